@@ -1,0 +1,22 @@
+find_package(Threads REQUIRED)
+find_package(Python3 3.9 REQUIRED COMPONENTS Interpreter)
+find_package(PkgConfig REQUIRED)
+
+pkg_check_modules(zstd REQUIRED IMPORTED_TARGET libzstd)
+find_path(PCAP_XXHASH_INCLUDE_DIR xxhash.h REQUIRED)
+find_path(PCAP_FLATBUFFERS_INCLUDE_DIR flatbuffers/flatbuffers.h REQUIRED)
+find_package(fmt REQUIRED)
+find_package(nlohmann_json REQUIRED)
+find_package(CLI11 REQUIRED)
+find_package(PNG REQUIRED)
+find_package(glfw3 REQUIRED)
+find_package(spirv_cross_core REQUIRED)
+find_package(spirv_cross_glsl REQUIRED)
+find_package(SPIRV-Tools REQUIRED)
+find_package(SPIRV-Tools-opt REQUIRED)
+
+# The installed loader may be older than the headers; only its library is used.
+find_library(PCAP_VULKAN_LOADER NAMES vulkan vulkan-1 REQUIRED)
+add_library(pcap_vulkan_loader INTERFACE)
+add_library(pcap::vulkan_loader ALIAS pcap_vulkan_loader)
+target_link_libraries(pcap_vulkan_loader INTERFACE pcap::vulkan_headers "${PCAP_VULKAN_LOADER}")
