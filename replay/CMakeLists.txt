@@ -1,0 +1,6 @@
+foreach(part inspect mutate compare player run search)
+    file(GLOB present CONFIGURE_DEPENDS "${part}/CMakeLists.txt")
+    if(present)
+        add_subdirectory(${part})
+    endif()
+endforeach()

@@ -1,0 +1,153 @@
+// The Vulkan API as data. The generator fills these tables from vk.xml and records.xml; one encoder,
+// decoder, copier and printer then serve every command and struct.
+#pragma once
+
+#include <vulkan/vulkan_core.h>
+
+#include <cstddef>
+#include <cstdint>
+#include <span>
+#include <string_view>
+
+namespace pcap {
+
+enum class CommandId : uint16_t;
+
+// What one element of a field is.
+enum class Element : uint8_t {
+    Unsigned,
+    Signed,
+    Float,
+    Size,      // size_t in memory, 64 bits in the file
+    Handle,    // an object id in the file
+    Plain,     // a struct of numbers with no padding: the same bytes in memory and in the file
+    Struct,    // any other struct
+    String,    // a char pointer, or a char array if the field is a FixedArray
+    Byte,      // untyped data
+    Blob,      // untyped data or SPIR-V that is stored once
+    Chain,     // pNext
+    Constant,  // sType, or the stride of a tight array: `type` has the value, and the file has nothing
+};
+
+enum class Shape : uint8_t { Value, FixedArray, Pointer, Array };
+
+// What a call does to the object in a Handle field.
+enum class HandleRole : uint8_t { Used, Created, Retrieved, Destroyed };
+
+constexpr uint32_t kNoEnum = UINT32_MAX;
+
+struct FieldInfo {
+    const char* name;
+    uint16_t offset;       // in the C struct
+    uint16_t elementSize;  // in memory
+    uint16_t fixedCount;   // of a FixedArray
+    uint16_t slot;         // the table's field id; if packed, the offset in the struct or an array's column
+    Element element;
+    Shape shape;
+    HandleRole role;
+    bool optional;         // the pointer may be null although its count is not 0
+    bool optionalHandles;  // a handle may be null
+    bool output;           // the driver writes it
+    // A VkObjectType for a Handle, an index into allStructs() for a struct, into allEnums() for a number.
+    uint32_t type;
+    uint64_t (*count)(const void* owner);           // of an Array, or the used part of a FixedArray
+    VkObjectType (*objectType)(const void* owner);  // of a handle whose type another field gives
+};
+
+struct StructInfo {
+    const char* name;
+    std::span<const FieldInfo> fields;
+    uint16_t size;
+    uint16_t alignment;     // in the file, of a Plain struct or a packed command
+    uint16_t index;         // in allStructs(); commands' arguments come last
+    uint16_t chainId;       // 0 if it is in no pNext chain
+    VkStructureType sType;  // VK_STRUCTURE_TYPE_MAX_ENUM if it has none
+    bool holdsHandles;      // it, or what it can point to
+    const char* providers;  // the versions and extensions that bring it, between spaces
+};
+
+struct Spelling {
+    const char* name;
+    uint32_t coreVersion;    // 0 if only extensions have it
+    const char* extensions;  // between spaces
+};
+
+enum class CommandLevel : uint8_t { Record, Instance, Device, CommandBuffer };
+
+struct CommandInfo {
+    const char* name;
+    const StructInfo* arguments;  // args::NAME: the parameters, then `result` unless it is void
+    std::span<const Spelling> spellings;
+    void (*invoke)(PFN_vkVoidFunction function, void* arguments);  // null for pcap's own records
+    uint16_t column;                                               // its field id in a chunk
+    uint16_t packedSize;  // of its fixed-size struct, or 0 if it is stored as a table
+    int16_t resultOffset;  // of its VkResult, or -1
+    CommandLevel level;    // CommandBuffer is vkCmd* alone
+    bool isDraw;           // a draw, dispatch or trace-rays command
+    bool hasOutputs;
+};
+
+struct EnumValue {
+    const char* name;
+    int64_t value;
+};
+
+struct EnumInfo {
+    const char* name;
+    std::span<const EnumValue> values;
+    bool isBitmask;
+};
+
+struct ExtensionInfo {
+    const char* name;
+    const char* hiddenBecause;  // null if it is recorded
+    uint32_t promotedTo;        // a core version, or 0
+    bool isDeviceExtension;
+};
+
+std::span<const CommandInfo> allCommands();  // indexed by CommandId
+std::span<const StructInfo> allStructs();
+std::span<const EnumInfo> allEnums();
+std::span<const ExtensionInfo> allExtensions();
+
+inline const CommandInfo& infoOf(CommandId id) {
+    return allCommands()[static_cast<size_t>(id)];
+}
+
+// Each gives null for what this build does not know.
+const CommandInfo* findCommand(std::string_view anySpelling);
+const StructInfo* findStruct(std::string_view name);
+const StructInfo* findChainStruct(VkStructureType sType);
+const StructInfo* findChainStructById(uint32_t chainId);
+const ExtensionInfo* findExtension(std::string_view name);
+
+inline CommandId idOf(const CommandInfo& command) {
+    return static_cast<CommandId>(&command - allCommands().data());
+}
+
+// The elements of a field inside `owner`, a C struct. Null pointers give no data and a count of 0.
+struct Elements {
+    const std::byte* data = nullptr;
+    size_t count = 0;
+};
+Elements elementsOf(const FieldInfo& field, const void* owner);
+
+inline VkObjectType objectTypeOf(const FieldInfo& field, const void* owner) {
+    return field.objectType != nullptr ? field.objectType(owner) : static_cast<VkObjectType>(field.type);
+}
+
+VkObjectType objectTypeOf(VkDebugReportObjectTypeEXT type);
+constexpr VkObjectType objectTypeOf(VkObjectType type) {
+    return type;
+}
+
+// The first struct of a type in a pNext chain, or null.
+template <class T>
+const T* findInChain(const void* chain, VkStructureType sType) {
+    for (const auto* link = static_cast<const VkBaseInStructure*>(chain); link != nullptr; link = link->pNext) {
+        if (link->sType == sType) return reinterpret_cast<const T*>(link);
+    }
+    return nullptr;
+}
+
+}  // namespace pcap

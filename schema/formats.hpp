@@ -1,0 +1,51 @@
+#pragma once
+
+#include <vulkan/vulkan_core.h>
+
+#include <array>
+#include <cstdint>
+#include <optional>
+#include <span>
+
+namespace pcap {
+
+enum class NumericFormat : uint8_t { UNORM, SNORM, USCALED, SSCALED, UINT, SINT, UFLOAT, SFLOAT, SRGB, SFIXED5 };
+
+struct ComponentInfo {
+    char name;          // R, G, B, A, D or S
+    uint8_t bits;       // 0 in a compressed format
+    uint8_t bitOffset;  // in the texel, read as one little-endian number; of depth or stencil, in its own copy
+    NumericFormat numeric;
+};
+
+struct FormatInfo {
+    VkFormat format;
+    uint8_t blockSize;  // bytes
+    std::array<uint8_t, 3> blockExtent;
+    uint8_t componentCount;
+    std::array<ComponentInfo, 4> components;
+    std::array<VkFormat, 3> planes;  // the format that each plane is copied as, or VK_FORMAT_UNDEFINED
+};
+
+std::span<const FormatInfo> allFormats();
+const FormatInfo* findFormat(VkFormat format);
+
+// The block that a copy between one aspect of an image and memory moves.
+struct CopyBlock {
+    uint32_t size;
+    VkExtent3D extent;
+};
+std::optional<CopyBlock> copyBlockOf(VkFormat format, VkImageAspectFlags aspect);
+
+// The bytes of a buffer or of host memory that such a copy touches, from its first.
+struct CopyFootprint {
+    uint64_t size;
+    uint64_t rowPitch;
+    bool hasGaps;
+};
+
+// Gives nothing for an unknown format, or a size past 64 bits.
+std::optional<CopyFootprint> copyFootprint(VkFormat format, VkImageAspectFlags aspect, VkExtent3D extent,
+                                           uint32_t layerCount, uint32_t rowLength, uint32_t imageHeight);
+
+}  // namespace pcap

@@ -1,0 +1,68 @@
+// The operating system's files and memory. Failures are Errors that name the path and the cause.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <filesystem>
+#include <optional>
+#include <span>
+
+namespace pcap::os {
+
+class File {
+public:
+    enum class Mode { Read, Update, Replace };
+
+    File(const std::filesystem::path& path, Mode mode);
+    // Gives nothing if the path exists.
+    static std::optional<File> createNew(const std::filesystem::path& path);
+
+    File(File&& other) noexcept;
+    File& operator=(File&& other) noexcept;
+    ~File();
+
+    const std::filesystem::path& path() const { return path_; }
+    uint64_t size() const;
+    // Returns the bytes read, which are fewer only at the end of the file.
+    size_t readAt(uint64_t offset, std::span<std::byte> bytes) const;
+    void writeAt(uint64_t offset, std::span<const std::byte> bytes);
+    void truncate(uint64_t size);
+    // Takes disk space now, so that a store through a mapping cannot fault for want of it.
+    void reserve(uint64_t offset, uint64_t size);
+
+    // The lock lasts until the file is closed or the process ends; children do not inherit it.
+    bool tryLock();
+
+private:
+    friend class Mapping;
+
+    File(std::filesystem::path path, intptr_t handle) : path_(std::move(path)), handle_(handle) {}
+    void checkSizeLimit(uint64_t size) const;
+
+    std::filesystem::path path_;
+    intptr_t handle_;
+};
+
+class Mapping {
+public:
+    Mapping() = default;
+    // Zeros that take no memory until they are written.
+    explicit Mapping(size_t size);
+    // Stores reach the file and other processes, even if this one is killed.
+    Mapping(const File& file, uint64_t offset, size_t size);
+
+    Mapping(Mapping&& other) noexcept;
+    Mapping& operator=(Mapping&& other) noexcept;
+    ~Mapping();
+
+    std::byte* data() const { return bytes_.data(); }
+    std::span<std::byte> bytes() const { return bytes_; }
+
+private:
+    std::span<std::byte> bytes_;
+};
+
+std::filesystem::path executablePath();
+bool standardOutputIsTerminal();
+
+}  // namespace pcap::os

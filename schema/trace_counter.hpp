@@ -1,0 +1,42 @@
+#pragma once
+
+#include <span>
+#include <unordered_map>
+#include <vector>
+
+#include "schema/call.hpp"
+
+namespace pcap {
+
+// The command buffers of a vkQueueSubmit or vkQueueSubmit2, in order. Empty for any other call.
+std::vector<VkCommandBuffer> submittedCommandBuffers(const Call& call);
+
+inline bool isSubmit(CommandId id) {
+    return id == CommandId::vkQueueSubmit || id == CommandId::vkQueueSubmit2;
+}
+
+struct TraceCounts {
+    uint64_t calls = 0;  // Vulkan's, without pcap's own records
+    uint64_t presents = 0;
+    uint64_t submits = 0;
+    uint64_t draws = 0;   // executed: counted at each submission
+    uint64_t pushes = 0;  // recorded
+    uint64_t readbacks = 0;
+
+    uint64_t frames() const { return presents != 0 ? presents : submits; }
+};
+
+class TraceCounter final : public CallSink {
+public:
+    void consume(const Call& call) override;
+
+    const TraceCounts& counts() const { return counts_; }
+
+private:
+    uint64_t drawsIn(std::span<const VkCommandBuffer> commandBuffers) const;
+
+    TraceCounts counts_;
+    std::unordered_map<ObjectId, uint64_t> recordedDraws_;
+};
+
+}  // namespace pcap
