@@ -1,0 +1,29 @@
+#pragma once
+
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "cli/command.hpp"
+#include "replay/run/replay.hpp"
+
+namespace pcap::cli {
+
+// --driver, --device and --timeout, for every command that runs Vulkan.
+class TargetOptions {
+public:
+    void declare(Options& options);
+
+    // One target, or as many as --driver or --device was given; one given once holds for all.
+    std::vector<run::Target> targets() const;
+    // Refuses more than one.
+    run::Target target() const;
+    double timeout() const;
+
+private:
+    std::vector<std::string> drivers_;
+    std::vector<std::string> devices_;
+    std::optional<double> timeout_;
+};
+
+}  // namespace pcap::cli

@@ -1,0 +1,72 @@
+// Calls in, Vulkan out.
+#pragma once
+
+#include <atomic>
+#include <memory>
+#include <optional>
+#include <string>
+
+#include "replay/player/output.hpp"
+#include "schema/call.hpp"
+#include "schema/trace_counter.hpp"
+
+namespace pcap::player {
+
+struct DeviceDescription {
+    std::string name;    // "llvmpipe (LLVM 15.0.6, 256 bits)"
+    std::string driver;  // "llvmpipe Mesa 22.3.6"
+    std::string type;    // "CPU", "discrete GPU"...
+    uint32_t apiVersion = 0;
+    uint32_t maxPushConstantsSize = 0;
+};
+
+// What the player has to say. All text is safe to print.
+class Observer {
+public:
+    virtual ~Observer() = default;
+    virtual void deviceChosen(const DeviceDescription& device) = 0;
+    virtual void warning(const std::string& text) = 0;
+    // May come from any thread.
+    virtual void validationMessage(const std::string& id, const std::string& text, bool isError) = 0;
+};
+
+// Where a replay is. It may lie in memory that another process watches.
+struct Progress {
+    enum class Stage : uint32_t { Outside, InCall, Finishing };
+
+    std::atomic<uint64_t> steps;  // changes whenever the player gets on
+    std::atomic<uint64_t> calls;  // Vulkan calls begun
+    std::atomic<uint64_t> presents;
+    std::atomic<uint64_t> submits;
+    std::atomic<CommandId> command;  // the latest
+    std::atomic<Stage> stage;
+};
+
+struct Settings {
+    std::optional<std::string> device;  // an index or part of a name; by default the captured one, if present
+    bool validate = false;
+};
+
+// Throws an Error: BadInput for a call that makes no sense, Unsupported for one that this device cannot
+// run, DriverFault for a lost device. After an Error it takes no more calls, and frees nothing.
+class Player final : public CallSink {
+public:
+    Player(const Settings& settings, OutputSink& outputs, Observer& observer, Progress& progress);
+    ~Player() override;
+
+    void consume(const Call& call) override;
+    // Waits for the work that can end, and destroys the devices.
+    void finish() override;
+
+    // From now on calls only serve to find the references of the outputs so far.
+    void stopPlaying();
+    bool awaitsReferences() const;
+
+    const TraceCounts& counts() const;
+
+private:
+    class Engine;
+    std::unique_ptr<Engine> engine_;
+};
+
+}  // namespace pcap::player

@@ -1,0 +1,74 @@
+// Child processes and temporary folders. Failures are Errors that name the cause.
+#pragma once
+
+#include <chrono>
+#include <cstdint>
+#include <filesystem>
+#include <map>
+#include <optional>
+#include <string>
+#include <vector>
+
+namespace pcap::run {
+
+struct ExitStatus {
+    int code = 0;
+    int signal = 0;  // the one that ended it, or 0
+
+    bool succeeded() const { return code == 0 && signal == 0; }
+    int shellStatus() const { return signal != 0 ? 128 + signal : code; }
+};
+
+// "SIGSEGV"
+std::string signalName(int signal);
+
+// A value sets the variable; nothing unsets it.
+using EnvironmentChanges = std::map<std::string, std::optional<std::string>>;
+
+struct ProcessOptions {
+    std::vector<std::string> arguments;  // the program first; a name with no slash is looked for in PATH
+    EnvironmentChanges environment;
+    bool outputToStandardError = false;
+    bool diesWithParent = false;  // with the thread that started it, so that thread must wait for it
+};
+
+// A child with this process's standard streams. If it still runs at destruction, it is killed.
+class Process {
+public:
+    explicit Process(const ProcessOptions& options);
+    Process(const Process&) = delete;
+    Process& operator=(const Process&) = delete;
+    ~Process();
+
+    int64_t id() const { return id_; }
+
+    ExitStatus wait();
+    std::optional<ExitStatus> waitFor(std::chrono::milliseconds timeout);
+    // Waits as a wrapper should: requests to end this process (SIGTERM, SIGHUP) go to the child, and the
+    // terminal's (SIGINT, SIGQUIT), which the child gets by itself, are ignored.
+    ExitStatus waitForwardingSignals();
+    void kill();
+
+private:
+    int64_t id_ = 0;
+    std::optional<ExitStatus> status_;
+};
+
+// Ends this process at once, with no destructors or exit handlers: a driver's may wait for ever.
+[[noreturn]] void exitAtOnce(int status);
+
+// A private folder that is removed with all it holds, at destruction or when a signal asks pcap to end.
+class TemporaryFolder {
+public:
+    TemporaryFolder();
+    TemporaryFolder(const TemporaryFolder&) = delete;
+    TemporaryFolder& operator=(const TemporaryFolder&) = delete;
+    ~TemporaryFolder();
+
+    const std::filesystem::path& path() const { return path_; }
+
+private:
+    std::filesystem::path path_;
+};
+
+}  // namespace pcap::run

@@ -1,0 +1,86 @@
+// A replay in a child process, so that a driver that crashes or hangs is a result.
+#pragma once
+
+#include <filesystem>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "replay/mutate/mutation.hpp"
+#include "replay/player/player.hpp"
+#include "schema/error.hpp"
+#include "schema/number_set.hpp"
+
+namespace pcap::run {
+
+// What --driver and --device say.
+struct Target {
+    std::optional<std::string> driver;  // an ICD manifest, or a folder that holds one
+    std::optional<std::string> device;  // an index or part of a name
+};
+
+constexpr double kDefaultTimeout = 60;
+
+struct Job {
+    std::filesystem::path trace;
+    Target target;
+    mutate::Request mutations;
+    // For the child's own filter, which comes after the mutations (see child.hpp). Empty for none.
+    std::string filterArgument;
+
+    std::optional<NumberSet> frames;  // only these give outputs, and the replay ends after the last
+    uint64_t loops = 1;
+    double timeout = kDefaultTimeout;  // seconds in one call; 0 for no limit
+    bool validate = false;
+    bool window = false;
+
+    // If not empty, the bytes of outputs are left in this folder as NAME.raw, and those of their
+    // references, where the trace holds them, as NAME.reference.raw.
+    std::filesystem::path rawFolder;
+    std::optional<NumberSet> rawOutputs;  // by Output::index; all by default
+    // If not empty, outputs are written to this folder as --out does.
+    std::filesystem::path exportFolder;
+};
+
+struct ReplayedOutput : player::Output {
+    uint64_t frame = 0;
+    std::optional<uint64_t> referenceHash;
+    bool hasRaw = false;
+    bool hasRawReference = false;
+    bool stable = true;  // false if a later loop gave other bytes
+
+    std::optional<bool> matchesReference() const {
+        if (!referenceHash) return std::nullopt;
+        return *referenceHash == hash && stable;
+    }
+};
+
+struct ValidationMessage {
+    std::string id;
+    std::string text;  // of the first one
+    bool isError = false;
+    uint64_t count = 0;
+};
+
+struct Result {
+    // Why it ended early. The outputs, warnings and device up to there are still given.
+    std::optional<Error> failure;
+    std::optional<player::DeviceDescription> device;  // nothing if the trace creates none
+    TraceCounts counts;                               // of what was played, in one loop
+    bool traceIsComplete = false;                     // it ends as the program or --frames meant it to
+    double seconds = 0;
+    std::vector<ReplayedOutput> outputs;
+    std::vector<std::string> warnings;  // the reader's, the mutations' and the player's; safe to print
+    std::vector<ValidationMessage> validation;
+};
+
+std::filesystem::path rawPath(const std::filesystem::path& folder, const player::Output& output);
+std::filesystem::path rawReferencePath(const std::filesystem::path& folder, const player::Output& output);
+
+// May be called from several threads. A failure of the replay itself is in the result.
+Result tryReplay(const Job& job);
+
+// Throws the failure.
+Result replay(const Job& job);
+
+}  // namespace pcap::run
