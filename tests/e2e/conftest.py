@@ -1,0 +1,77 @@
+"""Fixtures of the end-to-end tests. A cached capture is shared by many tests: never change its file."""
+
+import os
+import subprocess
+
+import pytest
+
+pytest.register_assert_rewrite("support")
+
+from real_programs import real_program  # noqa: E402
+from support import DRIVERS, LAVAPIPE, PCAP, Pcap, sample  # noqa: E402
+
+
+@pytest.fixture(scope="session")
+def pcap():
+    assert PCAP.exists(), f"{PCAP} is not built; run scripts/test, or set PCAP_BUILD_DIR"
+    return Pcap()
+
+
+@pytest.fixture(scope="session", params=DRIVERS)
+def driver(request):
+    """Runs a test once for each driver's manifest."""
+    return DRIVERS[request.param]
+
+
+@pytest.fixture(scope="session")
+def display():
+    """The environment that lets a program open a window on the session's Xvfb."""
+    reader, writer = os.pipe()
+    command = ["Xvfb", "-displayfd", str(writer), "-screen", "0", "1280x1024x24", "-nolisten", "tcp",
+               "-noreset"]
+    with subprocess.Popen(command, pass_fds=[writer], stderr=subprocess.DEVNULL) as server:
+        os.close(writer)
+        with os.fdopen(reader) as announcement:
+            number = announcement.readline().strip()
+        try:
+            assert number, "Xvfb did not start"
+            yield {"DISPLAY": f":{number}"}
+        finally:
+            server.terminate()
+
+
+@pytest.fixture(scope="session")
+def captured(pcap, tmp_path_factory):
+    """Like pcap.capture without its first argument, but each command is captured once a session."""
+    cache = {}
+
+    def capture(*command, driver=LAVAPIPE, flags=(), env=None, expect=0):
+        key = repr(([str(word) for word in command], driver, list(flags), env or {}))
+        if key not in cache:
+            trace = tmp_path_factory.mktemp("capture") / "trace.pcz"
+            cache[key] = pcap.capture(trace, *command, driver=driver, flags=flags, env=env, expect=expect)
+        return cache[key]
+
+    return capture
+
+
+@pytest.fixture(scope="session")
+def sample_trace(captured):
+    """sample_trace("mesh", driver=...) is the path of that sample's headless trace."""
+    return lambda name, driver=LAVAPIPE: captured(sample(name), driver=driver).trace
+
+
+@pytest.fixture(scope="session")
+def real_capture(captured, display):
+    """real_capture("ffmpeg") is the capture of one of REAL_PROGRAMS."""
+    def capture(name, driver=LAVAPIPE):
+        real = real_program(name)
+        env = real.env | (display if real.windowed else {})
+        return captured(*real.command, driver=driver, env=env, expect=real.exit_code)
+
+    return capture
+
+
+@pytest.fixture(scope="session")
+def real_trace(real_capture):
+    return lambda name, driver=LAVAPIPE: real_capture(name, driver).trace

@@ -1,0 +1,89 @@
+"""Where the built programs and the drivers are, and how the end-to-end tests run them."""
+
+import json
+import os
+import platform
+import shlex
+import subprocess
+from dataclasses import dataclass
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[2]
+BUILD = Path(os.environ.get("PCAP_BUILD_DIR", ROOT / "build")).resolve()
+PCAP = BUILD / "pcap"
+
+LAVAPIPE = Path(f"/usr/share/vulkan/icd.d/lvp_icd.{platform.machine()}.json")
+LAVAPIPE_25 = ROOT / ".deps/lavapipe-25/lvp_icd.json"
+SWIFTSHADER = Path("/usr/lib/chromium/vk_swiftshader_icd.json")
+DRIVERS = {"lavapipe": LAVAPIPE, "lavapipe25": LAVAPIPE_25, "swiftshader": SWIFTSHADER}
+
+SAMPLES = ["mesh", "ranges", "incremental", "mixed_layouts", "specialization"]
+
+# Only there to end a hang: no test depends on how long something takes.
+TIMEOUT_SECONDS = 300
+
+
+def sample(name):
+    return BUILD / "samples" / name
+
+
+def program(name):
+    return BUILD / "tests/programs" / name
+
+
+def environment(driver=LAVAPIPE, extra=None):
+    """One driver, no display, and none of the developer's own Vulkan or pcap settings."""
+    assert driver.exists(), f"the driver {driver} is missing; run scripts/setup --tests"
+    inherited = {name: value for name, value in os.environ.items()
+                 if not name.startswith(("VK_", "PCAP_")) and name not in ("DISPLAY", "WAYLAND_DISPLAY")}
+    settings = {"VK_DRIVER_FILES": driver, "NODEVICE_SELECT": 1, **(extra or {})}
+    return inherited | {name: str(value) for name, value in settings.items()}
+
+
+def run(*command, expect=0, driver=LAVAPIPE, env=None, **options):
+    """Runs a command and checks its exit code: `expect` is one code, a tuple of them, or None for any."""
+    words = [str(word) for word in command]
+    result = subprocess.run(words, env=environment(driver, env), stdin=subprocess.DEVNULL,
+                            capture_output=True, text=True, errors="replace", timeout=TIMEOUT_SECONDS,
+                            **options)
+    allowed = (expect,) if isinstance(expect, int) else expect
+    assert allowed is None or result.returncode in allowed, (
+        f"{shlex.join(words)} exited with {result.returncode}, not {expect}\n"
+        f"--- stdout\n{result.stdout[-3000:]}\n--- stderr\n{result.stderr[-3000:]}")
+    return result
+
+
+@dataclass(frozen=True)
+class Capture:
+    trace: Path
+    stdout: str
+    stderr: str
+
+
+class Pcap:
+    """The pcap command. Every method takes the keywords of run()."""
+
+    def __call__(self, *arguments, **options):
+        return run(PCAP, *arguments, **options)
+
+    def json(self, *arguments, **options):
+        return json.loads(self(*arguments, "--json", **options).stdout)
+
+    def json_lines(self, *arguments, **options):
+        return [json.loads(line) for line in self(*arguments, "--json", **options).stdout.splitlines()]
+
+    def capture(self, trace, *command, flags=(), **options):
+        result = self("capture", "-o", trace, *flags, "--", *command, **options)
+        return Capture(trace, result.stdout, result.stderr)
+
+    def verify(self, trace, *flags, **options):
+        """Replays a trace, which must have outputs that all match its reference."""
+        replay = self.json("replay", trace, "--verify", *flags, **options)
+        assert replay["outputs"], "the replay has no outputs, so nothing was verified"
+        assert [output["name"] for output in replay["outputs"] if not output["matches_reference"]] == []
+        return replay
+
+
+def readbacks(folder):
+    """The bytes of each readback that `pcap replay --out` wrote, in order."""
+    return [path.read_bytes() for path in sorted(folder.glob("readback-*.bin"))]
