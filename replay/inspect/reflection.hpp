@@ -1,0 +1,115 @@
+// What one entry point of a shader declares and reads. All names are already printable.
+#pragma once
+
+#include <vulkan/vulkan_core.h>
+
+#include <array>
+#include <cstddef>
+#include <cstdint>
+#include <optional>
+#include <span>
+#include <string>
+#include <string_view>
+#include <vector>
+
+namespace pcap::inspect {
+
+// The model holds this many bytes, which is the most that a device offers.
+constexpr uint32_t kMaxPushBytes = 4096;
+
+struct ByteRange {
+    uint32_t begin = 0;
+    uint32_t end = 0;
+
+    uint32_t size() const { return end - begin; }
+    bool empty() const { return begin >= end; }
+    bool contains(uint32_t offset) const { return begin <= offset && offset < end; }
+    bool contains(ByteRange other) const { return begin <= other.begin && other.end <= end; }
+    ByteRange overlap(ByteRange other) const {
+        return {begin > other.begin ? begin : other.begin, end < other.end ? end : other.end};
+    }
+    bool overlaps(ByteRange other) const { return !overlap(other).empty(); }
+    bool operator==(const ByteRange&) const = default;
+};
+
+// Ends at UINT32_MAX at the latest.
+constexpr ByteRange bytesAt(uint32_t offset, uint32_t size) {
+    return {offset, size > UINT32_MAX - offset ? UINT32_MAX : offset + size};
+}
+
+enum class ScalarKind : uint8_t { Bool, Int, Uint, Float, Address };
+
+struct ScalarType {
+    ScalarKind kind = ScalarKind::Uint;
+    uint32_t size = 4;  // 1, 2, 4 or 8 bytes
+
+    bool operator==(const ScalarType&) const = default;
+};
+
+// A push block or a part of it, expanded down to its scalars.
+struct Member {
+    enum class Shape : uint8_t { Scalar, Vector, Matrix, Array, Struct };
+
+    std::string name;  // in its struct; `offset_16` if the shader is stripped; empty for an element
+    std::string path;  // from the block: `light.pos[2]`, or `model[column][row]`
+    std::string type;  // as in GLSL: `vec3`, `float[4]`, `row_major mat4`
+    Shape shape = Shape::Scalar;
+    ScalarType scalar;  // unless it is or holds a struct
+    ByteRange bytes;    // from its first scalar to its last, as offsets of vkCmdPushConstants
+    bool named = false;
+    bool used = false;          // the entry point can read some of it
+    bool holdsAddress = false;  // a pointer, or a uint64_t or uvec2 that the shader turns into one
+    // A struct's members, an array's elements, a matrix's columns (in either order) or a vector's components.
+    std::vector<Member> children;
+
+    // In the order of GLSL's constructors, so a matrix goes column by column.
+    std::vector<const Member*> scalars() const;
+    // What is shown on one line: scalars, vectors, matrices, and arrays of scalars.
+    std::vector<const Member*> fields() const;
+    // The part with this path, or null.
+    const Member* find(std::string_view wanted) const;
+};
+
+struct SpecConstant {
+    uint32_t id = 0;
+    std::string name;  // empty if it has none; `local_size_x` for an unnamed workgroup size
+    ScalarType type;   // a bool has 4 bytes
+    uint64_t defaultBits = 0;
+    bool used = false;
+};
+
+// A copy of a VkSpecializationInfo. Its entries may lie outside its data.
+struct Specialization {
+    std::vector<VkSpecializationMapEntry> entries;
+    std::vector<std::byte> data;
+
+    static Specialization from(const VkSpecializationInfo* info);
+
+    // What an entry gives the constant, or nothing if the constant keeps its default.
+    std::optional<uint64_t> bitsFor(const SpecConstant& constant) const;
+};
+
+struct Reflection {
+    std::string problem;  // why the shader cannot be read; the rest is then empty
+
+    std::optional<Member> block;       // if the entry point uses one; its `name` is the instance's, if any
+    std::vector<ByteRange> usedBytes;  // in order and apart, without padding
+    // The arrays and vectors of the block whose index can differ between invocations, by path.
+    std::vector<std::string> divergentlyIndexed;
+
+    std::vector<SpecConstant> constants;  // of the whole module, by id
+    std::optional<std::array<uint32_t, 3>> workgroupSize;
+    bool shapedByConstants = false;  // another specialization can give another block or workgroup size
+
+    const SpecConstant* findConstant(uint32_t id) const;
+};
+
+// Takes any words, and does not throw for bad ones.
+Reflection reflect(std::span<const uint32_t> code, const std::string& entryPoint, VkShaderStageFlagBits stage,
+                   const Specialization& specialization = {});
+
+// Vulkan GLSL for one entry point, or for the first if the name is empty. A failure is an Error.
+std::string decompile(std::span<const uint32_t> code, const std::string& entryPoint = {},
+                      VkShaderStageFlagBits stage = {});
+
+}  // namespace pcap::inspect
