@@ -63,5 +63,7 @@ struct DrawDescription {
 DrawDescription describe(const ExecutedDraw& draw);
 
 std::vector<ConstantValue> describeConstants(const Stage& stage);
+// The layout may be null.
+std::vector<ByteDescription> describeBytes(const Stage& stage, const Layout* layout, const PushBytes& pushed);
 
 }  // namespace pcap::inspect

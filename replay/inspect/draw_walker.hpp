@@ -45,17 +45,22 @@ public:
 
 private:
     struct Recording;
-    struct Submission;
+    struct Labels {
+        std::vector<std::string> ofQueue;
+        std::vector<std::string> ofCommands;
+    };
 
     void onStep(ObjectId commandBuffer, Step&& step) override;
     void onDrop(ObjectId commandBuffer) override { recordings_.erase(commandBuffer); }
+    void onEnd(ObjectId commandBuffer) override;
     void onOtherCall(const Call& call) override;
-    void execute(const Recording& recording, Submission& submission);
+    void submit(const Call& call);
+    void execute(const Recording& recording, ObjectId primary, Labels& labels);
 
     Visitor visitor_;
     NumberSet wanted_;
     std::unordered_map<ObjectId, std::shared_ptr<Recording>> recordings_;
-    std::unordered_map<ObjectId, std::vector<std::string>> queueLabels_;
+    std::unordered_map<ObjectId, Labels> queueLabels_;
     uint64_t draws_ = 0;
     uint64_t submits_ = 0;
     uint64_t presents_ = 0;

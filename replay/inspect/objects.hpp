@@ -34,6 +34,7 @@ struct Device {
 // A pipeline layout, or the ranges of a shader object, whose id it then has.
 struct Layout : Object {
     Device device;
+    bool ofShaderObject = false;
     std::vector<VkPushConstantRange> ranges;
     uint64_t rangesHash = 0;  // the same for the same ranges in any order
 
@@ -46,6 +47,8 @@ struct Shader : Object {
     std::string label;           // what users call it: its id, or `9.fragment` for inline code
     std::vector<uint32_t> code;  // empty for a driver's binary or a module identifier
     uint64_t codeHash = 0;
+
+    std::string title() const;
 
     // Remembers what does not depend on the specialization.
     std::shared_ptr<const Reflection> reflectionFor(const std::string& entryPoint,
@@ -62,6 +65,7 @@ struct Stage {
     std::shared_ptr<const Shader> shader;  // never null
     std::string entryPoint;                // as in the trace: not printable
     Specialization specialization;
+    uint64_t codeHash = 0;  // of the code and the entry point
 
     // Parses the shader on first use.
     const Reflection& reflection() const;
@@ -110,6 +114,8 @@ public:
     bool isMultiview(ObjectId renderPass) const { return multiviewPasses_.contains(renderPass); }
 
 private:
+    void readShaderCall(const Call& call);
+    void readOtherCall(const Call& call);
     void addDevice(const args::vkCreateDevice& call);
     Device deviceOf(VkDevice device) const;
     void addLayout(const args::vkCreatePipelineLayout& call);
@@ -118,12 +124,15 @@ private:
     void addComputePipeline(const VkComputePipelineCreateInfo& info, ObjectId id);
     void addShaderObject(const Device& device, const VkShaderCreateInfoEXT& info, ObjectId id);
     std::shared_ptr<const Stage> makeStage(const VkPipelineShaderStageCreateInfo& info, ObjectId owner);
-    void keep(std::shared_ptr<Pipeline> pipeline);
+    void keep(const std::shared_ptr<Layout>& layout);
+    void keep(const std::shared_ptr<Shader>& shader);
+    void keep(const std::shared_ptr<Pipeline>& pipeline);
     void setAddress(ObjectId buffer, uint64_t address);
     void dropBuffer(ObjectId id);
     void setName(uint64_t id, const char* name);
 
     Created created_;
+    Device latestDevice_;
     std::unordered_map<ObjectId, Device> devices_;  // and physical devices
     std::unordered_map<ObjectId, std::shared_ptr<Layout>> layouts_;
     std::unordered_map<ObjectId, std::shared_ptr<Shader>> shaders_;

@@ -17,6 +17,7 @@ struct Push {
     VkShaderStageFlags stages = 0;
     uint32_t offset = 0;
     uint32_t size = 0;
+    bool byInfoStruct = false;  // vkCmdPushConstants2, whose rules have other names
 
     ByteRange bytes() const { return bytesAt(offset, size); }
 };

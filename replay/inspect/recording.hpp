@@ -7,6 +7,9 @@
 
 namespace pcap::inspect {
 
+// Of secondary command buffers that execute others.
+constexpr uint32_t kMaxNesting = 64;
+
 // Turns calls into steps for a class that derives from it.
 class StepReader : public CallSink {
 public:
@@ -28,19 +31,21 @@ protected:
 
 private:
     struct CommandBuffer {
-        ObjectId pool = 0;
         bool secondary = false;
         bool inMultiviewPass = false;
     };
 
     void readCommand(const Call& call);
     void readLifetime(const Call& call);
+    void readPush(ObjectId commandBuffer, Push&& push, const void* values);
+    void readShaders(const args::vkCmdBindShadersEXT& call);
     void beginPass(ObjectId commandBuffer, const VkRenderPassBeginInfo& info);
     void drop(ObjectId commandBuffer);
     void dropPool(ObjectId pool, bool destroyed);
 
     Objects objects_;
     std::unordered_map<ObjectId, CommandBuffer> commandBuffers_;
+    std::unordered_map<ObjectId, std::unordered_set<ObjectId>> pools_;
     uint64_t calls_ = 0;
     uint64_t pushes_ = 0;
 };

@@ -54,8 +54,10 @@ struct Member {
     std::string path;  // from the block: `light.pos[2]`, or `model[column][row]`
     std::string type;  // as in GLSL: `vec3`, `float[4]`, `row_major mat4`
     Shape shape = Shape::Scalar;
-    ScalarType scalar;  // unless it is or holds a struct
-    ByteRange bytes;    // from its first scalar to its last, as offsets of vkCmdPushConstants
+    ScalarType scalar;        // unless it is or holds a struct
+    ByteRange bytes;          // from its first scalar to its last, as offsets of vkCmdPushConstants
+    uint32_t packedSize = 0;  // in a plain C struct of its scalars
+    uint32_t packedAlignment = 1;
     bool named = false;
     bool used = false;          // the entry point can read some of it
     bool holdsAddress = false;  // a pointer, or a uint64_t or uvec2 that the shader turns into one
@@ -76,6 +78,8 @@ struct SpecConstant {
     ScalarType type;   // a bool has 4 bytes
     uint64_t defaultBits = 0;
     bool used = false;
+
+    std::string label() const { return name.empty() ? std::to_string(id) : name; }
 };
 
 // A copy of a VkSpecializationInfo. Its entries may lie outside its data.
@@ -89,17 +93,28 @@ struct Specialization {
     std::optional<uint64_t> bitsFor(const SpecConstant& constant) const;
 };
 
+struct Binding {
+    uint32_t set = 0;
+    uint32_t binding = 0;
+};
+
 struct Reflection {
     std::string problem;  // why the shader cannot be read; the rest is then empty
 
     std::optional<Member> block;       // if the entry point uses one; its `name` is the instance's, if any
     std::vector<ByteRange> usedBytes;  // in order and apart, without padding
+    std::vector<ByteRange> usedFloats;
+    std::vector<ByteRange> usedAddresses;
     // The arrays and vectors of the block whose index can differ between invocations, by path.
     std::vector<std::string> divergentlyIndexed;
 
     std::vector<SpecConstant> constants;  // of the whole module, by id
     std::optional<std::array<uint32_t, 3>> workgroupSize;
     bool shapedByConstants = false;  // another specialization can give another block or workgroup size
+
+    // Storage buffers, images and texel buffers that the entry point uses and that are not read-only.
+    std::vector<Binding> writtenBindings;
+    bool usesDeviceAddresses = false;
 
     const SpecConstant* findConstant(uint32_t id) const;
 };

@@ -21,6 +21,9 @@ constexpr size_t kBindPointCount = 3;
 // Each known stage among the flags, lowest bit first.
 std::vector<VkShaderStageFlagBits> stagesIn(VkShaderStageFlags stages);
 
+// Sorts the stages of a pipeline as they run.
+uint32_t runningOrder(VkShaderStageFlagBits stage);
+
 // "vertex", "vertex+fragment", "all" or "none".
 std::string stagesText(VkShaderStageFlags stages);
 

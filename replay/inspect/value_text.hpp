@@ -3,6 +3,7 @@
 
 #include <string>
 
+#include "replay/inspect/json_text.hpp"
 #include "replay/inspect/push_state.hpp"
 
 namespace pcap::inspect {
@@ -13,7 +14,7 @@ std::string typeText(ScalarType type);
 // The value of a float of 2, 4 or 8 bytes.
 double floatValue(uint32_t size, uint64_t bits);
 
-// A float has the fewest digits that give its bits back.
+// A float has enough digits to give its bits back.
 std::string scalarText(ScalarType type, uint64_t bits);
 // NaN and infinities, which JSON lacks, are strings.
 std::string scalarJson(ScalarType type, uint64_t bits);
@@ -21,15 +22,18 @@ std::string scalarJson(ScalarType type, uint64_t bits);
 std::string memberText(const Member& member, const PushBytes& pushed, const Objects& objects);
 std::string memberJson(const Member& member, const PushBytes& pushed, const Objects& objects);
 
-// Quoted, printable and in ASCII.
-std::string jsonString(std::string_view text);
-
+// "0-15"
+std::string spanText(ByteRange bytes);
 // "bytes 16-31"
 std::string bytesText(ByteRange bytes);
 // "vertex 0-63, fragment 64-79"
 std::string rangesText(const Layout& layout);
 // `push 3 (call 41): bytes 0-15 for vertex, with layout 5`
 std::string pushText(const Push& push);
+// `shader objects`, or the pipeline's title.
+std::string boundText(const Pipeline* pipeline, bool hasShaders);
+// "8 x 8 x 1"
+std::string workgroupText(const std::array<uint32_t, 3>& size);
 // "1 draw", "2 draws"
 std::string counted(uint64_t count, std::string_view noun);
 

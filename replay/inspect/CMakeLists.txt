@@ -1,0 +1,33 @@
+# What runs once for each object or finding, not for each call.
+add_library(pcap_inspect_cold OBJECT
+    block_usage.cpp
+    draw_description.cpp
+    finding_log.cpp
+    pipeline_rules.cpp
+    reflection.cpp
+    reflector.cpp
+    specialization_rules.cpp
+    spirv_module.cpp
+    value_flow.cpp)
+pcap_favour_build_time(pcap_inspect_cold)
+target_link_libraries(pcap_inspect_cold PRIVATE pcap_schema)
+target_include_directories(pcap_inspect_cold SYSTEM PRIVATE
+    $<TARGET_PROPERTY:SPIRV-Tools-static,INTERFACE_INCLUDE_DIRECTORIES>
+    $<TARGET_PROPERTY:spirv-cross-glsl,INTERFACE_INCLUDE_DIRECTORIES>)
+
+add_library(pcap_inspect STATIC
+    block_mistakes.cpp
+    checker.cpp
+    command_state.cpp
+    draw_findings.cpp
+    draw_rules.cpp
+    draw_walker.cpp
+    json_text.cpp
+    objects.cpp
+    push_state.cpp
+    range_rules.cpp
+    recording.cpp
+    stages.cpp
+    value_text.cpp
+    $<TARGET_OBJECTS:pcap_inspect_cold>)
+target_link_libraries(pcap_inspect PUBLIC pcap_schema PRIVATE spirv-cross-glsl spirv-cross-core SPIRV-Tools-static)

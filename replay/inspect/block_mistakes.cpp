@@ -1,0 +1,149 @@
+#include "replay/inspect/block_mistakes.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+
+#include "replay/inspect/value_text.hpp"
+
+namespace pcap::inspect {
+namespace {
+
+// A gap this wide is no padding: the author chose the offset.
+constexpr uint32_t kDeliberateGap = 16;
+
+uint32_t alignUp(uint32_t offset, uint32_t alignment) {
+    return (offset + alignment - 1) / alignment * alignment;
+}
+
+bool readsAnyOf(const Member& member, ByteRange bytes) {
+    if (!member.used || !member.bytes.overlaps(bytes)) return false;
+    return member.children.empty() || std::ranges::any_of(member.children, [&](const Member& child) {
+               return readsAnyOf(child, bytes);
+           });
+}
+
+bool declareTheSame(const Member& one, const Member& other) {
+    const auto leafName = [](const Member& field) { return field.path.substr(field.path.rfind('.') + 1); };
+    const bool stripped = leafName(one).starts_with("offset_") || leafName(other).starts_with("offset_");
+    // A stage may declare an array only as far as it needs it.
+    const bool arrays = one.shape == Member::Shape::Array && other.shape == Member::Shape::Array;
+    return one.bytes.begin == other.bytes.begin &&
+           (arrays ? one.scalar == other.scalar : one.type == other.type) &&
+           (stripped || leafName(one) == leafName(other));
+}
+
+// Whether the push falls short of the members by mistake, and is not the first part of an update in parts.
+bool fallsShort(const Reflection& reflection, const PushBytes& pushed, const Push& push, ByteRange rest) {
+    for (const Run& run : pushed.runs()) {
+        if (run.bytes.overlaps(rest) && run.push.number > push.number) return false;
+    }
+    const bool endsInsideMember = std::ranges::any_of(reflection.block->children, [&](const Member& member) {
+        return member.bytes.begin < rest.begin && rest.begin < member.bytes.end;
+    });
+    return endsInsideMember || std::ranges::any_of(reflection.usedBytes, [&](ByteRange used) {
+               return !pushed.isSet(used.overlap(rest));
+           });
+}
+
+}  // namespace
+
+std::vector<const Member*> usedFieldsIn(const Member& block, ByteRange bytes) {
+    std::vector<const Member*> fields = block.fields();
+    std::erase_if(fields, [&](const Member* field) { return !readsAnyOf(*field, bytes); });
+    return fields;
+}
+
+std::string fieldText(const Member& field) {
+    return fmt::format("{} `{}` ({})", field.type, field.path, bytesText(field.bytes));
+}
+
+std::optional<Clash> findClash(const Stage& earlier, const Stage& later) {
+    const Reflection& first = earlier.reflection();
+    const Reflection& second = later.reflection();
+    for (const ByteRange used : first.usedBytes) {
+        for (const ByteRange alsoUsed : second.usedBytes) {
+            const ByteRange shared = used.overlap(alsoUsed);
+            if (shared.empty()) continue;
+            const std::vector<const Member*> laterFields = usedFieldsIn(*second.block, shared);
+            for (const Member* ours : usedFieldsIn(*first.block, shared)) {
+                for (const Member* theirs : laterFields) {
+                    if (readsAnyOf(*theirs, shared.overlap(ours->bytes)) &&
+                        readsAnyOf(*ours, shared.overlap(theirs->bytes)) && !declareTheSame(*ours, *theirs)) {
+                        return Clash{&earlier, ours, &later, theirs};
+                    }
+                }
+            }
+        }
+    }
+    return std::nullopt;
+}
+
+Finding Clash::finding() const {
+    const std::string stage = stagesText(later->stage);
+    return {
+        .rule = "stage-blocks-clash",
+        .severity = Severity::Warning,
+        .message =
+            fmt::format("the {} shader's {} and the {} shader's {} lie on the same bytes",
+                        stagesText(earlier->stage), fieldText(*earlierField), stage, fieldText(*laterField)),
+        .notes = {"all stages share one set of offsets, and a range's offset does not move a block"},
+        .fix = fmt::format("start the {} block with layout(offset = {}), or declare one block alike in both",
+                           stage, alignUp(earlier->reflection().block->bytes.end, 16)),
+        .member = laterField->path};
+}
+
+std::optional<PackingMismatch> findPackingMismatch(const Reflection& reflection, const PushBytes& pushed,
+                                                   const Push& push) {
+    const ByteRange bytes = push.bytes();
+    const Member& block = *reflection.block;
+    if (bytes.end >= block.bytes.end) return std::nullopt;
+    auto member = std::ranges::find_if(block.children,
+                                       [&](const Member& each) { return bytes.contains(each.bytes.begin); });
+    if (member == block.children.end()) return std::nullopt;
+
+    PackingMismatch mismatch{nullptr, {}, {member->bytes.begin, member->bytes.begin}};
+    uint32_t endInC = member->bytes.begin;
+    uint32_t alignment = 4;
+    bool misread = false;
+    for (; member != block.children.end() && endInC < bytes.end; ++member) {
+        if (member->bytes.begin - mismatch.meant.end >= kDeliberateGap) break;
+        const ByteRange inC = bytesAt(alignUp(endInC, member->packedAlignment), member->packedSize);
+        // C pads the end of a struct too, so only a member that is larger in the block is misread.
+        const bool differs = inC.begin != member->bytes.begin || inC.end < member->bytes.end;
+        if (differs && mismatch.member == nullptr) mismatch = {&*member, inC, mismatch.meant};
+        misread |= differs && member->used;
+        mismatch.meant.end = member->bytes.end;
+        endInC = inC.end;
+        alignment = std::max(alignment, member->packedAlignment);
+        const ByteRange rest{bytes.end, member->bytes.end};
+        if (misread && !rest.empty() &&
+            (alignUp(endInC, 4) == bytes.end || alignUp(endInC, alignment) == bytes.end) &&
+            fallsShort(reflection, pushed, push, rest)) {
+            return mismatch;
+        }
+    }
+    return std::nullopt;
+}
+
+Finding PackingMismatch::finding(const Stage& stage, const Push& push) const {
+    std::string fix =
+        "pad each element of `{}` in C as the block does, or declare the block with layout(scalar)";
+    if (inC.begin != member->bytes.begin) {
+        fix = "pad the C struct so that `{}` is at offset {}, or declare the block with layout(scalar)";
+    } else if (member->shape == Member::Shape::Matrix) {
+        fix = "pad each column or row of `{}` in C to four numbers, or declare the block with layout(scalar)";
+    }
+    return {
+        .rule = "struct-layout-mismatch",
+        .severity = Severity::Warning,
+        .message =
+            fmt::format("the push has {} bytes, like a C struct without the block's padding: the {} shader "
+                        "reads {}, which C puts at {}",
+                        push.size, stagesText(stage.stage), fieldText(*member), bytesText(inC)),
+        .notes = {pushText(push), fmt::format("with their padding these members take {}", bytesText(meant))},
+        .fix = fmt::format(fmt::runtime(fix), member->path, member->bytes.begin),
+        .member = member->path};
+}
+
+}  // namespace pcap::inspect

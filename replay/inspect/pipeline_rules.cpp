@@ -1,0 +1,145 @@
+// Rules for the push blocks of a pipeline's shaders.
+#include <fmt/core.h>
+
+#include <algorithm>
+
+#include "replay/inspect/rules.hpp"
+#include "replay/inspect/value_text.hpp"
+
+namespace pcap::inspect {
+namespace {
+
+std::string blockRule(const Pipeline& pipeline, bool hasRange) {
+    if (pipeline.isShaderObject)
+        return fmt::format("VUID-VkShaderCreateInfoEXT-codeType-{}", hasRange ? "10065" : "10064");
+    return fmt::format("VUID-Vk{}PipelineCreateInfo-layout-{}",
+                       pipeline.bindPoint == BindPoint::Compute ? "Compute" : "Graphics",
+                       hasRange ? "10069" : "07987");
+}
+
+void checkBlockInRange(const StageReporter& reporter, const Layout& layout) {
+    const Member& block = *reporter.stage.reflection().block;
+    const VkPushConstantRange* range = layout.rangeOf(reporter.stage.stage);
+    const ByteRange allowed = range != nullptr ? bytesAt(range->offset, range->size) : ByteRange{};
+    const std::vector<const Member*> fields = block.fields();
+    const auto outside =
+        std::ranges::find_if(fields, [&](const Member* field) { return !allowed.contains(field->bytes); });
+    if (outside == fields.end()) return;
+
+    const std::string stage = stagesText(reporter.stage.stage);
+    Finding finding{blockRule(*reporter.pipeline, range != nullptr), Severity::Error};
+    finding.member = (*outside)->path;
+    finding.message = range == nullptr
+                          ? fmt::format("the {} shader has a push block at {}, but no range has its stage",
+                                        stage, bytesText(block.bytes))
+                          : fmt::format("the {} shader's {} is not inside its range, {}", stage,
+                                        fieldText(**outside), bytesText(allowed));
+    finding.notes = {fmt::format("{} has: {}", layout.title(), rangesText(layout))};
+    const uint32_t offset = block.bytes.begin / 4 * 4;
+    finding.fix = fmt::format("give {} a range with offset {} and size {}", stage, offset,
+                              (block.bytes.end + 3) / 4 * 4 - offset);
+    if (range != nullptr && block.bytes.begin < allowed.begin) {
+        finding.fix += fmt::format(", or start the block with layout(offset = {})", allowed.begin);
+    }
+    reporter.report(range != nullptr ? "block outside range" : "block without range",
+                    {layout.rangesHash, reporter.pipeline->isShaderObject}, std::move(finding));
+}
+
+void checkIndexing(const StageReporter& reporter) {
+    for (uint64_t index = 0; const std::string& path : reporter.stage.reflection().divergentlyIndexed) {
+        Finding finding{
+            "non-uniform-index",
+            Severity::Warning,
+            fmt::format("the {} shader indexes {} with a value that can differ between invocations",
+                        stagesText(reporter.stage.stage),
+                        fieldText(*reporter.stage.reflection().block->find(path))),
+            {"a driver may give all invocations the element that one of them asked for"},
+            "copy it to a local variable and index that, or move it into a buffer"};
+        finding.member = path;
+        reporter.report("non-uniform-index", {index++}, std::move(finding));
+    }
+}
+
+void checkOwnStage(const StageReporter& reporter) {
+    const Reflection& reflection = reporter.stage.reflection();
+    if (!reflection.problem.empty()) {
+        reporter.report("unreadable shader", {},
+                        {"not-checked",
+                         Severity::Warning,
+                         fmt::format("its {} shader cannot be read: {}", stagesText(reporter.stage.stage),
+                                     reflection.problem),
+                         {"nothing that depends on this shader's block or constants was checked"},
+                         "give Vulkan SPIR-V that spirv-val accepts; `pcap dump --shaders DIR` saves what "
+                         "the trace has"});
+    }
+    checkSpecialization(reporter);
+    checkIndexing(reporter);
+}
+
+void checkClash(const StageReporter& reporter, const Stage& earlier) {
+    if (const std::optional<Clash> clash = findClash(earlier, reporter.stage)) {
+        reporter.report("stage-blocks-clash", {earlier.codeHash, earlier.stage}, clash->finding());
+    }
+}
+
+// The pipeline or library that brought the stage.
+const Pipeline& sourceOf(const Pipeline& pipeline, const std::shared_ptr<const Stage>& stage) {
+    for (const std::shared_ptr<const Pipeline>& library : pipeline.libraries) {
+        if (std::ranges::find(library->stages, stage) != library->stages.end()) return *library;
+    }
+    return pipeline;
+}
+
+void checkLibraries(const std::shared_ptr<const Pipeline>& pipeline, const RuleContext& context) {
+    if (pipeline->stages.empty()) return;
+    const Pipeline& first = sourceOf(*pipeline, pipeline->stages.front());
+    const Pipeline& last = sourceOf(*pipeline, pipeline->stages.back());
+    if (!first.layout || !last.layout || first.layout->compatibleWith(*last.layout)) return;
+    const char* rule = &first == pipeline.get() || &last == pipeline.get()
+                           ? "VUID-VkGraphicsPipelineCreateInfo-flags-06620"
+                           : "VUID-VkGraphicsPipelineCreateInfo-pLibraries-06621";
+    Finding finding{rule,
+                    Severity::Error,
+                    "its pre-rasterization and fragment parts were made with different push ranges",
+                    {},
+                    "create all parts with the same ranges, for all stages"};
+    for (const Pipeline* part : {&first, &last}) {
+        finding.notes.push_back(
+            fmt::format("{} has {}: {}", part->title(), part->layout->title(), rangesText(*part->layout)));
+    }
+    StageReporter{pipeline, *pipeline->stages.back(), context}.report(
+        rule, {first.layout->rangesHash, last.layout->rangesHash}, std::move(finding));
+}
+
+}  // namespace
+
+void StageReporter::report(std::string_view kind, std::array<uint64_t, 2> details, Finding finding) const {
+    const FoldKey key{{stage.codeHash, stage.stage, details[0], details[1]}, kind};
+    if (context.log.repeat(key)) return;
+    finding.call = context.call;
+    finding.stage = stagesText(stage.stage);
+    finding.notes.insert(finding.notes.begin(),
+                         fmt::format("the {} stage is {}", finding.stage, stage.shader->title()));
+    context.log.add(key, std::move(finding), pipeline);
+}
+
+void checkPipeline(const std::shared_ptr<const Pipeline>& pipeline, const RuleContext& context) {
+    for (auto stage = pipeline->stages.begin(); stage != pipeline->stages.end(); ++stage) {
+        const StageReporter reporter{pipeline, **stage, context};
+        const Pipeline& source = sourceOf(*pipeline, *stage);
+        const bool isOwn = &source == pipeline.get();
+        if (isOwn) checkOwnStage(reporter);
+        if (!(*stage)->reflection().block) continue;
+        // A library's stage has been checked against the library's ranges.
+        if (pipeline->layout &&
+            (isOwn || !source.layout || !source.layout->compatibleWith(*pipeline->layout))) {
+            checkBlockInRange(reporter, *pipeline->layout);
+        }
+        for (auto earlier = pipeline->stages.begin(); earlier != stage; ++earlier) {
+            if (isOwn || &sourceOf(*pipeline, *earlier) != &source) checkClash(reporter, **earlier);
+        }
+    }
+    checkLibraries(pipeline, context);
+}
+
+}  // namespace pcap::inspect

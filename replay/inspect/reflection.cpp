@@ -1,0 +1,76 @@
+// The parts of reflection.hpp that parse no SPIR-V.
+#include "replay/inspect/reflection.hpp"
+
+#include <algorithm>
+#include <cstring>
+
+namespace pcap::inspect {
+namespace {
+
+bool isField(const Member& member) {
+    if (member.shape == Member::Shape::Struct) return false;
+    return member.shape != Member::Shape::Array ||
+           (!member.children.empty() && member.children.front().shape == Member::Shape::Scalar);
+}
+
+bool isScalar(const Member& member) {
+    return member.shape == Member::Shape::Scalar;
+}
+
+void gather(const Member& member, bool (*wanted)(const Member&), std::vector<const Member*>& found) {
+    if (wanted(member)) {
+        found.push_back(&member);
+        return;
+    }
+    for (const Member& child : member.children) gather(child, wanted, found);
+}
+
+}  // namespace
+
+std::vector<const Member*> Member::scalars() const {
+    std::vector<const Member*> found;
+    gather(*this, isScalar, found);
+    return found;
+}
+
+std::vector<const Member*> Member::fields() const {
+    std::vector<const Member*> found;
+    gather(*this, isField, found);
+    return found;
+}
+
+const Member* Member::find(std::string_view wanted) const {
+    if (path == wanted) return this;
+    for (const Member& child : children) {
+        if (!wanted.starts_with(child.path)) continue;
+        if (const Member* found = child.find(wanted)) return found;
+    }
+    return nullptr;
+}
+
+Specialization Specialization::from(const VkSpecializationInfo* info) {
+    Specialization copy;
+    if (info == nullptr) return copy;
+    if (info->pMapEntries != nullptr)
+        copy.entries.assign(info->pMapEntries, info->pMapEntries + info->mapEntryCount);
+    if (const auto* bytes = static_cast<const std::byte*>(info->pData))
+        copy.data.assign(bytes, bytes + info->dataSize);
+    return copy;
+}
+
+std::optional<uint64_t> Specialization::bitsFor(const SpecConstant& constant) const {
+    const auto entry = std::ranges::find(entries, constant.id, &VkSpecializationMapEntry::constantID);
+    if (entry == entries.end() || entry->offset >= data.size() || entry->size > data.size() - entry->offset) {
+        return std::nullopt;
+    }
+    uint64_t bits = 0;
+    std::memcpy(&bits, &data[entry->offset], std::min<size_t>(entry->size, constant.type.size));
+    return bits;
+}
+
+const SpecConstant* Reflection::findConstant(uint32_t id) const {
+    const auto found = std::ranges::lower_bound(constants, id, {}, &SpecConstant::id);
+    return found != constants.end() && found->id == id ? &*found : nullptr;
+}
+
+}  // namespace pcap::inspect

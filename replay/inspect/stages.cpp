@@ -1,0 +1,106 @@
+#include "replay/inspect/stages.hpp"
+
+#include <fmt/core.h>
+
+#include <array>
+#include <cctype>
+
+namespace pcap::inspect {
+namespace {
+
+struct StageName {
+    const char* name;
+    const char* suffix;
+};
+
+// By bit.
+constexpr std::array<StageName, kStageCount> kNames{{
+    {"vertex", "vert"},
+    {"tessellation_control", "tesc"},
+    {"tessellation_evaluation", "tese"},
+    {"geometry", "geom"},
+    {"fragment", "frag"},
+    {"compute", "comp"},
+    {"task", "task"},
+    {"mesh", "mesh"},
+    {"raygen", "rgen"},
+    {"any_hit", "rahit"},
+    {"closest_hit", "rchit"},
+    {"miss", "rmiss"},
+    {"intersection", "rint"},
+    {"callable", "rcall"},
+}};
+
+constexpr VkShaderStageFlags kGraphicsStages =
+    VK_SHADER_STAGE_ALL_GRAPHICS | VK_SHADER_STAGE_TASK_BIT_EXT | VK_SHADER_STAGE_MESH_BIT_EXT;
+
+}  // namespace
+
+std::vector<VkShaderStageFlagBits> stagesIn(VkShaderStageFlags stages) {
+    std::vector<VkShaderStageFlagBits> each;
+    for (size_t bit = 0; bit < kStageCount; ++bit) {
+        if ((stages >> bit & 1) != 0) each.push_back(static_cast<VkShaderStageFlagBits>(1U << bit));
+    }
+    return each;
+}
+
+uint32_t runningOrder(VkShaderStageFlagBits stage) {
+    return stage == VK_SHADER_STAGE_FRAGMENT_BIT ? UINT32_MAX : static_cast<uint32_t>(stage);
+}
+
+std::string stagesText(VkShaderStageFlags stages) {
+    if (stages == 0) return "none";
+    if (stages == VK_SHADER_STAGE_ALL) return "all";
+    std::string text;
+    if ((stages & VK_SHADER_STAGE_ALL_GRAPHICS) == VK_SHADER_STAGE_ALL_GRAPHICS) {
+        text = "+all_graphics";
+        stages &= ~VkShaderStageFlags{VK_SHADER_STAGE_ALL_GRAPHICS};
+    }
+    for (size_t bit = 0; bit < kStageCount; ++bit) {
+        if ((stages >> bit & 1) != 0) text += fmt::format("+{}", kNames[bit].name);
+    }
+    if ((stages & ~kKnownStages) != 0) text += fmt::format("+{:#x}", stages & ~kKnownStages);
+    return text.substr(1);
+}
+
+std::optional<VkShaderStageFlags> parseStage(std::string_view word) {
+    std::string name;
+    for (const char letter : word) {
+        name += letter == '-' ? '_' : static_cast<char>(std::tolower(static_cast<unsigned char>(letter)));
+    }
+    if (name == "all") return VK_SHADER_STAGE_ALL;
+    if (name == "all_graphics") return VK_SHADER_STAGE_ALL_GRAPHICS;
+    for (size_t bit = 0; bit < kStageCount; ++bit) {
+        if (name == kNames[bit].name || name == kNames[bit].suffix) return 1U << bit;
+    }
+    return std::nullopt;
+}
+
+VkShaderStageFlags stagesOf(BindPoint point) {
+    if (point == BindPoint::Graphics) return kGraphicsStages;
+    if (point == BindPoint::Compute) return VK_SHADER_STAGE_COMPUTE_BIT;
+    return kKnownStages & ~(kGraphicsStages | VK_SHADER_STAGE_COMPUTE_BIT);
+}
+
+BindPoint bindPointOf(VkShaderStageFlagBits stage) {
+    if ((stage & kGraphicsStages) != 0) return BindPoint::Graphics;
+    return stage == VK_SHADER_STAGE_COMPUTE_BIT ? BindPoint::Compute : BindPoint::RayTracing;
+}
+
+BindPoint bindPointOf(VkPipelineBindPoint point) {
+    if (point == VK_PIPELINE_BIND_POINT_GRAPHICS) return BindPoint::Graphics;
+    return point == VK_PIPELINE_BIND_POINT_COMPUTE ? BindPoint::Compute : BindPoint::RayTracing;
+}
+
+BindPoint bindPointOf(CommandId draw) {
+    const std::string_view name = infoOf(draw).name;
+    if (name.starts_with("vkCmdDraw")) return BindPoint::Graphics;
+    return name.starts_with("vkCmdDispatch") ? BindPoint::Compute : BindPoint::RayTracing;
+}
+
+const char* bindPointText(BindPoint point) {
+    if (point == BindPoint::Graphics) return "graphics";
+    return point == BindPoint::Compute ? "compute" : "ray tracing";
+}
+
+}  // namespace pcap::inspect

@@ -1,0 +1,160 @@
+#include "replay/inspect/value_text.hpp"
+
+#include <fmt/core.h>
+
+#include <bit>
+#include <cmath>
+#include <limits>
+
+namespace pcap::inspect {
+namespace {
+
+double halfValue(uint64_t bits) {
+    const int exponent = static_cast<int>(bits >> 10 & 31);
+    const auto fraction = static_cast<double>(bits & 1023);
+    double magnitude = exponent == 0 ? std::ldexp(fraction, -24) : std::ldexp(1024 + fraction, exponent - 25);
+    if (exponent == 31) {
+        magnitude = fraction == 0 ? std::numeric_limits<double>::infinity()
+                                  : std::numeric_limits<double>::quiet_NaN();
+    }
+    return (bits & 0x8000) != 0 ? -magnitude : magnitude;
+}
+
+std::string addressText(uint64_t address, const Objects& objects) {
+    if (address == 0) return "null";
+    const Buffer* buffer = objects.bufferAt(address);
+    if (buffer == nullptr) return fmt::format("{:#x} (in no live buffer)", address);
+    return fmt::format("{} + {}", buffer->title(), address - buffer->address);
+}
+
+std::string addressJson(uint64_t address, const Objects& objects) {
+    const Buffer* buffer = objects.bufferAt(address);
+    if (buffer == nullptr)
+        return fmt::format(R"({{"address":"{:#x}","buffer":null,"offset":null}})", address);
+    return fmt::format(R"({{"address":"{:#x}","buffer":{},"offset":{}}})", address, buffer->id,
+                       address - buffer->address);
+}
+
+}  // namespace
+
+std::string typeText(ScalarType type) {
+    switch (type.kind) {
+        case ScalarKind::Bool:
+            return "bool";
+        case ScalarKind::Address:
+            return "address";
+        case ScalarKind::Float:
+            return type.size == 4 ? "float" : type.size == 8 ? "double" : "float16_t";
+        default: {
+            const char* name = type.kind == ScalarKind::Int ? "int" : "uint";
+            return type.size == 4 ? name : fmt::format("{}{}_t", name, type.size * 8);
+        }
+    }
+}
+
+double floatValue(uint32_t size, uint64_t bits) {
+    if (size == 4) return std::bit_cast<float>(static_cast<uint32_t>(bits));
+    return size == 8 ? std::bit_cast<double>(bits) : halfValue(bits);
+}
+
+std::string scalarText(ScalarType type, uint64_t bits) {
+    switch (type.kind) {
+        case ScalarKind::Bool:
+            return bits != 0 ? "true" : "false";
+        case ScalarKind::Address:
+            return fmt::format("{:#x}", bits);
+        case ScalarKind::Int: {
+            const uint32_t spare = 64 - 8 * type.size;
+            return std::to_string(static_cast<int64_t>(bits << spare) >> spare);
+        }
+        case ScalarKind::Float: {
+            const double value = floatValue(type.size, bits);
+            if (std::isnan(value)) return "NaN";
+            return type.size == 8 ? fmt::format("{}", value) : fmt::format("{}", static_cast<float>(value));
+        }
+        default:
+            return std::to_string(bits);
+    }
+}
+
+std::string scalarJson(ScalarType type, uint64_t bits) {
+    const std::string text = scalarText(type, bits);
+    if (type.kind == ScalarKind::Address) return jsonString(text);
+    if (type.kind != ScalarKind::Float) return text;
+    if (!std::isfinite(floatValue(type.size, bits))) return jsonString(text);
+    // Readers keep a float a float, and the sign of a zero, only if it looks like one.
+    return text.find_first_of(".e") == std::string::npos ? text + ".0" : text;
+}
+
+std::string memberText(const Member& member, const PushBytes& pushed, const Objects& objects) {
+    if (member.holdsAddress && pushed.isSet(member.bytes))
+        return addressText(pushed.bits(member.bytes), objects);
+    if (member.shape == Member::Shape::Scalar) {
+        return pushed.isSet(member.bytes) ? scalarText(member.scalar, pushed.bits(member.bytes)) : "unset";
+    }
+    std::vector<std::string> parts;
+    bool anySet = false;
+    for (const Member& child : member.children) {
+        parts.push_back(memberText(child, pushed, objects));
+        anySet |= parts.back() != "unset";
+    }
+    if (!anySet) return "unset";
+    const bool isList = member.shape == Member::Shape::Array || member.shape == Member::Shape::Struct;
+    return (isList ? "{" : "(") + joined(parts) + (isList ? "}" : ")");
+}
+
+std::string memberJson(const Member& member, const PushBytes& pushed, const Objects& objects) {
+    if (member.holdsAddress && pushed.isSet(member.bytes))
+        return addressJson(pushed.bits(member.bytes), objects);
+    if (member.shape == Member::Shape::Scalar) {
+        return pushed.isSet(member.bytes) ? scalarJson(member.scalar, pushed.bits(member.bytes)) : "null";
+    }
+    if (member.shape == Member::Shape::Struct) {
+        JsonObject object;
+        for (const Member& child : member.children)
+            object.raw(child.name, memberJson(child, pushed, objects));
+        return object.str();
+    }
+    std::vector<std::string> parts;
+    for (const Member& child : member.children) parts.push_back(memberJson(child, pushed, objects));
+    return jsonArray(parts);
+}
+
+std::string spanText(ByteRange bytes) {
+    if (bytes.empty()) return fmt::format("none at {}", bytes.begin);
+    return bytes.size() == 1 ? std::to_string(bytes.begin) : fmt::format("{}-{}", bytes.begin, bytes.end - 1);
+}
+
+std::string bytesText(ByteRange bytes) {
+    if (bytes.empty()) return fmt::format("0 bytes at {}", bytes.begin);
+    return (bytes.size() == 1 ? "byte " : "bytes ") + spanText(bytes);
+}
+
+std::string rangesText(const Layout& layout) {
+    std::vector<std::string> parts;
+    for (const VkPushConstantRange& range : layout.ranges) {
+        parts.push_back(stagesText(range.stageFlags) + " " + spanText(bytesAt(range.offset, range.size)));
+    }
+    return parts.empty() ? "no ranges" : joined(parts);
+}
+
+std::string pushText(const Push& push) {
+    return fmt::format("push {} (call {}): {} for {}, with {}", push.number, push.call,
+                       bytesText(push.bytes()), stagesText(push.stages),
+                       push.layout ? push.layout->title() : "an unknown layout");
+}
+
+std::string boundText(const Pipeline* pipeline, bool hasShaders) {
+    if (pipeline != nullptr) return pipeline->title();
+    return hasShaders ? "shader objects" : "no pipeline";
+}
+
+std::string workgroupText(const std::array<uint32_t, 3>& size) {
+    return fmt::format("{} x {} x {}", size[0], size[1], size[2]);
+}
+
+std::string counted(uint64_t count, std::string_view noun) {
+    return fmt::format("{} {}{}", count, noun, count == 1 ? "" : noun.ends_with("sh") ? "es" : "s");
+}
+
+}  // namespace pcap::inspect
