@@ -5,6 +5,7 @@
 #include <functional>
 #include <memory>
 #include <optional>
+#include <span>
 #include <string>
 #include <vector>
 
@@ -30,7 +31,8 @@ public:
     void option(const char* name, const char* valueName, std::optional<std::string>& value, const char* help);
     void option(const char* name, const char* valueName, std::optional<uint64_t>& value, const char* help);
     void option(const char* name, const char* valueName, std::optional<double>& value, const char* help);
-    void choice(const char* name, std::string& value, const std::vector<std::string>& choices, const char* help);
+    void choice(const char* name, std::string& value, const std::vector<std::string>& choices,
+                const char* help);
     // With no value it gives an empty string.
     void optionalValue(const char* name, const char* valueName, std::optional<std::string>& value,
                        const char* help);
@@ -38,8 +40,12 @@ public:
     void repeated(const char* name, const char* valueName, std::function<void(const std::string&)> take,
                   const char* help);
 
+    // Fills the words of commandLine(), and returns how many of pcap's arguments are left to parse.
+    int takeCommandLine(std::span<char* const> arguments) const;
+
 private:
     CLI::App& app_;
+    std::vector<std::string>* commandLine_ = nullptr;
 };
 
 class Command {

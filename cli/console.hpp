@@ -7,6 +7,9 @@
 
 namespace pcap::cli {
 
+// "pcap: error: ..." on standard error.
+void printError(std::string_view message);
+
 // "pcap: warning: ..." on standard error.
 void warn(std::string_view message);
 void warn(std::span<const std::string> messages);

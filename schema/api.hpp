@@ -80,11 +80,12 @@ struct CommandInfo {
     std::span<const Spelling> spellings;
     void (*invoke)(PFN_vkVoidFunction function, void* arguments);  // null for pcap's own records
     uint16_t column;                                               // its field id in a chunk
-    uint16_t packedSize;  // of its fixed-size struct, or 0 if it is stored as a table
+    uint16_t packedSize;   // of its fixed-size struct, or 0 if it is stored as a table
     int16_t resultOffset;  // of its VkResult, or -1
     CommandLevel level;    // CommandBuffer is vkCmd* alone
     bool isDraw;           // a draw, dispatch or trace-rays command
     bool hasOutputs;
+    bool partlySucceeds;  // its outputs are valid after a failure too
 };
 
 struct EnumValue {
@@ -144,7 +145,8 @@ constexpr VkObjectType objectTypeOf(VkObjectType type) {
 // The first struct of a type in a pNext chain, or null.
 template <class T>
 const T* findInChain(const void* chain, VkStructureType sType) {
-    for (const auto* link = static_cast<const VkBaseInStructure*>(chain); link != nullptr; link = link->pNext) {
+    for (const auto* link = static_cast<const VkBaseInStructure*>(chain); link != nullptr;
+         link = link->pNext) {
         if (link->sType == sType) return reinterpret_cast<const T*>(link);
     }
     return nullptr;

@@ -6,7 +6,8 @@ namespace pcap {
 
 void Arena::grow(size_t size) {
     constexpr size_t kSmallestBlock = 512;
-    const size_t blockSize = std::max(size + kAlignment, std::clamp(blockSize_ * 2, kSmallestBlock, kLargestBlock));
+    const size_t blockSize =
+        std::max(size + kAlignment, std::clamp(blockSize_ * 2, kSmallestBlock, kLargestBlock));
     blocks_.push_back(std::make_unique_for_overwrite<std::byte[]>(blockSize));
     next_ = blocks_.back().get();
     left_ = blockSize_ = blockSize;

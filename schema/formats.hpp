@@ -9,12 +9,24 @@
 
 namespace pcap {
 
-enum class NumericFormat : uint8_t { UNORM, SNORM, USCALED, SSCALED, UINT, SINT, UFLOAT, SFLOAT, SRGB, SFIXED5 };
+enum class NumericFormat : uint8_t {
+    UNORM,
+    SNORM,
+    USCALED,
+    SSCALED,
+    UINT,
+    SINT,
+    UFLOAT,
+    SFLOAT,
+    SRGB,
+    SFIXED5
+};
 
 struct ComponentInfo {
-    char name;          // R, G, B, A, D or S
-    uint8_t bits;       // 0 in a compressed format
-    uint8_t bitOffset;  // in the texel, read as one little-endian number; of depth or stencil, in its own copy
+    char name;     // R, G, B, A, D or S
+    uint8_t bits;  // 0 in a compressed format
+    uint8_t
+        bitOffset;  // in the texel, read as one little-endian number; of depth or stencil, in its own copy
     NumericFormat numeric;
 };
 

@@ -1,0 +1,17 @@
+file(GLOB sources CONFIGURE_DEPENDS *.cpp)
+add_executable(pcap ${sources})
+set_target_properties(pcap PROPERTIES RUNTIME_OUTPUT_DIRECTORY "${PROJECT_BINARY_DIR}")
+pcap_favour_build_time(pcap)
+target_link_libraries(pcap PRIVATE pcap_schema CLI11::CLI11 nlohmann_json::nlohmann_json)
+foreach(library search run process player compare mutate inspect)
+    if(TARGET pcap_${library})
+        target_link_libraries(pcap PRIVATE pcap_${library})
+    endif()
+endforeach()
+
+file(RELATIVE_PATH installed_layer "${CMAKE_INSTALL_FULL_BINDIR}" "${CMAKE_INSTALL_FULL_DATADIR}/vulkan/explicit_layer.d")
+set_source_files_properties(capture_command.cpp PROPERTIES
+    COMPILE_DEFINITIONS "PCAP_INSTALLED_LAYER_FOLDER=\"${installed_layer}\"")
+set_source_files_properties(main.cpp PROPERTIES COMPILE_DEFINITIONS "PCAP_VERSION=\"${PROJECT_VERSION}\"")
+
+install(TARGETS pcap)

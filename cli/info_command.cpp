@@ -1,0 +1,158 @@
+#include <fmt/format.h>
+
+#include <nlohmann/json.hpp>
+
+#include "cli/command.hpp"
+#include "cli/console.hpp"
+#include "replay/run/process.hpp"
+#include "schema/text.hpp"
+#include "schema/trace_reader.hpp"
+#include "schema/trace_summary.hpp"
+
+namespace pcap::cli {
+namespace {
+
+using Json = nlohmann::ordered_json;
+
+const char* referenceName(PcapReferenceMode mode) {
+    return mode == PCAP_REFERENCE_HASH ? "hash" : mode == PCAP_REFERENCE_IMAGES ? "images" : "none";
+}
+
+const char* endName(const TraceSummary& summary) {
+    if (summary.endReason == PCAP_END_EXIT) return "exit";
+    if (summary.endReason == PCAP_END_FRAME_LIMIT) return "frame_limit";
+    if (summary.endReason == PCAP_END_FAILURE) return "recording_failed";
+    return summary.endReason ? "abrupt" : "cut_off";
+}
+
+std::string endText(const TraceSummary& summary) {
+    if (summary.endReason == PCAP_END_EXIT) return "complete: the program exited";
+    if (summary.endReason == PCAP_END_FRAME_LIMIT) return "complete: it has the frames that were asked for";
+    if (summary.endReason == PCAP_END_FAILURE)
+        return "incomplete: recording failed while the program went on";
+    if (!summary.endReason) return "incomplete: the file is cut off";
+    if (summary.signal == 0) return "incomplete: the program ended abruptly";
+    return "incomplete: the program was ended by " + run::signalName(static_cast<int>(summary.signal));
+}
+
+std::vector<std::string> unreturnedNames(const TraceSummary& summary) {
+    std::vector<std::string> names;
+    for (const CommandId id : summary.unreturned) names.emplace_back(infoOf(id).name);
+    return names;
+}
+
+Json toJson(const TraceSummary& summary, const TraceReader& reader) {
+    Json devices = Json::array();
+    for (const TraceSummary::Device& device : summary.devices) {
+        devices.push_back({{"name", device.name},
+                           {"driver", device.driver},
+                           {"api_version", versionText(device.apiVersion)},
+                           {"max_push_constants_size", device.maxPushConstantsSize}});
+    }
+    const TraceCounts& counts = summary.counts;
+    return {{"format_version", reader.formatVersion()},
+            {"recorder", summary.recorder},
+            {"program", summary.program},
+            {"application", summary.application},
+            {"engine", summary.engine},
+            {"api_version", versionText(summary.apiVersion)},
+            {"devices", devices},
+            {"instance_extensions", summary.instanceExtensions},
+            {"device_extensions", summary.deviceExtensions},
+            {"calls", counts.calls},
+            {"frames", counts.frames()},
+            {"presents", counts.presents},
+            {"submits", counts.submits},
+            {"draws", counts.draws},
+            {"pushes", counts.pushes},
+            {"readbacks", counts.readbacks},
+            {"reference", referenceName(summary.referenceMode)},
+            {"references", summary.references},
+            {"reference_budget", summary.referenceBudget},
+            {"memory_bytes", summary.memoryBytes},
+            {"file_size", reader.fileSize()},
+            {"uncompressed_size", reader.uncompressedSize()},
+            {"complete", summary.isComplete()},
+            {"end", endName(summary)},
+            {"signal", summary.signal != 0 ? Json(summary.signal) : Json()},
+            {"last_call", summary.lastCall ? Json(infoOf(*summary.lastCall).name) : Json()},
+            {"unreturned", unreturnedNames(summary)},
+            {"warnings", reader.warnings()}};
+}
+
+void printRow(std::string_view label, std::string_view text) {
+    if (!text.empty()) fmt::print("{:<12}{}\n", label, text);
+}
+
+void printWrapped(std::string_view label, const std::set<std::string>& words) {
+    constexpr size_t kWidth = 88;
+    std::string line;
+    for (const std::string& word : words) {
+        if (!line.empty() && line.size() + word.size() >= kWidth)
+            printRow(std::exchange(label, ""), std::exchange(line, ""));
+        line += (line.empty() ? "" : " ") + word;
+    }
+    printRow(label, line);
+}
+
+void printText(const TraceSummary& summary, const TraceReader& reader) {
+    const TraceCounts& counts = summary.counts;
+    printRow("program", summary.program);
+    printRow("application", summary.application);
+    printRow("engine", summary.engine);
+    printRow("Vulkan", summary.apiVersion != 0 ? versionText(summary.apiVersion) : "");
+    for (const TraceSummary::Device& device : summary.devices) {
+        printRow("device", fmt::format("{}, Vulkan {}, {} bytes of push constants", device.name,
+                                       versionText(device.apiVersion), device.maxPushConstantsSize));
+        printRow("driver", device.driver);
+    }
+    std::set<std::string> extensions = summary.instanceExtensions;
+    extensions.insert(summary.deviceExtensions.begin(), summary.deviceExtensions.end());
+    printWrapped("extensions", extensions);
+    printRow("counts",
+             fmt::format("calls {}, frames {}, submits {}, draws {}, pushes {}, readbacks {}", counts.calls,
+                         counts.frames(), counts.submits, counts.draws, counts.pushes, counts.readbacks));
+    printRow("reference", summary.referenceMode == PCAP_REFERENCE_NONE
+                              ? "none"
+                              : fmt::format("{}, for {} outputs, within {} of readbacks a frame",
+                                            referenceName(summary.referenceMode), summary.references,
+                                            sizeText(summary.referenceBudget)));
+    printRow("size",
+             fmt::format("{} ({} uncompressed; {} written to mapped memory)", sizeText(reader.fileSize()),
+                         sizeText(reader.uncompressedSize()), sizeText(summary.memoryBytes)));
+    printRow("format", fmt::format("{}, written by {}", reader.formatVersion(), summary.recorder));
+    printRow("ending", styled(summary.isComplete() ? Style::Green : Style::Yellow, endText(summary)));
+    printRow("last call", summary.lastCall ? infoOf(*summary.lastCall).name : "");
+    printRow("unreturned", fmt::format("{}", fmt::join(unreturnedNames(summary), ", ")));
+}
+
+class Info final : public Command {
+public:
+    void declare(Options& options) override {
+        options.positional("TRACE", trace_, "The trace");
+        options.flag("--json", json_, "Print one JSON value");
+    }
+
+    int run() override {
+        TraceReader reader(trace_);
+        TraceSummarizer summarizer;
+        reader.readInto(summarizer);
+        if (json_) {
+            printJson(toJson(summarizer.summary(), reader));
+        } else {
+            printText(summarizer.summary(), reader);
+        }
+        warn(reader.warnings());
+        return statusOf(ExitCode::Success);
+    }
+
+private:
+    std::string trace_;
+    bool json_ = false;
+};
+
+const Registration<Info> kRegistration("info", "Say what a trace holds and how its capture ended",
+                                       "pcap info cube.pcz");
+
+}  // namespace
+}  // namespace pcap::cli

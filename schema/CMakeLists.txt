@@ -1,0 +1,49 @@
+set(generated "${PROJECT_BINARY_DIR}/generated")
+set(generated_sources
+    "${generated}/schema/api.gen.cpp"
+    "${generated}/schema/enums.gen.cpp"
+    "${generated}/schema/formats.gen.cpp")
+file(GLOB generator_inputs CONFIGURE_DEPENDS generator/*.py *.fbs records.xml)
+
+add_custom_command(OUTPUT "${generated}/stamp"
+    BYPRODUCTS ${generated_sources} "${generated}/schema/arguments.gen.hpp"
+               "${generated}/capture/entry_points.gen.cpp"
+    COMMAND Python3::Interpreter -B "${CMAKE_CURRENT_SOURCE_DIR}/generator/generate.py"
+            --registry "${PCAP_VULKAN_REGISTRY}" --out "${generated}"
+    COMMAND "${CMAKE_COMMAND}" -E touch "${generated}/stamp"
+    DEPENDS ${generator_inputs} "${PCAP_VULKAN_REGISTRY}"
+    COMMENT "Generating the Vulkan tables"
+    VERBATIM)
+add_custom_target(pcap_generated DEPENDS "${generated}/stamp")
+
+add_library(pcap_schema STATIC
+    api.cpp
+    arena.cpp
+    blob_store.cpp
+    call.cpp
+    call_walk.cpp
+    chunk_reader.cpp
+    chunk_writer.cpp
+    container.cpp
+    decoder.cpp
+    dispatch_table.cpp
+    encoder.cpp
+    enum_names.cpp
+    fingerprint.cpp
+    formats.cpp
+    journal_recovery.cpp
+    journal.cpp
+    number_set.cpp
+    os_linux.cpp
+    text.cpp
+    trace_counter.cpp
+    trace_reader.cpp
+    trace_summary.cpp
+    trace_writer.cpp
+    ${generated_sources})
+add_dependencies(pcap_schema pcap_generated)
+target_include_directories(pcap_schema PUBLIC "${PROJECT_SOURCE_DIR}" "${generated}")
+target_include_directories(pcap_schema SYSTEM PRIVATE "${PCAP_XXHASH_INCLUDE_DIR}" "${PCAP_FLATBUFFERS_INCLUDE_DIR}")
+target_link_libraries(pcap_schema PUBLIC pcap::vulkan_headers fmt::fmt PRIVATE PkgConfig::zstd)
+
+install(FILES trace.fbs commands.fbs structs.fbs DESTINATION "${CMAKE_INSTALL_DATADIR}/pcap/schema")

@@ -1,0 +1,65 @@
+#include "schema/blob_store.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+
+namespace pcap {
+namespace {
+
+constexpr size_t kKeptChunks = 3;
+constexpr size_t kKeptRepeats = size_t{32} << 20;
+
+}  // namespace
+
+void BlobStore::add(uint64_t fileOffset, std::shared_ptr<const ChunkReader> chunk) {
+    if (chunk->blobs().empty()) return;
+    places_.push_back({count_, fileOffset});
+    count_ += chunk->blobs().size();
+    keep(std::move(chunk));
+}
+
+std::span<const std::byte> BlobStore::find(uint64_t number) {
+    const ChunkReader::Blob blob = stored(number);
+    if (blob.sameAs == 0) return blob.bytes;
+    if (const auto found = repeated_.find(blob.sameAs); found != repeated_.end()) return found->second;
+
+    const ChunkReader::Blob original = stored(blob.sameAs);
+    if (original.sameAs != 0) throw Malformed(fmt::format("blob {} repeats one that has no data", number));
+    if (repeatedSize_ > kKeptRepeats) {
+        repeated_.clear();
+        repeatedSize_ = 0;
+    }
+    repeatedSize_ += original.bytes.size();
+    return repeated_[blob.sameAs] = {original.bytes.begin(), original.bytes.end()};
+}
+
+ChunkReader::Blob BlobStore::stored(uint64_t number) {
+    if (number == 0 || number > count_) throw Malformed(fmt::format("there is no blob {}", number));
+    const Place& place = *std::prev(std::ranges::lower_bound(places_, number, {}, &Place::blobsBefore));
+    const std::vector<ChunkReader::Blob>& blobs = chunkAt(place).blobs();
+    if (number - place.blobsBefore > blobs.size()) throw Malformed("the file changed while it was read");
+    return blobs[number - place.blobsBefore - 1];
+}
+
+const ChunkReader& BlobStore::chunkAt(const Place& place) {
+    const auto kept = std::ranges::find(chunks_, place.blobsBefore, &ChunkReader::blobsBefore);
+    if (kept != chunks_.end()) {
+        chunks_.splice(chunks_.begin(), chunks_, kept);
+    } else {
+        uint64_t offset = place.fileOffset;
+        std::vector<std::byte> bytes;
+        if (frames_.read(offset, bytes) != FrameReader::Outcome::Read) {
+            throw Malformed("the file changed while it was read");
+        }
+        keep(std::make_shared<ChunkReader>(std::move(bytes)));
+    }
+    return *chunks_.front();
+}
+
+void BlobStore::keep(std::shared_ptr<const ChunkReader> chunk) {
+    chunks_.push_front(std::move(chunk));
+    if (chunks_.size() > kKeptChunks) chunks_.pop_back();
+}
+
+}  // namespace pcap

@@ -1,0 +1,44 @@
+#pragma once
+
+#include <list>
+#include <memory>
+#include <unordered_map>
+#include <vector>
+
+#include "schema/chunk_reader.hpp"
+#include "schema/container.hpp"
+
+namespace pcap {
+
+// Finds the blobs of a trace that is being read. Memory stays bounded: an old chunk is read again if needed.
+class BlobStore {
+public:
+    explicit BlobStore(const os::File& file) : frames_(file) {}
+
+    // Takes each chunk in turn.
+    void add(uint64_t fileOffset, std::shared_ptr<const ChunkReader> chunk);
+    uint64_t count() const { return count_; }
+
+    // Valid until the store is next used. Throws Malformed.
+    std::span<const std::byte> find(uint64_t number);
+
+private:
+    struct Place {
+        uint64_t blobsBefore;
+        uint64_t fileOffset;
+    };
+
+    ChunkReader::Blob stored(uint64_t number);
+    const ChunkReader& chunkAt(const Place& place);
+    void keep(std::shared_ptr<const ChunkReader> chunk);
+
+    FrameReader frames_;
+    std::vector<Place> places_;
+    uint64_t count_ = 0;
+    std::list<std::shared_ptr<const ChunkReader>> chunks_;  // the latest used first
+    // Blobs that were repeated once tend to be again, and are far smaller than their chunks.
+    std::unordered_map<uint64_t, std::vector<std::byte>> repeated_;
+    size_t repeatedSize_ = 0;
+};
+
+}  // namespace pcap

@@ -1,0 +1,110 @@
+// FlatBuffers that are verified as they are read, by field id.
+#pragma once
+
+#include <flatbuffers/flatbuffers.h>
+
+#include <stdexcept>
+#include <string>
+
+#include "schema/bytes.hpp"
+#include "schema/chunk_format.hpp"
+
+namespace pcap {
+
+// What is wrong inside a chunk. The reader adds where.
+class Malformed : public std::runtime_error {
+public:
+    using std::runtime_error::runtime_error;
+};
+
+class FlatReader {
+public:
+    // No table is shared in a sound chunk, so its size bounds their number.
+    explicit FlatReader(std::span<const std::byte> bytes)
+        : bytes_(bytes),
+          verifier_(raw(bytes.data()), bytes.size(), kDeepestNesting,
+                    static_cast<uint32_t>(bytes.size() / 4)) {}
+
+    // Counts as one level of nesting while it lives.
+    class Table {
+    public:
+        Table(FlatReader& reader, const std::byte* start) : reader_(reader), start_(start) {
+            check(reader.verifier_.VerifyTableStart(raw(start)));
+        }
+        Table(const Table&) = delete;
+        Table& operator=(const Table&) = delete;
+        ~Table() { reader_.verifier_.EndTable(); }
+
+        // Each gives null, or zero, for a field that is absent.
+        const std::byte* inlineField(uint32_t slot, size_t size) const {
+            const auto* table = reinterpret_cast<const flatbuffers::Table*>(start_);
+            const flatbuffers::voffset_t offset = table->GetOptionalFieldOffset(vtableOffset(slot));
+            if (offset == 0) return nullptr;
+            check(reader_.verifier_.VerifyFieldStruct(raw(start_), offset, size, 1));
+            return start_ + offset;
+        }
+
+        template <class T>
+        T number(uint32_t slot) const {
+            const std::byte* value = inlineField(slot, sizeof(T));
+            return value == nullptr ? 0 : load<T>(value);
+        }
+
+        const std::byte* target(uint32_t slot) const {
+            const std::byte* offset = inlineField(slot, sizeof(flatbuffers::uoffset_t));
+            return offset == nullptr ? nullptr : reader_.follow(offset);
+        }
+
+        Elements vector(uint32_t slot, size_t elementSize) const {
+            return reader_.vectorAt(target(slot), elementSize);
+        }
+
+    private:
+        FlatReader& reader_;
+        const std::byte* start_;
+    };
+
+    const std::byte* sizePrefixedRoot() const {
+        constexpr size_t kPrefix = sizeof(flatbuffers::uoffset_t);
+        check(bytes_.size() >= 2 * kPrefix &&
+              load<flatbuffers::uoffset_t>(bytes_.data()) == bytes_.size() - kPrefix);
+        return follow(bytes_.data() + kPrefix);
+    }
+
+    const std::byte* follow(const std::byte* offset) const {
+        const flatbuffers::uoffset_t distance =
+            verifier_.VerifyOffset(static_cast<size_t>(offset - bytes_.data()));
+        check(distance != 0);
+        return offset + distance;
+    }
+
+    // Element `index` of a vector of tables or strings.
+    const std::byte* follow(Elements offsets, size_t index) const {
+        return follow(offsets.data + index * sizeof(flatbuffers::uoffset_t));
+    }
+
+    Elements vectorAt(const std::byte* start, size_t elementSize) const {
+        if (start == nullptr) return {};
+        check(verifier_.VerifyVectorOrString(raw(start), elementSize));
+        return {start + sizeof(flatbuffers::uoffset_t), load<flatbuffers::uoffset_t>(start)};
+    }
+
+    // The text is followed by a zero.
+    std::string_view stringAt(const std::byte* start) const {
+        const auto* text = reinterpret_cast<const flatbuffers::String*>(start);
+        check(verifier_.VerifyString(text));
+        return {text->c_str(), text->size()};
+    }
+
+private:
+    static const uint8_t* raw(const std::byte* bytes) { return reinterpret_cast<const uint8_t*>(bytes); }
+
+    static void check(bool isSound) {
+        if (!isSound) throw Malformed("its FlatBuffers are out of bounds or nested too deeply");
+    }
+
+    std::span<const std::byte> bytes_;
+    flatbuffers::Verifier verifier_;
+};
+
+}  // namespace pcap

@@ -1,0 +1,64 @@
+"""Turns vk.xml and records.xml into pcap's schema and C++ tables."""
+
+import argparse
+import sys
+from pathlib import Path
+
+from cpp_entry_points import entry_points
+from cpp_tables import TableWriter
+from fbs import SchemaWriter
+from ledger import Ledger, misreadings
+from model import Model
+from registry import Registry
+from selection import Selection
+
+
+def write_files(folder: Path, files: dict[str, str]) -> None:
+    """A file that would not change keeps its date, so that nothing is rebuilt."""
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, text in files.items():
+        path = folder / name
+        if not path.exists() or path.read_text() != text:
+            path.write_bytes(text.encode())
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--registry", type=Path, required=True, help="vk.xml")
+    parser.add_argument("--schema", type=Path, default=Path(__file__).resolve().parents[1],
+                        help="the folder with records.xml and the .fbs files")
+    parser.add_argument("--out", type=Path, help="write the C++ files into this folder")
+    parser.add_argument("--update", action="store_true", help="append what is new to the .fbs files")
+    options = parser.parse_args()
+
+    ledger = Ledger("".join(path.read_text() for path in sorted(options.schema.glob("*.fbs"))))
+    registry = Registry([options.registry, options.schema / "records.xml"])
+    gone = [name for name in ledger.commands + ledger.chain
+            if registry.resolve(name) not in registry.commands and registry.resolve(name) not in registry.structs]
+    if gone:
+        return refuse([f"{name} is gone" for name in gone])
+    selection = Selection(Model(registry), ledger, grow=options.update)
+    schema = SchemaWriter(selection, ledger).files()
+    written = Ledger("".join(schema.values()))
+    problems = misreadings(ledger, written)
+    if problems:
+        return refuse(problems)
+
+    if options.update:
+        write_files(options.schema, schema)
+    elif misreadings(written, ledger):
+        print("error: the .fbs files lack what has been added; run the generator with --update", file=sys.stderr)
+        return 1
+    if options.out:
+        write_files(options.out / "schema", TableWriter(selection).files())
+        write_files(options.out / "capture", {"entry_points.gen.cpp": entry_points(selection)})
+    return 0
+
+
+def refuse(problems: list[str]) -> int:
+    print("error: older traces would be misread:", *problems, sep="\n  ", file=sys.stderr)
+    return 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,70 @@
+"""What vk.xml does not say, as data. `Owner.member` names a member or parameter; `*` matches any owner."""
+
+import re
+
+NEWEST_CORE_VERSION = (1, 4)
+
+# Left out of traces: host pointers, and data that means nothing on another machine.
+OMITTED = {
+    "*.pAllocator", "*.pUserData", "*.pfnCallback", "*.pfnUserCallback", "*.ppData", "*.pTag",
+    "VkImportMemoryHostPointerInfoEXT.pHostPointer", "vkGetMemoryHostPointerPropertiesEXT.pHostPointer",
+    "VkPipelineCacheCreateInfo.pInitialData", "vkGetPipelineCacheData.pData",
+    "VkValidationCacheCreateInfoEXT.pInitialData", "vkGetValidationCacheDataEXT.pData",
+    "vkGetShaderBinaryDataEXT.pData", "vkGetShaderInfoAMD.pInfo",
+    "VkPipelineExecutableInternalRepresentationKHR.pData",
+    "vkSetPrivateData.data", "vkGetPrivateData.pData",
+}
+
+# Untyped pointers. The layer puts the struct named here, from records.xml, in their place.
+STAND_INS = {
+    "vkUpdateDescriptorSetWithTemplate.pData": "PcapTemplateData",
+    "vkCmdPushDescriptorSetWithTemplate.pData": "PcapTemplateData",
+    "VkPushDescriptorSetWithTemplateInfo.pData": "PcapTemplateData",
+    "VkMemoryToImageCopy.pHostPointer": "PcapHostData",
+    "VkImageToMemoryCopy.pHostPointer": "PcapHostData",
+}
+
+# Data that is often large or repeated, with the member that gives its size in bytes.
+BLOBS = {
+    "VkShaderModuleCreateInfo.pCode": "codeSize",
+    "VkShaderCreateInfoEXT.pCode": "codeSize",
+    "PcapReference.pContent": "contentSize",
+    "PcapHostData.pData": "size",
+    "pcapWriteMemory.pData": "size",
+}
+
+# Unions that are only bits, with their number of 32-bit words.
+WORD_UNIONS = {"VkClearValue": 4, "VkClearColorValue": 4}
+
+# Commands that cannot change what is rendered. The layer passes them on and records nothing.
+UNRECORDED_COMMANDS = re.compile(
+    r"vkGet(Instance|Device)ProcAddr|vkEnumerateInstance\w+|vkEnumerateDeviceLayerProperties"
+    r"|vkGetPhysicalDevice\w+PresentationSupport\w+"
+    r"|vkSubmitDebugUtilsMessageEXT|vkDebugReportMessageEXT"
+    r"|vkGet(PhysicalDevice|Drm|RandROutput|Winrt)?Display\w*|vkCreateDisplayModeKHR"
+    r"|vk(Acquire|Release)(Xlib|Drm|Winrt)?Display\w+")
+
+# They set up the loader, a layer or a callback, which a trace never does.
+UNRECORDED_STRUCTS = {"VkLayerSettingsCreateInfoEXT", "VkDirectDriverLoadingListLUNARG",
+                      "VkDeviceDeviceMemoryReportCreateInfoEXT"}
+
+# A replay has windows of its own, so how the program made its surface is of no use.
+SURFACE_CREATION = re.compile(r"vkCreate\w+Surface[A-Z]+")
+
+# A failure of one of these leaves its other outputs valid.
+PARTLY_SUCCEEDING = re.compile(r"vkCreate(\w+Pipelines|Shaders)[A-Z]*")
+
+# Extensions that the generator could cover, but whose meaning needs code that pcap does not have.
+HIDDEN_EXTENSIONS = {
+    r"VK_KHR_video_\w+": "video coding is not recorded",
+    r"VK_KHR_deferred_host_operations": "its commands write their results after they return",
+    r"VK_KHR_pipeline_binary|VK_EXT_shader_module_identifier": "pipelines would come with no SPIR-V",
+    r"VK_KHR_performance_query|VK_INTEL_performance_query": "counters belong to one device",
+    r"VK_KHR_display_swapchain|VK_EXT_display_control|VK_KHR_shared_presentable_image"
+    r"|VK_AMD_display_native_hdr|VK_NV_present_barrier": "a virtual swapchain cannot stand in for it",
+    r"VK_NV_low_latency2": "the driver signals semaphores by itself",
+    r"VK_NV_ray_tracing|VK_NV_device_generated_commands|VK_NVX_image_view_handle":
+        "its buffers hold the driver's own handles",
+    r"VK_NV_optical_flow|VK_NV_cooperative_vector": "the memory that it writes is not tracked",
+    r"VK_NV_external_memory|VK_EXT_image_drm_format_modifier": "memory is shared with other processes",
+}

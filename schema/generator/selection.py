@@ -1,0 +1,124 @@
+"""Which extensions, commands and structs are recorded, and their ids."""
+
+import re
+from collections import defaultdict
+from typing import Iterable, Iterator
+
+import policy
+from ledger import Ledger
+from model import Layout, Model, Unsupported
+from registry import Provider, Requirement, holds, version_of
+
+NEWER = "it is newer than this build of pcap"
+
+
+class Selection:
+    """Ids come from the ledger. With `grow`, what the ledger lacks is appended; without, it is left out."""
+
+    def __init__(self, model: Model, ledger: Ledger, grow: bool) -> None:
+        self.model = model
+        self.registry = model.registry
+        self.hidden: dict[str, str] = {}
+        self.providers_of: dict[str, list[str]] = defaultdict(list)  # by each spelling of a name
+        self._hide_extensions()
+        for provider in self.recorded():
+            if not grow and provider.kind != "core" and provider.name not in ledger.extensions:
+                self.hidden[provider.name] = NEWER
+
+        commands = [name for name in self.registry.commands if name.startswith("pcap")]
+        chained: list[str] = []
+        for provider in self.recorded():
+            for block in self._active(provider):
+                commands += self._commands_of(block)
+                chained += self._chain_structs_of(block)
+                for name in block.commands + block.types:
+                    if provider.name not in self.providers_of[name]:
+                        self.providers_of[name].append(provider.name)
+
+        def in_ledger_order(known: list[str], found: list[str]) -> list[str]:
+            return list(dict.fromkeys([self.registry.resolve(name) for name in known] + (found if grow else [])))
+
+        self.extensions = in_ledger_order(ledger.extensions,
+                                          [each.name for each in self.recorded() if each.kind != "core"])
+        self.commands = [model.command(name) for name in in_ledger_order(ledger.commands, commands)]
+        reachable = self._reachable(self.commands, chained)
+        self.chain = [model.struct(name) for name in
+                      in_ledger_order(ledger.chain, [name for name in chained if name in reachable])]
+        self.structs = list(self._with_parts(self.commands + self.chain).values())
+
+    def recorded(self) -> list[Provider]:
+        return [each for each in self.registry.providers.values() if each.name not in self.hidden]
+
+    def _active(self, provider: Provider) -> Iterator[Requirement]:
+        available = self.registry.providers.keys() - self.hidden.keys()
+        return (block for block in provider.requirements if holds(block.depends, available))
+
+    def _commands_of(self, block: Requirement) -> list[str]:
+        return [self.registry.resolve(name) for name in block.commands
+                if not policy.UNRECORDED_COMMANDS.fullmatch(name)]
+
+    def _chain_structs_of(self, block: Requirement) -> list[str]:
+        names = [self.registry.resolve(name) for name in block.types]
+        return [name for name in names if name in self.registry.structs and self.registry.structs[name].extends
+                and name not in policy.UNRECORDED_STRUCTS]
+
+    def _hide_extensions(self) -> None:
+        for provider in self.registry.providers.values():
+            reason = self._listed_reason(provider)
+            if reason:
+                self.hidden[provider.name] = reason
+        # An extension's own faults come first, so that one which hides itself hides no other by their overlap.
+        for overlaps in (False, True):
+            while any([self._hide_if_unsupported(each, overlaps) for each in self.recorded()]):
+                pass
+
+    @staticmethod
+    def _listed_reason(provider: Provider) -> str:
+        version = version_of(provider.name)
+        if version:
+            return NEWER if version > policy.NEWEST_CORE_VERSION else ""
+        for pattern, reason in policy.HIDDEN_EXTENSIONS.items():
+            if re.fullmatch(pattern, provider.name):
+                return reason
+        return "it is provisional" if provider.is_provisional else ""
+
+    def _hide_if_unsupported(self, provider: Provider, overlaps: bool) -> bool:
+        try:
+            if not holds(provider.depends, self.registry.providers.keys() - self.hidden.keys()):
+                missing = next(name for name in re.findall(r"\w+", provider.depends) if name in self.hidden)
+                raise Unsupported(f"it needs {missing}")
+            for block in self._active(provider):
+                if overlaps or not block.depends:
+                    for name in self._commands_of(block):
+                        self.model.command(name)
+                    for name in self._chain_structs_of(block):
+                        self.model.struct(name)
+        except Unsupported as problem:
+            if provider.kind == "core":
+                raise
+            self.hidden[provider.name] = str(problem)
+        return provider.name in self.hidden
+
+    def _reachable(self, commands: list[Layout], chained: list[str]) -> set[str]:
+        found = set(self._with_parts(commands))
+        while True:
+            added = [self.model.struct(name) for name in chained if name not in found and any(
+                self.registry.resolve(base) in found for base in self.registry.structs[name].extends)]
+            if not added:
+                return found
+            found |= set(self._with_parts(added))
+
+    def _with_parts(self, roots: Iterable[Layout]) -> dict[str, Layout]:
+        """The structs among and inside the roots, each after those that it holds."""
+        found: dict[str, Layout] = {}
+
+        def visit(layout: Layout) -> None:
+            for each in layout.fields:
+                if each.element in ("Plain", "Struct") and each.type not in found:
+                    visit(self.model.layouts[each.type])
+            if not layout.is_command:
+                found[layout.name] = layout
+
+        for root in roots:
+            visit(root)
+        return found

@@ -1,0 +1,106 @@
+#include "schema/journal_recovery.hpp"
+
+#include <algorithm>
+#include <mutex>
+#include <vector>
+
+#include "schema/call_writer.hpp"
+#include "schema/container.hpp"
+#include "schema/journal.hpp"
+#include "schema/text.hpp"
+
+namespace pcap {
+namespace {
+
+constexpr size_t kBlocksOffset = kJournalHeaderSize + kRingSize;
+
+class Recovery {
+public:
+    Recovery(const os::File& journal, os::File& trace)
+        : mapping_(journal, 0, journal.size()),
+          header_(*reinterpret_cast<const JournalHeader*>(mapping_.data())),
+          checkpoint_(header_.checkpoints[header_.currentCheckpoint % 2]),
+          trace_(trace),
+          chunks_(trace, checkpoint_.written) {}
+
+    void run(int signal) {
+        const uint64_t head = header_.ringHead;
+        if (header_.magic != kJournalMagic || header_.key != readHeader(trace_).journalKey) {
+            throw Error("it was written for another trace, or by another version of pcap");
+        }
+        if (checkpoint_.ringTail % 8 != 0 || head - checkpoint_.ringTail > kRingSize ||
+            checkpoint_.written.fileSize < kHeaderSize || checkpoint_.written.fileSize > trace_.size()) {
+            throw Error("it does not fit the trace");
+        }
+        trace_.truncate(checkpoint_.written.fileSize);
+        for (uint64_t tail = checkpoint_.ringTail; tail < head;) {
+            tail = foldRing(mapping_.bytes().subspan(kJournalHeaderSize, kRingSize), tail, head, chunks_);
+            if (chunks_.isFull()) chunks_.flush();
+        }
+        if (header_.endsAt == 0 || header_.endsAt > head) addBlocksAndEnd(signal);
+        chunks_.flush();
+    }
+
+private:
+    void addBlocksAndEnd(int signal) {
+        const auto* first = reinterpret_cast<const JournalBlock*>(mapping_.data() + kBlocksOffset);
+        std::vector<const JournalBlock*> blocks;
+        for (const JournalBlock& block :
+             std::span(first, (mapping_.bytes().size() - kBlocksOffset) / kBlockSize)) {
+            blocks.push_back(&block);
+        }
+        std::ranges::sort(blocks, {}, [](const JournalBlock* block) { return block->stamp.load(); });
+
+        // After a failure the ring stopped and the blocks went on, so they may use objects that it lacks.
+        const bool hasFailed = header_.hasFailed != 0;
+        if (hasFailed) blocks.clear();
+        std::vector<uint32_t> inDriver;
+        for (const JournalBlock* block : blocks) {
+            const bool wasMoved = block->movedAt != 0 && block->movedAt <= header_.ringHead;
+            const uint32_t begin = wasMoved ? block->movedEnd : block->begin;
+            const uint32_t end = block->end;
+            if (begin < end && end <= block->entries.size()) {
+                chunks_.add(std::span(block->entries).subspan(begin, end - begin));
+            }
+            if (chunks_.isFull()) chunks_.flush();
+            if (block->inDriver != 0) inDriver.push_back(block->inDriver);
+        }
+        CallWriter(chunks_).write(callOf(args::pcapTraceEnd{
+            hasFailed ? PCAP_END_FAILURE : PCAP_END_ABRUPT, hasFailed ? 0 : static_cast<uint32_t>(signal),
+            static_cast<uint32_t>(inDriver.size()), inDriver.data()}));
+    }
+
+    os::Mapping mapping_;
+    const JournalHeader& header_;
+    Checkpoint checkpoint_;
+    os::File& trace_;
+    ChunkWriter chunks_;
+};
+
+}  // namespace
+
+JournalState foldJournal(const std::filesystem::path& trace, int signal) {
+    // File locks keep processes apart, but not threads.
+    static std::mutex mutex;
+    const std::scoped_lock lock(mutex);
+
+    const std::filesystem::path path = journalPathOf(trace);
+    std::error_code ignored;
+    if (!std::filesystem::is_regular_file(std::filesystem::symlink_status(path, ignored))) {
+        return JournalState::Absent;
+    }
+    os::File journal(path, os::File::Mode::Update);
+    if (!journal.tryLock()) return JournalState::InUse;
+    if (!std::filesystem::exists(path, ignored)) return JournalState::Absent;
+    try {
+        if (journal.size() < kBlocksOffset) throw Error("it is cut short");
+        os::File file(trace, os::File::Mode::Update);
+        Recovery(journal, file).run(signal);
+    } catch (const Error& error) {
+        throw Error(fmt::format("cannot fold in {}: {}", printable(path.string()), error.what()));
+    }
+    std::filesystem::remove(path, ignored);
+    return JournalState::Folded;
+}
+
+}  // namespace pcap

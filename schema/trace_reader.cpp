@@ -1,0 +1,132 @@
+#include "schema/trace_reader.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+
+#include "schema/blob_store.hpp"
+#include "schema/error.hpp"
+#include "schema/journal_recovery.hpp"
+#include "schema/text.hpp"
+
+namespace pcap {
+namespace {
+
+constexpr size_t kMostDoubts = 50;
+
+}  // namespace
+
+class TraceReader::Stream {
+public:
+    explicit Stream(const std::filesystem::path& path)
+        : file(path, os::File::Mode::Read), header(readHeader(file)), frames_(file), blobs_(file) {
+        try {
+            if (foldJournal(path) == JournalState::InUse)
+                warnings.emplace_back("the trace is still being recorded");
+        } catch (const Error& error) {
+            warnings.push_back(
+                fmt::format("the last calls are left in the trace's journal: {}", error.what()));
+        }
+    }
+
+    const Call* next() {
+        arena_.reset();
+        try {
+            while (!chunk_ || !(call_ = chunk_->next(arena_, blobSource_))) {
+                if (atEnd_ || !readChunk()) return nullptr;
+            }
+        } catch (const Malformed& fault) {
+            refuseDamaged(file, chunkOffset_, fault.what());
+        }
+        hasEndRecord_ = call_->id == CommandId::pcapTraceEnd;
+        if (hasEndRecord_) noteEnd(*call_->as<args::pcapTraceEnd>());
+        if (const auto* doubt = call_->as<args::pcapDoubt>();
+            doubt != nullptr && warnings.size() < kMostDoubts) {
+            warnings.push_back(printable(doubt->pText));
+        }
+        return &*call_;
+    }
+
+    os::File file;
+    FileHeader header;
+    uint64_t uncompressedSize = 0;
+    std::vector<std::string> warnings;
+
+private:
+    bool readChunk() {
+        chunk_.reset();
+        chunkOffset_ = nextOffset_;
+        std::vector<std::byte> bytes;
+        const FrameReader::Outcome outcome = frames_.read(nextOffset_, bytes);
+        if (outcome != FrameReader::Outcome::Read) {
+            atEnd_ = true;
+            if (outcome == FrameReader::Outcome::CutOff && hasEndRecord_)
+                throw Malformed("bytes follow its end");
+            if (!hasEndRecord_) {
+                warnings.push_back(fmt::format(
+                    "the trace is incomplete: it is cut off, and only its first {} bytes could be read",
+                    chunkOffset_));
+            }
+            return false;
+        }
+        chunk_ = std::make_shared<ChunkReader>(std::move(bytes));
+        if (chunk_->callsBefore() != calls_ || chunk_->blobsBefore() != blobs_.count()) {
+            throw Malformed("a chunk is missing or out of place");
+        }
+        calls_ += chunk_->callCount();
+        uncompressedSize += chunk_->size();
+        blobs_.add(chunkOffset_, chunk_);
+        return true;
+    }
+
+    void noteEnd(const args::pcapTraceEnd& end) {
+        if (end.reason == PCAP_END_EXIT || end.reason == PCAP_END_FRAME_LIMIT) return;
+        const char* cause = end.reason == PCAP_END_FAILURE ? "recording failed while the program went on"
+                                                           : "the program ended abruptly";
+        const std::string warning = fmt::format("the trace is incomplete: {}", cause);
+        if (std::ranges::find(warnings, warning) == warnings.end()) warnings.push_back(warning);
+    }
+
+    FrameReader frames_;
+    BlobStore blobs_;
+    const Decoder::BlobSource blobSource_ = [this](uint64_t number) { return blobs_.find(number); };
+    std::shared_ptr<ChunkReader> chunk_;
+    uint64_t chunkOffset_ = kHeaderSize;
+    uint64_t nextOffset_ = kHeaderSize;
+    uint64_t calls_ = 0;
+    Arena arena_;
+    std::optional<Call> call_;
+    bool hasEndRecord_ = false;
+    bool atEnd_ = false;
+};
+
+TraceReader::TraceReader(const std::filesystem::path& path) : stream_(std::make_unique<Stream>(path)) {}
+
+TraceReader::~TraceReader() = default;
+
+const Call* TraceReader::next() {
+    return stream_->next();
+}
+
+void TraceReader::readInto(CallSink& sink) {
+    while (const Call* call = stream_->next()) sink.consume(*call);
+    sink.finish();
+}
+
+uint32_t TraceReader::formatVersion() const {
+    return stream_->header.formatVersion;
+}
+
+uint64_t TraceReader::fileSize() const {
+    return stream_->file.size();
+}
+
+uint64_t TraceReader::uncompressedSize() const {
+    return stream_->uncompressedSize;
+}
+
+const std::vector<std::string>& TraceReader::warnings() const {
+    return stream_->warnings;
+}
+
+}  // namespace pcap
