@@ -40,7 +40,9 @@ void check(VkResult result, std::source_location place) {
                              ", line " + std::to_string(place.line()));
 }
 
-Gpu::Gpu(const GpuOptions& options) : instance(makeInstance(options)) {
+Gpu::Gpu(const GpuOptions& options)
+    : instance(options.sharedInstance ? options.sharedInstance : makeInstance(options)),
+      ownsInstance_(!options.sharedInstance) {
     uint32_t count = 1;
     check(vkEnumeratePhysicalDevices(instance, &count, &physicalDevice));
     if (count == 0) throw std::runtime_error("there is no Vulkan device");
@@ -68,7 +70,7 @@ Gpu::~Gpu() {
     vkDeviceWaitIdle(device);
     for (; !cleanUps_.empty(); cleanUps_.pop_back()) cleanUps_.back()();
     vkDestroyDevice(device, nullptr);
-    vkDestroyInstance(instance, nullptr);
+    if (ownsInstance_) vkDestroyInstance(instance, nullptr);
 }
 
 void Gpu::onDestruction(std::function<void()> cleanUp) {

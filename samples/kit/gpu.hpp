@@ -17,7 +17,8 @@ struct GpuOptions {
     uint32_t apiVersion = VK_API_VERSION_1_3;
     std::vector<const char*> instanceExtensions;
     std::vector<const char*> deviceExtensions;
-    const void* features = nullptr;  // the pNext chain of VkDeviceCreateInfo
+    const void* features = nullptr;              // the pNext chain of VkDeviceCreateInfo
+    VkInstance sharedInstance = VK_NULL_HANDLE;  // another Gpu's, to use instead of a new one
 };
 
 // The first device and one queue. It destroys what it owns, newest first. For one thread at a time.
@@ -77,6 +78,7 @@ private:
     std::vector<std::function<void()>> cleanUps_;
     VkCommandPool commandPool_ = VK_NULL_HANDLE;
     VkFence fence_ = VK_NULL_HANDLE;
+    bool ownsInstance_;
 };
 
 void beginCommands(VkCommandBuffer commands, VkCommandBufferUsageFlags usage = 0,

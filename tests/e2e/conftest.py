@@ -8,7 +8,7 @@ import pytest
 pytest.register_assert_rewrite("support")
 
 from real_programs import real_program  # noqa: E402
-from support import DRIVERS, LAVAPIPE, PCAP, Pcap, sample  # noqa: E402
+from support import DRIVERS, LAVAPIPE, PCAP, Pcap, program, readbacks, sample, words  # noqa: E402
 
 
 @pytest.fixture(scope="session")
@@ -75,3 +75,19 @@ def real_capture(captured, display):
 @pytest.fixture(scope="session")
 def real_trace(real_capture):
     return lambda name, driver=LAVAPIPE: real_capture(name, driver).trace
+
+
+@pytest.fixture
+def round_trip(pcap, tmp_path):
+    """Captures a test program's scenario and checks three things: the program still computes `result` (its
+    first words), a replay computes the very same bytes, and the replay matches the trace's reference."""
+    def check(name, *arguments, result, driver=LAVAPIPE, env=None):
+        saved = tmp_path / "result.bin"
+        trace = tmp_path / "trace.pcz"
+        pcap.capture(trace, program(name), *arguments, "--save", saved, driver=driver, env=env)
+        assert words(saved.read_bytes())[:len(result)] == result
+        pcap.verify(trace, "--out", tmp_path / "replayed", driver=driver)
+        assert saved.read_bytes() in readbacks(tmp_path / "replayed")
+        return trace
+
+    return check

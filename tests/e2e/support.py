@@ -3,8 +3,12 @@
 import json
 import os
 import platform
+import re
 import shlex
+import struct
 import subprocess
+import tempfile
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -19,8 +23,15 @@ DRIVERS = {"lavapipe": LAVAPIPE, "lavapipe25": LAVAPIPE_25, "swiftshader": SWIFT
 
 SAMPLES = ["mesh", "ranges", "incremental", "mixed_layouts", "specialization"]
 
+VALIDATION = {"VK_INSTANCE_LAYERS": "VK_LAYER_KHRONOS_validation"}
+
 # Only there to end a hang: no test depends on how long something takes.
 TIMEOUT_SECONDS = 300
+
+
+def layer_environment(trace, folder=BUILD / "layer"):
+    """What a launcher sets to record a program with no `pcap capture`."""
+    return {"VK_ADD_LAYER_PATH": folder, "VK_INSTANCE_LAYERS": "VK_LAYER_PCAP_capture", "PCAP_OUTPUT": trace}
 
 
 def sample(name):
@@ -31,7 +42,7 @@ def program(name):
     return BUILD / "tests/programs" / name
 
 
-def environment(driver=LAVAPIPE, extra=None):
+def environment(driver: Path = LAVAPIPE, extra: Mapping[str, object] | None = None) -> dict[str, str]:
     """One driver, no display, and none of the developer's own Vulkan or pcap settings."""
     assert driver.exists(), f"the driver {driver} is missing; run scripts/setup --tests"
     inherited = {name: value for name, value in os.environ.items()
@@ -83,7 +94,27 @@ class Pcap:
         assert [output["name"] for output in replay["outputs"] if not output["matches_reference"]] == []
         return replay
 
+    def readbacks(self, trace, *flags, **options):
+        """Replays a trace, and returns the bytes of each readback."""
+        with tempfile.TemporaryDirectory() as folder:
+            self("replay", trace, "--out", folder, *flags, **options)
+            return readbacks(Path(folder))
+
 
 def readbacks(folder):
     """The bytes of each readback that `pcap replay --out` wrote, in order."""
     return [path.read_bytes() for path in sorted(folder.glob("readback-*.bin"))]
+
+
+def words(data):
+    return list(struct.unpack(f"<{len(data) // 4}I", data))
+
+
+def decompressed(trace):
+    """A trace's records, as stock zstd gives them."""
+    return subprocess.run(["zstd", "-dc", trace], stdout=subprocess.PIPE, check=True).stdout
+
+
+def validation_ids(result):
+    """The rules that the validation layer named in a command's output."""
+    return set(re.findall(r"\b(?:VUID|UNASSIGNED|SYNC)-[\w.:-]*\w", result.stdout + result.stderr))

@@ -1,0 +1,173 @@
+// The device and the host write to one page. In all but the last scenario, draw 0 sets word 0 to its addend,
+// the host sets word 1 to 7, and later draws set words 2 and 3 to words 0 and 1 plus one.
+#include <unistd.h>
+
+#include "tests/programs/capture/tools.hpp"
+
+namespace scenarios {
+namespace {
+
+constexpr Step kProduce{.from = 8, .to = 0, .addend = 100};
+constexpr Step kConsume{.from = 0, .to = 2, .addend = 1};
+
+struct SharedPage {
+    kit::Gpu gpu{withVulkan12()};
+    kit::Buffer page = kit::makeBuffer(gpu, kPage);
+    Adder adder{gpu, page.handle, page.handle};
+
+    void hostWrites() const { page.as<uint32_t>()[1] = 7; }
+
+    void consumeAndReport(const Program& program) const {
+        gpu.run(adder.adding(kConsume, 2));
+        program.report(page.bytes);
+    }
+};
+
+// Lets the device get on, with no Vulkan call from which a layer could learn that it did.
+void awaitWordZero(const kit::Buffer& page) {
+    const volatile uint32_t* word = page.as<uint32_t>();
+    for (int tries = 0; tries < 2000 && *word == 0; ++tries) usleep(1000);
+}
+
+void afterFence(const Program& program) {
+    const SharedPage shared;
+    shared.gpu.run(shared.adder.adding(kProduce));
+    shared.hostWrites();
+    shared.consumeAndReport(program);
+}
+
+void afterIdle(const Program& program) {
+    const SharedPage shared;
+    shared.gpu.submit(shared.gpu.record(shared.adder.adding(kProduce)));
+    check(vkQueueWaitIdle(shared.gpu.queue));
+    shared.hostWrites();
+    shared.consumeAndReport(program);
+}
+
+void whileUnmapped(const Program& program) {
+    SharedPage shared;
+    vkUnmapMemory(shared.gpu.device, shared.page.memory);
+    shared.gpu.run(shared.adder.adding(kProduce));
+    void* mapped = nullptr;
+    check(vkMapMemory(shared.gpu.device, shared.page.memory, 0, kPage, 0, &mapped));
+    shared.page.bytes = {static_cast<std::byte*>(mapped), kPage};
+    shared.hostWrites();
+    shared.consumeAndReport(program);
+}
+
+void byCopy(const Program& program) {
+    SharedPage shared;
+    const kit::Buffer staging = kit::makeBuffer(shared.gpu, kPage);
+    const Adder producer(shared.gpu, staging.handle, staging.handle);
+    shared.gpu.run([&](VkCommandBuffer commands) {
+        producer.add(commands, kProduce);
+        const VkBufferCopy word{0, 0, 4};
+        vkCmdCopyBuffer(commands, staging.handle, shared.page.handle, 1, &word);
+    });
+    shared.hostWrites();
+    shared.consumeAndReport(program);
+}
+
+void bySecondary(const Program& program) {
+    const SharedPage shared;
+    VkCommandBuffer secondary = shared.gpu.allocateCommands(VK_COMMAND_BUFFER_LEVEL_SECONDARY);
+    const VkCommandBufferInheritanceInfo inheritance{VK_STRUCTURE_TYPE_COMMAND_BUFFER_INHERITANCE_INFO};
+    kit::beginCommands(secondary, 0, &inheritance);
+    shared.adder.add(secondary, kProduce);
+    check(vkEndCommandBuffer(secondary));
+    shared.gpu.run([&](VkCommandBuffer commands) { vkCmdExecuteCommands(commands, 1, &secondary); });
+    shared.hostWrites();
+    shared.consumeAndReport(program);
+}
+
+// No descriptor tells which memory the shader writes.
+void byAddress(const Program& program) {
+    kit::Gpu gpu(withVulkan12());
+    const kit::Buffer page = kit::makeBuffer(gpu, kPage, kAddressable);
+    const VkDeviceAddress start = kit::addressOf(gpu, page);
+    const AddressAdder producer(gpu);
+    gpu.run([&](VkCommandBuffer commands) { producer.add(commands, start + 32, start, kProduce.addend); });
+    page.as<uint32_t>()[1] = 7;
+    gpu.run(Adder(gpu, page.handle, page.handle).adding(kConsume, 2));
+    program.report(page.bytes);
+}
+
+// The first submission has written, but the program has not waited for it.
+void unawaited(const Program& program) {
+    const SharedPage shared;
+    shared.gpu.submit(shared.gpu.record(shared.adder.adding(kProduce)));
+    awaitWordZero(shared.page);
+    shared.hostWrites();
+    shared.consumeAndReport(program);
+}
+
+// The first submission cannot start before the second is made: a layer that waited for it would hang.
+void notStarted(const Program& program) {
+    SharedPage shared;
+    const Timeline timeline(shared.gpu);
+    timeline.submit(shared.gpu.record(shared.adder.adding(kProduce)), 1, 2);
+    shared.hostWrites();
+    timeline.submit(shared.gpu.record(shared.adder.adding(kConsume, 2)), 2, 3);
+    timeline.signal(1);
+    timeline.wait(3);
+    program.report(shared.page.bytes);
+}
+
+// The first submission has written, unawaited, and the second is held back until the host has written too.
+void beforeSignal(const Program& program) {
+    SharedPage shared;
+    const Timeline timeline(shared.gpu);
+    shared.gpu.submit(shared.gpu.record(shared.adder.adding(kProduce)));
+    timeline.submit(shared.gpu.record(shared.adder.adding(kConsume, 2)), 1, 2);
+    awaitWordZero(shared.page);
+    shared.hostWrites();
+    timeline.signal(1);
+    timeline.wait(2);
+    program.report(shared.page.bytes);
+}
+
+// One submission writes, stops at an event until the host has written too, and then reads.
+void midSubmission(const Program& program) {
+    SharedPage shared;
+    VkEvent written = makeEvent(shared.gpu);
+    shared.gpu.submit(shared.gpu.record([&](VkCommandBuffer commands) {
+        shared.adder.add(commands, kProduce);
+        awaitHost(commands, written);
+        shared.adder.add(commands, kConsume, 2);
+    }));
+    awaitWordZero(shared.page);
+    shared.hostWrites();
+    check(vkSetEvent(shared.gpu.device, written));
+    check(vkQueueWaitIdle(shared.gpu.queue));
+    program.report(shared.page.bytes);
+}
+
+// The host writes 5 to word 0, the device overwrites it, and the host writes 5 again: to a layer that only
+// remembers the host's bytes, nothing has changed.
+void sameValueAgain(const Program& program) {
+    const SharedPage shared;
+    shared.page.as<uint32_t>()[0] = 5;
+    shared.gpu.run(shared.adder.adding(kProduce));
+    shared.page.as<uint32_t>()[0] = 5;
+    shared.hostWrites();
+    shared.consumeAndReport(program);
+}
+
+}  // namespace
+}  // namespace scenarios
+
+int main(int argc, char** argv) {
+    using namespace scenarios;
+    return kit::run(argc, argv,
+                    {{"after_fence", afterFence},
+                     {"after_idle", afterIdle},
+                     {"while_unmapped", whileUnmapped},
+                     {"by_copy", byCopy},
+                     {"by_secondary", bySecondary},
+                     {"by_address", byAddress},
+                     {"unawaited", unawaited},
+                     {"not_started", notStarted},
+                     {"before_signal", beforeSignal},
+                     {"mid_submission", midSubmission},
+                     {"same_value_again", sameValueAgain}});
+}
