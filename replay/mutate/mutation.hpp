@@ -10,10 +10,14 @@
 
 namespace pcap::mutate {
 
+constexpr const char* kRewriteOption = "--rewrite";
+
 // As it was typed: {"--set-push", "tint=0,1,0,1@draw=1"}.
 struct Mutation {
     std::string option;
     std::string text;
+
+    bool isRewrite() const { return option == kRewriteOption; }
 };
 
 // Each mutation acts on the result of those before it.
@@ -33,7 +37,8 @@ std::span<const OptionDescription> allOptions();
 
 // Tries the request on the trace, with no GPU. Throws an Error for bad syntax, a mutation that matches
 // nothing or is ambiguous, and, unless it is allowed, a Vulkan rule that the trace did not break before.
-// Returns warnings that are safe to print. An empty request reads nothing.
+// A rewrite that finds nothing to change is a warning. Warnings are safe to print. An empty request reads
+// nothing.
 std::vector<std::string> check(const std::filesystem::path& trace, const Request& request);
 
 // Gives the sink the mutated calls, then finishes it. It does not judge rules: call check() first.

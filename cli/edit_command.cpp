@@ -1,0 +1,51 @@
+#include <fmt/core.h>
+
+#include "cli/console.hpp"
+#include "cli/mutation_options.hpp"
+#include "replay/inspect/value_text.hpp"
+#include "replay/mutate/save.hpp"
+#include "schema/text.hpp"
+
+namespace pcap::cli {
+namespace {
+
+class Edit final : public Command {
+public:
+    void declare(Options& options) override {
+        options.positional("TRACE", trace_, "The trace to read; it stays as it is");
+        options.option("-o,--output", "FILE", output_, "The new trace");
+        declareMutations(options, request_);
+        options.flag("--json", json_, "Print the result as JSON");
+    }
+
+    int run() override {
+        if (request_.empty()) throw Error("edit needs a mutation, such as --set-push tint=0,1,0,1");
+        if (!output_) throw Error("edit needs a name for the new trace: add -o FILE");
+        mutate::checkOutputPath(trace_, *output_);
+        checkMutations(trace_, request_);
+        warn(mutate::save(trace_, request_, *output_));
+
+        std::error_code unknown;
+        const uint64_t size = std::filesystem::file_size(*output_, unknown);
+        if (json_) {
+            fmt::print("{{\"output\":{},\"size\":{},\"mutations\":{}}}\n", inspect::jsonString(*output_),
+                       size, request_.mutations.size());
+        } else {
+            fmt::print("Wrote {} ({}) with {}.\n", printable(*output_), sizeText(size),
+                       inspect::counted(request_.mutations.size(), "mutation"));
+        }
+        return statusOf(ExitCode::Success);
+    }
+
+private:
+    std::string trace_;
+    std::optional<std::string> output_;
+    mutate::Request request_;
+    bool json_ = false;
+};
+
+const Registration<Edit> kRegistration("edit", "Save a mutation as a new trace",
+                                       "pcap edit app.pcz --set-push tint=0,1,0,1@draw=1 -o green.pcz");
+
+}  // namespace
+}  // namespace pcap::cli

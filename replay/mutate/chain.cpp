@@ -1,0 +1,66 @@
+#include "replay/mutate/chain.hpp"
+
+#include "replay/inspect/draw_walker.hpp"
+#include "replay/mutate/catalog.hpp"
+#include "replay/mutate/empty_scope.hpp"
+#include "schema/text.hpp"
+#include "schema/trace_reader.hpp"
+
+namespace pcap::mutate {
+
+Chain::Chain(const std::filesystem::path& trace, const Request& request)
+    : trace_(trace), request_(request), ids_(trace) {
+    for (size_t index = 0; index < request.mutations.size(); ++index) inputs_.emplace_back(*this, index);
+}
+
+bool Chain::InputOf::framesEndAtPresents() {
+    if (!chain_.presents_) chain_.presents_ = inspect::tracePresents(chain_.trace_);
+    return *chain_.presents_;
+}
+
+std::unique_ptr<Filter> Chain::makeFilter(size_t index, CallSink& next) {
+    const Mutation& mutation = request_.mutations[index];
+    const std::string label = printable(mutation.option + " " + mutation.text);
+    try {
+        const Recipe recipe = recipeFor(mutation);
+        return recipe.make({label, recipe.argument, Scope(recipe.scope, ids_), request_.allowInvalid, ids_,
+                            inputs_[index], next});
+    } catch (const MutationError&) {
+        throw;
+    } catch (const Error& error) {
+        throw MutationError(label, error.what());
+    }
+}
+
+// A rewrite promises only to keep the meaning, which it also does where it finds nothing to change.
+void Chain::judgeMatch(size_t index, const Filter& filter, std::vector<std::string>& warnings) {
+    if (filter.matched()) return;
+    const std::optional<std::string> emptyScope = whyScopeIsEmpty(filter.scope(), inputs_[index]);
+    if (emptyScope || !request_.mutations[index].isRewrite()) {
+        throw MutationError(filter.label(), emptyScope.value_or(filter.whyNoMatch()));
+    }
+    warnings.push_back(filter.label() + " changes nothing: " + filter.whyNoMatch() +
+                       (filter.scope().empty() ? "" : " in this scope"));
+}
+
+Chain::Warnings Chain::run(size_t count, CallSink& sink) {
+    TraceReader reader(trace_);
+    std::vector<std::unique_ptr<Filter>> filters(count);
+    CallSink* first = &sink;
+    for (size_t index = count; index-- != 0;) {
+        filters[index] = makeFilter(index, *first);
+        first = filters[index].get();
+    }
+    while (const Call* call = reader.next()) first->consume(*call);
+
+    Warnings warnings{reader.warnings(), {}};
+    for (size_t index = 0; index < count; ++index) {
+        judgeMatch(index, *filters[index], warnings.ofMutations);
+        const std::vector<std::string>& own = filters[index]->warnings();
+        warnings.ofMutations.insert(warnings.ofMutations.end(), own.begin(), own.end());
+    }
+    first->finish();
+    return warnings;
+}
+
+}  // namespace pcap::mutate

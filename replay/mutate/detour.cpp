@@ -1,0 +1,114 @@
+#include "replay/mutate/detour.hpp"
+
+#include <algorithm>
+#include <set>
+
+namespace pcap::mutate {
+namespace {
+
+using inspect::ByteRange;
+
+bool isCompatible(const inspect::Push& push, const inspect::Layout& layout) {
+    return push.layout && push.layout->compatibleWith(layout);
+}
+
+}  // namespace
+
+VisibleBytes::VisibleBytes(const inspect::PushState& pushes, const inspect::Layout& layout, uint32_t size) {
+    for (const VkPushConstantRange& range : layout.ranges) size = std::max(size, bytesOf(range).end);
+    words_.resize((size + kWordSize - 1) / kWordSize);
+    values.resize(words_.size() * kWordSize);
+    for (const VkPushConstantRange& range : layout.ranges) {
+        const ByteRange bytes = bytesOf(range);
+        for (uint32_t at = bytes.begin; at < bytes.end; at += kWordSize) {
+            words_[at / kWordSize].stages |= range.stageFlags;
+        }
+        for (const VkShaderStageFlagBits stage : inspect::stagesIn(range.stageFlags & pushes.stages())) {
+            take(pushes.of(stage), bytes, layout);
+        }
+    }
+}
+
+void VisibleBytes::take(const inspect::PushBytes& pushed, ByteRange range, const inspect::Layout& layout) {
+    for (const inspect::Run& run : pushed.runs()) {
+        const ByteRange bytes = run.bytes.overlap(range);
+        if (bytes.empty()) continue;
+        // What another layout pushed is undefined, but is the best guess at what a driver shows.
+        const bool compatible = isCompatible(run.push, layout);
+        const std::span<const std::byte> source = pushed.values(bytes);
+        for (uint32_t at = bytes.begin; at < bytes.end; ++at) {
+            Word& word = words_[at / kWordSize];
+            if (compatible || !word.set) values[at] = source[at - bytes.begin];
+            word.set = word.set || compatible;
+        }
+    }
+}
+
+void Detour::keep() {
+    if (const Update* update = take_.update()) {
+        const ByteRange bytes = update->push.bytes().overlap({0, static_cast<uint32_t>(disturbed_.size())});
+        for (uint32_t at = bytes.begin; at < bytes.end; ++at) disturbed_[at] &= ~update->push.stages;
+    } else if (take_.unsetsPushes()) {
+        disturbed_.clear();
+    }
+    take_.keep();
+}
+
+void Detour::insert(const inspect::Layout& layout, std::span<const VkShaderStageFlags> stagesByWord,
+                    std::span<const std::byte> values) {
+    for (uint32_t first = 0, end = 0; first < stagesByWord.size(); first = end) {
+        const VkShaderStageFlags stages = stagesByWord[first];
+        while (end < stagesByWord.size() && stagesByWord[end] == stages) ++end;
+        if (stages == 0) continue;
+        for (uint32_t word = first; word < end; ++word) {
+            const ByteRange bytes = inspect::bytesAt(word * kWordSize, kWordSize);
+            if (!repeatsProgram(bytes, layout, stages, values)) disturb(bytes, stages);
+        }
+        const ByteRange bytes{first * kWordSize, end * kWordSize};
+        take_.push(layout, stages, bytes.begin, values.subspan(bytes.begin, bytes.size()));
+    }
+}
+
+bool Detour::repeatsProgram(ByteRange bytes, const inspect::Layout& layout, VkShaderStageFlags stages,
+                            std::span<const std::byte> values) const {
+    const inspect::PushBytes& latest = take_.state().pushes().ofAnyStage();
+    const inspect::Run* run = latest.runAt(bytes.begin);
+    return run != nullptr && run->bytes.contains(bytes) && run->push.stages == stages &&
+           isCompatible(run->push, layout) &&
+           std::ranges::equal(latest.values(bytes), values.subspan(bytes.begin, bytes.size()));
+}
+
+void Detour::disturb(ByteRange bytes, VkShaderStageFlags stages) {
+    bytes = bytes.overlap({0, inspect::kMaxPushBytes});
+    if (bytes.empty()) return;
+    if (disturbed_.size() < bytes.end) disturbed_.resize(bytes.end);
+    for (uint32_t at = bytes.begin; at < bytes.end; ++at) disturbed_[at] |= stages & inspect::kKnownStages;
+}
+
+void Detour::restore(VkShaderStageFlags stages) {
+    for (uint32_t first = 0; first < disturbed_.size(); ++first) {
+        uint32_t end = first;
+        for (; end < disturbed_.size() && (disturbed_[end] & stages) != 0; ++end) disturbed_[end] &= ~stages;
+        if (end != first) repeat({first, end}, stages);
+        first = end;
+    }
+    while (!disturbed_.empty() && disturbed_.back() == 0) disturbed_.pop_back();
+}
+
+void Detour::repeat(ByteRange bytes, VkShaderStageFlags stages) {
+    const inspect::PushState& pushes = take_.state().pushes();
+    std::set<uint64_t> live;
+    for (const VkShaderStageFlagBits stage : inspect::stagesIn(stages & pushes.stages())) {
+        for (const inspect::Run& run : pushes.of(stage).runs()) {
+            if (run.bytes.overlaps(bytes) && run.push.layout) live.insert(run.push.number);
+        }
+    }
+    for (const uint64_t number : live) {
+        const Update& update = take_.recording().updates[number];
+        const ByteRange part = update.push.bytes().overlap(bytes);
+        take_.push(*update.push.layout, update.push.stages, part.begin, valuesAt(update, part));
+        disturb(part, update.push.stages & ~stages);
+    }
+}
+
+}  // namespace pcap::mutate

@@ -1,0 +1,18 @@
+// Every mutation and rewrite. Each throws an Error for an argument that it cannot read.
+#pragma once
+
+#include "replay/mutate/filter.hpp"
+
+namespace pcap::mutate {
+
+using FilterFactory = std::unique_ptr<Filter>(const Setup& setup);
+
+FilterFactory makeSetPush;                                                            // set_push.cpp
+FilterFactory makePushOffset, makePushSize, makePushStages, makeDropPush, makeSplit;  // updates.cpp
+FilterFactory makeRepush, makePrefill;                                                // extra_pushes.cpp
+FilterFactory makeRebind;                                                             // rebind.cpp
+FilterFactory makeRange, makeShift, makeMergeRanges, makePrune;                       // ranges.cpp
+FilterFactory makeSpec, makeReplaceShader, makeBakeSpec;                              // shaders.cpp
+FilterFactory makeToUbo;                                                              // to_ubo.cpp
+
+}  // namespace pcap::mutate

@@ -1,0 +1,47 @@
+#include "replay/mutate/ids.hpp"
+
+#include <algorithm>
+
+#include "schema/call_walk.hpp"
+#include "schema/error.hpp"
+#include "schema/trace_reader.hpp"
+
+namespace pcap::mutate {
+namespace {
+
+ObjectId largestIdIn(const std::filesystem::path& trace) {
+    struct Largest final : HandleVisitor {
+        ObjectId id = 0;
+
+        uint64_t visit(uint64_t handle, VkObjectType, const FieldInfo&, bool isOutput) override {
+            if (isOutput) id = std::max(id, objectId(handle));
+            return handle;
+        }
+    } largest;
+    TraceReader reader(trace);
+    while (const Call* call = reader.next()) {
+        if (call->info().hasOutputs) visitHandles(*call, largest);
+    }
+    return largest.id;
+}
+
+}  // namespace
+
+ObjectId Ids::next() {
+    if (!largest_) largest_ = largestIdIn(trace_);
+    if (*largest_ == UINT32_MAX) throw Error("the trace leaves no id for the objects that a mutation adds");
+    return ++*largest_;
+}
+
+ObjectId Ids::standInFor(ObjectId original) {
+    const ObjectId id = next();
+    origins_[id] = originOf(original);
+    return id;
+}
+
+ObjectId Ids::originOf(ObjectId id) const {
+    const auto found = origins_.find(id);
+    return found == origins_.end() ? id : found->second;
+}
+
+}  // namespace pcap::mutate

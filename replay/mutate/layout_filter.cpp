@@ -1,0 +1,156 @@
+#include "replay/mutate/layout_filter.hpp"
+
+#include <algorithm>
+
+#include "replay/inspect/draw_walker.hpp"
+
+namespace pcap::mutate {
+namespace {
+
+class FamilySurvey final : public CallSink {
+public:
+    FamilySurvey(const Scope& scope, bool framesEndAtPresents)
+        : scope_(scope),
+          walker_([this, framesEndAtPresents](const auto& draw) { noteDraw(draw, framesEndAtPresents); }) {}
+
+    LayoutFamilies families;
+
+    void consume(const Call& call) override {
+        refuseInlineLayout(call);
+        // Draws cost the most to follow, and only their scopes need them.
+        if (call.info().level == CommandLevel::CommandBuffer && !scope_.countsDraws()) return;
+        walker_.consume(call);
+        if (call.info().level == CommandLevel::CommandBuffer) return;
+
+        const inspect::Created& created = walker_.objects().created();
+        for (const auto& layout : created.layouts) noteLayout(*layout);
+        for (const auto& pipeline : created.pipelines) {
+            if (pipeline->layout) notePipeline(*pipeline);
+        }
+    }
+
+private:
+    LayoutFamily& familyOf(const inspect::Layout& layout) {
+        LayoutFamily& family = families.try_emplace(layout.rangesHash, LayoutFamily{layout}).first->second;
+        uint32_t& limit = family.first.device.maxPushSize;
+        limit = std::min(limit, layout.device.maxPushSize);
+        return family;
+    }
+
+    void noteLayout(const inspect::Layout& layout) {
+        LayoutFamily& family = familyOf(layout);
+        if (!scope_.hasLayout(&layout)) {
+            family.partlyInScope = true;
+        } else if (!scope_.countsDraws() && !scope_.pipelines) {
+            const auto inScope = [&](const auto& range) { return scope_.hasAnyOf(range.stageFlags); };
+            if (!scope_.stages || std::ranges::any_of(layout.ranges, inScope)) family.inScope = true;
+        }
+    }
+
+    void notePipeline(const inspect::Pipeline& pipeline) {
+        LayoutFamily& family = familyOf(*pipeline.layout);
+        if (!scope_.hasPipeline(pipeline.id) && !pipeline.isLibrary) family.partlyInScope = true;
+        for (const auto& stage : pipeline.stages) {
+            const inspect::Reflection& reflection = stage->reflection();
+            if (reflection.block || !reflection.problem.empty()) family.readers |= stage->stage;
+            if (!scope_.countsDraws() && scope_.has({stage.get(), &pipeline})) family.inScope = true;
+        }
+    }
+
+    void noteDraw(const inspect::ExecutedDraw& draw, bool framesEndAtPresents) {
+        const bool counted = scope_.hasDraw(draw.number, draw.frame(framesEndAtPresents));
+        for (const inspect::BoundStage& bound : draw.stages()) {
+            if (!bound.pipeline->layout) continue;
+            LayoutFamily& family = familyOf(*bound.pipeline->layout);
+            if (!counted) family.partlyInScope = true;
+            if (counted && scope_.has(bound)) family.inScope = true;
+        }
+    }
+
+    const Scope& scope_;
+    inspect::DrawWalker walker_;
+};
+
+template <class Info>
+bool lacksLayout(const Info* info) {
+    return info->layout == VkPipelineLayout{};
+}
+
+}  // namespace
+
+void refuseInlineLayout(const Call& call) {
+    bool inlined = false;
+    if (const auto* push = call.as<args::vkCmdPushConstants2>()) {
+        inlined = lacksLayout(push->pPushConstantsInfo);
+    } else if (const auto* bind = call.as<args::vkCmdBindDescriptorSets2>()) {
+        inlined = lacksLayout(bind->pBindDescriptorSetsInfo);
+    } else if (const auto* pushSet = call.as<args::vkCmdPushDescriptorSet2>()) {
+        inlined = lacksLayout(pushSet->pPushDescriptorSetInfo);
+    } else if (const auto* templated = call.as<args::vkCmdPushDescriptorSetWithTemplate2>()) {
+        inlined = lacksLayout(templated->pPushDescriptorSetWithTemplateInfo);
+    }
+    if (inlined) {
+        throw Error(std::string("layouts cannot be changed in a trace whose ") + call.info().name +
+                    " describes its layout in place (dynamicPipelineLayout)");
+    }
+}
+
+std::vector<LayoutFamily*> LayoutFilter::survey() {
+    Input& input = setup().input;
+    families_ = input.remember<LayoutFamilies>([&] {
+        FamilySurvey survey(scope(), scope().frames && input.framesEndAtPresents());
+        input.readInto(survey);
+        return std::move(survey.families);
+    });
+    std::vector<LayoutFamily*> inScope;
+    for (auto& [hash, family] : families_) {
+        if (family.inScope) inScope.push_back(&family);
+    }
+    std::ranges::sort(inScope, {}, [](const LayoutFamily* family) { return family->first.id; });
+    return inScope;
+}
+
+const LayoutFamily* LayoutFilter::changing(const inspect::Layout* layout) const {
+    const auto found = layout == nullptr ? families_.end() : families_.find(layout->rangesHash);
+    return found == families_.end() || !found->second.newRanges ? nullptr : &found->second;
+}
+
+template <class Info>
+void LayoutFilter::setRanges(Info& info, const LayoutFamily& family) {
+    info.pushConstantRangeCount = static_cast<uint32_t>(family.newRanges->size());
+    info.pPushConstantRanges = family.newRanges->empty() ? nullptr : family.newRanges->data();
+    if (family.partlyInScope) {
+        warn("family", "all layouts with the ranges of " + family.first.title() +
+                           " change alike, for all their draws, so that they stay compatible");
+    }
+}
+
+void LayoutFilter::forward(const Call& call) {
+    if (Creation::isOne(call)) return createPipelines(call);
+    const auto* create = call.as<args::vkCreatePipelineLayout>();
+    const auto& created = objects().created().layouts;
+    const LayoutFamily* family = create != nullptr && !created.empty() ? changing(created[0].get()) : nullptr;
+    if (family == nullptr) return next().consume(call);
+
+    VkPipelineLayoutCreateInfo info = *create->pCreateInfo;
+    setRanges(info, *family);
+    args::vkCreatePipelineLayout changed = *create;
+    changed.pCreateInfo = &info;
+    next().consume({call.id, &changed, call.returned});
+}
+
+void LayoutFilter::createPipelines(const Call& call) {
+    Creation creation(call, objects().created(), ids());
+    for (size_t index = 0; index < creation.size(); ++index) {
+        const inspect::Pipeline& pipeline = creation.pipeline(index);
+        const LayoutFamily* family = changing(pipeline.layout.get());
+        if (family == nullptr) continue;
+        if (pipeline.isShaderObject) setRanges(creation.shaderObjects()[index], *family);
+        for (const inspect::Stage* stage : creation.ownStages(index)) {
+            if (const auto change = changeFor({stage, &pipeline})) creation.change(index, *stage, *change);
+        }
+    }
+    creation.sendTo(next());
+}
+
+}  // namespace pcap::mutate

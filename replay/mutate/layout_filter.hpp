@@ -1,0 +1,50 @@
+#pragma once
+
+#include "replay/mutate/creation.hpp"
+#include "replay/mutate/recording_filter.hpp"
+
+namespace pcap::mutate {
+
+using Ranges = std::vector<VkPushConstantRange>;
+
+// All layouts with the same ranges. Descriptor sets and pushes pass between them, so they change together.
+struct LayoutFamily {
+    inspect::Layout first;
+    VkShaderStageFlags readers = 0;  // the stages that have a push block in some pipeline
+    bool inScope = false;
+    bool partlyInScope = false;  // it has layouts or pipelines that the scope does not name
+
+    std::optional<Ranges> newRanges;
+};
+
+using LayoutFamilies = std::map<uint64_t, LayoutFamily>;  // by Layout::rangesHash
+
+// A filter that gives layouts and shader objects other ranges.
+class LayoutFilter : public RecordingFilter {
+protected:
+    explicit LayoutFilter(const Setup& setup) : RecordingFilter(setup, false) {}
+
+    // Looks through the trace for the families in scope. A constructor then gives them their new ranges.
+    std::vector<LayoutFamily*> survey();
+    // Null for a layout that stays as it is.
+    const LayoutFamily* changing(const inspect::Layout* layout) const;
+
+    // For a stage of a pipeline whose layout changes.
+    virtual std::optional<StageChange> changeFor(const inspect::BoundStage& /*bound*/) {
+        return std::nullopt;
+    }
+
+private:
+    void forward(const Call& call) final;
+    void createPipelines(const Call& call);
+
+    template <class Info>
+    void setRanges(Info& info, const LayoutFamily& family);
+
+    LayoutFamilies families_;
+};
+
+// An Error for a command that describes its layout in place, as no filter follows those.
+void refuseInlineLayout(const Call& call);
+
+}  // namespace pcap::mutate

@@ -1,0 +1,93 @@
+#include "replay/mutate/mutation.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+
+#include "replay/inspect/checker.hpp"
+#include "replay/mutate/chain.hpp"
+
+namespace pcap::mutate {
+namespace {
+
+using inspect::Finding;
+using Findings = std::vector<Finding>;
+
+uint64_t occurrences(const Findings& findings, const Finding& like) {
+    uint64_t count = 0;
+    for (const Finding& each : findings) {
+        if (each.rule == like.rule && each.severity == like.severity) count += each.count;
+    }
+    return count;
+}
+
+// One of each rule that the mutations break. Filters repeat pushes and pipelines with the faults they have,
+// but never draws: so only for the rule about draws does a higher count mean a new fault.
+Findings newFindings(const Findings& before, const Findings& after) {
+    Findings added;
+    // Those at a new place come first, as they are the ones to show.
+    Findings ordered = after;
+    std::ranges::stable_partition(ordered, [&](const Finding& finding) {
+        return std::ranges::none_of(
+            before, [&](const Finding& old) { return old.rule == finding.rule && old.draw == finding.draw; });
+    });
+    for (const Finding& finding : ordered) {
+        if (occurrences(added, finding) != 0) continue;
+        const uint64_t earlier = occurrences(before, finding);
+        if (earlier == 0 || (finding.rule.ends_with("-08601") && occurrences(after, finding) > earlier)) {
+            added.push_back(finding);
+        }
+    }
+    return added;
+}
+
+bool isError(const Finding& finding) {
+    return finding.severity == inspect::Severity::Error;
+}
+
+std::string textOf(const Finding& finding) {
+    return fmt::format("{} at {}: {}", finding.rule, finding.place, finding.message);
+}
+
+[[noreturn]] void refuse(const Findings& errors) {
+    std::string others;
+    for (const Finding& finding : std::span(errors).subspan(1))
+        others += (others.empty() ? "; also " : ", ") + finding.rule;
+    throw Error(fmt::format("the mutated trace would break {}{}; --allow-invalid goes ahead all the same",
+                            textOf(errors[0]), others));
+}
+
+}  // namespace
+
+std::vector<std::string> check(const std::filesystem::path& trace, const Request& request) {
+    if (request.empty()) return {};
+    Chain chain(trace, request);
+    inspect::Checker after;
+    std::vector<std::string> warnings = chain.run(request.mutations.size(), after).ofMutations;
+    const bool rewrites = std::ranges::any_of(request.mutations, &Mutation::isRewrite);
+    if (after.result().findings.empty() && !rewrites) return warnings;
+
+    inspect::Checker before;
+    chain.run(0, before);
+    const Findings& old = before.result().findings;
+    if (const auto broken = std::ranges::find_if(old, isError); rewrites && broken != old.end()) {
+        warnings.push_back(
+            fmt::format("the trace breaks {} as it is, so a rewrite may change its outputs; "
+                        "`pcap check` tells more",
+                        broken->rule));
+    }
+    Findings errors;
+    for (const Finding& finding : newFindings(old, after.result().findings)) {
+        if (isError(finding)) errors.push_back(finding);
+        warnings.push_back(
+            fmt::format("the mutated trace {} {}", isError(finding) ? "breaks" : "has", textOf(finding)));
+    }
+    if (!errors.empty() && !request.allowInvalid) refuse(errors);
+    return warnings;
+}
+
+std::vector<std::string> stream(const std::filesystem::path& trace, const Request& request, CallSink& sink) {
+    return Chain(trace, request).run(request.mutations.size(), sink).ofReader;
+}
+
+}  // namespace pcap::mutate

@@ -1,0 +1,310 @@
+// Mutations of the layouts' ranges: --range, shift, merge-ranges and prune.
+#include <fmt/core.h>
+
+#include <algorithm>
+
+#include "replay/inspect/value_text.hpp"
+#include "replay/mutate/candidates.hpp"
+#include "replay/mutate/detour.hpp"
+#include "replay/mutate/filters.hpp"
+#include "replay/mutate/layout_filter.hpp"
+#include "replay/mutate/spirv_tools.hpp"
+#include "replay/mutate/values.hpp"
+
+namespace pcap::mutate {
+namespace {
+
+using inspect::ByteRange;
+
+VkShaderStageFlags stagesWithRange(const Ranges& ranges) {
+    VkShaderStageFlags stages = 0;
+    for (const VkPushConstantRange& range : ranges) stages |= range.stageFlags;
+    return stages;
+}
+
+// From the first byte of any range to the last.
+ByteRange spanOf(const Ranges& ranges) {
+    ByteRange span{UINT32_MAX, 0};
+    for (const VkPushConstantRange& range : ranges) {
+        const ByteRange bytes = inspect::bytesAt(range.offset, range.size);
+        span = {std::min(span.begin, bytes.begin), std::max(span.end, bytes.end)};
+    }
+    return span;
+}
+
+// VK_SHADER_STAGE_ALL has bits with no name, which are valid only together.
+VkShaderStageFlags without(VkShaderStageFlags flags, VkShaderStageFlags stages, VkShaderStageFlags readers) {
+    if (flags == VK_SHADER_STAGE_ALL)
+        flags = VK_SHADER_STAGE_ALL_GRAPHICS | VK_SHADER_STAGE_COMPUTE_BIT | readers;
+    return flags & ~stages;
+}
+
+class Range final : public LayoutFilter {
+public:
+    explicit Range(const Setup& setup) : LayoutFilter(setup) {
+        const Assignment assignment = parseAssignment(setup.argument, kExample);
+        stages_ = parseStages(assignment.target);
+        const std::optional<VkPushConstantRange> wanted = parseRange(assignment.value);
+        // A scope that names layouts may add a range; else it is for those that have or need one.
+        const bool named = scope().layouts || scope().pipelines || scope().countsDraws();
+        for (LayoutFamily* family : survey()) {
+            const inspect::Layout& layout = family->first;
+            const VkShaderStageFlags present = stagesWithRange(layout.ranges);
+            if ((present & stages_) == 0 && !(wanted && (named || (family->readers & stages_) != 0))) {
+                others_.add("", fmt::format("{} ({})", layout.title(), inspect::rangesText(layout)));
+                continue;
+            }
+            Ranges& ranges = family->newRanges.emplace();
+            for (VkPushConstantRange range : layout.ranges) {
+                range.stageFlags = without(range.stageFlags, stages_, family->readers);
+                if (range.stageFlags != 0) ranges.push_back(range);
+            }
+            if (wanted) ranges.push_back(*wanted);
+            markMatched();
+        }
+    }
+
+    std::string whyNoMatch() const override {
+        if (others_.empty()) return "the trace has no pipeline layout in this scope";
+        return fmt::format("no layout has a range for {}, and @layout=ID adds one; there are {}",
+                           inspect::stagesText(stages_), others_.text());
+    }
+
+private:
+    static constexpr const char* kExample = "fragment=64:32";
+
+    std::optional<VkPushConstantRange> parseRange(const std::string& text) const {
+        if (lowerCase(text) == "none") return std::nullopt;
+        const size_t colon = text.find(':');
+        if (colon == std::string::npos) {
+            throw Error(fmt::format("a range is OFFSET:SIZE or none, as in {}", kExample));
+        }
+        return VkPushConstantRange{stages_, parseUnsigned(text.substr(0, colon)),
+                                   parseUnsigned(text.substr(colon + 1))};
+    }
+
+    void edit(Retake& take) override { take.keepRest(); }
+
+    VkShaderStageFlags stages_ = 0;
+    Candidates others_{""};
+};
+
+// A rewrite whose updates move or widen with the ranges. They may then overwrite what another layout
+// pushed, which is pushed again before a draw that needs it.
+class Relayout : public LayoutFilter {
+protected:
+    using LayoutFilter::LayoutFilter;
+
+    // For a push whose layout changes.
+    virtual inspect::Push moved(inspect::Push push) const = 0;
+
+private:
+    inspect::Push placed(const inspect::Push& push) const {
+        return changing(push.layout.get()) != nullptr ? moved(push) : push;
+    }
+
+    void edit(Retake& take) final {
+        const std::vector<Update>& updates = take.recording().updates;
+        const bool mixed = std::ranges::any_of(updates, [&](const Update& update) {
+            const auto& first = updates[0].push.layout;
+            return first && update.push.layout && !first->compatibleWith(*update.push.layout);
+        });
+        inspect::PushState actual;
+        while (take.advance()) {
+            if (const Update* update = take.update()) {
+                const inspect::Push push = placed(update->push);
+                take.pushInstead(push.stages, push.offset, update->values);
+                if (mixed) actual.push(push, update->values);
+                continue;
+            }
+            if (take.unsetsPushes()) actual = {};
+            if (mixed && take.isDraw() && take.layout() != nullptr) repair(take, actual);
+            take.keep();
+        }
+    }
+
+    void repair(Retake& take, inspect::PushState& actual) const {
+        const inspect::PushState& wanted = take.state().pushes();
+        const auto holds = [](const inspect::PushBytes& bytes, uint32_t offset, const inspect::Push& push) {
+            const inspect::Run* run = bytes.runAt(offset);
+            return run != nullptr && run->push.number == push.number;
+        };
+        for (const inspect::BoundStage& bound : take.stages()) {
+            for (const inspect::Run& run : wanted.of(bound.stage->stage).runs()) {
+                if (!run.push.layout || !run.push.layout->compatibleWith(*take.layout())) continue;
+                inspect::Push part = run.push;
+                part.offset = run.bytes.begin;
+                part.size = run.bytes.size();
+                part = placed(part);
+                bool intact = true;
+                for (uint32_t i = 0; intact && i < part.size; i += kWordSize) {
+                    // Drivers with one array for all stages are to see no new overlap either.
+                    intact = holds(actual.of(bound.stage->stage), part.offset + i, run.push) &&
+                             (holds(actual.ofAnyStage(), part.offset + i, run.push) ||
+                              !holds(wanted.ofAnyStage(), run.bytes.begin + i, run.push));
+                }
+                if (intact) continue;
+                const auto values = valuesAt(take.recording().updates[run.push.number], run.bytes);
+                take.push(*part.layout, part.stages, part.offset, values);
+                actual.push(part, values);
+            }
+        }
+    }
+};
+
+class Shift final : public Relayout {
+public:
+    explicit Shift(const Setup& setup) : Relayout(setup), distance_(parseSigned(setup.argument)) {
+        if (distance_ % int32_t{kWordSize} != 0 && !setup.allowInvalid) {
+            throw Error(
+                "offsets are multiples of 4 (VUID-VkPushConstantRange-offset-00295), and of 16 for a "
+                "vec4 or a matrix; try shift=16");
+        }
+        std::vector<LayoutFamily*> families = survey();
+        std::erase_if(families,
+                      [&](const auto* family) { return family->first.ranges.empty() || distance_ == 0; });
+        const auto fits = [&](const LayoutFamily* family) {
+            const ByteRange span = spanOf(family->first.ranges);
+            return int64_t{span.begin} + distance_ >= 0 &&
+                   int64_t{span.end} + distance_ <= family->first.device.maxPushSize;
+        };
+        // If none fits, all move, and the rule that they break is named.
+        const bool anyFits = std::ranges::any_of(families, fits);
+        for (LayoutFamily* family : families) {
+            if (fits(family) || (distance_ > 0 && (setup.allowInvalid || !anyFits))) {
+                family->newRanges = family->first.ranges;
+                for (VkPushConstantRange& range : *family->newRanges) range.offset += distance_;
+                markMatched();
+                continue;
+            }
+            const std::string why = fmt::format("{} ({}) has no room for that within the device's {} bytes",
+                                                family->first.title(), inspect::rangesText(family->first),
+                                                family->first.device.maxPushSize);
+            if (!anyFits) throw Error(why);
+            warn("room", why + ", and stays as it is, as does any other without room");
+        }
+    }
+
+    std::string whyNoMatch() const override {
+        return distance_ == 0 ? "it moves by 0" : "no layout has a range";
+    }
+
+private:
+    inspect::Push moved(inspect::Push push) const override {
+        push.offset += distance_;
+        return push;
+    }
+
+    std::optional<StageChange> changeFor(const inspect::BoundStage& bound) override {
+        const inspect::Reflection& reflection = bound.stage->reflection();
+        if (!reflection.block && reflection.problem.empty()) return std::nullopt;
+        try {
+            return StageChange{rewritten(bound, [&](std::span<const uint32_t> code) {
+                Code shifted = shiftPushBlock(code, distance_);
+                const BlockRules rules = rulesKeptBy(code);
+                if (!setup().allowInvalid) requireValid(shifted, rules);
+                return shifted;
+            })};
+        } catch (const Error& error) {
+            constexpr int32_t kWidestAlignment = 32;
+            fail(fmt::format("{}{}", error.what(),
+                             distance_ % kWidestAlignment == 0 ? ""
+                                                               : "; members keep their alignment with "
+                                                                 "shift=16, or shift=32 for a dvec4"));
+        }
+    }
+
+    int32_t distance_;
+};
+
+class MergeRanges final : public Relayout {
+public:
+    explicit MergeRanges(const Setup& setup) : Relayout(setup) {
+        for (LayoutFamily* family : survey()) {
+            const Ranges& ranges = family->first.ranges;
+            if (ranges.empty() || (ranges.size() == 1 && ranges[0].stageFlags == VK_SHADER_STAGE_ALL))
+                continue;
+            family->newRanges = {{VK_SHADER_STAGE_ALL, spanOf(ranges).begin, spanOf(ranges).size()}};
+            markMatched();
+        }
+    }
+
+    std::string whyNoMatch() const override { return "no layout has ranges for single stages"; }
+
+private:
+    inspect::Push moved(inspect::Push push) const override {
+        push.stages = VK_SHADER_STAGE_ALL;
+        return push;
+    }
+};
+
+class Prune final : public LayoutFilter {
+public:
+    explicit Prune(const Setup& setup) : LayoutFilter(setup) {
+        for (LayoutFamily* family : survey()) {
+            Ranges& ranges = family->newRanges.emplace();
+            for (VkPushConstantRange range : family->first.ranges) {
+                if ((range.stageFlags & ~family->readers) != 0) markMatched();
+                range.stageFlags &= family->readers;
+                if (range.stageFlags != 0) ranges.push_back(range);
+            }
+        }
+    }
+
+    std::string whyNoMatch() const override { return "every range and every push is read"; }
+
+private:
+    // A push lives if it gives a draw any member of a block, used or not: drivers may load them all.
+    static std::vector<bool> livePushes(Walk walk) {
+        std::vector<bool> live(walk.recording().updates.size());
+        while (walk.advance()) {
+            if (!walk.isDraw()) continue;
+            for (const inspect::BoundStage& bound : walk.stages()) {
+                const inspect::Reflection& reflection = bound.stage->reflection();
+                for (const inspect::Run& run : walk.state().pushes().of(bound.stage->stage).runs()) {
+                    if (!reflection.problem.empty() ||
+                        (reflection.block && reflection.block->bytes.overlaps(run.bytes))) {
+                        live[run.push.number] = true;
+                    }
+                }
+            }
+        }
+        return live;
+    }
+
+    void edit(Retake& take) override {
+        const std::vector<bool> live = livePushes(take.rewound());
+        while (take.advance()) {
+            const Update* update = take.update();
+            const LayoutFamily* family = update == nullptr ? nullptr : changing(update->push.layout.get());
+            if (family == nullptr) {
+                take.keep();
+            } else if (const auto stages = update->push.stages & family->readers;
+                       stages != 0 && live[update->push.number]) {
+                take.pushInstead(stages, update->push.offset, update->values);
+            } else {
+                take.markMatched();
+            }
+        }
+    }
+};
+
+}  // namespace
+
+std::unique_ptr<Filter> makeRange(const Setup& setup) {
+    return std::make_unique<Range>(setup);
+}
+
+std::unique_ptr<Filter> makeShift(const Setup& setup) {
+    return std::make_unique<Shift>(setup);
+}
+
+std::unique_ptr<Filter> makeMergeRanges(const Setup& setup) {
+    return std::make_unique<MergeRanges>(setup);
+}
+
+std::unique_ptr<Filter> makePrune(const Setup& setup) {
+    return std::make_unique<Prune>(setup);
+}
+
+}  // namespace pcap::mutate

@@ -1,0 +1,170 @@
+// rebind: the descriptor sets are bound again between each pipeline and its first draw.
+#include <algorithm>
+#include <array>
+
+#include "replay/mutate/filters.hpp"
+#include "replay/mutate/recording_filter.hpp"
+
+namespace pcap::mutate {
+namespace {
+
+// A command that binds or pushes descriptor sets.
+struct Binding {
+    Call call;
+    VkShaderStageFlags stages;  // tell its bind points
+    VkPipelineLayout layout;
+    uint64_t sets;  // one bit each, of those that no later command took over
+    bool pushed;
+};
+
+uint64_t setBits(uint32_t first, uint32_t count) {
+    const uint64_t ones = count >= 64 ? UINT64_MAX : (uint64_t{1} << count) - 1;
+    return first >= 64 ? 0 : ones << first;
+}
+
+VkShaderStageFlags stagesAt(VkPipelineBindPoint point) {
+    return inspect::stagesOf(inspect::bindPointOf(point));
+}
+
+using TemplateStages = std::unordered_map<ObjectId, VkShaderStageFlags>;
+
+std::optional<Binding> bindingOf(const Call& call, const TemplateStages& templates) {
+    const auto templated = [&](const auto& push) {
+        const auto found = templates.find(objectId(push.descriptorUpdateTemplate));
+        return Binding{call, found == templates.end() ? 0 : found->second, push.layout, setBits(push.set, 1),
+                       true};
+    };
+    if (const auto* bind = call.as<args::vkCmdBindDescriptorSets>()) {
+        return Binding{call, stagesAt(bind->pipelineBindPoint), bind->layout,
+                       setBits(bind->firstSet, bind->descriptorSetCount), false};
+    }
+    if (const auto* bind = call.as<args::vkCmdBindDescriptorSets2>()) {
+        const VkBindDescriptorSetsInfo& info = *bind->pBindDescriptorSetsInfo;
+        return Binding{call, info.stageFlags, info.layout, setBits(info.firstSet, info.descriptorSetCount),
+                       false};
+    }
+    if (const auto* push = call.as<args::vkCmdPushDescriptorSet>()) {
+        return Binding{call, stagesAt(push->pipelineBindPoint), push->layout, setBits(push->set, 1), true};
+    }
+    if (const auto* push = call.as<args::vkCmdPushDescriptorSet2>()) {
+        const VkPushDescriptorSetInfo& info = *push->pPushDescriptorSetInfo;
+        return Binding{call, info.stageFlags, info.layout, setBits(info.set, 1), true};
+    }
+    if (const auto* push = call.as<args::vkCmdPushDescriptorSetWithTemplate>()) return templated(*push);
+    if (const auto* push = call.as<args::vkCmdPushDescriptorSetWithTemplate2>()) {
+        return templated(*push->pPushDescriptorSetWithTemplateInfo);
+    }
+    return std::nullopt;
+}
+
+// The commands that, repeated in order, leave one bind point's sets as they are.
+class BoundSets {
+public:
+    bool newPipeline = false;
+
+    void add(const Binding& binding) {
+        std::erase_if(bindings_, [&](Binding& earlier) {
+            // Pushed descriptors add up, and are repeated only until the next draw. So nothing that could
+            // disturb them may be kept.
+            if (binding.pushed) {
+                return !earlier.pushed &&
+                       (earlier.layout != binding.layout || (bindingSets(earlier) & binding.sets) != 0);
+            }
+            earlier.sets &= ~binding.sets;
+            return earlier.sets == 0;
+        });
+        bindings_.push_back(binding);
+    }
+
+    void afterDraw() {
+        std::erase_if(bindings_, [](const Binding& binding) { return binding.pushed; });
+    }
+
+    void repeat(Retake& take) const {
+        // A command that names stages must not reach another bind point, where it may have been replaced.
+        const auto narrowed = [&](auto info) {
+            info.stageFlags &= inspect::stagesOf(take.bindPoint());
+            return info;
+        };
+        for (const Binding& binding : bindings_) {
+            if (const auto* bind = binding.call.as<args::vkCmdBindDescriptorSets2>()) {
+                const auto info = narrowed(*bind->pBindDescriptorSetsInfo);
+                take.record(callOf(args::vkCmdBindDescriptorSets2{{}, &info}));
+            } else if (const auto* push = binding.call.as<args::vkCmdPushDescriptorSet2>()) {
+                const auto info = narrowed(*push->pPushDescriptorSetInfo);
+                take.record(callOf(args::vkCmdPushDescriptorSet2{{}, &info}));
+            } else {
+                take.record(binding.call);
+            }
+            take.markMatched();
+        }
+    }
+
+private:
+    static uint64_t bindingSets(const Binding& binding) { return bindingOf(binding.call, {})->sets; }
+
+    std::vector<Binding> bindings_;
+};
+
+class Rebind final : public RecordingFilter {
+public:
+    using RecordingFilter::RecordingFilter;
+
+    std::string whyNoMatch() const override { return "no draw has descriptor sets"; }
+
+private:
+    void forward(const Call& call) override {
+        if (const auto* create = call.as<args::vkCreateDescriptorUpdateTemplate>()) {
+            if (create->pCreateInfo->templateType == VK_DESCRIPTOR_UPDATE_TEMPLATE_TYPE_PUSH_DESCRIPTORS) {
+                templates_[objectId(*create->pDescriptorUpdateTemplate)] =
+                    stagesAt(create->pCreateInfo->pipelineBindPoint);
+            }
+        } else if (const auto* destroy = call.as<args::vkDestroyDescriptorUpdateTemplate>()) {
+            templates_.erase(objectId(destroy->descriptorUpdateTemplate));
+        }
+        next().consume(call);
+    }
+
+    void edit(Retake& take) override {
+        std::array<BoundSets, inspect::kBindPointCount> points;
+        const auto at = [&](inspect::BindPoint point) -> BoundSets& {
+            return points[static_cast<size_t>(point)];
+        };
+        while (take.advance()) {
+            const Call& call = take.call();
+            if (take.isDraw()) {
+                BoundSets& sets = at(take.bindPoint());
+                if (sets.newPipeline && take.isInScope()) {
+                    sets.repeat(take);
+                    sets.newPipeline = false;
+                }
+                sets.afterDraw();
+            } else if (const auto* bind = call.as<args::vkCmdBindPipeline>()) {
+                at(inspect::bindPointOf(bind->pipelineBindPoint)).newPipeline = true;
+            } else if (const auto* shaders = call.as<args::vkCmdBindShadersEXT>()) {
+                for (const auto stage : std::span(shaders->pStages, shaders->stageCount)) {
+                    at(inspect::bindPointOf(stage)).newPipeline = true;
+                }
+            } else if (call.id == CommandId::vkCmdExecuteCommands) {
+                points = {};
+            } else if (const std::optional<Binding> binding = bindingOf(call, templates_)) {
+                for (size_t i = 0; i < points.size(); ++i) {
+                    const VkShaderStageFlags stages = inspect::stagesOf(static_cast<inspect::BindPoint>(i));
+                    if (binding->stages == 0) points[i] = {};  // Its template is gone.
+                    if ((binding->stages & stages) != 0) points[i].add(*binding);
+                }
+            }
+            take.keep();
+        }
+    }
+
+    TemplateStages templates_;
+};
+
+}  // namespace
+
+std::unique_ptr<Filter> makeRebind(const Setup& setup) {
+    return std::make_unique<Rebind>(setup);
+}
+
+}  // namespace pcap::mutate

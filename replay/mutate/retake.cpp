@@ -1,0 +1,67 @@
+#include "replay/mutate/retake.hpp"
+
+#include <algorithm>
+
+namespace pcap::mutate {
+
+bool Walk::advance() {
+    if (ended_) return false;
+    if (next_ != 0) {
+        for (const inspect::Step& step : command().steps) state_.apply(step);
+        if (isDraw()) ++drawsBefore_;
+    }
+    ended_ = next_ == recording_.commands.size();
+    if (!ended_) ++next_;
+    return !ended_;
+}
+
+const inspect::Layout* Walk::layout() const {
+    return stages().empty() ? nullptr : stages().front().pipeline->layout.get();
+}
+
+bool Walk::isInScope() const {
+    return isCounted() && std::ranges::any_of(stages(), [&](const auto& bound) { return scope_.has(bound); });
+}
+
+void Retake::keep() {
+    const auto* execute = call().as<args::vkCmdExecuteCommands>();
+    if (execute == nullptr || target_.secondaries.empty()) return record(call());
+    record(callOf(args::vkCmdExecuteCommands{{}, execute->commandBufferCount, target_.secondaries.data()}));
+    target_.secondaries = target_.secondaries.subspan(execute->commandBufferCount);
+}
+
+void Retake::keepRest() {
+    while (advance()) keep();
+}
+
+void Retake::record(const Call& call) {
+    if (call.subject() == bitsOf(commandBuffer())) return target_.sink.consume(call);
+    scratch_.reset();
+    void* arguments = scratch_.copyBytes(call.arguments, call.info().arguments->size);
+    *static_cast<VkCommandBuffer*>(arguments) = commandBuffer();  // the first of every command's
+    target_.sink.consume({call.id, arguments});
+}
+
+void Retake::push(const inspect::Layout& layout, VkShaderStageFlags stages, uint32_t offset,
+                  std::span<const std::byte> values) {
+    record(callOf(args::vkCmdPushConstants{commandBuffer(), target_.liveLayout(layout), stages, offset,
+                                           static_cast<uint32_t>(values.size()), values.data()}));
+}
+
+void Retake::pushInstead(VkShaderStageFlags stages, uint32_t offset, std::span<const std::byte> values) {
+    const auto changed = [&](auto push) {
+        push.stageFlags = stages;
+        push.offset = offset;
+        push.size = static_cast<uint32_t>(values.size());
+        push.pValues = values.data();
+        return push;
+    };
+    if (const auto* first = call().as<args::vkCmdPushConstants>()) {
+        record(callOf(changed(*first)));
+    } else if (const auto* second = call().as<args::vkCmdPushConstants2>()) {
+        const VkPushConstantsInfo info = changed(*second->pPushConstantsInfo);
+        record(callOf(args::vkCmdPushConstants2{commandBuffer(), &info}));
+    }
+}
+
+}  // namespace pcap::mutate

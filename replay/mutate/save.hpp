@@ -1,0 +1,16 @@
+#pragma once
+
+#include "replay/mutate/mutation.hpp"
+
+namespace pcap::mutate {
+
+// An Error if `output` is the trace itself under any name, or cannot be a file.
+void checkOutputPath(const std::filesystem::path& trace, const std::filesystem::path& output);
+
+// Writes the mutated trace, which appears whole or not at all. It does not judge rules: call check() first.
+// The reference stays that of the captured program, and unless all mutations are rewrites, the new trace
+// says so to whoever reads it. Returns the reader's warnings.
+std::vector<std::string> save(const std::filesystem::path& trace, const Request& request,
+                              const std::filesystem::path& output);
+
+}  // namespace pcap::mutate

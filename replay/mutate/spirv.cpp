@@ -1,0 +1,152 @@
+#include "replay/mutate/spirv.hpp"
+
+#include <fmt/core.h>
+#include <vulkan/vulkan_core.h>
+
+#include <algorithm>
+#include <map>
+#include <set>
+#include <spirv_cross/spirv.hpp>
+
+#include "schema/error.hpp"
+
+namespace pcap::mutate {
+namespace {
+
+constexpr size_t kHeaderWords = 5;
+
+struct Instruction {
+    uint32_t op;
+    std::vector<uint32_t> operands;
+
+    bool is(spv::Op wanted, size_t leastOperands) const {
+        return op == wanted && operands.size() >= leastOperands;
+    }
+    bool isPushPointer() const {
+        return is(spv::OpTypePointer, 3) && operands[1] == spv::StorageClassPushConstant;
+    }
+    bool isPushVariable() const {
+        return is(spv::OpVariable, 3) && operands[2] == spv::StorageClassPushConstant;
+    }
+};
+
+struct Module {
+    explicit Module(std::span<const uint32_t> code) {
+        if (code.size() < kHeaderWords || code[0] != spv::MagicNumber) throw Error("it is no SPIR-V");
+        header.assign(code.begin(), code.begin() + kHeaderWords);
+        for (code = code.subspan(kHeaderWords); !code.empty();) {
+            const size_t size = code[0] >> spv::WordCountShift;
+            if (size == 0 || size > code.size()) throw Error("one of its instructions has a wrong length");
+            const auto operands = code.subspan(1, size - 1);
+            instructions.push_back({code[0] & spv::OpCodeMask, {operands.begin(), operands.end()}});
+            code = code.subspan(size);
+        }
+    }
+
+    Code words() const {
+        Code code = header;
+        for (const auto& [op, operands] : instructions) {
+            code.push_back(static_cast<uint32_t>(operands.size() + 1) << spv::WordCountShift | op);
+            code.insert(code.end(), operands.begin(), operands.end());
+        }
+        return code;
+    }
+
+    Code header;
+    std::vector<Instruction> instructions;
+};
+
+std::set<uint32_t> pushBlockTypes(const Module& module) {
+    std::map<uint32_t, uint32_t> pointees;
+    std::set<uint32_t> blocks;
+    for (const Instruction& each : module.instructions) {
+        if (each.isPushPointer()) pointees[each.operands[0]] = each.operands[2];
+        if (each.isPushVariable()) blocks.insert(pointees[each.operands[0]]);
+    }
+    return blocks;
+}
+
+// Whether it gives the type's offsets to something other than the push block.
+bool reusesLayoutOf(const Instruction& each, uint32_t type) {
+    const std::vector<uint32_t>& operands = each.operands;
+    if (each.is(spv::OpTypePointer, 3) && operands[2] == type) {
+        return operands[1] != spv::StorageClassPushConstant && operands[1] != spv::StorageClassFunction &&
+               operands[1] != spv::StorageClassPrivate;
+    }
+    if (each.is(spv::OpTypeArray, 2) || each.is(spv::OpTypeRuntimeArray, 2)) return operands[1] == type;
+    return each.is(spv::OpTypeStruct, 1) && std::count(operands.begin() + 1, operands.end(), type) != 0;
+}
+
+VkShaderStageFlags stageOf(uint32_t model) {
+    if (model <= spv::ExecutionModelGLCompute) return 1U << model;  // They are in the same order.
+    if (model == spv::ExecutionModelTaskNV || model == spv::ExecutionModelTaskEXT) {
+        return VK_SHADER_STAGE_TASK_BIT_EXT;
+    }
+    if (model == spv::ExecutionModelMeshNV || model == spv::ExecutionModelMeshEXT) {
+        return VK_SHADER_STAGE_MESH_BIT_EXT;
+    }
+    return 0;
+}
+
+}  // namespace
+
+Code shiftPushBlock(std::span<const uint32_t> code, int32_t distance) {
+    Module module(code);
+    const std::set<uint32_t> blocks = pushBlockTypes(module);
+    for (Instruction& each : module.instructions) {
+        if (each.op == spv::OpGroupMemberDecorate) throw Error("it has decoration groups");
+        if (std::ranges::any_of(blocks, [&](uint32_t block) { return reusesLayoutOf(each, block); })) {
+            throw Error("the type of its push block is used for other data too");
+        }
+        if (each.is(spv::OpMemberDecorate, 4) && blocks.contains(each.operands[0]) &&
+            each.operands[2] == spv::DecorationOffset) {
+            const int64_t offset = int64_t{each.operands[3]} + distance;
+            if (offset < 0 || offset > UINT32_MAX) {
+                throw Error(fmt::format("a member would be at offset {}", offset));
+            }
+            each.operands[3] = static_cast<uint32_t>(offset);
+        }
+    }
+    return module.words();
+}
+
+UniformCode pushBlockToUniform(std::span<const uint32_t> code) {
+    Module module(code);
+    UniformCode result;
+    std::vector<Instruction> bindings;
+    for (Instruction& each : module.instructions) {
+        std::vector<uint32_t>& operands = each.operands;
+        if (each.is(spv::OpDecorate, 3) && operands[1] == spv::DecorationDescriptorSet) {
+            ++operands[2];
+        } else if (each.isPushPointer()) {
+            operands[1] = spv::StorageClassUniform;
+        } else if (each.isPushVariable()) {
+            operands[2] = spv::StorageClassUniform;
+            bindings.push_back({spv::OpDecorate, {operands[1], spv::DecorationDescriptorSet, 0}});
+            bindings.push_back({spv::OpDecorate, {operands[1], spv::DecorationBinding, 0}});
+        } else if (each.is(spv::OpCapability, 1) && operands[0] == spv::CapabilityStoragePushConstant16) {
+            operands[0] = spv::CapabilityUniformAndStorageBuffer16BitAccess;
+            result.has16BitMembers = true;
+        } else if (each.is(spv::OpCapability, 1) && operands[0] == spv::CapabilityStoragePushConstant8) {
+            operands[0] = spv::CapabilityUniformAndStorageBuffer8BitAccess;
+            result.has8BitMembers = true;
+        }
+    }
+    // A block has a decoration, so this finds the section that holds them.
+    const auto decorations = std::ranges::find(module.instructions, spv::OpDecorate, &Instruction::op);
+    module.instructions.insert(decorations, bindings.begin(), bindings.end());
+    result.hadBlock = !bindings.empty();
+    result.code = module.words();
+    return result;
+}
+
+bool hasEntryPoint(std::span<const uint32_t> code, std::string_view name, uint32_t stage) {
+    return std::ranges::any_of(Module(code).instructions, [&](const Instruction& each) {
+        if (!each.is(spv::OpEntryPoint, 3) || stageOf(each.operands[0]) != stage) return false;
+        const std::string_view rest(reinterpret_cast<const char*>(&each.operands[2]),
+                                    (each.operands.size() - 2) * sizeof(uint32_t));
+        return rest.substr(0, rest.find('\0')) == name;
+    });
+}
+
+}  // namespace pcap::mutate

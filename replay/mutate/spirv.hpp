@@ -1,0 +1,28 @@
+// Changes to SPIR-V. A module that cannot be read or changed soundly is an Error.
+#pragma once
+
+#include <cstdint>
+#include <span>
+#include <string_view>
+#include <vector>
+
+namespace pcap::mutate {
+
+using Code = std::vector<uint32_t>;
+
+// Adds to the Offset of each member of the push block.
+Code shiftPushBlock(std::span<const uint32_t> code, int32_t distance);
+
+struct UniformCode {
+    Code code;
+    bool hadBlock = false;
+    bool has8BitMembers = false;
+    bool has16BitMembers = false;
+};
+// Moves each descriptor set up by one, and makes the push block a uniform buffer at set 0, binding 0.
+UniformCode pushBlockToUniform(std::span<const uint32_t> code);
+
+// `stage` is a VkShaderStageFlagBits.
+bool hasEntryPoint(std::span<const uint32_t> code, std::string_view name, uint32_t stage);
+
+}  // namespace pcap::mutate

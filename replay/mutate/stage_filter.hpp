@@ -1,0 +1,47 @@
+#pragma once
+
+#include "replay/mutate/creation.hpp"
+#include "replay/mutate/recording_filter.hpp"
+
+namespace pcap::mutate {
+
+// A filter that changes the code or the specialization of shader stages.
+//
+// Where the scope takes all that runs a pipeline, it is changed in place. Otherwise it gets a changed twin:
+// for the draws in scope to bind, or, if it is a library, for the pipelines in scope to link.
+class StageFilter : public RecordingFilter {
+public:
+    using RecordingFilter::RecordingFilter;
+
+protected:
+    // Nothing if the mutation does not apply to the stage. An Error counts only if the scope uses the stage.
+    virtual std::optional<StageChange> changeFor(const inspect::BoundStage& bound) = 0;
+
+    void forward(const Call& call) override;
+
+private:
+    struct Outcome {
+        bool changed = false;
+        std::string failure;
+
+        void add(const Outcome& other);
+    };
+    struct Twin {
+        ObjectId id;
+        Outcome outcome;
+    };
+
+    void edit(Retake& take) final;
+    void drawWithTwins(Retake& take, bool inTransformFeedback);
+
+    void create(const Call& call);
+    void createTwins(const Call& call);
+    Outcome change(Creation& creation, size_t index);
+    bool hasAllOf(const inspect::Pipeline& pipeline) const;
+    bool hasPartOf(const inspect::Pipeline& pipeline) const;
+    void use(const Outcome& outcome);
+
+    std::unordered_map<ObjectId, Twin> twins_;
+};
+
+}  // namespace pcap::mutate

@@ -1,0 +1,282 @@
+// to-ubo: push blocks become a dynamic uniform buffer, and no range or push is left.
+//
+// The buffer takes set 0 of every layout, and the program's sets move up by one. Layouts that were compatible
+// stay so, and binding the buffer disturbs no other set, which no place after the program's sets would give.
+#include <fmt/core.h>
+
+#include <algorithm>
+
+#include "replay/mutate/detour.hpp"
+#include "replay/mutate/filters.hpp"
+#include "replay/mutate/layout_filter.hpp"
+#include "replay/mutate/spirv_tools.hpp"
+#include "replay/mutate/uniform_device.hpp"
+#include "schema/call_walk.hpp"
+
+namespace pcap::mutate {
+namespace {
+
+// The largest minUniformBufferOffsetAlignment that a device may have.
+constexpr uint32_t kBlockAlignment = 256;
+
+class NeedsSurvey final : public CallSink {
+public:
+    UniformNeeds needs;
+    std::string failure;  // matters only if there is a block to move
+
+    void consume(const Call& call) override {
+        try {
+            refuseInlineLayout(call);
+            if (call.info().level == CommandLevel::CommandBuffer) return;
+            objects_.consume(call);
+            for (const auto& pipeline : objects_.created().pipelines) {
+                for (const auto& stage : pipeline->stages) {
+                    if (stage->owner == pipeline->id) note({stage.get(), pipeline.get()});
+                }
+            }
+        } catch (const Error& error) {
+            if (failure.empty()) failure = error.what();
+        }
+    }
+
+private:
+    void note(const inspect::BoundStage& bound) {
+        const inspect::Reflection& reflection = bound.stage->reflection();
+        if (reflection.block || !reflection.problem.empty()) {
+            const uint32_t end = reflection.block ? reflection.block->bytes.end : inspect::kMaxPushBytes;
+            const uint32_t size = std::clamp(end, 1U, inspect::kMaxPushBytes);
+            needs.blockSize =
+                std::max(needs.blockSize, (size + kBlockAlignment - 1) & ~(kBlockAlignment - 1));
+        }
+        rewritten(bound, [&](std::span<const uint32_t> code) {
+            UniformCode result = pushBlockToUniform(code);
+            needs.members8Bit = needs.members8Bit || result.has8BitMembers;
+            needs.members16Bit = needs.members16Bit || result.has16BitMembers;
+            const BlockRules rules = rulesKeptBy(code);
+            // A push block is packed more tightly than a uniform buffer is by default.
+            if (validationProblem(result.code, rules)) {
+                requireValid(result.code, std::max(rules, BlockRules::StandardUniform));
+                needs.standardLayout = true;
+            }
+            return std::move(result.code);
+        });
+    }
+
+    inspect::Objects objects_;
+};
+
+// Adds one to the set that a command names, in a copy. Nothing for a command that names none.
+std::optional<Call> withSetMovedUp(const Call& call, Arena& arena) {
+    const auto copied = [&](const auto* arguments) -> auto& {
+        return copyArguments(*arguments, arena);
+    };
+    const auto moved = [](auto& arguments, const uint32_t& set) {
+        ++writable(set);
+        return callOf(arguments);
+    };
+    if (const auto* bind = call.as<args::vkCmdBindDescriptorSets>()) {
+        auto& copy = copied(bind);
+        return moved(copy, copy.firstSet);
+    }
+    if (const auto* bind = call.as<args::vkCmdBindDescriptorSets2>()) {
+        auto& copy = copied(bind);
+        return moved(copy, copy.pBindDescriptorSetsInfo->firstSet);
+    }
+    if (const auto* push = call.as<args::vkCmdPushDescriptorSet>()) {
+        auto& copy = copied(push);
+        return moved(copy, copy.set);
+    }
+    if (const auto* push = call.as<args::vkCmdPushDescriptorSet2>()) {
+        auto& copy = copied(push);
+        return moved(copy, copy.pPushDescriptorSetInfo->set);
+    }
+    if (const auto* push = call.as<args::vkCmdPushDescriptorSetWithTemplate>()) {
+        auto& copy = copied(push);
+        return moved(copy, copy.set);
+    }
+    if (const auto* push = call.as<args::vkCmdPushDescriptorSetWithTemplate2>()) {
+        auto& copy = copied(push);
+        return moved(copy, copy.pPushDescriptorSetWithTemplateInfo->set);
+    }
+    const auto* create = call.as<args::vkCreateDescriptorUpdateTemplate>();
+    if (create != nullptr &&
+        create->pCreateInfo->templateType == VK_DESCRIPTOR_UPDATE_TEMPLATE_TYPE_PUSH_DESCRIPTORS) {
+        auto& copy = copied(create);
+        return moved(copy, copy.pCreateInfo->set);
+    }
+    return std::nullopt;
+}
+
+bool readsBlock(const Walk& draw) {
+    return draw.layout() != nullptr && std::ranges::any_of(draw.stages(), [](const auto& bound) {
+               return bound.stage->reflection().block || !bound.stage->reflection().problem.empty();
+           });
+}
+
+class ToUbo final : public RecordingFilter {
+public:
+    explicit ToUbo(const Setup& setup) : RecordingFilter(setup, false) {
+        if (!scope().empty()) {
+            throw Error(
+                "it takes no scope: every layout must get the new descriptor set, or binding that set "
+                "would disturb the others");
+        }
+        needs_ = setup.input.remember<UniformNeeds>([&] {
+            NeedsSurvey survey;
+            setup.input.readInto(survey);
+            if (survey.needs.blockSize != 0 && !survey.failure.empty()) throw Error(survey.failure);
+            return survey.needs;
+        });
+        if (needs_.blockSize != 0) markMatched();
+    }
+
+    std::string whyNoMatch() const override { return "no shader has a push block"; }
+
+private:
+    void forward(const Call& call) override {
+        if (!matched() || !call.returned) return next().consume(call);
+        if (Creation::isOne(call)) return createPipelines(call);
+        Arena arena;
+        if (const auto* instance = call.as<args::vkCreateInstance>()) {
+            const auto& copy = copyArguments(*instance, arena);
+            addNeeds(writable(*copy.pCreateInfo), needs_, arena);
+            const VkApplicationInfo* application = copy.pCreateInfo->pApplicationInfo;
+            instanceVersion_ = application == nullptr ? 0 : application->apiVersion;
+            return next().consume(callOf(copy));
+        }
+        if (const auto* device = call.as<args::vkCreateDevice>())
+            return createDevice(copyArguments(*device, arena), arena);
+        if (const auto* layout = call.as<args::vkCreatePipelineLayout>()) {
+            const auto& copy = copyArguments(*layout, arena);
+            convertLayout(writable(*copy.pCreateInfo), copy.device, arena);
+            if (copy.pCreateInfo->flags != 0)
+                flaggedLayouts_[objectId(*copy.pPipelineLayout)] = copy.pCreateInfo->flags;
+            return next().consume(callOf(copy));
+        }
+        if (const auto* info = call.as<args::pcapDeviceInfo>()) describe(*info);
+        if (const auto* destroy = call.as<args::vkDestroyDevice>()) {
+            if (const auto device = devices_.extract(objectId(destroy->device))) device.mapped().destroy();
+        }
+        next().consume(withSetMovedUp(call, arena).value_or(call));
+    }
+
+    void describe(const args::pcapDeviceInfo& info) {
+        constexpr VkMemoryPropertyFlags kWanted =
+            VK_MEMORY_PROPERTY_HOST_VISIBLE_BIT | VK_MEMORY_PROPERTY_HOST_COHERENT_BIT;
+        const std::span types(info.pMemory->memoryTypes,
+                              std::min(info.pMemory->memoryTypeCount, VK_MAX_MEMORY_TYPES));
+        const auto type =
+            std::ranges::find_if(types, [&](auto each) { return (each.propertyFlags & kWanted) == kWanted; });
+        if (type == types.end()) fail("the trace's device has no coherent memory for the buffer");
+        described_ = {
+            {}, static_cast<uint32_t>(type - types.begin()), info.pProperties->limits.maxBoundDescriptorSets};
+        deviceVersion_ = info.pProperties->apiVersion;
+    }
+
+    void createDevice(const args::vkCreateDevice& copy, Arena& arena) {
+        if (!described_) fail("the trace does not describe its device's memory");
+        addNeeds(writable(*copy.pCreateInfo), needs_, std::min(instanceVersion_, deviceVersion_), arena);
+        next().consume(callOf(copy));
+        if (copy.result != VK_SUCCESS) return;
+        described_->device = *copy.pDevice;
+        devices_.try_emplace(objectId(*copy.pDevice), *described_, needs_.blockSize, ids(), next());
+    }
+
+    UniformDevice& deviceOf(VkDevice handle) {
+        const auto found = devices_.find(objectId(handle));
+        if (found == devices_.end()) fail(fmt::format("the trace has no device {}", objectId(handle)));
+        return found->second;
+    }
+
+    template <class Info>
+    void convertLayout(Info& info, VkDevice handle, Arena& arena) {
+        const UniformDevice& device = deviceOf(handle);
+        if (info.setLayoutCount >= device.maxSets() && !setup().allowInvalid) {
+            fail(
+                fmt::format("a layout has all {} descriptor sets of the device, which leaves none for the "
+                            "buffer (VUID-VkPipelineLayoutCreateInfo-setLayoutCount-00286)",
+                            device.maxSets()));
+        }
+        const std::span<VkDescriptorSetLayout> sets =
+            arena.make<VkDescriptorSetLayout>(size_t{info.setLayoutCount} + 1);
+        sets[0] = device.setLayout();
+        std::ranges::copy(writable(info.pSetLayouts, info.setLayoutCount), sets.begin() + 1);
+        info.setLayoutCount = static_cast<uint32_t>(sets.size());
+        info.pSetLayouts = sets.data();
+        info.pushConstantRangeCount = 0;
+        info.pPushConstantRanges = nullptr;
+    }
+
+    void createPipelines(const Call& call) {
+        Creation creation(call, objects().created(), ids());
+        for (VkShaderCreateInfoEXT& info : creation.shaderObjects()) {
+            convertLayout(info, creation.device(), creation.arena());
+        }
+        for (size_t index = 0; index < creation.size(); ++index) {
+            for (const inspect::Stage* stage : creation.ownStages(index)) {
+                Code code = pushBlockToUniform(stage->shader->code).code;
+                if (code != stage->shader->code) creation.change(index, *stage, {std::move(code)});
+            }
+        }
+        creation.sendTo(next());
+    }
+
+    void onFree(ObjectId commandBuffer) override {
+        for (auto& [id, device] : devices_) device.release(commandBuffer);
+    }
+
+    // Appends each draw's block to `blocks`, unless it is the last one again, and gives their offsets.
+    std::vector<uint32_t> collectBlocks(Walk walk, std::vector<std::byte>& blocks) const {
+        const size_t size = needs_.blockSize;
+        std::vector<uint32_t> offsets;
+        while (walk.advance()) {
+            if (!walk.isDraw() || !readsBlock(walk)) continue;
+            const VisibleBytes visible(walk.state().pushes(), *walk.layout(), needs_.blockSize);
+            const auto block = std::span(visible.values).first(size);
+            if (blocks.empty() || !std::ranges::equal(block, std::span(blocks).last(size))) {
+                if (blocks.size() + size > UINT32_MAX) fail("a command buffer has over 4 GiB of push blocks");
+                blocks.insert(blocks.end(), block.begin(), block.end());
+            }
+            offsets.push_back(static_cast<uint32_t>(blocks.size() - size));
+        }
+        return offsets;
+    }
+
+    void edit(Retake& take) override {
+        if (!matched()) return take.keepRest();
+        UniformDevice& device = deviceOf(take.recording().device);
+        std::vector<std::byte> blocks;
+        const std::vector<uint32_t> offsets = collectBlocks(take.rewound(), blocks);
+        const VkDescriptorSet set =
+            blocks.empty() ? VkDescriptorSet{} : device.store(take.recording().commandBuffer, blocks);
+
+        Arena arena;
+        for (const uint32_t* offset = offsets.data(); take.advance(); arena.reset()) {
+            if (take.isDraw() && readsBlock(take)) {
+                const auto flagged = flaggedLayouts_.find(take.layout()->id);
+                const auto layout =
+                    device.pipelineLayout(flagged == flaggedLayouts_.end() ? 0 : flagged->second);
+                take.record(callOf(args::vkCmdBindDescriptorSets{
+                    {}, take.pipelineBindPoint(), layout, 0, 1, &set, 1, offset++}));
+            }
+            if (take.update() == nullptr)
+                take.record(withSetMovedUp(take.call(), arena).value_or(take.call()));
+        }
+    }
+
+    UniformNeeds needs_;
+    uint32_t instanceVersion_ = 0;
+    uint32_t deviceVersion_ = 0;
+    std::optional<UniformDevice::Description> described_;  // by the record that comes before vkCreateDevice
+    std::map<ObjectId, UniformDevice> devices_;
+    // Those with independent sets. Pipelines outlive their layouts, so none is forgotten.
+    std::unordered_map<ObjectId, VkPipelineLayoutCreateFlags> flaggedLayouts_;
+};
+
+}  // namespace
+
+std::unique_ptr<Filter> makeToUbo(const Setup& setup) {
+    return std::make_unique<ToUbo>(setup);
+}
+
+}  // namespace pcap::mutate

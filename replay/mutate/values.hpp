@@ -1,0 +1,44 @@
+// Values as people type them. Failures are Errors that say what would work.
+#pragma once
+
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "replay/inspect/reflection.hpp"
+
+namespace pcap::mutate {
+
+std::string lowerCase(std::string_view text);
+
+// 'text', safe to print.
+std::string inQuotes(std::string_view text);
+
+struct Assignment {
+    std::string target;
+    std::string value;
+};
+// Splits at the first `=`.
+Assignment parseAssignment(std::string_view text, std::string_view example);
+
+// The numbers of `0, 1 0`, `[0, 1]` or `vec2(0, 1)`.
+std::vector<std::string> splitValues(std::string_view text);
+
+// The bits that a shader would read.
+uint64_t parseScalar(std::string_view text, inspect::ScalarType type);
+
+uint32_t parseUnsigned(std::string_view text);
+int32_t parseSigned(std::string_view text);
+
+struct ValueType {
+    inspect::ScalarType scalar;
+    std::optional<size_t> count;  // of a vector; a scalar type takes any number of values
+};
+// `f32`, `u8`, `float`, `ivec2`...
+ValueType parseType(std::string_view text);
+
+// `vertex+fragment`, `all` or `none`.
+VkShaderStageFlags parseStages(std::string_view text);
+
+}  // namespace pcap::mutate
