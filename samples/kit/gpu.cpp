@@ -68,13 +68,17 @@ Gpu::Gpu(const GpuOptions& options)
 
 Gpu::~Gpu() {
     vkDeviceWaitIdle(device);
-    for (; !cleanUps_.empty(); cleanUps_.pop_back()) cleanUps_.back()();
+    destroyAllBut(0);
     vkDestroyDevice(device, nullptr);
     if (ownsInstance_) vkDestroyInstance(instance, nullptr);
 }
 
 void Gpu::onDestruction(std::function<void()> cleanUp) {
     cleanUps_.push_back(std::move(cleanUp));
+}
+
+void Gpu::destroyAllBut(size_t count) {
+    for (; cleanUps_.size() > count; cleanUps_.pop_back()) cleanUps_.back()();
 }
 
 PFN_vkVoidFunction Gpu::load(const char* command) const {

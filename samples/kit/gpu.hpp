@@ -30,6 +30,9 @@ public:
     Gpu& operator=(const Gpu&) = delete;
 
     void onDestruction(std::function<void()> cleanUp);
+    size_t ownedCount() const { return cleanUps_.size(); }
+    // Keeps that many of the oldest objects.
+    void destroyAllBut(size_t count);
 
     template <class Handle>
     using Destroy = void (*)(VkDevice, Handle, const VkAllocationCallbacks*);
