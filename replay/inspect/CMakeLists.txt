@@ -1,11 +1,12 @@
 # What runs once for each object or finding, not for each call.
 add_library(pcap_inspect_cold OBJECT
     block_usage.cpp
-    draw_description.cpp
     finding_log.cpp
+    object_dump.cpp
     pipeline_rules.cpp
     reflection.cpp
     reflector.cpp
+    shader_dump.cpp
     specialization_rules.cpp
     spirv_module.cpp
     value_flow.cpp)
@@ -17,8 +18,11 @@ target_include_directories(pcap_inspect_cold SYSTEM PRIVATE
 
 add_library(pcap_inspect STATIC
     block_mistakes.cpp
+    call_dump.cpp
     checker.cpp
     command_state.cpp
+    draw_description.cpp
+    draw_dump.cpp
     draw_findings.cpp
     draw_rules.cpp
     draw_walker.cpp

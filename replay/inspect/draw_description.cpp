@@ -7,25 +7,16 @@
 #include "replay/inspect/value_text.hpp"
 
 namespace pcap::inspect {
-namespace {
 
-FieldValue describeField(const Member& field, const PushBytes& pushed, const Objects& objects) {
-    FieldValue value{field.path, field.type, field.bytes, memberText(field, pushed, objects),
-                     field.used, true};
-    std::set<uint64_t> pushes;
-    for (const Member* scalar : field.scalars()) {
-        for (uint32_t offset = scalar->bytes.begin; offset < scalar->bytes.end;) {
-            const Run* run = pushed.runAt(offset);
-            if (run != nullptr) pushes.insert(run->push.number);
-            value.set &= run != nullptr;
-            offset = run != nullptr ? run->bytes.end : offset + 1;
+std::vector<uint64_t> writersOf(const Member& member, const PushBytes& pushed) {
+    std::set<uint64_t> numbers;
+    for (const Member* scalar : member.scalars()) {
+        for (const Run& run : pushed.runs()) {
+            if (run.bytes.overlaps(scalar->bytes)) numbers.insert(run.push.number);
         }
     }
-    value.pushes.assign(pushes.begin(), pushes.end());
-    return value;
+    return {numbers.begin(), numbers.end()};
 }
-
-}  // namespace
 
 std::vector<ByteDescription> describeBytes(const Stage& stage, const Layout* layout,
                                            const PushBytes& pushed) {
@@ -70,6 +61,29 @@ std::vector<ConstantValue> describeConstants(const Stage& stage) {
     return values;
 }
 
+std::vector<FieldValue> describeFields(const Stage& stage, const PushBytes& pushed, const Objects& objects) {
+    std::vector<FieldValue> values;
+    if (!stage.reflection().block) return values;
+    for (const Member* field : stage.reflection().block->fields()) {
+        const bool set = std::ranges::all_of(
+            field->scalars(), [&](const Member* scalar) { return pushed.isSet(scalar->bytes); });
+        values.push_back({field->path, field->type, field->bytes, memberText(*field, pushed, objects),
+                          field->used, set, writersOf(*field, pushed)});
+    }
+    return values;
+}
+
+std::vector<const Push*> pushesSeenBy(const ExecutedDraw& draw) {
+    std::map<uint64_t, const Push*> byNumber;
+    for (const BoundStage& bound : draw.stages()) {
+        for (const Run& run : draw.state.pushes().of(bound.stage->stage).runs())
+            byNumber[run.push.number] = &run.push;
+    }
+    std::vector<const Push*> pushes;
+    for (const auto& [number, push] : byNumber) pushes.push_back(push);
+    return pushes;
+}
+
 DrawDescription describe(const ExecutedDraw& draw) {
     const Pipeline* pipeline = draw.pipeline();
     DrawDescription description{draw.number,
@@ -77,25 +91,14 @@ DrawDescription describe(const ExecutedDraw& draw) {
                                 pipeline != nullptr ? pipeline->id : 0,
                                 boundText(pipeline, !draw.stages().empty()),
                                 {draw.labels.begin(), draw.labels.end()}};
-    std::map<uint64_t, const Push*> pushes;
     for (const auto& [stage, owner] : draw.stages()) {
-        const Reflection& reflection = stage->reflection();
         const PushBytes& pushed = draw.state.pushes().of(stage->stage);
-        StageDescription& described = description.stages.emplace_back(
-            StageDescription{stagesText(stage->stage),
-                             stage->shader->title(),
-                             reflection.problem,
-                             {},
-                             describeBytes(*stage, owner->layout.get(), pushed),
-                             describeConstants(*stage),
-                             reflection.workgroupSize});
-        for (const Run& run : pushed.runs()) pushes[run.push.number] = &run.push;
-        if (!reflection.block) continue;
-        for (const Member* field : reflection.block->fields()) {
-            described.fields.push_back(describeField(*field, pushed, draw.objects));
-        }
+        description.stages.push_back(
+            {stagesText(stage->stage), stage->shader->title(), stage->reflection().problem,
+             describeFields(*stage, pushed, draw.objects), describeBytes(*stage, owner->layout.get(), pushed),
+             describeConstants(*stage), stage->reflection().workgroupSize});
     }
-    for (const auto& [number, push] : pushes) description.pushes.push_back(pushText(*push));
+    for (const Push* push : pushesSeenBy(draw)) description.pushes.push_back(pushText(*push));
     return description;
 }
 

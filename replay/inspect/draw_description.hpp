@@ -62,6 +62,11 @@ struct DrawDescription {
 //   DrawWalker walker([&](const ExecutedDraw& draw) { found = describe(draw); }, NumberSet::parse("7"));
 DrawDescription describe(const ExecutedDraw& draw);
 
+// The numbers of the pushes that wrote it.
+std::vector<uint64_t> writersOf(const Member& member, const PushBytes& pushed);
+// By number.
+std::vector<const Push*> pushesSeenBy(const ExecutedDraw& draw);
+std::vector<FieldValue> describeFields(const Stage& stage, const PushBytes& pushed, const Objects& objects);
 std::vector<ConstantValue> describeConstants(const Stage& stage);
 // The layout may be null.
 std::vector<ByteDescription> describeBytes(const Stage& stage, const Layout* layout, const PushBytes& pushed);

@@ -123,8 +123,12 @@ struct Reflection {
 Reflection reflect(std::span<const uint32_t> code, const std::string& entryPoint, VkShaderStageFlagBits stage,
                    const Specialization& specialization = {});
 
-// Vulkan GLSL for one entry point, or for the first if the name is empty. A failure is an Error.
-std::string decompile(std::span<const uint32_t> code, const std::string& entryPoint = {},
-                      VkShaderStageFlagBits stage = {});
+struct Decompiled {
+    VkShaderStageFlags stage;
+    std::string glsl;
+};
+
+// Vulkan GLSL for each entry point. A failure is an Error.
+std::vector<Decompiled> decompile(std::span<const uint32_t> code);
 
 }  // namespace pcap::inspect

@@ -349,17 +349,19 @@ Reflection reflect(std::span<const uint32_t> code, const std::string& entryPoint
     }
 }
 
-std::string decompile(std::span<const uint32_t> code, const std::string& entryPoint,
-                      VkShaderStageFlagBits stage) {
+std::vector<Decompiled> decompile(std::span<const uint32_t> code) {
     try {
         SpirvModule(code).requireShallow();
-        spirv_cross::CompilerGLSL compiler(code.data(), code.size());
-        if (!entryPoint.empty()) selectEntryPoint(compiler, entryPoint, stage);
-        spirv_cross::CompilerGLSL::Options options;
-        options.version = 460;
-        options.vulkan_semantics = true;
-        compiler.set_common_options(options);
-        return compiler.compile();
+        const spirv_cross::CompilerGLSL::Options options{.version = 460, .vulkan_semantics = true};
+        std::vector<Decompiled> sources;
+        for (const auto& entry :
+             spirv_cross::Compiler(code.data(), code.size()).get_entry_points_and_stages()) {
+            spirv_cross::CompilerGLSL compiler(code.data(), code.size());
+            compiler.set_entry_point(entry.name, entry.execution_model);
+            compiler.set_common_options(options);
+            sources.push_back({stageOf(entry.execution_model), compiler.compile()});
+        }
+        return sources;
     } catch (const std::exception& failure) {
         throw Error(printable(failure.what()));
     }

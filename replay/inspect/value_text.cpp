@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 
+#include <algorithm>
 #include <bit>
 #include <cmath>
 #include <limits>
@@ -149,8 +150,43 @@ std::string boundText(const Pipeline* pipeline, bool hasShaders) {
     return hasShaders ? "shader objects" : "no pipeline";
 }
 
+std::string unreadableText(const Shader& shader, std::string_view problem) {
+    return fmt::format("{} cannot be read: {}; pcap reads SPIR-V that spirv-val accepts", shader.title(),
+                       problem);
+}
+
 std::string workgroupText(const std::array<uint32_t, 3>& size) {
     return fmt::format("{} x {} x {}", size[0], size[1], size[2]);
+}
+
+std::string tableText(const std::vector<std::vector<std::string>>& rows, std::string_view indent) {
+    std::vector<size_t> widths;
+    for (const std::vector<std::string>& row : rows) {
+        widths.resize(std::max(widths.size(), row.size()));
+        for (size_t column = 0; column < row.size(); ++column)
+            widths[column] = std::max(widths[column], row[column].size());
+    }
+    std::string text;
+    for (const std::vector<std::string>& row : rows) {
+        text += indent;
+        for (size_t column = 0; column < row.size(); ++column) {
+            if (widths[column] != 0)
+                text.append(row[column]).append(widths[column] - row[column].size() + 2, ' ');
+        }
+        text.erase(text.find_last_not_of(' ') + 1) += '\n';
+    }
+    return text;
+}
+
+std::string hexText(std::span<const std::byte> bytes, std::string_view separator) {
+    constexpr std::string_view kDigits = "0123456789abcdef";
+    std::string text;
+    for (const std::byte byte : bytes) {
+        if (!text.empty()) text += separator;
+        text += kDigits[std::to_integer<size_t>(byte) / 16];
+        text += kDigits[std::to_integer<size_t>(byte) % 16];
+    }
+    return text;
 }
 
 std::string counted(uint64_t count, std::string_view noun) {

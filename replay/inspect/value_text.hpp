@@ -32,8 +32,13 @@ std::string rangesText(const Layout& layout);
 std::string pushText(const Push& push);
 // `shader objects`, or the pipeline's title.
 std::string boundText(const Pipeline* pipeline, bool hasShaders);
+std::string unreadableText(const Shader& shader, std::string_view problem);
 // "8 x 8 x 1"
 std::string workgroupText(const std::array<uint32_t, 3>& size);
+// A line for each row, with its cells in columns.
+std::string tableText(const std::vector<std::vector<std::string>>& rows, std::string_view indent);
+// "00 00 80 3f"
+std::string hexText(std::span<const std::byte> bytes, std::string_view separator = " ");
 // "1 draw", "2 draws"
 std::string counted(uint64_t count, std::string_view noun);
 

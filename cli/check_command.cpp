@@ -1,0 +1,164 @@
+#include <fmt/core.h>
+
+#include "cli/command.hpp"
+#include "cli/console.hpp"
+#include "replay/compare/html.hpp"
+#include "replay/inspect/checker.hpp"
+#include "replay/inspect/value_text.hpp"
+#include "schema/trace_reader.hpp"
+
+namespace pcap::cli {
+namespace {
+
+using inspect::CheckResult;
+using inspect::counted;
+using inspect::Finding;
+using inspect::Severity;
+
+const char* severityText(const Finding& finding) {
+    return finding.severity == Severity::Error ? "error" : "warning";
+}
+
+std::vector<std::string> notesOf(const Finding& finding) {
+    std::vector<std::string> notes = finding.notes;
+    if (finding.count > 1) {
+        notes.push_back(
+            fmt::format("found {} times{}", finding.count,
+                        finding.lastDraw ? fmt::format(", last at draw {}", *finding.lastDraw) : ""));
+    }
+    return notes;
+}
+
+std::string verdictOf(const CheckResult& result) {
+    if (result.findings.empty()) return "No errors or warnings";
+    return counted(result.count(Severity::Error), "error") + ", " +
+           counted(result.count(Severity::Warning), "warning");
+}
+
+std::string scopeOf(const CheckResult& result) {
+    return fmt::format("{}, {}, {} and {}", counted(result.draws, "draw"), counted(result.pushes, "push"),
+                       counted(result.pipelines, "pipeline"), counted(result.layouts, "layout"));
+}
+
+void printText(const CheckResult& result) {
+    for (const Finding& finding : result.findings) {
+        const Style style = finding.severity == Severity::Error ? Style::Red : Style::Yellow;
+        fmt::print("{}: {}: {} [{}]\n", styled(Style::Bold, finding.place),
+                   styled(style, severityText(finding)), finding.message, finding.rule);
+        for (const std::string& note : notesOf(finding)) fmt::print("  note: {}\n", note);
+        fmt::print("  {}: {}\n\n", styled(Style::Green, "fix"), finding.fix);
+    }
+    fmt::print("{} in {}.\n", verdictOf(result), scopeOf(result));
+}
+
+std::string jsonOf(const CheckResult& result) {
+    std::vector<std::string> findings;
+    for (const Finding& finding : result.findings) {
+        findings.push_back(inspect::JsonObject()
+                               .text("rule", finding.rule)
+                               .text("severity", severityText(finding))
+                               .number("draw", finding.draw)
+                               .text("message", finding.message)
+                               .text("place", finding.place)
+                               .number("call", finding.call)
+                               .optionalText("stage", finding.stage)
+                               .optionalText("member", finding.member)
+                               .raw("notes", inspect::jsonStrings(finding.notes))
+                               .text("fix", finding.fix)
+                               .number("count", finding.count)
+                               .number("last_draw", finding.lastDraw)
+                               .str());
+    }
+    return inspect::JsonObject()
+        .raw("findings", inspect::jsonArray(findings))
+        .number("errors", result.count(Severity::Error))
+        .number("warnings", result.count(Severity::Warning))
+        .number("draws", result.draws)
+        .number("pushes", result.pushes)
+        .number("pipelines", result.pipelines)
+        .number("layouts", result.layouts)
+        .str();
+}
+
+std::string listHtml(const std::vector<std::string>& items) {
+    std::string html = "<ul class=\"muted\">";
+    for (const std::string& item : items) html += "<li>" + compare::escapeHtml(item) + "</li>";
+    return html + "</ul>";
+}
+
+compare::Page pageOf(const std::string& trace, const CheckResult& result,
+                     const std::vector<std::string>& doubts) {
+    using compare::escapeHtml;
+    using compare::Tone;
+    const bool isClean = result.findings.empty() && doubts.empty();
+    compare::Page page{"pcap check " + trace,
+                       result.count(Severity::Error) != 0 ? Tone::Bad
+                       : isClean                          ? Tone::Good
+                                                          : Tone::Unsure,
+                       verdictOf(result),
+                       "Push constants and specialization were checked in " + scopeOf(result) + ".",
+                       {},
+                       invocation()};
+    if (!doubts.empty())
+        page.bodyHtml = "<section><h2>About the trace</h2>" + listHtml(doubts) + "</section>\n";
+    for (const Severity severity : {Severity::Error, Severity::Warning}) {
+        for (const Finding& finding : result.findings) {
+            if (finding.severity != severity) continue;
+            page.bodyHtml += fmt::format(
+                "<section class=\"finding\"><h2><span class=\"tag {}\">{}</span> "
+                "{}</h2><p><code>{}</code></p><p>{}</p>{}"
+                "<p><span class=\"good\">Fix:</span> {}</p></section>\n",
+                severity == Severity::Error ? "bad" : "unsure", severityText(finding),
+                escapeHtml(finding.place), escapeHtml(finding.rule), escapeHtml(finding.message),
+                listHtml(notesOf(finding)), escapeHtml(finding.fix));
+        }
+    }
+    return page;
+}
+
+class Check final : public Command {
+public:
+    void declare(Options& options) override {
+        options.positional("TRACE", trace_, "A .pcz file");
+        options.option("--max-push-size", "BYTES", maxPushSize_,
+                       "Check against this limit, where it is below the device's");
+        options.option("--report", "FILE.html", report_, "Also write the findings as one page");
+        options.flag("--json", json_, "Print one JSON value");
+    }
+
+    int run() override {
+        inspect::CheckOptions options;
+        if (maxPushSize_)
+            options.maxPushSize = static_cast<uint32_t>(std::min<uint64_t>(*maxPushSize_, UINT32_MAX));
+        std::error_code ignored;
+        if (report_ && std::filesystem::equivalent(*report_, trace_, ignored)) {
+            throw Error("--report names the trace itself; give another file, such as report.html");
+        }
+        TraceReader trace(trace_);
+        inspect::Checker checker(options);
+        trace.readInto(checker);
+        warn(trace.warnings());
+
+        const CheckResult& result = checker.result();
+        if (json_) {
+            fmt::print("{}\n", jsonOf(result));
+        } else {
+            printText(result);
+        }
+        if (report_) compare::writePage(*report_, pageOf(trace_, result, trace.warnings()));
+        return statusOf(result.count(Severity::Error) != 0 ? ExitCode::Different : ExitCode::Success);
+    }
+
+private:
+    std::string trace_;
+    std::optional<uint64_t> maxPushSize_;
+    std::optional<std::string> report_;
+    bool json_ = false;
+};
+
+const Registration<Check> kRegistration("check",
+                                        "Find push-constant and specialization mistakes, with no GPU",
+                                        "pcap check app.pcz --max-push-size 128");
+
+}  // namespace
+}  // namespace pcap::cli

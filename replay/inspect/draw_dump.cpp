@@ -1,0 +1,150 @@
+// The values that each draw's shaders see.
+#include <fmt/core.h>
+
+#include <set>
+
+#include "replay/inspect/draw_description.hpp"
+#include "replay/inspect/dump.hpp"
+#include "replay/inspect/value_text.hpp"
+#include "schema/error.hpp"
+
+namespace pcap::inspect {
+namespace {
+
+std::vector<std::string> numberTexts(const std::vector<uint64_t>& numbers) {
+    std::vector<std::string> texts;
+    for (const uint64_t number : numbers) texts.push_back(std::to_string(number));
+    return texts;
+}
+
+std::string stageText(const ExecutedDraw& draw, const Stage& stage) {
+    const Reflection& reflection = stage.reflection();
+    const PushBytes& pushed = draw.state.pushes().of(stage.stage);
+    std::string text = fmt::format("  {}: {}", stagesText(stage.stage), stage.shader->title());
+    if (reflection.workgroupSize) text += ", workgroup " + workgroupText(*reflection.workgroupSize);
+
+    std::vector<std::vector<std::string>> rows;
+    if (!reflection.problem.empty()) {
+        text += ", which cannot be read";
+        for (const Run& run : pushed.runs()) {
+            rows.push_back({spanText(run.bytes), fmt::format("push {}", run.push.number),
+                            hexText(pushed.values(run.bytes))});
+        }
+    } else if (!reflection.block) {
+        text += ", no push block";
+    }
+    for (FieldValue& field : describeFields(stage, pushed, draw.objects)) {
+        rows.push_back({spanText(field.bytes), std::move(field.type), std::move(field.path),
+                        field.pushes.empty() ? "-" : "push " + joined(numberTexts(field.pushes), ","),
+                        field.used ? std::move(field.text) : field.text + "  (not read)"});
+    }
+    for (ConstantValue& constant : describeConstants(stage)) {
+        rows.push_back({fmt::format("id {}", constant.id), std::move(constant.type), std::move(constant.name),
+                        constant.specialized ? "specialized" : "default", std::move(constant.text)});
+    }
+    return text + "\n" + tableText(rows, "    ");
+}
+
+std::string drawText(const ExecutedDraw& draw, uint64_t frame) {
+    std::string text =
+        fmt::format("draw {}: {}, {}, frame {}, call {}", draw.number, infoOf(draw.command).name,
+                    boundText(draw.pipeline(), !draw.stages().empty()), frame, draw.call);
+    if (!draw.labels.empty()) text += fmt::format(", in \"{}\"", joined(draw.labels, "\" > \""));
+    text += '\n';
+    for (const BoundStage& bound : draw.stages()) text += stageText(draw, *bound.stage);
+    for (const Push* push : pushesSeenBy(draw)) text += "  " + pushText(*push) + "\n";
+    return text + "\n";
+}
+
+std::string constantsJson(const Stage& stage) {
+    JsonObject constants;
+    for (const SpecConstant& constant : stage.reflection().constants) {
+        constants.raw(
+            constant.label(),
+            scalarJson(constant.type, stage.specialization.bitsFor(constant).value_or(constant.defaultBits)));
+    }
+    return constants.str();
+}
+
+std::string pushJson(const Push& push) {
+    return JsonObject()
+        .number("push", push.number)
+        .number("call", push.call)
+        .number("layout", push.layout ? std::optional<uint64_t>(push.layout->id) : std::nullopt)
+        .text("stages", stagesText(push.stages))
+        .number("offset", push.offset)
+        .number("size", push.size)
+        .str();
+}
+
+std::string drawJson(const ExecutedDraw& draw, uint64_t frame) {
+    JsonObject shaders;
+    JsonObject values;
+    JsonObject constants;
+    JsonObject writers;
+    for (const auto& [stage, owner] : draw.stages()) {
+        const std::string name = stagesText(stage->stage);
+        const Reflection& reflection = stage->reflection();
+        shaders.text(name, stage->shader->label);
+        if (!reflection.problem.empty()) values.raw(name, "null");
+        if (!reflection.constants.empty()) constants.raw(name, constantsJson(*stage));
+        if (!reflection.block) continue;
+        const PushBytes& pushed = draw.state.pushes().of(stage->stage);
+        values.raw(name, memberJson(*reflection.block, pushed, draw.objects));
+        JsonObject ofStage;
+        for (const Member* field : reflection.block->fields()) {
+            ofStage.raw(field->path, jsonArray(numberTexts(writersOf(*field, pushed))));
+        }
+        writers.raw(name, ofStage.str());
+    }
+    std::vector<std::string> pushes;
+    for (const Push* push : pushesSeenBy(draw)) pushes.push_back(pushJson(*push));
+    const Pipeline* pipeline = draw.pipeline();
+    return JsonObject()
+               .number("draw", draw.number)
+               .text("command", infoOf(draw.command).name)
+               .number("frame", frame)
+               .number("call", draw.call)
+               .number("pipeline", pipeline != nullptr ? std::optional<uint64_t>(pipeline->id) : std::nullopt)
+               .optionalText("pipeline_name", pipeline != nullptr ? pipeline->name : "")
+               .raw("labels", jsonStrings(draw.labels))
+               .raw("shaders", shaders.str())
+               .raw("push", values.str())
+               .raw("spec", constants.str())
+               .raw("written_by", writers.str())
+               .raw("pushes", jsonArray(pushes))
+               .str() +
+           "\n";
+}
+
+}  // namespace
+
+void dumpDraws(TraceReader& trace, const NumberSet& wanted, bool tracePresents, const DumpOutput& output) {
+    bool anyShown = false;
+    std::set<uint64_t> unreadable;
+    DrawWalker walker(
+        [&](const ExecutedDraw& draw) {
+            anyShown = true;
+            for (const auto& [stage, owner] : draw.stages()) {
+                if (stage->reflection().problem.empty() || !unreadable.insert(stage->codeHash).second)
+                    continue;
+                output.warn(unreadableText(*stage->shader, stage->reflection().problem));
+            }
+            output.write((output.json ? drawJson : drawText)(draw, draw.frame(tracePresents)));
+        },
+        wanted);
+    while (walker.draws() <= wanted.last()) {
+        const Call* call = trace.next();
+        if (call == nullptr) break;
+        walker.consume(*call);
+    }
+    if (anyShown) return;
+    if (walker.draws() != 0) {
+        throw Error(fmt::format("the trace has no draw in '{}'; its draws are 0-{}", wanted.text(),
+                                walker.draws() - 1));
+    }
+    if (wanted.text() != NumberSet::all().text()) throw Error("the trace has no draws");
+    output.warn("the trace has no draws");
+}
+
+}  // namespace pcap::inspect

@@ -1,0 +1,1 @@
+pcap_add_test_program(push_script SOURCES push_script.cpp creation.cpp)
