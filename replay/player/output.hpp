@@ -40,8 +40,9 @@ public:
     virtual ~OutputSink() = default;
     // Asked before the bytes are fetched, so with no hash yet.
     virtual bool wants(const Output& output) = 0;
+    // A frame whose queue is blocked comes after later outputs, or never.
     virtual void take(const Output& output, std::span<const std::byte> bytes) = 0;
-    // Comes some time after take(), if the trace has one.
+    // Comes some time after wants() said yes, if the trace has one.
     virtual void takeReference(const Output& output, const PcapReference& reference) = 0;
 };
 

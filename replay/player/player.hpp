@@ -5,6 +5,7 @@
 #include <memory>
 #include <optional>
 #include <string>
+#include <vector>
 
 #include "replay/player/output.hpp"
 #include "schema/call.hpp"
@@ -19,6 +20,17 @@ struct DeviceDescription {
     uint32_t apiVersion = 0;
     uint32_t maxPushConstantsSize = 0;
 };
+
+// The text of the Error for that case.
+constexpr std::string_view kNoDriverText =
+    "no Vulkan driver with a device was found; install one (mesa-vulkan-drivers needs no GPU), or name one "
+    "with --driver";
+
+// The devices of the drivers that this process's environment names, in the order that an index means.
+std::vector<DeviceDescription> listDevices();
+
+// The index of the one device that an index or part of a name means. Otherwise the Error lists them.
+size_t findDevice(const std::vector<DeviceDescription>& devices, const std::string& wanted);
 
 // What the player has to say. All text is safe to print.
 class Observer {
@@ -55,12 +67,9 @@ public:
     ~Player() override;
 
     void consume(const Call& call) override;
-    // Waits for the work that can end, and destroys the devices.
+    // Waits for the work that can end. Later calls only serve to find the references of the frames so far,
+    // and the destructor destroys what the trace left alive.
     void finish() override;
-
-    // From now on calls only serve to find the references of the outputs so far.
-    void stopPlaying();
-    bool awaitsReferences() const;
 
     const TraceCounts& counts() const;
 

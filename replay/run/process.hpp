@@ -16,6 +16,7 @@ struct ExitStatus {
     int signal = 0;  // the one that ended it, or 0
 
     bool succeeded() const { return code == 0 && signal == 0; }
+    bool isFault() const;  // a crash or an abort, and not a signal from outside
     int shellStatus() const { return signal != 0 ? 128 + signal : code; }
 };
 

@@ -143,6 +143,10 @@ private:
 
 }  // namespace
 
+bool ExitStatus::isFault() const {
+    return std::set{SIGSEGV, SIGBUS, SIGILL, SIGFPE, SIGABRT, SIGTRAP, SIGSYS}.contains(signal);
+}
+
 std::string signalName(int signal) {
     const char* abbreviation = sigabbrev_np(signal);
     return abbreviation != nullptr ? std::string("SIG") + abbreviation : "signal " + std::to_string(signal);

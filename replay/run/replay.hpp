@@ -68,6 +68,7 @@ struct Result {
     std::optional<player::DeviceDescription> device;  // nothing if the trace creates none
     TraceCounts counts;                               // of what was played, in one loop
     bool traceIsComplete = false;                     // it ends as the program or --frames meant it to
+    bool isDoubted = false;  // the layer doubts that the trace does what the program did; warnings say why
     double seconds = 0;
     std::vector<ReplayedOutput> outputs;
     std::vector<std::string> warnings;  // the reader's, the mutations' and the player's; safe to print

@@ -1,0 +1,193 @@
+#include <fmt/core.h>
+
+#include <nlohmann/json.hpp>
+
+#include "cli/console.hpp"
+#include "cli/mutation_options.hpp"
+#include "cli/target_options.hpp"
+#include "replay/inspect/value_text.hpp"
+#include "schema/text.hpp"
+
+namespace pcap::cli {
+namespace {
+
+using inspect::counted;
+using Json = nlohmann::ordered_json;
+
+struct Tally {
+    explicit Tally(const run::Result& result) {
+        for (const run::ReplayedOutput& output : result.outputs) {
+            const std::optional<bool> matches = output.matchesReference();
+            if (!matches) ++unreferenced;
+            if (matches == true) ++matching;
+            if (matches == false) differing.push_back(output.name());
+            if (!output.stable) unstable.push_back(output.name());
+        }
+    }
+
+    size_t referenced() const { return matching + differing.size(); }
+
+    size_t matching = 0;
+    size_t unreferenced = 0;
+    std::vector<std::string> differing;
+    std::vector<std::string> unstable;
+};
+
+std::string firstFew(const std::vector<std::string>& names) {
+    constexpr size_t kShown = 4;
+    std::string text;
+    for (size_t index = 0; index < std::min(names.size(), kShown); ++index) {
+        text += (index == 0 ? "" : ", ") + names[index];
+    }
+    return names.size() > kShown ? text + ", ..." : text;
+}
+
+Json toJson(const run::Result& result, const Tally& tally) {
+    Json outputs = Json::array();
+    for (const run::ReplayedOutput& output : result.outputs) {
+        const std::optional<bool> matches = output.matchesReference();
+        outputs.push_back({{"name", output.name()},
+                           {"frame", output.frame},
+                           {"size", output.size},
+                           {"hash", fmt::format("{:016x}", output.hash)},
+                           {"matches_reference", matches ? Json(*matches) : Json()},
+                           {"stable", output.stable}});
+    }
+    Json validation = Json::array();
+    for (const run::ValidationMessage& message : result.validation) {
+        validation.push_back({{"id", message.id},
+                              {"severity", message.isError ? "error" : "warning"},
+                              {"count", message.count},
+                              {"message", message.text}});
+    }
+    const bool isJudged = !tally.differing.empty() || (tally.matching != 0 && !result.failure);
+    return {{"device", result.device ? Json(result.device->name) : Json()},
+            {"driver", result.device ? Json(result.device->driver) : Json()},
+            {"complete", result.traceIsComplete},
+            {"calls", result.counts.calls},
+            {"frames", result.counts.frames()},
+            {"submits", result.counts.submits},
+            {"draws", result.counts.draws},
+            {"seconds", result.seconds},
+            {"matches_reference", isJudged ? Json(tally.differing.empty()) : Json()},
+            {"outputs", outputs},
+            {"validation", validation},
+            {"warnings", result.warnings},
+            {"error", result.failure ? Json(result.failure->what()) : Json()}};
+}
+
+void printVerdict(const run::Result& result, const Tally& tally) {
+    if (result.outputs.empty()) {
+        fmt::print("no outputs: nothing was presented or read back\n");
+    } else if (!tally.differing.empty()) {
+        const std::string verdict = fmt::format("{} of {} {} from the reference", tally.differing.size(),
+                                                counted(tally.referenced(), "output"),
+                                                tally.differing.size() == 1 ? "differs" : "differ");
+        fmt::print("{}: {}\n", styled(Style::Red, verdict), firstFew(tally.differing));
+    } else if (tally.matching != 0) {
+        const bool isWhole = tally.unreferenced == 0 && !result.isDoubted;
+        const std::string verdict =
+            fmt::format("{} of {} {} the reference", tally.matching, counted(result.outputs.size(), "output"),
+                        tally.matching == 1 ? "matches" : "match");
+        fmt::print("{}{}\n", styled(isWhole ? Style::Green : Style::Yellow, verdict),
+                   result.isDoubted ? ", but the capture had doubts (see the warnings)" : "");
+    }
+    if (tally.unreferenced != 0) {
+        fmt::print("{} {} no reference to compare with\n", counted(tally.unreferenced, "output"),
+                   tally.unreferenced == 1 ? "has" : "have");
+    }
+    if (!tally.unstable.empty()) {
+        fmt::print("{} changed between loops: {}\n", counted(tally.unstable.size(), "output"),
+                   firstFew(tally.unstable));
+    }
+}
+
+class Replay final : public Command {
+public:
+    void declare(Options& options) override {
+        options.positional("TRACE", trace_, "The trace");
+        options.option("--out", "DIR", out_,
+                       "Write the outputs there, as frame-NNNNNN.png and readback-NNNNNN.bin");
+        options.flag("--verify", verify_, "Exit with 1 if an output differs from the trace's reference");
+        options.option("--frames", "SET", frames_,
+                       "Take outputs from these frames alone, such as 3, 3-7 or 3,9-");
+        options.flag("--window", job_.window, "Show the frames in a window");
+        options.option("--loop", "N", loops_, "Replay N times, and say which outputs change");
+        options.flag("--validate", job_.validate, "Run under the Khronos validation layer");
+        options.flag("--json", json_, "Print one JSON value");
+        target_.declare(options);
+        declareMutations(options, job_.mutations);
+    }
+
+    int run() override {
+        completeJob();
+        checkMutations(job_.trace, job_.mutations);
+        run::Result result = run::tryReplay(job_);
+        const Tally tally(result);
+        if (!result.failure) result.failure = findEmptyPromise(result, tally);
+        warn(result.warnings);
+        for (const run::ValidationMessage& message : result.validation) {
+            fmt::print(stderr, "pcap: validation ({}): {}\n", counted(message.count, "time"), message.text);
+        }
+        if (json_ && (result.device || !result.failure)) printJson(toJson(result, tally));
+        if (result.failure) throw *result.failure;
+        if (!json_) printSummary(result, tally);
+        const bool differs = !tally.differing.empty() || !tally.unstable.empty();
+        return statusOf(verify_ && differs ? ExitCode::Different : ExitCode::Success);
+    }
+
+private:
+    void completeJob() {
+        job_.trace = trace_;
+        job_.target = target_.target();
+        job_.timeout = target_.timeout();
+        job_.loops = loops_.value_or(1);
+        if (job_.loops == 0) throw Error("--loop takes a number from 1 up");
+        if (frames_) job_.frames = NumberSet::parse(*frames_);
+        if (out_ && out_->empty()) throw Error("--out takes a folder");
+        job_.exportFolder = out_.value_or("");
+    }
+
+    // A run that could not do what it was asked must not pass for one that found nothing wrong.
+    std::optional<Error> findEmptyPromise(const run::Result& result, const Tally& tally) const {
+        if (job_.frames && job_.frames->first() >= result.counts.frames() && result.outputs.empty()) {
+            return Error(fmt::format("--frames {} matches nothing: the trace has {}, counted from 0",
+                                     printable(job_.frames->text()),
+                                     counted(result.counts.frames(), "frame")));
+        }
+        if (!verify_ || tally.referenced() != 0) return std::nullopt;
+        if (result.outputs.empty())
+            return Error("--verify has nothing to check: nothing was presented or read back");
+        return Error(
+            "--verify has nothing to check: no output has a reference; capture with --reference hash");
+    }
+
+    void printSummary(const run::Result& result, const Tally& tally) const {
+        fmt::print(
+            "replayed {} and {}{} in {:.2f} s{}\n", counted(result.counts.frames(), "frame"),
+            counted(result.counts.draws, "draw"), job_.loops > 1 ? fmt::format(" {} times", job_.loops) : "",
+            result.seconds,
+            result.device ? fmt::format(" on {}, {}", result.device->name, result.device->driver) : "");
+        printVerdict(result, tally);
+        if (job_.validate && result.validation.empty()) fmt::print("the validation layer reported nothing\n");
+        if (out_ && !result.outputs.empty()) {
+            fmt::print("wrote {} to {}\n", counted(result.outputs.size(), "output"), printable(*out_));
+        }
+    }
+
+    run::Job job_;
+    TargetOptions target_;
+    std::string trace_;
+    std::optional<std::string> out_;
+    std::optional<std::string> frames_;
+    std::optional<uint64_t> loops_;
+    bool verify_ = false;
+    bool json_ = false;
+};
+
+const Registration<Replay> kRegistration("replay",
+                                         "Replay a trace, and say whether its outputs match the reference",
+                                         "pcap replay cube.pcz --verify --out frames");
+
+}  // namespace
+}  // namespace pcap::cli

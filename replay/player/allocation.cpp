@@ -1,0 +1,120 @@
+#include "replay/player/allocation.hpp"
+
+#include <algorithm>
+#include <cstring>
+
+#include "replay/player/errand.hpp"
+
+namespace pcap::player {
+namespace {
+
+// Larger buffers than this need not exist.
+constexpr uint64_t kLargestFill = uint64_t{1} << 30;
+
+}  // namespace
+
+Allocation::Allocation(const Device& device, const VkMemoryAllocateInfo& info)
+    : device_(device),
+      size_(info.allocationSize),
+      type_(info.memoryTypeIndex),
+      properties_(device.memory.memoryTypes[type_].propertyFlags),
+      memory_(decltype(memory_)::create<args::vkAllocateMemory>(device, info)) {
+    if ((properties_ & VK_MEMORY_PROPERTY_HOST_VISIBLE_BIT) != 0) {
+        void* address = nullptr;
+        device.call<args::vkMapMemory>(handle(), 0U, VK_WHOLE_SIZE, 0U, &address);
+        mapped_ = static_cast<std::byte*>(address);
+        zeroFromHost();
+        return;
+    }
+    const auto* dedicated = findInChain<VkMemoryDedicatedAllocateInfo>(
+        info.pNext, VK_STRUCTURE_TYPE_MEMORY_DEDICATED_ALLOCATE_INFO);
+    const bool takesNoOtherBuffer =
+        dedicated != nullptr && (dedicated->image != VK_NULL_HANDLE || dedicated->buffer != VK_NULL_HANDLE);
+    if (!takesNoOtherBuffer) zeroOnDevice();
+}
+
+Allocation::Allocation(const Device& device, const VkMemoryRequirements& needs,
+                       VkMemoryPropertyFlags required, VkMemoryPropertyFlags preferred, const void* chain)
+    : Allocation(device, {.sType = VK_STRUCTURE_TYPE_MEMORY_ALLOCATE_INFO,
+                          .pNext = chain,
+                          .allocationSize = needs.size,
+                          .memoryTypeIndex = device.chooseMemoryType(needs.memoryTypeBits, required,
+                                                                     required | preferred)}) {}
+
+std::span<std::byte> Allocation::view(uint64_t offset, uint64_t size) const {
+    if ((properties_ & VK_MEMORY_PROPERTY_HOST_COHERENT_BIT) == 0 && size != 0) {
+        const VkMappedMemoryRange range = atomsAround(offset, size);
+        device_.call<args::vkInvalidateMappedMemoryRanges>(1U, &range);
+    }
+    return {mapped_ + offset, size};
+}
+
+void Allocation::flush(uint64_t offset, uint64_t size) const {
+    if ((properties_ & VK_MEMORY_PROPERTY_HOST_COHERENT_BIT) != 0 || size == 0) return;
+    const VkMappedMemoryRange range = atomsAround(offset, size);
+    device_.call<args::vkFlushMappedMemoryRanges>(1U, &range);
+}
+
+VkMappedMemoryRange Allocation::atomsAround(uint64_t offset, uint64_t size) const {
+    const uint64_t atom = device_.limits.nonCoherentAtomSize;
+    const uint64_t first = offset / atom * atom;
+    const uint64_t end = std::min((offset + size + atom - 1) / atom * atom, size_);
+    return {.sType = VK_STRUCTURE_TYPE_MAPPED_MEMORY_RANGE,
+            .memory = handle(),
+            .offset = first,
+            .size = end - first};
+}
+
+void Allocation::zeroFromHost() const {
+    // Reading an untouched page takes no memory, so where reads are quick only stale pages are written.
+    static constexpr std::array<std::byte, 4096> kZeros{};
+    const bool readsAreQuick = (properties_ & VK_MEMORY_PROPERTY_HOST_CACHED_BIT) != 0;
+    const std::span<std::byte> bytes = view(0, size_);
+    for (uint64_t offset = 0; offset < size_; offset += kZeros.size()) {
+        const size_t size = std::min<uint64_t>(kZeros.size(), size_ - offset);
+        if (readsAreQuick && std::memcmp(&bytes[offset], kZeros.data(), size) == 0) continue;
+        std::memset(&bytes[offset], 0, size);
+    }
+    flush(0, size_);
+}
+
+void Allocation::zeroOnDevice() const {
+    const Queue* queue = device_.findFreeQueue(VK_QUEUE_GRAPHICS_BIT | VK_QUEUE_COMPUTE_BIT);
+    if (queue == nullptr) return;
+    Errand errand(device_, *queue);
+    for (uint64_t offset = 0; offset < size_; offset += kLargestFill) {
+        const uint64_t size = std::min(kLargestFill, size_ - offset);
+        OwnedBuffer buffer = createTransferTarget(device_, size);
+        VkMemoryRequirements needs = requirementsOf(device_, buffer.get());
+        if (needs.size > size && size >= needs.alignment) {
+            buffer = createTransferTarget(device_, size / needs.alignment * needs.alignment);
+            needs = requirementsOf(device_, buffer.get());
+        }
+        if (needs.size > size || (needs.memoryTypeBits >> type_ & 1) == 0) return;
+        device_.call<args::vkBindBufferMemory>(buffer.get(), handle(), offset);
+        device_.callOn<args::vkCmdFillBuffer>(errand.begin(), buffer.get(), 0U, VK_WHOLE_SIZE, 0U);
+        errand.submit();
+        errand.wait();
+    }
+}
+
+OwnedBuffer createTransferTarget(const Device& device, uint64_t size) {
+    const VkBufferCreateInfo info{.sType = VK_STRUCTURE_TYPE_BUFFER_CREATE_INFO,
+                                  .size = size,
+                                  .usage = VK_BUFFER_USAGE_TRANSFER_DST_BIT};
+    return OwnedBuffer::create<args::vkCreateBuffer>(device, info);
+}
+
+VkMemoryRequirements requirementsOf(const Device& device, VkBuffer buffer) {
+    VkMemoryRequirements needs{};
+    device.call<args::vkGetBufferMemoryRequirements>(buffer, &needs);
+    return needs;
+}
+
+VkMemoryRequirements requirementsOf(const Device& device, VkImage image) {
+    VkMemoryRequirements needs{};
+    device.call<args::vkGetImageMemoryRequirements>(image, &needs);
+    return needs;
+}
+
+}  // namespace pcap::player

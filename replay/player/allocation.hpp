@@ -1,0 +1,44 @@
+#pragma once
+
+#include <span>
+
+#include "replay/player/device.hpp"
+
+namespace pcap::player {
+
+// Device memory that starts as zeros, and stays mapped if the host can see it.
+class Allocation {
+public:
+    Allocation(const Device& device, const VkMemoryAllocateInfo& info);
+    // For one resource. `chain` becomes the pNext of the allocation.
+    Allocation(const Device& device, const VkMemoryRequirements& needs, VkMemoryPropertyFlags required,
+               VkMemoryPropertyFlags preferred, const void* chain = nullptr);
+
+    VkDeviceMemory handle() const { return memory_.get(); }
+    uint32_t type() const { return type_; }
+    bool isMapped() const { return mapped_ != nullptr; }
+
+    // Mapped bytes with the device's writes in view. The range must lie in the allocation.
+    std::span<std::byte> view(uint64_t offset, uint64_t size) const;
+    // Shows the device what was written through a view.
+    void flush(uint64_t offset, uint64_t size) const;
+
+private:
+    VkMappedMemoryRange atomsAround(uint64_t offset, uint64_t size) const;
+    void zeroFromHost() const;
+    void zeroOnDevice() const;
+
+    const Device& device_;
+    uint64_t size_;
+    uint32_t type_;
+    VkMemoryPropertyFlags properties_;
+    Owned<VkDeviceMemory, args::vkFreeMemory> memory_;
+    std::byte* mapped_ = nullptr;
+};
+
+OwnedBuffer createTransferTarget(const Device& device, uint64_t size);
+
+VkMemoryRequirements requirementsOf(const Device& device, VkBuffer buffer);
+VkMemoryRequirements requirementsOf(const Device& device, VkImage image);
+
+}  // namespace pcap::player

@@ -1,0 +1,119 @@
+// What the topics of hooks share.
+#pragma once
+
+#include <memory>
+#include <unordered_map>
+#include <unordered_set>
+
+#include "replay/player/allocation.hpp"
+#include "replay/player/device.hpp"
+#include "replay/player/failure.hpp"
+#include "replay/player/hooks.hpp"
+#include "replay/player/object_table.hpp"
+#include "replay/player/outputs.hpp"
+#include "replay/player/player.hpp"
+
+namespace pcap::player {
+
+// A buffer or an image of the trace.
+struct Resource {
+    VkFormat format = VK_FORMAT_UNDEFINED;
+    uint32_t layerCount = 0;
+    uint64_t bufferSize = 0;    // 0 for an image
+    uint64_t capturedSize = 0;  // of its memory requirements, or 0 if the program did not ask
+    bool hasPlainBytes = true;  // a buffer or a linear image
+    bool mayAlias = true;       // another resource may see its content through memory that they share
+
+    ObjectId memory = 0;
+    uint64_t offset = 0;
+    uint64_t span = 0;  // the bytes that it takes there
+    // Where it really is, if this device cannot put it where the trace does.
+    std::unique_ptr<Allocation> ownMemory;
+};
+
+// A VkDeviceMemory of the trace.
+struct TracedMemory {
+    Allocation allocation;
+    uint64_t size;
+    bool isHostVisible;  // in the trace
+    VkMemoryAllocateFlags flags;
+    std::unordered_set<ObjectId> residents;  // the resources in it that may alias
+    std::vector<ObjectId> movedOut;          // those of them that have memory of their own
+};
+
+struct Context {
+    Settings settings;
+    Observer& observer;
+    Outputs outputs;
+
+    Hooks hooks;
+    ObjectTable objects;
+    std::unordered_map<ObjectId, std::unique_ptr<Device>> devices;
+    std::unordered_map<ObjectId, TracedMemory> memories;
+    std::unordered_map<ObjectId, Resource> resources;
+
+    Arena arena;                     // lasts for one call
+    Device* calledDevice = nullptr;  // null in notes and in calls on an instance
+    Names warnings;
+
+    Device& device() const { return *calledDevice; }
+
+    Resource& requireResource(ObjectId id) {
+        const auto found = resources.find(id);
+        if (found == resources.end()) refuse("cannot take a swapchain's image");
+        return found->second;
+    }
+
+    // Says each text once.
+    void warn(const std::string& text) {
+        if (warnings.insert(text).second) observer.warning(text);
+    }
+
+    // Points a live argument to a copy that may be changed: what it pointed to may belong to the trace.
+    template <class T>
+    std::span<T> edit(const T*& pointer, size_t count) {
+        const std::span<T> copy = arena.copy(pointer, count);
+        pointer = copy.data();
+        return copy;
+    }
+
+    template <class T>
+    T& edit(const T*& pointer) {
+        return edit(pointer, 1).front();
+    }
+
+    // Removes the entries of the called device's objects from a container that is keyed by id.
+    template <class Container>
+    void dropDeviceEntries(Container& entries) const {
+        std::erase_if(entries,
+                      [&](const auto& entry) { return objects.find(entry.first).device == calledDevice; });
+    }
+};
+
+// A group of hooks, which its constructor attaches.
+class Topic {
+public:
+    explicit Topic(Context& shared) : context(shared) {}
+    Topic(const Topic&) = delete;
+    Topic& operator=(const Topic&) = delete;
+    virtual ~Topic() = default;
+
+    // The trace has ended, and all work that can end has.
+    virtual void finish() {}
+
+protected:
+    Context& context;
+};
+
+std::unique_ptr<Topic> makeDeviceHooks(Context& context);
+std::unique_ptr<Topic> makeMemoryHooks(Context& context);
+std::unique_ptr<Topic> makeHostAccessHooks(Context& context);
+std::unique_ptr<Topic> makeSubmitHooks(Context& context);
+std::unique_ptr<Topic> makeWaitHooks(Context& context);
+std::unique_ptr<Topic> makeSwapchainHooks(Context& context);
+std::unique_ptr<Topic> makePoolHooks(Context& context);
+std::unique_ptr<Topic> makeDescriptorHooks(Context& context);
+std::unique_ptr<Topic> makePipelineHooks(Context& context);
+std::unique_ptr<Topic> makeAddressHooks(Context& context);
+
+}  // namespace pcap::player

@@ -1,0 +1,76 @@
+#include "replay/player/device.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <bit>
+
+#include "replay/player/failure.hpp"
+#include "replay/player/shortfall.hpp"
+#include "schema/enum_names.hpp"
+
+namespace pcap::player {
+
+const Queue& Device::queueOf(VkQueue queue) const {
+    const auto found = std::ranges::find(queues, queue, &Queue::handle);
+    if (found == queues.end()) refuse("uses a queue that its device was not created with");
+    return *found;
+}
+
+const Queue* Device::findFreeQueue(VkQueueFlags abilities) const {
+    for (const Queue& queue : queues) {
+        const bool isAble = abilities == 0 || (queue.abilities & abilities) != 0;
+        if (isAble && !forecast.isBlocked(queue.handle)) return &queue;
+    }
+    return nullptr;
+}
+
+void Device::drain() const {
+    for (const Queue& queue : queues) {
+        if (!forecast.isBlocked(queue.handle)) callOn<args::vkQueueWaitIdle>(queue.handle);
+    }
+}
+
+uint32_t Device::chooseMemoryType(uint32_t allowedTypes, VkMemoryPropertyFlags required,
+                                  VkMemoryPropertyFlags preferred) const {
+    // These restrict what the memory is good for, so they are taken only where they were asked for.
+    constexpr VkMemoryPropertyFlags kSpecial = VK_MEMORY_PROPERTY_PROTECTED_BIT |
+                                               VK_MEMORY_PROPERTY_LAZILY_ALLOCATED_BIT |
+                                               VK_MEMORY_PROPERTY_DEVICE_COHERENT_BIT_AMD;
+    std::optional<uint32_t> best;
+    int bestDistance = 0;
+    for (uint32_t type = 0; type < memory.memoryTypeCount; ++type) {
+        const VkMemoryPropertyFlags flags = memory.memoryTypes[type].propertyFlags;
+        if ((allowedTypes >> type & 1) == 0 || (flags & required) != required) continue;
+        if ((flags & kSpecial & ~preferred) != 0) continue;
+        const int distance = 2 * std::popcount(preferred & ~flags) + std::popcount(flags & ~preferred);
+        if (best && distance >= bestDistance) continue;
+        best = type;
+        bestDistance = distance;
+    }
+    if (best) return *best;
+    unsupported(fmt::format("needs {} memory, and {} has none that suits",
+                            required != 0 ? enumText("VkMemoryPropertyFlagBits", required) : "device", name));
+}
+
+void Device::reportMissing(CommandId id) const {
+    const CommandInfo& command = infoOf(id);
+    std::string providers;
+    for (const Spelling& spelling : command.spellings) {
+        if (spelling.coreVersion != 0) providers += versionName(spelling.coreVersion) + " ";
+        providers += std::string(spelling.extensions) + " ";
+    }
+    const bool wasDropped = namesOneOf(providers, shortfall.extensions);
+    unsupported(fmt::format("needs {}, which {}", alternativesText(providers),
+                            wasDropped ? name + " lacks" : "the trace did not enable or " + name + " lacks"));
+}
+
+void Device::reportFailure(VkResult result, CommandId id) const {
+    if (result == VK_ERROR_DEVICE_LOST) {
+        throw CallError("lost the device (VK_ERROR_DEVICE_LOST)", ExitCode::DriverFault);
+    }
+    unsupported(
+        fmt::format("cannot run on {}: {} gave {}", name, infoOf(id).name, enumText("VkResult", result)));
+}
+
+}  // namespace pcap::player

@@ -1,0 +1,29 @@
+#pragma once
+
+#include <string>
+
+#include "schema/error.hpp"
+
+namespace pcap::player {
+
+// A failure of the call being played. Its text goes on from the call's name: "uses VkBuffer 7, which...".
+class CallError : public Error {
+public:
+    using Error::Error;
+};
+
+// The call makes no sense.
+[[noreturn]] inline void refuse(const std::string& text) {
+    throw CallError(text, ExitCode::BadInput);
+}
+
+// This device cannot run the call.
+[[noreturn]] inline void unsupported(const std::string& text) {
+    throw CallError(text, ExitCode::Unsupported);
+}
+
+constexpr bool liesWithin(uint64_t offset, uint64_t size, uint64_t limit) {
+    return offset <= limit && size <= limit - offset;
+}
+
+}  // namespace pcap::player

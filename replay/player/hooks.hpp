@@ -1,0 +1,82 @@
+// Hand-written meaning, attached to commands. A command with no hook goes to the driver with live handles.
+#pragma once
+
+#include <array>
+#include <vector>
+
+#include "schema/call.hpp"
+
+namespace pcap::player {
+
+struct Hook {
+    void* owner = nullptr;
+    void (*function)(void* owner, const void* traced, void* live) = nullptr;
+
+    explicit operator bool() const { return function != nullptr; }
+    void operator()(const void* traced, void* live) const { function(owner, traced, live); }
+};
+
+struct CommandHooks {
+    std::vector<Hook> before;
+    Hook instead;
+    std::vector<Hook> after;
+    std::vector<Hook> notes;
+};
+
+// A hook is a method that takes `(const args::NAME& traced, args::NAME& live)`, or only the first. `traced`
+// has the trace's ids and what capture saw; `live` has handles that were checked, and goes to the driver.
+//   hooks.before<&Sync::submit, &Sync::submit2>(this);
+class Hooks {
+public:
+    template <auto... Methods>
+    void before(auto* owner) {
+        (entryOf<Methods>().before.push_back(bind<Methods>(owner)), ...);
+    }
+
+    // Stands in for the driver. The handles that it leaves in live's outputs are taken as created.
+    template <auto... Methods>
+    void instead(auto* owner) {
+        ((entryOf<Methods>().instead = bind<Methods>(owner)), ...);
+    }
+
+    // The call's new objects exist by now, and those that it destroyed are still in the table.
+    template <auto... Methods>
+    void after(auto* owner) {
+        (entryOf<Methods>().after.push_back(bind<Methods>(owner)), ...);
+    }
+
+    // Sees the traced call alone, with ids that nobody has checked. The call is not played.
+    template <auto... Methods>
+    void note(auto* owner) {
+        (entryOf<Methods>().notes.push_back(bind<Methods>(owner)), ...);
+    }
+
+    const CommandHooks& operator[](CommandId id) const { return commands_[static_cast<size_t>(id)]; }
+
+private:
+    template <class Owner, class Arguments, class... Live>
+    static Arguments argumentsOf(void (Owner::*)(const Arguments&, Live&...));
+
+    template <auto Method>
+    CommandHooks& entryOf() {
+        return commands_[static_cast<size_t>(decltype(argumentsOf(Method))::kId)];
+    }
+
+    template <auto Method, class Owner>
+    static Hook bind(Owner* owner) {
+        using Arguments = decltype(argumentsOf(Method));
+        return {owner, [](void* self, const void* traced, [[maybe_unused]] void* live) {
+                    Owner& topic = *static_cast<Owner*>(self);
+                    const Arguments& call = *static_cast<const Arguments*>(traced);
+                    if constexpr (std::is_invocable_v<decltype(Method), Owner&, const Arguments&>) {
+                        (topic.*Method)(call);
+                    } else {
+                        (topic.*Method)(call, *static_cast<Arguments*>(live));
+                    }
+                }};
+    }
+
+    std::array<CommandHooks, kCommandCount> commands_;
+};
+
+}  // namespace pcap::player

@@ -1,0 +1,312 @@
+#include "replay/player/player.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+
+#include "replay/player/context.hpp"
+#include "replay/player/shortfall.hpp"
+#include "replay/player/treatment.hpp"
+#include "schema/bytes.hpp"
+#include "schema/call_walk.hpp"
+#include "schema/enum_names.hpp"
+
+namespace pcap::player {
+namespace {
+
+uint64_t handleAt(const Elements& handles, size_t index) {
+    return load<uint64_t>(handles.data + index * sizeof(uint64_t));
+}
+
+// Only this thread writes the progress, so a locked increment would be waste.
+void increment(std::atomic<uint64_t>& counter) {
+    counter.store(counter.load(std::memory_order_relaxed) + 1, std::memory_order_relaxed);
+}
+
+bool createsAnything(const Call& call) {
+    for (const FieldInfo& field : call.info().arguments->fields) {
+        const Elements ids =
+            field.role == HandleRole::Created ? elementsOf(field, call.arguments) : Elements{};
+        for (size_t index = 0; index < ids.count; ++index) {
+            if (handleAt(ids, index) != 0) return true;
+        }
+    }
+    return false;
+}
+
+// The command that destroys one object of a type, with that parameter.
+std::pair<const CommandInfo*, const FieldInfo*> findDestroyer(VkObjectType type) {
+    for (const CommandInfo& command : allCommands()) {
+        for (const FieldInfo& field : command.arguments->fields) {
+            const bool destroysOne = field.role == HandleRole::Destroyed && field.shape == Shape::Value;
+            if (destroysOne && field.type == static_cast<uint32_t>(type)) return {&command, &field};
+        }
+    }
+    return {};
+}
+
+}  // namespace
+
+class Player::Engine final : private HandleVisitor {
+public:
+    Engine(const Settings& settings, OutputSink& sink, Observer& observer, Progress& progress)
+        : progress_(progress), context_{settings, observer, Outputs(sink, counter_.counts(), progress)} {
+        for (const auto make :
+             {makeDeviceHooks, makeMemoryHooks, makeHostAccessHooks, makeSubmitHooks, makeWaitHooks,
+              makeSwapchainHooks, makePoolHooks, makeDescriptorHooks, makePipelineHooks, makeAddressHooks}) {
+            topics_.push_back(make(context_));
+        }
+        for (const CommandInfo& command : allCommands()) {
+            const CommandHooks& hooks = context_.hooks[idOf(command)];
+            plans_.push_back({&command, &hooks, treatmentOf(command, hooks),
+                              hasHandleWithRole(command, HandleRole::Destroyed)});
+        }
+    }
+
+    void consume(const Call& call) {
+        if (const auto* reference = call.as<args::pcapPresentReference>()) {
+            context_.outputs.takeReference(*reference);
+        }
+        if (state_ != State::Playing) return;
+        const Plan& plan = plans_[static_cast<size_t>(call.id)];
+        if (plan.command->level != CommandLevel::Record) {
+            increment(progress_.calls);
+            progress_.command.store(call.id, std::memory_order_relaxed);
+        }
+        if (plan.treatment != Treatment::Skip && wasDone(call, *plan.command)) {
+            guarded(Progress::Stage::InCall, &call, [&] { play(call, plan); });
+        }
+        counter_.consume(call);
+        progress_.presents.store(counts().presents, std::memory_order_relaxed);
+        progress_.submits.store(counts().submits, std::memory_order_relaxed);
+    }
+
+    void finish() {
+        if (state_ != State::Playing) return;
+        guarded(Progress::Stage::Finishing, nullptr, [&] {
+            for (const auto& [id, device] : context_.devices) device->drain();
+            for (const std::unique_ptr<Topic>& topic : topics_) topic->finish();
+        });
+        const bool isBlocked = std::ranges::any_of(
+            context_.devices, [](const auto& entry) { return entry.second->forecast.hasBlockedQueue(); });
+        state_ = isBlocked || hasNamelessObject_ ? State::Abandoned : State::Finished;
+    }
+
+    // False if objects may still be in use, or the driver is in no state to be called.
+    bool destroyLeftovers() noexcept {
+        if (state_ != State::Finished) return false;
+        try {
+            guarded(Progress::Stage::Finishing, nullptr, [&] {
+                const std::vector<ObjectId> ids = context_.objects.aliveIds();
+                std::for_each(ids.rbegin(), ids.rend(), [&](ObjectId id) { destroy(id); });
+            });
+            return true;
+        } catch (const std::exception&) {
+            return false;
+        }
+    }
+
+    const TraceCounts& counts() const { return counter_.counts(); }
+
+private:
+    enum class State { Playing, Finished, Abandoned };
+
+    struct Plan {
+        const CommandInfo* command;
+        const CommandHooks* hooks;
+        Treatment treatment;
+        bool destroys;
+    };
+
+    // Thrown for a vkCmd* call whose object is gone. That is sound if its recording is never ended.
+    struct StaleRecording {
+        std::string reason;
+    };
+
+    static bool wasDone(const Call& call, const CommandInfo& command) {
+        if (!call.returned) return isPlayedIfUnreturned(command);
+        if (command.resultOffset < 0) return true;
+        if (command.partlySucceeds) return createsAnything(call);
+        return call.result() >= 0 || call.id == CommandId::vkQueuePresentKHR;
+    }
+
+    // `call` is null for the end of the trace.
+    template <class Work>
+    void guarded(Progress::Stage stage, const Call* call, const Work& work) {
+        increment(progress_.steps);
+        progress_.stage.store(stage, std::memory_order_release);
+        const State state = std::exchange(state_, State::Abandoned);
+        try {
+            work();
+        } catch (const CallError& error) {
+            throw Error(placeOf(call) + " " + error.what(), error.code());
+        }
+        state_ = state;
+        progress_.stage.store(Progress::Stage::Outside, std::memory_order_release);
+    }
+
+    std::string placeOf(const Call* call) const {
+        if (call == nullptr) return "the wait for the trace's last work";
+        const char* name = call->info().name;
+        if (call->info().level != CommandLevel::Record)
+            return fmt::format("{} (call {})", name, counts().calls);
+        return fmt::format("{} (before call {})", name, counts().calls);
+    }
+
+    void play(const Call& call, const Plan& plan) {
+        context_.arena.reset();
+        context_.calledDevice = nullptr;
+        if (plan.treatment == Treatment::Note) {
+            for (const Hook& hook : plan.hooks->notes) hook(call.arguments, nullptr);
+            return;
+        }
+        const uint64_t subject = call.subject();
+        if (subject == 0 && plan.destroys) return;
+        if (!staleRecordings_.empty() && skipsAsStale(call, subject)) return;
+        context_.calledDevice = context_.objects.find(subject).device;
+        isRecording_ = plan.command->level == CommandLevel::CommandBuffer;
+        try {
+            dispatch(call, plan, copyWithHandles(call, context_.arena, *this));
+        } catch (const StaleRecording& stale) {
+            staleRecordings_[subject] = placeOf(&call) + " " + stale.reason;
+        }
+    }
+
+    bool skipsAsStale(const Call& call, uint64_t subject) {
+        const auto stale = staleRecordings_.find(subject);
+        if (stale == staleRecordings_.end()) return false;
+        if (call.id == CommandId::vkEndCommandBuffer) throw Error(stale->second);
+        if (call.info().level == CommandLevel::CommandBuffer) return true;
+        staleRecordings_.erase(stale);
+        return false;
+    }
+
+    void dispatch(const Call& call, const Plan& plan, void* live) {
+        for (const Hook& hook : plan.hooks->before) hook(call.arguments, live);
+        if (plan.hooks->instead) {
+            plan.hooks->instead(call.arguments, live);
+        } else if (plan.treatment == Treatment::Play) {
+            if (context_.calledDevice == nullptr) refuse("is made on no device");
+            const Device& device = context_.device();
+            const PFN_vkVoidFunction function = device.function(call.id);
+            if (!device.shortfall.empty()) refuseWhatIsLacking(device, call);
+            plan.command->invoke(function, live);
+            if (plan.command->resultOffset >= 0) device.check(Call{call.id, live}.result(), call.id);
+        }
+        if (plan.command->hasOutputs) addObjects(call, live);
+        for (const Hook& hook : plan.hooks->after) hook(call.arguments, live);
+        if (plan.destroys) removeObjects(call);
+    }
+
+    uint64_t visit(uint64_t id, VkObjectType type, const FieldInfo& field, bool isOutput) override {
+        const Object& object = context_.objects.find(id);
+        const bool isOrdinary = !isOutput && field.role == HandleRole::Used && object.type == type &&
+                                object.state == Object::State::Alive &&
+                                object.device == context_.calledDevice;
+        return isOrdinary ? object.handle : checkUnusual(id, type, field, isOutput);
+    }
+
+    uint64_t checkUnusual(uint64_t id, VkObjectType type, const FieldInfo& field, bool isOutput) const {
+        if (id == 0 && (isOutput || field.optionalHandles)) return 0;
+        const Object& object = context_.objects.find(id);
+        if (isOutput) {
+            const bool isRetrievedAgain = field.role != HandleRole::Created && object.isRetrieved &&
+                                          object.type == type && object.device == context_.calledDevice;
+            if (object.state != Object::State::Alive || isRetrievedAgain) return 0;
+            refuse(fmt::format("gives id {} to a new {}, but that is {} already", id, handleTypeName(type),
+                               objectName(object.type, id)));
+        }
+        if (isRecording_ && object.state == Object::State::Destroyed &&
+            type != VK_OBJECT_TYPE_COMMAND_BUFFER) {
+            throw StaleRecording{"uses " + objectName(type, id) + ", which was destroyed"};
+        }
+        context_.objects.require(id, type);
+        if (object.device != nullptr && object.device != context_.calledDevice) {
+            refuse("uses " + objectName(type, id) + ", which belongs to another device");
+        }
+        if (field.role == HandleRole::Destroyed && object.isRetrieved) {
+            refuse("destroys " + objectName(type, id) + ", which the trace did not create");
+        }
+        return object.handle;
+    }
+
+    void addObjects(const Call& call, const void* live) {
+        for (const FieldInfo& field : call.info().arguments->fields) {
+            const bool isRetrieved = field.role == HandleRole::Retrieved;
+            if (field.element != Element::Handle || (!isRetrieved && field.role != HandleRole::Created))
+                continue;
+            const Elements ids = elementsOf(field, call.arguments);
+            const Elements handles = elementsOf(field, live);
+            for (size_t index = 0; index < std::min(ids.count, handles.count); ++index) {
+                const auto id = static_cast<ObjectId>(handleAt(ids, index));
+                if (id == 0 && !isRetrieved && !call.info().partlySucceeds) {
+                    if (call.returned) refuse("gives no id to the object that it creates");
+                    hasNamelessObject_ = true;
+                }
+                const bool isRepeated =
+                    !isRetrieved && context_.objects.find(id).state == Object::State::Alive;
+                if (isRepeated) refuse(fmt::format("gives id {} to two objects", id));
+                context_.objects.add(id, {.handle = handleAt(handles, index),
+                                          .device = context_.calledDevice,
+                                          .type = objectTypeOf(field, live),
+                                          .isRetrieved = isRetrieved});
+            }
+        }
+    }
+
+    void removeObjects(const Call& call) {
+        for (const FieldInfo& field : call.info().arguments->fields) {
+            if (field.element != Element::Handle || field.role != HandleRole::Destroyed) continue;
+            const Elements ids = elementsOf(field, call.arguments);
+            for (size_t index = 0; index < ids.count; ++index) {
+                context_.objects.remove(static_cast<ObjectId>(handleAt(ids, index)));
+            }
+        }
+    }
+
+    // Plays the call that the trace would have made, so that the hooks free what they hold for the object.
+    void destroy(ObjectId id) {
+        const Object object = context_.objects.find(id);
+        if (object.state != Object::State::Alive || object.isRetrieved) return;
+        const auto [command, parameter] = findDestroyer(object.type);
+        if (command == nullptr || (object.device == nullptr && parameter->offset != 0)) return;
+        std::vector<uint64_t> arguments(command->arguments->size / sizeof(uint64_t) + 1);
+        for (const auto& [deviceId, device] : context_.devices) {
+            if (device.get() == object.device) arguments.front() = deviceId;
+        }
+        arguments[parameter->offset / sizeof(uint64_t)] = id;
+        increment(progress_.steps);
+        play({idOf(*command), arguments.data()}, plans_[static_cast<size_t>(idOf(*command))]);
+    }
+
+    Progress& progress_;
+    TraceCounter counter_;
+    Context context_;
+    std::vector<std::unique_ptr<Topic>> topics_;
+    std::vector<Plan> plans_;  // by CommandId
+    std::unordered_map<uint64_t, std::string> staleRecordings_;
+    bool isRecording_ = false;
+    bool hasNamelessObject_ = false;  // from a call that never returned
+    State state_ = State::Playing;
+};
+
+Player::Player(const Settings& settings, OutputSink& outputs, Observer& observer, Progress& progress)
+    : engine_(std::make_unique<Engine>(settings, outputs, observer, progress)) {}
+
+Player::~Player() {
+    if (!engine_->destroyLeftovers()) std::ignore = engine_.release();
+}
+
+void Player::consume(const Call& call) {
+    engine_->consume(call);
+}
+
+void Player::finish() {
+    engine_->finish();
+}
+
+const TraceCounts& Player::counts() const {
+    return engine_->counts();
+}
+
+}  // namespace pcap::player

@@ -1,0 +1,172 @@
+// Submissions, signals and events, as far as a device's Forecast must know of them.
+#include "replay/player/context.hpp"
+#include "replay/player/struct_walk.hpp"
+
+namespace pcap::player {
+namespace {
+
+using Step = Forecast::Step;
+
+class SubmitHooks final : public Topic {
+public:
+    explicit SubmitHooks(Context& shared) : Topic(shared) {
+        using Self = SubmitHooks;
+        context.hooks.before<&Self::createSemaphore, &Self::createFence, &Self::submit, &Self::submit2,
+                             &Self::bindSparse>(this);
+        context.hooks
+            .after<&Self::signal, &Self::setEvent, &Self::resetEvent, &Self::resetFences, &Self::begin,
+                   &Self::executeCommands, &Self::recordSet<args::vkCmdSetEvent, 1>,
+                   &Self::recordSet<args::vkCmdSetEvent2, 1>, &Self::recordSet<args::vkCmdResetEvent, 0>,
+                   &Self::recordSet<args::vkCmdResetEvent2, 0>, &Self::recordWait<args::vkCmdWaitEvents>,
+                   &Self::recordWait<args::vkCmdWaitEvents2>, &Self::destroySemaphore, &Self::destroyFence,
+                   &Self::destroyEvent>(this);
+    }
+
+private:
+    bool isTimeline(VkSemaphore semaphore) const { return timelines_.contains(objectId(semaphore)); }
+    Forecast& forecast() const { return context.device().forecast; }
+
+    void createSemaphore(const args::vkCreateSemaphore& traced, args::vkCreateSemaphore& live) {
+        VkSemaphoreCreateInfo& info = context.edit(live.pCreateInfo);
+        info.pNext = withoutLeftOutLinks(info.pNext, context.arena);
+        const auto* type =
+            findInChain<VkSemaphoreTypeCreateInfo>(info.pNext, VK_STRUCTURE_TYPE_SEMAPHORE_TYPE_CREATE_INFO);
+        if (type == nullptr || type->semaphoreType != VK_SEMAPHORE_TYPE_TIMELINE) return;
+        timelines_.insert(objectId(*traced.pSemaphore));
+        forecast().setFromHost(objectId(*traced.pSemaphore), type->initialValue);
+    }
+
+    void createFence(const args::vkCreateFence& /*traced*/, args::vkCreateFence& live) {
+        VkFenceCreateInfo& info = context.edit(live.pCreateInfo);
+        info.pNext = withoutLeftOutLinks(info.pNext, context.arena);
+    }
+
+    void addTimeline(Step::Kind kind, VkSemaphore semaphore, uint64_t value) {
+        if (isTimeline(semaphore)) steps_.push_back({kind, objectId(semaphore), value});
+    }
+
+    void addTimelines(Step::Kind kind, std::span<const VkSemaphore> semaphores, const uint64_t* values,
+                      uint32_t valueCount) {
+        for (size_t index = 0; index < semaphores.size(); ++index) {
+            if (!isTimeline(semaphores[index])) continue;
+            if (values == nullptr || index >= valueCount) refuse("gives no value for a timeline semaphore");
+            addTimeline(kind, semaphores[index], values[index]);
+        }
+    }
+
+    void addEventSteps(std::vector<Step>& steps, VkCommandBuffer commandBuffer) const {
+        const auto recorded = eventSteps_.find(objectId(commandBuffer));
+        if (recorded == eventSteps_.end() || &recorded->second == &steps) return;
+        steps.insert(steps.end(), recorded->second.begin(), recorded->second.end());
+    }
+
+    template <class Batch>
+    void addBatch(const Batch& batch, std::span<const VkCommandBuffer> commandBuffers) {
+        const auto* given = findInChain<VkTimelineSemaphoreSubmitInfo>(
+            batch.pNext, VK_STRUCTURE_TYPE_TIMELINE_SEMAPHORE_SUBMIT_INFO);
+        const VkTimelineSemaphoreSubmitInfo values =
+            given != nullptr ? *given : VkTimelineSemaphoreSubmitInfo{};
+        addTimelines(Step::Kind::Wait, {batch.pWaitSemaphores, batch.waitSemaphoreCount},
+                     values.pWaitSemaphoreValues, values.waitSemaphoreValueCount);
+        for (VkCommandBuffer commandBuffer : commandBuffers) addEventSteps(steps_, commandBuffer);
+        addTimelines(Step::Kind::Set, {batch.pSignalSemaphores, batch.signalSemaphoreCount},
+                     values.pSignalSemaphoreValues, values.signalSemaphoreValueCount);
+    }
+
+    void endSubmission(VkQueue queue, VkFence tracedFence) {
+        if (tracedFence != VK_NULL_HANDLE) steps_.push_back({Step::Kind::Set, objectId(tracedFence), 1});
+        forecast().submit(queue, steps_);
+        steps_.clear();
+    }
+
+    void submit(const args::vkQueueSubmit& traced, args::vkQueueSubmit& live) {
+        for (const VkSubmitInfo& batch : std::span(traced.pSubmits, traced.submitCount)) {
+            addBatch(batch, {batch.pCommandBuffers, batch.commandBufferCount});
+        }
+        endSubmission(live.queue, traced.fence);
+    }
+
+    void submit2(const args::vkQueueSubmit2& traced, args::vkQueueSubmit2& live) {
+        for (const VkSubmitInfo2& batch : std::span(traced.pSubmits, traced.submitCount)) {
+            for (const auto& wait : std::span(batch.pWaitSemaphoreInfos, batch.waitSemaphoreInfoCount)) {
+                addTimeline(Step::Kind::Wait, wait.semaphore, wait.value);
+            }
+            for (const auto& work : std::span(batch.pCommandBufferInfos, batch.commandBufferInfoCount)) {
+                addEventSteps(steps_, work.commandBuffer);
+            }
+            for (const auto& signal :
+                 std::span(batch.pSignalSemaphoreInfos, batch.signalSemaphoreInfoCount)) {
+                addTimeline(Step::Kind::Set, signal.semaphore, signal.value);
+            }
+        }
+        endSubmission(live.queue, traced.fence);
+    }
+
+    void bindSparse(const args::vkQueueBindSparse& traced, args::vkQueueBindSparse& live) {
+        for (const VkBindSparseInfo& batch : std::span(traced.pBindInfo, traced.bindInfoCount)) {
+            const bool binds =
+                batch.bufferBindCount != 0 || batch.imageOpaqueBindCount != 0 || batch.imageBindCount != 0;
+            if (binds && !context.device().isAsCaptured) {
+                unsupported("binds sparse memory, which replays only on the captured driver");
+            }
+            addBatch(batch, {});
+        }
+        endSubmission(live.queue, traced.fence);
+    }
+
+    void signal(const args::vkSignalSemaphore& traced) {
+        forecast().setFromHost(objectId(traced.pSignalInfo->semaphore), traced.pSignalInfo->value);
+    }
+
+    void setEvent(const args::vkSetEvent& traced) { forecast().setFromHost(objectId(traced.event), 1); }
+    void resetEvent(const args::vkResetEvent& traced) { forecast().setFromHost(objectId(traced.event), 0); }
+
+    void resetFences(const args::vkResetFences& traced) {
+        for (VkFence fence : std::span(traced.pFences, traced.fenceCount))
+            forecast().setFromHost(objectId(fence), 0);
+    }
+
+    void begin(const args::vkBeginCommandBuffer& traced) {
+        eventSteps_.erase(objectId(traced.commandBuffer));
+    }
+
+    void executeCommands(const args::vkCmdExecuteCommands& traced) {
+        for (VkCommandBuffer secondary : std::span(traced.pCommandBuffers, traced.commandBufferCount)) {
+            if (!eventSteps_.contains(objectId(secondary))) continue;
+            addEventSteps(eventSteps_[objectId(traced.commandBuffer)], secondary);
+        }
+    }
+
+    template <class Arguments, uint64_t Value>
+    void recordSet(const Arguments& traced) {
+        eventSteps_[objectId(traced.commandBuffer)].push_back(
+            {Step::Kind::Set, objectId(traced.event), Value});
+    }
+
+    template <class Arguments>
+    void recordWait(const Arguments& traced) {
+        for (VkEvent event : std::span(traced.pEvents, traced.eventCount)) {
+            eventSteps_[objectId(traced.commandBuffer)].push_back({Step::Kind::Wait, objectId(event), 1});
+        }
+    }
+
+    void destroySemaphore(const args::vkDestroySemaphore& traced) {
+        timelines_.erase(objectId(traced.semaphore));
+        forecast().forget(objectId(traced.semaphore));
+    }
+
+    void destroyFence(const args::vkDestroyFence& traced) { forecast().forget(objectId(traced.fence)); }
+    void destroyEvent(const args::vkDestroyEvent& traced) { forecast().forget(objectId(traced.event)); }
+
+    std::unordered_set<ObjectId> timelines_;
+    std::unordered_map<ObjectId, std::vector<Step>> eventSteps_;  // by command buffer
+    std::vector<Step> steps_;                                     // of the submission being played
+};
+
+}  // namespace
+
+std::unique_ptr<Topic> makeSubmitHooks(Context& context) {
+    return std::make_unique<SubmitHooks>(context);
+}
+
+}  // namespace pcap::player

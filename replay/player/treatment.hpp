@@ -1,0 +1,22 @@
+#pragma once
+
+#include "replay/player/hooks.hpp"
+
+namespace pcap::player {
+
+enum class Treatment : uint8_t {
+    Skip,
+    Note,     // only its notes see it
+    Pretend,  // its objects come and go in the table, and no driver hears of them
+    Play,
+};
+
+Treatment treatmentOf(const CommandInfo& command, const CommandHooks& hooks);
+
+// A call that the process died in is played, since it may be what killed it. A wait is not: what it waited
+// for may never come.
+bool isPlayedIfUnreturned(const CommandInfo& command);
+
+bool hasHandleWithRole(const CommandInfo& command, HandleRole role);
+
+}  // namespace pcap::player

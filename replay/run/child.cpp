@@ -1,0 +1,156 @@
+#include "replay/run/child.hpp"
+
+#include <chrono>
+#include <cstdio>
+#include <set>
+
+#include "replay/run/output_keeper.hpp"
+#include "replay/run/process.hpp"
+#include "schema/text.hpp"
+#include "schema/trace_reader.hpp"
+
+namespace pcap::run {
+namespace {
+
+class Reporter final : public player::Observer {
+public:
+    explicit Reporter(EventWriter& events) : events_(events) {}
+
+    void deviceChosen(const player::DeviceDescription& device) override {
+        events_.write(event::Device{device});
+    }
+    void warning(const std::string& text) override { events_.write(event::Warning{text}); }
+
+    void validationMessage(const std::string& id, const std::string& text, bool isError) override {
+        const std::lock_guard lock(mutex_);
+        events_.write(event::Validation{id, reportedIds_.insert(id).second ? text : "", isError});
+    }
+
+private:
+    EventWriter& events_;
+    std::mutex mutex_;
+    std::set<std::string> reportedIds_;
+};
+
+bool presentsAnything(const std::filesystem::path& trace) {
+    TraceReader reader(trace);
+    const Call* call = reader.next();
+    while (call != nullptr && call->id != CommandId::vkQueuePresentKHR) call = reader.next();
+    return call != nullptr;
+}
+
+// Ends the player after the last frame that is wanted. The rest of the trace is still read, for references
+// and for the layer's doubts.
+class Feeder final : public CallSink {
+public:
+    Feeder(player::Player& player, const Job& job, const Window* window, event::End& end)
+        : player_(player),
+          lastFrame_(job.frames ? job.frames->last() : UINT64_MAX),
+          window_(window),
+          end_(end) {}
+
+    void consume(const Call& call) override {
+        if (const auto* record = call.as<args::pcapTraceEnd>()) {
+            end_.traceIsComplete = record->reason == PCAP_END_EXIT || record->reason == PCAP_END_FRAME_LIMIT;
+        }
+        end_.isDoubted |= call.id == CommandId::pcapDoubt;
+        const TraceCounts& counts = player_.counts();
+        const bool isPastLastFrame = end_.tracePresents ? counts.presents > lastFrame_
+                                                        : isSubmit(call.id) && counts.submits > lastFrame_;
+        if (isPastLastFrame || (window_ != nullptr && window_->wasClosed())) player_.finish();
+        player_.consume(call);
+    }
+
+    void finish() override { player_.finish(); }
+
+private:
+    player::Player& player_;
+    uint64_t lastFrame_;
+    const Window* window_;
+    event::End& end_;
+};
+
+// Never destroyed: the process ends at once, so that a driver in a bad state is not called again.
+class Child {
+public:
+    Child(const std::filesystem::path& folder, const FilterFactory& makeFilter)
+        : job_(readJob(folder)),
+          events_(folder),
+          progress_(folder),
+          reporter_(events_),
+          makeFilter_(makeFilter) {}
+
+    [[noreturn]] void run() {
+        const auto start = std::chrono::steady_clock::now();
+        try {
+            job_ ? replay(*job_) : listDevices();
+        } catch (const Error& error) {
+            fail(error.what(), error.code());
+        } catch (const std::bad_alloc&) {
+            fail("the replay ran out of memory", ExitCode::Unsupported);
+        } catch (const std::exception& error) {
+            fail("the replay failed: " + printable(error.what()), ExitCode::BadInput);
+        }
+        if (player_ != nullptr) end_.counts = player_->counts();
+        end_.tracePresents |= end_.counts.presents != 0;
+        end_.seconds = std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count();
+        events_.write(end_);
+        std::fflush(nullptr);
+        exitAtOnce(0);
+    }
+
+private:
+    void fail(const std::string& text, ExitCode code) { events_.write(event::Failure{text, code}); }
+
+    void listDevices() {
+        progress_.get().stage = player::Progress::Stage::InCall;
+        for (const player::DeviceDescription& device : player::listDevices()) reporter_.deviceChosen(device);
+    }
+
+    void replay(const Job& job) {
+        if (job.frames || job.window) end_.tracePresents = presentsAnything(job.trace);
+        if (job.window) window_.emplace("pcap: " + printable(job.trace.filename().string()));
+        keeper_.emplace(job, end_.tracePresents, events_, window_ ? &*window_ : nullptr);
+        for (uint64_t loop = 0; loop < job.loops && !(window_ && window_->wasClosed()); ++loop) {
+            playOnce(job);
+            keeper_->beginRepeats();
+        }
+        if (window_ && window_->wasClosed()) {
+            reporter_.warning("the window was closed, so the replay ended early");
+        } else if (window_ && !window_->hasShownAnything()) {
+            reporter_.warning("the replay had no picture for --window to show");
+        }
+    }
+
+    void playOnce(const Job& job) {
+        player_.reset();
+        progress_.get().calls = 0;
+        player_ = std::make_unique<player::Player>(player::Settings{job.target.device, job.validate},
+                                                   *keeper_, reporter_, progress_.get());
+        Feeder feeder(*player_, job, window_ ? &*window_ : nullptr, end_);
+        const std::unique_ptr<CallSink> filter =
+            job.filterArgument.empty() ? nullptr : makeFilter_(job.filterArgument, feeder);
+        for (const std::string& warning :
+             mutate::stream(job.trace, job.mutations, filter ? *filter : feeder)) {
+            reporter_.warning(warning);
+        }
+    }
+
+    std::optional<Job> job_;
+    EventWriter events_;
+    SharedProgress progress_;
+    Reporter reporter_;
+    const FilterFactory& makeFilter_;
+    std::optional<Window> window_;
+    std::optional<OutputKeeper> keeper_;
+    std::unique_ptr<player::Player> player_;
+    event::End end_;
+};
+
+}  // namespace
+
+void runChild(const std::filesystem::path& folder, const FilterFactory& makeFilter) {
+    Child(folder, makeFilter).run();
+}
+
+}  // namespace pcap::run

@@ -1,0 +1,153 @@
+#include "replay/run/drivers.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <cstdlib>
+#include <fstream>
+#include <nlohmann/json.hpp>
+#include <sstream>
+
+#include "schema/text.hpp"
+
+namespace pcap::run {
+namespace {
+
+namespace fs = std::filesystem;
+using Json = nlohmann::json;
+
+struct Manifest {
+    fs::path path;
+    Json content;
+    fs::path library;  // absolute, or a bare name for the system to find
+};
+
+std::optional<Manifest> readManifest(const fs::path& path) {
+    constexpr uintmax_t kLargestManifest = 64 << 10;
+    std::error_code failure;
+    if (!fs::is_regular_file(path, failure) || fs::file_size(path, failure) > kLargestManifest)
+        return std::nullopt;
+    Json content = Json::parse(std::ifstream(path), nullptr, false);
+    const Json::json_pointer where("/ICD/library_path");
+    if (!content.is_object() || !content.contains(where) || !content[where].is_string()) return std::nullopt;
+    fs::path library = content[where].get<std::string>();
+    if (library.has_parent_path())
+        library = fs::weakly_canonical(fs::absolute(path).parent_path() / library, failure);
+    return Manifest{path, std::move(content), library};
+}
+
+std::vector<fs::path> filesBelow(const fs::path& folder) {
+    // As deep as the drivers lie in Mesa's build tree, and in an unpacked package.
+    constexpr int kDeepest = 5;
+    std::vector<fs::path> files;
+    std::error_code failure;
+    fs::recursive_directory_iterator entry(folder, fs::directory_options::skip_permission_denied, failure);
+    for (; !failure && entry != fs::recursive_directory_iterator(); entry.increment(failure)) {
+        if (entry.depth() >= kDeepest) entry.disable_recursion_pending();
+        files.push_back(entry->path());
+    }
+    std::ranges::sort(files);
+    return files;
+}
+
+bool isBelow(const fs::path& path, const fs::path& folder) {
+    return std::ranges::mismatch(folder, path).in1 == folder.end();
+}
+
+// A manifest in a build tree or a moved install names the library's final place, where another build may be.
+// So a library of that name in the folder goes first.
+std::vector<Manifest> manifestsIn(const fs::path& folder) {
+    const std::vector<fs::path> files = filesBelow(folder);
+    std::vector<Manifest> manifests;
+    for (const fs::path& file : files) {
+        std::optional<Manifest> manifest = file.extension() == ".json" ? readManifest(file) : std::nullopt;
+        if (!manifest) continue;
+        if (!isBelow(manifest->library, folder) || !fs::exists(manifest->library)) {
+            const auto own = std::ranges::find(files, manifest->library.filename(), &fs::path::filename);
+            if (own != files.end()) manifest->library = *own;
+        }
+        if (std::ranges::find(manifests, manifest->library, &Manifest::library) == manifests.end()) {
+            manifests.push_back(std::move(*manifest));
+        }
+    }
+    return manifests;
+}
+
+std::vector<Manifest> findManifests(const std::string& driver) {
+    const auto refuse = [&](const char* fault) {
+        return Error(fmt::format("--driver '{}' {}; `pcap devices` lists the installed drivers",
+                                 printable(driver), fault));
+    };
+    std::error_code failure;
+    if (!fs::exists(driver, failure)) throw refuse("does not exist");
+    if (fs::is_directory(driver, failure)) {
+        std::vector<Manifest> manifests = manifestsIn(fs::canonical(driver));
+        if (manifests.empty()) throw refuse("holds no ICD manifest (a .json file with ICD.library_path)");
+        return manifests;
+    }
+    const std::optional<Manifest> manifest = readManifest(driver);
+    if (!manifest) throw refuse("is no ICD manifest (a .json file with ICD.library_path)");
+    return {*manifest};
+}
+
+void appendParts(std::vector<fs::path>& paths, const char* variable, const std::string& fallback,
+                 const char* suffix) {
+    const char* value = std::getenv(variable);
+    std::istringstream list(value != nullptr && *value != '\0' ? value : fallback);
+    for (std::string part; std::getline(list, part, ':');) {
+        if (!part.empty()) paths.emplace_back(part + suffix);
+    }
+}
+
+// The loader's search, as its documentation gives it.
+std::vector<fs::path> searchedPlaces() {
+    std::vector<fs::path> places;
+    for (const char* variable : {"VK_DRIVER_FILES", "VK_ICD_FILENAMES"}) {
+        appendParts(places, variable, "", "");
+        if (!places.empty()) return places;
+    }
+    constexpr const char* kFolder = "/vulkan/icd.d";
+    const std::string home = std::getenv("HOME") != nullptr ? std::getenv("HOME") : "";
+    appendParts(places, "VK_ADD_DRIVER_FILES", "", "");
+    appendParts(places, "XDG_CONFIG_HOME", home + "/.config", kFolder);
+    appendParts(places, "XDG_CONFIG_DIRS", "/etc/xdg", kFolder);
+    places.emplace_back(std::string("/etc") + kFolder);
+    appendParts(places, "XDG_DATA_HOME", home + "/.local/share", kFolder);
+    appendParts(places, "XDG_DATA_DIRS", "/usr/local/share:/usr/share", kFolder);
+    return places;
+}
+
+}  // namespace
+
+EnvironmentChanges selectDriver(const std::string& driver, const fs::path& folder) {
+    std::string list;
+    size_t count = 0;
+    for (Manifest& manifest : findManifests(driver)) {
+        manifest.content["ICD"]["library_path"] = manifest.library.string();
+        const fs::path copy = folder / fmt::format("driver-{}.json", count++);
+        if (!(std::ofstream(copy) << manifest.content << std::flush)) {
+            throw Error("cannot write " + printable(copy.string()) + "; TMPDIR chooses the place");
+        }
+        list += (list.empty() ? "" : ":") + copy.string();
+    }
+    return {{"VK_DRIVER_FILES", list},
+            {"VK_ICD_FILENAMES", list},
+            {"VK_ADD_DRIVER_FILES", std::nullopt},
+            {"VK_LOADER_DRIVERS_SELECT", std::nullopt},
+            {"VK_LOADER_DRIVERS_DISABLE", std::nullopt}};
+}
+
+std::vector<fs::path> installedDrivers() {
+    std::vector<fs::path> manifests;
+    for (const fs::path& place : searchedPlaces()) {
+        std::error_code failure;
+        for (const fs::path& file :
+             fs::is_directory(place, failure) ? filesBelow(place) : std::vector{place}) {
+            if (readManifest(file) && std::ranges::find(manifests, file) == manifests.end())
+                manifests.push_back(file);
+        }
+    }
+    return manifests;
+}
+
+}  // namespace pcap::run

@@ -1,0 +1,21 @@
+// Drivers and their devices.
+#pragma once
+
+#include <filesystem>
+#include <vector>
+
+#include "replay/run/process.hpp"
+#include "replay/run/replay.hpp"
+
+namespace pcap::run {
+
+// What makes the loader of a child see only the driver that --driver names. It leaves manifests in `folder`.
+EnvironmentChanges selectDriver(const std::string& driver, const std::filesystem::path& folder);
+
+// The manifests that the loader finds with no --driver.
+std::vector<std::filesystem::path> installedDrivers();
+
+// Asks a child process. The order is the one that --device's index means.
+std::vector<player::DeviceDescription> listDevices(const std::optional<std::string>& driver, double timeout);
+
+}  // namespace pcap::run

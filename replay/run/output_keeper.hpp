@@ -1,0 +1,35 @@
+#pragma once
+
+#include <unordered_map>
+
+#include "replay/run/protocol.hpp"
+#include "replay/run/window.hpp"
+
+namespace pcap::run {
+
+// Does with a replay's outputs what its job says: reports, files, a window.
+class OutputKeeper final : public player::OutputSink {
+public:
+    // `tracePresents` matters only if the job selects frames or shows them.
+    OutputKeeper(const Job& job, bool tracePresents, EventWriter& events, Window* window);
+
+    // From now on, outputs are only compared with those of the first loop.
+    void beginRepeats() { isRepeat_ = true; }
+
+    bool wants(const player::Output& output) override;
+    void take(const player::Output& output, std::span<const std::byte> bytes) override;
+    void takeReference(const player::Output& output, const PcapReference& reference) override;
+
+private:
+    bool keepsRaw(const player::Output& output) const;
+    void exportFiles(const player::Output& output, std::span<const std::byte> bytes);
+
+    const Job& job_;
+    bool tracePresents_;
+    EventWriter& events_;
+    Window* window_;
+    bool isRepeat_ = false;
+    std::unordered_map<uint64_t, uint64_t> firstHashes_;  // by index, if the job loops
+};
+
+}  // namespace pcap::run

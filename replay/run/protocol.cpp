@@ -1,0 +1,160 @@
+#include "replay/run/protocol.hpp"
+
+#include "replay/compare/files.hpp"
+
+namespace pcap::run {
+namespace {
+
+constexpr const char* kJobFile = "job";
+constexpr const char* kEventFile = "events";
+constexpr const char* kProgressFile = "progress";
+
+struct CutOff {};
+
+// Writes or reads, so that one list of a type's members serves both ways.
+class Archive {
+public:
+    Archive() = default;
+    explicit Archive(std::vector<std::byte> bytes) : bytes_(std::move(bytes)), isReading_(true) {}
+
+    const std::vector<std::byte>& bytes() const { return bytes_; }
+
+    template <class... Values>
+    void operator()(Values&... values) {
+        (pass(values), ...);
+    }
+
+private:
+    void passBytes(void* data, size_t size) {
+        if (!isReading_) {
+            bytes_.resize(position_ + size);
+            std::memcpy(bytes_.data() + position_, data, size);
+        } else if (size <= bytes_.size() - position_) {
+            std::memcpy(data, bytes_.data() + position_, size);
+        } else {
+            throw CutOff{};
+        }
+        position_ += size;
+    }
+
+    template <class T>
+    requires std::is_trivially_copyable_v<T>
+    void pass(T& value) { passBytes(&value, sizeof(value)); }
+
+    template <class Container>
+    void passSize(Container& container) {
+        size_t size = container.size();
+        pass(size);
+        if (isReading_ && size > bytes_.size() - position_) throw CutOff{};
+        container.resize(size);
+    }
+
+    void pass(std::string& text) {
+        passSize(text);
+        passBytes(text.data(), text.size());
+    }
+
+    template <class T>
+    void pass(std::vector<T>& items) {
+        passSize(items);
+        for (T& item : items) pass(item);
+    }
+
+    template <class T>
+    void pass(std::optional<T>& value) {
+        bool isPresent = value.has_value();
+        pass(isPresent);
+        if (isPresent) pass(value ? *value : value.emplace());
+    }
+
+    void pass(std::filesystem::path& path) {
+        std::string text = path.string();
+        pass(text);
+        path = text;
+    }
+
+    void pass(std::optional<NumberSet>& set) {
+        std::string text = set ? set->text() : "";
+        pass(text);
+        if (!text.empty()) set = NumberSet::parse(text);
+    }
+
+    void pass(mutate::Mutation& mutation) { (*this)(mutation.option, mutation.text); }
+
+    void pass(Job& job) {
+        (*this)(job.trace, job.target.driver, job.target.device, job.mutations.mutations,
+                job.mutations.allowInvalid, job.filterArgument, job.frames, job.loops, job.validate,
+                job.window, job.rawFolder, job.rawOutputs, job.exportFolder);
+    }
+
+    void pass(event::Device& device) {
+        player::DeviceDescription& what = device.description;
+        (*this)(what.name, what.driver, what.type, what.apiVersion, what.maxPushConstantsSize);
+    }
+
+    void pass(event::Warning& warning) { pass(warning.text); }
+    void pass(event::Validation& message) { (*this)(message.id, message.text, message.isError); }
+    void pass(event::Failure& failure) { (*this)(failure.text, failure.code); }
+
+    template <class... Kinds>
+    void pass(std::variant<Kinds...>& event) {
+        size_t kind = event.index();
+        pass(kind);
+        if (isReading_) {
+            size_t index = 0;
+            ((index++ == kind ? void(event.template emplace<Kinds>()) : void()), ...);
+        }
+        std::visit([&](auto& value) { pass(value); }, event);
+    }
+
+    std::vector<std::byte> bytes_;
+    size_t position_ = 0;
+    bool isReading_ = false;
+};
+
+}  // namespace
+
+void writeJob(const std::filesystem::path& folder, const std::optional<Job>& job) {
+    std::optional<Job> copy = job;
+    Archive archive;
+    archive(copy);
+    compare::writeFile(folder / kJobFile, archive.bytes());
+    compare::writeFile(folder / kEventFile, {});
+    compare::writeFile(folder / kProgressFile, std::vector<std::byte>(sizeof(player::Progress)));
+}
+
+std::optional<Job> readJob(const std::filesystem::path& folder) {
+    std::optional<Job> job;
+    try {
+        Archive(compare::readFile(folder / kJobFile))(job);
+    } catch (const CutOff&) {
+        throw Error("this command is for pcap's own use");
+    }
+    return job;
+}
+
+EventWriter::EventWriter(const std::filesystem::path& folder)
+    : file_(folder / kEventFile, os::File::Mode::Update) {}
+
+void EventWriter::write(Event event) {
+    Archive archive;
+    archive(event);
+    const std::lock_guard lock(mutex_);
+    file_.writeAt(size_, archive.bytes());
+    size_ += archive.bytes().size();
+}
+
+std::vector<Event> readEvents(const std::filesystem::path& folder) {
+    Archive archive(compare::readFile(folder / kEventFile));
+    std::vector<Event> events;
+    try {
+        for (Event event;; events.push_back(event)) archive(event);
+    } catch (const CutOff&) {
+        return events;
+    }
+}
+
+SharedProgress::SharedProgress(const std::filesystem::path& folder)
+    : mapping_(os::File(folder / kProgressFile, os::File::Mode::Update), 0, sizeof(player::Progress)) {}
+
+}  // namespace pcap::run

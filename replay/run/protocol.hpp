@@ -1,0 +1,95 @@
+// What a parent and its child leave each other in their folder. Both are the same executable, so values go as
+// their bytes. The child writes each event at once, so a crash loses none.
+#pragma once
+
+#include <mutex>
+#include <variant>
+
+#include "replay/run/replay.hpp"
+#include "schema/os.hpp"
+
+namespace pcap::run {
+
+namespace event {
+
+struct Device {
+    player::DeviceDescription description;
+};
+
+struct Warning {
+    std::string text;
+};
+
+struct Validation {
+    std::string id;
+    std::string text;  // empty for a repeat
+    bool isError = false;
+};
+
+struct Output {
+    player::Output output;
+    bool hasRaw = false;
+};
+
+// It may come before its output.
+struct Reference {
+    uint64_t index = 0;
+    uint64_t hash = 0;
+    bool hasRaw = false;
+};
+
+struct Unstable {
+    uint64_t index = 0;
+};
+
+struct Failure {
+    std::string text;
+    ExitCode code = ExitCode::BadInput;
+};
+
+// The last event, unless the child dies.
+struct End {
+    TraceCounts counts;
+    bool tracePresents = false;
+    bool traceIsComplete = false;
+    bool isDoubted = false;
+    double seconds = 0;
+};
+
+}  // namespace event
+
+using Event = std::variant<event::Device, event::Warning, event::Validation, event::Output, event::Reference,
+                           event::Unstable, event::Failure, event::End>;
+
+// With no job, the child lists the devices.
+void writeJob(const std::filesystem::path& folder, const std::optional<Job>& job);
+std::optional<Job> readJob(const std::filesystem::path& folder);
+
+class EventWriter {
+public:
+    explicit EventWriter(const std::filesystem::path& folder);
+
+    // May be called from any thread.
+    void write(Event event);
+
+private:
+    std::mutex mutex_;
+    os::File file_;
+    uint64_t size_ = 0;
+};
+
+// Leaves out a last event that is cut off.
+std::vector<Event> readEvents(const std::filesystem::path& folder);
+
+// The child's progress, in memory that both see. writeJob() makes room for it.
+class SharedProgress {
+public:
+    explicit SharedProgress(const std::filesystem::path& folder);
+
+    player::Progress& get() const { return *reinterpret_cast<player::Progress*>(mapping_.data()); }
+
+private:
+    os::Mapping mapping_;
+};
+
+}  // namespace pcap::run

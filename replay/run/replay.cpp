@@ -1,0 +1,184 @@
+#include "replay/run/replay.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <map>
+
+#include "replay/run/child.hpp"
+#include "replay/run/drivers.hpp"
+#include "replay/run/process.hpp"
+#include "replay/run/protocol.hpp"
+#include "schema/text.hpp"
+
+namespace pcap::run {
+namespace {
+
+using Stage = player::Progress::Stage;
+
+// Gives nothing if the child stays in one call for longer than the timeout.
+std::optional<ExitStatus> watch(Process& child, const player::Progress& progress, double timeout) {
+    using Clock = std::chrono::steady_clock;
+    uint64_t steps = 0;
+    for (Clock::time_point lastStep = Clock::now();;) {
+        if (const std::optional<ExitStatus> status = child.waitFor(std::chrono::milliseconds(20)))
+            return status;
+        const Clock::time_point now = Clock::now();
+        if (progress.steps != steps || progress.stage == Stage::Outside) {
+            steps = progress.steps;
+            lastStep = now;
+        } else if (timeout > 0 && std::chrono::duration<double>(now - lastStep).count() > timeout) {
+            return std::nullopt;
+        }
+    }
+}
+
+std::string placeOf(const player::Progress& progress) {
+    if (progress.calls == 0) return "as it started";
+    const auto command = static_cast<size_t>(progress.command.load());
+    const std::string call =
+        fmt::format("{} (call {}, after {} submits and {} presents)",
+                    command < kCommandCount ? allCommands()[command].name : "a call", progress.calls - 1,
+                    progress.submits.load(), progress.presents.load());
+    if (progress.stage == Stage::Finishing) return "in the work that was left after " + call;
+    return (progress.stage == Stage::InCall ? "in " : "after ") + call;
+}
+
+Error describeDeath(const std::optional<ExitStatus>& status, const player::Progress& progress,
+                    double timeout) {
+    const std::string place = placeOf(progress);
+    std::string text;
+    if (!status) {
+        text =
+            fmt::format("the driver hung {}: no answer for {} s (--timeout sets the limit)", place, timeout);
+    } else if (status->signal == 0) {
+        text = fmt::format("the driver ended the process with status {} {}", status->code, place);
+    } else if (status->isFault()) {
+        text = fmt::format("the driver crashed ({}) {}", signalName(status->signal), place);
+    } else {
+        text = fmt::format("the replay was ended by {} {}", signalName(status->signal), place);
+    }
+    return Error(text, ExitCode::DriverFault);
+}
+
+// Folds the child's events into a result.
+class Collector {
+public:
+    void operator()(const event::Device& device) { devices_.push_back(device.description); }
+    void operator()(const event::Reference& reference) { references_[reference.index] = reference; }
+    void operator()(const event::Failure& failure) { result_.failure.emplace(failure.text, failure.code); }
+    void operator()(const event::End& end) { end_ = end; }
+
+    void operator()(const event::Warning& warning) {
+        if (std::ranges::find(result_.warnings, warning.text) != result_.warnings.end()) return;
+        result_.warnings.push_back(warning.text);
+    }
+
+    void operator()(const event::Validation& message) {
+        const auto known = std::ranges::find(result_.validation, message.id, &ValidationMessage::id);
+        if (known != result_.validation.end()) {
+            ++known->count;
+        } else {
+            result_.validation.push_back({message.id, message.text, message.isError, 1});
+        }
+    }
+
+    void operator()(const event::Output& taken) {
+        outputs_[taken.output.index] = {taken.output};
+        outputs_[taken.output.index].hasRaw = taken.hasRaw;
+    }
+
+    void operator()(const event::Unstable& unstable) {
+        const auto output = outputs_.find(unstable.index);
+        if (output != outputs_.end()) output->second.stable = false;
+    }
+
+    void run(const std::optional<Job>& job, const std::optional<std::string>& driver, double timeout) {
+        const TemporaryFolder folder;
+        writeJob(folder.path(), job);
+        const SharedProgress shared(folder.path());
+        Process child({.arguments = {os::executablePath().string(), kChildCommand, folder.path().string()},
+                       .environment = driver ? selectDriver(*driver, folder.path()) : EnvironmentChanges{},
+                       .outputToStandardError = true,
+                       .diesWithParent = true});
+        const std::optional<ExitStatus> status = watch(child, shared.get(), timeout);
+        child.kill();
+        child.wait();
+        for (const Event& event : readEvents(folder.path())) std::visit(*this, event);
+        if (driver && result_.failure && result_.failure->what() == player::kNoDriverText) {
+            result_.failure.emplace(
+                fmt::format("--driver '{}' does not load, or has no device on this machine; "
+                            "VK_LOADER_DEBUG=warn makes the loader say why",
+                            printable(*driver)),
+                ExitCode::Unsupported);
+        }
+        if (end_) return;
+        const player::Progress& progress = shared.get();
+        if (!result_.failure) result_.failure = describeDeath(status, progress, timeout);
+        end_ = {{.calls = progress.calls, .presents = progress.presents, .submits = progress.submits},
+                progress.presents != 0};
+    }
+
+    Result result() && {
+        if (!devices_.empty()) result_.device = devices_.back();
+        result_.counts = end_->counts;
+        result_.traceIsComplete = end_->traceIsComplete;
+        result_.isDoubted = end_->isDoubted;
+        result_.seconds = end_->seconds;
+        for (auto& [index, output] : outputs_) {
+            output.frame = output.frameIn(end_->tracePresents);
+            if (const auto reference = references_.extract(index)) {
+                output.referenceHash = reference.mapped().hash;
+                output.hasRawReference = reference.mapped().hasRaw;
+            }
+            result_.outputs.push_back(output);
+        }
+        if (!references_.empty() && !result_.failure) {
+            result_.warnings.push_back(
+                fmt::format("{} presented frames were never finished", references_.size()));
+        }
+        return std::move(result_);
+    }
+
+    std::vector<player::DeviceDescription> devices() && {
+        if (result_.failure) throw *result_.failure;
+        return std::move(devices_);
+    }
+
+private:
+    Result result_;
+    std::vector<player::DeviceDescription> devices_;
+    std::map<uint64_t, ReplayedOutput> outputs_;
+    std::map<uint64_t, event::Reference> references_;
+    std::optional<event::End> end_;
+};
+
+}  // namespace
+
+std::filesystem::path rawPath(const std::filesystem::path& folder, const player::Output& output) {
+    return folder / (output.name() + ".raw");
+}
+
+std::filesystem::path rawReferencePath(const std::filesystem::path& folder, const player::Output& output) {
+    return folder / (output.name() + ".reference.raw");
+}
+
+Result tryReplay(const Job& job) {
+    Collector collector;
+    collector.run(job, job.target.driver, job.timeout);
+    return std::move(collector).result();
+}
+
+Result replay(const Job& job) {
+    Result result = tryReplay(job);
+    if (result.failure) throw *result.failure;
+    return result;
+}
+
+std::vector<player::DeviceDescription> listDevices(const std::optional<std::string>& driver, double timeout) {
+    Collector collector;
+    collector.run(std::nullopt, driver, timeout);
+    return std::move(collector).devices();
+}
+
+}  // namespace pcap::run
