@@ -1,5 +1,7 @@
 #include <fmt/core.h>
 
+#include <csignal>
+
 #include "cli/console.hpp"
 #include "cli/mutation_options.hpp"
 #include "replay/inspect/value_text.hpp"
@@ -8,6 +10,29 @@
 
 namespace pcap::cli {
 namespace {
+
+std::atomic<int> caughtSignal;
+
+// Puts off the signals that end pcap until the unfinished file is removed.
+class HeldSignals {
+public:
+    HeldSignals() {
+        for (auto& [signal, previous] : held_) {
+            previous = std::signal(signal, [](int caught) { caughtSignal = caught; });
+            if (previous == SIG_IGN) std::signal(signal, SIG_IGN);
+        }
+    }
+    HeldSignals(const HeldSignals&) = delete;
+    HeldSignals& operator=(const HeldSignals&) = delete;
+
+    ~HeldSignals() {
+        for (const auto& [signal, previous] : held_) std::signal(signal, previous);
+        if (caughtSignal != 0) std::raise(caughtSignal);
+    }
+
+private:
+    std::pair<int, void (*)(int)> held_[2] = {{SIGINT, nullptr}, {SIGTERM, nullptr}};
+};
 
 class Edit final : public Command {
 public:
@@ -23,7 +48,8 @@ public:
         if (!output_) throw Error("edit needs a name for the new trace: add -o FILE");
         mutate::checkOutputPath(trace_, *output_);
         checkMutations(trace_, request_);
-        warn(mutate::save(trace_, request_, *output_));
+        const HeldSignals held;
+        warn(mutate::save(trace_, request_, *output_, caughtSignal));
 
         std::error_code unknown;
         const uint64_t size = std::filesystem::file_size(*output_, unknown);

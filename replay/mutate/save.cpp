@@ -22,10 +22,11 @@ std::string noteOn(const Request& request) {
 
 class NotingWriter final : public CallSink {
 public:
-    NotingWriter(const std::filesystem::path& path, std::string note)
-        : writer_(path), note_(std::move(note)) {}
+    NotingWriter(const std::filesystem::path& path, std::string note, const std::atomic<int>& stop)
+        : writer_(path), note_(std::move(note)), stop_(stop) {}
 
     void consume(const Call& call) override {
+        if (stop_ != 0) throw Error("interrupted; nothing was written");
         writer_.consume(call);
         if (call.id == CommandId::pcapTraceBegin && !note_.empty())
             writer_.consume(callOf(args::pcapDoubt{note_.c_str()}));
@@ -36,6 +37,7 @@ public:
 private:
     TraceWriter writer_;
     std::string note_;
+    const std::atomic<int>& stop_;
 };
 
 }  // namespace
@@ -54,9 +56,9 @@ void checkOutputPath(const std::filesystem::path& trace, const std::filesystem::
 }
 
 std::vector<std::string> save(const std::filesystem::path& trace, const Request& request,
-                              const std::filesystem::path& output) {
+                              const std::filesystem::path& output, const std::atomic<int>& stop) {
     checkOutputPath(trace, output);
-    NotingWriter writer(output, noteOn(request));
+    NotingWriter writer(output, noteOn(request), stop);
     return stream(trace, request, writer);
 }
 

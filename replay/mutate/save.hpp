@@ -1,5 +1,7 @@
 #pragma once
 
+#include <atomic>
+
 #include "replay/mutate/mutation.hpp"
 
 namespace pcap::mutate {
@@ -10,7 +12,8 @@ void checkOutputPath(const std::filesystem::path& trace, const std::filesystem::
 // Writes the mutated trace, which appears whole or not at all. It does not judge rules: call check() first.
 // The reference stays that of the captured program, and unless all mutations are rewrites, the new trace
 // says so to whoever reads it. Returns the reader's warnings.
+// It gives up with an Error once `stop` is not 0.
 std::vector<std::string> save(const std::filesystem::path& trace, const Request& request,
-                              const std::filesystem::path& output);
+                              const std::filesystem::path& output, const std::atomic<int>& stop);
 
 }  // namespace pcap::mutate

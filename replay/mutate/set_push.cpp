@@ -93,7 +93,7 @@ private:
         uint32_t offset = parseUnsigned(name_.substr(0, colon));
         const ValueType type = parseType(name_.substr(colon + 1));
         if (type.count && *type.count != values_.size()) {
-            throw Error(fmt::format("a {} takes {} values, not {}", printable(name_.substr(colon + 1)),
+            throw Error(fmt::format("{} takes {} values, not {}", printable(name_.substr(colon + 1)),
                                     *type.count, values_.size()));
         }
         for (const std::string& value : values_) {
@@ -207,10 +207,10 @@ private:
                 firstStage = &bound;
             } else if (first->bytes != member->bytes || first->type != member->type) {
                 fail(fmt::format(
-                    "{} is ambiguous: it is a {} at {} in the {} stage, and a {} at {} in {}; "
+                    "{} is ambiguous: it is {} at {} in the {} stage, and {} at {} in {}; "
                     "add @stage={} or @stage={}",
-                    inQuotes(name_), first->type, inspect::bytesText(first->bytes),
-                    inspect::stagesText(firstStage->stage->stage), member->type,
+                    inQuotes(name_), withArticle(first->type), inspect::bytesText(first->bytes),
+                    inspect::stagesText(firstStage->stage->stage), withArticle(member->type),
                     inspect::bytesText(member->bytes), placeOf(bound),
                     inspect::stagesText(firstStage->stage->stage), inspect::stagesText(bound.stage->stage)));
             }
@@ -239,7 +239,8 @@ private:
 
     std::vector<Scalar> valuesFor(const Member& member, const BoundStage& bound) const {
         const std::vector<const Member*> parts = member.scalars();
-        const std::string what = fmt::format("{} is a {} in {}", member.path, member.type, placeOf(bound));
+        const std::string what =
+            fmt::format("{} is {} in {}", member.path, withArticle(member.type), placeOf(bound));
         if (parts.size() != values_.size()) {
             fail(fmt::format(
                 "{}, and takes {}, not {}{}", what, inspect::counted(parts.size(), "value"), values_.size(),

@@ -92,9 +92,9 @@ private:
         try {
             return parseScalar(value_, constant.type);
         } catch (const Error& error) {
-            throw Error(fmt::format("{} is a {} in {}: {}",
-                                    constant.name.empty() ? "the constant" : constant.name,
-                                    inspect::typeText(constant.type), placeOf(bound), error.what()));
+            throw Error(
+                fmt::format("{} is {} in {}: {}", constant.name.empty() ? "the constant" : constant.name,
+                            withArticle(inspect::typeText(constant.type)), placeOf(bound), error.what()));
         }
     }
 

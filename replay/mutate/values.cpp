@@ -147,6 +147,10 @@ std::string inQuotes(std::string_view text) {
     return fmt::format("'{}'", printable(text));
 }
 
+std::string withArticle(std::string_view type) {
+    return fmt::format("{} {}", type.starts_with('i') || type.starts_with('a') ? "an" : "a", type);
+}
+
 Assignment parseAssignment(std::string_view text, std::string_view example) {
     const size_t equals = text.find('=');
     Assignment assignment{std::string(trimmed(text.substr(0, equals))), {}};

@@ -15,6 +15,9 @@ std::string lowerCase(std::string_view text);
 // 'text', safe to print.
 std::string inQuotes(std::string_view text);
 
+// "a vec3", "an int"
+std::string withArticle(std::string_view type);
+
 struct Assignment {
     std::string target;
     std::string value;
