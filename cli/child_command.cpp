@@ -1,5 +1,6 @@
 #include "cli/command.hpp"
 #include "replay/run/child.hpp"
+#include "replay/search/probe_filter.hpp"
 
 namespace pcap::cli {
 namespace {
@@ -8,11 +9,7 @@ class Child final : public Command {
 public:
     void declare(Options& options) override { options.positional("FOLDER", folder_, "Where the job is"); }
 
-    int run() override {
-        run::runChild(folder_, [](const std::string&, CallSink&) -> std::unique_ptr<CallSink> {
-            throw Error("this build has no filters");
-        });
-    }
+    int run() override { run::runChild(folder_, search::makeProbeFilter); }
 
 private:
     std::string folder_;

@@ -65,6 +65,12 @@ std::string escapeHtml(std::string_view text) {
     return html;
 }
 
+std::string listHtml(std::span<const std::string> texts) {
+    std::string items;
+    for (const std::string& text : texts) items += "<li>" + escapeHtml(text);
+    return items.empty() ? "" : "<ul>" + items + "</ul>";
+}
+
 std::string shellCommand(std::span<const std::string> words) {
     std::string line;
     for (const std::string& word : words) line += (line.empty() ? "" : " ") + shellWord(word);

@@ -12,6 +12,9 @@ namespace pcap::compare {
 // Any bytes as the text of an element or of a quoted attribute.
 std::string escapeHtml(std::string_view text);
 
+// Texts as the items of a list; nothing if there are none.
+std::string listHtml(std::span<const std::string> texts);
+
 // The words as one line that a POSIX shell reads back as those words.
 std::string shellCommand(std::span<const std::string> words);
 

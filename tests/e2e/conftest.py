@@ -91,3 +91,14 @@ def round_trip(pcap, tmp_path):
         return trace
 
     return check
+
+
+@pytest.fixture(scope="session")
+def stripes(captured):
+    """stripes(*arguments) is a trace of that test program, and so is relay(*arguments)."""
+    return lambda *arguments, **options: captured(program("stripes"), *arguments, **options).trace
+
+
+@pytest.fixture(scope="session")
+def relay(captured):
+    return lambda *arguments, **options: captured(program("relay"), *arguments, **options).trace

@@ -1,0 +1,165 @@
+#include "replay/compare/wording.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+
+namespace pcap::compare {
+namespace {
+
+std::string outputsText(size_t count) {
+    return fmt::format("{} output{}", count, count == 1 ? "" : "s");
+}
+
+void append(std::string& text, std::string_view separator, const std::string& part) {
+    if (!text.empty() && !part.empty()) text += separator;
+    text += part;
+}
+
+std::string shareText(uint64_t part, uint64_t whole) {
+    const double percent = 100.0 * static_cast<double>(part) / static_cast<double>(whole);
+    if (percent < 0.01) return "under 0.01%";
+    return percent > 99.9 && part != whole ? "over 99.9%" : fmt::format("{:.3g}%", percent);
+}
+
+std::string describe(const Difference& difference) {
+    if (!difference.mismatch.empty()) return difference.mismatch;
+    if (difference.changed + difference.otherBytes == 0) return {};
+
+    std::string text;
+    if (const std::optional<Box>& box = difference.box) {
+        text = fmt::format("{} of {} {} ({}), ", difference.differing, difference.total,
+                           nameOf(difference.unit), shareText(difference.differing, difference.total));
+        text += difference.unit == Difference::Unit::Pixels
+                    ? fmt::format("in {}x{} at ({}, {})", box->width, box->height, box->x, box->y)
+                    : fmt::format("at offsets {}-{}", box->x, box->x + box->width - 1);
+    } else {
+        text = fmt::format("{} {} changed within the tolerance", difference.changed, nameOf(difference.unit));
+    }
+    text += std::isinf(difference.largestError)
+                ? "; a number became NaN or infinite, or the reverse"
+                : fmt::format("; largest error {:.4g}", difference.largestError);
+    if (difference.psnr) text += fmt::format(", PSNR {:.1f} dB", *difference.psnr);
+    if (difference.otherBytes != 0)
+        text += fmt::format("; and {} bytes around the picture", difference.otherBytes);
+    return text;
+}
+
+}  // namespace
+
+const char* nameOf(Status status) {
+    return std::array{"same", "tolerated", "different", "unstable", "unchecked"}.at(
+        static_cast<size_t>(status));
+}
+
+const char* nameOf(Verdict verdict) {
+    return std::array{"same", "different", "undecided", "failed"}.at(static_cast<size_t>(verdict));
+}
+
+const char* nameOf(Difference::Unit unit) {
+    return unit == Difference::Unit::Pixels ? "pixels" : "bytes";
+}
+
+Tone toneOf(Status status) {
+    if (status == Status::Same || status == Status::Tolerated) return Tone::Good;
+    return status == Status::Different ? Tone::Bad : Tone::Unsure;
+}
+
+Tone toneOf(Verdict verdict) {
+    if (verdict == Verdict::Same) return Tone::Good;
+    return verdict == Verdict::Undecided ? Tone::Unsure : Tone::Bad;
+}
+
+std::string headline(const Comparison& comparison) {
+    const std::string all = outputsText(comparison.outputs.size());
+    switch (comparison.verdict()) {
+        case Verdict::Same:
+            return (comparison.count(Status::Tolerated) != 0 ? "Same within the tolerance: " : "Same: ") +
+                   all +
+                   (comparison.isDoubted ? ", but a trace may not do what its program did (see the warnings)"
+                                         : "");
+        case Verdict::Different:
+            return fmt::format("Different: {} of {}", comparison.count(Status::Different), all);
+        case Verdict::Failed:
+            return "Failed: a replay did not finish";
+        case Verdict::Undecided:
+            break;
+    }
+    if (comparison.outputs.empty()) return "Undecided: there are no outputs to compare";
+    if (const size_t unstable = comparison.count(Status::Unstable); unstable != 0) {
+        return fmt::format("Undecided: {} of {} unstable", unstable, all);
+    }
+    return fmt::format("Undecided: no reference for {} of {}", comparison.count(Status::Unchecked), all);
+}
+
+std::string summary(const Comparison& comparison) {
+    if (comparison.failure) return comparison.failure->what();
+    std::string counts;
+    for (const Status status :
+         {Status::Different, Status::Unstable, Status::Unchecked, Status::Tolerated, Status::Same}) {
+        const size_t count = comparison.count(status);
+        if (count != 0) append(counts, ", ", fmt::format("{} {}", count, nameOf(status)));
+    }
+    if (!comparison.tolerance.isExact()) {
+        append(counts, ", ",
+               fmt::format("with a tolerance of {} a channel, and up to {} pixels beyond it",
+                           comparison.tolerance.perChannel, comparison.tolerance.maxPixels));
+    }
+    return counts;
+}
+
+std::vector<std::string> advice(const Comparison& comparison) {
+    if (comparison.failure) return {};
+    std::vector<std::string> lines;
+    const auto sayIf = [&](const char* line, bool (*applies)(const OutputResult&)) {
+        if (std::ranges::any_of(comparison.outputs, applies)) lines.emplace_back(line);
+    };
+    if (comparison.outputs.empty()) {
+        lines.emplace_back(
+            "An output is a presented image, or host-visible memory that the program's work wrote and that "
+            "it "
+            "waited for. Capture far enough to include one.");
+    }
+    sayIf(
+        "Unstable outputs vary with no change at all, so they say nothing about this one. Look for a race or "
+        "a "
+        "read of undefined memory, with `pcap check` and `pcap replay --validate`.",
+        [](const OutputResult& output) { return output.status == Status::Unstable; });
+    sayIf(
+        "Outputs with no reference were not checked. Capture with `--reference hash`, or compare with a "
+        "folder that `pcap replay --out` wrote.",
+        [](const OutputResult& output) { return output.status == Status::Unchecked; });
+    sayIf(
+        "A fingerprint cannot say by how much an output differs, and no tolerance applies to it. Capture "
+        "with "
+        "`--reference images` to measure that.",
+        [](const OutputResult& output) {
+            return output.status == Status::Different && !output.difference && !output.isMissing;
+        });
+    sayIf(
+        "Outputs of different sizes or channels cannot be measured. Run both sides at one size and format.",
+        [](const OutputResult& output) { return output.difference && !output.difference->mismatch.empty(); });
+    sayIf(
+        "Outputs are paired by name, and one that a side lacks counts as different. `--frames` compares a "
+        "part that both have.",
+        [](const OutputResult& output) { return output.isMissing; });
+    sayIf(
+        "Bytes of no known format were each judged as an 8-bit channel. If they hold wider numbers, a small "
+        "error in a byte can be a large one.",
+        [](const OutputResult& output) {
+            return output.status == Status::Tolerated && output.difference &&
+                   output.difference->unit == Difference::Unit::Bytes;
+        });
+    return lines;
+}
+
+std::string describe(const OutputResult& output) {
+    std::string text =
+        output.status == Status::Unstable || !output.difference ? "" : describe(*output.difference);
+    append(text, "; ", output.remark);
+    return text;
+}
+
+}  // namespace pcap::compare

@@ -1,0 +1,18 @@
+add_library(pcap_search STATIC
+    descriptors.cpp
+    diff.cpp
+    draw_report.cpp
+    execution.cpp
+    first_draw.cpp
+    pass.cpp
+    pass_splitter.cpp
+    probe_filter.cpp
+    probe_plan.cpp
+    recordings.cpp
+    replay_source.cpp
+    resources.cpp
+    snapshots.cpp
+    survey.cpp
+    targets.cpp)
+pcap_favour_build_time(pcap_search)
+target_link_libraries(pcap_search PUBLIC pcap_compare pcap_inspect pcap_mutate pcap_run)

@@ -1,0 +1,233 @@
+#include "replay/search/descriptors.hpp"
+
+#include <algorithm>
+
+namespace pcap::search {
+namespace {
+
+std::optional<Descriptor> writableAt(const VkWriteDescriptorSet& update, size_t index) {
+    const VkDescriptorType type = update.descriptorType;
+    if (type == VK_DESCRIPTOR_TYPE_STORAGE_IMAGE && update.pImageInfo != nullptr)
+        return update.pImageInfo[index];
+    if (type == VK_DESCRIPTOR_TYPE_STORAGE_TEXEL_BUFFER && update.pTexelBufferView != nullptr) {
+        return update.pTexelBufferView[index];
+    }
+    const bool isBuffer =
+        type == VK_DESCRIPTOR_TYPE_STORAGE_BUFFER || type == VK_DESCRIPTOR_TYPE_STORAGE_BUFFER_DYNAMIC;
+    if (isBuffer && update.pBufferInfo != nullptr) return update.pBufferInfo[index];
+    return {};
+}
+
+std::span<const VkWriteDescriptorSet> writesIn(const void* templateData) {
+    const auto* data = static_cast<const PcapTemplateData*>(templateData);
+    if (data == nullptr) return {};
+    return {data->pWrites, data->writeCount};
+}
+
+VkShaderStageFlags stagesAt(VkPipelineBindPoint point) {
+    return inspect::stagesOf(inspect::bindPointOf(point));
+}
+
+}  // namespace
+
+std::vector<DescriptorSet::Slot> DescriptorSet::slotsFrom(Slot first, uint32_t count) const {
+    // The count of a copy is backed by no data in the trace.
+    constexpr uint32_t kMostDescriptors = 1U << 22;
+    count = std::min(count, kMostDescriptors);
+    std::vector<Slot> slots;
+    if (!layout) return slots;
+    uint32_t element = first.second;
+    for (auto binding = layout->bindings.lower_bound(first.first); binding != layout->bindings.end();
+         ++binding) {
+        for (; element < binding->second.count && slots.size() < count; ++element) {
+            slots.emplace_back(binding->first, element);
+        }
+        if (slots.size() == count) break;
+        element -= binding->second.count;
+    }
+    return slots;
+}
+
+void DescriptorSet::write(const VkWriteDescriptorSet& update) {
+    if (update.descriptorCount == 0 || (descriptors.empty() && !writableAt(update, 0))) return;
+    const std::vector<Slot> slots =
+        slotsFrom({update.dstBinding, update.dstArrayElement}, update.descriptorCount);
+    for (size_t index = 0; index < slots.size(); ++index) {
+        descriptors.erase(slots[index]);
+        if (const auto descriptor = writableAt(update, index)) descriptors.emplace(slots[index], *descriptor);
+    }
+}
+
+void DescriptorSet::copy(const DescriptorSet& source, const VkCopyDescriptorSet& update) {
+    const std::vector<Slot> from =
+        source.slotsFrom({update.srcBinding, update.srcArrayElement}, update.descriptorCount);
+    const std::vector<Slot> to =
+        slotsFrom({update.dstBinding, update.dstArrayElement}, update.descriptorCount);
+    for (size_t index = 0; index < std::min(from.size(), to.size()); ++index) {
+        if (const auto found = source.descriptors.find(from[index]); found != source.descriptors.end()) {
+            descriptors[to[index]] = found->second;
+        } else {
+            descriptors.erase(to[index]);
+        }
+    }
+}
+
+void DescriptorSets::consume(const Call& call) {
+    if (call.info().level != CommandLevel::Device || !call.returned || call.result() < 0) return;
+    if (const auto* update = call.as<args::vkUpdateDescriptorSets>()) {
+        for (const auto& entry : std::span(update->pDescriptorWrites, update->descriptorWriteCount)) {
+            write(entry.dstSet, entry);
+        }
+        for (const auto& entry : std::span(update->pDescriptorCopies, update->descriptorCopyCount)) {
+            const DescriptorSet* source = set(entry.srcSet);
+            if (source != nullptr) sets_[objectId(entry.dstSet)].copy(*source, entry);
+        }
+    } else if (const auto* templated = call.as<args::vkUpdateDescriptorSetWithTemplate>()) {
+        for (const auto& entry : writesIn(templated->pData)) write(templated->descriptorSet, entry);
+    } else if (const auto* allocation = call.as<args::vkAllocateDescriptorSets>()) {
+        allocate(*allocation);
+    } else if (const auto* free = call.as<args::vkFreeDescriptorSets>()) {
+        for (VkDescriptorSet freed : std::span(free->pDescriptorSets, free->descriptorSetCount))
+            sets_.erase(objectId(freed));
+    } else if (const auto* reset = call.as<args::vkResetDescriptorPool>()) {
+        emptyPool(reset->descriptorPool);
+    } else if (const auto* destroy = call.as<args::vkDestroyDescriptorPool>()) {
+        emptyPool(destroy->descriptorPool);
+    } else if (const auto* setLayout = call.as<args::vkCreateDescriptorSetLayout>()) {
+        addLayout(*setLayout);
+    } else if (const auto* layout = call.as<args::vkCreatePipelineLayout>()) {
+        auto& layouts = pipelineLayouts_[objectId(*layout->pPipelineLayout)];
+        for (auto handle : std::span(layout->pCreateInfo->pSetLayouts, layout->pCreateInfo->setLayoutCount)) {
+            layouts.push_back(setLayouts_[objectId(handle)]);
+        }
+    } else if (const auto* created = call.as<args::vkCreateDescriptorUpdateTemplate>()) {
+        templates_[objectId(*created->pDescriptorUpdateTemplate)] = created->pCreateInfo->pipelineBindPoint;
+    }
+}
+
+void DescriptorSets::addLayout(const args::vkCreateDescriptorSetLayout& call) {
+    auto layout = std::make_shared<SetLayout>();
+    for (const auto& binding : std::span(call.pCreateInfo->pBindings, call.pCreateInfo->bindingCount)) {
+        SetLayout::Binding& added = layout->bindings[binding.binding] = {binding.descriptorCount};
+        if (binding.descriptorType == VK_DESCRIPTOR_TYPE_STORAGE_BUFFER_DYNAMIC ||
+            binding.descriptorType == VK_DESCRIPTOR_TYPE_UNIFORM_BUFFER_DYNAMIC) {
+            added.firstDynamicOffset = 0;
+        }
+    }
+    for (auto& [number, binding] : layout->bindings) {
+        if (!binding.firstDynamicOffset) continue;
+        binding.firstDynamicOffset = layout->dynamicOffsetCount;
+        layout->dynamicOffsetCount += binding.count;
+    }
+    setLayouts_[objectId(*call.pSetLayout)] = std::move(layout);
+}
+
+void DescriptorSets::allocate(const args::vkAllocateDescriptorSets& call) {
+    const VkDescriptorSetAllocateInfo& info = *call.pAllocateInfo;
+    for (uint32_t index = 0; index < info.descriptorSetCount; ++index) {
+        const ObjectId id = objectId(call.pDescriptorSets[index]);
+        sets_[id].layout = setLayouts_[objectId(info.pSetLayouts[index])];
+        pools_[objectId(info.descriptorPool)].push_back(id);
+    }
+}
+
+void DescriptorSets::write(VkDescriptorSet handle, const VkWriteDescriptorSet& update) {
+    if (const auto found = sets_.find(objectId(handle)); found != sets_.end()) found->second.write(update);
+}
+
+void DescriptorSets::emptyPool(VkDescriptorPool pool) {
+    for (const ObjectId id : pools_[objectId(pool)]) sets_.erase(id);
+    pools_.erase(objectId(pool));
+}
+
+const DescriptorSet* DescriptorSets::set(VkDescriptorSet handle) const {
+    const auto found = sets_.find(objectId(handle));
+    return found != sets_.end() && found->second.layout ? &found->second : nullptr;
+}
+
+std::shared_ptr<const SetLayout> DescriptorSets::layoutOf(VkPipelineLayout layout, uint32_t set) const {
+    const auto found = pipelineLayouts_.find(objectId(layout));
+    return found != pipelineLayouts_.end() && set < found->second.size() ? found->second[set] : nullptr;
+}
+
+VkPipelineBindPoint DescriptorSets::bindPointOf(VkDescriptorUpdateTemplate handle) const {
+    const auto found = templates_.find(objectId(handle));
+    return found != templates_.end() ? found->second : VK_PIPELINE_BIND_POINT_GRAPHICS;
+}
+
+bool BoundDescriptors::apply(const Call& command) {
+    if (const auto* binding = command.as<args::vkCmdBindDescriptorSets>()) {
+        bind(stagesAt(binding->pipelineBindPoint), *binding);
+    } else if (const auto* binding2 = command.as<args::vkCmdBindDescriptorSets2>()) {
+        bind(binding2->pBindDescriptorSetsInfo->stageFlags, *binding2->pBindDescriptorSetsInfo);
+    } else if (const auto* pushed = command.as<args::vkCmdPushDescriptorSet>()) {
+        push(stagesAt(pushed->pipelineBindPoint), pushed->layout, pushed->set,
+             {pushed->pDescriptorWrites, pushed->descriptorWriteCount});
+    } else if (const auto* pushed2 = command.as<args::vkCmdPushDescriptorSet2>()) {
+        const VkPushDescriptorSetInfo& info = *pushed2->pPushDescriptorSetInfo;
+        push(info.stageFlags, info.layout, info.set, {info.pDescriptorWrites, info.descriptorWriteCount});
+    } else if (const auto* templated = command.as<args::vkCmdPushDescriptorSetWithTemplate>()) {
+        push(stagesAt(sets_.bindPointOf(templated->descriptorUpdateTemplate)), templated->layout,
+             templated->set, writesIn(templated->pData));
+    } else if (const auto* templated2 = command.as<args::vkCmdPushDescriptorSetWithTemplate2>()) {
+        const VkPushDescriptorSetWithTemplateInfo& info = *templated2->pPushDescriptorSetWithTemplateInfo;
+        push(stagesAt(sets_.bindPointOf(info.descriptorUpdateTemplate)), info.layout, info.set,
+             writesIn(info.pData));
+    } else {
+        return false;
+    }
+    return true;
+}
+
+std::vector<BoundDescriptors::Bound*> BoundDescriptors::slots(VkShaderStageFlags stages, uint32_t set) {
+    std::vector<Bound*> found;
+    for (size_t point = 0; point < bound_.size(); ++point) {
+        if ((inspect::stagesOf(static_cast<inspect::BindPoint>(point)) & stages) != 0)
+            found.push_back(&bound_[point][set]);
+    }
+    return found;
+}
+
+template <class Binding>
+void BoundDescriptors::bind(VkShaderStageFlags stages, const Binding& binding) {
+    std::span<const uint32_t> offsets(binding.pDynamicOffsets, binding.dynamicOffsetCount);
+    for (uint32_t index = 0; index < binding.descriptorSetCount; ++index) {
+        const DescriptorSet* set = sets_.set(binding.pDescriptorSets[index]);
+        const size_t count =
+            set != nullptr ? std::min<size_t>(set->layout->dynamicOffsetCount, offsets.size()) : 0;
+        for (Bound* bound : slots(stages, binding.firstSet + index)) *bound = {set, {}, offsets.first(count)};
+        offsets = offsets.subspan(count);
+    }
+}
+
+void BoundDescriptors::push(VkShaderStageFlags stages, VkPipelineLayout layout, uint32_t set,
+                            std::span<const VkWriteDescriptorSet> writes) {
+    for (Bound* bound : slots(stages, set)) {
+        bound->set = nullptr;
+        bound->pushed.layout = sets_.layoutOf(layout, set);
+        for (const VkWriteDescriptorSet& update : writes) bound->pushed.write(update);
+    }
+}
+
+std::map<uint32_t, Descriptor> BoundDescriptors::at(inspect::BindPoint point, uint32_t set,
+                                                    uint32_t binding) const {
+    const auto& sets = bound_.at(static_cast<size_t>(point));
+    const auto bound = sets.find(set);
+    if (bound == sets.end()) return {};
+    const DescriptorSet& content = bound->second.set != nullptr ? *bound->second.set : bound->second.pushed;
+    if (!content.layout || !content.layout->bindings.contains(binding)) return {};
+    const std::optional<uint32_t> firstOffset = content.layout->bindings.at(binding).firstDynamicOffset;
+    const std::span<const uint32_t> offsets = bound->second.dynamicOffsets;
+
+    std::map<uint32_t, Descriptor> elements;
+    for (auto entry = content.descriptors.lower_bound({binding, 0});
+         entry != content.descriptors.end() && entry->first.first == binding; ++entry) {
+        const uint32_t element = entry->first.second;
+        auto* buffer = std::get_if<VkDescriptorBufferInfo>(&(elements[element] = entry->second));
+        if (buffer == nullptr || !firstOffset || size_t{*firstOffset} + element >= offsets.size()) continue;
+        buffer->offset += offsets[size_t{*firstOffset} + element];
+    }
+    return elements;
+}
+
+}  // namespace pcap::search

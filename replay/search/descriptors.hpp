@@ -1,0 +1,93 @@
+// The descriptors through which shaders can write.
+#pragma once
+
+#include <array>
+#include <map>
+#include <memory>
+#include <span>
+#include <unordered_map>
+#include <variant>
+#include <vector>
+
+#include "replay/inspect/stages.hpp"
+#include "replay/search/resources.hpp"
+
+namespace pcap::search {
+
+using Descriptor = std::variant<VkDescriptorImageInfo, VkDescriptorBufferInfo, VkBufferView>;
+
+struct SetLayout {
+    struct Binding {
+        uint32_t count = 0;
+        std::optional<uint32_t> firstDynamicOffset;
+    };
+
+    std::map<uint32_t, Binding> bindings;
+    uint32_t dynamicOffsetCount = 0;
+};
+
+struct DescriptorSet {
+    using Slot = std::pair<uint32_t, uint32_t>;  // binding and array element
+
+    std::shared_ptr<const SetLayout> layout;
+    std::map<Slot, Descriptor> descriptors;
+
+    void write(const VkWriteDescriptorSet& update);
+    void copy(const DescriptorSet& source, const VkCopyDescriptorSet& update);
+
+private:
+    // An update that runs past the end of a binding goes on in the next.
+    std::vector<Slot> slotsFrom(Slot first, uint32_t count) const;
+};
+
+class DescriptorSets final : public CallSink {
+public:
+    void consume(const Call& call) override;
+
+    // Each gives null or a default for a handle that names no such object.
+    const DescriptorSet* set(VkDescriptorSet handle) const;
+    std::shared_ptr<const SetLayout> layoutOf(VkPipelineLayout layout, uint32_t set) const;
+    VkPipelineBindPoint bindPointOf(VkDescriptorUpdateTemplate handle) const;
+
+private:
+    void addLayout(const args::vkCreateDescriptorSetLayout& call);
+    void allocate(const args::vkAllocateDescriptorSets& call);
+    void write(VkDescriptorSet handle, const VkWriteDescriptorSet& update);
+    void emptyPool(VkDescriptorPool pool);
+
+    std::unordered_map<ObjectId, std::shared_ptr<const SetLayout>> setLayouts_;
+    std::unordered_map<ObjectId, std::vector<std::shared_ptr<const SetLayout>>> pipelineLayouts_;
+    std::unordered_map<ObjectId, VkPipelineBindPoint> templates_;
+    std::unordered_map<ObjectId, DescriptorSet> sets_;
+    std::unordered_map<ObjectId, std::vector<ObjectId>> pools_;
+};
+
+// What is bound in one command buffer as it runs.
+class BoundDescriptors {
+public:
+    explicit BoundDescriptors(const DescriptorSets& sets) : sets_(sets) {}
+
+    // Returns whether the command binds or pushes descriptors.
+    bool apply(const Call& command);
+
+    // By array element, with dynamic offsets added in.
+    std::map<uint32_t, Descriptor> at(inspect::BindPoint point, uint32_t set, uint32_t binding) const;
+
+private:
+    struct Bound {
+        const DescriptorSet* set = nullptr;  // null for pushed descriptors
+        DescriptorSet pushed;
+        std::span<const uint32_t> dynamicOffsets;
+    };
+
+    std::vector<Bound*> slots(VkShaderStageFlags stages, uint32_t set);
+    template <class Binding>
+    void bind(VkShaderStageFlags stages, const Binding& binding);
+    void push(VkShaderStageFlags stages, VkPipelineLayout layout, uint32_t set,
+              std::span<const VkWriteDescriptorSet> writes);
+
+    const DescriptorSets& sets_;
+    std::array<std::map<uint32_t, Bound>, inspect::kBindPointCount> bound_;
+};
+
+}  // namespace pcap::search

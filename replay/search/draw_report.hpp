@@ -1,0 +1,28 @@
+// The first differing draw, for the terminal and for the report.
+#pragma once
+
+#include "replay/search/first_draw.hpp"
+
+namespace pcap::search {
+
+// A push-constant member or a specialization constant, on both sides. A side that lacks it is empty.
+struct ValuePair {
+    std::string stage;
+    std::string name;
+    std::string type;
+    std::string place;  // "bytes 16-31" or "constant 3"
+    std::string before;
+    std::string after;
+    bool changed = false;
+};
+std::vector<ValuePair> pairValues(const FirstDraw& first);
+
+// `vkCmdDraw with pipeline 9 "shadows", in scene / hero`
+std::string drawText(const inspect::DrawDescription& draw);
+
+// "First differing draw: 7", or what is known instead.
+std::string finding(const FirstDraw& first);
+
+std::string firstDrawHtml(const FirstDraw& first, const compare::Tolerance& tolerance);
+
+}  // namespace pcap::search

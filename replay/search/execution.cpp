@@ -1,0 +1,112 @@
+#include "replay/search/execution.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+
+#include "schema/error.hpp"
+#include "schema/trace_counter.hpp"
+
+namespace pcap::search {
+
+Execution::Execution(inspect::DrawWalker::Visitor visit)
+    : visit_(std::move(visit)), walker_([this](const inspect::ExecutedDraw& draw) { noteShaders(draw); }) {}
+
+void Execution::consume(const Call& call) {
+    if (isSubmit(call.id)) {
+        drawsBeforeSubmit_ = draws();
+        shadersFrom_.clear();
+        queue_ = queues_[call.subject()];
+    } else if (const auto* get = call.as<args::vkGetDeviceQueue>()) {
+        queues_[bitsOf(*get->pQueue)] = {get->device, get->queueFamilyIndex};
+    } else if (const auto* get2 = call.as<args::vkGetDeviceQueue2>()) {
+        queues_[bitsOf(*get2->pQueue)] = {get2->device, get2->pQueueInfo->queueFamilyIndex};
+    }
+    walker_.consume(call);
+    resources_.consume(call);
+    descriptorSets_.consume(call);
+    recordings_.consume(call);
+
+    if (!isSubmit(call.id)) return;
+    uint64_t recorded = drawsBeforeSubmit_;
+    for (VkCommandBuffer handle : submittedCommandBuffers(call)) recorded += recordings_.drawsIn(handle);
+    if (recorded != draws())
+        throw Error("the trace submits a command buffer that is not fit to be submitted");
+}
+
+void Execution::noteShaders(const inspect::ExecutedDraw& draw) {
+    ShaderWrites shaders{draw.bindPoint};
+    for (const inspect::BoundStage& bound : draw.stages()) {
+        const inspect::Reflection& reflection = bound.stage->reflection();
+        shaders.isUnknown |= !reflection.problem.empty();
+        shaders.throughAddresses |= reflection.usesDeviceAddresses;
+        for (const auto& [set, binding] : reflection.writtenBindings)
+            shaders.bindings.emplace_back(set, binding);
+    }
+    std::ranges::sort(shaders.bindings);
+    shaders.bindings.erase(std::unique(shaders.bindings.begin(), shaders.bindings.end()),
+                           shaders.bindings.end());
+    if (shadersFrom_.empty() || shadersFrom_.rbegin()->second != shaders)
+        shadersFrom_[draw.number] = std::move(shaders);
+    if (visit_) visit_(draw);
+}
+
+const ShaderWrites& Execution::shadersOf(uint64_t draw) const {
+    return std::prev(shadersFrom_.upper_bound(draw))->second;
+}
+
+void Cursor::apply(const Call& command) {
+    if (command.info().isDraw) {
+        ++nextDraw_;
+    } else if (command.id == CommandId::vkCmdBeginTransformFeedbackEXT ||
+               command.id == CommandId::vkCmdEndTransformFeedbackEXT) {
+        feedsBack_ = command.id == CommandId::vkCmdBeginTransformFeedbackEXT;
+        writes_.reset();
+    } else if (pass_.apply(command) || bound_.apply(command)) {
+        writes_.reset();
+    }
+}
+
+const std::shared_ptr<const Writes>& Cursor::writes() {
+    const ShaderWrites& shaders = execution_.shadersOf(nextDraw_ - 1);
+    if (writes_ && shaders_ == &shaders) return writes_;
+    shaders_ = &shaders;
+
+    Writes writes;
+    if (feedsBack_) {
+        // A pause of the pass would lose the place in the feedback buffers.
+        writes.gaps.emplace_back("anything, during transform feedback");
+    } else {
+        if (shaders.point == inspect::BindPoint::Graphics)
+            pass_.addAttachments(execution_.resources(), writes);
+        addStorage(shaders, writes);
+    }
+    return writes_ = std::make_shared<const Writes>(std::move(writes));
+}
+
+void Cursor::addStorage(const ShaderWrites& shaders, Writes& writes) const {
+    const Resources& resources = execution_.resources();
+    if (shaders.isUnknown) writes.gaps.emplace_back("the storage of a shader that cannot be read");
+    for (const auto& [set, binding] : shaders.bindings) {
+        for (const auto& [element, descriptor] : bound_.at(shaders.point, set, binding)) {
+            std::string role = fmt::format("set {}, binding {}", set, binding);
+            if (element != 0) role += fmt::format("[{}]", element);
+            if (const auto* image = std::get_if<VkDescriptorImageInfo>(&descriptor)) {
+                writes.addImage(resources, std::move(role), {image->imageView, image->imageLayout});
+            } else if (const auto* buffer = std::get_if<VkDescriptorBufferInfo>(&descriptor)) {
+                writes.addBuffer(resources, std::move(role), {buffer->buffer, buffer->offset, buffer->range});
+            } else if (const BufferRange* texels = resources.bufferView(std::get<VkBufferView>(descriptor))) {
+                writes.addBuffer(resources, std::move(role), *texels);
+            }
+        }
+    }
+    if (!shaders.throughAddresses) return;
+    size_t count = 0;
+    for (const auto& [buffer, device] : resources.addressed()) {
+        if (device != execution_.queue().device) continue;
+        writes.addBuffer(resources, fmt::format("addressable buffer {}", count++),
+                         {handleFrom<VkBuffer>(buffer)});
+    }
+}
+
+}  // namespace pcap::search

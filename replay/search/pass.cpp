@@ -1,0 +1,126 @@
+#include "replay/search/pass.hpp"
+
+#include <fmt/core.h>
+
+#include <bit>
+
+namespace pcap::search {
+namespace {
+
+std::string colorRole(size_t index) {
+    return fmt::format("color attachment {}", index);
+}
+
+const char* depthStencilRole(VkImageAspectFlags aspect) {
+    return aspect == VK_IMAGE_ASPECT_DEPTH_BIT ? "depth attachment" : "stencil attachment";
+}
+
+uint32_t layersDrawn(uint32_t layers, uint32_t viewMask) {
+    return viewMask != 0 ? static_cast<uint32_t>(std::bit_width(viewMask)) : layers;
+}
+
+bool isForOneAspect(VkImageLayout layout) {
+    return layout == VK_IMAGE_LAYOUT_DEPTH_ATTACHMENT_OPTIMAL ||
+           layout == VK_IMAGE_LAYOUT_DEPTH_READ_ONLY_OPTIMAL ||
+           layout == VK_IMAGE_LAYOUT_STENCIL_ATTACHMENT_OPTIMAL ||
+           layout == VK_IMAGE_LAYOUT_STENCIL_READ_ONLY_OPTIMAL;
+}
+
+bool isPresent(const VkRenderingAttachmentInfo* attachment) {
+    return attachment != nullptr && attachment->imageView != VK_NULL_HANDLE;
+}
+
+}  // namespace
+
+const VkRenderPassBeginInfo* renderPassBegunBy(const Call& command) {
+    if (const auto* begin = command.as<args::vkCmdBeginRenderPass>()) return begin->pRenderPassBegin;
+    if (const auto* begin = command.as<args::vkCmdBeginRenderPass2>()) return begin->pRenderPassBegin;
+    return nullptr;
+}
+
+bool beginsPass(const Call& command) {
+    return renderPassBegunBy(command) != nullptr || command.id == CommandId::vkCmdBeginRendering;
+}
+
+bool nextsSubpass(const Call& command) {
+    return command.id == CommandId::vkCmdNextSubpass || command.id == CommandId::vkCmdNextSubpass2;
+}
+
+bool endsPass(const Call& command) {
+    return command.id == CommandId::vkCmdEndRenderPass || command.id == CommandId::vkCmdEndRenderPass2 ||
+           command.id == CommandId::vkCmdEndRendering;
+}
+
+bool Pass::apply(const Call& command) {
+    if (nextsSubpass(command)) {
+        ++subpass_;
+        return true;
+    }
+    if (!beginsPass(command) && !endsPass(command)) return false;
+    const auto* begin = command.as<args::vkCmdBeginRendering>();
+    rendering_ = begin != nullptr ? begin->pRenderingInfo : nullptr;
+    renderPass_ = renderPassBegunBy(command);
+    subpass_ = 0;
+    return true;
+}
+
+void Pass::addAttachments(const Resources& resources, Writes& writes) const {
+    if (renderPass_ != nullptr) addSubpassAttachments(resources, writes);
+    if (rendering_ != nullptr) addRenderingAttachments(resources, writes);
+}
+
+void Pass::addSubpassAttachments(const Resources& resources, Writes& writes) const {
+    const RenderPass* pass = resources.renderPass(renderPass_->renderPass);
+    const Framebuffer* framebuffer = resources.framebuffer(renderPass_->framebuffer);
+    if (pass == nullptr || framebuffer == nullptr || subpass_ >= pass->subpasses.size()) {
+        writes.gaps.emplace_back("the attachments of a render pass that is not valid");
+        return;
+    }
+    std::span<const VkImageView> views = framebuffer->attachments;
+    if (const auto* given = findInChain<VkRenderPassAttachmentBeginInfo>(
+            renderPass_->pNext, VK_STRUCTURE_TYPE_RENDER_PASS_ATTACHMENT_BEGIN_INFO)) {
+        if (given->attachmentCount != 0) views = {given->pAttachments, given->attachmentCount};
+    }
+
+    const Subpass& subpass = pass->subpasses[subpass_];
+    const auto add = [&](std::string role, uint32_t attachment, VkImageAspectFlags aspect) {
+        if (attachment >= views.size()) return;
+        writes.addImage(resources, std::move(role),
+                        {.view = views[attachment],
+                         .aspect = aspect,
+                         .area = renderPass_->renderArea,
+                         .layers = layersDrawn(framebuffer->layers, subpass.viewMask)});
+    };
+    for (size_t index = 0; index < subpass.colors.size(); ++index) {
+        add(colorRole(index), subpass.colors[index], VK_IMAGE_ASPECT_COLOR_BIT);
+    }
+    add(depthStencilRole(VK_IMAGE_ASPECT_DEPTH_BIT), subpass.depthStencil, VK_IMAGE_ASPECT_DEPTH_BIT);
+    if (subpass.keepsStencil) {
+        add(depthStencilRole(VK_IMAGE_ASPECT_STENCIL_BIT), subpass.depthStencil, VK_IMAGE_ASPECT_STENCIL_BIT);
+    }
+}
+
+void Pass::addRenderingAttachments(const Resources& resources, Writes& writes) const {
+    const VkRenderingAttachmentInfo* depth = rendering_->pDepthAttachment;
+    const VkRenderingAttachmentInfo* stencil = rendering_->pStencilAttachment;
+    const bool layoutsDiffer =
+        isPresent(depth) && isPresent(stencil) && depth->imageLayout != stencil->imageLayout;
+    const auto add = [&](std::string role, const VkRenderingAttachmentInfo* attachment,
+                         VkImageAspectFlags aspect) {
+        if (!isPresent(attachment)) return;
+        writes.addImage(resources, std::move(role),
+                        {.view = attachment->imageView,
+                         .layout = attachment->imageLayout,
+                         .aspect = aspect,
+                         .hasOwnLayout = layoutsDiffer || isForOneAspect(attachment->imageLayout),
+                         .area = rendering_->renderArea,
+                         .layers = layersDrawn(rendering_->layerCount, rendering_->viewMask)});
+    };
+    for (size_t index = 0; index < rendering_->colorAttachmentCount; ++index) {
+        add(colorRole(index), &rendering_->pColorAttachments[index], VK_IMAGE_ASPECT_COLOR_BIT);
+    }
+    add(depthStencilRole(VK_IMAGE_ASPECT_DEPTH_BIT), depth, VK_IMAGE_ASPECT_DEPTH_BIT);
+    add(depthStencilRole(VK_IMAGE_ASPECT_STENCIL_BIT), stencil, VK_IMAGE_ASPECT_STENCIL_BIT);
+}
+
+}  // namespace pcap::search

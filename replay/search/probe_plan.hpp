@@ -1,0 +1,47 @@
+// Chooses the draws to look at in each round of a search. A difference can be painted over, so halving alone
+// proves nothing: an answer is sure only when every draw before it was looked at.
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <span>
+#include <vector>
+
+namespace pcap::search {
+
+struct SearchLimits {
+    uint64_t roundSize = uint64_t{256} << 20;  // the bytes that one replay copies, unless one draw needs more
+    uint64_t roundsToBeSure = 4;               // spent on draws that the search itself can do without
+};
+
+class ProbePlan {
+public:
+    // The bytes that a look at each draw copies, or 0 for a draw not to look at.
+    ProbePlan(std::vector<uint64_t> costs, const SearchLimits& limits);
+
+    // In order. Empty when the search is over.
+    std::vector<uint64_t> nextRound();
+    // The first draw of that round that differed.
+    void record(uint64_t differingDraw) { found_ = differingDraw; }
+
+    std::optional<uint64_t> found() const { return found_; }
+    // The draws before it that were not looked at.
+    std::vector<uint64_t> open() const;
+
+private:
+    using Draws = std::span<const uint64_t>;
+
+    std::vector<uint64_t> choose(Draws draws);
+    Draws justBeforeFound(Draws draws) const;
+    uint64_t costOf(Draws draws) const;
+    std::vector<uint64_t> prefix(Draws draws, uint64_t budget) const;
+    std::vector<uint64_t> sample(Draws draws, uint64_t budget, bool withLast) const;
+
+    std::vector<uint64_t> costs_;
+    std::vector<bool> seen_;
+    SearchLimits limits_;
+    std::optional<uint64_t> found_;
+    uint64_t rounds_ = 0;
+};
+
+}  // namespace pcap::search

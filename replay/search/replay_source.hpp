@@ -1,0 +1,48 @@
+// Replays, and the references that they bring to light, as sides of a comparison.
+#pragma once
+
+#include "replay/compare/source.hpp"
+#include "replay/run/process.hpp"
+#include "replay/run/replay.hpp"
+
+namespace pcap::search {
+
+// list() replays for the hashes, and fetch() again for the bytes, which also shows what is unstable.
+class ReplaySource final : public compare::Source {
+public:
+    ReplaySource(run::Job job, std::string label) : job_(std::move(job)), label_(std::move(label)) {}
+
+    std::string label() const override { return label_; }
+    compare::Listing list() override;
+    std::optional<compare::Listing> fetch(std::span<const size_t> places) override;
+    std::optional<compare::Content> read(size_t place) override;
+
+    std::optional<compare::Content> readReference(size_t place) const;
+    const run::Job& job() const { return job_; }
+    // Of the first replay, which happens now if it has not yet.
+    const run::Result& result();
+
+private:
+    std::optional<compare::Content> contentOf(size_t place, const std::filesystem::path& file) const;
+
+    run::Job job_;
+    std::string label_;
+    std::optional<run::Result> first_;
+    run::Result fetched_;
+    std::optional<run::TemporaryFolder> folder_;
+};
+
+// For comparison with `replay` itself, whose fetch() brings the bytes of both.
+class ReferenceSource final : public compare::Source {
+public:
+    explicit ReferenceSource(ReplaySource& replay) : replay_(replay) {}
+
+    std::string label() const override { return "the trace's reference"; }
+    compare::Listing list() override;
+    std::optional<compare::Content> read(size_t place) override { return replay_.readReference(place); }
+
+private:
+    ReplaySource& replay_;
+};
+
+}  // namespace pcap::search

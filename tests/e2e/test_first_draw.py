@@ -1,0 +1,108 @@
+"""The search for the first draw whose results differ. Every replay in it must be valid Vulkan."""
+
+import pytest
+
+from support import LAVAPIPE, LAVAPIPE_25, SWIFTSHADER
+
+MODES = ["plain", "secondaries", "subpasses", "dynamic", "suspended", "multiview", "query"]
+
+
+@pytest.fixture
+def search(pcap):
+    """Gives the first draw, what it wrote, and the doubts, among which is any broken rule."""
+    def find(*arguments, **options):
+        result = pcap.json("diff", *arguments, "--validate", expect=1, **options)
+        found = result["search"]
+        assert found["certain"] == (found["doubts"] == [])
+        return result["first_draw"], found.get("written", {}).get("name", "").split(" (")[0], found["doubts"]
+
+    return find
+
+
+@pytest.mark.parametrize("mode", MODES)
+def test_inside_a_render_pass(search, stripes, mode):
+    traces = [stripes("--mode", mode), stripes("--mode", mode, "--odd", 5)]
+    assert search(*traces) == (5, "color attachment 0", [])
+
+
+@pytest.mark.parametrize("other", [LAVAPIPE_25, SWIFTSHADER], ids=["lavapipe25", "swiftshader"])
+@pytest.mark.parametrize("mode", ["secondaries", "suspended"])
+def test_a_mutation_on_the_other_drivers(search, stripes, mode, other):
+    assert search(stripes("--mode", mode), "--set-push", "color=0,0,1,1@draw=1,6", driver=other) == (
+        1, "color attachment 0", [])
+
+
+def test_a_buffer_that_is_submitted_three_times(search, stripes):
+    assert search(stripes("--mode", "resubmitted"), "--set-push", "color=0,0,1,1@draw=11") == (
+        11, "color attachment 0", [])
+
+
+def test_a_changed_value_with_no_effect_is_passed_over(search, relay):
+    assert search(relay("storage"), "--set-push", "wobble=-0.0@draw=0", "--set-push", "addend=5@draw=2")[0] == 2
+
+
+def test_depth_counts_before_it_shows(search, stripes):
+    assert search(stripes("--near", 99), stripes("--near", 3)) == (3, "depth attachment", [])
+
+
+def test_a_difference_that_is_painted_over_counts(search, stripes):
+    assert search(stripes("--cover", 2), stripes("--cover", 2, "--hidden", 1, "--odd", 6))[0] == 1
+
+
+def test_what_cannot_be_examined_is_said(search, stripes):
+    draw, written, doubts = search(stripes("--mode", "multisampled"), stripes("--mode", "multisampled", "--odd", 5))
+    assert (draw, written) == (5, "color attachment 0")
+    assert doubts == ["draw 0 can write what is not examined: multisampled depth or stencil"]
+
+
+def test_a_long_search_says_that_it_skipped_draws(pcap, stripes):
+    large = ("--size", 1024, "--draws", 256)
+    result = pcap.json("diff", stripes(*large), stripes(*large, "--odd", 241), expect=1)
+    assert (result["first_draw"], result["search"]["certain"]) == (241, False)
+    assert "overwritten" in result["search"]["doubts"][0] and result["search"]["rounds"] == 2
+
+    scoped = pcap.json("diff", stripes(*large), "--set-push", "color=0,0,1,1@draw=254", expect=1)
+    assert (scoped["first_draw"], scoped["search"]["certain"], scoped["search"]["rounds"]) == (254, True, 1)
+
+
+@pytest.mark.parametrize("leg", range(4), ids=["dynamic buffer", "image", "texel buffer", "buffer"])
+def test_each_kind_of_storage(search, relay, leg):
+    assert search(relay("storage"), relay("storage", "--odd", leg)) == (leg, f"set 0, binding {leg}", [])
+
+
+def test_a_write_through_an_address(search, relay):
+    assert search(relay("address"), relay("address", "--odd", 2)) == (2, "addressable buffer 0", [])
+
+
+def test_work_that_is_submitted_before_its_signal(search, relay):
+    assert search(relay("storage", "--late"), "--set-push", "addend=3@draw=1") == (1, "set 0, binding 1", [])
+
+
+def test_a_difference_that_no_draw_makes(search, relay):
+    assert search(relay("storage", "--fill", 1), relay("storage", "--fill", 2)) == (None, "", [])
+
+
+def test_a_specialization_constant(search, sample_trace):
+    draw, _, doubts = search(sample_trace("specialization"), "--spec", "gain=0.125")
+    assert (draw, doubts) == (0, [])
+
+
+def test_a_member_of_ffmpeg_changes_its_picture(pcap, real_trace):
+    trace = real_trace("ffmpeg")
+    result = pcap.json("diff", trace, "--set-push", "dist=1.5,1.5@draw=7", "--validate", expect=1)
+    assert (result["first_draw"], result["search"]["doubts"]) == (7, [])
+    [value] = [value for value in result["search"]["values"] if value["name"] == "dist"]
+    assert value["before"] != value["after"] == "(1.5, 1.5)"
+
+    plain = pcap.readbacks(trace)
+    mutated = pcap.readbacks(trace, "--set-push", "dist=1.5,1.5@draw=7")
+    pixels = [sum(a[at:at + 4] != b[at:at + 4] for at in range(0, len(a), 4)) if a != b else 0
+              for a, b in zip(plain, mutated)]
+    assert [output["differing"] for output in result["outputs"]] == pixels
+    assert [count > 1000 for count in pixels if count] == [True]
+
+
+@pytest.mark.parametrize("name, other", [("libplacebo", SWIFTSHADER), ("vkcube", SWIFTSHADER)])
+def test_real_programs_on_two_drivers(search, real_trace, name, other):
+    draw, written, doubts = search(real_trace(name), "--driver", LAVAPIPE, "--driver", other, "--frames", "0-2")
+    assert draw is not None and written and doubts == []

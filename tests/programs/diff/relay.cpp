@@ -1,0 +1,157 @@
+// Dispatches that hand numbers on, each through another kind of storage.
+//   relay storage [--odd DRAW] [--wobble DRAW] [--submits N] [--clock] [--late] [--fill N]
+//   relay address [--odd DRAW]
+//   relay idle
+// --clock adds an output that holds a timestamp, --late submits the work before what it waits for is
+// signalled, and --fill ends by writing a word of the result with no draw.
+#include "samples/kit/kit.hpp"
+#include "shaders/relay.comp.h"
+#include "shaders/relay_address.comp.h"
+
+namespace {
+
+constexpr VkShaderStageFlags kCompute = VK_SHADER_STAGE_COMPUTE_BIT;
+constexpr uint32_t kNone = UINT32_MAX;
+constexpr uint32_t kLegs = 4;
+constexpr uint32_t kBytes = 64;
+constexpr uint32_t kSliceOffset = 512;
+
+struct Leg {
+    uint32_t leg;
+    uint32_t addend;
+    float wobble;
+    uint32_t spins;
+};
+
+uint32_t addendOf(const kit::Program& program, uint32_t draw) {
+    return draw == program.count("--odd", kNone) ? 7 : 1;
+}
+
+kit::DescriptorSet makeRelaySet(kit::Gpu& gpu, const kit::Image& picture, const kit::Buffer& result) {
+    constexpr VkDescriptorType kTypes[] = {
+        VK_DESCRIPTOR_TYPE_STORAGE_BUFFER_DYNAMIC, VK_DESCRIPTOR_TYPE_STORAGE_IMAGE,
+        VK_DESCRIPTOR_TYPE_STORAGE_TEXEL_BUFFER, VK_DESCRIPTOR_TYPE_STORAGE_BUFFER};
+    std::vector<VkDescriptorSetLayoutBinding> bindings;
+    for (uint32_t binding = 0; binding < kLegs; ++binding)
+        bindings.push_back({binding, kTypes[binding], 1, kCompute});
+    const kit::DescriptorSet set = kit::makeSet(gpu, bindings);
+
+    const VkDescriptorBufferInfo buffers[] = {
+        {kit::makeBuffer(gpu, kSliceOffset + kBytes, VK_BUFFER_USAGE_STORAGE_BUFFER_BIT).handle, 0, kBytes},
+        {result.handle, 0, VK_WHOLE_SIZE}};
+    const VkDescriptorImageInfo image{VK_NULL_HANDLE, picture.view, VK_IMAGE_LAYOUT_GENERAL};
+    VkBufferView texels =
+        gpu.create(vkCreateBufferView, vkDestroyBufferView,
+                   {VK_STRUCTURE_TYPE_BUFFER_VIEW_CREATE_INFO, nullptr, 0,
+                    kit::makeBuffer(gpu, kBytes, VK_BUFFER_USAGE_STORAGE_TEXEL_BUFFER_BIT).handle,
+                    VK_FORMAT_R32_UINT, 0, VK_WHOLE_SIZE});
+    for (uint32_t binding = 0; binding < kLegs; ++binding) {
+        const VkWriteDescriptorSet write{VK_STRUCTURE_TYPE_WRITE_DESCRIPTOR_SET,
+                                         nullptr,
+                                         set.handle,
+                                         binding,
+                                         0,
+                                         1,
+                                         kTypes[binding],
+                                         &image,
+                                         &buffers[binding == 0 ? 0 : 1],
+                                         &texels};
+        vkUpdateDescriptorSets(gpu.device, 1, &write, 0, nullptr);
+    }
+    return set;
+}
+
+void recordClock(kit::Gpu& gpu, VkCommandBuffer commands) {
+    VkQueryPool queries =
+        gpu.create(vkCreateQueryPool, vkDestroyQueryPool,
+                   {VK_STRUCTURE_TYPE_QUERY_POOL_CREATE_INFO, nullptr, 0, VK_QUERY_TYPE_TIMESTAMP, 1});
+    vkCmdResetQueryPool(commands, queries, 0, 1);
+    vkCmdWriteTimestamp(commands, VK_PIPELINE_STAGE_BOTTOM_OF_PIPE_BIT, queries, 0);
+    vkCmdCopyQueryPoolResults(commands, queries, 0, 1, kit::makeBuffer(gpu, 8).handle, 0, 8,
+                              VK_QUERY_RESULT_64_BIT | VK_QUERY_RESULT_WAIT_BIT);
+}
+
+void submitBeforeSignal(kit::Gpu& gpu, VkCommandBuffer commands) {
+    const VkSemaphoreTypeCreateInfo type{VK_STRUCTURE_TYPE_SEMAPHORE_TYPE_CREATE_INFO, nullptr,
+                                         VK_SEMAPHORE_TYPE_TIMELINE};
+    VkSemaphore gate =
+        gpu.create(vkCreateSemaphore, vkDestroySemaphore, {VK_STRUCTURE_TYPE_SEMAPHORE_CREATE_INFO, &type});
+    const VkSemaphoreSubmitInfo wait{VK_STRUCTURE_TYPE_SEMAPHORE_SUBMIT_INFO, nullptr, gate, 1,
+                                     VK_PIPELINE_STAGE_2_ALL_COMMANDS_BIT};
+    const VkCommandBufferSubmitInfo work{VK_STRUCTURE_TYPE_COMMAND_BUFFER_SUBMIT_INFO, nullptr, commands};
+    const VkSubmitInfo2 submit{VK_STRUCTURE_TYPE_SUBMIT_INFO_2, nullptr, 0, 1, &wait, 1, &work};
+    kit::check(vkQueueSubmit2(gpu.queue, 1, &submit, VK_NULL_HANDLE));
+    const VkSemaphoreSignalInfo signal{VK_STRUCTURE_TYPE_SEMAPHORE_SIGNAL_INFO, nullptr, gate, 1};
+    kit::check(vkSignalSemaphore(gpu.device, &signal));
+    kit::check(vkQueueWaitIdle(gpu.queue));
+}
+
+void throughStorage(const kit::Program& program) {
+    VkPhysicalDeviceVulkan12Features older{.sType = VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_VULKAN_1_2_FEATURES,
+                                           .timelineSemaphore = VK_TRUE};
+    const VkPhysicalDeviceVulkan13Features features{
+        .sType = VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_VULKAN_1_3_FEATURES,
+        .pNext = &older,
+        .synchronization2 = VK_TRUE};
+    kit::Gpu gpu({.features = &features});
+    const kit::Image picture = kit::makeImage(gpu, {16, 1}, VK_FORMAT_R32_UINT, VK_IMAGE_USAGE_STORAGE_BIT);
+    const kit::Buffer result = kit::makeBuffer(gpu, kBytes);
+    const kit::DescriptorSet set = makeRelaySet(gpu, picture, result);
+    VkPipelineLayout layout = kit::makeLayout(gpu, {{kCompute, 0, sizeof(Leg)}}, set.layout);
+    VkPipeline pipeline = kit::makeComputePipeline(gpu, layout, relay_comp);
+
+    VkCommandBuffer commands = gpu.record([&](VkCommandBuffer recording) {
+        kit::transition(recording, picture.handle, VK_IMAGE_LAYOUT_UNDEFINED, VK_IMAGE_LAYOUT_GENERAL);
+        vkCmdBindPipeline(recording, VK_PIPELINE_BIND_POINT_COMPUTE, pipeline);
+        vkCmdBindDescriptorSets(recording, VK_PIPELINE_BIND_POINT_COMPUTE, layout, 0, 1, &set.handle, 1,
+                                &kSliceOffset);
+        for (uint32_t leg = 0; leg < kLegs; ++leg) {
+            const float wobble = leg == program.count("--wobble", kNone) ? 1.7f : 0;
+            kit::push(recording, layout, kCompute, 0, Leg{leg, addendOf(program, leg), wobble});
+            vkCmdDispatch(recording, 1, 1, 1);
+            kit::fullBarrier(recording);
+        }
+        if (program.has("--fill"))
+            vkCmdFillBuffer(recording, result.handle, 0, 4, program.count("--fill", 0));
+        if (program.has("--clock")) recordClock(gpu, recording);
+    });
+    if (program.has("--late")) {
+        submitBeforeSignal(gpu, commands);
+    } else {
+        for (uint32_t submits = program.count("--submits", 1); submits != 0; --submits)
+            gpu.submitAndWait(commands);
+    }
+    program.report(result.bytes);
+}
+
+void throughAddress(const kit::Program& program) {
+    const VkPhysicalDeviceVulkan12Features features{
+        .sType = VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_VULKAN_1_2_FEATURES, .bufferDeviceAddress = VK_TRUE};
+    kit::Gpu gpu({.features = &features});
+    const VkMemoryAllocateFlagsInfo flags{VK_STRUCTURE_TYPE_MEMORY_ALLOCATE_FLAGS_INFO, nullptr,
+                                          VK_MEMORY_ALLOCATE_DEVICE_ADDRESS_BIT};
+    const kit::Buffer sums = kit::bindHostMemory(
+        gpu, kit::makeUnboundBuffer(gpu, kBytes, VK_BUFFER_USAGE_SHADER_DEVICE_ADDRESS_BIT), kBytes, &flags);
+    VkPipelineLayout layout = kit::makeLayout(gpu, {{kCompute, 0, 12}});
+    VkPipeline pipeline = kit::makeComputePipeline(gpu, layout, relay_address_comp);
+    gpu.run([&](VkCommandBuffer commands) {
+        vkCmdBindPipeline(commands, VK_PIPELINE_BIND_POINT_COMPUTE, pipeline);
+        kit::push(commands, layout, kCompute, 0, kit::addressOf(gpu, sums));
+        for (uint32_t leg = 0; leg < kLegs; ++leg) {
+            kit::push(commands, layout, kCompute, 8, addendOf(program, leg));
+            vkCmdDispatch(commands, 1, 1, 1);
+            kit::fullBarrier(commands);
+        }
+    });
+    program.report(sums.bytes);
+}
+
+void idle(const kit::Program& /*program*/) {
+    kit::Gpu().run([](VkCommandBuffer /*commands*/) {});
+}
+
+}  // namespace
+
+int main(int argc, char** argv) {
+    return kit::run(argc, argv, {{"storage", throughStorage}, {"address", throughAddress}, {"idle", idle}});
+}

@@ -1,0 +1,1 @@
+pcap_add_unit_test(compare_tests SOURCES picture_test.cpp comparison_test.cpp LIBRARIES pcap_compare)

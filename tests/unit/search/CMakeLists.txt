@@ -1,0 +1,1 @@
+pcap_add_unit_test(search_tests SOURCES search_test.cpp LIBRARIES pcap_search)
