@@ -317,9 +317,10 @@ private:
             const bool named = !name.empty();
             if (!named) name = fmt::format("offset_{}", offset);
             if (!names.insert(name).second) name += fmt::format("_{}", index);
+            const bool hasMatrix = has_member_decoration(type.self, index, spv::DecorationMatrixStride);
             const Placement inner{place.path.empty() ? name : place.path + "." + name, place.offset + offset,
                                   place.depth + 1,
-                                  get_member_decoration(type.self, index, spv::DecorationMatrixStride),
+                                  hasMatrix ? type_struct_member_matrix_stride(type, index) : 0,
                                   has_member_decoration(type.self, index, spv::DecorationRowMajor)};
             Member member = expand(type.member_types[index], inner);
             member.name = std::move(name);

@@ -72,7 +72,8 @@ class Script:
     def add(self, *words):
         """One line; those with no method here are end, next_subpass, end_pass, begin_rendering,
         end_rendering, begin_label TEXT, end_label, execute, submit, destroy_buffer and name OBJECT TEXT."""
-        self.lines.append(" ".join("x" + word.hex() if isinstance(word, bytes) else str(word) for word in words))
+        self.lines.append(" ".join("x" + word.hex() if isinstance(word, bytes) else str(word)
+                                   for word in words))
 
     def make(self, verb, *words):
         name = f"{verb}{len(self.lines)}"

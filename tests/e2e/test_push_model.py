@@ -1,0 +1,169 @@
+"""Random valid layouts and pushes: shaders see what `dump --draws` says, before and after each rewrite."""
+
+import random
+
+import pytest
+
+from push_script import COMPUTE, FRAGMENT, STAGE_NAMES, VERTEX, Script, uints
+from support import LAVAPIPE, VALIDATION, run, validation_ids
+
+SEEDS = [1, 2, 3]
+REWRITES = ["repush", "split", "prefill=0xdeadbeef", "rebind", "prune", "shift=32", "merge-ranges", "to-ubo",
+            "bake-spec"]
+# Leaves room for the shift on a device with 128 bytes.
+WORD_COUNT = 24
+
+
+def flattened(value):
+    if isinstance(value, (dict, list)):
+        return [word for part in (value.values() if isinstance(value, dict) else value)
+                for word in flattened(part)]
+    return [value]
+
+
+class RandomProgram:
+    """It tracks only which words are still to be pushed; the values that shaders see come from the driver."""
+
+    def __init__(self, folder, seed):
+        self.random = random.Random(seed)
+        self.script = Script(folder)
+        self.families = [self.make_family() for _ in range(3)]
+        self.written = {}  # (stage, word): the ranges that it was pushed with
+        self.executed = []  # (submit, slot, {stage: the words of its block})
+        self.submits = 0
+        secondaries = [self.record("secondary", []) for _ in range(2)]
+        primaries = [self.record("primary", secondaries) for _ in range(2)]
+        for commands, draws in (primaries[0], primaries[1], primaries[0]):
+            self.script.add("submit", commands)
+            self.executed += [(self.submits, *draw) for draw in draws]
+            self.submits += 1
+
+    def make_family(self):
+        """Two compatible layouts, and a pipeline for each bind point."""
+        groups = self.random.choice([[VERTEX, FRAGMENT, COMPUTE], [VERTEX | FRAGMENT, COMPUTE],
+                                     [VERTEX | COMPUTE, FRAGMENT], [VERTEX | FRAGMENT | COMPUTE]])
+        ranges = {}
+        for stages in groups:
+            first = self.random.randrange(WORD_COUNT)
+            ranges[stages] = range(first, self.random.randint(first + 1, WORD_COUNT))
+        listed = [(stages, 4 * words.start, 4 * len(words)) for stages, words in ranges.items()]
+        layouts = [self.script.layout(*listed) for _ in range(2)]
+        stages, blocks = {}, {}
+        for stage in STAGE_NAMES:
+            [words] = [words for group, words in ranges.items() if group & stage]
+            stages[stage], blocks[stage] = self.make_stage(stage, words)
+        return {"ranges": ranges, "layouts": layouts, "blocks": blocks,
+                COMPUTE: self.script.compute(layouts[0], stages[COMPUTE]),
+                VERTEX | FRAGMENT: self.script.graphics(layouts[1], stages[VERTEX], stages[FRAGMENT])}
+
+    def make_stage(self, stage, words):
+        """Its block has gaps. After the block's words, it writes a specialization constant."""
+        members, reads, read_words = [], [], []
+        word = self.random.choice(words[:3])
+        while word < words.stop:
+            count = self.random.randint(1, min(4, words.stop - word))
+            is_vector = count > 1 and word % 4 == 0
+            name = f"m{word}"
+            members.append(f"layout(offset = {4 * word}) " +
+                           (f"uvec{count} {name};" if is_vector else f"uint {name}[{count}];"))
+            reads += [f"pc.{name}[{index}]" for index in range(count)]
+            read_words += range(word, word + count)
+            word += count + self.random.choice([0, 0, 2])
+        made = self.script.stage(stage, " ".join(members), [*reads, "mark"],
+                                 stripped=self.random.random() < 0.3,
+                                 declarations="layout(constant_id = 5) const uint mark = 11;",
+                                 data=self.random.randbytes(4),
+                                 entries=[(5, 0, 4)] * self.random.randint(0, 1))
+        return made, read_words
+
+    def push(self, family, word):
+        """A valid push of that word and some neighbours: all lie in the same ranges."""
+        def stages_at(each):
+            return sum(stages for stages, words in family["ranges"].items() if each in words)
+
+        first = last = word
+        while stages_at(first - 1) == stages_at(word) and self.random.random() < 0.75:
+            first -= 1
+        while stages_at(last + 1) == stages_at(word) and self.random.random() < 0.75:
+            last += 1
+        words = range(first, last + 1)
+        self.script.push(self.random.choice(family["layouts"]), stages_at(word), 4 * first,
+                         uints(*(self.random.getrandbits(32) for _ in words)))
+        # Drivers that keep one array for all stages overwrite the other stages' words: `check` warns of that.
+        for stage in STAGE_NAMES:
+            for each in words:
+                self.written[stage, each] = family["ranges"] if stage & stages_at(word) else None
+
+    def prepare(self, family, stages):
+        """Binds and pushes, in any order and among stray ones, all that a draw needs."""
+        blocks = {stage: words for stage, words in family["blocks"].items() if stage & stages}
+        bind_first = self.random.random() < 0.5
+        if bind_first:
+            self.script.bind(family[stages])
+        for source in self.random.choices([family, family, *self.families], k=self.random.randint(0, 3)):
+            self.push(source, self.random.choice(self.random.choice(list(source["ranges"].values()))))
+        for stage, words in blocks.items():
+            for word in self.random.sample(words, len(words)):
+                if self.written.get((stage, word)) != family["ranges"]:
+                    self.push(family, word)
+        if not bind_first:
+            self.script.bind(self.random.choice(self.families)[stages])
+            self.script.bind(family[stages])
+        return blocks
+
+    def record(self, kind, secondaries):
+        commands, draws = self.script.begin(kind), []
+        self.written.clear()
+        family = self.random.choice(self.families)
+        for _ in range(24 if secondaries else 4):
+            if secondaries and self.random.random() < 0.1:
+                secondary, inner = self.random.choice(secondaries)
+                self.script.add("execute", secondary)
+                self.written.clear()
+                draws += inner
+            if self.random.random() < 0.3:
+                family = self.random.choice(self.families)
+            stages = self.random.choice([COMPUTE, VERTEX | FRAGMENT]) if secondaries else COMPUTE
+            blocks = self.prepare(family, stages)
+            if stages == COMPUTE:
+                draws.append((self.script.dispatch(), blocks))
+            else:
+                self.script.begin_pass()
+                draws.append((self.script.draw(), blocks))
+                self.script.add("end_pass")
+        self.script.add("end")
+        return commands, draws
+
+    def assert_model_agrees(self, pcap, trace):
+        shown = pcap.json_lines("dump", trace, "--draws")
+        assert len(shown) == len(self.executed)
+        for draw, (submit, slot, blocks) in zip(shown, self.executed):
+            for stage, words in blocks.items():
+                *pushed, mark = self.script.seen(submit, slot, stage, len(words) + 1)
+                name = STAGE_NAMES[stage]
+                if name in draw["push"]:
+                    assert flattened(draw["push"][name]) == pushed, (draw["draw"], name)
+                if name in draw["spec"]:
+                    assert flattened(draw["spec"][name]) == [mark], (draw["draw"], name)
+        assert [each for each in pcap.json("check", trace)["findings"]
+                if each["rule"] != "stage-blocks-clash"] == []
+        return shown
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_the_model_and_the_driver_agree_before_and_after_each_rewrite(pcap, tmp_path, driver, seed):
+    program = RandomProgram(tmp_path, seed)
+    trace = program.script.capture(pcap, driver)
+    if driver == LAVAPIPE:
+        assert validation_ids(run(*program.script.command(), env=VALIDATION)) == set()
+    before = program.assert_model_agrees(pcap, trace)
+    assert all(len(draw["push"]) == len(draw["spec"]) == len(draw["shaders"]) > 0 for draw in before)
+
+    for rewrite in REWRITES:
+        edited = tmp_path / f"{rewrite}.pcz"
+        pcap("edit", trace, "--rewrite", rewrite, "-o", edited)
+        assert len(pcap.verify(edited, driver=driver)["outputs"]) == program.submits
+        after = program.assert_model_agrees(pcap, edited)
+        for key, remover in [("push", "to-ubo"), ("spec", "bake-spec")]:
+            assert [list(draw[key]) for draw in after] == [
+                [] if rewrite == remover else list(draw[key]) for draw in before], rewrite
