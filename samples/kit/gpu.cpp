@@ -34,10 +34,10 @@ uint32_t findGeneralQueueFamily(VkPhysicalDevice physicalDevice) {
 
 }  // namespace
 
-void check(VkResult result, std::source_location place) {
+void check(VkResult result, const char* function, int line) {
     if (result >= VK_SUCCESS) return;
-    throw std::runtime_error("Vulkan error " + std::to_string(result) + " in " + place.function_name() +
-                             ", line " + std::to_string(place.line()));
+    throw std::runtime_error("Vulkan error " + std::to_string(result) + " in " + function + ", line " +
+                             std::to_string(line));
 }
 
 Gpu::Gpu(const GpuOptions& options)

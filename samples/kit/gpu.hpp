@@ -5,13 +5,12 @@
 
 #include <cstdint>
 #include <functional>
-#include <source_location>
 #include <vector>
 
 namespace kit {
 
-// Throws on an error code, naming the place.
-void check(VkResult result, std::source_location place = std::source_location::current());
+// Throws on an error code, naming the place. (Clang 14 has no std::source_location.)
+void check(VkResult result, const char* function = __builtin_FUNCTION(), int line = __builtin_LINE());
 
 struct GpuOptions {
     uint32_t apiVersion = VK_API_VERSION_1_3;
@@ -46,10 +45,10 @@ public:
     // gpu.create(vkCreateFence, vkDestroyFence, {VK_STRUCTURE_TYPE_FENCE_CREATE_INFO})
     template <class Info, class Handle>
     Handle create(VkResult (*make)(VkDevice, const Info*, const VkAllocationCallbacks*, Handle*),
-                  Destroy<Handle> destroy, const Info& info,
-                  std::source_location place = std::source_location::current()) {
+                  Destroy<Handle> destroy, const Info& info, const char* function = __builtin_FUNCTION(),
+                  int line = __builtin_LINE()) {
         Handle handle = VK_NULL_HANDLE;
-        check(make(device, &info, nullptr, &handle), place);
+        check(make(device, &info, nullptr, &handle), function, line);
         return own(handle, destroy);
     }
 
