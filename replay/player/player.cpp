@@ -69,14 +69,15 @@ public:
         }
         if (state_ != State::Playing) return;
         const Plan& plan = plans_[static_cast<size_t>(call.id)];
-        if (plan.command->level != CommandLevel::Record) {
-            increment(progress_.calls);
-            progress_.command.store(call.id, std::memory_order_relaxed);
-        }
+        ++records_;
         if (plan.treatment != Treatment::Skip && wasDone(call, *plan.command)) {
+            progress_.records.store(records_, std::memory_order_relaxed);
+            progress_.command.store(call.id, std::memory_order_relaxed);
             guarded(Progress::Stage::InCall, &call, [&] { play(call, plan); });
         }
         counter_.consume(call);
+        progress_.calls.store(counts().calls, std::memory_order_relaxed);
+        progress_.draws.store(counts().draws, std::memory_order_relaxed);
         progress_.presents.store(counts().presents, std::memory_order_relaxed);
         progress_.submits.store(counts().submits, std::memory_order_relaxed);
     }
@@ -147,10 +148,7 @@ private:
 
     std::string placeOf(const Call* call) const {
         if (call == nullptr) return "the wait for the trace's last work";
-        const char* name = call->info().name;
-        if (call->info().level != CommandLevel::Record)
-            return fmt::format("{} (call {})", name, counts().calls);
-        return fmt::format("{} (before call {})", name, counts().calls);
+        return fmt::format("{} (call {})", call->info().name, records_ - 1);
     }
 
     void play(const Call& call, const Plan& plan) {
@@ -285,6 +283,7 @@ private:
     std::vector<std::unique_ptr<Topic>> topics_;
     std::vector<Plan> plans_;  // by CommandId
     std::unordered_map<uint64_t, std::string> staleRecordings_;
+    uint64_t records_ = 0;
     bool isRecording_ = false;
     bool hasNamelessObject_ = false;  // from a call that never returned
     State state_ = State::Playing;

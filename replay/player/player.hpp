@@ -47,7 +47,10 @@ struct Progress {
     enum class Stage : uint32_t { Outside, InCall, Finishing };
 
     std::atomic<uint64_t> steps;  // changes whenever the player gets on
-    std::atomic<uint64_t> calls;  // Vulkan calls begun
+    std::atomic<uint64_t>
+        records;                  // up to the latest that was played, with pcap's own, as `pcap dump` counts
+    std::atomic<uint64_t> calls;  // this and the next three as in TraceCounts
+    std::atomic<uint64_t> draws;
     std::atomic<uint64_t> presents;
     std::atomic<uint64_t> submits;
     std::atomic<CommandId> command;  // the latest

@@ -115,6 +115,7 @@ private:
             playOnce(job);
             keeper_->beginRepeats();
         }
+        keeper_->warnOfStaleFiles();
         if (window_ && window_->wasClosed()) {
             reporter_.warning("the window was closed, so the replay ended early");
         } else if (window_ && !window_->hasShownAnything()) {
@@ -124,7 +125,7 @@ private:
 
     void playOnce(const Job& job) {
         player_.reset();
-        progress_.get().calls = 0;
+
         player_ = std::make_unique<player::Player>(player::Settings{job.target.device, job.validate},
                                                    *keeper_, reporter_, progress_.get());
         Feeder feeder(*player_, job, window_ ? &*window_ : nullptr, end_);

@@ -1,8 +1,11 @@
 #include "replay/run/output_keeper.hpp"
 
+#include <fmt/core.h>
+
 #include "replay/compare/files.hpp"
 #include "replay/compare/png.hpp"
 #include "schema/bytes.hpp"
+#include "schema/text.hpp"
 
 namespace pcap::run {
 namespace {
@@ -27,6 +30,18 @@ OutputKeeper::OutputKeeper(const Job& job, bool tracePresents, EventWriter& even
     for (const std::filesystem::path& folder : {job.rawFolder, job.exportFolder}) {
         if (!folder.empty()) compare::createFolder(folder);
     }
+}
+
+void OutputKeeper::warnOfStaleFiles() const {
+    if (job_.exportFolder.empty()) return;
+    size_t count = 0;
+    for (const auto& entry : std::filesystem::directory_iterator(job_.exportFolder)) {
+        const std::string name = entry.path().filename().string();
+        if (name.starts_with("frame-") || name.starts_with("readback-")) ++count;
+    }
+    if (count <= exportedCount_) return;
+    events_.write(event::Warning{fmt::format("{} also holds {} files of another replay",
+                                             printable(job_.exportFolder.string()), count - exportedCount_)});
 }
 
 bool OutputKeeper::wants(const player::Output& output) {
@@ -67,8 +82,12 @@ bool OutputKeeper::keepsRaw(const player::Output& output) const {
 
 void OutputKeeper::exportFiles(const player::Output& output, std::span<const std::byte> bytes) {
     const std::optional<compare::Picture> picture = pictureOf(output, bytes);
-    if (picture) compare::writePng(job_.exportFolder / (output.name() + ".png"), *picture);
-    if (!picture || !isFrame(output)) compare::writeFile(job_.exportFolder / (output.name() + ".bin"), bytes);
+    const auto nextFile = [&](const char* suffix) {
+        ++exportedCount_;
+        return job_.exportFolder / (output.name() + suffix);
+    };
+    if (picture) compare::writePng(nextFile(".png"), *picture);
+    if (!picture || !isFrame(output)) compare::writeFile(nextFile(".bin"), bytes);
 }
 
 }  // namespace pcap::run

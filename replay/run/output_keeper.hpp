@@ -16,6 +16,10 @@ public:
     // From now on, outputs are only compared with those of the first loop.
     void beginRepeats() { isRepeat_ = true; }
 
+    // Outputs of another replay in the export folder would pass for this one's. They are the user's to
+    // remove.
+    void warnOfStaleFiles() const;
+
     bool wants(const player::Output& output) override;
     void take(const player::Output& output, std::span<const std::byte> bytes) override;
     void takeReference(const player::Output& output, const PcapReference& reference) override;
@@ -29,6 +33,7 @@ private:
     EventWriter& events_;
     Window* window_;
     bool isRepeat_ = false;
+    size_t exportedCount_ = 0;
     std::unordered_map<uint64_t, uint64_t> firstHashes_;  // by index, if the job loops
 };
 

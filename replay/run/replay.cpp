@@ -34,11 +34,11 @@ std::optional<ExitStatus> watch(Process& child, const player::Progress& progress
 }
 
 std::string placeOf(const player::Progress& progress) {
-    if (progress.calls == 0) return "as it started";
+    if (progress.records == 0) return "as it started";
     const auto command = static_cast<size_t>(progress.command.load());
     const std::string call =
         fmt::format("{} (call {}, after {} submits and {} presents)",
-                    command < kCommandCount ? allCommands()[command].name : "a call", progress.calls - 1,
+                    command < kCommandCount ? allCommands()[command].name : "a call", progress.records - 1,
                     progress.submits.load(), progress.presents.load());
     if (progress.stage == Stage::Finishing) return "in the work that was left after " + call;
     return (progress.stage == Stage::InCall ? "in " : "after ") + call;
@@ -115,7 +115,10 @@ public:
         if (end_) return;
         const player::Progress& progress = shared.get();
         if (!result_.failure) result_.failure = describeDeath(status, progress, timeout);
-        end_ = {{.calls = progress.calls, .presents = progress.presents, .submits = progress.submits},
+        end_ = {{.calls = progress.calls,
+                 .presents = progress.presents,
+                 .submits = progress.submits,
+                 .draws = progress.draws},
                 progress.presents != 0};
     }
 

@@ -1,0 +1,93 @@
+#include <doctest/doctest.h>
+
+#include "replay/player/address_map.hpp"
+#include "replay/player/failure.hpp"
+#include "replay/player/forecast.hpp"
+#include "replay/player/object_table.hpp"
+#include "replay/player/player.hpp"
+
+namespace pcap::player {
+namespace {
+
+using Step = Forecast::Step;
+
+Step waitFor(ObjectId counter, uint64_t value) {
+    return {Step::Kind::Wait, counter, value};
+}
+
+Step setTo(ObjectId counter, uint64_t value) {
+    return {Step::Kind::Set, counter, value};
+}
+
+TEST_CASE("a signal from the host frees a row of queues that wait for each other") {
+    auto* const first = handleFrom<VkQueue>(1);
+    auto* const second = handleFrom<VkQueue>(2);
+    Forecast forecast;
+    forecast.submit(second, std::array{waitFor(10, 2), setTo(11, 1)});
+    forecast.submit(first, std::array{waitFor(10, 1), setTo(10, 2)});
+    forecast.submit(first, std::array{setTo(12, 1)});
+    CHECK(forecast.isBlocked(first));
+    CHECK(forecast.isPromised(11, 1));
+    CHECK_FALSE(forecast.willReach(11, 1));
+    CHECK_FALSE(forecast.willReach(12, 1));
+    CHECK_FALSE(forecast.isPromised(10, 3));
+
+    forecast.setFromHost(10, 1);
+    CHECK_FALSE(forecast.hasBlockedQueue());
+    CHECK(forecast.willReach(11, 1));
+    CHECK(forecast.willReach(12, 1));
+}
+
+TEST_CASE("a fence that is reset is no longer promised") {
+    Forecast forecast;
+    forecast.submit(handleFrom<VkQueue>(1), std::array{setTo(10, 1)});
+    REQUIRE(forecast.isPromised(10, 1));
+    forecast.setFromHost(10, 0);
+    CHECK_FALSE(forecast.isPromised(10, 1));
+}
+
+TEST_CASE("objects keep their state across pages that fill and empty") {
+    constexpr ObjectId kCount = 10000;
+    ObjectTable objects;
+    for (ObjectId id = 1; id <= kCount; ++id)
+        objects.add(id, {.handle = id + 7, .type = VK_OBJECT_TYPE_BUFFER});
+    objects.add(UINT32_MAX, {.handle = 5, .type = VK_OBJECT_TYPE_IMAGE});
+    for (ObjectId id = 1; id < kCount; ++id) objects.remove(id);
+
+    CHECK(objects.aliveIds() == std::vector<ObjectId>{kCount, UINT32_MAX});
+    CHECK(objects.require(kCount, VK_OBJECT_TYPE_BUFFER).handle == kCount + 7);
+    CHECK_THROWS_WITH_AS(objects.require(3, VK_OBJECT_TYPE_BUFFER), "uses VkBuffer 3, which was destroyed",
+                         CallError);
+    CHECK(objects.find(1000000).state == Object::State::Unknown);
+    CHECK(objects.find((uint64_t{1} << 32) + kCount).state == Object::State::Unknown);
+}
+
+TEST_CASE("an address is translated by the buffer that it lies in") {
+    AddressMap addresses;
+    addresses.add(1, 0x1000, 0x100, 0x1000);
+    CHECK_FALSE(addresses.anyHasMoved());
+    addresses.add(2, 0x1100, 0x800, 0x9000);
+    addresses.add(3, 0x1200, 0x10, 0x9100);
+
+    CHECK(addresses.translate(0x10ff) == 0x10ffU);
+    CHECK(addresses.translate(0x1100) == 0x9000U);
+    CHECK(addresses.translate(0x1400) == 0x9300U);
+    CHECK(addresses.translate(0x1900) == 0x9800U);
+    CHECK_FALSE(addresses.translate(0x1901));
+    CHECK_FALSE(addresses.translate(0xfff));
+    addresses.remove(2);
+    CHECK_FALSE(addresses.translate(0x1400));
+}
+
+TEST_CASE("a device is found by index or by part of its name") {
+    const std::vector<DeviceDescription> devices{{"RTX 4090"}, {"RTX 4090 Laptop"}, {"Arc A770"}};
+    CHECK(findDevice(devices, "1") == 1);
+    CHECK(findDevice(devices, "770") == 2);
+    CHECK(findDevice(devices, "LAPTOP") == 1);
+    CHECK(findDevice(devices, "rtx 4090") == 0);
+    CHECK_THROWS_AS(findDevice(devices, "4090"), Error);
+    CHECK_THROWS_AS(findDevice(devices, "7"), Error);
+}
+
+}  // namespace
+}  // namespace pcap::player
