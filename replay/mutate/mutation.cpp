@@ -27,7 +27,7 @@ Findings newFindings(const Findings& before, const Findings& after) {
     Findings added;
     // Those at a new place come first, as they are the ones to show.
     Findings ordered = after;
-    std::ranges::stable_partition(ordered, [&](const Finding& finding) {
+    std::stable_partition(ordered.begin(), ordered.end(), [&](const Finding& finding) {
         return std::ranges::none_of(
             before, [&](const Finding& old) { return old.rule == finding.rule && old.draw == finding.draw; });
     });

@@ -23,8 +23,6 @@ using inspect::Member;
 struct Scalar {
     ByteRange bytes;
     uint64_t bits;
-
-    bool operator==(const Scalar&) const = default;
 };
 
 // What one set of shaders is to see.
@@ -60,6 +58,7 @@ public:
         : RecordingFilter(setup),
           name_(assignment.target),
           values_(splitValues(assignment.value)),
+          address_(parseBufferPlace(assignment.value)),
           candidates_(name_) {
         std::erase(name_, ' ');
         if (values_.empty()) throw Error("a value is missing after the =");
@@ -241,6 +240,19 @@ private:
         const std::vector<const Member*> parts = member.scalars();
         const std::string what =
             fmt::format("{} is {} in {}", member.path, withArticle(member.type), placeOf(bound));
+        if (member.bytes.end > inspect::kMaxPushBytes) fail(what + ", past the bytes of any device");
+        if (address_) {
+            if (!member.holdsAddress || member.bytes.size() != sizeof(uint64_t))
+                fail(what + ", and holds no address");
+            const inspect::Buffer* buffer = objects().buffer(address_->buffer);
+            if (buffer == nullptr || buffer->address == 0) {
+                fail(
+                    fmt::format("there is no buffer {} with a device address when the draw is recorded; "
+                                "`pcap dump --draws` shows those in use",
+                                address_->buffer));
+            }
+            return {{member.bytes, buffer->address + address_->offset}};
+        }
         if (parts.size() != values_.size()) {
             fail(fmt::format(
                 "{}, and takes {}, not {}{}", what, inspect::counted(parts.size(), "value"), values_.size(),
@@ -248,7 +260,6 @@ private:
         }
         std::vector<Scalar> scalars;
         for (size_t i = 0; i < parts.size(); ++i) {
-            if (parts[i]->bytes.end > inspect::kMaxPushBytes) fail(what + ", past the bytes of any device");
             try {
                 scalars.push_back({parts[i]->bytes, parseScalar(values_[i], parts[i]->scalar)});
             } catch (const Error& error) {
@@ -260,6 +271,7 @@ private:
 
     std::string name_;
     std::vector<std::string> values_;
+    std::optional<BufferPlace> address_;
     std::vector<Scalar> placed_;  // if it goes by offset
     Candidates candidates_;
     std::string unreadable_;

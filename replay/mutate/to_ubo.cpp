@@ -149,11 +149,15 @@ private:
         if (const auto* layout = call.as<args::vkCreatePipelineLayout>()) {
             const auto& copy = copyArguments(*layout, arena);
             convertLayout(writable(*copy.pCreateInfo), copy.device, arena);
-            if (copy.pCreateInfo->flags != 0)
-                flaggedLayouts_[objectId(*copy.pPipelineLayout)] = copy.pCreateInfo->flags;
+            layoutFlags_[objectId(*copy.pPipelineLayout)] = copy.pCreateInfo->flags;
             return next().consume(callOf(copy));
         }
         if (const auto* info = call.as<args::pcapDeviceInfo>()) describe(*info);
+        if (const auto* destroy = call.as<args::vkDestroyPipelineLayout>()) {
+            layoutFlags_.erase(objectId(destroy->pipelineLayout));
+        }
+        if (const auto* destroy = call.as<args::vkDestroyPipeline>())
+            layoutFlags_.erase(objectId(destroy->pipeline));
         if (const auto* destroy = call.as<args::vkDestroyDevice>()) {
             if (const auto device = devices_.extract(objectId(destroy->device))) device.mapped().destroy();
         }
@@ -207,12 +211,20 @@ private:
         info.pPushConstantRanges = nullptr;
     }
 
+    VkPipelineLayoutCreateFlags flagsOf(const inspect::Object& object) const {
+        const auto found = layoutFlags_.find(object.id);
+        return found == layoutFlags_.end() ? 0 : found->second;
+    }
+
     void createPipelines(const Call& call) {
         Creation creation(call, objects().created(), ids());
         for (VkShaderCreateInfoEXT& info : creation.shaderObjects()) {
             convertLayout(info, creation.device(), creation.arena());
         }
         for (size_t index = 0; index < creation.size(); ++index) {
+            const inspect::Pipeline& pipeline = creation.pipeline(index);
+            if (pipeline.layout && flagsOf(*pipeline.layout) != 0)
+                layoutFlags_[pipeline.id] = flagsOf(*pipeline.layout);
             for (const inspect::Stage* stage : creation.ownStages(index)) {
                 Code code = pushBlockToUniform(stage->shader->code).code;
                 if (code != stage->shader->code) creation.change(index, *stage, {std::move(code)});
@@ -253,9 +265,7 @@ private:
         Arena arena;
         for (const uint32_t* offset = offsets.data(); take.advance(); arena.reset()) {
             if (take.isDraw() && readsBlock(take)) {
-                const auto flagged = flaggedLayouts_.find(take.layout()->id);
-                const auto layout =
-                    device.pipelineLayout(flagged == flaggedLayouts_.end() ? 0 : flagged->second);
+                const auto layout = device.pipelineLayout(flagsOf(*take.stages().front().pipeline));
                 take.record(callOf(args::vkCmdBindDescriptorSets{
                     {}, take.pipelineBindPoint(), layout, 0, 1, &set, 1, offset++}));
             }
@@ -269,8 +279,8 @@ private:
     uint32_t deviceVersion_ = 0;
     std::optional<UniformDevice::Description> described_;  // by the record that comes before vkCreateDevice
     std::map<ObjectId, UniformDevice> devices_;
-    // Those with independent sets. Pipelines outlive their layouts, so none is forgotten.
-    std::unordered_map<ObjectId, VkPipelineLayoutCreateFlags> flaggedLayouts_;
+    // By layout, and by pipeline, which may outlive its layout.
+    std::unordered_map<ObjectId, VkPipelineLayoutCreateFlags> layoutFlags_;
 };
 
 }  // namespace

@@ -210,6 +210,19 @@ int32_t parseSigned(std::string_view text) {
     return static_cast<int32_t>(parseInteger(tight, {ScalarKind::Int, 4}));
 }
 
+std::optional<BufferPlace> parseBufferPlace(std::string_view text) {
+    std::string bare = lowerCase(text);
+    if (!bare.starts_with("buffer")) return std::nullopt;
+    if (const size_t name = bare.find('"'); name != std::string::npos)
+        bare.erase(name, bare.rfind('"') - name + 1);
+    text = bare;
+    takePrefix(text, "buffer");
+    const size_t plus = text.find('+');
+    return BufferPlace{
+        parseUnsigned(text.substr(0, plus)),
+        plus == std::string_view::npos ? 0 : parseScalar(text.substr(plus + 1), {ScalarKind::Uint, 8})};
+}
+
 ValueType parseType(std::string_view text) {
     struct Family {
         ScalarKind kind;

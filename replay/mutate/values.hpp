@@ -34,6 +34,13 @@ uint64_t parseScalar(std::string_view text, inspect::ScalarType type);
 uint32_t parseUnsigned(std::string_view text);
 int32_t parseSigned(std::string_view text);
 
+struct BufferPlace {
+    uint32_t buffer;
+    uint64_t offset;
+};
+// `buffer 7 + 64`, with or without the name that dump prints. Nothing for text that starts otherwise.
+std::optional<BufferPlace> parseBufferPlace(std::string_view text);
+
 struct ValueType {
     inspect::ScalarType scalar;
     std::optional<size_t> count;  // of a vector; a scalar type takes any number of values
