@@ -2,6 +2,8 @@
 
 #include <nlohmann/json.hpp>
 
+#include <utility>
+
 #include "cli/command.hpp"
 #include "cli/console.hpp"
 #include "replay/run/process.hpp"

@@ -1,10 +1,7 @@
 #pragma once
 
-#include <fmt/core.h>
-
 #include "schema/chunk_writer.hpp"
 #include "schema/encoder.hpp"
-#include "schema/error.hpp"
 
 namespace pcap {
 
@@ -19,19 +16,9 @@ public:
     }
 
 private:
-    ObjectId idOf(uint64_t handle, VkObjectType /*type*/, const FieldInfo& /*field*/,
-                  bool /*isOutput*/) override {
-        return objectId(handle);
-    }
-
     uint64_t addBlob(std::span<const std::byte> bytes) override {
         if (chunks_.isFull()) chunks_.flush();
         return chunks_.addBlob(bytes);
-    }
-
-    void skipped(VkStructureType sType) override {
-        throw Error(
-            fmt::format("a trace cannot hold a struct of type {} in a pNext chain", static_cast<int>(sType)));
     }
 
     ChunkWriter& chunks_;

@@ -2,6 +2,7 @@
 
 #include <unordered_map>
 #include <vector>
+#include <utility>
 
 #include "schema/call.hpp"
 #include "schema/chunk_format.hpp"

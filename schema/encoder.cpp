@@ -12,6 +12,19 @@ namespace pcap {
 
 using flatbuffers::uoffset_t;
 
+ObjectId EncoderContext::idOf(uint64_t handle, VkObjectType /*type*/, const FieldInfo& /*field*/,
+                              bool /*isOutput*/) {
+    return objectId(handle);
+}
+
+const void* EncoderContext::scrubbed(const StructInfo& /*info*/, const void* data) {
+    return data;
+}
+
+void EncoderContext::skipped(VkStructureType sType) {
+    throw Error("a trace cannot hold a struct of type " + std::to_string(sType) + " in a pNext chain");
+}
+
 class Encoder::Builder {
 public:
     std::span<const std::byte> encode(const Call& call, bool withOutputs, EncoderContext& context) {
@@ -97,6 +110,7 @@ private:
     }
 
     uoffset_t table(const StructInfo& info, const void* owner, bool isOutput, bool isLink) {
+        owner = context_->scrubbed(info, owner);
         // FlatBuffers wants all that a table points to built before the table is begun.
         const size_t first = offsets_.size();
         for (const FieldInfo& field : info.fields) {

@@ -1,11 +1,14 @@
 #include "schema/journal_recovery.hpp"
 
+#include <fmt/core.h>
+
 #include <algorithm>
 #include <mutex>
 #include <vector>
 
 #include "schema/call_writer.hpp"
 #include "schema/container.hpp"
+#include "schema/error.hpp"
 #include "schema/journal.hpp"
 #include "schema/text.hpp"
 

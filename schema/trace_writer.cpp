@@ -1,7 +1,10 @@
 #include "schema/trace_writer.hpp"
 
+#include <fmt/core.h>
+
 #include "schema/call_writer.hpp"
 #include "schema/container.hpp"
+#include "schema/error.hpp"
 #include "schema/text.hpp"
 
 namespace pcap {

@@ -1,6 +1,6 @@
 """Writes the layer's entry points, on top of capture/entry_points.hpp."""
 
-from cpp_tables import BANNER, parameters_of, result_type_of
+from cpp_tables import BANNER, is_draw, parameters_of, result_type_of
 from model import Field, Layout
 from selection import Selection
 
@@ -41,16 +41,19 @@ def quick_path(selection: Selection, command: Layout, values: str) -> str:
         if each.name == "commandBuffer":
             steps.append("putCommandBuffer()")
         elif each.element == "Handle":
-            steps.append(f"putHandle({object_type(each)}, {each.name})")
+            steps.append(f"putHandle<{object_type(each)}>({each.name})")
         else:
             steps.append(f"put({each.name})")
     padding = command.size - sum(each.size for each in command.packed_values())
     steps += [f"pad({padding})"] if padding else []
     for each in command.arrays():
         if each.element == "Handle":
-            steps.append(f"putHandles({object_type(each)}, {each.name}, {count(each)})")
+            steps.append(f"putHandles<{object_type(each)}>({each.name}, {count(each)})")
         else:
             steps.append(f"putArray({each.name}, size_t{{{each.size}}} * ({count(each)}))")
+        if each.name == "pDynamicOffsets":
+            steps.append(f"noteDynamicOffsets({each.name}, {count(each)})")
+    steps += ["noteDraw()"] if is_draw(command) else []
     return (f"    if (QuickCall call{{commandBuffer, CommandId::{command.name}, {command.size}{size}}}) {{\n"
             + "".join(f"        call.{step};\n" for step in steps)
             + f"        return call.enter<args::{command.name}>()({values});\n    }}\n")

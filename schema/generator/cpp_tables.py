@@ -20,6 +20,10 @@ def result_type_of(command: Layout) -> str:
     return next((member.c_type for member in command.members if member.name == "result"), "void")
 
 
+def is_draw(command: Layout) -> bool:
+    return command.name.startswith(("vkCmdDraw", "vkCmdDispatch", "vkCmdTraceRays"))
+
+
 def boolean(value: object) -> str:
     return "true" if value else "false"
 
@@ -163,11 +167,10 @@ class TableWriter:
         else:
             level = "Device" if command.members[0].type in ("VkDevice", "VkQueue", "VkCommandBuffer") else "Instance"
         result = f"offsetof(args::{name}, result)" if result_type_of(command) == "VkResult" else "-1"
-        is_draw = name.startswith(("vkCmdDraw", "vkCmdDispatch", "vkCmdTraceRays"))
         has_outputs = any(each.output and each.type != "VkResult" for each in command.fields)
         return (f'{{"{name}", &structs[{self.struct_index[name]}], {name}Spellings, '
                 f'{"nullptr" if level == "Record" else name + "Invoke"}, {column}, {command.size}, {result}, '
-                f"CommandLevel::{level}, {boolean(is_draw)}, {boolean(has_outputs)}, "
+                f"CommandLevel::{level}, {boolean(is_draw(command))}, {boolean(has_outputs)}, "
                 f"{boolean(policy.PARTLY_SUCCEEDING.fullmatch(name))}}}")
 
     def _enums(self) -> str:

@@ -8,6 +8,7 @@ from cpp_entry_points import entry_points
 from cpp_tables import TableWriter
 from fbs import SchemaWriter
 from ledger import Ledger, misreadings
+from manifest import layer_manifest
 from model import Model
 from registry import Registry
 from selection import Selection
@@ -51,7 +52,8 @@ def main() -> int:
         return 1
     if options.out:
         write_files(options.out / "schema", TableWriter(selection).files())
-        write_files(options.out / "capture", {"entry_points.gen.cpp": entry_points(selection)})
+        write_files(options.out / "capture", {"entry_points.gen.cpp": entry_points(selection),
+                                              "manifest.json.in": layer_manifest(selection)})
     return 0
 
 

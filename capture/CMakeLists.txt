@@ -1,0 +1,73 @@
+# The parts that call no driver, which the unit tests link too.
+add_library(pcap_capture_core STATIC
+    journal_writer.cpp
+    live_pipeline_state.cpp
+    memory/host_memory.cpp
+    memory/page_watch_linux.cpp
+    memory/range_set.cpp
+    memory/shader_access.cpp
+    memory/sync_model.cpp
+    object_table.cpp
+    os_linux.cpp)
+target_link_libraries(pcap_capture_core PUBLIC pcap_schema Threads::Threads)
+
+set(generated "${PROJECT_BINARY_DIR}/generated/capture")
+set_source_files_properties("${generated}/entry_points.gen.cpp" PROPERTIES GENERATED TRUE)
+add_library(pcap_layer MODULE
+    call_context.cpp
+    command_buffer.cpp
+    descriptor_templates.cpp
+    device.cpp
+    hooks.cpp
+    hooks/commands.cpp
+    hooks/descriptors.cpp
+    hooks/host_copies.cpp
+    hooks/ignored_data.cpp
+    hooks/loader.cpp
+    hooks/memory.cpp
+    hooks/pipelines.cpp
+    hooks/queues.cpp
+    hooks/resources.cpp
+    hooks/swapchains.cpp
+    intercept.cpp
+    loader_interface.cpp
+    memory/command_usage.cpp
+    memory/footprint.cpp
+    memory/objects.cpp
+    memory/queue_marks.cpp
+    memory/work_tracker.cpp
+    present_copier.cpp
+    session.cpp
+    settings.cpp
+    thread_state.cpp
+    trace_file.cpp
+    "${generated}/entry_points.gen.cpp")
+target_link_libraries(pcap_layer PRIVATE pcap_capture_core)
+set_source_files_properties(session.cpp PROPERTIES COMPILE_DEFINITIONS "PCAP_VERSION=\"${PROJECT_VERSION}\"")
+set_target_properties(pcap_layer PROPERTIES
+    OUTPUT_NAME VkLayer_pcap_capture
+    LIBRARY_OUTPUT_DIRECTORY "${PROJECT_BINARY_DIR}/layer"
+    LINK_DEPENDS "${CMAKE_CURRENT_SOURCE_DIR}/exports.map")
+# nodelete: one trace goes on across all of a process's instances, and ends when the process does.
+target_link_options(pcap_layer PRIVATE
+    "LINKER:--version-script=${CMAKE_CURRENT_SOURCE_DIR}/exports.map" LINKER:--no-undefined LINKER:-z,nodelete)
+
+function(pcap_write_manifest output library_folder)
+    add_custom_command(OUTPUT "${output}"
+        COMMAND "${CMAKE_COMMAND}" "-DTEMPLATE=${generated}/manifest.json.in" "-DOUTPUT=${output}"
+                "-DLIBRARY=${library_folder}/$<TARGET_FILE_NAME:pcap_layer>"
+                -P "${PROJECT_SOURCE_DIR}/cmake/WriteManifest.cmake"
+        DEPENDS pcap_generated "${PROJECT_BINARY_DIR}/generated/stamp"
+        VERBATIM)
+    target_sources(pcap_layer PRIVATE "${output}")
+endfunction()
+
+# The library's path is relative to the manifest, so an installation can be moved.
+set(manifest_folder vulkan/explicit_layer.d)
+file(RELATIVE_PATH installed_library "${CMAKE_INSTALL_FULL_DATADIR}/${manifest_folder}" "${CMAKE_INSTALL_FULL_LIBDIR}")
+pcap_write_manifest("${PROJECT_BINARY_DIR}/layer/VkLayer_pcap_capture.json" .)
+pcap_write_manifest("${CMAKE_CURRENT_BINARY_DIR}/VkLayer_pcap_capture.json" "${installed_library}")
+
+install(TARGETS pcap_layer LIBRARY DESTINATION "${CMAKE_INSTALL_LIBDIR}")
+install(FILES "${CMAKE_CURRENT_BINARY_DIR}/VkLayer_pcap_capture.json"
+        DESTINATION "${CMAKE_INSTALL_DATADIR}/${manifest_folder}")

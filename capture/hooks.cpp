@@ -1,0 +1,40 @@
+#include "capture/hooks.hpp"
+
+#include <algorithm>
+#include <array>
+
+namespace pcap::capture {
+namespace {
+
+// A call that lets another thread go on, or frees a handle for reuse, must be in the trace before what it
+// allows.
+bool isRecordedEarly(const CommandInfo& command) {
+    constexpr std::array<std::string_view, 8> kPrefixes{
+        "vkFree",         "vkReset",           "vkQueueSubmit",
+        "vkQueuePresent", "vkQueueBindSparse", "vkSignalSemaphore",
+        "vkSetEvent",     "vkReleaseSwapchain"};
+    const std::string_view name = command.name;
+    if (command.hasOutputs) return false;
+    return command.resultOffset < 0 ||
+           std::ranges::any_of(kPrefixes, [&](std::string_view prefix) { return name.starts_with(prefix); });
+}
+
+}  // namespace
+
+const Hooks& Hooks::instance() {
+    static const Hooks& hooks = *new Hooks;
+    return hooks;
+}
+
+Hooks::Hooks() : commands_(kCommandCount), scrubbers_(allStructs().size()) {
+    for (const CommandInfo& command : allCommands())
+        of(idOf(command)).isRecordedEarly = isRecordedEarly(command);
+    // Commands come last: they leave the quick path to those that have no hook by then.
+    for (const auto add :
+         {addLoaderHooks, addIgnoredDataHooks, addPipelineHooks, addDescriptorHooks, addResourceHooks,
+          addMemoryHooks, addHostCopyHooks, addQueueHooks, addSwapchainHooks, addCommandHooks}) {
+        add(*this);
+    }
+}
+
+}  // namespace pcap::capture

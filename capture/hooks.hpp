@@ -1,0 +1,98 @@
+// Hooks hold the meaning that vk.xml lacks. Each file in hooks/ adds those of one topic.
+#pragma once
+
+#include <functional>
+#include <vector>
+
+#include "schema/call.hpp"
+
+namespace pcap::capture {
+
+class Session;
+struct Instance;
+struct Device;
+struct CommandBuffer;
+
+// A call on its way through the layer. Its handles are the driver's.
+struct Invocation {
+    Session& session;
+    Instance* instance = nullptr;
+    Device* device = nullptr;                // for a command of a device, queue or command buffer
+    CommandBuffer* commandBuffer = nullptr;  // for one of a command buffer, while recording
+    Arena* arena = nullptr;                  // while recording; it lasts for the call
+};
+
+class Hooks {
+public:
+    using Hook = std::function<void(Invocation&, void* data)>;
+
+    struct OfCommand {
+        std::vector<Hook> before;
+        std::vector<Hook> after;
+        Hook usage;
+        Hook instead;
+        bool isRecordedEarly = false;
+        bool allowsQuickPath = false;
+    };
+
+    static const Hooks& instance();
+
+    const OfCommand& of(CommandId id) const { return commands_[static_cast<size_t>(id)]; }
+    OfCommand& of(CommandId id) { return commands_[static_cast<size_t>(id)]; }
+    const Hook& scrubberOf(const StructInfo& info) const { return scrubbers_[info.index]; }
+
+    // Before the call is recorded or run. As all but instead(), only while recording.
+    template <class... Arguments, class Function>
+    void before(Function function) {
+        (of(Arguments::kId).before.push_back(erase<const Arguments>(function)), ...);
+    }
+
+    // Notes what a vkCmd* uses. Without this, each resource that it names counts as used, all of it.
+    template <class... Arguments, class Function>
+    void usage(Function function) {
+        ((of(Arguments::kId).usage = erase<const Arguments>(function)), ...);
+    }
+
+    // After a call that did not fail has run and is recorded; what it made has its id.
+    template <class... Arguments, class Function>
+    void after(Function function) {
+        (of(Arguments::kId).after.push_back(erase<const Arguments>(function)), ...);
+    }
+
+    // In the driver's place, also when recording has stopped. It changes nothing of the arguments but
+    // `result`.
+    template <class... Arguments, class Function>
+    void instead(Function function) {
+        ((of(Arguments::kId).instead = erase<Arguments>(function)), ...);
+    }
+
+    // Changes a shallow copy of a struct, or of a command's arguments, wherever it is about to be recorded.
+    template <class Struct, class Function>
+    void scrub(const char* name, Function function) {
+        scrubbers_[findStruct(name)->index] = erase<Struct>(function);
+    }
+
+private:
+    Hooks();
+
+    template <class Data, class Function>
+    static Hook erase(Function function) {
+        return [function](Invocation& call, void* data) { function(call, *static_cast<Data*>(data)); };
+    }
+
+    std::vector<OfCommand> commands_;
+    std::vector<Hook> scrubbers_;
+};
+
+void addLoaderHooks(Hooks& hooks);
+void addIgnoredDataHooks(Hooks& hooks);
+void addPipelineHooks(Hooks& hooks);
+void addDescriptorHooks(Hooks& hooks);
+void addResourceHooks(Hooks& hooks);
+void addMemoryHooks(Hooks& hooks);
+void addHostCopyHooks(Hooks& hooks);
+void addCommandHooks(Hooks& hooks);
+void addQueueHooks(Hooks& hooks);
+void addSwapchainHooks(Hooks& hooks);
+
+}  // namespace pcap::capture

@@ -1,0 +1,173 @@
+// Joining the loader's chains, and hiding the extensions that cannot be recorded.
+#include <fmt/core.h>
+#include <vulkan/vk_layer.h>
+
+#include <algorithm>
+#include <utility>
+
+#include "capture/command_buffer.hpp"
+#include "capture/device.hpp"
+#include "capture/hooks.hpp"
+#include "capture/trace_file.hpp"
+#include "schema/text.hpp"
+
+namespace pcap::capture {
+namespace {
+
+// Takes this layer's link off the chain, as the loader expects.
+template <class LoaderInfo>
+auto takeLink(const void* chain, VkStructureType sType) {
+    const auto* info = findInChain<LoaderInfo>(chain, sType);
+    while (info->function != VK_LAYER_LINK_INFO) info = findInChain<LoaderInfo>(info->pNext, sType);
+    auto& link = const_cast<LoaderInfo*>(info)->u.pLayerInfo;
+    return std::exchange(link, link->pNext);
+}
+
+// Null if the extension is recorded.
+const char* reasonToHide(const char* name) {
+    const ExtensionInfo* extension = findExtension(name);
+    return extension != nullptr ? extension->hiddenBecause : "it is newer than this build of pcap";
+}
+
+std::vector<VkExtensionProperties> extensionsOf(const Instance& instance, VkPhysicalDevice physicalDevice) {
+    const auto enumerate = instance.next.get<args::vkEnumerateDeviceExtensionProperties>();
+    uint32_t count = 0;
+    enumerate(physicalDevice, nullptr, &count, nullptr);
+    std::vector<VkExtensionProperties> extensions(count);
+    enumerate(physicalDevice, nullptr, &count, extensions.data());
+    extensions.resize(count);
+    return extensions;
+}
+
+bool offers(std::span<const VkExtensionProperties> extensions, std::string_view name) {
+    return std::ranges::any_of(extensions,
+                               [&](const auto& extension) { return name == extension.extensionName; });
+}
+
+void createInstance(Invocation& call, args::vkCreateInstance& a) {
+    const auto* link = takeLink<VkLayerInstanceCreateInfo>(a.pCreateInfo->pNext,
+                                                           VK_STRUCTURE_TYPE_LOADER_INSTANCE_CREATE_INFO);
+    std::unique_ptr<Instance> instance(
+        new Instance{.session = call.session, .nextProcAddr = link->pfnNextGetInstanceProcAddr});
+    const auto create =
+        reinterpret_cast<PFN_vkCreateInstance>(instance->nextProcAddr(nullptr, "vkCreateInstance"));
+    a.result = create(a.pCreateInfo, a.pAllocator, a.pInstance);
+    if (a.result != VK_SUCCESS) return;
+
+    instance->handle = *a.pInstance;
+    if (const VkApplicationInfo* application = a.pCreateInfo->pApplicationInfo) {
+        instance->apiVersion = std::max(application->apiVersion, VK_API_VERSION_1_0);
+    }
+    instance->hasProperties2 =
+        instance->apiVersion >= VK_API_VERSION_1_1 ||
+        std::ranges::any_of(
+            std::span(a.pCreateInfo->ppEnabledExtensionNames, a.pCreateInfo->enabledExtensionCount),
+            [](std::string_view name) {
+                return name == VK_KHR_GET_PHYSICAL_DEVICE_PROPERTIES_2_EXTENSION_NAME;
+            });
+    instance->next.loadInstance(
+        [&](const char* name) { return instance->nextProcAddr(instance->handle, name); },
+        instance->apiVersion);
+    call.instance = &publish(std::move(instance));
+}
+
+void enumerateExtensions(Invocation& call, args::vkEnumerateDeviceExtensionProperties& a) {
+    if (!call.session.isRecording() || (a.pLayerName != nullptr && *a.pLayerName != '\0')) {
+        a.result = call.instance->next.get<args::vkEnumerateDeviceExtensionProperties>()(
+            a.physicalDevice, a.pLayerName, a.pPropertyCount, a.pProperties);
+        return;
+    }
+    std::vector<VkExtensionProperties> extensions = extensionsOf(*call.instance, a.physicalDevice);
+    std::erase_if(extensions,
+                  [](const auto& extension) { return reasonToHide(extension.extensionName) != nullptr; });
+    const auto count = static_cast<uint32_t>(extensions.size());
+    *a.pPropertyCount = a.pProperties == nullptr ? count : std::min(count, *a.pPropertyCount);
+    if (a.pProperties != nullptr) std::copy_n(extensions.begin(), *a.pPropertyCount, a.pProperties);
+    a.result = *a.pPropertyCount < count ? VK_INCOMPLETE : VK_SUCCESS;
+}
+
+// The manifest has the loader let every hidden extension through, whether or not the driver has it.
+bool acceptsExtensions(Invocation& call, const args::vkCreateDevice& a) {
+    bool accepted = true;
+    for (const char* name :
+         std::span(a.pCreateInfo->ppEnabledExtensionNames, a.pCreateInfo->enabledExtensionCount)) {
+        if (std::string_view(name) == VK_KHR_SWAPCHAIN_EXTENSION_NAME) call.session.expectPresents();
+        const char* reason = reasonToHide(name);
+        if (reason == nullptr) continue;
+        if (!offers(extensionsOf(*call.instance, a.physicalDevice), name)) {
+            accepted = false;
+        } else if (call.session.isRecording()) {
+            tellUser(fmt::format("the program asks for {}, which pcap hides because it cannot record it: {}",
+                                 printable(name), reason));
+            accepted = false;
+        }
+    }
+    return accepted;
+}
+
+void createDevice(Invocation& call, args::vkCreateDevice& a) {
+    a.result = VK_ERROR_EXTENSION_NOT_PRESENT;
+    if (!acceptsExtensions(call, a)) return;
+    const auto* link =
+        takeLink<VkLayerDeviceCreateInfo>(a.pCreateInfo->pNext, VK_STRUCTURE_TYPE_LOADER_DEVICE_CREATE_INFO);
+    const auto create = reinterpret_cast<PFN_vkCreateDevice>(
+        link->pfnNextGetInstanceProcAddr(call.instance->handle, "vkCreateDevice"));
+    a.result = create(a.physicalDevice, a.pCreateInfo, a.pAllocator, a.pDevice);
+    if (a.result != VK_SUCCESS) return;
+    call.device = &publish(std::make_unique<Device>(*call.instance, a.physicalDevice, *a.pDevice,
+                                                    link->pfnNextGetDeviceProcAddr));
+}
+
+void describeDevice(Invocation& call, const args::vkCreateDevice& a) {
+    const Instance& instance = *call.instance;
+    VkPhysicalDeviceDriverProperties driver{VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_DRIVER_PROPERTIES};
+    VkPhysicalDeviceProperties2 properties{VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_PROPERTIES_2, &driver};
+    instance.next.get<args::vkGetPhysicalDeviceProperties>()(a.physicalDevice, &properties.properties);
+    if (instance.hasProperties2 &&
+        (properties.properties.apiVersion >= VK_API_VERSION_1_2 ||
+         offers(extensionsOf(instance, a.physicalDevice), VK_KHR_DRIVER_PROPERTIES_EXTENSION_NAME))) {
+        instance.next.get<args::vkGetPhysicalDeviceProperties2>()(a.physicalDevice, &properties);
+    }
+    VkPhysicalDeviceMemoryProperties memory{};
+    instance.next.get<args::vkGetPhysicalDeviceMemoryProperties>()(a.physicalDevice, &memory);
+    const std::vector<VkQueueFamilyProperties> families = queueFamiliesOf(instance, a.physicalDevice);
+    const ObjectId id = instance.objects.find(VK_OBJECT_TYPE_PHYSICAL_DEVICE, bitsOf(a.physicalDevice)).id;
+    call.session.record(callOf(args::pcapDeviceInfo{
+        handleFrom<VkPhysicalDevice>(id), &properties.properties, driver.driverID != 0 ? &driver : nullptr,
+        &memory, static_cast<uint32_t>(families.size()), families.data()}));
+}
+
+// Each is withdrawn first: once the driver has freed it, another thread may get the same dispatch pointer.
+void destroyDevice(Invocation& call, args::vkDestroyDevice& a) {
+    const PFN_vkDestroyDevice destroy = call.device->next.get<args::vkDestroyDevice>();
+    withdraw(*std::exchange(call.device, nullptr)).reset();
+    destroy(a.device, a.pAllocator);
+}
+
+void destroyInstance(Invocation& call, args::vkDestroyInstance& a) {
+    withdraw(*std::exchange(call.instance, nullptr))
+        ->next.get<args::vkDestroyInstance>()(a.instance, a.pAllocator);
+}
+
+// A program may leave command pools for the device to take with it.
+void recycleCommandBuffers(Invocation& call, const args::vkDestroyDevice& /*a*/) {
+    for (const ObjectId parent : call.device->objects.parents()) {
+        for (const ObjectTable::Object& child : call.device->objects.removeChildren(parent)) {
+            if (child.state != nullptr) static_cast<CommandBuffer*>(child.state)->recycle();
+        }
+    }
+}
+
+}  // namespace
+
+void addLoaderHooks(Hooks& hooks) {
+    hooks.instead<args::vkCreateInstance>(createInstance);
+    hooks.instead<args::vkEnumerateDeviceExtensionProperties>(enumerateExtensions);
+    hooks.before<args::vkCreateDevice>(describeDevice);
+    hooks.instead<args::vkCreateDevice>(createDevice);
+    hooks.before<args::vkDestroyDevice>(recycleCommandBuffers);
+    hooks.instead<args::vkDestroyDevice>(destroyDevice);
+    hooks.instead<args::vkDestroyInstance>(destroyInstance);
+}
+
+}  // namespace pcap::capture

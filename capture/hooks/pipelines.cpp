@@ -1,0 +1,101 @@
+// Render passes, shaders and pipelines: which state is live, and what the shaders can write.
+#include <algorithm>
+
+#include "capture/device.hpp"
+#include "capture/hooks.hpp"
+
+namespace pcap::capture {
+namespace {
+
+template <class Arguments>
+void addRenderPass(Invocation& call, const Arguments& a) {
+    const auto isUsed = [](const auto& reference) { return reference.attachment != VK_ATTACHMENT_UNUSED; };
+    std::vector<SubpassAttachments> subpasses;
+    for (const auto& subpass : std::span(a.pCreateInfo->pSubpasses, a.pCreateInfo->subpassCount)) {
+        subpasses.push_back(
+            {std::ranges::any_of(std::span(subpass.pColorAttachments, subpass.colorAttachmentCount), isUsed),
+             subpass.pDepthStencilAttachment != nullptr && isUsed(*subpass.pDepthStencilAttachment)});
+    }
+    (*call.device->renderPasses.lock())[call.device->id(*a.pRenderPass)] = std::move(subpasses);
+}
+
+void scrubGraphicsPipeline(Invocation& call, VkGraphicsPipelineCreateInfo& info) {
+    std::optional<SubpassAttachments> subpass;
+    {
+        const auto renderPasses = call.device->renderPasses.lock();
+        const auto found = renderPasses->find(call.device->id(info.renderPass));
+        if (found != renderPasses->end() && info.subpass < found->second.size())
+            subpass = found->second[info.subpass];
+    }
+    dropIgnoredState(info, subpass, *call.arena);
+}
+
+ShaderAccess accessOf(const VkShaderModuleCreateInfo& info) {
+    return scanShader({info.pCode, info.codeSize / sizeof(uint32_t)});
+}
+
+void setAccess(Device& device, ObjectId id, ShaderAccess access) {
+    if (id != 0) device.tracker.lock()->objects.shaders[id] = std::move(access);
+}
+
+ShaderAccess knownAccess(Device& device, ObjectId id) {
+    const auto tracker = device.tracker.lock();
+    const auto found = tracker->objects.shaders.find(id);
+    return found != tracker->objects.shaders.end() ? found->second : ShaderAccess::anything();
+}
+
+ShaderAccess accessOf(Device& device, const VkPipelineShaderStageCreateInfo& stage) {
+    if (stage.module != VK_NULL_HANDLE) return knownAccess(device, device.id(stage.module));
+    const auto* code =
+        findInChain<VkShaderModuleCreateInfo>(stage.pNext, VK_STRUCTURE_TYPE_SHADER_MODULE_CREATE_INFO);
+    return code != nullptr ? accessOf(*code) : ShaderAccess::anything();
+}
+
+ShaderAccess accessOf(Device& device, const VkComputePipelineCreateInfo& info) {
+    return accessOf(device, info.stage);
+}
+
+ShaderAccess accessOf(Device& device, const VkGraphicsPipelineCreateInfo& info) {
+    ShaderAccess access;
+    for (uint32_t i = 0; hasShaders(info) && i < info.stageCount; ++i)
+        access.add(accessOf(device, info.pStages[i]));
+    const auto* linked = findInChain<VkPipelineLibraryCreateInfoKHR>(
+        info.pNext, VK_STRUCTURE_TYPE_PIPELINE_LIBRARY_CREATE_INFO_KHR);
+    for (uint32_t i = 0; linked != nullptr && i < linked->libraryCount; ++i) {
+        access.add(knownAccess(device, device.id(linked->pLibraries[i])));
+    }
+    return access;
+}
+
+void addShaderObjects(Invocation& call, const args::vkCreateShadersEXT& a) {
+    for (uint32_t i = 0; i < a.createInfoCount; ++i) {
+        const VkShaderCreateInfoEXT& info = a.pCreateInfos[i];
+        setAccess(
+            *call.device, call.device->id(a.pShaders[i]),
+            info.codeType == VK_SHADER_CODE_TYPE_SPIRV_EXT
+                ? scanShader({static_cast<const uint32_t*>(info.pCode), info.codeSize / sizeof(uint32_t)})
+                : ShaderAccess::anything());
+    }
+}
+
+}  // namespace
+
+void addPipelineHooks(Hooks& hooks) {
+    hooks.after<args::vkCreateRenderPass, args::vkCreateRenderPass2>(
+        [](Invocation& call, const auto& a) { addRenderPass(call, a); });
+    hooks.scrub<VkGraphicsPipelineCreateInfo>("VkGraphicsPipelineCreateInfo", scrubGraphicsPipeline);
+
+    hooks.after<args::vkCreateShaderModule>([](Invocation& call, const auto& a) {
+        setAccess(*call.device, call.device->id(*a.pShaderModule), accessOf(*a.pCreateInfo));
+    });
+    hooks.after<args::vkCreateShadersEXT>(addShaderObjects);
+    hooks.after<args::vkCreateGraphicsPipelines, args::vkCreateComputePipelines>(
+        [](Invocation& call, const auto& a) {
+            for (uint32_t i = 0; i < a.createInfoCount; ++i) {
+                setAccess(*call.device, call.device->id(a.pPipelines[i]),
+                          accessOf(*call.device, a.pCreateInfos[i]));
+            }
+        });
+}
+
+}  // namespace pcap::capture

@@ -1,0 +1,176 @@
+// Submitting work, unblocking it, and every way in which the program learns that it is done.
+#include "capture/command_buffer.hpp"
+#include "capture/device.hpp"
+#include "capture/hooks.hpp"
+
+namespace pcap::capture {
+namespace {
+
+struct Submission {
+    SyncModel::Batch batch;
+    std::vector<const CommandUsage*> commandBuffers;
+
+    void add(const Device& device, VkCommandBuffer handle) {
+        if (const CommandUsage* usage = usageOf(device, handle)) commandBuffers.push_back(usage);
+    }
+};
+
+// For a VkSubmitInfo or a VkBindSparseInfo.
+template <class Info>
+Submission submissionOf(const Device& device, const Info& info) {
+    const auto* found = findInChain<VkTimelineSemaphoreSubmitInfo>(
+        info.pNext, VK_STRUCTURE_TYPE_TIMELINE_SEMAPHORE_SUBMIT_INFO);
+    const VkTimelineSemaphoreSubmitInfo values = found != nullptr ? *found : VkTimelineSemaphoreSubmitInfo{};
+    const auto valueAt = [](const uint64_t* array, uint32_t count, uint32_t i) {
+        return array != nullptr && i < count ? array[i] : 0;
+    };
+    Submission submission;
+    for (uint32_t i = 0; i < info.waitSemaphoreCount; ++i) {
+        submission.batch.waits.push_back(
+            {device.id(info.pWaitSemaphores[i]),
+             valueAt(values.pWaitSemaphoreValues, values.waitSemaphoreValueCount, i)});
+    }
+    for (uint32_t i = 0; i < info.signalSemaphoreCount; ++i) {
+        submission.batch.signals.push_back(
+            {device.id(info.pSignalSemaphores[i]),
+             valueAt(values.pSignalSemaphoreValues, values.signalSemaphoreValueCount, i)});
+    }
+    if constexpr (std::is_same_v<Info, VkSubmitInfo>) {
+        for (VkCommandBuffer handle : std::span(info.pCommandBuffers, info.commandBufferCount))
+            submission.add(device, handle);
+    }
+    return submission;
+}
+
+Submission submissionOf(const Device& device, const VkSubmitInfo2& info) {
+    Submission submission;
+    for (const auto& wait : std::span(info.pWaitSemaphoreInfos, info.waitSemaphoreInfoCount))
+        submission.batch.waits.push_back({device.id(wait.semaphore), wait.value});
+    for (const auto& signal : std::span(info.pSignalSemaphoreInfos, info.signalSemaphoreInfoCount))
+        submission.batch.signals.push_back({device.id(signal.semaphore), signal.value});
+    for (const auto& buffer : std::span(info.pCommandBufferInfos, info.commandBufferInfoCount))
+        submission.add(device, buffer.commandBuffer);
+    return submission;
+}
+
+template <class Info>
+void submit(Device& device, VkQueue queue, std::span<const Info> batches, VkFence fence) {
+    const auto tracker = device.tracker.lock();
+    tracker->beforeUnblocking();
+    for (const Info& info : batches) {
+        Submission submission = submissionOf(device, info);
+        tracker->submit(device.id(queue), std::move(submission.batch), submission.commandBuffers);
+    }
+    if (fence != VK_NULL_HANDLE) tracker->submit(device.id(queue), {.fence = device.id(fence)}, {});
+}
+
+// The driver is asked again under the lock, since another thread may have reset and submitted the fence by
+// now. After a wait for any of several, the answers are recorded, so that a replay waits for the same ones.
+void learnOfFences(Device& device, std::span<const VkFence> fences, bool recordsAnswers) {
+    const auto tracker = device.tracker.lock();
+    if (!tracker->hasWork() && !recordsAnswers) return;
+    Clock done;
+    for (VkFence fence : fences) {
+        if (device.call<args::vkGetFenceStatus>(fence) != VK_SUCCESS) continue;
+        const ObjectId id = device.id(fence);
+        if (recordsAnswers)
+            device.session.record(
+                callOf(args::vkGetFenceStatus{device.inTrace(), handleFrom<VkFence>(id), VK_SUCCESS}));
+        done.add(tracker->sync.doneByFence(id));
+    }
+    tracker->learn(done);
+}
+
+void learnOfSemaphores(Invocation& call, const args::vkWaitSemaphores& a) {
+    if (a.result != VK_SUCCESS) return;
+    Device& device = *call.device;
+    const VkSemaphoreWaitInfo& info = *a.pWaitInfo;
+    const bool waitedForAny = (info.flags & VK_SEMAPHORE_WAIT_ANY_BIT) != 0 && info.semaphoreCount > 1;
+    const auto tracker = device.tracker.lock();
+    Clock done;
+    for (uint32_t i = 0; i < info.semaphoreCount; ++i) {
+        const ObjectId id = device.id(info.pSemaphores[i]);
+        uint64_t value = info.pValues[i];
+        if (waitedForAny) {
+            if (device.call<args::vkGetSemaphoreCounterValue>(info.pSemaphores[i], &value) != VK_SUCCESS)
+                continue;
+            device.session.record(callOf(args::vkGetSemaphoreCounterValue{
+                device.inTrace(), handleFrom<VkSemaphore>(id), &value, VK_SUCCESS}));
+        }
+        done.add(tracker->sync.doneBySemaphore({id, value}));
+    }
+    tracker->learn(done);
+}
+
+void addSubmitHooks(Hooks& hooks) {
+    hooks.before<args::vkQueueSubmit, args::vkQueueSubmit2>([](Invocation& call, const auto& a) {
+        call.session.beforeSubmit();
+        if (call.session.isRecording())
+            submit(*call.device, a.queue, std::span(a.pSubmits, a.submitCount), a.fence);
+    });
+    hooks.before<args::vkQueueBindSparse>([](Invocation& call, const auto& a) {
+        submit(*call.device, a.queue, std::span(a.pBindInfo, a.bindInfoCount), a.fence);
+    });
+    hooks.after<args::vkQueueSubmit, args::vkQueueSubmit2, args::vkQueueBindSparse>(
+        [](Invocation& call, const auto& a) { call.device->tracker.lock()->afterSubmit(a.queue); });
+}
+
+void addSignalHooks(Hooks& hooks) {
+    hooks.after<args::vkCreateSemaphore>([](Invocation& call, const auto& a) {
+        const auto* type = findInChain<VkSemaphoreTypeCreateInfo>(
+            a.pCreateInfo->pNext, VK_STRUCTURE_TYPE_SEMAPHORE_TYPE_CREATE_INFO);
+        const bool isTimeline = type != nullptr && type->semaphoreType == VK_SEMAPHORE_TYPE_TIMELINE;
+        call.device->tracker.lock()->sync.addSemaphore(call.device->id(*a.pSemaphore), isTimeline,
+                                                       isTimeline ? type->initialValue : 0);
+    });
+    hooks.before<args::vkSignalSemaphore>([](Invocation& call, const auto& a) {
+        const auto tracker = call.device->tracker.lock();
+        tracker->beforeUnblocking();
+        tracker->sync.signal({call.device->id(a.pSignalInfo->semaphore), a.pSignalInfo->value});
+    });
+    hooks.before<args::vkSetEvent, args::vkResetEvent>([](Invocation& call, const auto& a) {
+        const bool isSet = a.kId == CommandId::vkSetEvent;
+        const auto tracker = call.device->tracker.lock();
+        if (isSet) tracker->beforeUnblocking();
+        tracker->sync.setEvent(call.device->id(a.event), isSet);
+    });
+    hooks.after<args::vkSignalSemaphore, args::vkSetEvent>(
+        [](Invocation& call, const auto&) { call.device->tracker.lock()->settleUrgentWork(); });
+}
+
+void addWaitHooks(Hooks& hooks) {
+    hooks.after<args::vkWaitForFences>([](Invocation& call, const auto& a) {
+        if (a.result == VK_SUCCESS)
+            learnOfFences(*call.device, {a.pFences, a.fenceCount}, a.waitAll == VK_FALSE && a.fenceCount > 1);
+    });
+    hooks.after<args::vkGetFenceStatus>([](Invocation& call, const auto& a) {
+        if (a.result == VK_SUCCESS) learnOfFences(*call.device, {&a.fence, 1}, false);
+    });
+    hooks.after<args::vkWaitSemaphores>(learnOfSemaphores);
+    hooks.after<args::vkGetSemaphoreCounterValue>([](Invocation& call, const auto& a) {
+        const auto tracker = call.device->tracker.lock();
+        tracker->learn(tracker->sync.doneBySemaphore({call.device->id(a.semaphore), *a.pValue}));
+    });
+    hooks.after<args::vkQueueWaitIdle>([](Invocation& call, const auto& a) {
+        const auto tracker = call.device->tracker.lock();
+        tracker->learn(tracker->sync.doneByIdleQueue(call.device->id(a.queue)));
+    });
+    hooks.after<args::vkDeviceWaitIdle>([](Invocation& call, const auto&) {
+        const auto tracker = call.device->tracker.lock();
+        tracker->learn(tracker->sync.doneByIdleDevice());
+    });
+    hooks.after<args::vkGetEventStatus, args::vkGetQueryPoolResults>([](Invocation& call, const auto& a) {
+        if (a.result == VK_EVENT_SET || a.result == VK_SUCCESS)
+            call.device->tracker.lock()->learnOfProgress();
+    });
+}
+
+}  // namespace
+
+void addQueueHooks(Hooks& hooks) {
+    addSubmitHooks(hooks);
+    addSignalHooks(hooks);
+    addWaitHooks(hooks);
+}
+
+}  // namespace pcap::capture

@@ -1,0 +1,167 @@
+// Buffers, images and views: where they lie, and the end of every object's life.
+#include "capture/command_buffer.hpp"
+#include "capture/device.hpp"
+#include "capture/hooks.hpp"
+#include "schema/bytes.hpp"
+#include "schema/formats.hpp"
+
+namespace pcap::capture {
+namespace {
+
+void addBuffer(Invocation& call, const args::vkCreateBuffer& a) {
+    const VkBufferCreateInfo& info = *a.pCreateInfo;
+    const auto* wide = findInChain<VkBufferUsageFlags2CreateInfo>(
+        info.pNext, VK_STRUCTURE_TYPE_BUFFER_USAGE_FLAGS_2_CREATE_INFO);
+    const ObjectId id = call.device->id(*a.pBuffer);
+    const auto tracker = call.device->tracker.lock();
+    tracker->objects.resources[id] = {.size = info.size};
+    if (((wide != nullptr ? wide->usage : info.usage) & VK_BUFFER_USAGE_SHADER_DEVICE_ADDRESS_BIT) != 0) {
+        tracker->objects.addressableBuffers.insert(id);
+    }
+}
+
+void addImage(Invocation& call, const args::vkCreateImage& a) {
+    const VkImageCreateInfo& info = *a.pCreateInfo;
+    Resource image{.isImage = true,
+                   .isOpaque = info.tiling != VK_IMAGE_TILING_LINEAR,
+                   .format = info.format,
+                   .layerCount = info.arrayLayers};
+    const FormatInfo* format = findFormat(info.format);
+    const bool isColor = format != nullptr && format->planes[0] == VK_FORMAT_UNDEFINED &&
+                         format->components[0].name != 'D' && format->components[0].name != 'S';
+    if (!image.isOpaque && isColor) {
+        const VkImageSubresource first{VK_IMAGE_ASPECT_COLOR_BIT, 0, 0};
+        VkSubresourceLayout layout{};
+        call.device->call<args::vkGetImageSubresourceLayout>(*a.pImage, &first, &layout);
+        image.shape = {info.format,        first.aspectMask, info.extent.width,
+                       info.extent.height, layout.offset,    layout.rowPitch};
+    }
+    call.device->tracker.lock()->objects.resources[call.device->id(*a.pImage)] = image;
+}
+
+void place(Device& device, ObjectId id, VkDeviceMemory memory, VkDeviceSize offset,
+           const std::function<VkDeviceSize()>& imageSize) {
+    const auto tracker = device.tracker.lock();
+    const ObjectId memoryId = device.id(memory);
+    Allocation* allocation = Objects::find(tracker->objects.allocations, memoryId);
+    Resource* resource = Objects::find(tracker->objects.resources, id);
+    if (allocation == nullptr || resource == nullptr) return;
+    const Range range =
+        allocation->host.whole().part(offset, resource->isImage ? imageSize() : resource->size);
+    resource->placements.push_back({memoryId, range});
+    if (resource->isOpaque) allocation->host.addOpaque(range);
+}
+
+void placeBuffer(Device& device, VkBuffer buffer, VkDeviceMemory memory, VkDeviceSize offset) {
+    place(device, device.id(buffer), memory, offset, {});
+}
+
+void placeImage(Device& device, VkImage image, VkDeviceMemory memory, VkDeviceSize offset,
+                const void* chain) {
+    place(device, device.id(image), memory, offset, [&] {
+        VkMemoryRequirements2 requirements{VK_STRUCTURE_TYPE_MEMORY_REQUIREMENTS_2};
+        if (const auto* bound = findInChain<VkBindImagePlaneMemoryInfo>(
+                chain, VK_STRUCTURE_TYPE_BIND_IMAGE_PLANE_MEMORY_INFO)) {
+            const VkImagePlaneMemoryRequirementsInfo plane{
+                VK_STRUCTURE_TYPE_IMAGE_PLANE_MEMORY_REQUIREMENTS_INFO, nullptr, bound->planeAspect};
+            const VkImageMemoryRequirementsInfo2 info{VK_STRUCTURE_TYPE_IMAGE_MEMORY_REQUIREMENTS_INFO_2,
+                                                      &plane, image};
+            device.call<args::vkGetImageMemoryRequirements2>(&info, &requirements);
+        } else {
+            device.call<args::vkGetImageMemoryRequirements>(image, &requirements.memoryRequirements);
+        }
+        return requirements.memoryRequirements.size;
+    });
+}
+
+void addFramebuffer(Invocation& call, const args::vkCreateFramebuffer& a) {
+    if ((a.pCreateInfo->flags & VK_FRAMEBUFFER_CREATE_IMAGELESS_BIT) != 0) return;
+    std::vector<ObjectId> views;
+    for (VkImageView view : std::span(a.pCreateInfo->pAttachments, a.pCreateInfo->attachmentCount))
+        views.push_back(call.device->id(view));
+    call.device->tracker.lock()->objects.framebuffers[call.device->id(*a.pFramebuffer)] = std::move(views);
+}
+
+void forget(WorkTracker& tracker, ObjectId id) {
+    tracker.objects.erase(id);
+    tracker.sync.erase(id);
+}
+
+void forgetChildren(Device& device, ObjectId parent) {
+    const std::vector<ObjectTable::Object> children = device.objects.removeChildren(parent);
+    if (children.empty()) return;
+    const auto tracker = device.tracker.lock();
+    for (const ObjectTable::Object& child : children) {
+        forget(*tracker, child.id);
+        if (child.state != nullptr) static_cast<CommandBuffer*>(child.state)->recycle();
+    }
+}
+
+// The encoder takes the handles themselves out of the table, once it has their ids.
+void forgetDestroyed(Device& device, const FieldInfo& field, const void* arguments) {
+    const Elements handles = elementsOf(field, arguments);
+    for (size_t i = 0; i < handles.count; ++i) {
+        const auto type = static_cast<VkObjectType>(field.type);
+        const auto handle = load<uint64_t>(handles.data + i * sizeof(uint64_t));
+        const ObjectId id = device.objects.find(type, handle).id;
+        if (id == 0 || device.objects.hasTwins(id)) continue;
+        forgetChildren(device, id);
+        if (type == VK_OBJECT_TYPE_RENDER_PASS) device.renderPasses.lock()->erase(id);
+        if (type == VK_OBJECT_TYPE_DESCRIPTOR_UPDATE_TEMPLATE)
+            device.templates.lock()->remove(handleFrom<VkDescriptorUpdateTemplate>(handle));
+        forget(*device.tracker.lock(), id);
+    }
+}
+
+void addLifetimeHooks(Hooks& hooks) {
+    for (const CommandInfo& command : allCommands()) {
+        for (const FieldInfo& field : command.arguments->fields) {
+            if (command.level != CommandLevel::Device || field.role != HandleRole::Destroyed) continue;
+            hooks.of(idOf(command)).before.emplace_back([&field](Invocation& call, void* arguments) {
+                forgetDestroyed(*call.device, field, arguments);
+            });
+        }
+    }
+    hooks.before<args::vkResetDescriptorPool>([](Invocation& call, const auto& a) {
+        forgetChildren(*call.device, call.device->id(a.descriptorPool));
+    });
+}
+
+}  // namespace
+
+void addResourceHooks(Hooks& hooks) {
+    hooks.after<args::vkCreateBuffer>(addBuffer);
+    hooks.after<args::vkCreateImage>(addImage);
+    hooks.after<args::vkBindBufferMemory>([](Invocation& call, const auto& a) {
+        placeBuffer(*call.device, a.buffer, a.memory, a.memoryOffset);
+    });
+    hooks.after<args::vkBindBufferMemory2>([](Invocation& call, const auto& a) {
+        for (const auto& bind : std::span(a.pBindInfos, a.bindInfoCount))
+            placeBuffer(*call.device, bind.buffer, bind.memory, bind.memoryOffset);
+    });
+    hooks.after<args::vkBindImageMemory>([](Invocation& call, const auto& a) {
+        placeImage(*call.device, a.image, a.memory, a.memoryOffset, nullptr);
+    });
+    hooks.after<args::vkBindImageMemory2>([](Invocation& call, const auto& a) {
+        for (const auto& bind : std::span(a.pBindInfos, a.bindInfoCount))
+            placeImage(*call.device, bind.image, bind.memory, bind.memoryOffset, bind.pNext);
+    });
+
+    hooks.after<args::vkCreateBufferView>([](Invocation& call, const auto& a) {
+        Device& device = *call.device;
+        device.tracker.lock()->objects.views[device.id(*a.pView)] = {
+            device.id(a.pCreateInfo->buffer), a.pCreateInfo->offset, a.pCreateInfo->range};
+    });
+    hooks.after<args::vkCreateImageView>([](Invocation& call, const auto& a) {
+        Device& device = *call.device;
+        device.tracker.lock()->objects.views[device.id(*a.pView)] = {device.id(a.pCreateInfo->image)};
+    });
+    hooks.after<args::vkCreateFramebuffer>(addFramebuffer);
+    hooks.after<args::vkCreateQueryPool>([](Invocation& call, const auto& a) {
+        if (a.pCreateInfo->queryType != VK_QUERY_TYPE_TIMESTAMP) return;
+        call.device->tracker.lock()->objects.timestampPools.insert(call.device->id(*a.pQueryPool));
+    });
+    addLifetimeHooks(hooks);
+}
+
+}  // namespace pcap::capture

@@ -1,0 +1,144 @@
+// The full path of a call: hooks, the general encoder, and the driver.
+#include <algorithm>
+#include <optional>
+
+#include "capture/call_context.hpp"
+#include "capture/device.hpp"
+#include "capture/entry_points.hpp"
+#include "capture/thread_state.hpp"
+#include "schema/error.hpp"
+
+namespace pcap::capture {
+namespace {
+
+class Recording {
+public:
+    Recording(Invocation& invocation, CommandId id, void* arguments)
+        : invocation_(invocation),
+          call_{id, arguments},
+          arguments_(arguments),
+          hooks_(Hooks::instance().of(id)),
+          thread_(ThreadState::current()) {
+        if (thread_.depth++ == 0) thread_.arena.reset();
+        invocation.arena = &thread_.arena;
+    }
+    Recording(const Recording&) = delete;
+    Recording& operator=(const Recording&) = delete;
+    ~Recording() { --thread_.depth; }
+
+    void beforeDriver() {
+        if (call_.info().arguments->fields.front().type == VK_OBJECT_TYPE_COMMAND_BUFFER &&
+            call_.info().level != CommandLevel::Instance) {
+            invocation_.commandBuffer = CommandBuffer::find(load<VkCommandBuffer>(arguments_));
+            if (invocation_.commandBuffer == nullptr)
+                throw Error("the program used a command buffer that is not alive");
+        }
+        for (const Hooks::Hook& hook : hooks_.before) hook(invocation_, arguments_);
+        if (!invocation_.session.isRecording()) return;
+
+        JournalWriter& journal = invocation_.session.journal();
+        if (call_.info().level == CommandLevel::CommandBuffer) {
+            CommandBuffer* buffer = invocation_.commandBuffer;
+            if (hooks_.usage) hooks_.usage(invocation_, arguments_);
+            buffer->usage.hasDraws |= call_.info().isDraw;
+            buffer->append(encode(call_, false));
+            block_ = buffer->block;
+        } else {
+            block_ = &thread_.block(invocation_.session);
+            journal.stamp(*block_);
+            if (hooks_.isRecordedEarly) {
+                journal.append(encode(call_, false));
+            } else {
+                holdUntilReturn(encode({call_.id, arguments_, false}, false));
+            }
+        }
+        block_->inDriver.store(static_cast<uint32_t>(call_.id), std::memory_order_release);
+    }
+
+    void afterDriver() {
+        block_->inDriver.store(0, std::memory_order_release);
+        const VkResult result = call_.result();
+        const bool hasOutputs = result >= 0 || call_.info().partlySucceeds;
+        if (!hooks_.isRecordedEarly) {
+            invocation_.session.journal().append(encode(call_, hasOutputs && !isEmptyHanded(result)), block_);
+        } else if (result != VK_SUCCESS) {
+            invocation_.session.record(callOf(args::pcapLateResult{static_cast<uint32_t>(call_.id), result}));
+        }
+        // A present that is out of date still ends a frame.
+        if (!hasOutputs && call_.id != CommandId::vkQueuePresentKHR) return;
+        for (const Hooks::Hook& hook : hooks_.after) hook(invocation_, arguments_);
+    }
+
+private:
+    // Then the outputs hold whatever the program's memory held.
+    static bool isEmptyHanded(VkResult result) { return result == VK_TIMEOUT || result == VK_NOT_READY; }
+
+    std::span<const std::byte> encode(const Call& call, bool withOutputs) {
+        CallContext context(invocation_, call);
+        return thread_.callEncoder.encode(call, withOutputs, context);
+    }
+
+    // If the inputs do not fit, a crash still leaves the command's name.
+    void holdUntilReturn(std::span<const std::byte> entry) {
+        if (entry.size() > block_->entries.size()) return;
+        block_->end.store(0, std::memory_order_release);
+        std::ranges::copy(entry, block_->entries.begin());
+        block_->end.store(static_cast<uint32_t>(entry.size()), std::memory_order_release);
+    }
+
+    Invocation& invocation_;
+    Call call_;
+    void* arguments_;
+    const Hooks::OfCommand& hooks_;
+    ThreadState& thread_;
+    JournalBlock* block_ = nullptr;
+};
+
+Invocation locate(const CommandInfo& command, const void* arguments) {
+    if (idOf(command) == CommandId::vkCreateInstance) return {Session::current()};
+    const auto* handle = load<const void*>(arguments);
+    if (command.level == CommandLevel::Instance) {
+        Instance* instance = findInstance(handle);
+        return {instance->session, instance};
+    }
+    Device* device = findDevice(handle);
+    return {device->session, &device->instance, device};
+}
+
+template <class Step>
+void whileRecording(Session& session, Step step) noexcept {
+    try {
+        if (session.isRecording()) step();
+    } catch (const std::exception& error) {
+        session.fail(error.what());
+    }
+}
+
+void run(Invocation& invocation, CommandId id, void* arguments) {
+    if (const Hooks::Hook& instead = Hooks::instance().of(id).instead) return instead(invocation, arguments);
+    const DispatchTable& next =
+        invocation.device != nullptr ? invocation.device->next : invocation.instance->next;
+    infoOf(id).invoke(next[id], arguments);
+}
+
+}  // namespace
+
+void intercept(CommandId id, void* arguments) noexcept {
+    const CommandInfo& command = infoOf(id);
+    // Destroying a null instance or device is valid, and does nothing.
+    if (load<const void*>(arguments) == nullptr) return;
+    try {
+        Invocation invocation = locate(command, arguments);
+        std::optional<Recording> recording;
+        whileRecording(invocation.session,
+                       [&] { recording.emplace(invocation, id, arguments).beforeDriver(); });
+        run(invocation, id, arguments);
+        whileRecording(invocation.session, [&] { recording->afterDriver(); });
+    } catch (const std::exception&) {
+        // Only for want of memory while an instance or device is set up.
+        if (command.resultOffset < 0) return;
+        store(static_cast<std::byte*>(arguments) + command.resultOffset, VK_ERROR_OUT_OF_HOST_MEMORY);
+    }
+}
+
+}  // namespace pcap::capture

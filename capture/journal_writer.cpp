@@ -1,0 +1,257 @@
+#include "capture/journal_writer.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <chrono>
+
+#include "capture/os.hpp"
+#include "schema/bytes.hpp"
+#include "schema/chunk_format.hpp"
+#include "schema/container.hpp"
+#include "schema/error.hpp"
+#include "schema/text.hpp"
+
+namespace pcap::capture {
+namespace {
+
+using pcap::os::File;
+using pcap::os::Mapping;
+
+constexpr size_t kBlocksInMapping = 8;
+// The journal outlives a crash of the process, but a trace may be copied without it.
+constexpr std::chrono::seconds kLongestDelay{5};
+constexpr auto kRelease = std::memory_order_release;
+
+// Writes the trace's header first, so that what is wrong with the trace itself is what the user hears of.
+File startJournal(File& trace, uint64_t key) {
+    writeHeader(trace, {.journalKey = key});
+    if (!std::filesystem::is_regular_file(trace.path())) {
+        throw Error(
+            fmt::format("cannot record to {}: it is not a regular file", printable(trace.path().string())));
+    }
+    std::filesystem::remove(journalPathOf(trace.path()));
+    File journal(journalPathOf(trace.path()), File::Mode::Replace);
+    journal.tryLock();
+    journal.reserve(0, kJournalHeaderSize + kRingSize);
+    return journal;
+}
+
+uint64_t newKey() {
+    return static_cast<uint64_t>(std::chrono::system_clock::now().time_since_epoch().count());
+}
+
+}  // namespace
+
+JournalWriter::JournalWriter(File trace, FailureHandler onFailure)
+    : trace_(std::move(trace)),
+      journal_(startJournal(trace_, newKey())),
+      mapping_(journal_, 0, kJournalHeaderSize + kRingSize),
+      header_(reinterpret_cast<JournalHeader*>(mapping_.data())),
+      ring_(mapping_.bytes().subspan(kJournalHeaderSize)),
+      onFailure_(std::move(onFailure)),
+      chunks_(trace_, {.fileSize = kHeaderSize}) {
+    header_->key = readHeader(trace_).journalKey;
+    checkpoint(0);
+    header_->magic = kJournalMagic;
+    folder_ = os::startBackgroundThread([this] { foldUntilStopped(); });
+}
+
+JournalWriter::~JournalWriter() {
+    stopFolding();
+}
+
+void JournalWriter::append(std::span<const std::byte> entry, JournalBlock* replaced) {
+    const std::scoped_lock lock(appending_);
+    moveCommandBlocks();
+    if (entry.size() > kLargestBatch) {
+        writeDirectly(entry);
+    } else {
+        putBatch({}, entry, replaced, replaced != nullptr ? replaced->end.load() : 0);
+    }
+    if (replaced == nullptr) return;
+    replaced->end.store(0, kRelease);
+    replaced->begin.store(0, kRelease);
+}
+
+uint64_t JournalWriter::addBlob(std::span<const std::byte> bytes) {
+    std::array<std::byte, sizeof(EntryTag) + sizeof(EntrySize)> head{};
+    store(head.data(), kBlobTag);
+    store(head.data() + sizeof(EntryTag), static_cast<EntrySize>(bytes.size()));
+    const std::scoped_lock lock(appending_);
+    putBatch(head, bytes, nullptr, 0);
+    return ++blobs_;
+}
+
+JournalBlock& JournalWriter::takeCommandBlock() {
+    const std::scoped_lock lock(appending_);
+    return *commandBlocks_.emplace_back(&takeBlock());
+}
+
+JournalBlock& JournalWriter::takeThreadBlock() {
+    const std::scoped_lock lock(appending_);
+    return takeBlock();
+}
+
+JournalBlock& JournalWriter::takeBlock() {
+    if (freeBlocks_.empty()) {
+        constexpr size_t kSize = kBlocksInMapping * kBlockSize;
+        const uint64_t offset = mapping_.bytes().size() + blockMappings_.size() * kSize;
+        journal_.reserve(offset, kSize);
+        auto* blocks =
+            reinterpret_cast<JournalBlock*>(blockMappings_.emplace_back(journal_, offset, kSize).data());
+        // So that giveBack() cannot fail.
+        freeBlocks_.reserve(blockMappings_.size() * kBlocksInMapping);
+        for (JournalBlock& block : std::span(blocks, kBlocksInMapping)) freeBlocks_.push_back(&block);
+    }
+    JournalBlock& block = *freeBlocks_.back();
+    freeBlocks_.pop_back();
+    stamp(block);
+    return block;
+}
+
+void JournalWriter::empty(JournalBlock& block) {
+    const std::scoped_lock lock(appending_);
+    moveCommandBlocks();
+    block.end.store(0, kRelease);
+    block.begin.store(0, kRelease);
+}
+
+void JournalWriter::giveBack(JournalBlock& block) {
+    const std::scoped_lock lock(appending_);
+    if (std::ranges::find(commandBlocks_, &block) != commandBlocks_.end()) {
+        moveCommandBlocks();
+        std::erase(commandBlocks_, &block);
+    }
+    block.end.store(0, kRelease);
+    block.begin.store(0, kRelease);
+    freeBlocks_.push_back(&block);
+}
+
+// All of them, so that no call comes before a command that was recorded earlier, on whichever thread.
+void JournalWriter::moveCommandBlocks() {
+    blocksToMove_.clear();
+    for (JournalBlock* block : commandBlocks_) {
+        if (block->begin != block->end) blocksToMove_.emplace_back(block->stamp, block);
+    }
+    std::ranges::sort(blocksToMove_);
+    for (const auto& [stamp, block] : blocksToMove_) {
+        const uint32_t end = block->end;
+        putBatch({}, std::span(block->entries).subspan(block->begin, end - block->begin), block, end);
+    }
+}
+
+void JournalWriter::putBatch(std::span<const std::byte> head, std::span<const std::byte> body,
+                             JournalBlock* source, uint32_t sourceEnd, bool isLast) {
+    const size_t size = head.size() + body.size();
+    const uint64_t oldHead = header_->ringHead;
+    const size_t beforeWrap = kRingSize - oldHead % kRingSize;
+    const uint64_t start = batchRoom(size) > beforeWrap ? oldHead + beforeWrap : oldHead;
+    const uint64_t newHead = start + batchRoom(size);
+    if (closed_ || !waitForTail(newHead - std::min<uint64_t>(newHead, kRingSize))) return;
+
+    if (start != oldHead) store(&ring_[oldHead % kRingSize], kRingWrap);
+    std::byte* batch = &ring_[start % kRingSize];
+    store(batch, static_cast<EntrySize>(size));
+    std::copy(body.begin(), body.end(), std::copy(head.begin(), head.end(), batch + sizeof(EntrySize)));
+
+    if (isLast) header_->endsAt.store(newHead, kRelease);
+    if (source != nullptr) {
+        source->movedEnd.store(sourceEnd, kRelease);
+        source->movedAt.store(newHead, kRelease);
+    }
+    header_->ringHead.store(newHead, kRelease);
+    if (source != nullptr) {
+        source->begin.store(sourceEnd, kRelease);
+        source->movedAt.store(0, kRelease);
+    }
+
+    if (newHead - tail_ >= kChunkTarget && newHead - announcedHead_ >= kChunkTarget / 8) {
+        announcedHead_ = newHead;
+        const std::scoped_lock lock(signalling_);
+        changed_.notify_all();
+    }
+}
+
+void JournalWriter::writeDirectly(std::span<const std::byte> entry) {
+    if (closed_ || !waitForTail(header_->ringHead)) return;
+    const std::scoped_lock lock(folding_);
+    try {
+        chunks_.add(entry);
+        chunks_.flush();
+        checkpoint(tail_);
+    } catch (const std::exception& error) {
+        fail(error.what());
+    }
+}
+
+// False if the folder has failed.
+bool JournalWriter::waitForTail(uint64_t position) {
+    if (tail_ < position) {
+        std::unique_lock lock(signalling_);
+        wantedTail_ = position;
+        changed_.notify_all();
+        changed_.wait(lock, [&] { return tail_ >= position || header_->hasFailed != 0; });
+    }
+    return header_->hasFailed == 0;
+}
+
+void JournalWriter::close(std::span<const std::byte> entry) {
+    const std::scoped_lock lock(appending_);
+    if (closed_) return;
+    moveCommandBlocks();
+    putBatch({}, entry, nullptr, 0, true);
+    closed_ = true;
+    const bool isWhole = waitForTail(header_->ringHead);
+    stopFolding();
+    std::error_code ignored;
+    if (isWhole) std::filesystem::remove(journal_.path(), ignored);
+}
+
+void JournalWriter::stopFolding() {
+    {
+        const std::scoped_lock lock(signalling_);
+        stopping_ = true;
+        changed_.notify_all();
+    }
+    if (folder_.joinable()) folder_.join();
+}
+
+void JournalWriter::foldUntilStopped() {
+    try {
+        while (header_->hasFailed == 0) {
+            {
+                std::unique_lock lock(signalling_);
+                changed_.notify_all();
+                changed_.wait_for(lock, kLongestDelay, [&] {
+                    return stopping_ || tail_ < wantedTail_ || header_->ringHead - tail_ >= kChunkTarget;
+                });
+                if (stopping_) return;
+            }
+            const std::scoped_lock lock(folding_);
+            if (header_->hasFailed != 0) return;
+            const uint64_t tail = foldRing(ring_, tail_, header_->ringHead, chunks_);
+            chunks_.flush(header_->ringHead - tail >= kChunkTarget);
+            checkpoint(tail);
+        }
+    } catch (const std::exception& error) {
+        fail(error.what());
+    }
+}
+
+void JournalWriter::checkpoint(uint64_t tail) {
+    const uint32_t spare = 1 - header_->currentCheckpoint;
+    header_->checkpoints[spare] = {tail, chunks_.position()};
+    header_->currentCheckpoint = spare;
+    tail_ = tail;
+}
+
+// The journal stays, with the calls that did not fit in the trace, for a reader to fold in when it can.
+void JournalWriter::fail(const std::string& cause) {
+    onFailure_(cause);
+    const std::scoped_lock lock(signalling_);
+    header_->hasFailed = 1;
+    changed_.notify_all();
+}
+
+}  // namespace pcap::capture

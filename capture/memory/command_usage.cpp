@@ -1,0 +1,22 @@
+#include "capture/memory/command_usage.hpp"
+
+namespace pcap::capture {
+
+void CommandUsage::clear() {
+    objects.clear();
+    recent = {};
+    targets.clear();
+    spans.clear();
+    imageCopies.clear();
+    pushedDescriptors.clear();
+    secondaries.clear();
+    lowestDynamicOffset = UINT32_MAX;
+    highestDynamicOffset = 0;
+    hasDraws = false;
+    awaitedHostEvents.clear();
+    changedEvents.clear();
+    writesBeforeHostEvent = false;
+    hasQueries = false;
+}
+
+}  // namespace pcap::capture

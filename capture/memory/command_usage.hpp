@@ -1,0 +1,84 @@
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <span>
+#include <vector>
+
+#include "schema/call.hpp"
+
+namespace pcap::capture {
+
+// A buffer, or a view, as one descriptor refers to it.
+struct Descriptor {
+    static constexpr uint32_t kAnyBinding = UINT32_MAX;
+
+    ObjectId object = 0;
+    uint32_t binding = 0;
+    VkDescriptorType type{};
+    VkDeviceSize offset = 0;
+    VkDeviceSize size = VK_WHOLE_SIZE;
+};
+
+// What the commands of one command buffer name. It is noted as they are recorded, with no lock, and turned
+// into ranges of memory when they are submitted.
+struct CommandUsage {
+    enum class Access : uint8_t {
+        Read,
+        Write,     // every byte
+        MayWrite,  // any of the bytes, or none
+    };
+
+    struct BufferSpan {
+        ObjectId buffer;
+        VkDeviceSize offset;
+        VkDeviceSize size;
+        Access access;
+        ObjectId queryPool = 0;  // whose results it gets
+    };
+
+    struct ImageCopy {
+        ObjectId buffer;
+        ObjectId image;
+        VkBufferImageCopy region;
+        bool writesBuffer;
+    };
+
+    void use(ObjectId object) {
+        ObjectId& seen = recent[object % recent.size()];
+        if (seen != object) objects.push_back(seen = object);
+    }
+
+    void noteDynamicOffsets(std::span<const uint32_t> offsets) {
+        for (const uint32_t offset : offsets) {
+            lowestDynamicOffset = std::min(lowestDynamicOffset, offset);
+            highestDynamicOffset = std::max(highestDynamicOffset, offset);
+        }
+    }
+
+    bool mayHaveWritten() const {
+        return hasDraws || !targets.empty() || !spans.empty() || !imageCopies.empty();
+    }
+
+    // Keeps its memory for the next recording.
+    void clear();
+
+    std::vector<ObjectId>
+        objects;  // buffers and images that are read; descriptor sets, pipelines and shaders
+    std::array<ObjectId, 64> recent{};
+    std::vector<ObjectId> targets;  // images, views and framebuffers that may be written
+    std::vector<BufferSpan> spans;
+    std::vector<ImageCopy> imageCopies;
+    std::vector<Descriptor> pushedDescriptors;
+    std::vector<const CommandUsage*> secondaries;
+    uint32_t lowestDynamicOffset = UINT32_MAX;
+    uint32_t highestDynamicOffset = 0;
+    bool hasDraws = false;
+
+    std::vector<ObjectId> awaitedHostEvents;
+    std::vector<std::pair<ObjectId, bool>> changedEvents;  // each with whether it is set
+    bool writesBeforeHostEvent = false;
+    bool hasQueries = false;
+};
+
+}  // namespace pcap::capture

@@ -1,0 +1,140 @@
+#include "capture/memory/footprint.hpp"
+
+#include "schema/formats.hpp"
+
+namespace pcap::capture {
+namespace {
+
+using Access = CommandUsage::Access;
+
+class Resolver {
+public:
+    Resolver(Footprint& footprint, Objects& objects, const CommandUsage& usage)
+        : footprint_(footprint), objects_(objects), usage_(usage) {}
+
+    void run() {
+        std::vector<ObjectId> named = usage_.objects;
+        std::ranges::sort(named);
+        named.erase(std::unique(named.begin(), named.end()), named.end());
+        for (const ObjectId id : named) {
+            if (const ShaderAccess* shader = Objects::find(objects_.shaders, id)) shaders_.add(*shader);
+        }
+        for (const ObjectId id : named) {
+            touch(id, Access::Read);
+            if (const DescriptorSet* set = Objects::find(objects_.sets, id)) {
+                for (const auto& [place, descriptor] : set->descriptors) addDescriptor(descriptor);
+            }
+        }
+        for (const Descriptor& descriptor : usage_.pushedDescriptors) addDescriptor(descriptor);
+        for (const ObjectId id : usage_.targets) addTarget(id);
+        for (const CommandUsage::BufferSpan& span : usage_.spans) addSpan(span);
+        for (const CommandUsage::ImageCopy& copy : usage_.imageCopies) addImageCopy(copy);
+        if (!shaders_.followsAddresses) return;
+        for (const ObjectId id : objects_.addressableBuffers) {
+            touch(id, shaders_.writesThroughAddresses ? Access::MayWrite : Access::Read);
+        }
+    }
+
+private:
+    void touch(ObjectId id, Access access, uint64_t offset = 0, uint64_t size = VK_WHOLE_SIZE,
+               std::optional<PcapImageShape> shape = std::nullopt) {
+        if (const View* view = Objects::find(objects_.views, id))
+            return touch(view->resource, access, view->offset, view->size);
+        const Resource* resource = Objects::find(objects_.resources, id);
+        if (resource == nullptr || resource->isOpaque) return;
+        for (const Placement& placement : resource->placements) {
+            const Range range = placement.range.part(offset, size);
+            if (range.empty()) continue;
+            Footprint::OfMemory& memory = footprint_.memory[placement.memory];
+            if (access != Access::Write) memory.observed.add(range);
+            if (access == Access::Read) continue;
+            memory.written.add(range);
+            if (access == Access::MayWrite) memory.shared.add(range);
+            if (&placement != &resource->placements.front()) continue;
+            WrittenResource written{range, resource->isImage ? resource->shape : shape};
+            if (written.shape) written.shape->offset += placement.range.begin;
+            footprint_.outputs[id].add(written);
+        }
+    }
+
+    void addDescriptor(const Descriptor& descriptor) {
+        const VkDescriptorType type = descriptor.type;
+        const bool isStorage =
+            type == VK_DESCRIPTOR_TYPE_STORAGE_BUFFER || type == VK_DESCRIPTOR_TYPE_STORAGE_BUFFER_DYNAMIC ||
+            type == VK_DESCRIPTOR_TYPE_STORAGE_TEXEL_BUFFER || type == VK_DESCRIPTOR_TYPE_STORAGE_IMAGE;
+        const bool isWritten =
+            descriptor.binding == Descriptor::kAnyBinding || shaders_.writesBinding(descriptor.binding);
+        const Access access = isStorage && isWritten ? Access::MayWrite : Access::Read;
+        const bool isDynamic = type == VK_DESCRIPTOR_TYPE_UNIFORM_BUFFER_DYNAMIC ||
+                               type == VK_DESCRIPTOR_TYPE_STORAGE_BUFFER_DYNAMIC;
+        if (!isDynamic || descriptor.size == VK_WHOLE_SIZE)
+            return touch(descriptor.object, access, descriptor.offset, descriptor.size);
+        const uint64_t lowest = std::min(usage_.lowestDynamicOffset, usage_.highestDynamicOffset);
+        touch(descriptor.object, access, descriptor.offset + lowest,
+              descriptor.size + usage_.highestDynamicOffset - lowest);
+    }
+
+    void addTarget(ObjectId id) {
+        touch(id, Access::MayWrite);
+        if (const auto* views = Objects::find(objects_.framebuffers, id)) {
+            for (const ObjectId view : *views) touch(view, Access::MayWrite);
+        }
+    }
+
+    void addSpan(const CommandUsage::BufferSpan& span) {
+        touch(span.buffer, span.access, span.offset, span.size);
+        Resource* buffer = Objects::find(objects_.resources, span.buffer);
+        if (buffer != nullptr && objects_.timestampPools.contains(span.queryPool))
+            buffer->holdsTimestamps = true;
+    }
+
+    void addImageCopy(const CommandUsage::ImageCopy& copy) {
+        touch(copy.image, copy.writesBuffer ? Access::Read : Access::MayWrite);
+        const VkBufferImageCopy& region = copy.region;
+        const VkImageSubresourceLayers& part = region.imageSubresource;
+        const Resource* image = Objects::find(objects_.resources, copy.image);
+        std::optional<CopyFootprint> bytes;
+        uint32_t layers = part.layerCount;
+        if (image != nullptr) {
+            if (layers == VK_REMAINING_ARRAY_LAYERS) layers = image->layerCount - part.baseArrayLayer;
+            bytes = copyFootprint(image->format, part.aspectMask, region.imageExtent, layers,
+                                  region.bufferRowLength, region.bufferImageHeight);
+        }
+        if (!bytes)
+            return touch(copy.buffer, copy.writesBuffer ? Access::MayWrite : Access::Read,
+                         region.bufferOffset);
+        if (!copy.writesBuffer) return touch(copy.buffer, Access::Read, region.bufferOffset, bytes->size);
+
+        const VkExtent3D extent = region.imageExtent;
+        const uint32_t slices = region.bufferImageHeight > extent.height ? 1 : layers * extent.depth;
+        PcapImageShape shape{image->format,          part.aspectMask,     extent.width,
+                             extent.height * slices, region.bufferOffset, bytes->rowPitch};
+        touch(copy.buffer, bytes->hasGaps ? Access::MayWrite : Access::Write, region.bufferOffset,
+              bytes->size, shape);
+    }
+
+    Footprint& footprint_;
+    Objects& objects_;
+    const CommandUsage& usage_;
+    ShaderAccess shaders_;  // of all that the command buffer binds
+};
+
+}  // namespace
+
+void WrittenResource::add(const WrittenResource& later) {
+    range = range.empty()
+                ? later.range
+                : Range{std::min(range.begin, later.range.begin), std::max(range.end, later.range.end)};
+    // Of several pictures, the first in memory; of two in one place, the one that is still there.
+    if (later.shape && (!shape || later.shape->offset <= shape->offset)) shape = later.shape;
+}
+
+void Footprint::add(const CommandUsage& usage, Objects& objects) {
+    if (!usage.awaitedHostEvents.empty())
+        writesBeforeHostEvent |= usage.writesBeforeHostEvent || !outputs.empty();
+    signalsHost |= usage.hasQueries || !usage.changedEvents.empty();
+    Resolver(*this, objects, usage).run();
+    for (const CommandUsage* secondary : usage.secondaries) add(*secondary, objects);
+}
+
+}  // namespace pcap::capture

@@ -1,0 +1,35 @@
+#pragma once
+
+#include <map>
+
+#include "capture/memory/objects.hpp"
+
+namespace pcap::capture {
+
+// Where a resource's bytes may have changed.
+struct WrittenResource {
+    Range range;                          // in its memory
+    std::optional<PcapImageShape> shape;  // with an offset in its memory
+
+    void add(const WrittenResource& later);
+};
+
+// The host-visible memory that some commands can touch.
+struct Footprint {
+    struct OfMemory {
+        RangeSet observed;  // what the program has written here can matter
+        RangeSet written;
+        // The part of `written` where the program too may write while the work runs, in bytes that it leaves
+        // alone.
+        RangeSet shared;
+    };
+
+    void add(const CommandUsage& usage, Objects& objects);
+
+    std::map<ObjectId, OfMemory> memory;
+    std::map<ObjectId, WrittenResource> outputs;
+    bool signalsHost = false;  // the program may learn of its progress through an event or a query
+    bool writesBeforeHostEvent = false;
+};
+
+}  // namespace pcap::capture

@@ -1,0 +1,172 @@
+#include "capture/memory/host_memory.hpp"
+
+#include <cstring>
+
+#include "schema/entries.hpp"
+
+namespace pcap::capture {
+namespace {
+
+// Changes with less than this between them become one record.
+constexpr uint64_t kLine = 256;
+constexpr uint64_t kPage = 4096;
+// Below this, comparing is quicker than asking the kernel.
+constexpr uint64_t kSmallestWatchedRange = uint64_t{32} << 10;
+
+}  // namespace
+
+HostMemory::HostMemory(std::span<std::byte> live, std::unique_ptr<PageWatch> watch)
+    : live_(live), watch_(std::move(watch)), writtenPages_(whole()) {}
+
+void HostMemory::map(Range range) {
+    if (!wasEverMapped()) shadow_ = pcap::os::Mapping(live_.size());
+    mapped_ = range;
+    exposed_.add(range);
+    adopt(unadopted_.within(range));
+    unadopted_.remove(range);
+}
+
+void HostMemory::addOpaque(Range range) {
+    opaque_.push_back(range);
+}
+
+void HostMemory::removeOpaque(Range range) {
+    opaque_.erase(std::ranges::find(opaque_, range));
+    unknown_.add(range);
+    unadopted_.remove(range);
+}
+
+RangeSet HostMemory::withoutOpaque(Range range) const {
+    RangeSet result(range);
+    result.remove(unknown_);
+    for (const Range image : opaque_) result.remove(image);
+    return result;
+}
+
+bool HostMemory::collect(const RangeSet& ranges, const WriteSink& sink) {
+    RangeSet wanted = ranges.within(exposed_);
+    for (const Range range : wanted) {
+        exposed_.remove(range);
+        exposed_.add(range.within(mapped_));
+    }
+    const RangeSet unknown = wanted.within(unknown_);
+    for (const Range range : unknown) takeAll(range, sink);
+    unknown_.remove(unknown);
+    wanted.remove(unknown);
+
+    bool isAliased = false;
+    for (const Range range : suspects(wanted)) {
+        if (!compare(range, sink)) continue;
+        isAliased |= std::ranges::any_of(opaque_, [&](Range image) { return !image.within(range).empty(); });
+    }
+    return isAliased;
+}
+
+RangeSet HostMemory::suspects(const RangeSet& ranges) {
+    if (!watch_) return ranges;
+    RangeSet result;
+    for (const Range range : ranges) {
+        if (range.size() < kSmallestWatchedRange) {
+            result.add(range);
+            continue;
+        }
+        watch_->collect(range, writtenPages_);
+        result.add(writtenPages_.within(range));
+        writtenPages_.remove(range);
+    }
+    return result;
+}
+
+bool HostMemory::compare(Range range, const WriteSink& sink) {
+    bool hasChanged = false;
+    for (Range change = nextChange(range); !change.empty(); change = nextChange({change.end, range.end})) {
+        hasChanged = true;
+        if (deviceWritten_.overlaps(change)) {
+            takeChangedBytes(change, sink);
+        } else {
+            takeAll(change, sink);
+        }
+    }
+    return hasChanged;
+}
+
+Range HostMemory::nextChange(Range range) const {
+    const std::byte* live = live_.data();
+    const std::byte* shadow = shadow_.data();
+    const auto isSame = [&](uint64_t offset, uint64_t size) {
+        return std::memcmp(live + offset, shadow + offset, std::min(size, range.end - offset)) == 0;
+    };
+    uint64_t begin = range.begin;
+    for (const uint64_t step : {kPage, kLine}) {
+        while (begin < range.end && isSame(begin, step)) begin += step;
+    }
+    while (begin < range.end && live[begin] == shadow[begin]) ++begin;
+    if (begin >= range.end) return {};
+
+    const uint64_t limit = std::min(range.end, begin + kLargestBlob);
+    uint64_t end = begin + kLine;
+    while (end < limit && !isSame(end, kLine)) end += kLine;
+    end = std::min(end, limit);
+    while (end > begin + 1 && live[end - 1] == shadow[end - 1]) --end;
+    return {begin, end};
+}
+
+// Between the program's bytes lie the device's, which a replay must be left to compute.
+void HostMemory::takeChangedBytes(Range range, const WriteSink& sink) {
+    const size_t size = range.size();
+    scratch_.assign(size + (size + 7) / 8, std::byte{0});
+    std::byte* data = scratch_.data();
+    std::byte* mask = data + size;
+    std::byte* shadow = shadow_.data() + range.begin;
+    std::memcpy(data, live_.data() + range.begin, size);
+    bool isWhole = true;
+    for (size_t i = 0; i < size; ++i) {
+        if (data[i] == shadow[i]) {
+            data[i] = std::byte{0};
+            isWhole = false;
+        } else {
+            shadow[i] = data[i];
+            mask[i / 8] |= std::byte{1} << i % 8;
+        }
+    }
+    sink(range.begin, {data, size}, {mask, isWhole ? 0 : scratch_.size() - size});
+}
+
+// From the shadow, since another thread may be writing the memory itself.
+void HostMemory::takeAll(Range range, const WriteSink& sink) {
+    for (uint64_t done = 0; done < range.size(); done += kLargestBlob) {
+        const Range piece = range.part(done, kLargestBlob);
+        std::memcpy(shadow_.data() + piece.begin, live_.data() + piece.begin, piece.size());
+        sink(piece.begin, shadow_.bytes().subspan(piece.begin, piece.size()), {});
+    }
+}
+
+void HostMemory::adopt(const RangeSet& ranges) {
+    for (const Range range : ranges) {
+        const Range visible = range.within(mapped_);
+        deviceWritten_.add(range);
+        unknown_.remove(range);
+        exposed_.remove(range);
+        exposed_.add(visible);
+        unadopted_.add(range);
+        unadopted_.remove(visible);
+    }
+    // A watched page that was not written is as its shadow already.
+    for (const Range range : suspects(ranges.within(mapped_))) copyToShadow(range);
+}
+
+// Pages of zeros stay untouched, and so take no memory.
+void HostMemory::copyToShadow(Range range) {
+    for (uint64_t done = 0; done < range.size(); done += kPage) {
+        const Range page = range.part(done, kPage);
+        std::byte* shadow = shadow_.data() + page.begin;
+        const std::byte* live = live_.data() + page.begin;
+        if (std::memcmp(shadow, live, page.size()) != 0) std::memcpy(shadow, live, page.size());
+    }
+}
+
+std::span<const std::byte> HostMemory::content(Range range) const {
+    return (mapped_.contains(range) ? shadow_.bytes() : live_).subspan(range.begin, range.size());
+}
+
+}  // namespace pcap::capture

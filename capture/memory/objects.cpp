@@ -1,0 +1,35 @@
+#include "capture/memory/objects.hpp"
+
+namespace pcap::capture {
+
+DescriptorSet::Place DescriptorSet::settle(Place place) const {
+    auto binding = layout->lower_bound(place.first);
+    for (; binding != layout->end() && place.second >= binding->second; ++binding)
+        place.second -= binding->second;
+    return {binding != layout->end() ? binding->first : UINT32_MAX, place.second};
+}
+
+bool Objects::isHostVisible(ObjectId id) {
+    const View* view = find(views, id);
+    const Resource* resource = find(resources, view != nullptr ? view->resource : id);
+    return resource != nullptr && !resource->isOpaque && !resource->placements.empty();
+}
+
+void Objects::erase(ObjectId id) {
+    if (const auto resource = resources.extract(id); resource && resource.mapped().isOpaque) {
+        for (const Placement& placement : resource.mapped().placements) {
+            if (Allocation* allocation = find(allocations, placement.memory))
+                allocation->host.removeOpaque(placement.range);
+        }
+    }
+    allocations.erase(id);
+    addressableBuffers.erase(id);
+    views.erase(id);
+    framebuffers.erase(id);
+    setLayouts.erase(id);
+    sets.erase(id);
+    shaders.erase(id);
+    timestampPools.erase(id);
+}
+
+}  // namespace pcap::capture

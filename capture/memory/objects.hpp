@@ -1,0 +1,84 @@
+// The objects through which commands reach host-visible memory, by id.
+#pragma once
+
+#include <map>
+#include <memory>
+#include <optional>
+#include <set>
+#include <unordered_map>
+#include <vector>
+
+#include "capture/memory/command_usage.hpp"
+#include "capture/memory/host_memory.hpp"
+#include "capture/memory/shader_access.hpp"
+
+namespace pcap::capture {
+
+// Only those that are host-visible, or imported from the host.
+struct Allocation {
+    HostMemory host;
+    VkDeviceMemory handle = VK_NULL_HANDLE;
+    bool isCoherent = true;
+    bool isImported = false;
+    bool isBoundSparsely = false;
+};
+
+struct Placement {
+    ObjectId memory = 0;
+    Range range;
+};
+
+// A buffer or an image.
+struct Resource {
+    bool isImage = false;
+    bool isOpaque = false;  // an image whose layout only the driver knows
+    bool holdsTimestamps = false;
+    VkDeviceSize size = 0;  // of a buffer
+    VkFormat format = VK_FORMAT_UNDEFINED;
+    uint32_t layerCount = 0;
+    std::optional<PcapImageShape> shape;  // of a linear image
+    std::vector<Placement> placements;    // in host-visible memory; more than one only for disjoint planes
+};
+
+struct View {
+    ObjectId resource = 0;
+    VkDeviceSize offset = 0;
+    VkDeviceSize size = VK_WHOLE_SIZE;
+};
+
+// Each binding's number of descriptors.
+using SetLayout = std::map<uint32_t, uint32_t>;
+
+struct DescriptorSet {
+    using Place = std::pair<uint32_t, uint32_t>;  // binding and element
+
+    // An update that runs past the end of a binding goes on in the next.
+    Place settle(Place place) const;
+
+    std::shared_ptr<const SetLayout> layout;
+    std::map<Place, Descriptor> descriptors;  // only those that refer to host-visible memory
+};
+
+struct Objects {
+    template <class T>
+    static T* find(std::unordered_map<ObjectId, T>& objects, ObjectId id) {
+        const auto found = objects.find(id);
+        return found != objects.end() ? &found->second : nullptr;
+    }
+
+    // Whether the program could see a buffer's, an image's or a view's bytes.
+    bool isHostVisible(ObjectId id);
+    void erase(ObjectId id);
+
+    std::unordered_map<ObjectId, Allocation> allocations;
+    std::unordered_map<ObjectId, Resource> resources;
+    std::set<ObjectId> addressableBuffers;
+    std::unordered_map<ObjectId, View> views;
+    std::unordered_map<ObjectId, std::vector<ObjectId>> framebuffers;
+    std::unordered_map<ObjectId, std::shared_ptr<const SetLayout>> setLayouts;
+    std::unordered_map<ObjectId, DescriptorSet> sets;
+    std::unordered_map<ObjectId, ShaderAccess> shaders;  // modules, pipelines and shader objects
+    std::set<ObjectId> timestampPools;
+};
+
+}  // namespace pcap::capture

@@ -1,0 +1,34 @@
+#pragma once
+
+#include <memory>
+#include <span>
+
+#include "capture/memory/range_set.hpp"
+
+namespace pcap::capture {
+
+// Has the kernel note which pages are written, with no signal and no change that the program could see.
+class PageWatch {
+public:
+    // Null where that does not work: on an old kernel, or for a GPU's own mapping. No one else may be using
+    // the memory yet.
+    static std::unique_ptr<PageWatch> start(std::span<std::byte> memory);
+
+    explicit PageWatch(std::span<std::byte> memory);
+    PageWatch(const PageWatch&) = delete;
+    PageWatch& operator=(const PageWatch&) = delete;
+    ~PageWatch();
+
+    // Adds to `written` the pages around `range` that may have been written since they were last asked about.
+    void collect(Range range, RangeSet& written);
+
+private:
+    Range wholePages() const;
+    bool scan(Range pages, RangeSet& written) const;
+
+    uintptr_t base_;
+    size_t size_;
+    bool isRegistered_ = false;
+};
+
+}  // namespace pcap::capture

@@ -1,0 +1,208 @@
+#include "capture/memory/shader_access.hpp"
+
+#include <algorithm>
+#include <unordered_map>
+#include <unordered_set>
+
+namespace pcap::capture {
+namespace {
+
+constexpr uint32_t kSpirvMagic = 0x07230203;
+constexpr size_t kHeaderWords = 5;
+
+// The numbers of the SPIR-V specification. The layer links no shader library.
+enum Opcode : uint16_t {
+    kExtInst = 12,
+    kCapability = 17,
+    kTypePointer = 32,
+    kFunction = 54,
+    kFunctionCall = 57,
+    kVariable = 59,
+    kImageTexelPointer = 60,
+    kLoad = 61,
+    kStore = 62,
+    kCopyMemory = 63,
+    kCopyMemorySized = 64,
+    kAccessChain = 65,
+    kInBoundsAccessChain = 66,
+    kPtrAccessChain = 67,
+    kInBoundsPtrAccessChain = 70,
+    kDecorate = 71,
+    kCopyObject = 83,
+    kImageWrite = 99,
+    kBitcast = 124,
+    kSelect = 169,
+    kAtomicStore = 228,
+    kAtomicExchange = 229,
+    kAtomicXor = 242,
+    kPhi = 245,
+    kReturnValue = 254,
+    kCooperativeMatrixStoreKHR = 4458,
+    kCooperativeMatrixStoreNV = 5360,
+    kCooperativeMatrixStoreTensorNV = 5368,
+    kRawAccessChainNV = 5398,
+    kAtomicFMin = 5614,
+    kAtomicFMax = 5615,
+    kAtomicFAdd = 6035,
+};
+constexpr uint32_t kBindingDecoration = 33;
+constexpr uint32_t kUniformConstant = 0;
+constexpr uint32_t kUniform = 2;
+constexpr uint32_t kStorageBuffer = 12;
+constexpr uint32_t kPhysicalStorageBuffer = 5349;
+constexpr uint32_t kAddressesCapability = 5347;
+constexpr uint32_t kUntypedPointersCapability = 4473;
+constexpr uint32_t kModf = 35;
+constexpr uint32_t kFrexp = 51;
+
+class Instruction {
+public:
+    explicit Instruction(std::span<const uint32_t> words) : words_(words) {}
+
+    uint32_t opcode() const { return words_[0] & 0xFFFFU; }
+    // No id is 0, so that stands for a word that is missing.
+    uint32_t operator[](size_t index) const { return index < words_.size() ? words_[index] : 0; }
+    std::span<const uint32_t> from(size_t index) const {
+        return words_.subspan(std::min(index, words_.size()));
+    }
+
+private:
+    std::span<const uint32_t> words_;
+};
+
+class Scanner {
+public:
+    ShaderAccess scan(std::span<const uint32_t> spirv) {
+        if (spirv.size() < kHeaderWords || spirv[0] != kSpirvMagic) return ShaderAccess::anything();
+        // Twice, since an OpPhi may name a pointer that comes later.
+        for (const auto step : {&Scanner::derive, &Scanner::findWrites}) {
+            for (std::span<const uint32_t> rest = spirv.subspan(kHeaderWords); !rest.empty();) {
+                const size_t length = rest[0] >> 16U;
+                if (length == 0 || length > rest.size()) return ShaderAccess::anything();
+                (this->*step)(Instruction(rest.first(length)));
+                rest = rest.subspan(length);
+            }
+        }
+        return access_;
+    }
+
+private:
+    struct Variable {
+        uint32_t id;
+        bool isImage;
+    };
+
+    void derive(const Instruction& op) {
+        isInFunction_ = isInFunction_ || op.opcode() == kFunction;
+        if (isInFunction_ && addressTypes_.contains(op[1])) addresses_.insert(op[2]);
+        switch (op.opcode()) {
+            case kCapability:
+                if (op[1] == kAddressesCapability) access_.followsAddresses = true;
+                if (op[1] == kUntypedPointersCapability) access_ = ShaderAccess::anything();
+                break;
+            case kDecorate:
+                if (op[2] == kBindingDecoration) bindings_[op[1]] = op[3];
+                break;
+            case kTypePointer:
+                if (op[2] == kPhysicalStorageBuffer) addressTypes_.insert(op[1]);
+                break;
+            case kVariable:
+                if (op[3] == kUniformConstant || op[3] == kUniform || op[3] == kStorageBuffer) {
+                    roots_[op[2]] = {op[2], op[3] == kUniformConstant};
+                }
+                break;
+            case kLoad:
+            case kImageTexelPointer:
+            case kAccessChain:
+            case kInBoundsAccessChain:
+            case kPtrAccessChain:
+            case kInBoundsPtrAccessChain:
+            case kRawAccessChainNV:
+            case kCopyObject:
+            case kBitcast:
+                // What is loaded from a buffer is only data.
+                if (const auto root = roots_.find(op[3]);
+                    root != roots_.end() && (op.opcode() != kLoad || root->second.isImage)) {
+                    roots_[op[2]] = root->second;
+                }
+                break;
+            default:
+                break;
+        }
+    }
+
+    void findWrites(const Instruction& op) {
+        const uint32_t opcode = op.opcode();
+        if ((opcode >= kAtomicExchange && opcode <= kAtomicXor) || opcode == kAtomicFMin ||
+            opcode == kAtomicFMax || opcode == kAtomicFAdd) {
+            return write(op[3]);
+        }
+        switch (opcode) {
+            case kStore:
+                escape(op[2]);
+                [[fallthrough]];
+            case kCopyMemory:
+            case kCopyMemorySized:
+            case kImageWrite:
+            case kAtomicStore:
+            case kCooperativeMatrixStoreKHR:
+            case kCooperativeMatrixStoreNV:
+            case kCooperativeMatrixStoreTensorNV:
+                return write(op[1]);
+            case kExtInst:
+                if (op[4] == kModf || op[4] == kFrexp) write(op[6]);
+                return;
+            case kReturnValue:
+                return escape(op[1]);
+            case kFunctionCall:
+            case kSelect:
+            case kPhi:
+                for (const uint32_t operand : op.from(3)) escape(operand);
+                return;
+            default:
+                return;
+        }
+    }
+
+    void write(uint32_t pointer) {
+        if (addresses_.contains(pointer)) access_.writesThroughAddresses = true;
+        escape(pointer);
+    }
+
+    // A resource that goes where it is not followed counts as written.
+    void escape(uint32_t id) {
+        const auto root = roots_.find(id);
+        if (root == roots_.end()) return;
+        const auto binding = bindings_.find(root->second.id);
+        access_.add(binding != bindings_.end() ? ShaderAccess{{binding->second}} : ShaderAccess{{}, true});
+    }
+
+    ShaderAccess access_;
+    std::unordered_map<uint32_t, uint32_t> bindings_;
+    std::unordered_map<uint32_t, Variable> roots_;
+    std::unordered_set<uint32_t> addressTypes_;
+    std::unordered_set<uint32_t> addresses_;
+    bool isInFunction_ = false;
+};
+
+}  // namespace
+
+void ShaderAccess::add(const ShaderAccess& other) {
+    for (const uint32_t binding : other.writtenBindings) {
+        const auto place = std::ranges::lower_bound(writtenBindings, binding);
+        if (place == writtenBindings.end() || *place != binding) writtenBindings.insert(place, binding);
+    }
+    writesEveryBinding |= other.writesEveryBinding;
+    followsAddresses |= other.followsAddresses;
+    writesThroughAddresses |= other.writesThroughAddresses;
+}
+
+bool ShaderAccess::writesBinding(uint32_t binding) const {
+    return writesEveryBinding || std::ranges::binary_search(writtenBindings, binding);
+}
+
+ShaderAccess scanShader(std::span<const uint32_t> spirv) {
+    return Scanner().scan(spirv);
+}
+
+}  // namespace pcap::capture

@@ -1,0 +1,25 @@
+#pragma once
+
+#include <cstdint>
+#include <span>
+#include <vector>
+
+namespace pcap::capture {
+
+// What shaders could do to memory, erring towards more.
+struct ShaderAccess {
+    static ShaderAccess anything() { return {{}, true, true, true}; }
+
+    void add(const ShaderAccess& other);
+    bool writesBinding(uint32_t binding) const;
+
+    std::vector<uint32_t> writtenBindings;  // of whichever set; sorted
+    bool writesEveryBinding = false;
+    bool followsAddresses = false;
+    bool writesThroughAddresses = false;
+};
+
+// Follows each pointer that is stored through back to its variable. Few shaders bother to say `readonly`.
+ShaderAccess scanShader(std::span<const uint32_t> spirv);
+
+}  // namespace pcap::capture

@@ -1,0 +1,250 @@
+#include "capture/memory/work_tracker.hpp"
+
+#include "capture/device.hpp"
+
+namespace pcap::capture {
+namespace {
+
+// A smaller buffer is read back whole, and a larger one only where it could be written.
+constexpr uint64_t kLargestWholeReadback = uint64_t{1} << 20;
+// A flush or unmap of more than this is left for the submission that uses it, unless its pages are watched.
+constexpr uint64_t kLargestEagerComparison = uint64_t{1} << 20;
+constexpr size_t kMostWorks = 128;
+
+void addEvents(const CommandUsage& usage, SyncModel::Batch& batch) {
+    for (const ObjectId event : usage.awaitedHostEvents) {
+        if (std::ranges::count(batch.changedEvents, std::pair(event, true)) == 0)
+            batch.awaitedEvents.push_back(event);
+    }
+    batch.changedEvents.insert(batch.changedEvents.end(), usage.changedEvents.begin(),
+                               usage.changedEvents.end());
+    for (const CommandUsage* secondary : usage.secondaries) addEvents(*secondary, batch);
+}
+
+bool hasSharedRanges(const Footprint& footprint) {
+    return std::ranges::any_of(footprint.memory,
+                               [](const auto& each) { return !each.second.shared.empty(); });
+}
+
+}  // namespace
+
+void WorkTracker::submit(ObjectId queue, SyncModel::Batch batch,
+                         std::span<const CommandUsage* const> commandBuffers) {
+    Footprint footprint;
+    for (const CommandUsage* usage : commandBuffers) {
+        footprint.add(*usage, objects);
+        addEvents(*usage, batch);
+    }
+    collectObserved(footprint);
+    const Ticket ticket = sync.submit(queue, std::move(batch));
+
+    const auto isWritingMapped = [&](const Work& work) {
+        return touchesMapped(work, &Footprint::OfMemory::written);
+    };
+    footprint.signalsHost =
+        footprint.signalsHost && (!footprint.outputs.empty() || std::ranges::any_of(works_, isWritingMapped));
+    if (footprint.outputs.empty() && !footprint.signalsHost && sync.isUnblocked(ticket)) return;
+    if (footprint.signalsHost || hasSharedRanges(footprint) || works_.size() >= kMostWorks / 2)
+        queuesToMark_.insert(queue);
+    works_.push_back({ticket, std::move(footprint)});
+}
+
+void WorkTracker::afterSubmit(VkQueue queue) {
+    if (queuesToMark_.erase(device_.id(queue)) != 0) marks_.place(queue);
+    settleUrgentWork();
+    while (works_.size() > kMostWorks && mergeOldestWork()) {
+    }
+}
+
+void WorkTracker::beforeUnblocking() {
+    for (const Work& work : works_) {
+        if (sync.isUnblocked(work.ticket)) continue;
+        collectObserved(work.footprint);
+        if (mayBeWriting(work) && touchesMapped(work, &Footprint::OfMemory::shared)) {
+            device_.session.doubt(
+                "work that waits for an event from the host may write mapped memory first, so what the "
+                "program wrote into the same buffers meanwhile may be missing");
+        }
+    }
+}
+
+void WorkTracker::settleUrgentWork() {
+    for (const Work& work : works_) {
+        if (!work.isSettled && sync.isUnblocked(work.ticket) && mustSettleNow(work)) awaitWork(work.ticket);
+    }
+}
+
+bool WorkTracker::mayBeWriting(const Work& work) const {
+    if (work.isSettled) return false;
+    return sync.isUnblocked(work.ticket) ||
+           (work.footprint.writesBeforeHostEvent && sync.isAtEvent(work.ticket));
+}
+
+bool WorkTracker::touchesMapped(const Work& work, RangeSet Footprint::OfMemory::*ranges) {
+    return !work.isSettled && std::ranges::any_of(work.footprint.memory, [&](const auto& each) {
+        const Allocation* allocation = Objects::find(objects.allocations, each.first);
+        return allocation != nullptr && (each.second.*ranges).overlaps(allocation->host.mapped());
+    });
+}
+
+// Once the program runs on, it may write beside the device's bytes, or, told by an event, over them.
+// Then no one could say whose a changed byte is.
+bool WorkTracker::mustSettleNow(const Work& work) {
+    if (touchesMapped(work, &Footprint::OfMemory::shared)) return true;
+    return work.footprint.signalsHost && std::ranges::any_of(works_, [&](const Work& any) {
+               return touchesMapped(any, &Footprint::OfMemory::written);
+           });
+}
+
+void WorkTracker::awaitWork(Ticket ticket) {
+    if (const std::optional<Clock> done = marks_.await(ticket)) settle(*done);
+}
+
+void WorkTracker::settle(const Clock& done) {
+    for (Work& work : works_) {
+        if (work.isSettled || !done.covers(work.ticket)) continue;
+        work.isSettled = true;
+        for (const auto& [memory, ranges] : work.footprint.memory) adopt(memory, ranges.written);
+    }
+    marks_.retire(done);
+}
+
+// For a program that submits on and on and never asks what is done.
+bool WorkTracker::mergeOldestWork() {
+    Work& oldest = works_.front();
+    const auto next = std::find_if(works_.begin() + 1, works_.end(), [&](const Work& work) {
+        return work.ticket.queue == oldest.ticket.queue;
+    });
+    if (next == works_.end() || !sync.isUnblocked(next->ticket)) return false;
+    if (!next->isSettled) awaitWork(next->ticket);
+    if (!next->isSettled) return false;
+    for (const auto& [id, written] : next->footprint.outputs) oldest.footprint.outputs[id].add(written);
+    next->footprint.outputs = std::move(oldest.footprint.outputs);
+    works_.pop_front();
+    return true;
+}
+
+void WorkTracker::learn(const Clock& done) {
+    settle(done);
+    std::map<ObjectId, WrittenResource> outputs;
+    for (const Work& work : works_) {
+        if (!done.covers(work.ticket)) continue;
+        for (const auto& [id, written] : work.footprint.outputs) outputs[id].add(written);
+    }
+    std::erase_if(works_, [&](const Work& work) { return done.covers(work.ticket); });
+    for (const auto& [id, written] : outputs) readBack(id, written);
+}
+
+void WorkTracker::learnOfProgress() {
+    Clock done;
+    for (const Work& work : works_) {
+        if (work.isSettled && work.footprint.signalsHost) done.add(work.ticket);
+    }
+    learn(done);
+}
+
+void WorkTracker::publish(ObjectId memory, Range range) {
+    Allocation* allocation = Objects::find(objects.allocations, memory);
+    if (allocation == nullptr) return;
+    range = range.within(allocation->host.mapped());
+    if (range.empty() || (range.size() > kLargestEagerComparison && !allocation->host.isWatched())) return;
+    collect(memory, allocation->host.withoutOpaque(range));
+}
+
+void WorkTracker::beforeHostAccess(ObjectId image) {
+    if (!objects.isHostVisible(image)) return;
+    for (const Placement& placement : objects.resources[image].placements)
+        collect(placement.memory, RangeSet(placement.range));
+}
+
+void WorkTracker::afterHostWrite(ObjectId image) {
+    if (!objects.isHostVisible(image)) return;
+    for (const Placement& placement : objects.resources[image].placements)
+        adopt(placement.memory, RangeSet(placement.range));
+}
+
+RangeSet WorkTracker::busyRanges(ObjectId memory) const {
+    RangeSet busy;
+    for (const Work& work : works_) {
+        const auto found = work.footprint.memory.find(memory);
+        if (found != work.footprint.memory.end() && mayBeWriting(work)) busy.add(found->second.written);
+    }
+    return busy;
+}
+
+void WorkTracker::collectObserved(const Footprint& footprint) {
+    for (const auto& [memory, ranges] : footprint.memory) collect(memory, ranges.observed);
+}
+
+void WorkTracker::collect(ObjectId memory, RangeSet ranges) {
+    Allocation* allocation = Objects::find(objects.allocations, memory);
+    if (allocation == nullptr || !allocation->host.wasEverMapped()) return;
+    ranges.remove(busyRanges(memory));
+    const auto record = [&](uint64_t offset, std::span<const std::byte> data,
+                            std::span<const std::byte> mask) {
+        device_.session.record(
+            callOf(args::pcapWriteMemory{device_.inTrace(), handleFrom<VkDeviceMemory>(memory), offset,
+                                         data.size(), data.data(), mask.empty() ? nullptr : mask.data()}));
+    };
+    if (allocation->host.collect(ranges, record)) {
+        device_.session.doubt(
+            "a mapped buffer shares memory with an image, whose bytes may have been taken for the program's");
+    }
+}
+
+void WorkTracker::adopt(ObjectId memory, const RangeSet& ranges) {
+    Allocation* allocation = Objects::find(objects.allocations, memory);
+    if (allocation == nullptr || ranges.empty()) return;
+    if (!allocation->isCoherent) {
+        const uint64_t atom = device_.properties.limits.nonCoherentAtomSize;
+        const Range hull = ranges.hull();
+        const Range atoms = Range{hull.begin / atom * atom, (hull.end + atom - 1) / atom * atom}.within(
+            allocation->host.whole());
+        const VkMappedMemoryRange range{VK_STRUCTURE_TYPE_MAPPED_MEMORY_RANGE, nullptr, allocation->handle,
+                                        atoms.begin, atoms.size()};
+        // The flush is first so that the invalidation loses none of the program's writes.
+        device_.call<args::vkFlushMappedMemoryRanges>(1U, &range);
+        device_.call<args::vkInvalidateMappedMemoryRanges>(1U, &range);
+    }
+    allocation->host.adopt(ranges);
+}
+
+void WorkTracker::readBack(ObjectId id, const WrittenResource& written) {
+    const Resource* resource = Objects::find(objects.resources, id);
+    if (resource == nullptr) return;
+    const Placement& placement = resource->placements.front();
+    const Allocation* allocation = Objects::find(objects.allocations, placement.memory);
+    if (allocation == nullptr) return;
+
+    // Bytes that later work may be writing right now would differ from run to run.
+    const RangeSet busy = busyRanges(placement.memory);
+    const bool isWhole = placement.range.size() <= kLargestWholeReadback && !allocation->isImported &&
+                         !busy.overlaps(placement.range);
+    const Range range = isWhole ? placement.range : written.range;
+    if (busy.overlaps(range)) {
+        const auto writer = std::ranges::find_if(works_, [&](const Work& work) {
+            const auto found = work.footprint.memory.find(placement.memory);
+            return mayBeWriting(work) && found != work.footprint.memory.end() &&
+                   found->second.written.overlaps(range);
+        });
+        WrittenResource both = written;
+        if (const auto later = writer->footprint.outputs.extract(id)) both.add(later.mapped());
+        writer->footprint.outputs[id] = both;
+        return;
+    }
+
+    collect(placement.memory, RangeSet(range));
+    std::optional<PcapImageShape> shape = written.shape;
+    if (shape) shape->offset -= range.begin;
+    std::optional<PcapReference> reference;
+    if (!resource->holdsTimestamps && device_.session.affordsReference(range.size())) {
+        reference = device_.session.referenceTo(allocation->host.content(range));
+    }
+    device_.session.record(callOf(args::pcapReadback{
+        device_.inTrace(), handleFrom<VkBuffer>(resource->isImage ? 0 : id),
+        handleFrom<VkImage>(resource->isImage ? id : 0), range.begin - placement.range.begin, range.size(),
+        handleFrom<VkDeviceMemory>(placement.memory), range.begin, shape ? &*shape : nullptr,
+        reference ? &*reference : nullptr}));
+}
+
+}  // namespace pcap::capture

@@ -1,0 +1,83 @@
+#include <pthread.h>
+#include <sys/mman.h>
+#include <unistd.h>
+
+#include <algorithm>
+#include <atomic>
+#include <cerrno>
+#include <csignal>
+#include <cstring>
+#include <vector>
+
+#include "capture/os.hpp"
+#include "schema/os.hpp"
+
+namespace pcap::capture::os {
+namespace {
+
+std::atomic<void (*)()> exitHandler = nullptr;
+
+// The layer is linked so that it is never unloaded; this runs when the process exits.
+__attribute__((destructor)) void runExitHandler() {
+    if (const auto handler = exitHandler.load()) handler();
+}
+
+class BlockedSignals {
+public:
+    BlockedSignals() {
+        sigset_t all;
+        sigfillset(&all);
+        pthread_sigmask(SIG_SETMASK, &all, &before_);
+    }
+    BlockedSignals(const BlockedSignals&) = delete;
+    BlockedSignals& operator=(const BlockedSignals&) = delete;
+    ~BlockedSignals() { pthread_sigmask(SIG_SETMASK, &before_, nullptr); }
+
+private:
+    sigset_t before_{};
+};
+
+}  // namespace
+
+std::string programName() {
+    // A program may put anything there, its arguments too; Wine puts a Windows path.
+    const std::string given = program_invocation_short_name;
+    if (given.ends_with(".exe")) return given.substr(given.rfind('\\') + 1);
+    const std::string name = pcap::os::executablePath().filename().string();
+    return name.empty() ? "program" : name;
+}
+
+int64_t processId() {
+    return getpid();
+}
+
+std::thread startBackgroundThread(std::function<void()> work) {
+    const BlockedSignals inherited;
+    std::thread thread(std::move(work));
+    pthread_setname_np(thread.native_handle(), "pcap");
+    return thread;
+}
+
+void onFork(void (*before)(), void (*inParent)(), void (*inChild)()) {
+    pthread_atfork(before, inParent, inChild);
+}
+
+void onExit(void (*finish)()) {
+    exitHandler = finish;
+}
+
+void zeroFreshMemory(std::span<std::byte> bytes) {
+    const auto pageSize = static_cast<size_t>(sysconf(_SC_PAGESIZE));
+    const size_t lead = reinterpret_cast<uintptr_t>(bytes.data()) % pageSize;
+    std::vector<unsigned char> resident((lead + bytes.size() + pageSize - 1) / pageSize);
+    if (mincore(bytes.data() - lead, lead + bytes.size(), resident.data()) != 0)
+        std::ranges::fill(resident, 1);
+    for (size_t page = 0; page < resident.size(); ++page) {
+        if ((resident[page] & 1U) == 0) continue;
+        const size_t begin = std::max(page * pageSize, lead) - lead;
+        const size_t end = std::min((page + 1) * pageSize - lead, bytes.size());
+        std::memset(bytes.data() + begin, 0, end - begin);
+    }
+}
+
+}  // namespace pcap::capture::os

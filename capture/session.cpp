@@ -1,0 +1,152 @@
+#include "capture/session.hpp"
+
+#include <utility>
+
+#include "capture/hooks.hpp"
+#include "capture/os.hpp"
+#include "capture/thread_state.hpp"
+#include "capture/trace_file.hpp"
+#include "schema/error.hpp"
+#include "schema/fingerprint.hpp"
+
+namespace pcap::capture {
+namespace {
+
+std::mutex sessionMutex;
+Session* activeSession = nullptr;
+
+class RecordContext final : public EncoderContext {
+public:
+    explicit RecordContext(JournalWriter& journal) : journal_(journal) {}
+
+    uint64_t addBlob(std::span<const std::byte> bytes) override { return journal_.addBlob(bytes); }
+
+private:
+    JournalWriter& journal_;
+};
+
+}  // namespace
+
+Session& Session::current() {
+    static std::once_flag installed;
+    std::call_once(installed, [] {
+        os::onFork([] { sessionMutex.lock(); }, [] { sessionMutex.unlock(); },
+                   [] {
+                       // The journal is still mapped here, and it is the parent's.
+                       if (activeSession != nullptr) std::exchange(activeSession, nullptr)->stop();
+                       sessionMutex.unlock();
+                   });
+        os::onExit([] {
+            const std::scoped_lock lock(sessionMutex);
+            if (activeSession != nullptr) activeSession->finish(PCAP_END_EXIT);
+        });
+    });
+    const std::scoped_lock lock(sessionMutex);
+    if (activeSession == nullptr) activeSession = new Session;
+    return *activeSession;
+}
+
+Session::Session() {
+    try {
+        start();
+    } catch (const std::exception& error) {
+        stop();
+        announceFailure(std::string("nothing is recorded: ") + error.what());
+    }
+}
+
+void Session::start() {
+    settings_ = readSettings();
+    pcap::os::File file = createTraceFile(settings_.output);
+    const std::filesystem::path path = file.path();
+    try {
+        journal_ = std::make_unique<JournalWriter>(std::move(file), [this](const std::string& cause) {
+            stop();
+            reportFailure(cause);
+        });
+    } catch (const std::exception&) {
+        std::error_code ignored;
+        if (std::filesystem::is_regular_file(path, ignored)) {
+            std::filesystem::remove(journalPathOf(path), ignored);
+            std::filesystem::remove(path, ignored);
+        }
+        throw;
+    }
+    for (const CommandInfo& command : allCommands()) {
+        quick_[static_cast<size_t>(idOf(command))] = Hooks::instance().of(idOf(command)).allowsQuickPath;
+    }
+    recording_ = true;
+    announceTrace(path);
+    record(callOf(args::pcapTraceBegin{os::programName().c_str(), "pcap " PCAP_VERSION,
+                                       settings_.referenceMode, settings_.referenceBudget}));
+}
+
+bool Session::stop() {
+    for (std::atomic<bool>& quick : quick_) quick = false;
+    return recording_.exchange(false);
+}
+
+ObjectId Session::newId() {
+    const ObjectId id = ++lastId_;
+    if (id == 0) throw Error("the program has made more objects than a trace can number");
+    return id;
+}
+
+void Session::record(const Call& call) {
+    RecordContext context(*journal_);
+    journal_->append(ThreadState::current().recordEncoder.encode(call, true, context));
+}
+
+void Session::doubt(const std::string& text) {
+    const std::scoped_lock lock(doubtsMutex_);
+    if (doubts_.insert(text).second) record(callOf(args::pcapDoubt{text.c_str()}));
+}
+
+void Session::beforeSubmit() {
+    if (presents_ == 0) referencedBytes_ = 0;
+    // Not right after the last one, whose outputs come when the program has waited for it.
+    if (!expectsPresents_ && submits_++ == settings_.frames) finish(PCAP_END_FRAME_LIMIT);
+}
+
+void Session::afterPresent() {
+    referencedBytes_ = 0;
+    if (++presents_ == settings_.frames) finish(PCAP_END_FRAME_LIMIT);
+}
+
+bool Session::affordsReference(uint64_t size) {
+    if (settings_.referenceMode == PCAP_REFERENCE_NONE) return false;
+    if ((referencedBytes_ += size) <= settings_.referenceBudget) return true;
+    referencedBytes_ -= size;
+    return false;
+}
+
+PcapReference Session::referenceTo(std::span<const std::byte> bytes) const {
+    if (settings_.referenceMode != PCAP_REFERENCE_IMAGES) return {fingerprint(bytes)};
+    return {fingerprint(bytes), bytes.size(), bytes.data()};
+}
+
+void Session::finish(PcapEndReason reason) noexcept {
+    if (!stop()) return;
+    try {
+        RecordContext context(*journal_);
+        journal_->close(Encoder().encode(callOf(args::pcapTraceEnd{reason}), true, context));
+    } catch (const std::exception& error) {
+        announceFailure(error.what());
+    }
+}
+
+void Session::fail(const char* cause) noexcept {
+    if (!isRecording()) return;
+    finish(PCAP_END_FAILURE);
+    try {
+        reportFailure(cause);
+    } catch (const std::bad_alloc&) {
+        announceFailure({});
+    }
+}
+
+void Session::reportFailure(const std::string& cause) {
+    if (!hasFailed_.exchange(true)) announceFailure("recording stopped early: " + cause);
+}
+
+}  // namespace pcap::capture

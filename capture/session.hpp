@@ -1,0 +1,75 @@
+#pragma once
+
+#include <array>
+#include <atomic>
+#include <memory>
+#include <mutex>
+#include <set>
+#include <string>
+
+#include "capture/journal_writer.hpp"
+#include "capture/recycler.hpp"
+#include "capture/settings.hpp"
+#include "schema/call.hpp"
+
+namespace pcap::capture {
+
+struct CommandBuffer;
+
+// The recording of one process. It is never destroyed: calls may come until the process is gone.
+class Session {
+public:
+    // Begins at first use, and anew in a forked child. If it cannot record, it says why and stays stopped.
+    static Session& current();
+
+    bool isRecording() const { return recording_.load(std::memory_order_relaxed); }
+    // Whether a command may take the quick path. None may once recording has stopped.
+    bool isQuick(CommandId id) const {
+        return quick_[static_cast<size_t>(id)].load(std::memory_order_relaxed);
+    }
+
+    const Settings& settings() const { return settings_; }
+    JournalWriter& journal() { return *journal_; }
+    Recycler<CommandBuffer>& commandBuffers() { return commandBuffers_; }
+    ObjectId newId();
+
+    // One of the layer's own records. Its handles are ids.
+    void record(const Call& call);
+    // Each text is recorded once.
+    void doubt(const std::string& text);
+
+    void expectPresents() { expectsPresents_ = true; }
+    // These end the trace when it has the frames that were asked for.
+    void beforeSubmit();
+    void afterPresent();
+    // Takes `size` from this frame's budget for references, if that much is left.
+    bool affordsReference(uint64_t size);
+    PcapReference referenceTo(std::span<const std::byte> bytes) const;
+
+    void finish(PcapEndReason reason) noexcept;
+    void fail(const char* cause) noexcept;
+
+private:
+    Session();
+    void start();
+    bool stop();
+    void reportFailure(const std::string& cause);
+
+    std::atomic<bool> recording_ = false;
+    std::array<std::atomic<bool>, kCommandCount> quick_{};
+    Settings settings_;
+    std::unique_ptr<JournalWriter> journal_;
+    Recycler<CommandBuffer> commandBuffers_;
+    std::atomic<ObjectId> lastId_ = 0;
+    std::atomic<bool> hasFailed_ = false;
+
+    std::atomic<bool> expectsPresents_ = false;
+    std::atomic<uint64_t> submits_ = 0;
+    std::atomic<uint64_t> presents_ = 0;
+    std::atomic<uint64_t> referencedBytes_ = 0;
+
+    std::mutex doubtsMutex_;
+    std::set<std::string> doubts_;
+};
+
+}  // namespace pcap::capture

@@ -1,0 +1,65 @@
+#include "capture/settings.hpp"
+
+#include <fmt/core.h>
+
+#include <charconv>
+#include <cstdlib>
+
+#include "capture/os.hpp"
+#include "schema/capture_protocol.hpp"
+#include "schema/error.hpp"
+#include "schema/text.hpp"
+
+namespace pcap::capture {
+namespace {
+
+std::string_view valueOf(const char* variable) {
+    const char* value = std::getenv(variable);
+    return value == nullptr ? "" : value;
+}
+
+[[noreturn]] void refuse(const char* variable, const char* expected) {
+    throw Error(fmt::format("{} is '{}'; set it to {}", variable, printable(valueOf(variable)), expected));
+}
+
+std::optional<uint64_t> positiveNumber(const char* variable) {
+    const std::string_view text = trimmed(valueOf(variable));
+    if (text.empty()) return std::nullopt;
+    uint64_t number = 0;
+    const auto [end, error] = std::from_chars(text.data(), text.data() + text.size(), number);
+    if (error != std::errc{} || end != text.data() + text.size() || number == 0)
+        refuse(variable, "a number from 1 up");
+    return number;
+}
+
+}  // namespace
+
+Settings readSettings() {
+    using namespace protocol;
+    Settings settings;
+    const std::string_view output = valueOf(kOutputVariable);
+    settings.output = std::filesystem::absolute(output.empty() ? "." : output);
+    if (std::filesystem::is_directory(settings.output)) {
+        settings.output = (settings.output / (os::programName() + ".pcz")).lexically_normal();
+    }
+    settings.frames = positiveNumber(kFramesVariable);
+    settings.referenceBudget = positiveNumber(kReferenceBudgetVariable).value_or(settings.referenceBudget);
+
+    const std::string_view reference = trimmed(valueOf(kReferenceVariable));
+    if (reference == "none") {
+        settings.referenceMode = PCAP_REFERENCE_NONE;
+    } else if (reference == "images") {
+        settings.referenceMode = PCAP_REFERENCE_IMAGES;
+    } else if (!reference.empty() && reference != "hash") {
+        refuse(kReferenceVariable, "hash, images or none");
+    }
+
+    const std::string_view tracking = trimmed(valueOf(kMemoryTrackingVariable));
+    if (!tracking.empty() && tracking != "auto" && tracking != "compare") {
+        refuse(kMemoryTrackingVariable, "auto or compare");
+    }
+    settings.watchesPages = tracking != "compare";
+    return settings;
+}
+
+}  // namespace pcap::capture

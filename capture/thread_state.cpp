@@ -1,0 +1,40 @@
+#include "capture/thread_state.hpp"
+
+#include <utility>
+
+#include "capture/session.hpp"
+
+namespace pcap::capture {
+namespace {
+
+// A plain pointer, since a thread's destructors and the exit handlers may call Vulkan after the cleaner has
+// run.
+thread_local ThreadState* threadState = nullptr;
+
+struct Cleaner {
+    ~Cleaner() { delete std::exchange(threadState, nullptr); }
+};
+
+}  // namespace
+
+ThreadState& ThreadState::current() {
+    if (threadState == nullptr) {
+        thread_local const Cleaner cleaner;
+        threadState = new ThreadState;
+    }
+    return *threadState;
+}
+
+ThreadState::~ThreadState() {
+    if (session_ != nullptr && session_->isRecording()) session_->journal().giveBack(*block_);
+}
+
+JournalBlock& ThreadState::block(Session& session) {
+    if (session_ != &session) {
+        block_ = &session.journal().takeThreadBlock();
+        session_ = &session;
+    }
+    return *block_;
+}
+
+}  // namespace pcap::capture

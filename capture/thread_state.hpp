@@ -1,0 +1,33 @@
+#pragma once
+
+#include "schema/encoder.hpp"
+#include "schema/journal.hpp"
+
+namespace pcap::capture {
+
+class Session;
+
+// What each of the program's threads needs to record a call.
+class ThreadState {
+public:
+    static ThreadState& current();
+
+    ThreadState() = default;
+    ThreadState(const ThreadState&) = delete;
+    ThreadState& operator=(const ThreadState&) = delete;
+    ~ThreadState();
+
+    // Holds the call that this thread has in the driver.
+    JournalBlock& block(Session& session);
+
+    Arena arena;
+    Encoder callEncoder;
+    Encoder recordEncoder;  // for the layer's own records, which may come in the middle of a call's
+    int depth = 0;          // a callback from the driver may call Vulkan
+
+private:
+    Session* session_ = nullptr;
+    JournalBlock* block_ = nullptr;
+};
+
+}  // namespace pcap::capture

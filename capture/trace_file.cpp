@@ -1,0 +1,78 @@
+#include "capture/trace_file.hpp"
+
+#include <fmt/core.h>
+
+#include <cstdio>
+#include <cstdlib>
+
+#include "capture/os.hpp"
+#include "schema/capture_protocol.hpp"
+#include "schema/error.hpp"
+#include "schema/text.hpp"
+
+namespace pcap::capture {
+namespace {
+
+using pcap::os::File;
+
+std::optional<File> createNotice(const std::string& name) {
+    const char* folder = std::getenv(protocol::kNoticeFolderVariable);
+    if (folder == nullptr || *folder == '\0') throw Error("no one is listening");
+    return File::createNew(std::filesystem::path(folder) / name);
+}
+
+bool leaveNotice(const char* kind, const std::string& text) {
+    try {
+        std::optional<File> notice;
+        for (int number = 1; !notice; ++number)
+            notice = createNotice(fmt::format("{}.{}{}", os::processId(), number, kind));
+        notice->writeAt(0, std::as_bytes(std::span(text)));
+        return true;
+    } catch (const std::exception&) {
+        return false;
+    }
+}
+
+bool isFirstProcess() {
+    try {
+        return createNotice(protocol::kClaimFile).has_value();
+    } catch (const Error&) {
+        return false;
+    }
+}
+
+}  // namespace
+
+File createTraceFile(const std::filesystem::path& output) {
+    std::error_code ignored;
+    const bool isDevice = std::filesystem::is_other(output, ignored);
+    if (isFirstProcess() || isDevice) {
+        // A new file, not the old one emptied: a process may still be reading or writing that.
+        if (std::filesystem::is_regular_file(std::filesystem::symlink_status(output, ignored))) {
+            std::filesystem::remove(output, ignored);
+        }
+        return {output, File::Mode::Replace};
+    }
+    // Under `pcap capture` the plain name is the first process's, which may not have made its file yet.
+    const bool isTaken = std::getenv(protocol::kNoticeFolderVariable) != nullptr;
+    for (unsigned number = isTaken ? 2 : 1;; ++number) {
+        if (std::optional<File> file = File::createNew(protocol::numberedPath(output, number)))
+            return std::move(*file);
+    }
+}
+
+void announceTrace(const std::filesystem::path& trace) {
+    if (!leaveNotice(protocol::kTraceNotice, trace.string()))
+        tellUser("recording to " + printable(trace.string()));
+}
+
+void announceFailure(const std::string& message) noexcept {
+    if (!leaveNotice(protocol::kErrorNotice, message))
+        std::fprintf(stderr, "pcap: error: %s\n", message.c_str());
+}
+
+void tellUser(const std::string& message) noexcept {
+    std::fprintf(stderr, "pcap: %s\n", message.c_str());
+}
+
+}  // namespace pcap::capture

@@ -1,0 +1,20 @@
+// Choosing this process's trace file, and telling the user what became of it.
+#pragma once
+
+#include <filesystem>
+#include <string>
+
+#include "schema/os.hpp"
+
+namespace pcap::capture {
+
+// Only the first process under `pcap capture` replaces a file; any other takes the next free number.
+pcap::os::File createTraceFile(const std::filesystem::path& output);
+
+// Each goes to `pcap capture` if that started the program, and else to standard error.
+void announceTrace(const std::filesystem::path& trace);
+void announceFailure(const std::string& message) noexcept;
+
+void tellUser(const std::string& message) noexcept;
+
+}  // namespace pcap::capture

@@ -1,0 +1,22 @@
+"""Writes the layer's manifest. The build fills in @LIBRARY@."""
+
+import json
+
+from selection import Selection
+
+
+def layer_manifest(selection: Selection) -> str:
+    # The loader itself refuses a device extension that neither the driver nor a manifest offers. Listed here,
+    # a hidden one reaches the layer, which refuses it and can tell the user why.
+    hidden = [{"name": name, "spec_version": "1"} for name in selection.hidden
+              if selection.registry.providers[name].kind == "device"]
+    layer = {
+        "name": "VK_LAYER_PCAP_capture",
+        "type": "GLOBAL",
+        "library_path": "@LIBRARY@",
+        "api_version": "1.4.309",
+        "implementation_version": "1",
+        "description": "Records Vulkan calls for pcap",
+        "device_extensions": hidden,
+    }
+    return json.dumps({"file_format_version": "1.1.2", "layer": layer}, indent=2) + "\n"
