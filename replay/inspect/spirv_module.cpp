@@ -15,6 +15,8 @@ namespace {
 constexpr uint64_t kMaxExpressionSize = 4096;
 constexpr uint64_t kMaxExpandedCalls = 1'000'000;
 constexpr uint64_t kMaxDepth = 256;
+constexpr uint64_t kMaxChainedBlocks = 1000;
+constexpr uint64_t kMaxBlocks = 20'000;
 
 using Context = std::unique_ptr<spv_context_t, decltype(&spvContextDestroy)>;
 
@@ -74,16 +76,45 @@ CallTree measureCalls(uint32_t function, uint64_t level,
     return known[function] = tree;
 }
 
+// The validator's time grows with the cube of their depth.
+void requireFewNestedBranches(std::span<const Instruction> instructions) {
+    std::unordered_set<uint32_t> openMerges;
+    for (const Instruction& instruction : instructions) {
+        if (instruction.opcode == spv::OpSelectionMerge || instruction.opcode == spv::OpLoopMerge) {
+            openMerges.insert(instruction.ids.at(0));
+        }
+        if (instruction.opcode == spv::OpLabel) openMerges.erase(instruction.result);
+        if (openMerges.size() > kMaxDepth) throw Error("its branches and loops nest too deeply");
+    }
+}
+
+// SPIRV-Cross writes each block from inside the one before it, with kilobytes of stack for each.
+void requireShortChains(std::span<const Instruction> instructions) {
+    std::unordered_map<uint32_t, uint64_t> depths;
+    uint64_t depth = 0;
+    for (const Instruction& instruction : instructions) {
+        const spv::Op opcode = instruction.opcode;
+        if (opcode == spv::OpLabel) depth = depths[instruction.result];
+        if (opcode == spv::OpSelectionMerge || opcode == spv::OpLoopMerge || opcode == spv::OpBranch ||
+            opcode == spv::OpBranchConditional || opcode == spv::OpSwitch) {
+            for (const uint32_t target : instruction.ids) depths.try_emplace(target, depth + 1);
+        }
+        if (opcode == spv::OpFunction) depths = {};
+        if (depth > kMaxChainedBlocks || depths.size() > kMaxBlocks)
+            throw Error("a function has too many blocks");
+    }
+}
+
 }  // namespace
 
 SpirvModule::SpirvModule(std::span<const uint32_t> code) {
     if (code.empty()) throw Error("the trace has no SPIR-V for it");
     const Context context(spvContextCreate(SPV_ENV_UNIVERSAL_1_6), spvContextDestroy);
+    const bool parsed = spvBinaryParse(context.get(), &instructions_, code.data(), code.size(), nullptr,
+                                       append, nullptr) == SPV_SUCCESS;
+    requireFewNestedBranches(instructions_);
     validate(context, code);
-    if (spvBinaryParse(context.get(), &instructions_, code.data(), code.size(), nullptr, append, nullptr) !=
-        SPV_SUCCESS) {
-        throw Error("its SPIR-V cannot be parsed");
-    }
+    if (!parsed) throw Error("its SPIR-V cannot be parsed");
     index();
     requireSmallExpressions();
 }
@@ -126,6 +157,7 @@ void SpirvModule::requireSmallExpressions() const {
 }
 
 void SpirvModule::requireShallow() const {
+    requireShortChains(instructions_);
     std::unordered_multimap<uint32_t, uint32_t> callees;
     for (const Instruction& instruction : instructions_) {
         if (instruction.opcode == spv::OpFunctionCall)

@@ -37,7 +37,7 @@ public:
     // The BuiltIn decoration of an id, or BuiltInMax.
     spv::BuiltIn builtIn(uint32_t id) const;
 
-    // An Error for recursion, and for calls that nest too deeply for a decompiler.
+    // An Error for recursion, and for calls or blocks that nest too deeply for a decompiler.
     void requireShallow() const;
 
 private:

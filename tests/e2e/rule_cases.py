@@ -45,13 +45,13 @@ LAYER_UNSET = ["VUID-vkCmdDispatch-maintenance4-06425"]
 LAYER_BLOCK = ["VUID-VkComputePipelineCreateInfo-layout-00703"]
 
 
-def dispatch_once(script, data, *source, size=64, addresses=(), **options):
+def dispatch_once(script, pushed, *source, size=64, addresses=(), **options):
     layout = script.layout((COMPUTE, 0, size))
     pipeline = script.compute(layout, script.stage(COMPUTE, *source, **options))
     commands = script.begin()
     script.bind(pipeline)
-    if data or addresses:
-        script.push(layout, COMPUTE, 0, data, *addresses)
+    if pushed:
+        script.push(layout, COMPUTE, 0, pushed, *addresses)
     script.dispatch()
     script.submit(commands)
 

@@ -1,9 +1,11 @@
 #include "replay/inspect/reflection.hpp"
 
 #include <doctest/doctest.h>
+#include <fmt/core.h>
 #include <spirv-tools/libspirv.h>
 
 #include <random>
+#include <utility>
 
 #include "schema/error.hpp"
 #include "shaders/rich.comp.h"
@@ -107,6 +109,26 @@ TEST_CASE("valid SPIR-V that would take all time, memory or stack is refused") {
         %again = OpFunction %void None %action %body = OpLabel %self = OpFunctionCall %void %again)");
     CHECK(reflect(recursive, "main", kCompute).problem == "");
     CHECK_THROWS_WITH_AS(decompile(recursive), doctest::Contains("recursive"), Error);
+}
+
+TEST_CASE("control flow is limited to what the stack and the validator bear") {
+    const auto branches = [](int count, bool nested) {
+        std::string opening;
+        std::string closing;
+        for (int index = 0; index < count; ++index) {
+            opening += fmt::format(
+                " OpSelectionMerge %m{0} None OpBranchConditional %true %t{0} %m{0} %t{0} = OpLabel", index);
+            closing.insert(0, fmt::format(" OpBranch %m{0} %m{0} = OpLabel", index));
+            if (!nested) opening += std::exchange(closing, "");
+        }
+        return assemble("OpMemberDecorate %block 0 Offset 0",
+                        "%block = OpTypeStruct %uint %bool = OpTypeBool %true = OpConstantTrue %bool",
+                        opening + closing);
+    };
+    CHECK(decompile(branches(1000, false)).size() == 1);
+    CHECK_THROWS_WITH_AS(decompile(branches(1001, false)), doctest::Contains("too many blocks"), Error);
+    CHECK(reflect(branches(30, true), "main", kCompute).problem == "");
+    CHECK(isRefused(branches(257, true), "nest too deeply"));
 }
 
 TEST_CASE("damaged SPIR-V gives a reason, or a block inside the model") {
