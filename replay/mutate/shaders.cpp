@@ -123,7 +123,9 @@ public:
     ReplaceShader(const Setup& setup, const Assignment& assignment)
         : StageFilter(setup), name_(assignment.target), path_(assignment.value), candidates_(name_) {
         code_ = setup.input.remember<Code>([&] { return readCode(path_); });
-        if (const auto problem = validationProblem(code_, BlockRules::Scalar)) {
+        const std::optional<std::string> problem = validationProblem(code_, BlockRules::Scalar);
+        valid_ = !problem;
+        if (problem) {
             refuse(fmt::format("{} breaks VUID-VkShaderModuleCreateInfo-pCode-08737 ({})", inQuotes(path_),
                                *problem));
         }
@@ -171,7 +173,7 @@ private:
                                                name.empty() ? "" : ", ", name));
             return std::nullopt;
         }
-        if (!hasEntryPoint(code_, stage.entryPoint, stage.stage)) {
+        if (valid_ && !hasEntryPoint(code_, stage.entryPoint, stage.stage)) {
             refuse(fmt::format(
                 "{} has no entry point {} for {} (VUID-VkPipelineShaderStageCreateInfo-pName-00707)",
                 inQuotes(path_), inQuotes(stage.entryPoint), placeOf(bound)));
@@ -182,6 +184,7 @@ private:
     std::string name_;
     std::string path_;
     Code code_;
+    bool valid_ = false;
     Candidates candidates_;
     std::optional<ObjectId> replacedModule_;
 };
