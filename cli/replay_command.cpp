@@ -130,7 +130,7 @@ public:
             fmt::print(stderr, "pcap: validation ({}): {}\n", counted(message.count, "time"), message.text);
         }
         if (json_ && (result.device || !result.failure)) printJson(toJson(result, tally));
-        if (result.failure) throw *result.failure;
+        if (result.failure) throw Error(*result.failure);
         if (!json_) printSummary(result, tally);
         const bool differs = !tally.differing.empty() || !tally.unstable.empty();
         return statusOf(verify_ && differs ? ExitCode::Different : ExitCode::Success);

@@ -97,6 +97,8 @@ private:
     void createPipelines(const Arguments& /*traced*/, Arguments& live) {
         for (auto& info : context.edit(live.pCreateInfos, live.createInfoCount)) {
             checkStages(info);
+            if constexpr (Arguments::kId == CommandId::vkCreateGraphicsPipelines)
+                restoreBlendAttachments(info);
             info.flags &= ~kCacheOnlyFlags;
             info.pNext =
                 filterChain(info.pNext, context.arena, [](const StructInfo& type, VkBaseOutStructure& link) {
@@ -107,6 +109,17 @@ private:
                     return !isLeftOut(type.sType);
                 });
         }
+    }
+
+    // A trace has none where they are dynamic, but older drivers and validation layers read them all the
+    // same.
+    void restoreBlendAttachments(VkGraphicsPipelineCreateInfo& info) {
+        constexpr uint32_t kMostAttachments = 64;
+        if (info.pColorBlendState == nullptr || info.pColorBlendState->pAttachments != nullptr) return;
+        VkPipelineColorBlendStateCreateInfo& blend = context.edit(info.pColorBlendState);
+        if (blend.attachmentCount > kMostAttachments) return;
+        blend.pAttachments =
+            context.arena.make<VkPipelineColorBlendAttachmentState>(blend.attachmentCount).data();
     }
 
     // Those that capture did not get have no id.

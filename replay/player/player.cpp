@@ -76,6 +76,7 @@ public:
             guarded(Progress::Stage::InCall, &call, [&] { play(call, plan); });
         }
         counter_.consume(call);
+        if (isSubmit(call.id)) progress_.latestSubmit = records_ - 1;
         progress_.calls.store(counts().calls, std::memory_order_relaxed);
         progress_.draws.store(counts().draws, std::memory_order_relaxed);
         progress_.presents.store(counts().presents, std::memory_order_relaxed);
@@ -140,7 +141,9 @@ private:
         try {
             work();
         } catch (const CallError& error) {
-            throw Error(placeOf(call) + " " + error.what(), error.code());
+            const bool isFault = error.code() == ExitCode::DriverFault;
+            throw Error(placeOf(call) + " " + error.what() + (isFault ? progress_.latestSubmitText() : ""),
+                        error.code());
         }
         state_ = state;
         progress_.stage.store(Progress::Stage::Outside, std::memory_order_release);
@@ -288,6 +291,10 @@ private:
     bool hasNamelessObject_ = false;  // from a call that never returned
     State state_ = State::Playing;
 };
+
+std::string Progress::latestSubmitText() const {
+    return latestSubmit == 0 ? "" : fmt::format("; the last submission was call {}", latestSubmit.load());
+}
 
 Player::Player(const Settings& settings, OutputSink& outputs, Observer& observer, Progress& progress)
     : engine_(std::make_unique<Engine>(settings, outputs, observer, progress)) {}

@@ -48,13 +48,17 @@ struct Progress {
 
     std::atomic<uint64_t> steps;  // changes whenever the player gets on
     std::atomic<uint64_t>
-        records;                  // up to the latest that was played, with pcap's own, as `pcap dump` counts
-    std::atomic<uint64_t> calls;  // this and the next three as in TraceCounts
+        records;  // up to the latest that was played, with pcap's own, as `pcap dump` counts
+    std::atomic<uint64_t> latestSubmit;  // its record, or 0
+    std::atomic<uint64_t> calls;         // this and the next three as in TraceCounts
     std::atomic<uint64_t> draws;
     std::atomic<uint64_t> presents;
     std::atomic<uint64_t> submits;
     std::atomic<CommandId> command;  // the latest
     std::atomic<Stage> stage;
+
+    // To end a message with. Work runs after its submission, so a fault often shows in a later call.
+    std::string latestSubmitText() const;
 };
 
 struct Settings {

@@ -37,9 +37,8 @@ std::string placeOf(const player::Progress& progress) {
     if (progress.records == 0) return "as it started";
     const auto command = static_cast<size_t>(progress.command.load());
     const std::string call =
-        fmt::format("{} (call {}, after {} submits and {} presents)",
-                    command < kCommandCount ? allCommands()[command].name : "a call", progress.records - 1,
-                    progress.submits.load(), progress.presents.load());
+        fmt::format("{} (call {})", command < kCommandCount ? allCommands()[command].name : "a call",
+                    progress.records - 1);
     if (progress.stage == Stage::Finishing) return "in the work that was left after " + call;
     return (progress.stage == Stage::InCall ? "in " : "after ") + call;
 }
@@ -58,7 +57,7 @@ Error describeDeath(const std::optional<ExitStatus>& status, const player::Progr
     } else {
         text = fmt::format("the replay was ended by {} {}", signalName(status->signal), place);
     }
-    return Error(text, ExitCode::DriverFault);
+    return Error(text + progress.latestSubmitText(), ExitCode::DriverFault);
 }
 
 // Folds the child's events into a result.
@@ -144,7 +143,7 @@ public:
     }
 
     std::vector<player::DeviceDescription> devices() && {
-        if (result_.failure) throw *result_.failure;
+        if (result_.failure) throw Error(*result_.failure);
         return std::move(devices_);
     }
 
@@ -174,7 +173,7 @@ Result tryReplay(const Job& job) {
 
 Result replay(const Job& job) {
     Result result = tryReplay(job);
-    if (result.failure) throw *result.failure;
+    if (result.failure) throw Error(*result.failure);
     return result;
 }
 

@@ -139,6 +139,7 @@ def test_driver_fault_names_the_call_and_keeps_the_outputs_so_far(pcap, captured
     result = pcap("replay", trace, "--json", "--timeout", timeout, env=quirk(name), expect=3)
     [line] = result.stderr.splitlines()
     assert words_said in line and f"vkQueueSubmit (call {submits[1]}" in line
+    assert line.endswith(f"the last submission was call {submits[0]}")
     replay = json.loads(result.stdout)
     assert names(replay) == ["readback-000000"] and replay["matches_reference"] is None
 

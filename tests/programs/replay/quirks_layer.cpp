@@ -1,6 +1,6 @@
 // A layer that makes a software driver behave as others do. It serves one instance and device at a time.
 // QUIRK in the environment is one of:
-//   crash, hang, lose   the second vkQueueSubmit does that
+//   crash, hang, lose   the second vkQueueSubmit with a batch does that
 //   drift               each new device fills buffers with another value
 //   discrete            images need memory that cannot be mapped, cached memory is not coherent, resources
 //   are
@@ -86,7 +86,7 @@ VkResult createDevice(VkPhysicalDevice physical, const VkDeviceCreateInfo* info,
 }
 
 VkResult queueSubmit(VkQueue queue, uint32_t count, const VkSubmitInfo* batches, VkFence fence) {
-    if (++submitCount == 2) {
+    if (count != 0 && ++submitCount == 2) {
         require(!hasQuirk("crash"));
         while (hasQuirk("hang")) std::this_thread::sleep_for(std::chrono::seconds(1));
         if (hasQuirk("lose")) return VK_ERROR_DEVICE_LOST;
