@@ -1,10 +1,8 @@
 # What runs once for each object or finding, not for each call.
 add_library(pcap_inspect_cold OBJECT
     block_usage.cpp
-    finding_log.cpp
     object_dump.cpp
     pipeline_rules.cpp
-    reflection.cpp
     reflector.cpp
     shader_dump.cpp
     specialization_rules.cpp
@@ -26,12 +24,17 @@ add_library(pcap_inspect STATIC
     draw_findings.cpp
     draw_rules.cpp
     draw_walker.cpp
+    finding_log.cpp
     json_text.cpp
     objects.cpp
     push_state.cpp
     range_rules.cpp
     recording.cpp
+    reflection.cpp
     stages.cpp
     value_text.cpp
     $<TARGET_OBJECTS:pcap_inspect_cold>)
 target_link_libraries(pcap_inspect PUBLIC pcap_schema PRIVATE spirv-cross-glsl spirv-cross-core SPIRV-Tools-static)
+
+# Most of the time to compile one of these files goes to the headers that they share.
+set_target_properties(pcap_inspect pcap_inspect_cold PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 9)

@@ -9,6 +9,8 @@
 namespace pcap::inspect {
 
 std::vector<uint64_t> writersOf(const Member& member, const PushBytes& pushed) {
+    const Run* first = pushed.runAt(member.bytes.begin);
+    if (first != nullptr && first->bytes.contains(member.bytes)) return {first->push.number};
     std::set<uint64_t> numbers;
     for (const Member* scalar : member.scalars()) {
         for (const Run& run : pushed.runs()) {
@@ -65,8 +67,10 @@ std::vector<FieldValue> describeFields(const Stage& stage, const PushBytes& push
     std::vector<FieldValue> values;
     if (!stage.reflection().block) return values;
     for (const Member* field : stage.reflection().block->fields()) {
-        const bool set = std::ranges::all_of(
-            field->scalars(), [&](const Member* scalar) { return pushed.isSet(scalar->bytes); });
+        const bool set =
+            pushed.isSet(field->bytes) || std::ranges::all_of(field->scalars(), [&](const Member* scalar) {
+                return pushed.isSet(scalar->bytes);
+            });
         values.push_back({field->path, field->type, field->bytes, memberText(*field, pushed, objects),
                           field->used, set, writersOf(*field, pushed)});
     }

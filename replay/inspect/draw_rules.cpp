@@ -64,7 +64,7 @@ public:
         if (!reflection_.block) return;
         checkSetAndCompatible();
         checkPacking();
-        checkOtherBindPoints();
+        checkOverwritten();
         checkFloats();
         checkAddresses();
     }
@@ -149,30 +149,33 @@ private:
         }
     }
 
-    // Bytes that the other bind point gave the same value are harmless.
-    void checkOtherBindPoints() const {
+    // Bytes that the other stage's push gave the same value are harmless.
+    void checkOverwritten() const {
         const PushBytes& shared = site_.state.pushes().ofAnyStage();
         for (const Run& run : shared.runs()) {
-            if ((run.push.stages & stagesOf(site_.point)) != 0) continue;
+            if ((run.push.stages & stage_.stage) != 0) continue;
             for (const ByteRange used : reflection_.usedBytes) {
                 const ByteRange bytes = used.overlap(run.bytes);
                 if (bytes.empty() || !pushed_.isSet(bytes) ||
                     std::ranges::equal(pushed_.values(bytes), shared.values(bytes)))
                     continue;
-                report("other-bind-point", bytes.begin, [&] {
-                    Finding finding = reading(
-                        "other-bind-point", Severity::Warning, bytes,
-                        fmt::format("but {} were last pushed for another bind point", bytesText(bytes)));
-                    finding.notes = {"set by " + pushText(pushed_.runAt(bytes.begin)->push),
-                                     "then came " + pushText(run.push),
-                                     "this is valid, but many drivers keep one array for all bind points"};
-                    finding.fix =
-                        fmt::format("push the {} values again before this draw", bindPointText(site_.point));
-                    return finding;
-                });
+                const char* rule =
+                    (run.push.stages & stagesOf(site_.point)) == 0 ? "other-bind-point" : "other-stage";
+                report(rule, bytes.begin, [&] { return overwrittenFinding(rule, bytes, run.push); });
                 return;
             }
         }
+    }
+
+    Finding overwrittenFinding(const char* rule, ByteRange bytes, const Push& later) const {
+        Finding finding = reading(
+            rule, Severity::Warning, bytes,
+            fmt::format("but {} were last pushed for {}", bytesText(bytes), stagesText(later.stages)));
+        finding.notes = {"set by " + pushText(pushed_.runAt(bytes.begin)->push),
+                         "then came " + pushText(later),
+                         "many drivers keep one array for all stages and bind points"};
+        finding.fix = fmt::format("push the {} values again before this draw", stagesText(stage_.stage));
+        return finding;
     }
 
     void checkFloats() const {

@@ -25,26 +25,23 @@ void FindingLog::add(const FoldKey& key, Finding finding, std::shared_ptr<const 
 }
 
 void FindingLog::addAtDraws(const FoldKey& key, const Finding& finding, const Tally& tally) {
-    Entry* entry = find(key);
-    const uint64_t earlier = entry != nullptr ? entry->finding.count : 0;
-    const bool isFirst =
-        entry == nullptr || (tally.firstDraw && *tally.firstDraw < entry->finding.draw.value_or(UINT64_MAX));
-    if (entry == nullptr) {
-        add(key, {});
-        entry = find(key);
-    }
-    Finding& folded = entry->finding;
-    if (isFirst) {
-        const std::optional<uint64_t> lastDraw = folded.lastDraw;
+    if (find(key) == nullptr) add(key, {.count = 0});
+    Finding& folded = find(key)->finding;
+    // Draws that were never submitted count only while no draw that ran has the finding.
+    if (folded.draw && !tally.firstDraw) return;
+    if (!folded.draw && tally.firstDraw) folded.count = 0;
+
+    const uint64_t count = folded.count + tally.count;
+    const std::optional<uint64_t> lastDraw = std::max(folded.lastDraw, tally.lastDraw);
+    if (folded.count == 0 || tally.firstDraw < folded.draw) {
         folded = finding;
-        folded.lastDraw = lastDraw;
         folded.draw = tally.firstDraw;
         folded.place = tally.firstDraw
                            ? fmt::format("draw {} ({})", *tally.firstDraw, finding.place)
                            : fmt::format("call {} ({}; never submitted)", finding.call, finding.place);
     }
-    folded.count = earlier + tally.count;
-    folded.lastDraw = std::max(folded.lastDraw, tally.lastDraw);
+    folded.count = count;
+    folded.lastDraw = lastDraw;
 }
 
 std::vector<Finding> FindingLog::take() {

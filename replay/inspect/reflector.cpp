@@ -2,6 +2,7 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <bit>
 #include <map>
 #include <set>
 #include <spirv_cross/spirv_glsl.hpp>
@@ -64,6 +65,9 @@ std::string nameText(const std::string& name) {
 
 ScalarType scalarOf(const SPIRType& type) {
     const uint32_t size = type.width / 8;
+    if (type.basetype != SPIRType::Boolean && (!std::has_single_bit(size) || size > sizeof(uint64_t))) {
+        throw Error("its push block or a specialization constant holds no number of 8 to 64 bits");
+    }
     switch (type.basetype) {
         case SPIRType::Boolean:
             return {ScalarKind::Bool, sizeof(VkBool32)};

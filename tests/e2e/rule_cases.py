@@ -243,6 +243,18 @@ def unset_with_maintenance4(script, faulty):
 
 
 @case(DISPATCH_UNSET, "no push has set bytes 0-15", [])
+def a_range_that_nothing_reads(script, faulty):
+    layout, pipeline = words_pipeline(script, (VERTEX, 16, 16))
+    commands = script.begin()
+    script.bind(pipeline)
+    if not faulty:
+        script.push(layout, COMPUTE, 0, bytes(16))
+    script.push(layout, VERTEX, 16, bytes(16))
+    script.dispatch()
+    script.submit(commands)
+
+
+@case(DISPATCH_UNSET, "no push has set bytes 0-15", [])
 def recording_again_unsets(script, faulty):
     layout, pipeline = words_pipeline(script)
     commands = None
@@ -334,7 +346,7 @@ order_case("binding_before_changes_nothing", "bind A, push A, bind B", "bind B, 
 order_case("identical_ranges_are_compatible", "push B, bind C", "push A, bind C")
 
 
-@case("other-bind-point", "last pushed for another bind point")
+@case("other-bind-point", "bytes 0-15 were last pushed for compute")
 def compute_push_before_draw(script, faulty):
     compute_layout, compute = words_pipeline(script)
     layout = script.layout((VERTEX, 0, 16))
@@ -347,6 +359,19 @@ def compute_push_before_draw(script, faulty):
     script.dispatch()
     if not faulty:
         script.push(layout, VERTEX, 0, uints(1, 2, 3, 4))
+    script.begin_pass()
+    script.draw()
+    script.add("end_pass")
+    script.submit(commands)
+
+
+@case("other-stage", "bytes 12-15 were last pushed for fragment")
+def fragment_push_with_another_layout(script, faulty):
+    layout = script.layout((VERTEX, 0, 16))
+    commands = script.begin()
+    script.bind(script.graphics(layout, script.stage(VERTEX, *WORDS), script.stage(FRAGMENT)))
+    script.push(layout, VERTEX, 0, uints(1, 2, 3, 4))
+    script.push(script.layout((FRAGMENT, 12, 4)), FRAGMENT, 12, uints(5 if faulty else 4))
     script.begin_pass()
     script.draw()
     script.add("end_pass")

@@ -82,6 +82,9 @@ def test_repeats_are_folded_across_secondaries_and_submits(pcap, tmp_path):
     dispatch(pipelines[1], math.nan, 1)
     script.submit(commands)
     script.add("submit", commands)
+    script.begin()
+    dispatch(pipelines[0], math.nan)  # never submitted, so not counted
+    script.add("end")
     trace = script.capture(pcap)
 
     [finding] = findings(pcap, trace)

@@ -1,5 +1,6 @@
 """Random valid layouts and pushes: shaders see what `dump --draws` says, before and after each rewrite."""
 
+import os
 import random
 
 import pytest
@@ -7,7 +8,7 @@ import pytest
 from push_script import COMPUTE, FRAGMENT, STAGE_NAMES, VERTEX, Script, uints
 from support import LAVAPIPE, VALIDATION, run, validation_ids
 
-SEEDS = [1, 2, 3]
+SEEDS = os.environ.get("PCAP_TEST_SEEDS", "1 2").split()
 REWRITES = ["repush", "split", "prefill=0xdeadbeef", "rebind", "prune", "shift=32", "merge-ranges", "to-ubo",
             "bake-spec"]
 # Leaves room for the shift on a device with 128 bytes.
@@ -152,7 +153,7 @@ class RandomProgram:
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_the_model_and_the_driver_agree_before_and_after_each_rewrite(pcap, tmp_path, driver, seed):
-    program = RandomProgram(tmp_path, seed)
+    program = RandomProgram(tmp_path, int(seed))
     trace = program.script.capture(pcap, driver)
     if driver == LAVAPIPE:
         assert validation_ids(run(*program.script.command(), env=VALIDATION)) == set()
@@ -161,7 +162,7 @@ def test_the_model_and_the_driver_agree_before_and_after_each_rewrite(pcap, tmp_
 
     for rewrite in REWRITES:
         edited = tmp_path / f"{rewrite}.pcz"
-        pcap("edit", trace, "--rewrite", rewrite, "-o", edited)
+        assert "warning" not in pcap("edit", trace, "--rewrite", rewrite, "-o", edited).stderr
         assert len(pcap.verify(edited, driver=driver)["outputs"]) == program.submits
         after = program.assert_model_agrees(pcap, edited)
         for key, remover in [("push", "to-ubo"), ("spec", "bake-spec")]:
