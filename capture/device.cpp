@@ -30,8 +30,15 @@ Device::Device(Instance& owner, VkPhysicalDevice physical, VkDevice created, PFN
       presents(*this) {
     instance.next.get<args::vkGetPhysicalDeviceProperties>()(physicalDevice, &properties);
     instance.next.get<args::vkGetPhysicalDeviceMemoryProperties>()(physicalDevice, &memoryProperties);
-    next.loadDevice([&](const char* name) { return nextProcAddr(handle, name); },
-                    std::min(instance.apiVersion, properties.apiVersion));
+    const auto load = [&](const char* name) {
+        // The loader takes these from the instance, which has them even with VK_EXT_debug_utils off, and
+        // libplacebo then calls them.
+        const bool isDebugUtility = std::string_view(name).find("DebugUtils") != std::string_view::npos;
+        const PFN_vkVoidFunction function = nextProcAddr(handle, name);
+        return function == nullptr && isDebugUtility ? instance.nextProcAddr(instance.handle, name)
+                                                     : function;
+    };
+    next.loadDevice(load, std::min(instance.apiVersion, properties.apiVersion));
 }
 
 std::vector<VkQueueFamilyProperties> queueFamiliesOf(const Instance& instance,

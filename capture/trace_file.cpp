@@ -62,8 +62,11 @@ File createTraceFile(const std::filesystem::path& output) {
 }
 
 void announceTrace(const std::filesystem::path& trace) {
-    if (!leaveNotice(protocol::kTraceNotice, trace.string()))
+    if (leaveNotice(protocol::kTraceNotice, trace.string())) return;
+    const char* asked = std::getenv(protocol::kOutputVariable);
+    if (asked == nullptr || std::filesystem::path(asked).filename() != trace.filename()) {
         tellUser("recording to " + printable(trace.string()));
+    }
 }
 
 void announceFailure(const std::string& message) noexcept {

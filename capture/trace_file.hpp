@@ -12,6 +12,7 @@ namespace pcap::capture {
 pcap::os::File createTraceFile(const std::filesystem::path& output);
 
 // Each goes to `pcap capture` if that started the program, and else to standard error.
+// There, a trace is announced only if its name is not the one that was asked for.
 void announceTrace(const std::filesystem::path& trace);
 void announceFailure(const std::string& message) noexcept;
 

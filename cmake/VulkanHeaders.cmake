@@ -31,6 +31,8 @@ else()
     set(PCAP_VULKAN_REGISTRY "${vulkan_headers_SOURCE_DIR}/registry/vk.xml")
 endif()
 
+set(PCAP_VULKAN_REGISTRY "${PCAP_VULKAN_REGISTRY}" CACHE INTERNAL "vk.xml, for the generator and its tests")
+
 add_library(pcap_vulkan_headers INTERFACE)
 add_library(pcap::vulkan_headers ALIAS pcap_vulkan_headers)
 target_include_directories(pcap_vulkan_headers SYSTEM INTERFACE "${vulkan_include}")

@@ -2,6 +2,7 @@
 #include "capture/device.hpp"
 #include "capture/hooks.hpp"
 #include "capture/os.hpp"
+#include "capture/struct_edit.hpp"
 #include "schema/error.hpp"
 
 namespace pcap::capture {
@@ -46,7 +47,8 @@ void addAllocation(Invocation& call, const args::vkAllocateMemory& a) {
                                       VK_WHOLE_SIZE};
         if (!isCoherent) device.call<args::vkFlushMappedMemoryRanges>(1U, &all);
     }
-    Allocation allocation{HostMemory(bytes, std::move(watch)), *a.pMemory, isCoherent, isImported};
+    const bool isCpu = device.properties.deviceType == VK_PHYSICAL_DEVICE_TYPE_CPU;
+    Allocation allocation{HostMemory(bytes, std::move(watch), isCpu), *a.pMemory, isCoherent, isImported};
     if (isImported) allocation.host.map(allocation.host.whole());
     device.tracker.lock()->objects.allocations.emplace(device.id(*a.pMemory), std::move(allocation));
 }
@@ -76,6 +78,17 @@ VkDeviceMemory memoryOf(const args::vkUnmapMemory2& a) {
 template <class Arguments>
 void callDriver(const Invocation& call, Arguments& a) {
     infoOf(Arguments::kId).invoke(call.device->next[Arguments::kId], &a);
+}
+
+// With the extensions for sharing hidden, FFmpeg exports memory as no kind of handle. That means nothing,
+// but SwiftShader refuses it.
+void allocateWithoutEmptyExport(Invocation& call, args::vkAllocateMemory& a) {
+    constexpr VkStructureType kExport = VK_STRUCTURE_TYPE_EXPORT_MEMORY_ALLOCATE_INFO;
+    VkMemoryAllocateInfo info = *a.pAllocateInfo;
+    Arena arena;
+    const auto* exported = findInChain<VkExportMemoryAllocateInfo>(info.pNext, kExport);
+    if (exported != nullptr && exported->handleTypes == 0) removeLink(info.pNext, kExport, arena);
+    a.result = call.device->call<args::vkAllocateMemory>(&info, a.pAllocator, a.pMemory);
 }
 
 void noteMap(Invocation& call, const VkMemoryMapInfo& request) {
@@ -127,6 +140,7 @@ void noteSparseBinds(Invocation& call, const args::vkQueueBindSparse& a) {
 }  // namespace
 
 void addMemoryHooks(Hooks& hooks) {
+    hooks.instead<args::vkAllocateMemory>(allocateWithoutEmptyExport);
     hooks.after<args::vkAllocateMemory>(addAllocation);
     hooks.instead<args::vkFreeMemory>([](Invocation& call, auto& a) {
         call.device->mappings.lock()->erase(a.memory);

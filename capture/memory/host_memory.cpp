@@ -1,6 +1,7 @@
 #include "capture/memory/host_memory.hpp"
 
 #include <cstring>
+#include <utility>
 
 #include "schema/entries.hpp"
 
@@ -10,13 +11,26 @@ namespace {
 // Changes with less than this between them become one record.
 constexpr uint64_t kLine = 256;
 constexpr uint64_t kPage = 4096;
+constexpr uint64_t kWord = 4;
+constexpr uint64_t kRestingRounds = 32;
 // Below this, comparing is quicker than asking the kernel.
 constexpr uint64_t kSmallestWatchedRange = uint64_t{32} << 10;
 
+// A byte that the program wrote with the value that it had cannot be seen. Where a word has changed and its
+// other bytes are zeros, it is far likelier a counter that was reset than one byte that was patched.
+bool isOneStore(const std::byte* now, const std::byte* before) {
+    bool hasChanged = false;
+    for (size_t i = 0; i < kWord; ++i) {
+        if (now[i] == before[i] && now[i] != std::byte{0}) return false;
+        hasChanged |= now[i] != before[i];
+    }
+    return hasChanged;
+}
+
 }  // namespace
 
-HostMemory::HostMemory(std::span<std::byte> live, std::unique_ptr<PageWatch> watch)
-    : live_(live), watch_(std::move(watch)), writtenPages_(whole()) {}
+HostMemory::HostMemory(std::span<std::byte> live, std::unique_ptr<PageWatch> watch, bool deviceIsCpu)
+    : live_(live), watch_(std::move(watch)), deviceIsCpu_(deviceIsCpu), writtenPages_(whole()) {}
 
 void HostMemory::map(Range range) {
     if (!wasEverMapped()) shadow_ = pcap::os::Mapping(live_.size());
@@ -66,13 +80,18 @@ RangeSet HostMemory::suspects(const RangeSet& ranges) {
     if (!watch_) return ranges;
     RangeSet result;
     for (const Range range : ranges) {
-        if (range.size() < kSmallestWatchedRange) {
+        if (range.size() < kSmallestWatchedRange || restingBytes_ > 0) {
             result.add(range);
+            restingBytes_ -= std::min(restingBytes_, range.size());
             continue;
         }
         watch_->collect(range, writtenPages_);
-        result.add(writtenPages_.within(range));
+        const RangeSet written = writtenPages_.within(range);
         writtenPages_.remove(range);
+        result.add(written);
+        // Each protected page costs its next write a fault, which is far more than comparing the page.
+        const bool wasBusy = std::exchange(isBusy_, written.size() > range.size() / 4);
+        if (wasBusy && isBusy_) restingBytes_ = kRestingRounds * range.size();
     }
     return result;
 }
@@ -102,13 +121,14 @@ Range HostMemory::nextChange(Range range) const {
     }
     while (begin < range.end && live[begin] == shadow[begin]) ++begin;
     if (begin >= range.end) return {};
+    begin = std::max(range.begin, begin / kWord * kWord);
 
     const uint64_t limit = std::min(range.end, begin + kLargestBlob);
     uint64_t end = begin + kLine;
     while (end < limit && !isSame(end, kLine)) end += kLine;
     end = std::min(end, limit);
     while (end > begin + 1 && live[end - 1] == shadow[end - 1]) --end;
-    return {begin, end};
+    return {begin, std::min(limit, (end + kWord - 1) / kWord * kWord)};
 }
 
 // Between the program's bytes lie the device's, which a replay must be left to compute.
@@ -120,13 +140,17 @@ void HostMemory::takeChangedBytes(Range range, const WriteSink& sink) {
     std::byte* shadow = shadow_.data() + range.begin;
     std::memcpy(data, live_.data() + range.begin, size);
     bool isWhole = true;
-    for (size_t i = 0; i < size; ++i) {
-        if (data[i] == shadow[i]) {
-            data[i] = std::byte{0};
-            isWhole = false;
-        } else {
-            shadow[i] = data[i];
-            mask[i / 8] |= std::byte{1} << i % 8;
+    for (size_t begin = 0, end = 0; begin < size; begin = end) {
+        end = std::min(size, begin + kWord - (range.begin + begin) % kWord);
+        const bool takesWord = end - begin == kWord && isOneStore(data + begin, shadow + begin);
+        for (size_t i = begin; i < end; ++i) {
+            if (takesWord || data[i] != shadow[i]) {
+                shadow[i] = data[i];
+                mask[i / 8] |= std::byte{1} << i % 8;
+            } else {
+                data[i] = std::byte{0};
+                isWhole = false;
+            }
         }
     }
     sink(range.begin, {data, size}, {mask, isWhole ? 0 : scratch_.size() - size});
@@ -143,16 +167,17 @@ void HostMemory::takeAll(Range range, const WriteSink& sink) {
 
 void HostMemory::adopt(const RangeSet& ranges) {
     for (const Range range : ranges) {
-        const Range visible = range.within(mapped_);
+        const Range mapped = range.within(mapped_);
         deviceWritten_.add(range);
         unknown_.remove(range);
         exposed_.remove(range);
-        exposed_.add(visible);
+        exposed_.add(mapped);
         unadopted_.add(range);
-        unadopted_.remove(visible);
+        unadopted_.remove(mapped);
     }
-    // A watched page that was not written is as its shadow already.
-    for (const Range range : suspects(ranges.within(mapped_))) copyToShadow(range);
+    // A watch sees the writes of a device that is a thread of this process, but not those of a GPU.
+    const RangeSet visible = ranges.within(mapped_);
+    for (const Range range : deviceIsCpu_ ? suspects(visible) : visible) copyToShadow(range);
 }
 
 // Pages of zeros stay untouched, and so take no memory.

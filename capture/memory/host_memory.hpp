@@ -20,7 +20,7 @@ public:
     using WriteSink = std::function<void(uint64_t offset, std::span<const std::byte> data,
                                          std::span<const std::byte> mask)>;
 
-    HostMemory(std::span<std::byte> live, std::unique_ptr<PageWatch> watch);
+    HostMemory(std::span<std::byte> live, std::unique_ptr<PageWatch> watch, bool deviceIsCpu);
 
     Range whole() const { return {0, live_.size()}; }
     Range mapped() const { return mapped_; }
@@ -53,6 +53,9 @@ private:
 
     std::span<std::byte> live_;
     std::unique_ptr<PageWatch> watch_;
+    bool deviceIsCpu_;
+    bool isBusy_ = false;        // much of what the watch was last asked about had been written
+    uint64_t restingBytes_ = 0;  // to compare before it is asked again
     pcap::os::Mapping shadow_;
     Range mapped_;
     RangeSet exposed_;        // the program may have written it: mapped now, or not collected since it was

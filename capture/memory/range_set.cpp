@@ -51,6 +51,12 @@ RangeSet RangeSet::within(const RangeSet& other) const {
     return result;
 }
 
+uint64_t RangeSet::size() const {
+    uint64_t total = 0;
+    for (const Range range : *this) total += range.size();
+    return total;
+}
+
 bool RangeSet::overlaps(Range range) const {
     const auto next = firstEndingAfter(range.begin);
     return !range.empty() && next != end() && next->begin < range.end;

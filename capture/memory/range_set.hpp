@@ -39,6 +39,7 @@ public:
     bool overlaps(Range range) const;
 
     bool empty() const { return ranges_.empty(); }
+    uint64_t size() const;
     Range hull() const { return empty() ? Range{} : Range{ranges_.front().begin, ranges_.back().end}; }
     auto begin() const { return ranges_.begin(); }
     auto end() const { return ranges_.end(); }

@@ -24,6 +24,10 @@ def is_draw(command: Layout) -> bool:
     return command.name.startswith(("vkCmdDraw", "vkCmdDispatch", "vkCmdTraceRays"))
 
 
+def c_name(layout: Layout) -> str:
+    return f"args::{layout.name}" if layout.is_command else layout.name
+
+
 def boolean(value: object) -> str:
     return "true" if value else "false"
 
@@ -73,7 +77,8 @@ class TableWriter:
         text += f"}};\nconstexpr size_t kCommandCount = {len(commands)};\n\nnamespace args {{\n"
         for command in commands:
             types = ", ".join(member.c_type for member in parameters_of(command))
-            text += (f"struct {command.name} {{\n    static constexpr CommandId kId = CommandId::{command.name};\n"
+            text += (f"struct {command.name} {{\n"
+                     f"    static constexpr CommandId kId = CommandId::{command.name};\n"
                      f"    using Function = {result_type_of(command)}(VKAPI_PTR*)({types});\n"
                      f"{self._members(command)}}};\n")
         return text + "}\n}\n"
@@ -84,11 +89,12 @@ class TableWriter:
 
     def _api(self) -> str:
         text = "using enum Shape;\nusing enum HandleRole;\n"
-        text += "template <class T> const T& as(const void* owner) { return *static_cast<const T*>(owner); }\n"
+        text += "template <class T> const T& as(const void* p) { return *static_cast<const T*>(p); }\n"
         for layout in self.layouts:
             if layout.is_plain:
                 text += f"static_assert(sizeof({layout.name}) == {layout.size});\n"
-            text += array(f"FieldInfo {layout.name}Fields", [self._field(layout, each) for each in layout.fields])
+            fields = [self._field(layout, each) for each in layout.fields]
+            text += array(f"FieldInfo {layout.name}Fields", fields)
         text += array("StructInfo structs", [self._struct(layout) for layout in self.layouts])
         rows, column = [], len(CHUNK_HEAD)
         for command in self.selection.commands:
@@ -110,7 +116,7 @@ class TableWriter:
         return f'"{reason}"' if reason else "nullptr"
 
     def _field(self, layout: Layout, field: Field) -> str:
-        owner = f"args::{layout.name}" if layout.is_command else layout.name
+        owner = c_name(layout)
         offset = "0" if layout.name in policy.WORD_UNIONS else f"offsetof({owner}, {field.name})"
         is_pointer = field.element == "String" and field.shape != "FixedArray"
         count = object_type = "nullptr"
@@ -137,7 +143,7 @@ class TableWriter:
     def _struct(self, layout: Layout) -> str:
         providers = dict.fromkeys(provider for name in self.spellings[layout.name]
                                   for provider in self.selection.providers_of[name])
-        return (f'{{"{layout.name}", {layout.name}Fields, sizeof({"args::" * layout.is_command}{layout.name}), '
+        return (f'{{"{layout.name}", {layout.name}Fields, sizeof({c_name(layout)}), '
                 f"{layout.alignment}, {self.struct_index[layout.name]}, {self.chain_id.get(layout.name, 0)}, "
                 f'{layout.stype or "VK_STRUCTURE_TYPE_MAX_ENUM"}, {boolean(layout.holds_handles)}, '
                 f'"{" ".join(providers)}"}}')
@@ -155,7 +161,8 @@ class TableWriter:
         values = ", ".join(f"a.{member.name}" for member in parameters_of(command))
         assignment = "" if result_type_of(command) == "void" else "a.result = "
         return (array(f"Spelling {name}Spellings", spellings)
-                + f"void {name}Invoke(PFN_vkVoidFunction f, void* p) {{ auto& a = *static_cast<args::{name}*>(p); "
+                + f"void {name}Invoke(PFN_vkVoidFunction f, void* p) {{ "
+                + f"auto& a = *static_cast<args::{name}*>(p); "
                 + f"{assignment}reinterpret_cast<args::{name}::Function>(f)({values}); }}\n")
 
     def _command(self, command: Layout, column: int) -> str:
@@ -164,8 +171,10 @@ class TableWriter:
             level = "Record"
         elif name.startswith("vkCmd"):
             level = "CommandBuffer"
+        elif command.members[0].type in ("VkDevice", "VkQueue", "VkCommandBuffer"):
+            level = "Device"
         else:
-            level = "Device" if command.members[0].type in ("VkDevice", "VkQueue", "VkCommandBuffer") else "Instance"
+            level = "Instance"
         result = f"offsetof(args::{name}, result)" if result_type_of(command) == "VkResult" else "-1"
         has_outputs = any(each.output and each.type != "VkResult" for each in command.fields)
         return (f'{{"{name}", &structs[{self.struct_index[name]}], {name}Spellings, '
@@ -192,16 +201,17 @@ class TableWriter:
         known = self.registry.enums["VkFormat"].values
         formats = sorted((each for each in self.registry.formats if each.attrib["name"] in known),
                          key=lambda each: known[each.attrib["name"]])
-        return source(["schema/formats.hpp"], array("FormatInfo formats", [format_row(each) for each in formats]),
+        rows = [format_row(each) for each in formats]
+        return source(["schema/formats.hpp"], array("FormatInfo formats", rows),
                       "std::span<const FormatInfo> allFormats() { return formats; }\n")
 
 
 def format_row(element: Element) -> str:
     attributes = element.attrib
-    found = {(each.attrib["name"], index): each.attrib for index, each in enumerate(element.findall("component"))}
     # The name is the authority on order: the registry has listed some components in another one.
     layout = attributes["name"].split("_", 2)[2]
-    parts = [found[key] for key in sorted(found, key=lambda key: layout.find(f"{key[0]}{found[key]['bits']}"))]
+    parts = sorted((each.attrib for each in element.findall("component")),
+                   key=lambda part: layout.find(part["name"] + part["bits"]))
     word = int(attributes.get("packed", 0))
     components, offset = [], 0
     for part in parts:
@@ -217,5 +227,6 @@ def format_row(element: Element) -> str:
             position, offset = offset, offset + bits
         components.append(f"{{'{part['name']}', {bits}, {position}, NumericFormat::{part['numericFormat']}}}")
     planes = ", ".join(plane.attrib["compatible"] for plane in element.findall("plane"))
-    return (f"{{{attributes['name']}, {attributes['blockSize']}, {{{attributes.get('blockExtent', '1,1,1')}}}, "
+    extent = attributes.get("blockExtent", "1,1,1")
+    return (f"{{{attributes['name']}, {attributes['blockSize']}, {{{extent}}}, "
             f"{len(components)}, {{{{{', '.join(components)}}}}}, {{{planes}}}}}")

@@ -81,7 +81,7 @@ class SchemaWriter:
         for index, members in enumerate(unions):
             text += "\n" + block(f"union Chained{index}", [f"{name}," for name in members])
         text += "\n// One struct of a pNext chain, in one of these unions.\n"
-        return text + block("table Link", [f"chained{index}: Chained{index};" for index in range(len(unions))])
+        return text + block("table Link", [f"chained{n}: Chained{n};" for n in range(len(unions))])
 
     def _commands(self) -> str:
         text = BANNER + '\ninclude "structs.fbs";\n\nnamespace pcz;\n\n'

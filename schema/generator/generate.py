@@ -34,8 +34,8 @@ def main() -> int:
 
     ledger = Ledger("".join(path.read_text() for path in sorted(options.schema.glob("*.fbs"))))
     registry = Registry([options.registry, options.schema / "records.xml"])
-    gone = [name for name in ledger.commands + ledger.chain
-            if registry.resolve(name) not in registry.commands and registry.resolve(name) not in registry.structs]
+    known = registry.commands.keys() | registry.structs.keys()
+    gone = [name for name in ledger.commands + ledger.chain if registry.resolve(name) not in known]
     if gone:
         return refuse([f"{name} is gone" for name in gone])
     selection = Selection(Model(registry), ledger, grow=options.update)
@@ -48,7 +48,7 @@ def main() -> int:
     if options.update:
         write_files(options.schema, schema)
     elif misreadings(written, ledger):
-        print("error: the .fbs files lack what has been added; run the generator with --update", file=sys.stderr)
+        print("error: the .fbs files are out of date; run the generator with --update", file=sys.stderr)
         return 1
     if options.out:
         write_files(options.out / "schema", TableWriter(selection).files())

@@ -39,10 +39,10 @@ def misreadings(old: Ledger, new: Ledger) -> list[str]:
             problems.append(f"{name} has lost entries")
         elif before.kind == "struct" and len(after.entries) > len(before.entries):
             problems.append(f"struct {name} has grown")
-        old_names = [entry for entry, _ in before.entries]
+        kept = {entry for entry, _ in before.entries} & {entry for entry, _ in after.entries}
         for was, now in zip(before.entries, after.entries):
-            # A field may get a new name, but not that of another field.
-            renamed = before.kind in ("struct", "table") and now[0] not in old_names
+            # A field may get a new name, but no name may move.
+            renamed = before.kind in ("struct", "table") and not {was[0], now[0]} & kept
             if was[1] != now[1] or was[0] != now[0] and not renamed:
                 problems.append(f"{name}: {' '.join(was).strip()} has become {' '.join(now).strip()}")
     return problems

@@ -92,7 +92,8 @@ class Model:
             if policy.SURFACE_CREATION.fullmatch(name):
                 layout.members[1] = Member("pCreateInfo", "", 1, True, 0, False, "const void*", {})
             if command.returns != "void":
-                layout.members.append(Member("result", command.returns, 0, False, 0, False, command.returns, {}))
+                returns = command.returns
+                layout.members.append(Member("result", returns, 0, False, 0, False, returns, {}))
             self._add_fields(layout)
             handles = [each for each in layout.fields if each.element == "Handle"]
             if name.startswith(("vkDestroy", "vkFree")):
@@ -108,7 +109,8 @@ class Model:
                 each.slot = slot
                 slot += 2 if each.element == "Blob" else 1
         layout.holds_handles = any(
-            each.element in ("Handle", "Chain") or each.element == "Struct" and self.layouts[each.type].holds_handles
+            each.element in ("Handle", "Chain")
+            or each.element == "Struct" and self.layouts[each.type].holds_handles
             for each in layout.fields)
         self.layouts[layout.name] = layout
 

@@ -36,7 +36,8 @@ class Selection:
                         self.providers_of[name].append(provider.name)
 
         def in_ledger_order(known: list[str], found: list[str]) -> list[str]:
-            return list(dict.fromkeys([self.registry.resolve(name) for name in known] + (found if grow else [])))
+            names = [self.registry.resolve(name) for name in known]
+            return list(dict.fromkeys(names + found if grow else names))
 
         self.extensions = in_ledger_order(ledger.extensions,
                                           [each.name for each in self.recorded() if each.kind != "core"])
@@ -59,15 +60,15 @@ class Selection:
 
     def _chain_structs_of(self, block: Requirement) -> list[str]:
         names = [self.registry.resolve(name) for name in block.types]
-        return [name for name in names if name in self.registry.structs and self.registry.structs[name].extends
-                and name not in policy.UNRECORDED_STRUCTS]
+        return [name for name in names if name in self.registry.structs
+                and self.registry.structs[name].extends and name not in policy.UNRECORDED_STRUCTS]
 
     def _hide_extensions(self) -> None:
         for provider in self.registry.providers.values():
             reason = self._listed_reason(provider)
             if reason:
                 self.hidden[provider.name] = reason
-        # An extension's own faults come first, so that one which hides itself hides no other by their overlap.
+        # Own faults come first, so that an extension which is hidden anyway hides none that it overlaps.
         for overlaps in (False, True):
             while any([self._hide_if_unsupported(each, overlaps) for each in self.recorded()]):
                 pass

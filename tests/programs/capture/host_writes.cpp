@@ -160,19 +160,19 @@ void ownHandler(const Program& program) {
     transfer.readAndReport(program);
 }
 
-// Each of --submits submissions changes --changed KiB of --mapped MiB, and copies out the end of the change.
+// Each of --submits submissions changes --changed KiB of --mapped MiB, and copies the change out.
 void sparse(const Program& program) {
     const VkDeviceSize size = VkDeviceSize{program.count("--mapped", 128)} << 20;
     const VkDeviceSize changed = VkDeviceSize{program.count("--changed", 4)} << 10;
     kit::Gpu gpu;
     const kit::Buffer input = kit::makeBuffer(gpu, size);
-    const kit::Buffer output = kit::makeBuffer(gpu, 256);
+    const kit::Buffer output = kit::makeBuffer(gpu, changed);
     for (uint32_t round = 0; round < program.count("--submits", 32); ++round) {
         const VkDeviceSize offset = VkDeviceSize{round} * 1021 % (size / changed) * changed;
         fillWithNoise(input.bytes.subspan(offset, changed), round);
         gpu.run([&](VkCommandBuffer commands) {
-            const VkBufferCopy tail{offset + changed - output.bytes.size(), 0, output.bytes.size()};
-            vkCmdCopyBuffer(commands, input.handle, output.handle, 1, &tail);
+            const VkBufferCopy change{offset, 0, changed};
+            vkCmdCopyBuffer(commands, input.handle, output.handle, 1, &change);
         });
         program.report(output.bytes);
     }
