@@ -6,20 +6,21 @@ namespace pcap::player {
 namespace {
 
 using Step = Forecast::Step;
+using OwnedSemaphore = Owned<VkSemaphore, args::vkDestroySemaphore>;
 
 class SubmitHooks final : public Topic {
 public:
     explicit SubmitHooks(Context& shared) : Topic(shared) {
         using Self = SubmitHooks;
         context.hooks.before<&Self::createSemaphore, &Self::createFence, &Self::submit, &Self::submit2,
-                             &Self::bindSparse>(this);
+                             &Self::bindSparse, &Self::destroyDevice>(this);
+        context.hooks.instead<&Self::destroySemaphore>(this);
         context.hooks
             .after<&Self::signal, &Self::setEvent, &Self::resetEvent, &Self::resetFences, &Self::begin,
                    &Self::executeCommands, &Self::recordSet<args::vkCmdSetEvent, 1>,
                    &Self::recordSet<args::vkCmdSetEvent2, 1>, &Self::recordSet<args::vkCmdResetEvent, 0>,
                    &Self::recordSet<args::vkCmdResetEvent2, 0>, &Self::recordWait<args::vkCmdWaitEvents>,
-                   &Self::recordWait<args::vkCmdWaitEvents2>, &Self::destroySemaphore, &Self::destroyFence,
-                   &Self::destroyEvent>(this);
+                   &Self::recordWait<args::vkCmdWaitEvents2>, &Self::destroyFence, &Self::destroyEvent>(this);
     }
 
 private:
@@ -150,15 +151,26 @@ private:
         }
     }
 
-    void destroySemaphore(const args::vkDestroySemaphore& traced) {
-        timelines_.erase(objectId(traced.semaphore));
+    // Lavapipe's queue thread still uses a timeline semaphore just after it signals the fence, and hangs if
+    // that
+    // is gone. A replay destroys it far sooner after the wait than a program does, so it keeps the latest
+    // ones.
+    void destroySemaphore(const args::vkDestroySemaphore& traced, args::vkDestroySemaphore& live) {
+        constexpr size_t kMostRetired = 256;
+        OwnedSemaphore semaphore(context.device(), live.semaphore);
+        if (timelines_.erase(objectId(traced.semaphore)) == 0) return;
+        std::deque<OwnedSemaphore>& retired = retired_[context.calledDevice];
+        retired.push_back(std::move(semaphore));
+        if (retired.size() > kMostRetired) retired.pop_front();
         forecast().forget(objectId(traced.semaphore));
     }
 
+    void destroyDevice(const args::vkDestroyDevice& /*traced*/) { retired_.erase(context.calledDevice); }
     void destroyFence(const args::vkDestroyFence& traced) { forecast().forget(objectId(traced.fence)); }
     void destroyEvent(const args::vkDestroyEvent& traced) { forecast().forget(objectId(traced.event)); }
 
     std::unordered_set<ObjectId> timelines_;
+    std::unordered_map<const Device*, std::deque<OwnedSemaphore>> retired_;
     std::unordered_map<ObjectId, std::vector<Step>> eventSteps_;  // by command buffer
     std::vector<Step> steps_;                                     // of the submission being played
 };
