@@ -21,6 +21,8 @@ using compare::Status;
 using Json = nlohmann::ordered_json;
 
 constexpr size_t kMostLines = 10;
+// With its padding, the memory must fit in the 2 GiB that many drivers allow one allocation.
+constexpr uint64_t kLargestRound = 2000;
 
 template <class T>
 Json orNull(const std::optional<T>& value) {
@@ -82,6 +84,10 @@ std::string styled(compare::Tone tone, std::string_view text) {
     return cli::styled(tone == compare::Tone::Good ? Style::Green : Style::Red, text);
 }
 
+void printRest(size_t lines) {
+    if (lines > kMostLines) fmt::print("  and {} more; --json lists them all\n", lines - kMostLines);
+}
+
 void printOutputs(const compare::Comparison& comparison) {
     size_t lines = 0;
     for (const Status status : {Status::Different, Status::Unstable, Status::Unchecked, Status::Tolerated}) {
@@ -91,7 +97,7 @@ void printOutputs(const compare::Comparison& comparison) {
                        describe(output));
         }
     }
-    if (lines > kMostLines) fmt::print("  and {} more; --json lists them all\n", lines - kMostLines);
+    printRest(lines);
 }
 
 void printFirstDraw(const search::FirstDraw& first) {
@@ -100,12 +106,14 @@ void printFirstDraw(const search::FirstDraw& first) {
         fmt::print("  {}\n  {}: {}\n", search::drawText(first.before), first.written.name,
                    describe(first.written));
     }
-    for (const search::ValuePair& value : pairValues(first)) {
-        if (!value.changed) continue;
+    size_t lines = 0;
+    for (const search::ValuePair& value : mergeStages(pairValues(first))) {
+        if (!value.changed || ++lines > kMostLines) continue;
         fmt::print("  {} {}: {} -> {}\n", value.stage, value.name,
                    value.before.empty() ? "absent" : value.before,
                    value.after.empty() ? "absent" : value.after);
     }
+    printRest(lines);
     for (const std::string& doubt : first.doubts)
         fmt::print("  {} {}\n", cli::styled(Style::Yellow, "but"), doubt);
 }
@@ -145,6 +153,8 @@ public:
         options.flag("--no-search", noSearch_, "Do not look for the first differing draw");
         options.flag("--exhaustive", exhaustive_,
                      "Examine every draw before it, however many replays that takes");
+        options.option("--round-size", "MIB", roundSize_,
+                       "The memory for copies in one round of that search (default 256)");
         options.flag("--validate", request_.validate, "Run the validation layer in each replay");
         options.flag("--json", json_, "Print the result as JSON");
         declareMutations(options, request_.mutations);
@@ -188,6 +198,10 @@ private:
         request_.timeout = targets_.timeout();
         request_.settings.tolerance = {tolerance_.value_or(0), maxPixels_.value_or(0)};
         if (frames_) request_.frames = NumberSet::parse(*frames_);
+        if (roundSize_ && (*roundSize_ == 0 || *roundSize_ > kLargestRound)) {
+            throw Error(fmt::format("--round-size takes a number of MiB from 1 to {}", kLargestRound));
+        }
+        if (roundSize_) request_.search->roundSize = *roundSize_ << 20;
         if (exhaustive_) request_.search->roundsToBeSure = UINT64_MAX;
         if (noSearch_) request_.search.reset();
 
@@ -221,10 +235,12 @@ private:
                 printable(*frames_));
         }
         if (comparison.outputs.empty()) return "there are no outputs to compare";
+        const size_t unchecked = comparison.count(Status::Unchecked);
+        if (unchecked == comparison.outputs.size())
+            return "the trace has no reference; capture with `--reference hash`";
         return fmt::format(
-            "the trace has no reference for {} of its {} outputs; capture with `--reference hash`, or "
-            "compare two replays",
-            comparison.count(Status::Unchecked), comparison.outputs.size());
+            "{} of {} outputs have no reference; compare two replays, or choose others with --frames",
+            unchecked, comparison.outputs.size());
     }
 
     search::DiffRequest request_;
@@ -233,6 +249,7 @@ private:
     std::optional<std::string> second_;
     std::optional<double> tolerance_;
     std::optional<uint64_t> maxPixels_;
+    std::optional<uint64_t> roundSize_;
     std::optional<std::string> frames_;
     std::optional<std::string> report_;
     std::optional<std::string> out_;

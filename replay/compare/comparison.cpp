@@ -138,7 +138,10 @@ private:
         std::vector<size_t> afterPlaces;
         size_t end = begin;
         for (uint64_t size = 0; end < pairs_.size() && size < settings_.batchSize; ++end) {
-            const Pair& pair = pairs_[end];
+            Pair& pair = pairs_[end];
+            // What an earlier batch showed to be unstable is not worth another replay.
+            if (pair.needsContent && before_.otherHashes[pair.before] && settings_.tolerance.isExact())
+                pair.needsContent = false;
             if (!pair.needsContent) continue;
             size += std::max(before_.info(pair.before).size, after_.info(pair.after).size);
             batch.push_back(end);

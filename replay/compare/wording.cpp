@@ -128,8 +128,8 @@ std::vector<std::string> advice(const Comparison& comparison) {
         "read of undefined memory, with `pcap check` and `pcap replay --validate`.",
         [](const OutputResult& output) { return output.status == Status::Unstable; });
     sayIf(
-        "Outputs with no reference were not checked. Capture with `--reference hash`, or compare with a "
-        "folder that `pcap replay --out` wrote.",
+        "Outputs with no reference were not checked: the capture took none, or they were over its budget or "
+        "cannot repeat, as a timestamp cannot. A folder from `pcap replay --out` can stand in for one.",
         [](const OutputResult& output) { return output.status == Status::Unchecked; });
     sayIf(
         "A fingerprint cannot say by how much an output differs, and no tolerance applies to it. Capture "

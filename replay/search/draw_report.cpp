@@ -20,6 +20,7 @@ constexpr size_t kBytesInRow = 16;
 constexpr size_t kMemberColours = 6;
 
 constexpr const char* kStyle = R"html(<style>
+#values td:nth-child(-n+4) { white-space: nowrap; }
 tr.changed td { background: var(--mark); }
 table.bytes { width: auto; margin: 4px 0; font: 12px/1.5 ui-monospace, "DejaVu Sans Mono", monospace; }
 .bytes td, .bytes th { padding: 1px 3px; border: 1px solid var(--card); white-space: nowrap; }
@@ -102,7 +103,7 @@ std::string rowMembersHtml(const StageDescription& stage, size_t row) {
 }
 
 std::string byteMapHtml(const StageDescription& before, const StageDescription& after) {
-    std::string html = fmt::format("<h3>{}: {}</h3>", escapeHtml(before.stage), escapeHtml(before.shader));
+    std::string html;
     for (const StageDescription* stage : {&before, &after}) {
         if (!stage->problem.empty()) html += "<p class=\"unsure\">" + escapeHtml(stage->problem) + "</p>";
     }
@@ -118,11 +119,22 @@ std::string byteMapHtml(const StageDescription& before, const StageDescription& 
 }
 
 std::string byteMapsHtml(const FirstDraw& first) {
-    std::string html;
+    using TitledMap = std::pair<std::string, std::string>;
+    std::vector<TitledMap> maps;
     for (const StageDescription& stage : first.before.stages) {
         const auto other = std::ranges::find(first.after.stages, stage.stage, &StageDescription::stage);
-        html += byteMapHtml(stage, other != first.after.stages.end() ? *other : StageDescription{});
+        const std::string map =
+            byteMapHtml(stage, other != first.after.stages.end() ? *other : StageDescription{});
+        const std::string title = escapeHtml(stage.stage + ": " + stage.shader);
+        const auto twin = std::ranges::find(maps, map, &TitledMap::second);
+        if (twin == maps.end()) {
+            maps.emplace_back(title, map);
+        } else {
+            twin->first += ", " + title;
+        }
     }
+    std::string html;
+    for (const auto& [title, map] : maps) html += "<h3>" + title + "</h3>" + map;
     return html +
            "<p class=\"muted\">Red bytes differ between the sides, &middot;&middot; is unset, and hatched "
            "ones are "
@@ -150,6 +162,22 @@ std::vector<ValuePair> pairValues(const FirstDraw& first) {
     return pairs;
 }
 
+std::vector<ValuePair> mergeStages(std::vector<ValuePair> values) {
+    std::vector<ValuePair> merged;
+    for (ValuePair& value : values) {
+        const auto twin = std::ranges::find_if(merged, [&](const ValuePair& other) {
+            return other.name == value.name && other.type == value.type && other.place == value.place &&
+                   other.before == value.before && other.after == value.after;
+        });
+        if (twin == merged.end()) {
+            merged.push_back(std::move(value));
+        } else {
+            twin->stage += "+" + value.stage;
+        }
+    }
+    return merged;
+}
+
 std::string drawText(const inspect::DrawDescription& draw) {
     std::string text = fmt::format("{} with {}", draw.command, draw.pipelineText);
     for (const std::string& label : draw.labels)
@@ -172,9 +200,11 @@ std::string firstDrawHtml(const FirstDraw& first, const compare::Tolerance& tole
                                    compare::listHtml(first.doubts));
     if (first.draw) {
         html += "<p>" + escapeHtml(drawText(first.before)) + "</p>";
-        html += valuesHtml(pairValues(first));
+        html += valuesHtml(mergeStages(pairValues(first)));
         html += byteMapsHtml(first);
-        html += compare::exhibitHtml(first.written, &*first.writtenBefore, &*first.writtenAfter, tolerance);
+        compare::OutputResult written = first.written;
+        written.name = "What it wrote: " + written.name;
+        html += compare::exhibitHtml(written, &*first.writtenBefore, &*first.writtenAfter, tolerance);
     }
     return html + "</section>\n" + kStyle;
 }

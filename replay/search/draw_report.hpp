@@ -16,6 +16,8 @@ struct ValuePair {
     bool changed = false;
 };
 std::vector<ValuePair> pairValues(const FirstDraw& first);
+// Stages that see the same share one entry, as "vertex+fragment".
+std::vector<ValuePair> mergeStages(std::vector<ValuePair> values);
 
 // `vkCmdDraw with pipeline 9 "shadows", in scene / hero`
 std::string drawText(const inspect::DrawDescription& draw);

@@ -16,6 +16,8 @@ namespace {
 
 using compare::Status;
 
+constexpr uint64_t kSmallBatch = uint64_t{16} << 20;
+
 struct Snapshot {
     uint64_t draw;
     const Target* target;
@@ -221,6 +223,8 @@ private:
             .tolerance = comparison_.tolerance,
             .afterIsMutated = before_.job().mutations.empty() && !after_.job().mutations.empty(),
             .stopAtFirst = true};
+        // With no tolerance, the first copy whose hash differs mostly settles it.
+        if (settings.tolerance.isExact()) settings.batchSize = kSmallBatch;
         settings.visit = [&](const compare::OutputResult& copy, const compare::Content* was,
                              const compare::Content* is) {
             if (copy.status != Status::Different) return;

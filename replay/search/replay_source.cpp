@@ -36,7 +36,7 @@ compare::Listing listingOf(const run::Result& result) {
         listing.outputs.push_back({output.name(), output.size, output.hash, shapeOf(output), output.draws});
     }
     for (const run::ValidationMessage& message : result.validation) {
-        listing.warnings.push_back(fmt::format("validation: {}: {}", message.id, message.text));
+        listing.warnings.push_back("validation: " + message.text);
     }
     return listing;
 }

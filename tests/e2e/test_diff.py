@@ -32,7 +32,7 @@ def test_the_terminal_gets_the_verdict_first_and_then_the_cause(pcap, stripes):
     lines = pcap("diff", stripes(), "--set-push", DIMMER, expect=1).stdout.splitlines()
     assert lines[0] == "Different: 1 of 1 output"
     assert "First differing draw: 2" in lines
-    assert "  fragment color: (1, 0, 0, 1) -> (0.2, 0, 0, 1)" in lines
+    assert "  vertex+fragment color: (1, 0, 0, 1) -> (0.2, 0, 0, 1)" in lines
 
 
 def test_a_mutation_with_no_effect_is_the_same(pcap, stripes):
@@ -49,18 +49,20 @@ def test_tolerances(pcap, stripes, flags, code):
     assert output.startswith("Same within the tolerance" if code == 0 else "Different")
 
 
-@pytest.mark.parametrize("number, red, error", [(64, 1022 / 1023, 255 / 1023), (97, 3, 510), (100, 1.5, 127.5)],
+@pytest.mark.parametrize("number, red, error",
+                         [(64, 1022 / 1023, 255 / 1023), (97, 3, 510), (100, 1.5, 127.5)],
                          ids=["10-bit", "half", "float"])
 def test_wide_formats_lose_no_difference(pcap, stripes, number, red, error):
-    result = pcap.json("diff", stripes("--format", number), "--set-push", f"color={red},0,0,1@draw=2", expect=1)
+    trace = stripes("--format", number)
+    result = pcap.json("diff", trace, "--set-push", f"color={red},0,0,1@draw=2", expect=1)
     assert result["first_draw"] == 2
     assert result["outputs"][0]["box"] == THIRD_STRIPE
     assert result["outputs"][0]["largest_error"] == pytest.approx(error)
 
 
 def test_a_buffer_is_measured_in_bytes(pcap, relay, tmp_path):
-    [output] = pcap.json("diff", relay("storage"), "--set-push", "addend=4@draw=3", "--out", tmp_path,
-                         expect=1)["outputs"]
+    output = pcap.json("diff", relay("storage"), "--set-push", "addend=4@draw=3", "--out", tmp_path,
+                       expect=1)["outputs"][0]
     assert (output["unit"], output["differing"], output["largest_error"]) == ("bytes", 16, 3)
     assert (tmp_path / "readback-000000.after.bin").read_bytes()[:4] == struct.pack("<I", 7)
 
@@ -136,11 +138,14 @@ def test_an_unstable_output_is_not_blamed_and_not_called_the_same(pcap, relay):
     result = pcap.json("diff", trace, "--set-push", "addend=1", expect=1)
     assert (result["same"], result["verdict"], result["first_draw"]) == (False, "undecided", None)
     assert sorted((output["stable"], output["status"]) for output in result["outputs"]) == [
-        (False, "unstable"), (True, "same")]
-    assert pcap("diff", trace, expect=1).stdout.startswith("Undecided: 1 of 2 outputs unstable")
+        (False, "unstable"), *[(True, "same")] * 3]
+    assert pcap("diff", trace, trace, expect=1).stdout.startswith("Undecided: 1 of 4 outputs unstable")
+    # A timestamp gets no reference.
+    assert pcap("diff", trace, expect=2).stdout.startswith("Undecided: no reference for 1 of 4 outputs")
 
     changed = pcap.json("diff", trace, "--set-push", "addend=2@draw=2", expect=1)
-    assert sorted(output["status"] for output in changed["outputs"]) == ["different", "unstable"]
+    assert [output["status"] for output in changed["outputs"]] == [
+        "different", "same", "different", "unstable"]
     assert (changed["first_draw"], changed["search"]["certain"]) == (2, True)
 
 
@@ -159,8 +164,8 @@ def test_a_hang_is_a_failure_of_that_side(pcap, relay, tmp_path):
                  "--timeout", 5, "--report", tmp_path / "report.html")
     result = pcap.json(*arguments, expect=3)
     assert (result["same"], result["verdict"]) == (False, "failed")
-    assert "spins=4000000000 failed" in result["error"] and "vkWaitForFences" in result["error"]
-    assert "vkWaitForFences" in (tmp_path / "report.html").read_text()
+    assert "spins=4000000000 failed" in result["error"] and "hung in" in result["error"]
+    assert "hung in" in (tmp_path / "report.html").read_text()
 
 
 def test_a_driver_that_cannot_run_the_trace_is_skipped(pcap, relay, tmp_path):
@@ -175,8 +180,8 @@ def test_outputs_of_different_sizes_and_numbers(pcap, stripes, relay):
     sizes = pcap("diff", stripes(), stripes("--size", 32), "--tolerance", 255, "--max-pixels", 9999, expect=1)
     assert "64x64" in sizes.stdout and "32x32" in sizes.stdout and "one size" in sizes.stdout
     longer = pcap.json("diff", relay("storage"), relay("storage", "--submits", 2), expect=1)
-    assert [output["same"] for output in longer["outputs"]] == [True, False]
-    assert "missing from" in longer["outputs"][1]["message"]
+    assert [output["same"] for output in longer["outputs"]] == [True] * 3 + [False] * 3
+    assert "missing from" in longer["outputs"][3]["message"]
 
 
 @pytest.mark.parametrize("arguments, cause", [

@@ -4,7 +4,7 @@ import pytest
 
 from support import LAVAPIPE, LAVAPIPE_25, SWIFTSHADER
 
-MODES = ["plain", "secondaries", "subpasses", "dynamic", "suspended", "multiview", "query"]
+MODES = ["plain", "secondaries", "subpasses", "dynamic", "suspended", "multiview", "query", "imageless"]
 
 
 @pytest.fixture
@@ -25,6 +25,17 @@ def test_inside_a_render_pass(search, stripes, mode):
     assert search(*traces) == (5, "color attachment 0", [])
 
 
+def test_a_condition_holds_across_a_pause(search, stripes):
+    mode = ("--mode", "conditional")
+    assert search(stripes(*mode), stripes(*mode, "--hidden", 2, "--odd", 5)) == (5, "color attachment 0", [])
+
+
+def test_a_search_that_changes_an_output_says_so(search, stripes):
+    trace = stripes("--mode", "query", "--read-query")
+    draw, _, [doubt] = search(trace, "--set-push", "color=0,0,1,1@draw=2")
+    assert draw == 2 and "changed readback-" in doubt
+
+
 @pytest.mark.parametrize("other", [LAVAPIPE_25, SWIFTSHADER], ids=["lavapipe25", "swiftshader"])
 @pytest.mark.parametrize("mode", ["secondaries", "suspended"])
 def test_a_mutation_on_the_other_drivers(search, stripes, mode, other):
@@ -38,7 +49,8 @@ def test_a_buffer_that_is_submitted_three_times(search, stripes):
 
 
 def test_a_changed_value_with_no_effect_is_passed_over(search, relay):
-    assert search(relay("storage"), "--set-push", "wobble=-0.0@draw=0", "--set-push", "addend=5@draw=2")[0] == 2
+    mutations = ("--set-push", "wobble=-0.0@draw=0", "--set-push", "addend=5@draw=2")
+    assert search(relay("storage"), *mutations)[0] == 2
 
 
 def test_depth_counts_before_it_shows(search, stripes):
@@ -50,24 +62,38 @@ def test_a_difference_that_is_painted_over_counts(search, stripes):
 
 
 def test_what_cannot_be_examined_is_said(search, stripes):
-    draw, written, doubts = search(stripes("--mode", "multisampled"), stripes("--mode", "multisampled", "--odd", 5))
+    mode = ("--mode", "multisampled")
+    draw, written, doubts = search(stripes(*mode), stripes(*mode, "--odd", 5))
     assert (draw, written) == (5, "color attachment 0")
     assert doubts == ["draw 0 can write what is not examined: multisampled depth or stencil"]
 
 
 def test_a_long_search_says_that_it_skipped_draws(pcap, stripes):
-    large = ("--size", 1024, "--draws", 256)
-    result = pcap.json("diff", stripes(*large), stripes(*large, "--odd", 241), expect=1)
-    assert (result["first_draw"], result["search"]["certain"]) == (241, False)
-    assert "overwritten" in result["search"]["doubts"][0] and result["search"]["rounds"] == 2
+    many = ("--size", 128, "--draws", 128, "--cover", 21)
+    traces = (stripes(*many), stripes(*many, "--hidden", 20, "--odd", 121))
 
-    scoped = pcap.json("diff", stripes(*large), "--set-push", "color=0,0,1,1@draw=254", expect=1)
-    assert (scoped["first_draw"], scoped["search"]["certain"], scoped["search"]["rounds"]) == (254, True, 1)
+    def find(*arguments):
+        result = pcap.json("diff", *arguments, "--round-size", 2, expect=1)
+        return result["first_draw"], result["search"]["doubts"], result["search"]["rounds"]
+
+    draw, [doubt], rounds = find(*traces)
+    assert draw == 121 and "overwritten" in doubt and rounds <= 3
+    assert find(*traces, "--exhaustive")[:2] == (20, [])
+    assert find(traces[0], "--set-push", "color=0,0,1,1@draw=100") == (100, [], 1)
 
 
 @pytest.mark.parametrize("leg", range(4), ids=["dynamic buffer", "image", "texel buffer", "buffer"])
 def test_each_kind_of_storage(search, relay, leg):
     assert search(relay("storage"), relay("storage", "--odd", leg)) == (leg, f"set 0, binding {leg}", [])
+
+
+def test_pushed_descriptors(search, relay):
+    assert search(relay("storage", "--push"), "--set-push", "addend=3@draw=1") == (1, "set 0, binding 1", [])
+
+
+def test_a_draw_whose_results_vary_is_not_blamed(search, relay):
+    assert search(relay("storage", "--early-clock"), relay("storage", "--early-clock", "--odd", 2)) == (
+        2, "set 0, binding 2", ["draw 0 writes what varies from run to run"])
 
 
 def test_a_write_through_an_address(search, relay):
@@ -102,7 +128,15 @@ def test_a_member_of_ffmpeg_changes_its_picture(pcap, real_trace):
     assert [count > 1000 for count in pixels if count] == [True]
 
 
-@pytest.mark.parametrize("name, other", [("libplacebo", SWIFTSHADER), ("vkcube", SWIFTSHADER)])
-def test_real_programs_on_two_drivers(search, real_trace, name, other):
-    draw, written, doubts = search(real_trace(name), "--driver", LAVAPIPE, "--driver", other, "--frames", "0-2")
-    assert draw is not None and written and doubts == []
+def test_libplacebo_is_followed_through_its_passes(pcap, search, real_trace, tmp_path):
+    # As two traces, so that nothing says which draws changed.
+    trace = real_trace("libplacebo")
+    [last] = pcap.json_lines("dump", trace, "--draws", 19)
+    member = next(name for name in last["push"]["fragment"] if name.startswith("_tex_pt"))
+    pcap("edit", trace, "--set-push", f"{member}=0.01,0.01@draw=19", "-o", tmp_path / "edited.pcz")
+    assert search(trace, tmp_path / "edited.pcz", "--frames", "0-40") == (19, "color attachment 0", [])
+
+
+def test_vkcube_on_two_drivers(search, real_trace):
+    drivers = ("--driver", LAVAPIPE, "--driver", SWIFTSHADER)
+    assert search(real_trace("vkcube"), *drivers, "--frames", "0-1") == (0, "color attachment 0", [])

@@ -42,7 +42,8 @@ addEventListener("load", () => {
   };
   slide(".zoom", 2);
   seen.zoom = heat.getBoundingClientRect().width / seen.width;
-  document.body.replaceChildren(Object.assign(document.createElement("samp"), {textContent: JSON.stringify(seen)}));
+  document.body.innerHTML = "<samp></samp>";
+  document.querySelector("samp").textContent = JSON.stringify(seen);
 });
 </script>"""
 
@@ -74,7 +75,7 @@ def test_the_page_in_a_browser(pcap, stripes, tmp_path):
     assert heat[0] == 255 and heat[1] < 40 and len(set(seen["outside"][:3])) == 1
     assert seen["layers"] == ["layer", "pane"] and round(seen["zoom"], 3) == 4
 
-    assert [row.split("\t")[-2:] for row in seen["changed"]] == [["(1, 0, 0, 1)", "(0.2, 0, 0, 1)"]] * 2
+    assert [row.split("\t")[-2:] for row in seen["changed"]] == [["(1, 0, 0, 1)", "(0.2, 0, 0, 1)"]]
     assert seen["changedBytes"][:8] == "00 00 80 3f cd cc 4c 3e".split()
 
     as_text = HOSTILE.replace("\x1b", "\\x1b")
@@ -89,17 +90,17 @@ def test_the_page_in_a_browser(pcap, stripes, tmp_path):
 
 def test_the_page_stays_small_with_thousands_of_outputs(pcap, relay, tmp_path):
     page = tmp_path / "report.html"
-    result = pcap.json("diff", relay("storage", "--submits", 2000), "--set-push", "addend=2@frame=500-", "--report",
-                       page, expect=1)
-    assert (len(result["outputs"]), result["first_draw"]) == (2000, 2000)
+    trace = relay("storage", "--submits", 1000)
+    result = pcap.json("diff", trace, "--set-push", "addend=2@frame=500-", "--report", page, expect=1)
+    assert (len(result["outputs"]), result["first_draw"]) == (3000, 2000)
     text = page.read_text()
-    assert "Different: 1500 of 2000 outputs" in text and "And 1401 more" in text
+    assert "Different: 1500 of 3000 outputs" in text and "And 1401 more" in text
     assert len(text) < 100_000
 
 
 def test_the_page_of_each_other_verdict(pcap, relay, tmp_path):
     page = tmp_path / "report.html"
-    for trace, code, verdict in [(relay("storage"), 0, "Same: 1 output"), (relay("idle"), 2, "Undecided"),
+    for trace, code, verdict in [(relay("storage"), 0, "Same: 3 outputs"), (relay("idle"), 2, "Undecided"),
                                  (relay("storage", "--clock"), 1, "Undecided")]:
-        pcap("diff", trace, "--report", page, expect=code)
+        pcap("diff", trace, trace, "--report", page, expect=code)
         assert f"<h1>{verdict}" in page.read_text()

@@ -1,9 +1,13 @@
-// Dispatches that hand numbers on, each through another kind of storage.
-//   relay storage [--odd DRAW] [--wobble DRAW] [--submits N] [--clock] [--late] [--fill N]
+// Dispatches that hand numbers on, each through another kind of storage. Each submission gives three outputs:
+// the result, and the two buffers on the way.
+//   relay storage [--odd DRAW] [--wobble DRAW] [--submits N] [OPTION]
 //   relay address [--odd DRAW]
 //   relay idle
-// --clock adds an output that holds a timestamp, --late submits the work before what it waits for is
-// signalled, and --fill ends by writing a word of the result with no draw.
+// --push         pushes the descriptors
+// --clock        adds an output that holds a timestamp
+// --early-clock  puts one in the result, until the last dispatch overwrites it
+// --late         submits the work before what it waits for is signalled
+// --fill N       ends by writing a word of the result with no draw
 #include "samples/kit/kit.hpp"
 #include "shaders/relay.comp.h"
 #include "shaders/relay_address.comp.h"
@@ -27,48 +31,74 @@ uint32_t addendOf(const kit::Program& program, uint32_t draw) {
     return draw == program.count("--odd", kNone) ? 7 : 1;
 }
 
-kit::DescriptorSet makeRelaySet(kit::Gpu& gpu, const kit::Image& picture, const kit::Buffer& result) {
-    constexpr VkDescriptorType kTypes[] = {
-        VK_DESCRIPTOR_TYPE_STORAGE_BUFFER_DYNAMIC, VK_DESCRIPTOR_TYPE_STORAGE_IMAGE,
-        VK_DESCRIPTOR_TYPE_STORAGE_TEXEL_BUFFER, VK_DESCRIPTOR_TYPE_STORAGE_BUFFER};
-    std::vector<VkDescriptorSetLayoutBinding> bindings;
-    for (uint32_t binding = 0; binding < kLegs; ++binding)
-        bindings.push_back({binding, kTypes[binding], 1, kCompute});
-    const kit::DescriptorSet set = kit::makeSet(gpu, bindings);
+// One descriptor of each kind, in a set with a dynamic offset or pushed.
+class Descriptors {
+public:
+    Descriptors(kit::Gpu& gpu, VkImageView picture, VkBuffer result, bool isPushed)
+        : gpu_(gpu), image_{VK_NULL_HANDLE, picture, VK_IMAGE_LAYOUT_GENERAL} {
+        buffers_[0] = {kit::makeBuffer(gpu, kSliceOffset + kBytes, VK_BUFFER_USAGE_STORAGE_BUFFER_BIT).handle,
+                       0, kBytes};
+        buffers_[1] = {result, 0, VK_WHOLE_SIZE};
+        texels_ = gpu.create(vkCreateBufferView, vkDestroyBufferView,
+                             {VK_STRUCTURE_TYPE_BUFFER_VIEW_CREATE_INFO, nullptr, 0,
+                              kit::makeBuffer(gpu, kBytes, VK_BUFFER_USAGE_STORAGE_TEXEL_BUFFER_BIT).handle,
+                              VK_FORMAT_R32_UINT, 0, VK_WHOLE_SIZE});
 
-    const VkDescriptorBufferInfo buffers[] = {
-        {kit::makeBuffer(gpu, kSliceOffset + kBytes, VK_BUFFER_USAGE_STORAGE_BUFFER_BIT).handle, 0, kBytes},
-        {result.handle, 0, VK_WHOLE_SIZE}};
-    const VkDescriptorImageInfo image{VK_NULL_HANDLE, picture.view, VK_IMAGE_LAYOUT_GENERAL};
-    VkBufferView texels =
-        gpu.create(vkCreateBufferView, vkDestroyBufferView,
-                   {VK_STRUCTURE_TYPE_BUFFER_VIEW_CREATE_INFO, nullptr, 0,
-                    kit::makeBuffer(gpu, kBytes, VK_BUFFER_USAGE_STORAGE_TEXEL_BUFFER_BIT).handle,
-                    VK_FORMAT_R32_UINT, 0, VK_WHOLE_SIZE});
-    for (uint32_t binding = 0; binding < kLegs; ++binding) {
-        const VkWriteDescriptorSet write{VK_STRUCTURE_TYPE_WRITE_DESCRIPTOR_SET,
-                                         nullptr,
-                                         set.handle,
-                                         binding,
-                                         0,
-                                         1,
-                                         kTypes[binding],
-                                         &image,
-                                         &buffers[binding == 0 ? 0 : 1],
-                                         &texels};
-        vkUpdateDescriptorSets(gpu.device, 1, &write, 0, nullptr);
+        const VkDescriptorType types[] = {
+            isPushed ? VK_DESCRIPTOR_TYPE_STORAGE_BUFFER : VK_DESCRIPTOR_TYPE_STORAGE_BUFFER_DYNAMIC,
+            VK_DESCRIPTOR_TYPE_STORAGE_IMAGE, VK_DESCRIPTOR_TYPE_STORAGE_TEXEL_BUFFER,
+            VK_DESCRIPTOR_TYPE_STORAGE_BUFFER};
+        std::vector<VkDescriptorSetLayoutBinding> bindings;
+        for (uint32_t binding = 0; binding < kLegs; ++binding)
+            bindings.push_back({binding, types[binding], 1, kCompute});
+        set_ = isPushed ? kit::DescriptorSet{kit::makeSetLayout(
+                              gpu, bindings, VK_DESCRIPTOR_SET_LAYOUT_CREATE_PUSH_DESCRIPTOR_BIT_KHR)}
+                        : kit::makeSet(gpu, bindings);
+        for (uint32_t binding = 0; binding < kLegs; ++binding) {
+            writes_[binding] = {VK_STRUCTURE_TYPE_WRITE_DESCRIPTOR_SET,
+                                nullptr,
+                                set_.handle,
+                                binding,
+                                0,
+                                1,
+                                types[binding],
+                                &image_,
+                                &buffers_[binding == 0 ? 0 : 1],
+                                &texels_};
+        }
+        if (!isPushed) vkUpdateDescriptorSets(gpu.device, kLegs, writes_, 0, nullptr);
     }
-    return set;
-}
 
-void recordClock(kit::Gpu& gpu, VkCommandBuffer commands) {
+    VkDescriptorSetLayout layout() const { return set_.layout; }
+
+    void bind(VkCommandBuffer commands, VkPipelineLayout layout) const {
+        if (set_.handle == VK_NULL_HANDLE) {
+            KIT_LOAD(gpu_, vkCmdPushDescriptorSetKHR)
+            (commands, VK_PIPELINE_BIND_POINT_COMPUTE, layout, 0, kLegs, writes_);
+        } else {
+            vkCmdBindDescriptorSets(commands, VK_PIPELINE_BIND_POINT_COMPUTE, layout, 0, 1, &set_.handle, 1,
+                                    &kSliceOffset);
+        }
+    }
+
+private:
+    kit::Gpu& gpu_;
+    VkDescriptorImageInfo image_;
+    VkDescriptorBufferInfo buffers_[2];
+    VkBufferView texels_;
+    kit::DescriptorSet set_;
+    VkWriteDescriptorSet writes_[kLegs];
+};
+
+void recordClock(kit::Gpu& gpu, VkCommandBuffer commands, VkBuffer target) {
     VkQueryPool queries =
         gpu.create(vkCreateQueryPool, vkDestroyQueryPool,
                    {VK_STRUCTURE_TYPE_QUERY_POOL_CREATE_INFO, nullptr, 0, VK_QUERY_TYPE_TIMESTAMP, 1});
     vkCmdResetQueryPool(commands, queries, 0, 1);
     vkCmdWriteTimestamp(commands, VK_PIPELINE_STAGE_BOTTOM_OF_PIPE_BIT, queries, 0);
-    vkCmdCopyQueryPoolResults(commands, queries, 0, 1, kit::makeBuffer(gpu, 8).handle, 0, 8,
+    vkCmdCopyQueryPoolResults(commands, queries, 0, 1, target, 0, 8,
                               VK_QUERY_RESULT_64_BIT | VK_QUERY_RESULT_WAIT_BIT);
+    kit::fullBarrier(commands);
 }
 
 void submitBeforeSignal(kit::Gpu& gpu, VkCommandBuffer commands) {
@@ -93,18 +123,20 @@ void throughStorage(const kit::Program& program) {
         .sType = VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_VULKAN_1_3_FEATURES,
         .pNext = &older,
         .synchronization2 = VK_TRUE};
-    kit::Gpu gpu({.features = &features});
+    kit::GpuOptions options{.features = &features};
+    if (program.has("--push")) options.deviceExtensions = {VK_KHR_PUSH_DESCRIPTOR_EXTENSION_NAME};
+    kit::Gpu gpu(options);
     const kit::Image picture = kit::makeImage(gpu, {16, 1}, VK_FORMAT_R32_UINT, VK_IMAGE_USAGE_STORAGE_BIT);
     const kit::Buffer result = kit::makeBuffer(gpu, kBytes);
-    const kit::DescriptorSet set = makeRelaySet(gpu, picture, result);
-    VkPipelineLayout layout = kit::makeLayout(gpu, {{kCompute, 0, sizeof(Leg)}}, set.layout);
+    const Descriptors descriptors(gpu, picture.view, result.handle, program.has("--push"));
+    VkPipelineLayout layout = kit::makeLayout(gpu, {{kCompute, 0, sizeof(Leg)}}, descriptors.layout());
     VkPipeline pipeline = kit::makeComputePipeline(gpu, layout, relay_comp);
 
     VkCommandBuffer commands = gpu.record([&](VkCommandBuffer recording) {
         kit::transition(recording, picture.handle, VK_IMAGE_LAYOUT_UNDEFINED, VK_IMAGE_LAYOUT_GENERAL);
         vkCmdBindPipeline(recording, VK_PIPELINE_BIND_POINT_COMPUTE, pipeline);
-        vkCmdBindDescriptorSets(recording, VK_PIPELINE_BIND_POINT_COMPUTE, layout, 0, 1, &set.handle, 1,
-                                &kSliceOffset);
+        descriptors.bind(recording, layout);
+        if (program.has("--early-clock")) recordClock(gpu, recording, result.handle);
         for (uint32_t leg = 0; leg < kLegs; ++leg) {
             const float wobble = leg == program.count("--wobble", kNone) ? 1.7f : 0;
             kit::push(recording, layout, kCompute, 0, Leg{leg, addendOf(program, leg), wobble});
@@ -113,7 +145,7 @@ void throughStorage(const kit::Program& program) {
         }
         if (program.has("--fill"))
             vkCmdFillBuffer(recording, result.handle, 0, 4, program.count("--fill", 0));
-        if (program.has("--clock")) recordClock(gpu, recording);
+        if (program.has("--clock")) recordClock(gpu, recording, kit::makeBuffer(gpu, 8).handle);
     });
     if (program.has("--late")) {
         submitBeforeSignal(gpu, commands);

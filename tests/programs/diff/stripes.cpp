@@ -1,5 +1,5 @@
 // Draws upright stripes, one a draw, in each of the ways that a render pass can be recorded.
-//   stripes [--mode MODE] [--size N] [--draws N] [--format NUMBER] [--name TEXT]
+//   stripes [--mode MODE] [--size N] [--draws N] [--format NUMBER] [--name TEXT] [--read-query]
 //           [--odd DRAW] [--hidden DRAW] [--cover DRAW] [--near DRAW]
 // The odd and the hidden stripe have another red, and the covering one paints over the one before it. The
 // near one differs only in depth, which shows when the last draw, which then spans the picture, fails to
@@ -17,6 +17,10 @@ constexpr VkImageLayout kColorLayout = VK_IMAGE_LAYOUT_COLOR_ATTACHMENT_OPTIMAL;
 constexpr VkImageLayout kDepthLayout = VK_IMAGE_LAYOUT_DEPTH_STENCIL_ATTACHMENT_OPTIMAL;
 constexpr VkFormat kDepthFormat = VK_FORMAT_D32_SFLOAT_S8_UINT;
 constexpr VkImageAspectFlags kDepthAspects = VK_IMAGE_ASPECT_DEPTH_BIT | VK_IMAGE_ASPECT_STENCIL_BIT;
+constexpr VkImageUsageFlags kColorUsage =
+    VK_IMAGE_USAGE_COLOR_ATTACHMENT_BIT | VK_IMAGE_USAGE_TRANSFER_SRC_BIT;
+constexpr VkImageUsageFlags kDepthUsage =
+    VK_IMAGE_USAGE_DEPTH_STENCIL_ATTACHMENT_BIT | VK_IMAGE_USAGE_TRANSIENT_ATTACHMENT_BIT;
 constexpr VkClearValue kClears[] = {{.color = {{0, 0, 0.25f, 1}}}, {.depthStencil = {1, 0}}};
 constexpr uint32_t kNone = UINT32_MAX;
 
@@ -39,12 +43,13 @@ public:
           layers_(mode_ == "multiview" ? 2 : 1),
           samples_(mode_ == "multisampled" ? VK_SAMPLE_COUNT_4_BIT : VK_SAMPLE_COUNT_1_BIT),
           isDynamic_(mode_ == "dynamic" || mode_ == "suspended") {
-        color_ = makeImage(format_, VK_SAMPLE_COUNT_1_BIT,
-                           VK_IMAGE_USAGE_COLOR_ATTACHMENT_BIT | VK_IMAGE_USAGE_TRANSFER_SRC_BIT);
-        depth_ =
-            makeImage(kDepthFormat, samples_,
-                      VK_IMAGE_USAGE_DEPTH_STENCIL_ATTACHMENT_BIT | VK_IMAGE_USAGE_TRANSIENT_ATTACHMENT_BIT);
-        if (!isDynamic_) makeRenderPass();
+        color_ = makeImage(format_, VK_SAMPLE_COUNT_1_BIT, kColorUsage);
+        depth_ = makeImage(kDepthFormat, samples_, kDepthUsage);
+        if (mode_ == "imageless") {
+            makeImagelessRenderPass2();
+        } else if (!isDynamic_) {
+            makeRenderPass();
+        }
         makePipelines();
         if (program.has("--name")) name(program.text("--name"));
     }
@@ -150,6 +155,46 @@ private:
                                     views.data(), size_.width, size_.height, 1});
     }
 
+    void makeImagelessRenderPass2() {
+        VkAttachmentDescription2 attachments[2];
+        VkAttachmentReference2 references[2];
+        VkFramebufferAttachmentImageInfo images[2];
+        for (const uint32_t index : {0U, 1U}) {
+            const bool isColor = index == 0;
+            attachments[index] = {
+                .sType = VK_STRUCTURE_TYPE_ATTACHMENT_DESCRIPTION_2,
+                .format = isColor ? format_ : kDepthFormat,
+                .samples = samples_,
+                .loadOp = VK_ATTACHMENT_LOAD_OP_CLEAR,
+                .stencilLoadOp = VK_ATTACHMENT_LOAD_OP_CLEAR,
+                .finalLayout = isColor ? VK_IMAGE_LAYOUT_TRANSFER_SRC_OPTIMAL : kDepthLayout};
+            references[index] = {VK_STRUCTURE_TYPE_ATTACHMENT_REFERENCE_2, nullptr, index,
+                                 isColor ? kColorLayout : kDepthLayout};
+            images[index] = {VK_STRUCTURE_TYPE_FRAMEBUFFER_ATTACHMENT_IMAGE_INFO,
+                             nullptr,
+                             0,
+                             isColor ? kColorUsage : kDepthUsage,
+                             size_.width,
+                             size_.height,
+                             1,
+                             1,
+                             &attachments[index].format};
+        }
+        const VkSubpassDescription2 subpass{.sType = VK_STRUCTURE_TYPE_SUBPASS_DESCRIPTION_2,
+                                            .colorAttachmentCount = 1,
+                                            .pColorAttachments = references,
+                                            .pDepthStencilAttachment = &references[1]};
+        renderPass_ = gpu_.create(
+            vkCreateRenderPass2, vkDestroyRenderPass,
+            {VK_STRUCTURE_TYPE_RENDER_PASS_CREATE_INFO_2, nullptr, 0, 2, attachments, 1, &subpass});
+        const VkFramebufferAttachmentsCreateInfo imageless{
+            VK_STRUCTURE_TYPE_FRAMEBUFFER_ATTACHMENTS_CREATE_INFO, nullptr, 2, images};
+        framebuffer_ = gpu_.create(
+            vkCreateFramebuffer, vkDestroyFramebuffer,
+            {VK_STRUCTURE_TYPE_FRAMEBUFFER_CREATE_INFO, &imageless, VK_FRAMEBUFFER_CREATE_IMAGELESS_BIT,
+             renderPass_, 2, nullptr, size_.width, size_.height, 1});
+    }
+
     void makePipelines() {
         const VkPushConstantRange range{kStages, 0, sizeof(Stripe)};
         const VkPipelineLayoutCreateInfo layout{.sType = VK_STRUCTURE_TYPE_PIPELINE_LAYOUT_CREATE_INFO,
@@ -219,8 +264,11 @@ private:
                 {VK_STRUCTURE_TYPE_QUERY_POOL_CREATE_INFO, nullptr, 0, VK_QUERY_TYPE_OCCLUSION, 1});
             vkCmdResetQueryPool(commands, queries, 0, 1);
         }
+        const VkImageView views[] = {color_.view, depth_.view};
+        const VkRenderPassAttachmentBeginInfo given{VK_STRUCTURE_TYPE_RENDER_PASS_ATTACHMENT_BEGIN_INFO,
+                                                    nullptr, 2, views};
         const VkRenderPassBeginInfo begin{VK_STRUCTURE_TYPE_RENDER_PASS_BEGIN_INFO,
-                                          nullptr,
+                                          mode_ == "imageless" ? &given : nullptr,
                                           renderPass_,
                                           framebuffer_,
                                           {{}, size_},
@@ -233,12 +281,25 @@ private:
         } else {
             vkCmdBeginRenderPass(commands, &begin, VK_SUBPASS_CONTENTS_INLINE);
             if (queries != VK_NULL_HANDLE) vkCmdBeginQuery(commands, queries, 0, 0);
+            if (mode_ == "conditional") beginFalseCondition(commands);
             draw(commands, 0);
+            if (mode_ == "conditional") KIT_LOAD(gpu_, vkCmdEndConditionalRenderingEXT)(commands);
             if (subpasses() > 1) vkCmdNextSubpass(commands, VK_SUBPASS_CONTENTS_INLINE);
             draw(commands, 1);
             if (queries != VK_NULL_HANDLE) vkCmdEndQuery(commands, queries, 0);
         }
         vkCmdEndRenderPass(commands);
+        if (program_.has("--read-query")) {
+            vkCmdCopyQueryPoolResults(commands, queries, 0, 1, kit::makeBuffer(gpu_, 4).handle, 0, 4,
+                                      VK_QUERY_RESULT_WAIT_BIT);
+        }
+    }
+
+    void beginFalseCondition(VkCommandBuffer commands) const {
+        const VkConditionalRenderingBeginInfoEXT info{
+            VK_STRUCTURE_TYPE_CONDITIONAL_RENDERING_BEGIN_INFO_EXT, nullptr,
+            kit::makeBuffer(gpu_, 4, VK_BUFFER_USAGE_CONDITIONAL_RENDERING_BIT_EXT).handle};
+        KIT_LOAD(gpu_, vkCmdBeginConditionalRenderingEXT)(commands, &info);
     }
 
     void recordRendering(VkCommandBuffer commands) const {
@@ -290,11 +351,20 @@ private:
 void drawStripes(const kit::Program& program) {
     VkPhysicalDeviceVulkan11Features older{.sType = VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_VULKAN_1_1_FEATURES,
                                            .multiview = VK_TRUE};
+    VkPhysicalDeviceImagelessFramebufferFeatures imageless{
+        VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_IMAGELESS_FRAMEBUFFER_FEATURES, &older, VK_TRUE};
     const VkPhysicalDeviceVulkan13Features features{
         .sType = VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_VULKAN_1_3_FEATURES,
-        .pNext = &older,
+        .pNext = &imageless,
         .dynamicRendering = VK_TRUE};
-    kit::Gpu gpu({.instanceExtensions = {VK_EXT_DEBUG_UTILS_EXTENSION_NAME}, .features = &features});
+    kit::GpuOptions options{.instanceExtensions = {VK_EXT_DEBUG_UTILS_EXTENSION_NAME}, .features = &features};
+    VkPhysicalDeviceConditionalRenderingFeaturesEXT conditional{
+        VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_CONDITIONAL_RENDERING_FEATURES_EXT, nullptr, VK_TRUE};
+    if (program.has("--mode") && std::string_view(program.text("--mode")) == "conditional") {
+        options.deviceExtensions = {VK_EXT_CONDITIONAL_RENDERING_EXTENSION_NAME};
+        older.pNext = &conditional;
+    }
+    kit::Gpu gpu(options);
     Stripes(gpu, program).run();
 }
 
