@@ -16,7 +16,8 @@ void intercept(CommandId id, void* arguments) noexcept;
 // lock or system call. It is false when the call must go through intercept().
 class QuickCall {
 public:
-    QuickCall(VkCommandBuffer handle, CommandId id, uint64_t size) : buffer_(CommandBuffer::find(handle)) {
+    [[gnu::always_inline]] QuickCall(VkCommandBuffer handle, CommandId id, uint64_t size)
+        : buffer_(CommandBuffer::find(handle)) {
         if (buffer_ == nullptr || !buffer_->session->isQuick(id) || buffer_->block == nullptr) return;
         const uint32_t end = buffer_->block->end.load(std::memory_order_relaxed);
         if (size > kLargestBatch || sizeof(EntryTag) + size > buffer_->block->entries.size() - end) return;

@@ -37,6 +37,8 @@ Session& Session::current() {
                        sessionMutex.unlock();
                    });
         os::onExit([] {
+            // The journal is then folded in as after a crash.
+            if (ThreadState::isInsideCall()) return;
             const std::scoped_lock lock(sessionMutex);
             if (activeSession != nullptr) activeSession->finish(PCAP_END_EXIT);
         });

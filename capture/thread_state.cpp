@@ -12,7 +12,9 @@ namespace {
 thread_local ThreadState* threadState = nullptr;
 
 struct Cleaner {
-    ~Cleaner() { delete std::exchange(threadState, nullptr); }
+    ~Cleaner() {
+        if (!ThreadState::isInsideCall()) delete std::exchange(threadState, nullptr);
+    }
 };
 
 }  // namespace
@@ -23,6 +25,10 @@ ThreadState& ThreadState::current() {
         threadState = new ThreadState;
     }
     return *threadState;
+}
+
+bool ThreadState::isInsideCall() {
+    return threadState != nullptr && threadState->depth != 0;
 }
 
 ThreadState::~ThreadState() {

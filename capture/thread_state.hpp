@@ -11,6 +11,8 @@ class Session;
 class ThreadState {
 public:
     static ThreadState& current();
+    // A signal handler or a driver's callback may call exit() then, while the layer holds a lock.
+    static bool isInsideCall();
 
     ThreadState() = default;
     ThreadState(const ThreadState&) = delete;

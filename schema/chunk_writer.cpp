@@ -1,8 +1,8 @@
 #include "schema/chunk_writer.hpp"
 
 #include <unordered_map>
-#include <vector>
 #include <utility>
+#include <vector>
 
 #include "schema/call.hpp"
 #include "schema/chunk_format.hpp"
@@ -20,15 +20,24 @@ using flatbuffers::uoffset_t;
 constexpr size_t kRememberedBlobs = size_t{1} << 17;
 constexpr size_t kWidestAlignment = 8;
 
-// Bytes that grow with no zeroing, and keep their room from one chunk to the next.
+// It keeps its room from one chunk to the next.
 class Column {
 public:
     Column(size_t elementSize, size_t alignment) : elementSize_(elementSize), alignment_(alignment) {}
 
-    void append(const void* data, size_t size) {
-        if (size > room_.size() - size_) room_.resize(2 * (size_ + size));
-        std::copy_n(static_cast<const std::byte*>(data), size, room_.data() + size_);
-        size_ += size;
+    template <class T>
+    void append(const T& value) {
+        store(extend(sizeof value), value);
+    }
+
+    // `readable` bytes from `data` on may be read. Most appends are short, and a fixed size needs no call.
+    void append(const std::byte* data, size_t size, size_t readable) {
+        std::byte* place = extend(size);
+        if (size <= kShortCopy && readable >= kShortCopy) {
+            std::memcpy(place, data, kShortCopy);
+        } else if (size != 0) {
+            std::memcpy(place, data, size);
+        }
     }
 
     bool empty() const { return size_ == 0; }
@@ -41,6 +50,13 @@ public:
     }
 
 private:
+    static constexpr size_t kShortCopy = 64;
+
+    std::byte* extend(size_t size) {
+        if (size + kShortCopy > room_.size() - size_) room_.resize((size_ + size + kShortCopy) * 3 / 2);
+        return room_.data() + std::exchange(size_, size_ + size);
+    }
+
     std::vector<std::byte> room_;
     size_t size_ = 0;
     size_t elementSize_;
@@ -58,6 +74,11 @@ public:
         const std::span<const std::byte> taken = bytes_.first(size);
         bytes_ = bytes_.subspan(size);
         return taken;
+    }
+
+    void moveTo(Column& column, size_t size) {
+        const size_t readable = bytes_.size();
+        column.append(take(size).data(), size, readable);
     }
 
     template <class T>
@@ -113,7 +134,7 @@ public:
         flat_.AddElement<uint64_t>(vtableOffset(kBlobSameAsSlot), isNew ? 0 : known->second, 0);
         flat_.AddOffset(vtableOffset(kBlobDataSlot), data);
         const uoffset_t blob = flat_.EndTable(start);
-        columns_[kBlobsSlot].append(&blob, sizeof blob);
+        columns_[kBlobsSlot].append(blob);
         return added_.blobs;
     }
 
@@ -152,21 +173,20 @@ private:
         if (id >= plans_.size()) throw Error("an entry names no command");
         if (id != tag) {
             const auto place = static_cast<uint32_t>(added_.calls - written_.calls);
-            columns_[kUnreturnedSlot].append(&place, sizeof place);
+            columns_[kUnreturnedSlot].append(place);
         }
-        columns_[kOrderSlot].append(&id, sizeof id);
+        columns_[kOrderSlot].append(id);
         ++added_.calls;
 
         const Plan plan = plans_[id];
         if (plan.packedSize == 0) {
             const uoffset_t table = addTable(cursor);
-            columns_[plan.column].append(&table, sizeof table);
+            columns_[plan.column].append(table);
             return;
         }
-        columns_[plan.column].append(cursor.take(plan.packedSize).data(), plan.packedSize);
+        cursor.moveTo(columns_[plan.column], plan.packedSize);
         for (size_t column = plan.column + 1U; column < plan.endColumn; ++column) {
-            const std::span<const std::byte> array = cursor.take(cursor.take<EntrySize>());
-            columns_[column].append(array.data(), array.size());
+            cursor.moveTo(columns_[column], cursor.take<EntrySize>());
         }
     }
 

@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 #include <zstd.h>
 
+#include <algorithm>
 #include <array>
 
 #include "schema/bytes.hpp"
@@ -76,16 +77,15 @@ FrameWriter::FrameWriter() : context_(ZSTD_createCCtx(), ZSTD_freeCCtx) {
 uint64_t FrameWriter::write(os::File& file, uint64_t offset, std::span<const std::byte> content, bool hurry) {
     ZSTD_CCtx_setParameter(context_.get(), ZSTD_c_compressionLevel,
                            hurry ? kHurriedLevel : kCompressionLevel);
-    compressed_.resize(ZSTD_CStreamOutSize());
-    ZSTD_inBuffer input{content.data(), content.size(), 0};
-    for (size_t left = 1; left != 0;) {
-        ZSTD_outBuffer output{compressed_.data(), compressed_.size(), 0};
-        left = ZSTD_compressStream2(context_.get(), &output, &input, ZSTD_e_end);
-        if (ZSTD_isError(left) != 0) throw Error(fmt::format("cannot compress: {}", ZSTD_getErrorName(left)));
-        file.writeAt(offset, bytesAt(output.dst, output.pos));
-        offset += output.pos;
+    // Room that is not written takes no memory.
+    if (compressed_.bytes().size() < ZSTD_compressBound(content.size())) {
+        compressed_ = os::Mapping(ZSTD_compressBound(std::max(content.size(), 2 * kChunkTarget)));
     }
-    return offset;
+    const size_t size = ZSTD_compress2(context_.get(), compressed_.data(), compressed_.bytes().size(),
+                                       content.data(), content.size());
+    if (ZSTD_isError(size) != 0) throw Error(fmt::format("cannot compress: {}", ZSTD_getErrorName(size)));
+    file.writeAt(offset, compressed_.bytes().first(size));
+    return offset + size;
 }
 
 FrameReader::FrameReader(const os::File& file)

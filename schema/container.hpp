@@ -35,7 +35,7 @@ public:
 
 private:
     std::unique_ptr<ZSTD_CCtx_s, size_t (*)(ZSTD_CCtx_s*)> context_;
-    std::vector<std::byte> compressed_;
+    os::Mapping compressed_;
 };
 
 class FrameReader {
