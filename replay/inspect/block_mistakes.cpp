@@ -33,10 +33,13 @@ bool declareTheSame(const Member& one, const Member& other) {
            (stripped || leafName(one) == leafName(other));
 }
 
-// Whether the push falls short of the members by mistake, and is not the first part of an update in parts.
-bool fallsShort(const Reflection& reflection, const PushBytes& pushed, const Push& push, ByteRange rest) {
+// Whether the push falls short of the members that it was meant for by mistake, and is no update in parts.
+bool fallsShort(const Reflection& reflection, const PushBytes& pushed, const Push& push, ByteRange meant) {
+    const ByteRange rest{push.bytes().end, meant.end};
     for (const Run& run : pushed.runs()) {
-        if (run.bytes.overlaps(rest) && run.push.number > push.number) return false;
+        // An earlier push may have been for another pipeline, but then this one would cover the whole block.
+        if (run.bytes.overlaps(rest) && (run.push.number > push.number || meant != reflection.block->bytes))
+            return false;
     }
     const bool endsInsideMember = std::ranges::any_of(reflection.block->children, [&](const Member& member) {
         return member.bytes.begin < rest.begin && rest.begin < member.bytes.end;
@@ -116,10 +119,9 @@ std::optional<PackingMismatch> findPackingMismatch(const Reflection& reflection,
         mismatch.meant.end = member->bytes.end;
         endInC = inC.end;
         alignment = std::max(alignment, member->packedAlignment);
-        const ByteRange rest{bytes.end, member->bytes.end};
-        if (misread && !rest.empty() &&
+        if (misread && bytes.end < member->bytes.end &&
             (alignUp(endInC, 4) == bytes.end || alignUp(endInC, alignment) == bytes.end) &&
-            fallsShort(reflection, pushed, push, rest)) {
+            fallsShort(reflection, pushed, push, mismatch.meant)) {
             return mismatch;
         }
     }

@@ -79,7 +79,7 @@ std::string scalarText(ScalarType type, uint64_t bits) {
 }
 
 std::string scalarJson(ScalarType type, uint64_t bits) {
-    const std::string text = scalarText(type, bits);
+    std::string text = scalarText(type, bits);
     if (type.kind == ScalarKind::Address) return jsonString(text);
     if (type.kind != ScalarKind::Float) return text;
     if (!std::isfinite(floatValue(type.size, bits))) return jsonString(text);

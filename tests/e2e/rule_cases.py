@@ -383,6 +383,17 @@ def mat3_of_36_bytes(script, faulty):
     dispatch_once(script, bytes(36), "mat3 turn;", ["pc.turn[1].x"], layout="std430" if faulty else "scalar")
 
 
+@case("struct-layout-mismatch", "vec3 `b`")
+def short_struct_over_older_bytes(script, faulty):
+    layout = script.layout((COMPUTE, 0, 64))
+    commands = script.begin()
+    script.bind(script.compute(layout, script.stage(COMPUTE, "vec3 a, b;", ["pc.a.x", "length(pc.b)"])))
+    for size in (64, 24 if faulty else 28):
+        script.push(layout, COMPUTE, 0, bytes(size))
+    script.dispatch()
+    script.submit(commands)
+
+
 @case("struct-layout-mismatch " + DISPATCH_UNSET, "vec3 `b` (bytes 16-27), which C puts at bytes 12-23", [])
 def vec3_without_padding(script, faulty):
     dispatch_once(script, bytes(24 if faulty else 28), "vec3 a, b;", ["pc.a.x", "length(pc.b)"])

@@ -120,6 +120,7 @@ def test_a_smaller_limit(pcap, tmp_path):
 @pytest.mark.parametrize("block, reads, pushes", [
     ("vec3 a, b; float c;", ["pc.b.z", "pc.c"], [(0, 28), (28, 4)]),
     ("float a; vec3 b;", ["pc.a", "pc.b.x"], [(16, 12), (0, 16)]),
+    ("vec2 a; vec4 b; float c;", ["pc.b.w", "pc.c"], [(0, 36), (0, 24)]),
     ("mat3 turn;", ["pc.turn[2].z"], [(0, 36), (36, 8)]),
     ("vec4 a; layout(offset = 48) vec4 b;", ["pc.a.x", "pc.b.x"], [(48, 16), (0, 32)]),
 ])

@@ -13,6 +13,8 @@ REWRITES = ["repush", "split", "prefill=0xdeadbeef", "rebind", "prune", "shift=3
             "bake-spec"]
 # Leaves room for the shift on a device with 128 bytes.
 WORD_COUNT = 24
+# Warnings that random blocks and pushes can earn by chance.
+LOOKALIKES = {"stage-blocks-clash", "struct-layout-mismatch"}
 
 
 def flattened(value):
@@ -146,8 +148,7 @@ class RandomProgram:
                     assert flattened(draw["push"][name]) == pushed, (draw["draw"], name)
                 if name in draw["spec"]:
                     assert flattened(draw["spec"][name]) == [mark], (draw["draw"], name)
-        assert [each for each in pcap.json("check", trace)["findings"]
-                if each["rule"] != "stage-blocks-clash"] == []
+        assert {each["rule"] for each in pcap.json("check", trace)["findings"]} <= LOOKALIKES
         return shown
 
 
