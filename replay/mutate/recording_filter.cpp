@@ -38,10 +38,13 @@ void RecordingFilter::consume(const Call& call) {
     reader_.consume(call);
     for (const ObjectId commandBuffer : reader_.dropped) drop(commandBuffer);
 
+    if (!call.returned || call.id == CommandId::pcapTraceEnd) endUnfinished();
+
     const bool isCommand = call.info().level == CommandLevel::CommandBuffer;
     if (isCommand || call.id == CommandId::vkEndCommandBuffer) {
         CommandBuffer* buffer = find(call.subject());
         if (buffer != nullptr && buffer->recording && !buffer->ended) {
+            buffer->lastCommandAt = reader_.callNumber();
             if (isCommand && call.returned) return hold(call, *buffer->recording);
             end(*buffer);
         }
@@ -53,6 +56,11 @@ void RecordingFilter::consume(const Call& call) {
     if (!postponed_.take(call)) forward(call);
 }
 
+void RecordingFilter::finish() {
+    endUnfinished();
+    Filter::finish();
+}
+
 RecordingFilter::CommandBuffer* RecordingFilter::find(uint64_t handle) {
     const auto found = buffers_.find(objectId(handle));
     return found == buffers_.end() ? nullptr : &found->second;
@@ -61,6 +69,7 @@ RecordingFilter::CommandBuffer* RecordingFilter::find(uint64_t handle) {
 void RecordingFilter::begin(const Call& call, CommandBuffer& buffer) {
     const ObjectId id = objectId(call.subject());
     drop(id);
+    buffer.begunAt = reader_.callNumber();
     buffer.recording = std::make_shared<Recording>();
     Recording& recording = *buffer.recording;
     recording.commandBuffer = id;
@@ -126,6 +135,17 @@ void RecordingFilter::end(CommandBuffer& buffer) {
     postponed_.release(recording.commandBuffer);
 }
 
+// These never run, but may hold the call that crashed. One that may name a destroyed object is left out.
+void RecordingFilter::endUnfinished() {
+    std::map<uint64_t, CommandBuffer*> unfinished;
+    for (auto& [id, buffer] : buffers_) {
+        if (buffer.recording && !buffer.ended && buffer.begunAt > lastDestructionAt_) {
+            unfinished[buffer.lastCommandAt] = &buffer;
+        }
+    }
+    for (const auto& [order, buffer] : unfinished) end(*buffer);
+}
+
 void RecordingFilter::drop(ObjectId commandBuffer) {
     CommandBuffer* buffer = find(commandBuffer);
     if (buffer == nullptr) return;
@@ -139,6 +159,11 @@ void RecordingFilter::drop(ObjectId commandBuffer) {
 }
 
 void RecordingFilter::followLifetimes(const Call& call) {
+    const std::string_view name = call.info().name;
+    if (name.starts_with("vkDestroy") || name.starts_with("vkFree") ||
+        call.id == CommandId::vkResetDescriptorPool) {
+        lastDestructionAt_ = reader_.callNumber();
+    }
     if (call.id == CommandId::vkBeginCommandBuffer) {
         if (CommandBuffer* buffer = find(call.subject())) begin(call, *buffer);
     } else if (const auto* allocate = call.as<args::vkAllocateCommandBuffers>()) {

@@ -20,6 +20,7 @@ public:
     explicit RecordingFilter(const Setup& setup) : RecordingFilter(setup, setup.scope.countsDraws()) {}
 
     void consume(const Call& call) final;
+    void finish() final;
 
 protected:
     RecordingFilter(const Setup& setup, bool editsCopies);
@@ -50,6 +51,8 @@ private:
         VkCommandBufferLevel level{};
         std::shared_ptr<Recording> recording;
         bool ended = false;
+        uint64_t begunAt = 0;  // as call numbers
+        uint64_t lastCommandAt = 0;
         std::map<std::vector<bool>, VkCommandBuffer> copies;  // by the draws that they change
         std::vector<VkCommandBuffer> allocated;               // the copies and their secondaries
     };
@@ -59,6 +62,7 @@ private:
     void hold(const Call& call, Recording& recording);
     void holdExecution(ObjectId secondary, Recording& recording);
     void end(CommandBuffer& buffer);
+    void endUnfinished();
     void drop(ObjectId commandBuffer);
     void followLifetimes(const Call& call);
     void freeWhere(const std::function<bool(const CommandBuffer&)>& condition);
@@ -77,6 +81,7 @@ private:
     Postponed postponed_;
     std::map<ObjectId, CommandBuffer> buffers_;
     std::map<std::pair<ObjectId, uint64_t>, VkPipelineLayout> ownLayouts_;  // by device and ranges
+    uint64_t lastDestructionAt_ = 0;
     uint64_t draws_ = 0;
     uint64_t submits_ = 0;
     uint64_t presents_ = 0;

@@ -68,7 +68,7 @@ public:
     }
 
     std::string whyNoMatch() const override {
-        const char* draws = scope().empty() ? "no draw" : "no draw in this scope";
+        const char* draws = scope().empty() ? "no submitted draw" : "no draw in this scope";
         if (!placed_.empty()) {
             const ByteRange bytes{placed_.front().bytes.begin, placed_.back().bytes.end};
             return fmt::format(

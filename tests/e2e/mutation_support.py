@@ -18,7 +18,7 @@ FORMS = {
     "inline-code": (["--inline-code"], LAVAPIPE),
     "libraries": (["--libraries"], LAVAPIPE_25),
     "shader-objects": (["--shader-objects"], LAVAPIPE_25),
-    "push2": (["--push2"], LAVAPIPE_25),
+    "push2": (["--push2", "--submit2"], LAVAPIPE_25),
 }
 
 

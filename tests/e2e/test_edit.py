@@ -9,7 +9,7 @@ import subprocess
 import pytest
 
 from mutation_support import TILES, edited, pictures, refusal
-from support import PCAP
+from support import PCAP, program
 
 GREEN = ["--set-push", "tint=0,1,0,1@draw=5"]
 
@@ -42,6 +42,15 @@ def test_the_reference_stays_the_programs_and_the_trace_says_so(pcap, trace, tmp
     assert f"was edited ({' '.join(GREEN)})" in pcap("replay", result, "--verify", expect=1).stderr
     rewritten = edited(pcap, trace, tmp_path, "--rewrite", "split")
     assert "edited" not in pcap("replay", rewritten, "--verify").stderr
+
+
+@pytest.mark.parametrize("ending", ["sigkill", "in_command", "in_creation"])
+def test_a_crashed_trace_keeps_its_last_call(pcap, tmp_path, ending):
+    crashed = pcap.capture(tmp_path / "crashed.pcz", program("endings"), ending, expect=None).trace
+    result = edited(pcap, crashed, tmp_path, "--rewrite", "shift=16", "--rewrite", "merge-ranges")
+    old, new = pcap.json("info", crashed), pcap.json("info", result)
+    assert (new["complete"], new["last_call"], new["pushes"]) == (False, old["last_call"], old["pushes"])
+    pcap.verify(result)
 
 
 @pytest.mark.parametrize("alias", ["same", "dots", "symlink", "hardlink"])

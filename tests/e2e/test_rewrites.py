@@ -1,5 +1,6 @@
 """Rewrites change a trace's form, and none of its outputs."""
 
+import functools
 import re
 
 import pytest
@@ -19,7 +20,7 @@ def check_rewrite(pcap, trace, folder, rewrite, driver=LAVAPIPE):
     """Returns whether it changed the trace. If it did not, it must say so."""
     result = folder / "rewritten.pcz"
     said_nothing_changes = "changes nothing" in pcap("edit", trace, "--rewrite", rewrite, "-o", result).stderr
-    changed = sorted(call_texts(pcap, result)) != sorted(call_texts(pcap, trace))
+    changed = call_texts(pcap, result) != captured_call_texts(pcap, trace)
     assert changed != said_nothing_changes, rewrite
     if changed:
         pcap.verify(result, driver=driver)
@@ -27,7 +28,11 @@ def check_rewrite(pcap, trace, folder, rewrite, driver=LAVAPIPE):
 
 
 def call_texts(pcap, trace):
-    return [line.split(maxsplit=1)[1] for line in pcap("dump", trace).stdout.splitlines()]
+    """Without their numbers and order, as filters hold commands back until their buffer ends."""
+    return sorted(line.split(maxsplit=1)[1] for line in pcap("dump", trace).stdout.splitlines())
+
+
+captured_call_texts = functools.lru_cache(maxsize=1)(call_texts)
 
 
 @pytest.fixture(scope="module")

@@ -1,6 +1,6 @@
 // Submits one command buffer of four tiles three times, so that it has draws 0 to 11.
 //
-// How it is built:      --secondaries, --inline-code, --libraries, --shader-objects, --push2,
+// How it is built:      --secondaries, --inline-code, --libraries, --shader-objects, --push2, --submit2,
 //                       --destroy-layout (once the commands are recorded), --rerecord (for each submit)
 // Changes to its source: --green, --gain X or --default-gain, for the draws from --first to --last;
 //                       --weight-offset N, --weight-size N, --no-weight, --range-size N
@@ -35,7 +35,9 @@ kit::GpuOptions optionsFor(const kit::Program& program) {
     static VkPhysicalDeviceGraphicsPipelineLibraryFeaturesEXT libraries{
         VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_GRAPHICS_PIPELINE_LIBRARY_FEATURES_EXT, nullptr, VK_TRUE};
     static VkPhysicalDeviceVulkan13Features core{
-        .sType = VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_VULKAN_1_3_FEATURES, .dynamicRendering = VK_TRUE};
+        .sType = VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_VULKAN_1_3_FEATURES,
+        .synchronization2 = VK_TRUE,
+        .dynamicRendering = VK_TRUE};
     static VkPhysicalDeviceShaderObjectFeaturesEXT objects{
         VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_SHADER_OBJECT_FEATURES_EXT, &core, VK_TRUE};
     kit::GpuOptions options;
@@ -45,6 +47,8 @@ kit::GpuOptions optionsFor(const kit::Program& program) {
     } else if (program.has("--shader-objects")) {
         options.deviceExtensions = {"VK_EXT_shader_object"};
         options.features = &objects;
+    } else if (program.has("--submit2")) {
+        options.features = &core;
     }
     if (program.has("--push2")) options.apiVersion = VK_API_VERSION_1_4;
     return options;
@@ -80,13 +84,24 @@ public:
                 record(commands, submit * kTiles);
             }
             if (program_.has("--destroy-layout")) destroyLayout();
-            gpu_.submitAndWait(commands);
+            submitAndWait(commands);
             program_.report(canvas_);
         }
         destroyLayout();
     }
 
 private:
+    void submitAndWait(VkCommandBuffer commands) const {
+        if (!program_.has("--submit2")) return gpu_.submitAndWait(commands);
+        const VkCommandBufferSubmitInfo buffer{VK_STRUCTURE_TYPE_COMMAND_BUFFER_SUBMIT_INFO, nullptr,
+                                               commands};
+        const VkSubmitInfo2 batches[] = {
+            {VK_STRUCTURE_TYPE_SUBMIT_INFO_2},
+            {VK_STRUCTURE_TYPE_SUBMIT_INFO_2, nullptr, 0, 0, nullptr, 1, &buffer}};
+        kit::check(vkQueueSubmit2(gpu_.queue, 2, batches, VK_NULL_HANDLE));
+        kit::check(vkQueueWaitIdle(gpu_.queue));
+    }
+
     void destroyLayout() { vkDestroyPipelineLayout(gpu_.device, std::exchange(layout_, {}), nullptr); }
 
     Shaders makeShaders(std::optional<float> gain) {
