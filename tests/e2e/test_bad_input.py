@@ -35,6 +35,14 @@ def test_zstd_file_that_is_no_trace(pcap, tmp_path):
     assert "trace" in only_line(pcap("info", "other.pcz", expect=2, cwd=tmp_path))
 
 
+@pytest.mark.parametrize("command", READERS)
+def test_newer_format(pcap, sample_trace, command, tmp_path):
+    content = bytearray(sample_trace("ranges").read_bytes())
+    content[16] += 1  # the version, as docs/format.md has it
+    (tmp_path / "later.pcz").write_bytes(content)
+    assert "use a newer pcap" in only_line(pcap(command, "later.pcz", expect=2, cwd=tmp_path))
+
+
 def test_no_driver(pcap, sample_trace, tmp_path):
     result = pcap("replay", sample_trace("ranges"), env={"VK_DRIVER_FILES": tmp_path / "none.json"},
                   expect=(2, 125))

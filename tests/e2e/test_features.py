@@ -15,8 +15,10 @@ def test_core_feature(pcap, round_trip, driver, scenario, result):
 
 
 @pytest.mark.parametrize("driver_name", ["lavapipe25", "swiftshader"])
-def test_host_image_copy(round_trip, driver_name):
-    round_trip("features", "host_image_copy", result=[42, 43, 44, 45], driver=DRIVERS[driver_name])
+def test_host_image_copy(pcap, captured, driver_name):
+    trace = captured(program("features"), "host_image_copy", driver=DRIVERS[driver_name]).trace
+    on_host, on_device = pcap.readbacks(trace, "--verify", driver=DRIVERS[driver_name])
+    assert words(on_host) == words(on_device) == [42, 43, 44, 45]
 
 
 @pytest.mark.parametrize("driver_name", ["lavapipe", "lavapipe25"])

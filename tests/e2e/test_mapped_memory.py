@@ -18,8 +18,8 @@ def page_after_mutating_first_draw(pcap, trace):
 
 
 @pytest.mark.parametrize("scenario", ["after_fence", "after_idle", "while_unmapped", "by_copy",
-                                      "by_secondary", "by_address", "unawaited", "not_started",
-                                      "before_signal"])
+                                      "by_secondary", "by_push_descriptor", "by_dynamic_offset",
+                                      "by_address", "unawaited", "not_started", "before_signal"])
 def test_device_writes_are_not_recorded_as_the_programs(pcap, round_trip, tracking, scenario):
     trace = round_trip("device_writes", scenario, result=[100, 7, 101, 8], env=tracking)
     assert page_after_mutating_first_draw(pcap, trace) == [MUTATED, 7, MUTATED + 1, 8]

@@ -13,9 +13,6 @@ ELSEWHERE = {
 RUNS = [(name, "lavapipe") for name in REAL_PROGRAMS]
 RUNS += [(name, driver) for driver, names in ELSEWHERE.items() for name in names]
 
-# The rest run for a time, or skip frames by the clock.
-FRAMES = {"vkcube": 300}
-
 
 def run_alone(name, display, driver=LAVAPIPE, env=None):
     real = real_program(name)
@@ -25,10 +22,17 @@ def run_alone(name, display, driver=LAVAPIPE, env=None):
 @pytest.mark.parametrize("name, driver_name", RUNS)
 def test_replay_matches_the_reference(pcap, real_trace, name, driver_name):
     trace = real_trace(name, DRIVERS[driver_name])
-    replay = pcap.verify(trace, driver=DRIVERS[driver_name])
-    assert replay["draws"] > 0
-    if name in FRAMES:
-        assert pcap.json("info", trace)["frames"] == FRAMES[name]
+    info = pcap.json("info", trace)
+    assert info["complete"] == (name != "vkd3d"), "only vkd3d-gears is ended by a signal"
+    if name == "vkcube":
+        assert info["frames"] == 300
+
+    replay = pcap.json("replay", trace, "--verify", driver=DRIVERS[driver_name])
+    matches = [output["matches_reference"] for output in replay["outputs"]]
+    # A present in which the program was killed has no reference yet.
+    if info["last_call"] == "vkQueuePresentKHR" and matches[-1] is None:
+        matches.pop()
+    assert replay["draws"] > 0 and set(matches) == {True}
 
 
 @pytest.mark.parametrize("name, driver_name", [pair for pair in RUNS if pair[0] in ("ffmpeg", "libplacebo")])

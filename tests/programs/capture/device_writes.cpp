@@ -4,6 +4,8 @@
 
 #include "tests/programs/capture/tools.hpp"
 
+#include "shaders/add.comp.h"
+
 namespace scenarios {
 namespace {
 
@@ -11,17 +13,20 @@ constexpr Step kProduce{.from = 8, .to = 0, .addend = 100};
 constexpr Step kConsume{.from = 0, .to = 2, .addend = 1};
 
 struct SharedPage {
-    kit::Gpu gpu{withVulkan12()};
+    explicit SharedPage(const kit::GpuOptions& options = withVulkan12()) : gpu(options) {}
+
+    kit::Gpu gpu;
     kit::Buffer page = kit::makeBuffer(gpu, kPage);
     Adder adder{gpu, page.handle, page.handle};
 
     void hostWrites() const { page.as<uint32_t>()[1] = 7; }
-
-    void consumeAndReport(const Program& program) const {
-        gpu.run(adder.adding(kConsume, 2));
-        program.report(page.bytes);
-    }
 };
+
+void writeConsumeAndReport(kit::Gpu& gpu, const kit::Buffer& page, const Program& program) {
+    page.as<uint32_t>()[1] = 7;
+    gpu.run(Adder(gpu, page.handle, page.handle).adding(kConsume, 2));
+    program.report(page.bytes);
+}
 
 // Lets the device get on, with no Vulkan call from which a layer could learn that it did.
 void awaitWordZero(const kit::Buffer& page) {
@@ -30,18 +35,16 @@ void awaitWordZero(const kit::Buffer& page) {
 }
 
 void afterFence(const Program& program) {
-    const SharedPage shared;
+    SharedPage shared;
     shared.gpu.run(shared.adder.adding(kProduce));
-    shared.hostWrites();
-    shared.consumeAndReport(program);
+    writeConsumeAndReport(shared.gpu, shared.page, program);
 }
 
 void afterIdle(const Program& program) {
-    const SharedPage shared;
+    SharedPage shared;
     shared.gpu.submit(shared.gpu.record(shared.adder.adding(kProduce)));
     check(vkQueueWaitIdle(shared.gpu.queue));
-    shared.hostWrites();
-    shared.consumeAndReport(program);
+    writeConsumeAndReport(shared.gpu, shared.page, program);
 }
 
 void whileUnmapped(const Program& program) {
@@ -51,8 +54,7 @@ void whileUnmapped(const Program& program) {
     void* mapped = nullptr;
     check(vkMapMemory(shared.gpu.device, shared.page.memory, 0, kPage, 0, &mapped));
     shared.page.bytes = {static_cast<std::byte*>(mapped), kPage};
-    shared.hostWrites();
-    shared.consumeAndReport(program);
+    writeConsumeAndReport(shared.gpu, shared.page, program);
 }
 
 void byCopy(const Program& program) {
@@ -64,20 +66,77 @@ void byCopy(const Program& program) {
         const VkBufferCopy word{0, 0, 4};
         vkCmdCopyBuffer(commands, staging.handle, shared.page.handle, 1, &word);
     });
-    shared.hostWrites();
-    shared.consumeAndReport(program);
+    writeConsumeAndReport(shared.gpu, shared.page, program);
 }
 
 void bySecondary(const Program& program) {
-    const SharedPage shared;
+    SharedPage shared;
     VkCommandBuffer secondary = shared.gpu.allocateCommands(VK_COMMAND_BUFFER_LEVEL_SECONDARY);
     const VkCommandBufferInheritanceInfo inheritance{VK_STRUCTURE_TYPE_COMMAND_BUFFER_INHERITANCE_INFO};
     kit::beginCommands(secondary, 0, &inheritance);
     shared.adder.add(secondary, kProduce);
     check(vkEndCommandBuffer(secondary));
     shared.gpu.run([&](VkCommandBuffer commands) { vkCmdExecuteCommands(commands, 1, &secondary); });
-    shared.hostWrites();
-    shared.consumeAndReport(program);
+    writeConsumeAndReport(shared.gpu, shared.page, program);
+}
+
+std::vector<VkDescriptorSetLayoutBinding> addersBindings(VkDescriptorType type) {
+    return {{0, type, 1, VK_SHADER_STAGE_COMPUTE_BIT}, {1, type, 1, VK_SHADER_STAGE_COMPUTE_BIT}};
+}
+
+// One write for both bindings: it runs over from the first into the second.
+VkWriteDescriptorSet writeBoth(VkDescriptorSet set, VkDescriptorType type,
+                               const VkDescriptorBufferInfo (&both)[2]) {
+    return {VK_STRUCTURE_TYPE_WRITE_DESCRIPTOR_SET, nullptr, set, 0, 0, 2, type, nullptr, both};
+}
+
+void produceWithSet(kit::Gpu& gpu, VkDescriptorSetLayout set,
+                    const std::function<void(VkCommandBuffer, VkPipelineLayout)>& bind) {
+    VkPipelineLayout layout = kit::makeLayout(gpu, {{VK_SHADER_STAGE_COMPUTE_BIT, 0, sizeof(Step)}}, set);
+    VkPipeline pipeline = kit::makeComputePipeline(gpu, layout, add_comp);
+    gpu.run([&](VkCommandBuffer commands) {
+        vkCmdBindPipeline(commands, VK_PIPELINE_BIND_POINT_COMPUTE, pipeline);
+        bind(commands, layout);
+        kit::push(commands, layout, VK_SHADER_STAGE_COMPUTE_BIT, 0, kProduce);
+        vkCmdDispatch(commands, 1, 1, 1);
+    });
+}
+
+void byPushDescriptor(const Program& program) {
+    SharedPage shared({.deviceExtensions = {VK_KHR_PUSH_DESCRIPTOR_EXTENSION_NAME}});
+    constexpr VkDescriptorType kType = VK_DESCRIPTOR_TYPE_STORAGE_BUFFER;
+    const VkDescriptorBufferInfo both[] = {{shared.page.handle, 0, kPage}, {shared.page.handle, 0, kPage}};
+    const VkWriteDescriptorSet write = writeBoth(kGarbage, kType, both);
+    produceWithSet(shared.gpu,
+                   kit::makeSetLayout(shared.gpu, addersBindings(kType),
+                                      VK_DESCRIPTOR_SET_LAYOUT_CREATE_PUSH_DESCRIPTOR_BIT),
+                   [&](VkCommandBuffer commands, VkPipelineLayout layout) {
+                       KIT_LOAD(shared.gpu, vkCmdPushDescriptorSetKHR)
+                       (commands, VK_PIPELINE_BIND_POINT_COMPUTE, layout, 0, 1, &write);
+                   });
+    writeConsumeAndReport(shared.gpu, shared.page, program);
+}
+
+// The page lies deep in a larger buffer, through which the first draw reaches it by a dynamic offset.
+void byDynamicOffset(const Program& program) {
+    constexpr uint32_t kOffset = 100 * kPage;
+    constexpr VkDescriptorType kType = VK_DESCRIPTOR_TYPE_STORAGE_BUFFER_DYNAMIC;
+    kit::Gpu gpu;
+    const kit::Buffer large = kit::makeBuffer(gpu, 128 * kPage);
+    const kit::Buffer page{kit::makeUnboundBuffer(gpu, kPage), large.memory,
+                           large.bytes.subspan(kOffset, kPage)};
+    check(vkBindBufferMemory(gpu.device, page.handle, page.memory, kOffset));
+
+    const kit::DescriptorSet set = kit::makeSet(gpu, addersBindings(kType));
+    const VkDescriptorBufferInfo both[] = {{large.handle, 0, 64}, {large.handle, 0, 64}};
+    const VkWriteDescriptorSet write = writeBoth(set.handle, kType, both);
+    vkUpdateDescriptorSets(gpu.device, 1, &write, 0, nullptr);
+    produceWithSet(gpu, set.layout, [&](VkCommandBuffer commands, VkPipelineLayout layout) {
+        const uint32_t offsets[] = {kPage, kOffset};
+        vkCmdBindDescriptorSets(commands, VK_PIPELINE_BIND_POINT_COMPUTE, layout, 0, 1, &set.handle, 2,
+                                offsets);
+    });
+    writeConsumeAndReport(gpu, page, program);
 }
 
 // No descriptor tells which memory the shader writes.
@@ -87,18 +146,15 @@ void byAddress(const Program& program) {
     const VkDeviceAddress start = kit::addressOf(gpu, page);
     const AddressAdder producer(gpu);
     gpu.run([&](VkCommandBuffer commands) { producer.add(commands, start + 32, start, kProduce.addend); });
-    page.as<uint32_t>()[1] = 7;
-    gpu.run(Adder(gpu, page.handle, page.handle).adding(kConsume, 2));
-    program.report(page.bytes);
+    writeConsumeAndReport(gpu, page, program);
 }
 
 // The first submission has written, but the program has not waited for it.
 void unawaited(const Program& program) {
-    const SharedPage shared;
+    SharedPage shared;
     shared.gpu.submit(shared.gpu.record(shared.adder.adding(kProduce)));
     awaitWordZero(shared.page);
-    shared.hostWrites();
-    shared.consumeAndReport(program);
+    writeConsumeAndReport(shared.gpu, shared.page, program);
 }
 
 // The first submission cannot start before the second is made: a layer that waited for it would hang.
@@ -145,12 +201,11 @@ void midSubmission(const Program& program) {
 // The host writes 5 to word 0, the device overwrites it, and the host writes 5 again: to a layer that only
 // remembers the host's bytes, nothing has changed.
 void sameValueAgain(const Program& program) {
-    const SharedPage shared;
+    SharedPage shared;
     shared.page.as<uint32_t>()[0] = 5;
     shared.gpu.run(shared.adder.adding(kProduce));
     shared.page.as<uint32_t>()[0] = 5;
-    shared.hostWrites();
-    shared.consumeAndReport(program);
+    writeConsumeAndReport(shared.gpu, shared.page, program);
 }
 
 }  // namespace
@@ -164,6 +219,8 @@ int main(int argc, char** argv) {
                      {"while_unmapped", whileUnmapped},
                      {"by_copy", byCopy},
                      {"by_secondary", bySecondary},
+                     {"by_push_descriptor", byPushDescriptor},
+                     {"by_dynamic_offset", byDynamicOffset},
                      {"by_address", byAddress},
                      {"unawaited", unawaited},
                      {"not_started", notStarted},
