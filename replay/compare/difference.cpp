@@ -49,6 +49,10 @@ private:
     uint64_t bottom_ = 0;
 };
 
+double byteDistance(std::byte first, std::byte second) {
+    return std::abs(std::to_integer<int>(first) - std::to_integer<int>(second));
+}
+
 // Nothing if the channel did not change.
 std::optional<double> channelError(const Channel& first, const std::byte* firstTexel, const Channel& second,
                                    const std::byte* secondTexel) {
@@ -63,25 +67,53 @@ std::optional<double> channelError(const Channel& first, const std::byte* firstT
     return distance * std::max(first.stepsPerUnit(), second.stepsPerUnit());
 }
 
-template <class Visit>
-void visitChangedPixels(const Picture& before, const Picture& after, const Visit& visit) {
+struct PixelError {
+    double largest = kUnchanged;
+    double squares = 0;
+
+    void add(double error) {
+        largest = std::max(largest, error);
+        squares += error * error;
+    }
+};
+
+template <class ErrorOf, class Visit>
+void visitRows(const Picture& before, const Picture& after, const ErrorOf& errorOf, const Visit& visit) {
     const Texels first = Texels::view(before);
     const Texels second = Texels::view(after);
     const bool sameFormat = before.shape.format == after.shape.format;
     for (uint32_t y = 0; y < before.shape.height; ++y) {
         if (sameFormat && std::memcmp(first.at(0, y), second.at(0, y), first.rowSize()) == 0) continue;
         for (uint32_t x = 0; x < before.shape.width; ++x) {
-            double largest = kUnchanged;
-            double squares = 0;
-            for (size_t index = 0; index < first.channels().size(); ++index) {
-                const std::optional<double> error = channelError(first.channels()[index], first.at(x, y),
-                                                                 second.channels()[index], second.at(x, y));
-                if (!error) continue;
-                largest = std::max(largest, *error);
-                squares += *error * *error;
-            }
-            if (largest != kUnchanged) visit(x, y, largest, squares);
+            const PixelError error = errorOf(first.at(x, y), second.at(x, y));
+            if (error.largest != kUnchanged) visit(x, y, error.largest, error.squares);
         }
+    }
+}
+
+template <class Visit>
+void visitChangedPixels(const Picture& before, const Picture& after, const Visit& visit) {
+    const std::vector<Channel> first = Texels::view(before).channels();
+    const std::vector<Channel> second = Texels::view(after).channels();
+    const auto byBytes = [&](const std::byte* was, const std::byte* is) {
+        PixelError error;
+        for (size_t index = 0; index < first.size(); ++index) {
+            if (was[index] != is[index]) error.add(byteDistance(was[index], is[index]));
+        }
+        return error;
+    };
+    const auto byChannels = [&](const std::byte* was, const std::byte* is) {
+        PixelError error;
+        for (size_t index = 0; index < first.size(); ++index) {
+            if (const auto distance = channelError(first[index], was, second[index], is))
+                error.add(*distance);
+        }
+        return error;
+    };
+    if (before.shape.format == after.shape.format && std::ranges::all_of(first, &Channel::isNormalizedByte)) {
+        visitRows(before, after, byBytes, visit);
+    } else {
+        visitRows(before, after, byChannels, visit);
     }
 }
 
@@ -99,8 +131,7 @@ Difference measureBytes(Bytes before, Bytes after, const Tolerance& tolerance) {
     Tally tally(Difference::Unit::Bytes, before.size(), tolerance);
     for (size_t offset = 0; offset < before.size(); ++offset) {
         if (before[offset] == after[offset]) continue;
-        const double error =
-            std::abs(std::to_integer<int>(before[offset]) - std::to_integer<int>(after[offset]));
+        const double error = byteDistance(before[offset], after[offset]);
         tally.add(offset, 0, error, error * error);
     }
     return tally.result(1);

@@ -32,13 +32,14 @@ template <class ColourOf>
 Rgba8Image paint(const Box& region, uint32_t shrink, const ColourOf& colourOf) {
     Rgba8Image image{static_cast<uint32_t>((region.width + shrink - 1) / shrink),
                      static_cast<uint32_t>((region.height + shrink - 1) / shrink)};
-    image.pixels.reserve(size_t{4} * image.width * image.height);
+    image.pixels.resize(size_t{4} * image.width * image.height);
+    auto next = image.pixels.begin();
     for (uint64_t y = 0; y < region.height; y += shrink) {
         for (uint64_t x = 0; x < region.width; x += shrink) {
             const Colour colour =
                 colourOf(Box{region.x + x, region.y + y, std::min<uint64_t>(shrink, region.width - x),
                              std::min<uint64_t>(shrink, region.height - y)});
-            image.pixels.insert(image.pixels.end(), colour.begin(), colour.end());
+            next = std::copy(colour.begin(), colour.end(), next);
         }
     }
     return image;
@@ -50,6 +51,7 @@ Colour colourAt(const Rgba8Image& image, const Box& block) {
 }
 
 Rgba8Image reduce(const Rgba8Image& image, const Box& region, uint32_t shrink) {
+    if (shrink == 1 && region == Box{0, 0, image.width, image.height}) return image;
     return paint(region, shrink, [&](const Box& block) { return colourAt(image, block); });
 }
 

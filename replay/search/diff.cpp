@@ -110,6 +110,14 @@ private:
             comparison.warnings.push_back("both sides name the same device and driver version: " +
                                           comparison.before.device);
         }
+        if (after_.replay != nullptr && !request_.frames && comparison.verdict() == compare::Verdict::Same) {
+            const run::Result& played = after_.replay->result();
+            if (const uint64_t seen = played.outputs.back().draws; seen < played.counts.draws) {
+                comparison.warnings.push_back(
+                    fmt::format("draws {}-{} come after the last output, so nothing shows what they did",
+                                seen, played.counts.draws - 1));
+            }
+        }
         if (!settings_.afterIsMutated) return;
         const std::vector<run::ReplayedOutput>& plain = before_.replay->result().outputs;
         const auto astray = std::ranges::count_if(

@@ -76,6 +76,17 @@ def test_two_drivers(pcap, relay):
     assert (different["first_draw"], different["search"]["certain"]) == (1, True)
 
 
+def test_two_devices(pcap, relay):
+    both = {"VK_DRIVER_FILES": f"{LAVAPIPE}:{SWIFTSHADER}"}
+    result = pcap.json("diff", relay("storage"), "--device", "swift", "--device", "llvm", env=both)
+    assert "Swift" in result["before"]["device"] and "llvmpipe" in result["after"]["device"]
+
+
+def test_draws_that_no_output_shows_are_pointed_out(pcap, stripes):
+    result = pcap("diff", stripes("--unseen"), "--set-push", "color=0,0,1,1@draw=9")
+    assert "draws 8-15 come after the last output" in result.stderr
+
+
 def test_one_driver_given_twice_is_pointed_out(pcap, relay):
     assert "same device" in pcap("diff", relay("storage"), "--driver", LAVAPIPE, "--driver", LAVAPIPE).stderr
 

@@ -1,5 +1,5 @@
 // Draws upright stripes, one a draw, in each of the ways that a render pass can be recorded.
-//   stripes [--mode MODE] [--size N] [--draws N] [--format NUMBER] [--name TEXT] [--read-query]
+//   stripes [--mode MODE] [--size N] [--draws N] [--format NUMBER] [--name TEXT] [--read-query] [--unseen]
 //           [--odd DRAW] [--hidden DRAW] [--cover DRAW] [--near DRAW]
 // The odd and the hidden stripe have another red, and the covering one paints over the one before it. The
 // near one differs only in depth, which shows when the last draw, which then spans the picture, fails to
@@ -67,10 +67,13 @@ public:
             kit::fullBarrier(primary);
             kit::copyToBuffer(primary, color_, VK_IMAGE_LAYOUT_TRANSFER_SRC_OPTIMAL, pixels);
         });
+        const auto drawOnly = [&](VkCommandBuffer primary) { recordRenderPass(primary); };
+        VkCommandBuffer unseen = program_.has("--unseen") ? gpu_.record(drawOnly) : VK_NULL_HANDLE;
         // Allowed, and a trap for a tool that records the commands again.
         vkDestroyPipelineLayout(gpu_.device, layout_, nullptr);
         for (int submits = mode_ == "resubmitted" ? 3 : 1; submits != 0; --submits)
             gpu_.submitAndWait(commands);
+        if (unseen != VK_NULL_HANDLE) gpu_.submitAndWait(unseen);
         program_.report(pixels.bytes);
     }
 
