@@ -64,6 +64,7 @@ Json toJson(const run::Result& result, const Tally& tally) {
     return {{"device", result.device ? Json(result.device->name) : Json()},
             {"driver", result.device ? Json(result.device->driver) : Json()},
             {"complete", result.traceIsComplete},
+            {"doubted", result.isDoubted},
             {"calls", result.counts.calls},
             {"frames", result.counts.frames()},
             {"submits", result.counts.submits},

@@ -4,6 +4,7 @@
 #include <cstring>
 
 #include "replay/player/errand.hpp"
+#include "replay/player/failure.hpp"
 
 namespace pcap::player {
 namespace {
@@ -40,6 +41,11 @@ Allocation::Allocation(const Device& device, const VkMemoryRequirements& needs,
                           .allocationSize = needs.size,
                           .memoryTypeIndex = device.chooseMemoryType(needs.memoryTypeBits, required,
                                                                      required | preferred)}) {}
+
+bool Allocation::suits(const VkMemoryRequirements& needs, uint64_t offset) const {
+    return (needs.memoryTypeBits >> type_ & 1) != 0 && offset % needs.alignment == 0 &&
+           liesWithin(offset, needs.size, size_);
+}
 
 std::span<std::byte> Allocation::view(uint64_t offset, uint64_t size) const {
     if ((properties_ & VK_MEMORY_PROPERTY_HOST_COHERENT_BIT) == 0 && size != 0) {

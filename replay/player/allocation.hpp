@@ -15,8 +15,7 @@ public:
                VkMemoryPropertyFlags preferred, const void* chain = nullptr);
 
     VkDeviceMemory handle() const { return memory_.get(); }
-    uint32_t type() const { return type_; }
-    bool isMapped() const { return mapped_ != nullptr; }
+    bool suits(const VkMemoryRequirements& needs, uint64_t offset) const;
 
     // Mapped bytes with the device's writes in view. The range must lie in the allocation.
     std::span<std::byte> view(uint64_t offset, uint64_t size) const;

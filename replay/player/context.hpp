@@ -27,8 +27,8 @@ struct Resource {
     ObjectId memory = 0;
     uint64_t offset = 0;
     uint64_t span = 0;  // the bytes that it takes there
-    // Where it really is, if this device cannot put it where the trace does.
-    std::unique_ptr<Allocation> ownMemory;
+    // Where it really is, if this device cannot put it where the trace does. Twins share it.
+    std::shared_ptr<Allocation> ownMemory;
 };
 
 // A VkDeviceMemory of the trace.

@@ -29,6 +29,13 @@ VKAPI_ATTR VkBool32 VKAPI_CALL takeMessage(VkDebugUtilsMessageSeverityFlagBitsEX
     return VK_FALSE;
 }
 
+// A window system's extension is not: it would only make layers and drivers look for a display.
+bool isOfUse(const std::string& extension) {
+    const ExtensionInfo* known = findExtension(extension);
+    const bool isWindowSystem = extension.ends_with("_surface") && extension != VK_KHR_SURFACE_EXTENSION_NAME;
+    return known != nullptr && known->hiddenBecause == nullptr && !isWindowSystem;
+}
+
 const char* typeText(VkPhysicalDeviceType type) {
     switch (type) {
         case VK_PHYSICAL_DEVICE_TYPE_DISCRETE_GPU:
@@ -63,10 +70,7 @@ Instance::Instance(const VkApplicationInfo* application, const Names& extensions
          namesOf(enumerate<VkExtensionProperties>(vkEnumerateInstanceExtensionProperties, nullptr))) {
         const bool isOurs = name == VK_KHR_GET_PHYSICAL_DEVICE_PROPERTIES_2_EXTENSION_NAME ||
                             name == VK_KHR_PORTABILITY_ENUMERATION_EXTENSION_NAME;
-        const ExtensionInfo* known = findExtension(name);
-        if (isOurs || (extensions.contains(name) && known != nullptr && known->hiddenBecause == nullptr)) {
-            extensions_.insert(name);
-        }
+        if (isOurs || (extensions.contains(name) && isOfUse(name))) extensions_.insert(name);
     }
     if (validator != nullptr) extensions_.insert(VK_EXT_DEBUG_UTILS_EXTENSION_NAME);
     std::vector<const char*> names;

@@ -135,11 +135,6 @@ private:
         }
     }
 
-    static bool suits(const VkMemoryRequirements& needs, const TracedMemory& memory, uint64_t offset) {
-        return (needs.memoryTypeBits >> memory.allocation.type() & 1) != 0 && offset % needs.alignment == 0 &&
-               liesWithin(offset, needs.size, memory.size);
-    }
-
     void checkPlane(const VkBindImageMemoryInfo& bind, const TracedMemory& memory) const {
         const VkImagePlaneMemoryRequirementsInfo plane{
             VK_STRUCTURE_TYPE_IMAGE_PLANE_MEMORY_REQUIREMENTS_INFO, nullptr,
@@ -148,7 +143,8 @@ private:
                                                    bind.image};
         VkMemoryRequirements2 needs{.sType = VK_STRUCTURE_TYPE_MEMORY_REQUIREMENTS_2};
         context.device().call<args::vkGetImageMemoryRequirements2>(&query, &needs);
-        if (!context.device().isAsCaptured || !suits(needs.memoryRequirements, memory, bind.memoryOffset)) {
+        if (!context.device().isAsCaptured ||
+            !memory.allocation.suits(needs.memoryRequirements, bind.memoryOffset)) {
             unsupported("binds the planes of an image one by one, which replays only on the captured driver");
         }
     }
@@ -169,8 +165,13 @@ private:
         resource.span = isBuffer ? resource.bufferSize : std::min(imageSize, memory.size - resource.offset);
         const bool sparesNeighbours =
             isBuffer || context.device().isAsCaptured || needs.size <= resource.capturedSize;
-        if (!suits(needs, memory, resource.offset) || !sparesNeighbours) {
-            moveOut(id, resource, memory, needs);
+        resource.ownMemory = memoryOfTwin(resource, memory, needs);
+        if (resource.ownMemory == nullptr &&
+            !(memory.allocation.suits(needs, resource.offset) && sparesNeighbours)) {
+            moveOut(resource, memory, needs);
+        }
+        if (resource.ownMemory != nullptr) {
+            if (resource.mayAlias) memory.movedOut.push_back(id);
             bind.memory = resource.ownMemory->handle();
             bind.memoryOffset = 0;
         }
@@ -179,15 +180,30 @@ private:
         if (resource.mayAlias) memory.residents.insert(id);
     }
 
-    void moveOut(ObjectId id, Resource& resource, TracedMemory& memory, const VkMemoryRequirements& needs) {
+    // A twin starts at the same byte. Zink makes them to give one buffer two sets of usages.
+    std::shared_ptr<Allocation> memoryOfTwin(const Resource& resource, const TracedMemory& memory,
+                                             const VkMemoryRequirements& needs) const {
+        for (const ObjectId id : memory.movedOut) {
+            const Resource& other = context.resources.at(id);
+            if (other.offset == resource.offset && other.span >= resource.span &&
+                mayShareContent(resource, other) && other.ownMemory->suits(needs, 0))
+                return other.ownMemory;
+        }
+        return nullptr;
+    }
+
+    static bool mayShareContent(const Resource& one, const Resource& other) {
+        return one.mayAlias && other.mayAlias && one.hasPlainBytes == other.hasPlainBytes;
+    }
+
+    void moveOut(Resource& resource, const TracedMemory& memory, const VkMemoryRequirements& needs) {
         const bool isSeenByHost = resource.hasPlainBytes && memory.isHostVisible;
         const VkMemoryAllocateFlagsInfo flags{.sType = VK_STRUCTURE_TYPE_MEMORY_ALLOCATE_FLAGS_INFO,
                                               .flags = memory.flags & VK_MEMORY_ALLOCATE_DEVICE_ADDRESS_BIT};
-        resource.ownMemory = std::make_unique<Allocation>(
+        resource.ownMemory = std::make_shared<Allocation>(
             context.device(), needs, isSeenByHost ? kHostVisible : 0,
             isSeenByHost ? VK_MEMORY_PROPERTY_HOST_COHERENT_BIT : VK_MEMORY_PROPERTY_DEVICE_LOCAL_BIT,
             flags.flags != 0 ? &flags : nullptr);
-        if (resource.mayAlias) memory.movedOut.push_back(id);
         if (!isSeenByHost) return;
         resource.span = std::min(resource.span, needs.size);
         copyBytes(memory.allocation, resource.offset, *resource.ownMemory, 0, resource.span);
@@ -204,8 +220,7 @@ private:
             const Resource& other = context.resources.at(otherId);
             const bool overlaps =
                 other.offset < resource.offset + resource.span && resource.offset < other.offset + other.span;
-            const bool sharesContent = resource.mayAlias && other.hasPlainBytes == resource.hasPlainBytes;
-            if (overlaps && sharesContent && (other.ownMemory != nullptr || resource.ownMemory != nullptr)) {
+            if (overlaps && mayShareContent(resource, other) && other.ownMemory != resource.ownMemory) {
                 unsupported(
                     fmt::format("lets {} share bytes with {}, and the memory requirements of {} part them",
                                 nameOf(id), nameOf(otherId), context.device().name));

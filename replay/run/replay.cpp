@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <map>
+#include <utility>
 
 #include "replay/run/child.hpp"
 #include "replay/run/drivers.hpp"
@@ -18,19 +19,15 @@ using Stage = player::Progress::Stage;
 
 // Gives nothing if the child stays in one call for longer than the timeout.
 std::optional<ExitStatus> watch(Process& child, const player::Progress& progress, double timeout) {
-    using Clock = std::chrono::steady_clock;
+    // Polls are counted in place of the clock's time, which also passes while pcap is suspended.
+    constexpr std::chrono::milliseconds kPoll(50);
     uint64_t steps = 0;
-    for (Clock::time_point lastStep = Clock::now();;) {
-        if (const std::optional<ExitStatus> status = child.waitFor(std::chrono::milliseconds(20)))
-            return status;
-        const Clock::time_point now = Clock::now();
-        if (progress.steps != steps || progress.stage == Stage::Outside) {
-            steps = progress.steps;
-            lastStep = now;
-        } else if (timeout > 0 && std::chrono::duration<double>(now - lastStep).count() > timeout) {
-            return std::nullopt;
-        }
+    for (std::chrono::duration<double> stuck(0); timeout == 0 || stuck.count() <= timeout; stuck += kPoll) {
+        if (const std::optional<ExitStatus> status = child.waitFor(kPoll)) return status;
+        const uint64_t earlier = std::exchange(steps, progress.steps.load());
+        if (steps != earlier || progress.stage == Stage::Outside) stuck = -kPoll;
     }
+    return std::nullopt;
 }
 
 std::string placeOf(const player::Progress& progress) {
@@ -136,8 +133,8 @@ public:
             result_.outputs.push_back(output);
         }
         if (!references_.empty() && !result_.failure) {
-            result_.warnings.push_back(
-                fmt::format("{} presented frames were never finished", references_.size()));
+            result_.warnings.push_back(fmt::format(
+                "presented frames that were never finished, and are no outputs: {}", references_.size()));
         }
         return std::move(result_);
     }

@@ -102,6 +102,14 @@ def test_trace_that_ends_with_work_blocked(pcap, captured, driver, scenario, sig
     assert "signal which never came" in pcap("replay", trace, "--loop", 2, driver=driver).stderr
 
 
+def test_present_behind_work_that_waits_for_a_later_signal(pcap, captured, display, tmp_path):
+    trace = captured(*case("signal_and_present"), env=display).trace
+    late = tampered(trace, tmp_path, "delay", "vkSignalSemaphore", "pcapPresentReference")
+    assert "frame-000000" in [output["name"] for output in pcap.verify(late)["outputs"]]
+    never = tampered(late, tmp_path, "cut", "vkSignalSemaphore")
+    assert "never finished" in pcap("replay", never).stderr
+
+
 def test_wait_for_a_fence_that_nothing_signals_is_left_out(pcap, captured, tmp_path):
     trace = tampered(captured(*case("fills")).trace, tmp_path, "drop", "vkQueueSubmit")
     assert [words(data)[0] for data in pcap.readbacks(trace)] == [0, 1, 2, 3, 4]
@@ -122,6 +130,11 @@ def test_sample_replays_with_other_memory_types_and_sizes(pcap, sample_trace, na
                                             ("traps", "pushed_addresses"), ("traps", "swapchain_order")])
 def test_host_access_follows_other_memory_types_and_sizes(pcap, captured, display, name, scenario):
     pcap.verify(captured(program(name), scenario, env=display).trace, env=quirk("discrete"))
+
+
+def test_zink_replays_with_other_memory_types_and_sizes(pcap, real_trace):
+    """It binds pairs of buffers to the same bytes."""
+    pcap.verify(real_trace("zink"), "--frames", "0-3", env=quirk("discrete"))
 
 
 def test_aliases_that_the_device_would_part_are_refused(pcap, aliases):

@@ -1,7 +1,7 @@
 // Programs that are easy to capture and hard to replay.
 #include <cstdlib>
 
-#include "samples/kit/kit.hpp"
+#include "samples/kit/window.hpp"
 #include "shaders/add_by_address.comp.h"
 #include "shaders/add_by_table.comp.h"
 #include "tests/programs/capture/tools.hpp"
@@ -49,6 +49,27 @@ void abandonedRecording(const Program& program) {
     vkCmdFillBuffer(commands, kit::makeBuffer(gpu, 16).handle, 0, 16, 1);
     gpu.destroyAllBut(kept);
     addOnce(gpu, program, 42);
+}
+
+// Submits work that waits for a signal, gives the signal, and presents.
+void signalAndPresent(const Program&) {
+    const kit::Window window("signal and present", {64, 48});
+    kit::GpuOptions options = window.gpuOptions();
+    options.features = withVulkan12().features;
+    kit::Gpu gpu(options);
+    kit::Swapchain swapchain(gpu, window);
+    const kit::Canvas canvas(gpu, {64, 48});
+    const Timeline timeline(gpu);
+    gpu.run([&](VkCommandBuffer commands) {
+        canvas.beginPass(commands);
+        vkCmdEndRenderPass(commands);
+    });
+    const uint32_t index = swapchain.acquire();
+    swapchain.fill(index, canvas);
+    timeline.submit(gpu.record([](VkCommandBuffer) {}), 1, 2);
+    timeline.signal(1);
+    swapchain.present(index);
+    check(timeline.wait(2));
 }
 
 // Pushes each half of each address alone, high half first, and then changes one low half.
@@ -122,6 +143,7 @@ int main(int argc, char** argv) {
                     {{"uninitialized", uninitialized},
                      {"fills", fills},
                      {"abandoned_recording", abandonedRecording},
+                     {"signal_and_present", signalAndPresent},
                      {"split_addresses", splitAddresses},
                      {"address_in_buffer", addressInBuffer},
                      {"statistics", statistics}});

@@ -2,6 +2,7 @@
 //   tamper IN OUT set COMMAND PATH VALUE   in the first such call; PATH is like pCreateInfo.size
 //   tamper IN OUT drop COMMAND             leaves out the first such call
 //   tamper IN OUT repeat COMMAND           makes the first such call twice
+//   tamper IN OUT delay COMMAND OTHER      moves the first such call behind the next call of OTHER
 //   tamper IN OUT cut COMMAND              ends the trace before the first such call
 //   tamper IN OUT doubt COMMAND TEXT       puts a doubt before the first such call
 // A VALUE is a number or, for a list of names, its only name. `@Type` is the id of the first object of that
@@ -74,6 +75,10 @@ void tamper(std::span<const char* const> words) {
             words[6], ids);
     }
     if (action == "doubt") writer.consume(callOf(args::pcapDoubt{words[5]}));
+    for (bool isDue = action != "delay"; !isDue && (call = reader.next()) != nullptr;) {
+        isDue = &call->info() == findCommand(words[5]);
+        writer.consume(*call);
+    }
     if (action == "repeat") writer.consume(copy);
     if (action != "drop") writer.consume(copy);
     reader.readInto(writer);
