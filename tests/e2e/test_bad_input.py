@@ -86,6 +86,13 @@ def test_layer_with_a_bad_setting_lets_the_program_run(tmp_path):
     assert "pcap_frames" in result.stderr.lower()
 
 
+def test_device_with_no_space_at_all(pcap, tmp_path):
+    (tmp_path / "trace.pcz").symlink_to("/dev/full")
+    result = pcap("capture", "-o", tmp_path / "trace.pcz", sample("ranges"), expect=2)
+    assert result.stdout == run(sample("ranges")).stdout
+    assert "no space left" in only_line(result)
+
+
 # 96 MiB that do not compress.
 STREAM = [program("host_writes"), "sparse", "--mapped", 1, "--changed", 1024, "--submits", 96]
 
