@@ -52,7 +52,8 @@ std::string valuesHtml(std::vector<ValuePair> values) {
         return "<p class=\"muted\">Its shaders have no push constants and no specialization constants.</p>";
     const size_t count = values.size();
     if (count > kMostValues) {
-        std::ranges::stable_partition(values, &ValuePair::changed);
+        std::stable_partition(values.begin(), values.end(),
+                              [](const ValuePair& value) { return value.changed; });
         values.resize(kMostValues);
     }
     std::string html = "<table id=\"values\"><tr><th>stage<th>name<th>type<th>place<th>before<th>after";
