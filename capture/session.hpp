@@ -7,7 +7,9 @@
 #include <set>
 #include <string>
 
+#include "capture/guarded.hpp"
 #include "capture/journal_writer.hpp"
+#include "capture/memory/imported_writes.hpp"
 #include "capture/recycler.hpp"
 #include "capture/settings.hpp"
 #include "schema/call.hpp"
@@ -31,6 +33,7 @@ public:
     const Settings& settings() const { return settings_; }
     JournalWriter& journal() { return *journal_; }
     Recycler<CommandBuffer>& commandBuffers() { return commandBuffers_; }
+    Guarded<ImportedWrites>& importedWrites() { return importedWrites_; }
     ObjectId newId();
 
     // One of the layer's own records. Its handles are ids.
@@ -60,6 +63,7 @@ private:
     Settings settings_;
     std::unique_ptr<JournalWriter> journal_;
     Recycler<CommandBuffer> commandBuffers_;
+    Guarded<ImportedWrites> importedWrites_;
     std::atomic<ObjectId> lastId_ = 0;
     std::atomic<bool> hasFailed_ = false;
 

@@ -142,6 +142,9 @@ void noteSparseBinds(Invocation& call, const args::vkQueueBindSparse& a) {
 void addMemoryHooks(Hooks& hooks) {
     hooks.instead<args::vkAllocateMemory>(allocateWithoutEmptyExport);
     hooks.after<args::vkAllocateMemory>(addAllocation);
+    hooks.before<args::vkFreeMemory>([](Invocation& call, const auto& a) {
+        call.session.importedWrites().lock()->erase(call.device->id(a.memory));
+    });
     hooks.instead<args::vkFreeMemory>([](Invocation& call, auto& a) {
         call.device->mappings.lock()->erase(a.memory);
         callDriver(call, a);

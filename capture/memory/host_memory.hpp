@@ -40,6 +40,7 @@ public:
     // The device has finished writing these.
     void adopt(const RangeSet& ranges);
 
+    std::span<const std::byte> live(Range range) const { return live_.subspan(range.begin, range.size()); }
     // As of the latest collect() or adopt().
     std::span<const std::byte> content(Range range) const;
 

@@ -36,6 +36,7 @@ void WorkTracker::submit(ObjectId queue, SyncModel::Batch batch,
         addEvents(*usage, batch);
     }
     collectObserved(footprint);
+    noteImportedWrites(footprint);
     const Ticket ticket = sync.submit(queue, std::move(batch));
 
     const auto isWritingMapped = [&](const Work& work) {
@@ -176,12 +177,28 @@ void WorkTracker::collectObserved(const Footprint& footprint) {
     for (const auto& [memory, ranges] : footprint.memory) collect(memory, ranges.observed);
 }
 
+void WorkTracker::noteImportedWrites(const Footprint& footprint) {
+    for (const auto& [memory, ranges] : footprint.memory) {
+        const Allocation* allocation = Objects::find(objects.allocations, memory);
+        if (allocation == nullptr || !allocation->isImported) continue;
+        for (const Range range : ranges.written)
+            device_.session.importedWrites().lock()->add(memory, allocation->host.live(range));
+    }
+}
+
 void WorkTracker::collect(ObjectId memory, RangeSet ranges) {
     Allocation* allocation = Objects::find(objects.allocations, memory);
     if (allocation == nullptr || !allocation->host.wasEverMapped()) return;
     ranges.remove(busyRanges(memory));
     const auto record = [&](uint64_t offset, std::span<const std::byte> data,
                             std::span<const std::byte> mask) {
+        const std::span<const std::byte> bytes = allocation->host.live({offset, offset + data.size()});
+        if (allocation->isImported &&
+            device_.session.importedWrites().lock()->cameThroughAnother(memory, bytes)) {
+            device_.session.doubt(
+                "host memory is imported twice, and what a device wrote through one import was taken for the "
+                "program's in the other");
+        }
         device_.session.record(
             callOf(args::pcapWriteMemory{device_.inTrace(), handleFrom<VkDeviceMemory>(memory), offset,
                                          data.size(), data.data(), mask.empty() ? nullptr : mask.data()}));

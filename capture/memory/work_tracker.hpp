@@ -59,6 +59,7 @@ private:
     RangeSet busyRanges(ObjectId memory) const;
     void collect(ObjectId memory, RangeSet ranges);
     void collectObserved(const Footprint& footprint);
+    void noteImportedWrites(const Footprint& footprint);
     void adopt(ObjectId memory, const RangeSet& ranges);
     void readBack(ObjectId id, const WrittenResource& written);
 

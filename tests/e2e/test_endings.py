@@ -14,6 +14,7 @@ ENDINGS = {
     "in_creation": (-signal.SIGSEGV, "vkCreateSampler"),
     "in_command": (-signal.SIGSEGV, "vkCmdDispatch"),
     "in_wait": (-signal.SIGALRM, "vkWaitForFences"),
+    "exit_in_wait": (7, "vkWaitForFences"),
 }
 
 

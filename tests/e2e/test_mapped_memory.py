@@ -62,3 +62,9 @@ def test_trace_grows_with_the_bytes_changed_not_the_bytes_mapped(pcap, tracking,
                                       "before_import", "after_import"])
 def test_writes_count_wherever_the_device_may_next_see_them(round_trip, tracking, driver, scenario):
     round_trip("host_writes", scenario, result=[42], driver=driver, env=tracking)
+
+
+def test_device_writes_through_a_second_import_are_doubted(pcap, tmp_path):
+    trace = tmp_path / "trace.pcz"
+    pcap.capture(trace, program("host_writes"), "imported_twice")
+    assert "imported twice" in pcap("info", trace).stderr

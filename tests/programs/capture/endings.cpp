@@ -86,6 +86,12 @@ void inWait(const Program& program) {
     vkWaitForFences(state.gpu.device, 1, &neverSignalled, VK_TRUE, UINT64_MAX);
 }
 
+// The handler runs inside the layer, which may be holding a lock.
+void exitInWait(const Program& program) {
+    signal(SIGALRM, [](int) { std::exit(7); });
+    inWait(program);
+}
+
 }  // namespace
 }  // namespace scenarios
 
@@ -98,5 +104,6 @@ int main(int argc, char** argv) {
                      {"exit", byExit<std::exit>},
                      {"in_creation", inCreation},
                      {"in_command", inCommand},
-                     {"in_wait", inWait}});
+                     {"in_wait", inWait},
+                     {"exit_in_wait", exitInWait}});
 }

@@ -96,12 +96,9 @@ void event(const Program& program) {
     program.report(transfer.output.bytes);
 }
 
-// Memory that is never mapped: the program writes through its own pointer.
-void importing(const Program& program, bool writeFirst) {
-    alignas(kInputSize) static std::byte hostMemory[kInputSize];
-    if (writeFirst) reinterpret_cast<uint32_t*>(hostMemory)[kWord] = kValue;
+alignas(kInputSize) std::byte hostMemory[kInputSize];
 
-    kit::Gpu gpu({.deviceExtensions = {VK_EXT_EXTERNAL_MEMORY_HOST_EXTENSION_NAME}});
+kit::Buffer importHostMemory(kit::Gpu& gpu) {
     constexpr auto kHandleType = VK_EXTERNAL_MEMORY_HANDLE_TYPE_HOST_ALLOCATION_BIT_EXT;
     VkMemoryHostPointerPropertiesEXT properties{VK_STRUCTURE_TYPE_MEMORY_HOST_POINTER_PROPERTIES_EXT};
     check(
@@ -115,9 +112,24 @@ void importing(const Program& program, bool writeFirst) {
         kit::allocateMemory(gpu, {kInputSize, 1, properties.memoryTypeBits}, kit::kHostMemory, &import),
         hostMemory};
     check(vkBindBufferMemory(gpu.device, input.handle, input.memory, 0));
+    return input;
+}
 
-    const Transfer transfer(gpu, input);
+// Memory that is never mapped: the program writes through its own pointer.
+void importing(const Program& program, bool writeFirst) {
+    if (writeFirst) reinterpret_cast<uint32_t*>(hostMemory)[kWord] = kValue;
+    kit::Gpu gpu({.deviceExtensions = {VK_EXT_EXTERNAL_MEMORY_HOST_EXTENSION_NAME}});
+    const Transfer transfer(gpu, importHostMemory(gpu));
     if (!writeFirst) transfer.write();
+    transfer.readAndReport(program);
+}
+
+// It is the device that writes, through another import of the same pages.
+void importingTwice(const Program& program) {
+    kit::Gpu gpu({.deviceExtensions = {VK_EXT_EXTERNAL_MEMORY_HOST_EXTENSION_NAME}});
+    const kit::Buffer other = importHostMemory(gpu);
+    const Transfer transfer(gpu, importHostMemory(gpu));
+    gpu.run(Adder(gpu, other.handle, other.handle).adding({0, kWord, kValue}));
     transfer.readAndReport(program);
 }
 
@@ -191,6 +203,7 @@ int main(int argc, char** argv) {
                      {"event", event},
                      {"before_import", [](const Program& program) { importing(program, true); }},
                      {"after_import", [](const Program& program) { importing(program, false); }},
+                     {"imported_twice", importingTwice},
                      {"system_call", systemCall},
                      {"own_handler", ownHandler},
                      {"sparse", sparse}});
