@@ -37,8 +37,8 @@ public:
     void optionalValue(const char* name, const char* valueName, std::optional<std::string>& value,
                        const char* help);
     // Calls `take` for each use, in the order of the command line across all such options.
-    void repeated(const char* name, const char* valueName, std::function<void(const std::string&)> take,
-                  const char* help);
+    void repeated(const char* name, const char* valueName,
+                  const std::function<void(const std::string&)>& take, const char* help);
 
     // Fills the words of commandLine(), and returns how many of pcap's arguments are left to parse.
     int takeCommandLine(std::span<char* const> arguments) const;

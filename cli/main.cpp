@@ -164,9 +164,9 @@ void Options::optionalValue(const char* name, const char* valueName, std::option
     app_.add_option(name, take, help)->type_name(valueName)->expected(0, 1);
 }
 
-void Options::repeated(const char* name, const char* valueName, std::function<void(const std::string&)> take,
-                       const char* help) {
-    addText(app_, name, valueName, std::move(take), help)->trigger_on_parse();
+void Options::repeated(const char* name, const char* valueName,
+                       const std::function<void(const std::string&)>& take, const char* help) {
+    addText(app_, name, valueName, take, help)->trigger_on_parse();
 }
 
 std::vector<CommandDescription>& registeredCommands() {

@@ -5,7 +5,9 @@ import re
 import shutil
 import struct
 
-from support import ROOT, run
+from PIL import Image, ImageChops, ImageStat
+
+from support import ROOT, run, words
 
 
 def test_stock_tools_open_a_trace_as_the_docs_show(sample_trace, tmp_path):
@@ -23,3 +25,21 @@ def test_stock_tools_open_a_trace_as_the_docs_show(sample_trace, tmp_path):
         (0, 24), (16, 4), (16, 8), (16, 4), (4, 4)]
     assert bytes(column("vk_cmd_push_constants_p_values")) == struct.pack(
         "<11f", 1, 0.25, 0.25, 1, -0.75, 0.5, -0.25, 0.25, 1.5, 0.75, 1)
+
+
+FORMAT_1 = ROOT / "tests/data/format-1"
+
+
+def test_format_1_trace_replays_to_its_numbers(pcap, driver):
+    assert words(pcap.readbacks(FORMAT_1 / "shared_page.pcz", "--verify", driver=driver)[-1])[:4] == [
+        100, 7, 101, 8]
+
+
+def test_format_1_trace_replays_to_its_picture(pcap, tmp_path):
+    info = pcap.json("info", FORMAT_1 / "mesh.pcz")
+    assert (info["format_version"], info["complete"], info["draws"], info["pushes"]) == (1, True, 2, 2)
+    pcap("replay", FORMAT_1 / "mesh.pcz", "--out", tmp_path)
+    difference = ImageChops.difference(Image.open(tmp_path / "readback-000000.png").convert("RGB"),
+                                       Image.open(FORMAT_1 / "mesh.png").convert("RGB"))
+    # Another processor or driver version may round otherwise.
+    assert max(ImageStat.Stat(difference).mean) < 0.5
