@@ -27,6 +27,7 @@ add_library(pcap_layer MODULE
     hooks/memory.cpp
     hooks/pipelines.cpp
     hooks/queues.cpp
+    hooks/ray_tracing.cpp
     hooks/resources.cpp
     hooks/swapchains.cpp
     intercept.cpp

@@ -34,6 +34,12 @@ VkWriteDescriptorSet writeOf(const VkDescriptorUpdateTemplateEntry& entry, const
                 VK_STRUCTURE_TYPE_WRITE_DESCRIPTOR_SET_INLINE_UNIFORM_BLOCK, nullptr, entry.descriptorCount,
                 first});
             break;
+        case DescriptorSource::AccelerationStructure:
+            write.pNext = arena.copy(VkWriteDescriptorSetAccelerationStructureKHR{
+                VK_STRUCTURE_TYPE_WRITE_DESCRIPTOR_SET_ACCELERATION_STRUCTURE_KHR, nullptr,
+                entry.descriptorCount,
+                gather<VkAccelerationStructureKHR>(first, entry.descriptorCount, entry.stride, arena)});
+            break;
         case DescriptorSource::Other:
             throw Error("a descriptor update template has a type of descriptor that pcap cannot record");
     }

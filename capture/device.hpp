@@ -19,6 +19,7 @@ namespace pcap::capture {
 template <class Handle>
 constexpr VkObjectType kTypeOf = VK_OBJECT_TYPE_UNKNOWN;
 // clang-format off
+template <> inline constexpr VkObjectType kTypeOf<VkAccelerationStructureKHR> = VK_OBJECT_TYPE_ACCELERATION_STRUCTURE_KHR;
 template <> inline constexpr VkObjectType kTypeOf<VkBuffer> = VK_OBJECT_TYPE_BUFFER;
 template <> inline constexpr VkObjectType kTypeOf<VkBufferView> = VK_OBJECT_TYPE_BUFFER_VIEW;
 template <> inline constexpr VkObjectType kTypeOf<VkCommandPool> = VK_OBJECT_TYPE_COMMAND_POOL;

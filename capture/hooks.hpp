@@ -91,6 +91,7 @@ void addDescriptorHooks(Hooks& hooks);
 void addResourceHooks(Hooks& hooks);
 void addMemoryHooks(Hooks& hooks);
 void addHostCopyHooks(Hooks& hooks);
+void addRayTracingHooks(Hooks& hooks);
 void addCommandHooks(Hooks& hooks);
 void addQueueHooks(Hooks& hooks);
 void addSwapchainHooks(Hooks& hooks);

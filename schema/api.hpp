@@ -48,6 +48,7 @@ struct FieldInfo {
     bool optional;         // the pointer may be null although its count is not 0
     bool optionalHandles;  // a handle may be null
     bool output;           // the driver writes it
+    bool isDeviceAddress;
     // A VkObjectType for a Handle, an index into allStructs() for a struct, into allEnums() for a number.
     uint32_t type;
     uint64_t (*count)(const void* owner);           // of an Array, or the used part of a FixedArray

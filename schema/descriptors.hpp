@@ -5,7 +5,14 @@
 namespace pcap {
 
 // Which part of a VkWriteDescriptorSet holds descriptors of a type.
-enum class DescriptorSource { ImageInfo, BufferInfo, TexelBufferView, InlineBytes, Other };
+enum class DescriptorSource {
+    ImageInfo,
+    BufferInfo,
+    TexelBufferView,
+    InlineBytes,
+    AccelerationStructure,
+    Other
+};
 
 constexpr DescriptorSource sourceOf(VkDescriptorType type) {
     switch (type) {
@@ -27,6 +34,8 @@ constexpr DescriptorSource sourceOf(VkDescriptorType type) {
             return DescriptorSource::TexelBufferView;
         case VK_DESCRIPTOR_TYPE_INLINE_UNIFORM_BLOCK:
             return DescriptorSource::InlineBytes;
+        case VK_DESCRIPTOR_TYPE_ACCELERATION_STRUCTURE_KHR:
+            return DescriptorSource::AccelerationStructure;
         default:
             return DescriptorSource::Other;
     }

@@ -26,6 +26,14 @@
       <member><type>uint64_t</type> <name>size</name></member>
       <member optional="true" len="size">const <type>void</type>* <name>pData</name></member>
     </type>
+    <type category="struct" name="PcapBuildRanges" comment="Stands in for ppBuildRangeInfos: one range for each geometry of each build, in order.">
+      <member><type>uint32_t</type> <name>rangeCount</name></member>
+      <member len="rangeCount">const <type>VkAccelerationStructureBuildRangeInfoKHR</type>* <name>pRanges</name></member>
+    </type>
+    <type category="struct" name="PcapPrimitiveCounts" comment="Stands in for ppMaxPrimitiveCounts in the same way.">
+      <member><type>uint32_t</type> <name>count</name></member>
+      <member len="count">const <type>uint32_t</type>* <name>pCounts</name></member>
+    </type>
   </types>
 
   <enums name="PcapReferenceMode" type="enum">

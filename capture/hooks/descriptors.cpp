@@ -42,8 +42,9 @@ Writes writesOf(const PcapTemplateData& data) {
 // The number of descriptors in the write that could refer to memory.
 uint32_t resourceCount(const VkWriteDescriptorSet& write) {
     const DescriptorSource source = sourceOf(write.descriptorType);
-    const bool hasResources = source != DescriptorSource::InlineBytes && source != DescriptorSource::Other &&
-                              write.descriptorType != VK_DESCRIPTOR_TYPE_SAMPLER;
+    const bool hasResources =
+        source == DescriptorSource::BufferInfo || source == DescriptorSource::TexelBufferView ||
+        (source == DescriptorSource::ImageInfo && write.descriptorType != VK_DESCRIPTOR_TYPE_SAMPLER);
     return hasResources ? write.descriptorCount : 0;
 }
 

@@ -51,6 +51,12 @@ ShaderAccess accessOf(Device& device, const VkPipelineShaderStageCreateInfo& sta
     return code != nullptr ? accessOf(*code) : ShaderAccess::anything();
 }
 
+void addLibraries(ShaderAccess& access, Device& device, const VkPipelineLibraryCreateInfoKHR* linked) {
+    for (uint32_t i = 0; linked != nullptr && i < linked->libraryCount; ++i) {
+        access.add(knownAccess(device, device.id(linked->pLibraries[i])));
+    }
+}
+
 ShaderAccess accessOf(Device& device, const VkComputePipelineCreateInfo& info) {
     return accessOf(device, info.stage);
 }
@@ -59,11 +65,17 @@ ShaderAccess accessOf(Device& device, const VkGraphicsPipelineCreateInfo& info) 
     ShaderAccess access;
     for (uint32_t i = 0; hasShaders(info) && i < info.stageCount; ++i)
         access.add(accessOf(device, info.pStages[i]));
-    const auto* linked = findInChain<VkPipelineLibraryCreateInfoKHR>(
-        info.pNext, VK_STRUCTURE_TYPE_PIPELINE_LIBRARY_CREATE_INFO_KHR);
-    for (uint32_t i = 0; linked != nullptr && i < linked->libraryCount; ++i) {
-        access.add(knownAccess(device, device.id(linked->pLibraries[i])));
-    }
+    addLibraries(access, device,
+                 findInChain<VkPipelineLibraryCreateInfoKHR>(
+                     info.pNext, VK_STRUCTURE_TYPE_PIPELINE_LIBRARY_CREATE_INFO_KHR));
+    return access;
+}
+
+ShaderAccess accessOf(Device& device, const VkRayTracingPipelineCreateInfoKHR& info) {
+    // The shader binding tables are given by address.
+    ShaderAccess access{.followsAddresses = true};
+    for (const auto& stage : std::span(info.pStages, info.stageCount)) access.add(accessOf(device, stage));
+    addLibraries(access, device, info.pLibraryInfo);
     return access;
 }
 
@@ -89,13 +101,13 @@ void addPipelineHooks(Hooks& hooks) {
         setAccess(*call.device, call.device->id(*a.pShaderModule), accessOf(*a.pCreateInfo));
     });
     hooks.after<args::vkCreateShadersEXT>(addShaderObjects);
-    hooks.after<args::vkCreateGraphicsPipelines, args::vkCreateComputePipelines>(
-        [](Invocation& call, const auto& a) {
-            for (uint32_t i = 0; i < a.createInfoCount; ++i) {
-                setAccess(*call.device, call.device->id(a.pPipelines[i]),
-                          accessOf(*call.device, a.pCreateInfos[i]));
-            }
-        });
+    hooks.after<args::vkCreateGraphicsPipelines, args::vkCreateComputePipelines,
+                args::vkCreateRayTracingPipelinesKHR>([](Invocation& call, const auto& a) {
+        for (uint32_t i = 0; i < a.createInfoCount; ++i) {
+            setAccess(*call.device, call.device->id(a.pPipelines[i]),
+                      accessOf(*call.device, a.pCreateInfos[i]));
+        }
+    });
 }
 
 }  // namespace pcap::capture

@@ -13,6 +13,7 @@ void CommandUsage::clear() {
     lowestDynamicOffset = UINT32_MAX;
     highestDynamicOffset = 0;
     hasDraws = false;
+    followsAddresses = false;
     awaitedHostEvents.clear();
     changedEvents.clear();
     writesBeforeHostEvent = false;

@@ -27,10 +27,11 @@ struct CommandUsage {
         Read,
         Write,     // every byte
         MayWrite,  // any of the bytes, or none
+        Scribble,  // the same, with data of the driver's own, which is no output
     };
 
     struct BufferSpan {
-        ObjectId buffer;
+        ObjectId buffer;  // or an acceleration structure; or 0 if the offset is a device address
         VkDeviceSize offset;
         VkDeviceSize size;
         Access access;
@@ -74,6 +75,7 @@ struct CommandUsage {
     uint32_t lowestDynamicOffset = UINT32_MAX;
     uint32_t highestDynamicOffset = 0;
     bool hasDraws = false;
+    bool followsAddresses = false;
 
     std::vector<ObjectId> awaitedHostEvents;
     std::vector<std::pair<ObjectId, bool>> changedEvents;  // each with whether it is set

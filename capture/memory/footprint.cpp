@@ -29,7 +29,7 @@ public:
         for (const ObjectId id : usage_.targets) addTarget(id);
         for (const CommandUsage::BufferSpan& span : usage_.spans) addSpan(span);
         for (const CommandUsage::ImageCopy& copy : usage_.imageCopies) addImageCopy(copy);
-        if (!shaders_.followsAddresses) return;
+        if (!shaders_.followsAddresses && !usage_.followsAddresses) return;
         for (const ObjectId id : objects_.addressableBuffers) {
             touch(id, shaders_.writesThroughAddresses ? Access::MayWrite : Access::Read);
         }
@@ -40,8 +40,9 @@ private:
                std::optional<PcapImageShape> shape = std::nullopt) {
         if (const View* view = Objects::find(objects_.views, id))
             return touch(view->resource, access, view->offset, view->size);
-        const Resource* resource = Objects::find(objects_.resources, id);
+        Resource* resource = Objects::find(objects_.resources, id);
         if (resource == nullptr || resource->isOpaque) return;
+        resource->holdsDriverData |= access == Access::Scribble;
         for (const Placement& placement : resource->placements) {
             const Range range = placement.range.part(offset, size);
             if (range.empty()) continue;
@@ -49,7 +50,7 @@ private:
             if (access != Access::Write) memory.observed.add(range);
             if (access == Access::Read) continue;
             memory.written.add(range);
-            if (access == Access::MayWrite) memory.shared.add(range);
+            if (access != Access::Write) memory.shared.add(range);
             if (&placement != &resource->placements.front()) continue;
             WrittenResource written{range, resource->isImage ? resource->shape : shape};
             if (written.shape) written.shape->offset += placement.range.begin;
@@ -83,9 +84,18 @@ private:
 
     void addSpan(const CommandUsage::BufferSpan& span) {
         touch(span.buffer, span.access, span.offset, span.size);
+        if (span.buffer == 0) touchAddress(span);
         Resource* buffer = Objects::find(objects_.resources, span.buffer);
         if (buffer != nullptr && objects_.timestampPools.contains(span.queryPool))
             buffer->holdsTimestamps = true;
+    }
+
+    void touchAddress(const CommandUsage::BufferSpan& span) {
+        for (const ObjectId id : objects_.addressableBuffers) {
+            const Resource& buffer = objects_.resources[id];
+            const uint64_t offset = span.offset - buffer.address;
+            if (buffer.address != 0 && offset < buffer.size) touch(id, span.access, offset, span.size);
+        }
     }
 
     void addImageCopy(const CommandUsage::ImageCopy& copy) {

@@ -46,6 +46,10 @@ void HostMemory::addOpaque(Range range) {
 
 void HostMemory::removeOpaque(Range range) {
     opaque_.erase(std::ranges::find(opaque_, range));
+    forget(range);
+}
+
+void HostMemory::forget(Range range) {
     unknown_.add(range);
     unadopted_.remove(range);
 }

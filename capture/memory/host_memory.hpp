@@ -32,6 +32,8 @@ public:
     // An image with optimal tiling. A replay may hold anything where one has been.
     void addOpaque(Range range);
     void removeOpaque(Range range);
+    // A replay may hold anything here, so the next collect() takes all of it.
+    void forget(Range range);
     // Without the places where one is or was, and that no buffer has used since.
     RangeSet withoutOpaque(Range range) const;
 

@@ -16,10 +16,12 @@ bool Objects::isHostVisible(ObjectId id) {
 }
 
 void Objects::erase(ObjectId id) {
-    if (const auto resource = resources.extract(id); resource && resource.mapped().isOpaque) {
+    if (const auto resource = resources.extract(id)) {
         for (const Placement& placement : resource.mapped().placements) {
-            if (Allocation* allocation = find(allocations, placement.memory))
-                allocation->host.removeOpaque(placement.range);
+            Allocation* allocation = find(allocations, placement.memory);
+            if (allocation == nullptr) continue;
+            if (resource.mapped().isOpaque) allocation->host.removeOpaque(placement.range);
+            if (resource.mapped().holdsDriverData) allocation->host.forget(placement.range);
         }
     }
     allocations.erase(id);

@@ -33,7 +33,9 @@ struct Resource {
     bool isImage = false;
     bool isOpaque = false;  // an image whose layout only the driver knows
     bool holdsTimestamps = false;
-    VkDeviceSize size = 0;  // of a buffer
+    bool holdsDriverData = false;  // an acceleration structure, or the scratch memory of a build
+    VkDeviceSize size = 0;         // of a buffer
+    VkDeviceAddress address = 0;   // if the program asked for it
     VkFormat format = VK_FORMAT_UNDEFINED;
     uint32_t layerCount = 0;
     std::optional<PcapImageShape> shape;  // of a linear image
@@ -73,7 +75,7 @@ struct Objects {
     std::unordered_map<ObjectId, Allocation> allocations;
     std::unordered_map<ObjectId, Resource> resources;
     std::set<ObjectId> addressableBuffers;
-    std::unordered_map<ObjectId, View> views;
+    std::unordered_map<ObjectId, View> views;  // and acceleration structures
     std::unordered_map<ObjectId, std::vector<ObjectId>> framebuffers;
     std::unordered_map<ObjectId, std::shared_ptr<const SetLayout>> setLayouts;
     std::unordered_map<ObjectId, DescriptorSet> sets;

@@ -228,7 +228,7 @@ void WorkTracker::adopt(ObjectId memory, const RangeSet& ranges) {
 
 void WorkTracker::readBack(ObjectId id, const WrittenResource& written) {
     const Resource* resource = Objects::find(objects.resources, id);
-    if (resource == nullptr) return;
+    if (resource == nullptr || resource->holdsDriverData) return;
     const Placement& placement = resource->placements.front();
     const Allocation* allocation = Objects::find(objects.allocations, placement.memory);
     if (allocation == nullptr) return;

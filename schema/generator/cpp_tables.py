@@ -128,7 +128,7 @@ class TableWriter:
         return (f'{{"{field.name}", {offset}, sizeof({"char*" if is_pointer else field.type}), '
                 f"{field.fixed_count}, {field.slot}, Element::{field.element}, {field.shape}, {field.role}, "
                 f"{boolean(field.optional)}, {boolean(field.optional_handles)}, {boolean(field.output)}, "
-                f"{self._type(field)}, {count}, {object_type}}}")
+                f"{boolean(field.type == 'VkDeviceAddress')}, {self._type(field)}, {count}, {object_type}}}")
 
     def _type(self, field: Field) -> str:
         if field.element == "Constant":

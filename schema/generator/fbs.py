@@ -25,7 +25,7 @@ CHUNK_HEAD = [
 
 
 def snake_case(name: str) -> str:
-    return re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "_", name).lower()
+    return re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "_", name).lower().replace(".", "_")
 
 
 def columns_of(command: Layout) -> int:

@@ -4,6 +4,7 @@ import argparse
 import sys
 from pathlib import Path
 
+from coverage_page import coverage_page
 from cpp_entry_points import entry_points
 from cpp_tables import TableWriter
 from fbs import SchemaWriter
@@ -29,7 +30,7 @@ def main() -> int:
     parser.add_argument("--schema", type=Path, default=Path(__file__).resolve().parents[1],
                         help="the folder with records.xml and the .fbs files")
     parser.add_argument("--out", type=Path, help="write the C++ files into this folder")
-    parser.add_argument("--update", action="store_true", help="append what is new to the .fbs files")
+    parser.add_argument("--update", action="store_true", help="append to the .fbs files, and rewrite docs")
     options = parser.parse_args()
 
     ledger = Ledger("".join(path.read_text() for path in sorted(options.schema.glob("*.fbs"))))
@@ -47,6 +48,7 @@ def main() -> int:
 
     if options.update:
         write_files(options.schema, schema)
+        write_files(options.schema.parent / "docs", {"extensions.md": coverage_page(selection)})
     elif misreadings(written, ledger):
         print("error: the .fbs files are out of date; run the generator with --update", file=sys.stderr)
         return 1

@@ -117,7 +117,21 @@ class Model:
     def _add_fields(self, layout: Layout) -> None:
         for member in layout.members:
             if member.type and not {f"*.{member.name}", f"{layout.name}.{member.name}"} & policy.OMITTED:
-                layout.fields.append(self._field(layout, member))
+                is_selected = "selector" in member.attributes and member.type not in policy.ADDRESS_UNIONS
+                layout.fields += self._choices(member) if is_selected else [self._field(layout, member)]
+
+    def _choices(self, member: Member) -> list[Field]:
+        """A union of structs: each is an array that has one element if it is selected, and else none."""
+        fields = []
+        for choice in self.registry.structs[member.type].members:
+            is_struct = not choice.pointers and choice.type in self.registry.structs
+            if not is_struct or self.struct(choice.type).is_plain:
+                raise Unsupported(f"{member.type} is a union")
+            selected = " || ".join(f"o.{member.attributes['selector']} == {value}"
+                                   for value in choice.attributes["selection"].split(","))
+            fields.append(Field(f"{member.name}.{choice.name}", "Struct", "FixedArray", choice.type,
+                                fixed_count=1, count=selected))
+        return fields
 
     def _field(self, owner: Layout, member: Member) -> Field:
         key = f"{owner.name}.{member.name}"
@@ -137,6 +151,8 @@ class Model:
         optional = attributes.get("optional", "").split(",")
         unchecked = attributes.get("noautovalidity") == "true"
         result = Field(member.name, "", type=self.registry.resolve(member.type))
+        if result.type in policy.ADDRESS_UNIONS:
+            result.type = "VkDeviceAddress"
         result.output = is_result or member.pointers > 0 and not member.is_const
         result.optional = optional[0] == "true" or unchecked
         if key in policy.BLOBS:
@@ -151,7 +167,8 @@ class Model:
                 result.role = "Created" if owner.name.startswith(("vkCreate", "vkAllocate")) else "Retrieved"
             elif not owner.is_command and member.array_length:
                 result.role = "Retrieved"
-        if result.type == "VkDeviceAddress" and not is_result:
+        is_address = result.type == "VkDeviceAddress" and not is_result
+        if is_address and not policy.TRANSLATED_ADDRESSES.fullmatch(owner.name):
             raise Unsupported(f"{key} is a device address")
         return result
 
@@ -200,7 +217,7 @@ class Model:
         size, alignment = 0, 1
         for each in layout.fields:
             if (each.element not in PLAIN_ELEMENTS or each.shape not in ("Value", "FixedArray") or each.count
-                    or size % each.alignment):
+                    or each.type == "VkDeviceAddress" or size % each.alignment):
                 return
             size += each.size * max(each.fixed_count, 1)
             alignment = max(alignment, each.alignment)

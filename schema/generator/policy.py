@@ -13,15 +13,20 @@ OMITTED = {
     "vkGetShaderBinaryDataEXT.pData", "vkGetShaderInfoAMD.pInfo",
     "VkPipelineExecutableInternalRepresentationKHR.pData",
     "vkSetPrivateData.data", "vkGetPrivateData.pData",
+    # The layer runs every operation at once, and gathers geometries into pGeometries.
+    "*.deferredOperation", "VkAccelerationStructureBuildGeometryInfoKHR.ppGeometries",
+    "*.pShaderGroupCaptureReplayHandle", "vkGetRayTracingCaptureReplayShaderGroupHandlesKHR.pData",
 }
 
-# Untyped pointers. The layer puts the struct named here, from records.xml, in their place.
+# Untyped or nested pointers. The layer puts the struct named here, from records.xml, in their place.
 STAND_INS = {
     "vkUpdateDescriptorSetWithTemplate.pData": "PcapTemplateData",
     "vkCmdPushDescriptorSetWithTemplate.pData": "PcapTemplateData",
     "VkPushDescriptorSetWithTemplateInfo.pData": "PcapTemplateData",
     "VkMemoryToImageCopy.pHostPointer": "PcapHostData",
     "VkImageToMemoryCopy.pHostPointer": "PcapHostData",
+    "vkCmdBuildAccelerationStructuresKHR.ppBuildRangeInfos": "PcapBuildRanges",
+    "vkCmdBuildAccelerationStructuresIndirectKHR.ppMaxPrimitiveCounts": "PcapPrimitiveCounts",
 }
 
 # Data that is often large or repeated, with the member that gives its size in bytes.
@@ -36,11 +41,20 @@ BLOBS = {
 # Unions that are only bits, with their number of 32-bit words.
 WORD_UNIONS = {"VkClearValue": 4, "VkClearColorValue": 4}
 
+# Unions of a device address and a host pointer. Only the address is recorded: builds on the host are hidden.
+ADDRESS_UNIONS = {"VkDeviceOrHostAddressKHR", "VkDeviceOrHostAddressConstKHR"}
+
+# Other device addresses hide their extension, until a replay can translate them.
+TRANSLATED_ADDRESSES = re.compile(
+    r"(Vk|vkCmd)\w*(AccelerationStructure|TraceRays|StridedDeviceAddress)\w*KHR")
+
 # Commands that cannot change what is rendered. The layer passes them on and records nothing.
 UNRECORDED_COMMANDS = re.compile(
     r"vkGet(Instance|Device)ProcAddr|vkEnumerateInstance\w+|vkEnumerateDeviceLayerProperties"
     r"|vkGetPhysicalDevice\w+PresentationSupport\w+"
-    r"|vkSubmitDebugUtilsMessageEXT|vkDebugReportMessageEXT"
+    r"|vkSubmitDebugUtilsMessageEXT|vkDebugReportMessageEXT|vk\w*DeferredOperation\w*"
+    # These need accelerationStructureHostCommands, which the layer hides.
+    r"|vk(Build|Copy|CopyMemoryTo|Write)AccelerationStructures?(ToMemory|Properties)?KHR"
     r"|vkGet(PhysicalDevice|Drm|RandROutput|Winrt)?Display\w*|vkCreateDisplayModeKHR"
     r"|vk(Acquire|Release)(Xlib|Drm|Winrt)?Display\w+")
 
@@ -57,7 +71,9 @@ PARTLY_SUCCEEDING = re.compile(r"vkCreate(\w+Pipelines|Shaders)[A-Z]*")
 # Extensions that the generator could cover, but whose meaning needs code that pcap does not have.
 HIDDEN_EXTENSIONS = {
     r"VK_KHR_video_\w+": "video coding is not recorded",
-    r"VK_KHR_deferred_host_operations": "its commands write their results after they return",
+    r"VK_EXT_opacity_micromap|VK_NV_ray_tracing_(motion_blur|linear_swept_spheres)"
+    r"|VK_NV_(cluster|partitioned)_acceleration_structure":
+        "its buffers hold addresses that no replay translates",
     r"VK_KHR_pipeline_binary|VK_EXT_shader_module_identifier": "pipelines would come with no SPIR-V",
     r"VK_KHR_performance_query|VK_INTEL_performance_query": "counters belong to one device",
     r"VK_KHR_display_swapchain|VK_EXT_display_control|VK_KHR_shared_presentable_image"

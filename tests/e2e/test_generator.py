@@ -16,9 +16,7 @@ def registry():
 
 @pytest.fixture
 def schema(tmp_path):
-    for path in [*ROOT.glob("schema/*.fbs"), ROOT / "schema/records.xml"]:
-        shutil.copy(path, tmp_path)
-    return tmp_path
+    return shutil.copytree(ROOT / "schema", tmp_path / "schema")
 
 
 def generate(schema, *flags, expect=0):
@@ -34,8 +32,8 @@ def edit(path, old, new):
 
 def test_committed_schema_is_what_the_generator_writes(schema):
     generate(schema, "--update")
-    for path in ROOT.glob("schema/*.fbs"):
-        assert (schema / path.name).read_text() == path.read_text()
+    for path in [*ROOT.glob("schema/*.fbs"), ROOT / "docs/extensions.md"]:
+        assert (schema.parent / path.relative_to(ROOT)).read_text() == path.read_text()
 
 
 def test_schema_still_reads_what_format_1_wrote():
