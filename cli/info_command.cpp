@@ -122,7 +122,8 @@ void printText(const TraceSummary& summary, const TraceReader& reader) {
     printRow("size",
              fmt::format("{} ({} uncompressed; {} written to mapped memory)", sizeText(reader.fileSize()),
                          sizeText(reader.uncompressedSize()), sizeText(summary.memoryBytes)));
-    printRow("format", fmt::format("{}, written by {}", reader.formatVersion(), summary.recorder));
+    printRow("format", std::to_string(reader.formatVersion()));
+    printRow("recorder", summary.recorder);
     printRow("ending", styled(summary.isComplete() ? Style::Green : Style::Yellow, endText(summary)));
     printRow("last call", summary.lastCall ? infoOf(*summary.lastCall).name : "");
     printRow("unreturned", fmt::format("{}", fmt::join(unreturnedNames(summary), ", ")));

@@ -22,6 +22,7 @@ constexpr mode_t kNewFileMode = 0666;
     const char* remedy = "";
     if (error == ENOSPC || error == EDQUOT) remedy = "; free some space, or write to another disk";
     if (error == EFBIG) remedy = "; raise the limit on file size (ulimit -f), or write to another disk";
+    if (error == ESPIPE) remedy = "; use a regular file, not a pipe";
     if (error == ENOENT) remedy = "; check the path";
     throw Error(fmt::format("cannot {} {}: {}{}", action, printable(path.string()),
                             std::generic_category().message(error), remedy));

@@ -20,6 +20,29 @@ void addBuffer(Invocation& call, const args::vkCreateBuffer& a) {
     }
 }
 
+std::vector<VkImageAspectFlags> aspectsOf(const FormatInfo& format) {
+    std::vector<VkImageAspectFlags> aspects;
+    for (size_t plane = 0; plane < format.planes.size(); ++plane) {
+        if (format.planes[plane] != VK_FORMAT_UNDEFINED)
+            aspects.push_back(VK_IMAGE_ASPECT_PLANE_0_BIT << plane);
+    }
+    for (const ComponentInfo& component : format.components) {
+        if (component.name == 'D') aspects.push_back(VK_IMAGE_ASPECT_DEPTH_BIT);
+        if (component.name == 'S') aspects.push_back(VK_IMAGE_ASPECT_STENCIL_BIT);
+    }
+    if (aspects.empty()) aspects.push_back(VK_IMAGE_ASPECT_COLOR_BIT);
+    return aspects;
+}
+
+// A replay on another device needs the layout before the first write, and the program may ask later or never.
+VkSubresourceLayout recordLayout(Device& device, VkImage image, const VkImageSubresource& part) {
+    VkSubresourceLayout layout{};
+    device.call<args::vkGetImageSubresourceLayout>(image, &part, &layout);
+    device.session.record(callOf(args::vkGetImageSubresourceLayout{
+        device.inTrace(), handleFrom<VkImage>(device.id(image)), &part, &layout}));
+    return layout;
+}
+
 void addImage(Invocation& call, const args::vkCreateImage& a) {
     const VkImageCreateInfo& info = *a.pCreateInfo;
     Resource image{.isImage = true,
@@ -27,14 +50,15 @@ void addImage(Invocation& call, const args::vkCreateImage& a) {
                    .format = info.format,
                    .layerCount = info.arrayLayers};
     const FormatInfo* format = findFormat(info.format);
-    const bool isColor = format != nullptr && format->planes[0] == VK_FORMAT_UNDEFINED &&
-                         format->components[0].name != 'D' && format->components[0].name != 'S';
-    if (!image.isOpaque && isColor) {
-        const VkImageSubresource first{VK_IMAGE_ASPECT_COLOR_BIT, 0, 0};
-        VkSubresourceLayout layout{};
-        call.device->call<args::vkGetImageSubresourceLayout>(*a.pImage, &first, &layout);
-        image.shape = {info.format,        first.aspectMask, info.extent.width,
-                       info.extent.height, layout.offset,    layout.rowPitch};
+    if (!image.isOpaque && format != nullptr) {
+        for (const VkImageAspectFlags aspect : aspectsOf(*format)) {
+            for (uint32_t level = 0; level < info.mipLevels; ++level) {
+                const VkSubresourceLayout layout = recordLayout(*call.device, *a.pImage, {aspect, level, 0});
+                if (aspect != VK_IMAGE_ASPECT_COLOR_BIT || level != 0) continue;
+                image.shape = {info.format,        aspect,        info.extent.width,
+                               info.extent.height, layout.offset, layout.rowPitch};
+            }
+        }
     }
     call.device->tracker.lock()->objects.resources[call.device->id(*a.pImage)] = image;
 }
