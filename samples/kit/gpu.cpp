@@ -1,5 +1,6 @@
 #include "samples/kit/gpu.hpp"
 
+#include <algorithm>
 #include <stdexcept>
 #include <string>
 
@@ -20,13 +21,9 @@ VkInstance makeInstance(const GpuOptions& options) {
     return instance;
 }
 
-uint32_t findGeneralQueueFamily(VkPhysicalDevice physicalDevice) {
-    uint32_t count = 0;
-    vkGetPhysicalDeviceQueueFamilyProperties(physicalDevice, &count, nullptr);
-    std::vector<VkQueueFamilyProperties> families(count);
-    vkGetPhysicalDeviceQueueFamilyProperties(physicalDevice, &count, families.data());
+uint32_t findGeneralQueueFamily(const std::vector<VkQueueFamilyProperties>& families) {
     constexpr VkQueueFlags kNeeded = VK_QUEUE_GRAPHICS_BIT | VK_QUEUE_COMPUTE_BIT;
-    for (uint32_t family = 0; family < count; ++family) {
+    for (uint32_t family = 0; family < families.size(); ++family) {
         if ((families[family].queueFlags & kNeeded) == kNeeded) return family;
     }
     throw std::runtime_error("the device has no queue for both graphics and compute");
@@ -46,18 +43,24 @@ Gpu::Gpu(const GpuOptions& options)
     uint32_t count = 1;
     check(vkEnumeratePhysicalDevices(instance, &count, &physicalDevice));
     if (count == 0) throw std::runtime_error("there is no Vulkan device");
-    queueFamily = findGeneralQueueFamily(physicalDevice);
+    const std::vector<VkQueueFamilyProperties> families = queueFamilies();
+    queueFamily = findGeneralQueueFamily(families);
 
-    const float priority = 1;
-    const VkDeviceQueueCreateInfo queueInfo{.sType = VK_STRUCTURE_TYPE_DEVICE_QUEUE_CREATE_INFO,
-                                            .queueFamilyIndex = queueFamily,
-                                            .queueCount = 1,
-                                            .pQueuePriorities = &priority};
+    const std::vector<float> priorities(64, 1);
+    std::vector<VkDeviceQueueCreateInfo> queues;
+    for (uint32_t family = 0; family < families.size(); ++family) {
+        if (family != queueFamily && !options.withAllQueues) continue;
+        queues.push_back(
+            {.sType = VK_STRUCTURE_TYPE_DEVICE_QUEUE_CREATE_INFO,
+             .queueFamilyIndex = family,
+             .queueCount = options.withAllQueues ? std::min(families[family].queueCount, 64U) : 1,
+             .pQueuePriorities = priorities.data()});
+    }
     const VkDeviceCreateInfo info{
         .sType = VK_STRUCTURE_TYPE_DEVICE_CREATE_INFO,
         .pNext = options.features,
-        .queueCreateInfoCount = 1,
-        .pQueueCreateInfos = &queueInfo,
+        .queueCreateInfoCount = static_cast<uint32_t>(queues.size()),
+        .pQueueCreateInfos = queues.data(),
         .enabledExtensionCount = static_cast<uint32_t>(options.deviceExtensions.size()),
         .ppEnabledExtensionNames = options.deviceExtensions.data()};
     check(vkCreateDevice(physicalDevice, &info, nullptr, &device));
@@ -92,6 +95,14 @@ VkPhysicalDeviceLimits Gpu::limits() const {
     VkPhysicalDeviceProperties properties;
     vkGetPhysicalDeviceProperties(physicalDevice, &properties);
     return properties.limits;
+}
+
+std::vector<VkQueueFamilyProperties> Gpu::queueFamilies() const {
+    uint32_t count = 0;
+    vkGetPhysicalDeviceQueueFamilyProperties(physicalDevice, &count, nullptr);
+    std::vector<VkQueueFamilyProperties> families(count);
+    vkGetPhysicalDeviceQueueFamilyProperties(physicalDevice, &count, families.data());
+    return families;
 }
 
 VkFence Gpu::makeFence() {

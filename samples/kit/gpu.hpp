@@ -18,6 +18,7 @@ struct GpuOptions {
     std::vector<const char*> deviceExtensions;
     const void* features = nullptr;              // the pNext chain of VkDeviceCreateInfo
     VkInstance sharedInstance = VK_NULL_HANDLE;  // another Gpu's, to use instead of a new one
+    bool withAllQueues = false;                  // for vkGetDeviceQueue
 };
 
 // The first device and one queue. It destroys what it owns, newest first. For one thread at a time.
@@ -55,6 +56,7 @@ public:
     // For commands that the loader does not export; see KIT_LOAD.
     PFN_vkVoidFunction load(const char* command) const;
     VkPhysicalDeviceLimits limits() const;
+    std::vector<VkQueueFamilyProperties> queueFamilies() const;
 
     VkFence makeFence();
     VkCommandPool makeCommandPool();

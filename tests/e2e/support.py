@@ -20,6 +20,9 @@ LAVAPIPE = Path(f"/usr/share/vulkan/icd.d/lvp_icd.{platform.machine()}.json")
 LAVAPIPE_25 = ROOT / ".deps/lavapipe-25/lvp_icd.json"
 SWIFTSHADER = Path("/usr/lib/chromium/vk_swiftshader_icd.json")
 DRIVERS = {"lavapipe": LAVAPIPE, "lavapipe25": LAVAPIPE_25, "swiftshader": SWIFTSHADER}
+# Lavapipe 25 in the shape of a discrete GPU.
+RESHAPED = BUILD / "tests/programs/reshaped.dir/reshaped_icd.json"
+ALL_DRIVERS = DRIVERS | {"reshaped": RESHAPED}
 
 SAMPLES = ["mesh", "ranges", "incremental", "mixed_layouts", "specialization"]
 
