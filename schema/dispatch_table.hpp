@@ -19,6 +19,10 @@ public:
     // Null if it is missing.
     PFN_vkVoidFunction operator[](CommandId id) const { return functions_[static_cast<size_t>(id)]; }
 
+    void replace(CommandId id, PFN_vkVoidFunction function) {
+        functions_[static_cast<size_t>(id)] = function;
+    }
+
     // table.get<args::vkCmdDraw>()(commandBuffer, 3, 1, 0, 0)
     template <class Arguments>
     typename Arguments::Function get() const {

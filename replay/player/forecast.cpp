@@ -10,7 +10,7 @@ void Forecast::submit(VkQueue queue, std::span<const Step> steps) {
             uint64_t& promised = counters_[step.counter].promised;
             promised = std::max(promised, step.value);
         }
-        if (isBlocked(queue) || !tryStep(step)) {
+        if (isBlocked(queue) || !tryStep(queue, step)) {
             blocked_[queue].push_back(step);
         } else {
             resumeQueues();
@@ -35,8 +35,12 @@ bool Forecast::isPromised(ObjectId counter, uint64_t value) const {
     return (found == counters_.end() ? 0 : found->second.promised) >= value;
 }
 
-bool Forecast::tryStep(const Step& step) {
-    if (step.kind == Step::Kind::Wait) return willReach(step.counter, step.value);
+bool Forecast::tryStep(VkQueue queue, const Step& step) {
+    if (step.kind == Step::Kind::Clear) {
+        cleared_.push_back(queue);
+        return true;
+    }
+    if (step.kind != Step::Kind::Set) return willReach(step.counter, step.value);
     uint64_t& expected = counters_[step.counter].expected;
     // Queues do not run in the order of their submissions, so a timeline's lower value may be met last here.
     expected = step.value == 0 ? 0 : std::max(expected, step.value);
@@ -47,7 +51,7 @@ void Forecast::resumeQueues() {
     for (bool movedOn = hasBlockedQueue(); movedOn;) {
         movedOn = false;
         for (auto& [queue, steps] : blocked_) {
-            for (; !steps.empty() && tryStep(steps.front()); movedOn = true) steps.pop_front();
+            for (; !steps.empty() && tryStep(queue, steps.front()); movedOn = true) steps.pop_front();
         }
         std::erase_if(blocked_, [](const auto& entry) { return entry.second.empty(); });
     }

@@ -3,6 +3,7 @@
 #include <deque>
 #include <span>
 #include <unordered_map>
+#include <utility>
 #include <vector>
 
 #include "schema/call.hpp"
@@ -11,11 +12,12 @@ namespace pcap::player {
 
 // What a device's submitted work will do if the host does no more. A replay has one thread, so it may only
 // wait for that. Timeline semaphores, events and fences are all counters here, the last two with 0 and 1.
-// Binary semaphores are not: a wait for one may not be submitted before all that its signal needs.
+// Binary semaphores need not be: a wait for one may not be submitted before all that its signal needs.
 class Forecast {
 public:
     struct Step {
-        enum class Kind : uint8_t { Wait, Set };
+        // A Clear does nothing; takeCleared() tells when it is passed.
+        enum class Kind : uint8_t { Wait, WaitForEvent, Set, Clear };
 
         Kind kind;
         ObjectId counter;
@@ -32,6 +34,12 @@ public:
 
     bool isBlocked(VkQueue queue) const { return blocked_.contains(queue); }
     bool hasBlockedQueue() const { return !blocked_.empty(); }
+    bool waitsForEvent(VkQueue queue) const {
+        return isBlocked(queue) && blocked_.at(queue).front().kind == Step::Kind::WaitForEvent;
+    }
+
+    // The queue of each Clear that was passed since the last call, in an order in which they can run.
+    std::vector<VkQueue> takeCleared() { return std::exchange(cleared_, {}); }
 
 private:
     struct Counter {
@@ -39,11 +47,12 @@ private:
         uint64_t promised = 0;
     };
 
-    bool tryStep(const Step& step);
+    bool tryStep(VkQueue queue, const Step& step);
     void resumeQueues();
 
     std::unordered_map<ObjectId, Counter> counters_;
     std::unordered_map<VkQueue, std::deque<Step>> blocked_;
+    std::vector<VkQueue> cleared_;
 };
 
 }  // namespace pcap::player

@@ -1,6 +1,4 @@
 // Command buffers and descriptor sets end with their pools, and only their own pool may free them.
-#include <fmt/core.h>
-
 #include "replay/player/context.hpp"
 
 namespace pcap::player {
@@ -10,21 +8,13 @@ class PoolHooks final : public Topic {
 public:
     explicit PoolHooks(Context& shared) : Topic(shared) {
         using Self = PoolHooks;
-        context.hooks.before<&Self::createCommandPool, &Self::freeCommandBuffers, &Self::freeSets>(this);
+        context.hooks.before<&Self::freeCommandBuffers, &Self::freeSets>(this);
         context.hooks.after<&Self::allocateCommandBuffers, &Self::destroyCommandPool, &Self::allocateSets,
                             &Self::emptySetPool<args::vkResetDescriptorPool>,
                             &Self::emptySetPool<args::vkDestroyDescriptorPool>>(this);
     }
 
 private:
-    void createCommandPool(const args::vkCreateCommandPool& traced) {
-        const uint32_t family = traced.pCreateInfo->queueFamilyIndex;
-        const Device& device = context.device();
-        if (family < device.queueFamilyCount) return;
-        unsupported(fmt::format("needs queue family {}, and {} has {}", family, device.name,
-                                device.queueFamilyCount));
-    }
-
     template <class Handle>
     void add(ObjectId pool, std::span<const Handle> members) {
         std::unordered_set<ObjectId>& known = members_[pool];

@@ -1,5 +1,6 @@
 // Submissions, signals and events, as far as a device's Forecast must know of them.
 #include "replay/player/context.hpp"
+#include "replay/player/shared_queues.hpp"
 #include "replay/player/struct_walk.hpp"
 
 namespace pcap::player {
@@ -12,9 +13,10 @@ class SubmitHooks final : public Topic {
 public:
     explicit SubmitHooks(Context& shared) : Topic(shared) {
         using Self = SubmitHooks;
-        context.hooks.before<&Self::createSemaphore, &Self::createFence, &Self::submit, &Self::submit2,
-                             &Self::bindSparse, &Self::destroyDevice>(this);
-        context.hooks.instead<&Self::destroySemaphore>(this);
+        context.hooks
+            .before<&Self::createSemaphore, &Self::createFence, &Self::present, &Self::destroyDevice>(this);
+        context.hooks.instead<&Self::submit, &Self::submit2, &Self::bindSparse, &Self::destroySemaphore>(
+            this);
         context.hooks
             .after<&Self::signal, &Self::setEvent, &Self::resetEvent, &Self::resetFences, &Self::begin,
                    &Self::executeCommands, &Self::recordSet<args::vkCmdSetEvent, 1>,
@@ -42,17 +44,28 @@ private:
         info.pNext = withoutLeftOutLinks(info.pNext, context.arena);
     }
 
-    void addTimeline(Step::Kind kind, VkSemaphore semaphore, uint64_t value) {
-        if (isTimeline(semaphore)) steps_.push_back({kind, objectId(semaphore), value});
+    // A binary semaphore counts its signals, where the batch that signals it may be held back.
+    void addSemaphore(Step::Kind kind, VkSemaphore semaphore, const uint64_t* value) {
+        if (isTimeline(semaphore)) {
+            if (value == nullptr) refuse("gives no value for a timeline semaphore");
+            steps_.push_back({kind, objectId(semaphore), *value});
+        } else if (context.device().sharedQueues != nullptr) {
+            uint64_t& signals = binarySignals_[objectId(semaphore)];
+            if (kind == Step::Kind::Set) ++signals;
+            steps_.push_back({kind, objectId(semaphore), signals});
+        }
     }
 
-    void addTimelines(Step::Kind kind, std::span<const VkSemaphore> semaphores, const uint64_t* values,
-                      uint32_t valueCount) {
+    void addSemaphores(Step::Kind kind, std::span<const VkSemaphore> semaphores,
+                       const uint64_t* values = nullptr, uint32_t valueCount = 0) {
         for (size_t index = 0; index < semaphores.size(); ++index) {
-            if (!isTimeline(semaphores[index])) continue;
-            if (values == nullptr || index >= valueCount) refuse("gives no value for a timeline semaphore");
-            addTimeline(kind, semaphores[index], values[index]);
+            addSemaphore(kind, semaphores[index],
+                         values != nullptr && index < valueCount ? &values[index] : nullptr);
         }
+    }
+
+    void endWaits() {
+        if (context.device().sharedQueues != nullptr) steps_.push_back({Step::Kind::Clear});
     }
 
     void addEventSteps(std::vector<Step>& steps, VkCommandBuffer commandBuffer) const {
@@ -62,64 +75,101 @@ private:
     }
 
     template <class Batch>
-    void addBatch(const Batch& batch, std::span<const VkCommandBuffer> commandBuffers) {
+    void addBatch(const Batch& batch) {
         const auto* given = findInChain<VkTimelineSemaphoreSubmitInfo>(
             batch.pNext, VK_STRUCTURE_TYPE_TIMELINE_SEMAPHORE_SUBMIT_INFO);
         const VkTimelineSemaphoreSubmitInfo values =
             given != nullptr ? *given : VkTimelineSemaphoreSubmitInfo{};
-        addTimelines(Step::Kind::Wait, {batch.pWaitSemaphores, batch.waitSemaphoreCount},
-                     values.pWaitSemaphoreValues, values.waitSemaphoreValueCount);
-        for (VkCommandBuffer commandBuffer : commandBuffers) addEventSteps(steps_, commandBuffer);
-        addTimelines(Step::Kind::Set, {batch.pSignalSemaphores, batch.signalSemaphoreCount},
-                     values.pSignalSemaphoreValues, values.signalSemaphoreValueCount);
+        addSemaphores(Step::Kind::Wait, {batch.pWaitSemaphores, batch.waitSemaphoreCount},
+                      values.pWaitSemaphoreValues, values.waitSemaphoreValueCount);
+        if constexpr (std::is_same_v<Batch, VkSubmitInfo>) {
+            for (VkCommandBuffer work : std::span(batch.pCommandBuffers, batch.commandBufferCount)) {
+                addEventSteps(steps_, work);
+            }
+        }
+        endWaits();
+        addSemaphores(Step::Kind::Set, {batch.pSignalSemaphores, batch.signalSemaphoreCount},
+                      values.pSignalSemaphoreValues, values.signalSemaphoreValueCount);
     }
 
-    void endSubmission(VkQueue queue, VkFence tracedFence) {
-        if (tracedFence != VK_NULL_HANDLE) steps_.push_back({Step::Kind::Set, objectId(tracedFence), 1});
-        forecast().submit(queue, steps_);
+    void addBatch(const VkSubmitInfo2& batch) {
+        for (const auto& wait : std::span(batch.pWaitSemaphoreInfos, batch.waitSemaphoreInfoCount)) {
+            addSemaphore(Step::Kind::Wait, wait.semaphore, &wait.value);
+        }
+        for (const auto& work : std::span(batch.pCommandBufferInfos, batch.commandBufferInfoCount)) {
+            addEventSteps(steps_, work.commandBuffer);
+        }
+        endWaits();
+        for (const auto& signal : std::span(batch.pSignalSemaphoreInfos, batch.signalSemaphoreInfoCount)) {
+            addSemaphore(Step::Kind::Set, signal.semaphore, &signal.value);
+        }
+    }
+
+    template <class Arguments, class Batch>
+    void passOn(VkQueue queue, std::span<const Batch> traced, const Batch* live, VkFence tracedFence,
+                VkFence fence) {
         steps_.clear();
+        for (const Batch& batch : traced) addBatch(batch);
+        if (traced.empty()) endWaits();
+        if (tracedFence != VK_NULL_HANDLE) steps_.push_back({Step::Kind::Set, objectId(tracedFence), 1});
+        const auto count = static_cast<uint32_t>(traced.size());
+        if (const auto& shared = context.device().sharedQueues) {
+            shared->submit(queue, callOf(Arguments{queue, count, live, fence}), steps_);
+        } else {
+            forecast().submit(queue, steps_);
+            context.device().template callOn<Arguments>(queue, count, live, fence);
+        }
+    }
+
+    // A shared queue takes batches one by one, since the host may wait for one while the next is held.
+    template <class Arguments, class Batch>
+    void submitAll(const Arguments& traced, const Arguments& live, std::span<const Batch> batches,
+                   const Batch* liveBatches) {
+        for (; context.device().sharedQueues != nullptr && batches.size() > 1; batches = batches.subspan(1)) {
+            passOn<Arguments>(live.queue, batches.first(1), liveBatches++, VkFence{}, VkFence{});
+        }
+        passOn<Arguments>(live.queue, batches, liveBatches, traced.fence, live.fence);
     }
 
     void submit(const args::vkQueueSubmit& traced, args::vkQueueSubmit& live) {
-        for (const VkSubmitInfo& batch : std::span(traced.pSubmits, traced.submitCount)) {
-            addBatch(batch, {batch.pCommandBuffers, batch.commandBufferCount});
-        }
-        endSubmission(live.queue, traced.fence);
+        submitAll(traced, live, std::span(traced.pSubmits, traced.submitCount), live.pSubmits);
     }
 
     void submit2(const args::vkQueueSubmit2& traced, args::vkQueueSubmit2& live) {
-        for (const VkSubmitInfo2& batch : std::span(traced.pSubmits, traced.submitCount)) {
-            for (const auto& wait : std::span(batch.pWaitSemaphoreInfos, batch.waitSemaphoreInfoCount)) {
-                addTimeline(Step::Kind::Wait, wait.semaphore, wait.value);
-            }
-            for (const auto& work : std::span(batch.pCommandBufferInfos, batch.commandBufferInfoCount)) {
-                addEventSteps(steps_, work.commandBuffer);
-            }
-            for (const auto& signal :
-                 std::span(batch.pSignalSemaphoreInfos, batch.signalSemaphoreInfoCount)) {
-                addTimeline(Step::Kind::Set, signal.semaphore, signal.value);
-            }
-        }
-        endSubmission(live.queue, traced.fence);
+        submitAll(traced, live, std::span(traced.pSubmits, traced.submitCount), live.pSubmits);
     }
 
     void bindSparse(const args::vkQueueBindSparse& traced, args::vkQueueBindSparse& live) {
-        for (const VkBindSparseInfo& batch : std::span(traced.pBindInfo, traced.bindInfoCount)) {
+        const std::span batches(traced.pBindInfo, traced.bindInfoCount);
+        for (const VkBindSparseInfo& batch : batches) {
             const bool binds =
                 batch.bufferBindCount != 0 || batch.imageOpaqueBindCount != 0 || batch.imageBindCount != 0;
             if (binds && !context.device().isAsCaptured) {
                 unsupported("binds sparse memory, which replays only on the captured driver");
             }
-            addBatch(batch, {});
         }
-        endSubmission(live.queue, traced.fence);
+        submitAll(traced, live, batches, live.pBindInfo);
+    }
+
+    // What the virtual swapchain submits for it is held behind these waits.
+    void present(const args::vkQueuePresentKHR& traced, args::vkQueuePresentKHR& live) {
+        if (context.device().sharedQueues == nullptr) return;
+        steps_.clear();
+        addSemaphores(Step::Kind::Wait,
+                      {traced.pPresentInfo->pWaitSemaphores, traced.pPresentInfo->waitSemaphoreCount});
+        forecast().submit(live.queue, steps_);
+    }
+
+    void setFromHost(ObjectId counter, uint64_t value) {
+        forecast().setFromHost(counter, value);
+        if (const auto& shared = context.device().sharedQueues) shared->catchUp();
     }
 
     void signal(const args::vkSignalSemaphore& traced) {
-        forecast().setFromHost(objectId(traced.pSignalInfo->semaphore), traced.pSignalInfo->value);
+        setFromHost(objectId(traced.pSignalInfo->semaphore), traced.pSignalInfo->value);
     }
 
-    void setEvent(const args::vkSetEvent& traced) { forecast().setFromHost(objectId(traced.event), 1); }
+    void setEvent(const args::vkSetEvent& traced) { setFromHost(objectId(traced.event), 1); }
     void resetEvent(const args::vkResetEvent& traced) { forecast().setFromHost(objectId(traced.event), 0); }
 
     void resetFences(const args::vkResetFences& traced) {
@@ -147,22 +197,23 @@ private:
     template <class Arguments>
     void recordWait(const Arguments& traced) {
         for (VkEvent event : std::span(traced.pEvents, traced.eventCount)) {
-            eventSteps_[objectId(traced.commandBuffer)].push_back({Step::Kind::Wait, objectId(event), 1});
+            eventSteps_[objectId(traced.commandBuffer)].push_back(
+                {Step::Kind::WaitForEvent, objectId(event), 1});
         }
     }
 
     // Lavapipe's queue thread still uses a timeline semaphore just after it signals the fence, and hangs if
-    // that
-    // is gone. A replay destroys it far sooner after the wait than a program does, so it keeps the latest
-    // ones.
+    // that is gone. A replay destroys it far sooner after the wait than a program does, so it keeps the
+    // latest.
     void destroySemaphore(const args::vkDestroySemaphore& traced, args::vkDestroySemaphore& live) {
         constexpr size_t kMostRetired = 256;
         OwnedSemaphore semaphore(context.device(), live.semaphore);
+        binarySignals_.erase(objectId(traced.semaphore));
+        forecast().forget(objectId(traced.semaphore));
         if (timelines_.erase(objectId(traced.semaphore)) == 0) return;
         std::deque<OwnedSemaphore>& retired = retired_[context.calledDevice];
         retired.push_back(std::move(semaphore));
         if (retired.size() > kMostRetired) retired.pop_front();
-        forecast().forget(objectId(traced.semaphore));
     }
 
     void destroyDevice(const args::vkDestroyDevice& /*traced*/) { retired_.erase(context.calledDevice); }
@@ -170,6 +221,7 @@ private:
     void destroyEvent(const args::vkDestroyEvent& traced) { forecast().forget(objectId(traced.event)); }
 
     std::unordered_set<ObjectId> timelines_;
+    std::unordered_map<ObjectId, uint64_t> binarySignals_;
     std::unordered_map<const Device*, std::deque<OwnedSemaphore>> retired_;
     std::unordered_map<ObjectId, std::vector<Step>> eventSteps_;  // by command buffer
     std::vector<Step> steps_;                                     // of the submission being played

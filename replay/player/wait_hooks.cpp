@@ -8,15 +8,11 @@
 
 #include "replay/player/context.hpp"
 #include "replay/player/errand.hpp"
+#include "replay/player/shared_queues.hpp"
 #include "schema/enum_names.hpp"
 
 namespace pcap::player {
 namespace {
-
-template <class Condition>
-void pollUntil(const Condition& condition) {
-    while (!condition()) std::this_thread::sleep_for(std::chrono::microseconds(100));
-}
 
 class WaitHooks final : public Topic {
 public:
@@ -111,6 +107,13 @@ private:
         }
     }
 
+    template <class Condition>
+    void pollBlockedWork(const Condition& isDone) const {
+        const std::shared_ptr<SharedQueues>& shared = context.device().sharedQueues;
+        if (shared != nullptr && !isDone()) shared->startUpToEvents();
+        while (!isDone()) std::this_thread::sleep_for(std::chrono::microseconds(100));
+    }
+
     // Nothing tells which submission sets an event or ends a query. The free queues are drained, which always
     // ends; only if a queue is blocked, perhaps part way through its commands, is the poll repeated.
     void pollEvent(const args::vkGetEventStatus& traced, args::vkGetEventStatus& live) {
@@ -119,7 +122,7 @@ private:
         device.drain();
         if (!device.forecast.hasBlockedQueue() || !device.forecast.willReach(objectId(traced.event), 1))
             return;
-        pollUntil([&] { return device.call<args::vkGetEventStatus>(live.event) == VK_EVENT_SET; });
+        pollBlockedWork([&] { return device.call<args::vkGetEventStatus>(live.event) == VK_EVENT_SET; });
     }
 
     void pollQueries(const args::vkGetQueryPoolResults& traced, args::vkGetQueryPoolResults& live) {
@@ -129,7 +132,7 @@ private:
         if (!device.forecast.hasBlockedQueue()) return;
         std::array<uint64_t, 32> result{};  // more than any type of query has
         for (uint32_t query = 0; query < traced.queryCount; ++query) {
-            pollUntil([&] {
+            pollBlockedWork([&] {
                 return device.call<args::vkGetQueryPoolResults>(
                            live.queryPool, traced.firstQuery + query, 1U, sizeof(result), result.data(),
                            sizeof(result), traced.flags & ~VK_QUERY_RESULT_WAIT_BIT) == VK_SUCCESS;
