@@ -6,6 +6,7 @@
 
 #include "cli/command.hpp"
 #include "cli/console.hpp"
+#include "cli/target_options.hpp"
 #include "replay/run/process.hpp"
 #include "schema/text.hpp"
 #include "schema/trace_reader.hpp"
@@ -43,7 +44,7 @@ std::vector<std::string> unreturnedNames(const TraceSummary& summary) {
     return names;
 }
 
-Json toJson(const TraceSummary& summary, const TraceReader& reader) {
+Json summaryJson(const TraceSummary& summary, const TraceReader& reader) {
     Json devices = Json::array();
     for (const TraceSummary::Device& device : summary.devices) {
         devices.push_back({{"name", device.name},
@@ -134,14 +135,16 @@ public:
     void declare(Options& options) override {
         options.positional("TRACE", trace_, "The trace");
         options.flag("--json", json_, "Print one JSON value");
+        target_.declare(options);
     }
 
     int run() override {
+        if (target_.namesTarget()) return judgeDevice();
         TraceReader reader(trace_);
         TraceSummarizer summarizer;
         reader.readInto(summarizer);
         if (json_) {
-            printJson(toJson(summarizer.summary(), reader));
+            printJson(summaryJson(summarizer.summary(), reader));
         } else {
             printText(summarizer.summary(), reader);
         }
@@ -150,12 +153,37 @@ public:
     }
 
 private:
+    int judgeDevice() const {
+        const run::Result result = run::tryReplay(
+            {.trace = trace_, .target = target_.target(), .timeout = target_.timeout(), .onlySurveys = true});
+        if (result.failure && result.missing.empty()) throw Error(*result.failure);
+        warn(result.warnings);
+        if (json_) {
+            printJson({{"device", result.device ? Json(result.device->name) : Json()},
+                       {"driver", result.device ? Json(result.device->driver) : Json()},
+                       {"can_replay", !result.failure},
+                       {"missing", toJson(result.missing)},
+                       {"substitutions", toJson(result.substitutions)},
+                       {"warnings", result.warnings}});
+        } else if (result.failure) {
+            fmt::print("{}\n", result.failure->what());
+        } else if (result.device) {
+            fmt::print("{}, {} can run this trace\n", result.device->name, result.device->driver);
+            printSubstitutions(result);
+        } else {
+            fmt::print("the trace creates no device, so any can run it\n");
+        }
+        return statusOf(result.failure ? ExitCode::Unsupported : ExitCode::Success);
+    }
+
+    TargetOptions target_;
     std::string trace_;
     bool json_ = false;
 };
 
-const Registration<Info> kRegistration("info", "Say what a trace holds and how its capture ended",
-                                       "pcap info cube.pcz");
+const Registration<Info> kRegistration(
+    "info", "Say what a trace holds; with --driver or --device, whether it can run there",
+    "pcap info cube.pcz");
 
 }  // namespace
 }  // namespace pcap::cli

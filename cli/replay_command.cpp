@@ -42,7 +42,7 @@ std::string firstFew(const std::vector<std::string>& names) {
     return names.size() > kShown ? text + ", ..." : text;
 }
 
-Json toJson(const run::Result& result, const Tally& tally) {
+Json replayJson(const run::Result& result, const Tally& tally) {
     Json outputs = Json::array();
     for (const run::ReplayedOutput& output : result.outputs) {
         const std::optional<bool> matches = output.matchesReference();
@@ -73,6 +73,8 @@ Json toJson(const run::Result& result, const Tally& tally) {
             {"matches_reference", isJudged ? Json(tally.differing.empty()) : Json()},
             {"outputs", outputs},
             {"validation", validation},
+            {"substitutions", toJson(result.substitutions)},
+            {"missing", toJson(result.missing)},
             {"warnings", result.warnings},
             {"error", result.failure ? Json(result.failure->what()) : Json()}};
 }
@@ -130,7 +132,7 @@ public:
         for (const run::ValidationMessage& message : result.validation) {
             fmt::print(stderr, "pcap: validation ({}): {}\n", counted(message.count, "time"), message.text);
         }
-        if (json_ && (result.device || !result.failure)) printJson(toJson(result, tally));
+        if (json_ && (result.device || !result.failure)) printJson(replayJson(result, tally));
         if (result.failure) throw Error(*result.failure);
         if (!json_) printSummary(result, tally);
         const bool differs = !tally.differing.empty() || !tally.unstable.empty();
@@ -169,6 +171,7 @@ private:
             counted(result.counts.draws, "draw"), job_.loops > 1 ? fmt::format(" {} times", job_.loops) : "",
             result.seconds,
             result.device ? fmt::format(" on {}, {}", result.device->name, result.device->driver) : "");
+        printSubstitutions(result);
         printVerdict(result, tally);
         if (job_.validate && result.validation.empty()) fmt::print("the validation layer reported nothing\n");
         if (out_ && !result.outputs.empty()) {

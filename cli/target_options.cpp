@@ -1,5 +1,9 @@
 #include "cli/target_options.hpp"
 
+#include <fmt/core.h>
+
+#include <nlohmann/json.hpp>
+
 #include <algorithm>
 #include <cmath>
 
@@ -43,6 +47,20 @@ double TargetOptions::timeout() const {
     const double seconds = timeout_.value_or(run::kDefaultTimeout);
     if (!std::isfinite(seconds) || seconds < 0) throw Error("--timeout takes seconds, or 0 for no limit");
     return seconds;
+}
+
+nlohmann::ordered_json toJson(const std::vector<player::Finding>& findings) {
+    nlohmann::ordered_json list = nlohmann::ordered_json::array();
+    for (const player::Finding& each : findings) {
+        list.push_back({{"what", each.what}, {"command", infoOf(each.command).name}, {"call", each.call}});
+    }
+    return list;
+}
+
+void printSubstitutions(const run::Result& result) {
+    for (const player::Finding& change : result.substitutions) {
+        fmt::print("substituted: {}, first in {}\n", change.what, change.place());
+    }
 }
 
 }  // namespace pcap::cli

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <nlohmann/json_fwd.hpp>
 #include <optional>
 #include <string>
 #include <vector>
@@ -19,11 +20,16 @@ public:
     // Refuses more than one.
     run::Target target() const;
     double timeout() const;
+    bool namesTarget() const { return !drivers_.empty() || !devices_.empty(); }
 
 private:
     std::vector<std::string> drivers_;
     std::vector<std::string> devices_;
     std::optional<double> timeout_;
 };
+
+// Of what a device lacks, or of what stands in for it.
+nlohmann::ordered_json toJson(const std::vector<player::Finding>& findings);
+void printSubstitutions(const run::Result& result);
 
 }  // namespace pcap::cli

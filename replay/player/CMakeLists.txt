@@ -1,21 +1,51 @@
+add_custom_command(OUTPUT providers.gen.cpp
+    COMMAND Python3::Interpreter -B "${PROJECT_SOURCE_DIR}/schema/generator/providers.py"
+            --registry "${PCAP_VULKAN_REGISTRY}" --out "${CMAKE_CURRENT_BINARY_DIR}/providers.gen.cpp"
+    DEPENDS "${PROJECT_SOURCE_DIR}/schema/generator/providers.py" "${PCAP_VULKAN_REGISTRY}"
+    VERBATIM)
+
 # What runs once for a device or an object, and not for each call.
 add_library(pcap_player_setup OBJECT
     device.cpp
     device_creation.cpp
     device_hooks.cpp
     errand.cpp
+    family_hooks.cpp
     feature_uses.cpp
     instance.cpp
+    limit_uses.cpp
     memory_hooks.cpp
+    placement_hooks.cpp
     outputs.cpp
+    providers.gen.cpp
+    push_descriptor_hooks.cpp
+    queue_plan.cpp
+    shared_queues.cpp
+    survey.cpp
     swapchain_hooks.cpp
     virtual_swapchain.cpp
     wait_hooks.cpp)
 target_link_libraries(pcap_player_setup PRIVATE pcap_schema)
 pcap_favour_build_time(pcap_player_setup)
 
+# What only a device with other memory requirements or stricter offsets needs.
+add_library(pcap_player_memory OBJECT
+    bias.cpp
+    descriptor_model.cpp
+    linear_layout.cpp
+    mirror_hooks.cpp
+    mirror_plan.cpp)
+target_link_libraries(pcap_player_memory PRIVATE pcap_schema)
+pcap_favour_build_time(pcap_player_memory)
+set_target_properties(pcap_player_memory PROPERTIES UNITY_BUILD ON)
+
+# What only a trace with device addresses needs.
+add_library(pcap_player_addresses OBJECT address_book.cpp address_translator.cpp ray_tracing_hooks.cpp)
+target_link_libraries(pcap_player_addresses PRIVATE pcap_schema)
+pcap_favour_build_time(pcap_player_addresses)
+set_target_properties(pcap_player_addresses PROPERTIES UNITY_BUILD ON)
+
 add_library(pcap_player STATIC
-    address_hooks.cpp
     address_map.cpp
     allocation.cpp
     descriptor_hooks.cpp
@@ -28,6 +58,10 @@ add_library(pcap_player STATIC
     shortfall.cpp
     struct_walk.cpp
     submit_hooks.cpp
+    substitutes.cpp
+    traced_memory.cpp
     treatment.cpp
+    $<TARGET_OBJECTS:pcap_player_memory>
+    $<TARGET_OBJECTS:pcap_player_addresses>
     $<TARGET_OBJECTS:pcap_player_setup>)
 target_link_libraries(pcap_player PUBLIC pcap_schema PRIVATE pcap::vulkan_loader)

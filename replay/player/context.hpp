@@ -5,13 +5,15 @@
 #include <unordered_map>
 #include <unordered_set>
 
-#include "replay/player/allocation.hpp"
+#include "replay/player/address_book.hpp"
+#include "replay/player/bias.hpp"
 #include "replay/player/device.hpp"
 #include "replay/player/failure.hpp"
 #include "replay/player/hooks.hpp"
 #include "replay/player/object_table.hpp"
 #include "replay/player/outputs.hpp"
 #include "replay/player/player.hpp"
+#include "replay/player/traced_memory.hpp"
 
 namespace pcap::player {
 
@@ -20,25 +22,19 @@ struct Resource {
     VkFormat format = VK_FORMAT_UNDEFINED;
     uint32_t layerCount = 0;
     uint64_t bufferSize = 0;    // 0 for an image
-    uint64_t capturedSize = 0;  // of its memory requirements, or 0 if the program did not ask
+    uint64_t usage = 0;         // of a buffer
     bool hasPlainBytes = true;  // a buffer or a linear image
     bool mayAlias = true;       // another resource may see its content through memory that they share
+    bool isWritable = true;     // by the device
+    bool isDisjoint = false;    // its planes are bound one by one
+    bool joinsPlanes = false;   // but not on this device, which cannot
+    std::map<VkImageAspectFlags, uint64_t> capturedSizes;  // of its memory requirements: a plane's, or at 0
+    std::shared_ptr<LinearLayout> layout;                  // of a linear image on another device
 
     ObjectId memory = 0;
     uint64_t offset = 0;
-    uint64_t span = 0;  // the bytes that it takes there
-    // Where it really is, if this device cannot put it where the trace does. Twins share it.
-    std::shared_ptr<Allocation> ownMemory;
-};
-
-// A VkDeviceMemory of the trace.
-struct TracedMemory {
-    Allocation allocation;
-    uint64_t size;
-    bool isHostVisible;  // in the trace
-    VkMemoryAllocateFlags flags;
-    std::unordered_set<ObjectId> residents;  // the resources in it that may alias
-    std::vector<ObjectId> movedOut;          // those of them that have memory of their own
+    uint64_t bias = 0;                                  // see bias.hpp
+    std::vector<std::pair<ObjectId, uint64_t>> planes;  // the memory and offset of each that is bound alone
 };
 
 struct Context {
@@ -51,6 +47,12 @@ struct Context {
     std::unordered_map<ObjectId, std::unique_ptr<Device>> devices;
     std::unordered_map<ObjectId, TracedMemory> memories;
     std::unordered_map<ObjectId, Resource> resources;
+    AddressBook addresses;
+    Biases biases;
+    // On a device with stricter offsets, the calls of a command buffer are held until it ends. This has each
+    // played, by its index, with commands of its own between them.
+    std::function<void(ObjectId commands, std::span<const Call>, const std::function<void(size_t)>& play)>
+        playRecording;
 
     Arena arena;                     // lasts for one call
     Device* calledDevice = nullptr;  // null in notes and in calls on an instance
@@ -106,14 +108,18 @@ protected:
 };
 
 std::unique_ptr<Topic> makeDeviceHooks(Context& context);
+std::unique_ptr<Topic> makeFamilyHooks(Context& context);
 std::unique_ptr<Topic> makeMemoryHooks(Context& context);
+std::unique_ptr<Topic> makePlacementHooks(Context& context);
+std::unique_ptr<Topic> makeMirrorHooks(Context& context);
 std::unique_ptr<Topic> makeHostAccessHooks(Context& context);
 std::unique_ptr<Topic> makeSubmitHooks(Context& context);
 std::unique_ptr<Topic> makeWaitHooks(Context& context);
 std::unique_ptr<Topic> makeSwapchainHooks(Context& context);
 std::unique_ptr<Topic> makePoolHooks(Context& context);
 std::unique_ptr<Topic> makeDescriptorHooks(Context& context);
+std::unique_ptr<Topic> makePushDescriptorHooks(Context& context);
 std::unique_ptr<Topic> makePipelineHooks(Context& context);
-std::unique_ptr<Topic> makeAddressHooks(Context& context);
+std::unique_ptr<Topic> makeRayTracingHooks(Context& context);
 
 }  // namespace pcap::player

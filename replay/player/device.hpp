@@ -1,5 +1,6 @@
 #pragma once
 
+#include <memory>
 #include <optional>
 #include <set>
 #include <string>
@@ -21,13 +22,20 @@ struct Shortfall {
     bool empty() const { return extensions.empty() && features.empty(); }
 };
 
+class SharedQueues;
+
+// A queue of the trace. Its handle may be a stand-in that only the device's table takes.
 struct Queue {
     VkQueue handle;
     uint32_t family;
     uint32_t index;
     VkDeviceQueueCreateFlags flags;
     VkQueueFlags abilities;
+    uint32_t tracedFamily;
+    uint32_t tracedIndex;
 };
+
+class Substitutes;
 
 struct Device {
     VkDevice handle = VK_NULL_HANDLE;
@@ -35,13 +43,21 @@ struct Device {
     DispatchTable table;
     std::string name;
     VkPhysicalDeviceLimits limits{};
+    VkPhysicalDeviceLimits capturedLimits{};
     VkPhysicalDeviceMemoryProperties memory{};
     VkPhysicalDeviceMemoryProperties capturedMemory{};
-    bool isAsCaptured = false;  // the same device and build of the driver
-    Names provided;             // its enabled extensions and the versions in use
+    bool isAsCaptured = false;        // the same device and build of the driver
+    bool hasStricterOffsets = false;  // of descriptors, than the captured device
+    Names provided;                   // its enabled extensions and the versions in use
     Shortfall shortfall;
-    uint32_t queueFamilyCount = 0;
+    std::shared_ptr<Substitutes> substitutes;  // null on the captured device, which takes each call as it is
+    VkSubgroupFeatureFlags subgroupOperations = 0;
+    bool isCpu = false;
+    std::vector<std::optional<uint32_t>> families;  // the one that stands for each captured family
+    bool mapsFamilies = false;
+    bool lacksTimestamps = false;  // on a queue that had them
     std::vector<Queue> queues;
+    std::shared_ptr<SharedQueues> sharedQueues;  // null if each queue has a real one to itself
     Forecast forecast;
 
     // Ends the replay if the device lacks it.
@@ -75,6 +91,7 @@ struct Device {
         return callOn<Command>(handle, parameters...);
     }
 
+    uint32_t familyFor(uint32_t traced) const;
     const Queue& queueOf(VkQueue queue) const;
     // A queue that is not blocked, and has one of the abilities if any is given. Null if there is none.
     const Queue* findFreeQueue(VkQueueFlags abilities = 0) const;

@@ -5,8 +5,11 @@
 #include <algorithm>
 
 #include "replay/player/failure.hpp"
+#include "replay/player/queue_plan.hpp"
 #include "replay/player/shortfall.hpp"
 #include "replay/player/struct_walk.hpp"
+#include "replay/player/substitutes.hpp"
+#include "schema/bytes.hpp"
 #include "schema/enum_names.hpp"
 
 namespace pcap::player {
@@ -14,8 +17,43 @@ namespace {
 
 constexpr const char* kPortabilitySubset = "VK_KHR_portability_subset";
 
-uint32_t withoutPatch(uint32_t version) {
+// Where a device has only one of these, it serves for the other.
+constexpr std::pair<std::string_view, std::string_view> kTwinExtensions[] = {
+    {VK_KHR_INDEX_TYPE_UINT8_EXTENSION_NAME, VK_EXT_INDEX_TYPE_UINT8_EXTENSION_NAME},
+    {VK_KHR_LINE_RASTERIZATION_EXTENSION_NAME, VK_EXT_LINE_RASTERIZATION_EXTENSION_NAME},
+    {VK_KHR_LOAD_STORE_OP_NONE_EXTENSION_NAME, VK_EXT_LOAD_STORE_OP_NONE_EXTENSION_NAME},
+    {VK_KHR_VERTEX_ATTRIBUTE_DIVISOR_EXTENSION_NAME, VK_EXT_VERTEX_ATTRIBUTE_DIVISOR_EXTENSION_NAME},
+    {VK_KHR_DRAW_INDIRECT_COUNT_EXTENSION_NAME, VK_AMD_DRAW_INDIRECT_COUNT_EXTENSION_NAME},
+};
+
+// Extensions that became an optional feature of a version.
+constexpr std::pair<const char*, const char*> kOptionalInCore[] = {
+    {VK_KHR_PUSH_DESCRIPTOR_EXTENSION_NAME, "pushDescriptor"},
+    {VK_KHR_DRAW_INDIRECT_COUNT_EXTENSION_NAME, "drawIndirectCount"},
+    {VK_KHR_SAMPLER_MIRROR_CLAMP_TO_EDGE_EXTENSION_NAME, "samplerMirrorClampToEdge"},
+    {VK_EXT_SAMPLER_FILTER_MINMAX_EXTENSION_NAME, "samplerFilterMinmax"},
+};
+
+uint32_t versionOn(const Instance& instance, const VkPhysicalDeviceProperties& properties) {
+    const uint32_t version = std::min(instance.apiVersion(), properties.apiVersion);
     return VK_MAKE_API_VERSION(0, 1, std::min(VK_API_VERSION_MINOR(version), 4U), 0);
+}
+
+VkSubgroupFeatureFlags subgroupOperationsOf(const Instance& instance, const PhysicalDevice& physical) {
+    VkPhysicalDeviceSubgroupProperties subgroups{.sType =
+                                                     VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_SUBGROUP_PROPERTIES};
+    VkPhysicalDeviceProperties2 all{.sType = VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_PROPERTIES_2,
+                                    .pNext = &subgroups};
+    const auto getProperties2 = instance.table().get<args::vkGetPhysicalDeviceProperties2>();
+    if (getProperties2 != nullptr && versionOn(instance, physical.properties) >= VK_API_VERSION_1_1) {
+        getProperties2(physical.handle, &all);
+    }
+    return subgroups.supportedOperations;
+}
+
+bool isFeatureStruct(const StructInfo& type) {
+    const std::string_view name = type.name;
+    return name.starts_with("VkPhysicalDevice") && name.find("Features") != name.npos;
 }
 
 bool isSameModel(const VkPhysicalDeviceProperties& one, const VkPhysicalDeviceProperties& other) {
@@ -71,18 +109,24 @@ public:
         // Vulkan demands it wherever it is offered.
         wanted.erase(kPortabilitySubset);
         if (offered_.contains(kPortabilitySubset)) enable(kPortabilitySubset);
+        // What the program had through a newer version, the device may have as extensions.
+        for (const ExtensionInfo& extension : allExtensions()) {
+            const bool wasCore = extension.promotedTo != 0 &&
+                                 device_.shortfall.extensions.contains(versionName(extension.promotedTo));
+            if (wasCore && extension.isDeviceExtension && extension.hiddenBecause == nullptr) {
+                enableIfOffered(extension.name);
+            }
+        }
+        wanted_ = wanted;
         for (const std::string& name : wanted) {
             const ExtensionInfo* known = findExtension(name);
             const bool isCore = known != nullptr && known->promotedTo != 0 &&
                                 device_.provided.contains(versionName(known->promotedTo));
-            if (known != nullptr && offered_.contains(name)) {
-                enable(name);
-            } else if (!isCore && !isOfNoConsequence(name)) {
-                device_.shortfall.extensions.insert(name);
-            }
+            if (known != nullptr && enableIfOffered(name)) continue;
+            if (!isCore && !isOfNoConsequence(name)) device_.shortfall.extensions.insert(name);
         }
         info.enabledExtensionCount = static_cast<uint32_t>(enabled_.size());
-        info.ppEnabledExtensionNames = enabled_.data();
+        info.ppEnabledExtensionNames = arena_.copy(enabled_.data(), enabled_.size()).data();
     }
 
     void settleFeatures(VkDeviceCreateInfo& info) {
@@ -94,10 +138,50 @@ public:
         info.pNext = filterChain(info.pNext, arena_, [&](const StructInfo& type, VkBaseOutStructure& link) {
             return settle(type, link);
         });
+        splitNewerFeatures(info);
+        for (const auto& [extension, feature] : kOptionalInCore) {
+            if (device_.provided.contains(extension)) {
+                device_.shortfall.features.erase(feature);
+            } else if (wanted_.contains(extension)) {
+                device_.shortfall.features.insert(feature);
+            }
+        }
     }
 
 private:
-    void enable(const std::string& name) { enabled_.push_back(device_.provided.insert(name).first->c_str()); }
+    void enable(const std::string& name) {
+        const auto [stored, isNew] = device_.provided.insert(name);
+        if (isNew) enabled_.push_back(stored->c_str());
+    }
+
+    bool enableIfOffered(std::string name) {
+        for (const auto& [one, other] : kTwinExtensions) {
+            if (!offered_.contains(name) && (name == one || name == other)) name = name == one ? other : one;
+        }
+        if (offered_.contains(name)) enable(name);
+        return offered_.contains(name);
+    }
+
+    // The features in the struct of a version that the device lacks are in its extensions' structs too.
+    void splitNewerFeatures(VkDeviceCreateInfo& info) {
+        for (const StructInfo& type : allStructs()) {
+            if (!isFeatureStruct(type) || !namesOneOf(type.providers, device_.provided) ||
+                !namesOneOf(type.providers, device_.shortfall.extensions) ||
+                findInChain<VkBaseInStructure>(info.pNext, type.sType) != nullptr) {
+                continue;
+            }
+            auto* link = reinterpret_cast<VkBaseOutStructure*>(arena_.allocate(type.size));
+            link->sType = type.sType;
+            for (const FieldInfo& field : type.fields) {
+                if (!ofNewerVersions_.contains(field.name)) continue;
+                device_.shortfall.features.erase(field.name);
+                store(reinterpret_cast<std::byte*>(link) + field.offset, VK_TRUE);
+            }
+            if (!settle(type, *link)) continue;
+            link->pNext = static_cast<VkBaseOutStructure*>(const_cast<void*>(info.pNext));
+            info.pNext = link;
+        }
+    }
 
     void settleBaseFeatures(VkPhysicalDeviceFeatures& wanted) {
         VkPhysicalDeviceFeatures offered{};
@@ -116,7 +200,7 @@ private:
             unsupported("joins several GPUs in one device, which pcap cannot replay");
         }
         // The other links tune diagnostics and private data, which a replay has no use for.
-        if (std::string_view(type.name).find("Features") == std::string_view::npos) return false;
+        if (!isFeatureStruct(type)) return false;
 
         // Programs enable features of extensions that they did not enable, and drivers honour that.
         const bool isKnownToDevice = namesOneOf(type.providers, device_.provided) ||
@@ -139,6 +223,9 @@ private:
             if (field.element != Element::Unsigned || field.elementSize != sizeof(VkBool32)) continue;
             auto& isWanted = *reinterpret_cast<VkBool32*>(static_cast<std::byte*>(wanted) + field.offset);
             if (isWanted == VK_FALSE) continue;
+            if (device_.shortfall.extensions.contains(type.providers) &&
+                std::string_view(type.providers).starts_with("VK_VERSION"))
+                ofNewerVersions_.insert(field.name);
             isWanted =
                 *reinterpret_cast<const VkBool32*>(static_cast<const std::byte*>(offered) + field.offset);
             if (isWanted == VK_FALSE) device_.shortfall.features.insert(field.name);
@@ -151,49 +238,19 @@ private:
     Device& device_;
     Arena& arena_;
     Names offered_;
+    Names wanted_;
+    Names ofNewerVersions_;  // features
     std::vector<const char*> enabled_;
 };
 
-void planQueues(Device& device, const VkDeviceCreateInfo& info, const CapturedDevice* captured) {
-    const auto families =
-        enumerate<VkQueueFamilyProperties>(vkGetPhysicalDeviceQueueFamilyProperties, device.physicalDevice);
-    device.queueFamilyCount = static_cast<uint32_t>(families.size());
-    for (const VkDeviceQueueCreateInfo& queues :
-         std::span(info.pQueueCreateInfos, info.queueCreateInfoCount)) {
-        const uint32_t family = queues.queueFamilyIndex;
-        const VkQueueFamilyProperties offered =
-            family < families.size() ? families[family] : VkQueueFamilyProperties{};
-        if (queues.queueCount > offered.queueCount) {
-            unsupported(fmt::format("needs {} queue(s) of family {}, and {} has {}", queues.queueCount,
-                                    family, device.name, offered.queueCount));
-        }
-        const bool isDescribed = captured != nullptr && family < captured->queueFamilies.size();
-        const VkQueueFlags missing = (isDescribed ? captured->queueFamilies[family].queueFlags : 0) &
-                                     (VK_QUEUE_GRAPHICS_BIT | VK_QUEUE_COMPUTE_BIT) & ~offered.queueFlags;
-        if (missing != 0) {
-            unsupported(fmt::format("needs {} in queue family {}, and {} lacks it there",
-                                    enumText("VkQueueFlagBits", missing), family, device.name));
-        }
-        for (uint32_t index = 0; index < queues.queueCount; ++index) {
-            device.queues.push_back({VK_NULL_HANDLE, family, index, queues.flags, offered.queueFlags});
-        }
-    }
-    if (device.queues.empty()) refuse("asks for no queue");
-}
-
-void fetchQueues(Device& device) {
-    for (Queue& queue : device.queues) {
-        if (queue.flags == 0) {
-            device.call<args::vkGetDeviceQueue>(queue.family, queue.index, &queue.handle);
-        } else {
-            const VkDeviceQueueInfo2 info{VK_STRUCTURE_TYPE_DEVICE_QUEUE_INFO_2, nullptr, queue.flags,
-                                          queue.family, queue.index};
-            device.call<args::vkGetDeviceQueue2>(&info, &queue.handle);
-        }
-    }
-}
-
 }  // namespace
+
+CapturedDevice capturedDeviceOf(const args::pcapDeviceInfo& record) {
+    if (record.pMemory->memoryTypeCount > VK_MAX_MEMORY_TYPES) refuse("has too many memory types");
+    return {*record.pProperties,
+            *record.pMemory,
+            {record.pQueueFamilies, record.pQueueFamilies + record.queueFamilyCount}};
+}
 
 const PhysicalDevice& chooseDevice(const Instance& instance, const std::optional<std::string>& wanted,
                                    const CapturedDevice* captured) {
@@ -207,45 +264,48 @@ const PhysicalDevice& chooseDevice(const Instance& instance, const std::optional
     });
 }
 
-std::unique_ptr<Device> createDevice(const Instance& instance, const PhysicalDevice& physical,
-                                     const CapturedDevice* captured, const VkDeviceCreateInfo& traced,
-                                     Arena& arena) {
+std::unique_ptr<Device> planDevice(const Instance& instance, const PhysicalDevice& physical,
+                                   const CapturedDevice* captured, VkDeviceCreateInfo& info, Arena& arena) {
     auto device = std::make_unique<Device>();
     device->physicalDevice = physical.handle;
     device->name = physical.description.name;
     device->limits = physical.properties.limits;
+    device->capturedLimits = captured != nullptr ? captured->properties.limits : device->limits;
     vkGetPhysicalDeviceMemoryProperties(physical.handle, &device->memory);
     device->capturedMemory = captured != nullptr ? captured->memory : device->memory;
     device->isAsCaptured = captured != nullptr && isSameBuild(physical.properties, captured->properties) &&
                            hasSameTypes(device->memory, captured->memory);
-    planQueues(*device, traced, captured);
 
-    const auto versionOn = [&](const VkPhysicalDeviceProperties& properties) {
-        return withoutPatch(std::min(instance.apiVersion(), properties.apiVersion));
-    };
-    const uint32_t version = versionOn(physical.properties);
-    VkDeviceCreateInfo info = traced;
     info.enabledLayerCount = 0;
     info.ppEnabledLayerNames = nullptr;
-    // A queue's chain holds only its priority over other processes, which takes privileges.
-    const std::span queues = arena.copy(info.pQueueCreateInfos, info.queueCreateInfoCount);
-    for (VkDeviceQueueCreateInfo& queue : queues) queue.pNext = nullptr;
-    info.pQueueCreateInfos = queues.data();
+    planQueues(*device, info,
+               captured != nullptr ? captured->queueFamilies : std::vector<VkQueueFamilyProperties>{}, arena);
     Negotiation negotiation(instance, *device, arena);
-    negotiation.settleVersions(version, captured != nullptr ? versionOn(captured->properties) : version);
+    negotiation.settleVersions(
+        versionOn(instance, physical.properties),
+        versionOn(instance, captured != nullptr ? captured->properties : physical.properties));
     negotiation.settleExtensions(info);
     negotiation.settleFeatures(info);
 
-    device->check(vkCreateDevice(physical.handle, &info, nullptr, &device->handle),
-                  CommandId::vkCreateDevice);
+    if (!device->isAsCaptured || !device->shortfall.empty()) {
+        device->isCpu = physical.properties.deviceType == VK_PHYSICAL_DEVICE_TYPE_CPU;
+        device->subgroupOperations = subgroupOperationsOf(instance, physical);
+        device->substitutes = std::make_shared<Substitutes>(*device);
+    }
+    return device;
+}
+
+void createDevice(Device& device, const Instance& instance, const PhysicalDevice& physical,
+                  const VkDeviceCreateInfo& info) {
+    const uint32_t version = versionOn(instance, physical.properties);
+    device.check(vkCreateDevice(physical.handle, &info, nullptr, &device.handle), CommandId::vkCreateDevice);
     // A layer may give out a function of a newer version, with nothing below it.
     const auto load = [&](const char* name) {
         return isNewerThan(name, physical.properties.apiVersion) ? nullptr
-                                                                 : vkGetDeviceProcAddr(device->handle, name);
+                                                                 : vkGetDeviceProcAddr(device.handle, name);
     };
-    device->table.loadDevice(load, version);
-    fetchQueues(*device);
-    return device;
+    device.table.loadDevice(load, version);
+    fetchQueues(device);
 }
 
 }  // namespace pcap::player

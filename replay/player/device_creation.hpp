@@ -13,13 +13,18 @@ struct CapturedDevice {
     std::vector<VkQueueFamilyProperties> queueFamilies;
 };
 
+CapturedDevice capturedDeviceOf(const args::pcapDeviceInfo& record);
+
 // The one that `wanted` names; else the captured one; else the one that is likely the strongest.
 const PhysicalDevice& chooseDevice(const Instance& instance, const std::optional<std::string>& wanted,
                                    const CapturedDevice* captured);
 
-// Creates the device that the trace asks for, less the extensions and features that it lacks.
-std::unique_ptr<Device> createDevice(const Instance& instance, const PhysicalDevice& physical,
-                                     const CapturedDevice* captured, const VkDeviceCreateInfo& traced,
-                                     Arena& arena);
+// Fits `info` to what the physical device has. The result has no handle, functions or queues yet.
+std::unique_ptr<Device> planDevice(const Instance& instance, const PhysicalDevice& physical,
+                                   const CapturedDevice* captured, VkDeviceCreateInfo& info, Arena& arena);
+
+// Creates a device that planDevice() gave.
+void createDevice(Device& device, const Instance& instance, const PhysicalDevice& physical,
+                  const VkDeviceCreateInfo& info);
 
 }  // namespace pcap::player

@@ -69,11 +69,7 @@ private:
     }
 
     void describeDevice(const args::pcapDeviceInfo& record) {
-        if (record.pMemory->memoryTypeCount > VK_MAX_MEMORY_TYPES) refuse("has too many memory types");
-        captured_[objectId(record.physicalDevice)] = {
-            *record.pProperties,
-            *record.pMemory,
-            {record.pQueueFamilies, record.pQueueFamilies + record.queueFamilyCount}};
+        captured_[objectId(record.physicalDevice)] = capturedDeviceOf(record);
     }
 
     void create(const args::vkCreateDevice& traced, args::vkCreateDevice& live) {
@@ -82,13 +78,14 @@ private:
         const CapturedDevice* captured = described != captured_.end() ? &described->second : nullptr;
         const PhysicalDevice& physical = chooseDevice(*instance, context.settings.device, captured);
         context.observer.deviceChosen(physical.description);
-        std::unique_ptr<Device> device =
-            createDevice(*instance, physical, captured, *traced.pCreateInfo, context.arena);
+        VkDeviceCreateInfo info = *traced.pCreateInfo;
+        std::unique_ptr<Device> device = planDevice(*instance, physical, captured, info, context.arena);
+        if (device->substitutes != nullptr) context.observer.beforeOtherDevice();
+        createDevice(*device, *instance, physical, info);
         if (!device->shortfall.empty()) {
-            context.warn(
-                fmt::format("{} lacks {}, which the program enabled; the replay goes on without, and "
-                            "stops at a use that it recognises",
-                            device->name, shortfallText(device->shortfall)));
+            context.warn(fmt::format(
+                "{} lacks {}, which the program enabled; pcap found no use that it cannot do without",
+                device->name, shortfallText(device->shortfall)));
         }
         *live.pDevice = device->handle;
         context.calledDevice = device.get();
@@ -98,7 +95,8 @@ private:
 
     VkQueue findQueue(uint32_t family, uint32_t index, VkDeviceQueueCreateFlags flags) const {
         for (const Queue& queue : context.device().queues) {
-            if (queue.family == family && queue.index == index && queue.flags == flags) return queue.handle;
+            if (queue.tracedFamily == family && queue.tracedIndex == index && queue.flags == flags)
+                return queue.handle;
         }
         refuse(fmt::format("asks for queue {} of family {}, which its device was not created with", index,
                            family));

@@ -51,7 +51,105 @@ constexpr std::pair<SpvCapability, const char*> kCapabilities[] = {
     {SpvCapabilityPhysicalStorageBufferAddresses, "bufferDeviceAddress"},
     {SpvCapabilityDemoteToHelperInvocationEXT, "shaderDemoteToHelperInvocation"},
     {SpvCapabilityTransformFeedback, "transformFeedback"},
+    {SpvCapabilityGeometryStreams, "geometryStreams"},
+    {SpvCapabilityGeometryPointSize, "shaderTessellationAndGeometryPointSize"},
+    {SpvCapabilityTessellationPointSize, "shaderTessellationAndGeometryPointSize"},
+    {SpvCapabilityImageMSArray, "shaderStorageImageMultisample"},
+    {SpvCapabilityInterpolationFunction, "sampleRateShading"},
+    {SpvCapabilityInt64ImageEXT, "shaderImageInt64Atomics"},
+    {SpvCapabilityAtomicFloat32AddEXT, "shaderBufferFloat32AtomicAdd"},
+    {SpvCapabilityUniformBufferArrayDynamicIndexing, "shaderUniformBufferArrayDynamicIndexing"},
+    {SpvCapabilitySampledImageArrayDynamicIndexing, "shaderSampledImageArrayDynamicIndexing"},
+    {SpvCapabilityStorageBufferArrayDynamicIndexing, "shaderStorageBufferArrayDynamicIndexing"},
+    {SpvCapabilityStorageImageArrayDynamicIndexing, "shaderStorageImageArrayDynamicIndexing"},
+    {SpvCapabilityVulkanMemoryModelDeviceScope, "vulkanMemoryModelDeviceScope"},
+    {SpvCapabilityRayQueryKHR, "rayQuery"},
+    {SpvCapabilityRayTracingKHR, "rayTracingPipeline"},
 };
+
+using NamedFeature = std::pair<std::string_view, const char*>;
+
+// By the start of the command's name.
+constexpr NamedFeature kCommands[] = {
+    {"vkCmdDrawMulti", "multiDraw"},
+    {"vkCmdDrawMeshTasks", "meshShader"},
+    {"vkCmdDrawIndirectCount", "drawIndirectCount"},
+    {"vkCmdDrawIndexedIndirectCount", "drawIndirectCount"},
+    {"vkCmdTraceRaysIndirectKHR", "rayTracingPipelineTraceRaysIndirect"},
+    {"vkCmdTraceRaysIndirect2KHR", "rayTracingPipelineTraceRaysIndirect2"},
+    {"vkCmdBuildAccelerationStructuresIndirect", "accelerationStructureIndirectBuild"},
+    {"vkCmdBeginTransformFeedback", "transformFeedback"},
+    {"vkCmdBeginConditionalRendering", "conditionalRendering"},
+    {"vkCreateShadersEXT", "shaderObject"},
+    {"vkCreateRayTracingPipelines", "rayTracingPipeline"},
+    {"vkCreateAccelerationStructure", "accelerationStructure"},
+    {"vkCopyMemoryToImage", "hostImageCopy"},
+    {"vkCopyImageTo", "hostImageCopy"},
+    {"vkTransitionImageLayout", "hostImageCopy"},
+    {"vkResetQueryPool", "hostQueryReset"},
+};
+
+// By the start of the value's name.
+constexpr NamedFeature kValues[] = {
+    {"VK_INDEX_TYPE_UINT8", "indexTypeUint8"},
+    {"VK_POLYGON_MODE_LINE", "fillModeNonSolid"},
+    {"VK_POLYGON_MODE_POINT", "fillModeNonSolid"},
+    {"VK_PRIMITIVE_TOPOLOGY_LINE_LIST_WITH", "geometryShader"},
+    {"VK_PRIMITIVE_TOPOLOGY_LINE_STRIP_WITH", "geometryShader"},
+    {"VK_PRIMITIVE_TOPOLOGY_TRIANGLE_LIST_WITH", "geometryShader"},
+    {"VK_PRIMITIVE_TOPOLOGY_TRIANGLE_STRIP_WITH", "geometryShader"},
+    {"VK_PRIMITIVE_TOPOLOGY_PATCH_LIST", "tessellationShader"},
+    {"VK_PIPELINE_STAGE_GEOMETRY", "geometryShader"},
+    {"VK_PIPELINE_STAGE_2_GEOMETRY", "geometryShader"},
+    {"VK_PIPELINE_STAGE_TESSELLATION", "tessellationShader"},
+    {"VK_PIPELINE_STAGE_2_TESSELLATION", "tessellationShader"},
+    {"VK_SAMPLER_ADDRESS_MODE_MIRROR_CLAMP", "samplerMirrorClampToEdge"},
+    {"VK_SAMPLER_REDUCTION_MODE_M", "samplerFilterMinmax"},
+    {"VK_BORDER_COLOR_FLOAT_CUSTOM", "customBorderColors"},
+    {"VK_BORDER_COLOR_INT_CUSTOM", "customBorderColors"},
+    {"VK_LINE_RASTERIZATION_MODE_RECTANGULAR_SMOOTH", "smoothLines"},
+    {"VK_LINE_RASTERIZATION_MODE_RECTANGULAR", "rectangularLines"},
+    {"VK_LINE_RASTERIZATION_MODE_BRESENHAM", "bresenhamLines"},
+    {"VK_PROVOKING_VERTEX_MODE_LAST", "provokingVertexLast"},
+    {"VK_QUERY_CONTROL_PRECISE", "occlusionQueryPrecise"},
+    {"VK_QUERY_TYPE_PRIMITIVES_GENERATED", "primitivesGeneratedQuery"},
+    {"VK_SEMAPHORE_TYPE_TIMELINE", "timelineSemaphore"},
+    {"VK_DESCRIPTOR_TYPE_MUTABLE", "mutableDescriptorType"},
+    {"VK_DESCRIPTOR_BINDING_PARTIALLY_BOUND", "descriptorBindingPartiallyBound"},
+    {"VK_DESCRIPTOR_BINDING_VARIABLE_DESCRIPTOR_COUNT", "descriptorBindingVariableDescriptorCount"},
+    {"VK_DESCRIPTOR_BINDING_UPDATE_UNUSED", "descriptorBindingUpdateUnusedWhilePending"},
+    {"VK_DYNAMIC_STATE_VERTEX_INPUT_EXT", "vertexInputDynamicState"},
+    {"VK_DYNAMIC_STATE_LOGIC_OP_EXT", "extendedDynamicState2LogicOp"},
+    {"VK_DYNAMIC_STATE_PATCH_CONTROL_POINTS", "extendedDynamicState2PatchControlPoints"},
+    {"VK_IMAGE_CREATE_PROTECTED", "protectedMemory"},
+    {"VK_BUFFER_CREATE_PROTECTED", "protectedMemory"},
+};
+
+const char* findByStart(std::span<const NamedFeature> table, std::string_view name) {
+    for (const auto& [start, feature] : table) {
+        if (name.starts_with(start)) return feature;
+    }
+    return nullptr;
+}
+
+template <class Item, class Handle>
+bool hasNull(const Item* items, uint32_t count, Handle Item::*handle) {
+    return items != nullptr && std::ranges::count(std::span(items, count), Handle{}, handle) != 0;
+}
+
+template <class Handle>
+bool hasNull(const Handle* handles, uint32_t count) {
+    return handles != nullptr && std::ranges::count(std::span(handles, count), Handle{}) != 0;
+}
+
+void visitUses(const VkWriteDescriptorSet& write, const TakeFeature& take) {
+    const bool needsViews = write.descriptorType != VK_DESCRIPTOR_TYPE_SAMPLER;
+    if ((needsViews && hasNull(write.pImageInfo, write.descriptorCount, &VkDescriptorImageInfo::imageView)) ||
+        hasNull(write.pBufferInfo, write.descriptorCount, &VkDescriptorBufferInfo::buffer) ||
+        hasNull(write.pTexelBufferView, write.descriptorCount)) {
+        take("nullDescriptor");
+    }
+}
 
 bool usesSecondSource(const VkPipelineColorBlendAttachmentState& blend) {
     const auto factors = {blend.srcColorBlendFactor, blend.dstColorBlendFactor, blend.srcAlphaBlendFactor,
@@ -71,7 +169,6 @@ void visitUses(const VkPipelineColorBlendStateCreateInfo& info, const TakeFeatur
 
 void visitUses(const VkPipelineRasterizationStateCreateInfo& info, const TakeFeature& take) {
     if (info.depthClampEnable != VK_FALSE) take("depthClamp");
-    if (info.polygonMode != VK_POLYGON_MODE_FILL) take("fillModeNonSolid");
     if (info.depthBiasEnable != VK_FALSE && info.depthBiasClamp != 0) take("depthBiasClamp");
     if (info.lineWidth > 1) take("wideLines");
 }
@@ -125,6 +222,42 @@ std::string_view featureOfCapability(uint32_t capability) {
     return {};
 }
 
+VkSubgroupFeatureFlags subgroupOperationOf(uint32_t capability) {
+    if (capability < SpvCapabilityGroupNonUniform || capability > SpvCapabilityGroupNonUniformQuad) return 0;
+    // Vulkan's flags are in the order of the capabilities.
+    return 1U << (capability - SpvCapabilityGroupNonUniform);
+}
+
+std::string featureOfValue(std::string_view name) {
+    if (const char* feature = findByStart(kValues, name)) return feature;
+    // VK_DYNAMIC_STATE_POLYGON_MODE_EXT takes extendedDynamicState3PolygonMode, and so on.
+    constexpr std::string_view kState = "VK_DYNAMIC_STATE";
+    if (!name.starts_with(kState) || !name.ends_with("_EXT")) return {};
+    std::string feature = "extendedDynamicState3";
+    for (size_t at = kState.size() + 1; at < name.rfind('_'); ++at) {
+        if (name[at] != '_')
+            feature += name[at - 1] == '_' ? name[at] : static_cast<char>(std::tolower(name[at]));
+    }
+    return feature;
+}
+
+void visitFeaturesUsedBy(const Call& call, const TakeFeature& take) {
+    if (const char* feature = findByStart(kCommands, call.info().name)) take(feature);
+    if (const auto* bind = call.as<args::vkCmdBindVertexBuffers>()) {
+        if (hasNull(bind->pBuffers, bind->bindingCount)) take("nullDescriptor");
+    } else if (const auto* bind2 = call.as<args::vkCmdBindVertexBuffers2>()) {
+        if (hasNull(bind2->pBuffers, bind2->bindingCount)) take("nullDescriptor");
+    } else if (const auto* draws = call.as<args::vkCmdDrawIndirect>()) {
+        if (draws->drawCount > 1) take("multiDrawIndirect");
+    } else if (const auto* indexed = call.as<args::vkCmdDrawIndexedIndirect>()) {
+        if (indexed->drawCount > 1) take("multiDrawIndirect");
+    } else if (const auto* line = call.as<args::vkCmdSetLineWidth>()) {
+        if (line->lineWidth > 1) take("wideLines");
+    } else if (const auto* bounds = call.as<args::vkCmdSetDepthBoundsTestEnable>()) {
+        if (bounds->depthBoundsTestEnable != VK_FALSE) take("depthBounds");
+    }
+}
+
 void visitFeaturesUsedBy(const StructInfo& type, const void* value, const TakeFeature& take) {
     switch (type.sType) {
         case VK_STRUCTURE_TYPE_PIPELINE_COLOR_BLEND_STATE_CREATE_INFO:
@@ -137,6 +270,8 @@ void visitFeaturesUsedBy(const StructInfo& type, const void* value, const TakeFe
             return visitUsesAs<VkPipelineDepthStencilStateCreateInfo>(value, take);
         case VK_STRUCTURE_TYPE_PIPELINE_VIEWPORT_STATE_CREATE_INFO:
             return visitUsesAs<VkPipelineViewportStateCreateInfo>(value, take);
+        case VK_STRUCTURE_TYPE_WRITE_DESCRIPTOR_SET:
+            return visitUsesAs<VkWriteDescriptorSet>(value, take);
         case VK_STRUCTURE_TYPE_SAMPLER_CREATE_INFO:
             return visitUsesAs<VkSamplerCreateInfo>(value, take);
         case VK_STRUCTURE_TYPE_BUFFER_CREATE_INFO:

@@ -2,14 +2,24 @@
 #pragma once
 
 #include <functional>
+#include <string>
 #include <string_view>
 
-#include "schema/api.hpp"
+#include "schema/call.hpp"
 
 namespace pcap::player {
 
 // Empty if a SPIR-V capability needs none, or none that is known.
 std::string_view featureOfCapability(uint32_t capability);
+
+// 0 if a SPIR-V capability is no subgroup operation.
+VkSubgroupFeatureFlags subgroupOperationOf(uint32_t capability);
+
+// Empty if the enum value or flag of that name needs none.
+std::string featureOfValue(std::string_view name);
+
+// Looks at the command and its own parameters.
+void visitFeaturesUsedBy(const Call& call, const std::function<void(const char* feature)>& take);
 
 // Looks at the struct's own members, not at what it points to.
 void visitFeaturesUsedBy(const StructInfo& type, const void* value,

@@ -4,8 +4,9 @@
 
 #include <algorithm>
 
+#include "replay/player/address_translator.hpp"
 #include "replay/player/context.hpp"
-#include "replay/player/shortfall.hpp"
+#include "replay/player/substitutes.hpp"
 #include "replay/player/treatment.hpp"
 #include "schema/bytes.hpp"
 #include "schema/call_walk.hpp"
@@ -52,8 +53,9 @@ public:
     Engine(const Settings& settings, OutputSink& sink, Observer& observer, Progress& progress)
         : progress_(progress), context_{settings, observer, Outputs(sink, counter_.counts(), progress)} {
         for (const auto make :
-             {makeDeviceHooks, makeMemoryHooks, makeHostAccessHooks, makeSubmitHooks, makeWaitHooks,
-              makeSwapchainHooks, makePoolHooks, makeDescriptorHooks, makePipelineHooks, makeAddressHooks}) {
+             {makeDeviceHooks, makeFamilyHooks, makeMemoryHooks, makePlacementHooks, makeMirrorHooks,
+              makeHostAccessHooks, makeSubmitHooks, makeWaitHooks, makeSwapchainHooks, makePoolHooks,
+              makeDescriptorHooks, makePushDescriptorHooks, makePipelineHooks, makeRayTracingHooks}) {
             topics_.push_back(make(context_));
         }
         for (const CommandInfo& command : allCommands()) {
@@ -71,9 +73,11 @@ public:
         const Plan& plan = plans_[static_cast<size_t>(call.id)];
         ++records_;
         if (plan.treatment != Treatment::Skip && wasDone(call, *plan.command)) {
+            translator_.lookAhead(call);
             progress_.records.store(records_, std::memory_order_relaxed);
             progress_.command.store(call.id, std::memory_order_relaxed);
-            guarded(Progress::Stage::InCall, &call, [&] { play(call, plan); });
+            guarded(Progress::Stage::InCall, &call,
+                    [&] { play(translator_.translate(call, records_ - 1), plan); });
         }
         counter_.consume(call);
         if (isSubmit(call.id)) progress_.latestSubmit = records_ - 1;
@@ -120,6 +124,12 @@ private:
         bool destroys;
     };
 
+    struct HeldRecording {
+        Arena arena;
+        std::vector<Call> calls;
+        std::vector<uint64_t> records;
+    };
+
     // Thrown for a vkCmd* call whose object is gone. That is sound if its recording is never ended.
     struct StaleRecording {
         std::string reason;
@@ -163,14 +173,56 @@ private:
         }
         const uint64_t subject = call.subject();
         if (subject == 0 && plan.destroys) return;
+        const Device* owner = context_.calledDevice = context_.objects.find(subject).device;
+        if (owner != nullptr && owner->hasStricterOffsets && holds(call, subject)) return;
         if (!staleRecordings_.empty() && skipsAsStale(call, subject)) return;
-        context_.calledDevice = context_.objects.find(subject).device;
         isRecording_ = plan.command->level == CommandLevel::CommandBuffer;
         try {
-            dispatch(call, plan, copyWithHandles(call, context_.arena, *this));
+            if (context_.calledDevice == nullptr || context_.device().substitutes == nullptr) {
+                dispatch(call, plan, copyWithHandles(call, context_.arena, *this));
+            } else {
+                dispatchSubstitutes(call);
+            }
         } catch (const StaleRecording& stale) {
             staleRecordings_[subject] = placeOf(&call) + " " + stale.reason;
         }
+    }
+
+    // Keeps the calls of a recording, and plays them just before its end.
+    bool holds(const Call& call, uint64_t subject) {
+        if (call.id == CommandId::vkBeginCommandBuffer) held_[subject] = {};
+        const auto entry = held_.find(subject);
+        if (entry == held_.end()) return false;
+        if (call.info().level == CommandLevel::CommandBuffer) {
+            entry->second.calls.push_back(copyCall(call, entry->second.arena));
+            entry->second.records.push_back(records_);
+            return true;
+        }
+        if (call.id != CommandId::vkEndCommandBuffer) return false;
+        const HeldRecording recording = std::move(held_.extract(entry).mapped());
+        const uint64_t records = records_;
+        const auto enter = [&](CommandId command, uint64_t record) {
+            progress_.records.store(records_ = record, std::memory_order_relaxed);
+            progress_.command.store(command, std::memory_order_relaxed);
+            progress_.stage.store(Progress::Stage::InCall, std::memory_order_release);
+        };
+        context_.playRecording(static_cast<ObjectId>(subject), recording.calls, [&](size_t index) {
+            const Call& held = recording.calls[index];
+            enter(held.id, recording.records[index]);
+            guarded(Progress::Stage::InCall, &held,
+                    [&] { play(held, plans_[static_cast<size_t>(held.id)]); });
+            enter(call.id, records);
+        });
+        return false;
+    }
+
+    void dispatchSubstitutes(const Call& call) {
+        // The call may destroy the device.
+        const std::shared_ptr<Substitutes> substitutes = context_.device().substitutes;
+        substitutes->apply(call, context_.arena, [&](const Call& fitted) {
+            dispatch(fitted, plans_[static_cast<size_t>(fitted.id)],
+                     copyWithHandles(fitted, context_.arena, *this));
+        });
     }
 
     bool skipsAsStale(const Call& call, uint64_t subject) {
@@ -183,6 +235,7 @@ private:
     }
 
     void dispatch(const Call& call, const Plan& plan, void* live) {
+        if (!context_.biases.empty()) addBiases(context_.biases, *plan.command, live, context_.arena);
         for (const Hook& hook : plan.hooks->before) hook(call.arguments, live);
         if (plan.hooks->instead) {
             plan.hooks->instead(call.arguments, live);
@@ -190,7 +243,6 @@ private:
             if (context_.calledDevice == nullptr) refuse("is made on no device");
             const Device& device = context_.device();
             const PFN_vkVoidFunction function = device.function(call.id);
-            if (!device.shortfall.empty()) refuseWhatIsLacking(device, call);
             plan.command->invoke(function, live);
             if (plan.command->resultOffset >= 0) device.check(Call{call.id, live}.result(), call.id);
         }
@@ -283,9 +335,12 @@ private:
     Progress& progress_;
     TraceCounter counter_;
     Context context_;
+    AddressTranslator translator_{
+        context_, [this](const Call& added) { play(added, plans_[static_cast<size_t>(added.id)]); }};
     std::vector<std::unique_ptr<Topic>> topics_;
     std::vector<Plan> plans_;  // by CommandId
     std::unordered_map<uint64_t, std::string> staleRecordings_;
+    std::unordered_map<uint64_t, HeldRecording> held_;
     uint64_t records_ = 0;
     bool isRecording_ = false;
     bool hasNamelessObject_ = false;  // from a call that never returned

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <atomic>
+#include <functional>
 #include <memory>
 #include <optional>
 #include <string>
@@ -12,6 +13,8 @@
 #include "schema/trace_counter.hpp"
 
 namespace pcap::player {
+
+struct AddressPlan;
 
 struct DeviceDescription {
     std::string name;    // "llvmpipe (LLVM 15.0.6, 256 bits)"
@@ -37,6 +40,8 @@ class Observer {
 public:
     virtual ~Observer() = default;
     virtual void deviceChosen(const DeviceDescription& device) = 0;
+    // Comes before a device is created that is not the captured one. What it throws ends the replay.
+    virtual void beforeOtherDevice() = 0;
     virtual void warning(const std::string& text) = 0;
     // May come from any thread.
     virtual void validationMessage(const std::string& id, const std::string& text, bool isError) = 0;
@@ -64,6 +69,8 @@ struct Progress {
 struct Settings {
     std::optional<std::string> device;  // an index or part of a name; by default the captured one, if present
     bool validate = false;
+    // Surveys the same calls that the player gets. It is called only if they take a device address.
+    std::function<const AddressPlan&()> planAddresses;
 };
 
 // Throws an Error: BadInput for a call that makes no sense, Unsupported for one that this device cannot

@@ -1,9 +1,10 @@
 #include "replay/player/struct_walk.hpp"
 
+#include <spirv_cross/spirv.h>
+
 #include "schema/bytes.hpp"
 
 namespace pcap::player {
-namespace {
 
 std::span<const std::byte> shaderCodeIn(const StructInfo& type, const void* value) {
     if (type.sType == VK_STRUCTURE_TYPE_SHADER_MODULE_CREATE_INFO) {
@@ -18,16 +19,26 @@ std::span<const std::byte> shaderCodeIn(const StructInfo& type, const void* valu
     return {};
 }
 
-uint32_t wordAt(std::span<const std::byte> code, size_t index) {
-    return load<uint32_t>(&code[index * sizeof(uint32_t)]);
+void visitInstructions(std::span<const std::byte> code, uint32_t opcode,
+                       const std::function<void(std::span<const uint32_t> operands)>& visit) {
+    constexpr size_t kHeaderWords = 5;
+    const size_t wordCount = code.size() / sizeof(uint32_t);
+    std::vector<uint32_t> operands;
+    for (size_t at = kHeaderWords, length = 0; at < wordCount; at += length) {
+        const auto head = load<uint32_t>(&code[at * sizeof(uint32_t)]);
+        length = head >> SpvWordCountShift;
+        if (length == 0 || length > wordCount - at || (head & SpvOpCodeMask) == SpvOpFunction) return;
+        if ((head & SpvOpCodeMask) != opcode || length == 1) continue;
+        operands.resize(length - 1);
+        std::memcpy(operands.data(), &code[(at + 1) * sizeof(uint32_t)], operands.size() * sizeof(uint32_t));
+        visit(operands);
+    }
 }
-
-}  // namespace
 
 void visitStructs(const StructInfo& type, const void* value, const StructVisitor& visit) {
     visit(type, value);
     for (const FieldInfo& field : type.fields) {
-        if (field.element == Element::Struct) {
+        if (field.element == Element::Struct || field.element == Element::Plain) {
             const Elements elements = elementsOf(field, value);
             for (size_t index = 0; index < elements.count; ++index) {
                 visitStructs(allStructs()[field.type], elements.data + index * field.elementSize, visit);
@@ -43,25 +54,14 @@ void visitStructs(const StructInfo& type, const void* value, const StructVisitor
 void visitShaderNeeds(const StructInfo& type, const void* value,
                       const std::function<void(uint32_t capability)>& takeCapability,
                       const std::function<void(std::string_view extension)>& takeExtension) {
-    constexpr size_t kHeaderWords = 5;
-    constexpr uint32_t kOpExtension = 10;
-    constexpr uint32_t kOpCapability = 17;
     const std::span<const std::byte> code = shaderCodeIn(type, value);
-    const size_t wordCount = code.size() / sizeof(uint32_t);
-    for (size_t at = kHeaderWords, length = 0; at < wordCount; at += length) {
-        const uint32_t opcode = wordAt(code, at) & 0xffff;
-        length = wordAt(code, at) >> 16;
-        if (length < 2 || length > wordCount - at) return;
-        if (opcode == kOpCapability) {
-            takeCapability(wordAt(code, at + 1));
-        } else if (opcode == kOpExtension) {
-            const std::string_view padded(reinterpret_cast<const char*>(&code[(at + 1) * sizeof(uint32_t)]),
-                                          (length - 1) * sizeof(uint32_t));
-            takeExtension(padded.substr(0, padded.find('\0')));
-        } else {
-            return;
-        }
-    }
+    if (code.empty()) return;
+    visitInstructions(code, SpvOpCapability,
+                      [&](std::span<const uint32_t> words) { takeCapability(words[0]); });
+    visitInstructions(code, SpvOpExtension, [&](std::span<const uint32_t> words) {
+        const std::string_view padded(reinterpret_cast<const char*>(words.data()), words.size_bytes());
+        takeExtension(padded.substr(0, padded.find('\0')));
+    });
 }
 
 void* filterChain(const void* chain, Arena& arena,

@@ -12,8 +12,14 @@ using StructVisitor = std::function<void(const StructInfo& type, const void* val
 // Visits the struct, and all structs that it holds or points to, with their chains.
 void visitStructs(const StructInfo& type, const void* value, const StructVisitor& visit);
 
-// Visits the instructions of a VkShaderModuleCreateInfo or VkShaderCreateInfoEXT, and of no other struct,
-// up to the end of their capabilities and extensions.
+// The SPIR-V of a VkShaderModuleCreateInfo or VkShaderCreateInfoEXT. Other structs have none.
+std::span<const std::byte> shaderCodeIn(const StructInfo& type, const void* value);
+
+// Visits the operands of each instruction with that opcode that comes before the first function.
+void visitInstructions(std::span<const std::byte> code, uint32_t opcode,
+                       const std::function<void(std::span<const uint32_t> operands)>& visit);
+
+// Visits the capabilities and extensions of the struct's SPIR-V, if it has any.
 void visitShaderNeeds(const StructInfo& type, const void* value,
                       const std::function<void(uint32_t capability)>& takeCapability,
                       const std::function<void(std::string_view extension)>& takeExtension);

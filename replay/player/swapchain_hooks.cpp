@@ -4,6 +4,7 @@
 #include <map>
 
 #include "replay/player/context.hpp"
+#include "replay/player/substitutes.hpp"
 #include "replay/player/virtual_swapchain.hpp"
 
 namespace pcap::player {
@@ -23,8 +24,13 @@ public:
     void finish() override { deliverFrames(); }
 
 private:
-    void create(const args::vkCreateSwapchainKHR& traced) {
-        swapchains_.try_emplace(objectId(*traced.pSwapchain), context.device(), *traced.pCreateInfo);
+    void create(const args::vkCreateSwapchainKHR& traced, args::vkCreateSwapchainKHR& live) {
+        swapchains_.try_emplace(objectId(*traced.pSwapchain), context.device(), *live.pCreateInfo);
+        const ObjectId id = objectId(*traced.pSwapchain);
+        const Substitutes* substitutes = context.device().substitutes.get();
+        if (const auto format = substitutes != nullptr ? substitutes->tracedFormatOf(id) : std::nullopt) {
+            swapchains_.at(id).swapRedAndBlue(*format);
+        }
     }
 
     void destroy(const args::vkDestroySwapchainKHR& traced) {

@@ -32,12 +32,16 @@ bool hasHandleWithRole(const CommandInfo& command, HandleRole role) {
     });
 }
 
+bool reachesDriver(const CommandInfo& command) {
+    const bool isOnDevice =
+        command.level == CommandLevel::Device || command.level == CommandLevel::CommandBuffer;
+    return isOnDevice && !cannotChangeOutputs(command);
+}
+
 Treatment treatmentOf(const CommandInfo& command, const CommandHooks& hooks) {
     if (!hooks.notes.empty()) return Treatment::Note;
     if (hooks.instead) return Treatment::Play;
-    const bool isOnDevice =
-        command.level == CommandLevel::Device || command.level == CommandLevel::CommandBuffer;
-    if (isOnDevice && !cannotChangeOutputs(command)) return Treatment::Play;
+    if (reachesDriver(command)) return Treatment::Play;
     const bool changesObjects =
         hasHandleWithRole(command, HandleRole::Created) || hasHandleWithRole(command, HandleRole::Destroyed);
     return changesObjects ? Treatment::Pretend : Treatment::Skip;

@@ -11,6 +11,9 @@ enum class Treatment : uint8_t {
     Play,
 };
 
+// Whether a command goes to the device's driver if no hook says otherwise.
+bool reachesDriver(const CommandInfo& command);
+
 Treatment treatmentOf(const CommandInfo& command, const CommandHooks& hooks);
 
 // A call that the process died in is played, since it may be what killed it. A wait is not: what it waited

@@ -9,20 +9,17 @@
 namespace pcap::player {
 namespace {
 
-VkImageCreateInfo imageInfoFor(const VkSwapchainCreateInfoKHR& info) {
-    constexpr VkImageCreateFlags kMutable =
-        VK_IMAGE_CREATE_MUTABLE_FORMAT_BIT | VK_IMAGE_CREATE_EXTENDED_USAGE_BIT;
-    return {.sType = VK_STRUCTURE_TYPE_IMAGE_CREATE_INFO,
-            .flags = (info.flags & VK_SWAPCHAIN_CREATE_MUTABLE_FORMAT_BIT_KHR) != 0 ? kMutable : 0,
-            .imageType = VK_IMAGE_TYPE_2D,
-            .format = info.imageFormat,
-            .extent = {info.imageExtent.width, info.imageExtent.height, 1},
-            .mipLevels = 1,
-            .arrayLayers = info.imageArrayLayers,
-            .samples = VK_SAMPLE_COUNT_1_BIT,
-            .tiling = VK_IMAGE_TILING_OPTIMAL,
-            .usage = info.imageUsage | VK_IMAGE_USAGE_TRANSFER_SRC_BIT,
-            .sharingMode = info.imageSharingMode};
+void swapRedAndBlueIn(std::span<std::byte> pixels, VkFormat format) {
+    const FormatInfo& info = *findFormat(format);
+    const ComponentInfo& red = *std::ranges::find(info.components, 'R', &ComponentInfo::name);
+    const ComponentInfo& blue = *std::ranges::find(info.components, 'B', &ComponentInfo::name);
+    for (size_t at = 0; at < pixels.size(); at += info.blockSize) {
+        uint32_t pixel = 0;
+        std::memcpy(&pixel, &pixels[at], info.blockSize);
+        const uint32_t unlike = (pixel >> red.bitOffset ^ pixel >> blue.bitOffset) & ((1U << red.bits) - 1);
+        pixel ^= unlike << red.bitOffset | unlike << blue.bitOffset;
+        std::memcpy(&pixels[at], &pixel, info.blockSize);
+    }
 }
 
 PcapImageShape shapeOf(const VkImageCreateInfo& info) {
@@ -42,6 +39,22 @@ PcapImageShape shapeOf(const VkImageCreateInfo& info) {
 }
 
 }  // namespace
+
+VkImageCreateInfo imageInfoFor(const VkSwapchainCreateInfoKHR& info) {
+    constexpr VkImageCreateFlags kMutable =
+        VK_IMAGE_CREATE_MUTABLE_FORMAT_BIT | VK_IMAGE_CREATE_EXTENDED_USAGE_BIT;
+    return {.sType = VK_STRUCTURE_TYPE_IMAGE_CREATE_INFO,
+            .flags = (info.flags & VK_SWAPCHAIN_CREATE_MUTABLE_FORMAT_BIT_KHR) != 0 ? kMutable : 0,
+            .imageType = VK_IMAGE_TYPE_2D,
+            .format = info.imageFormat,
+            .extent = {info.imageExtent.width, info.imageExtent.height, 1},
+            .mipLevels = 1,
+            .arrayLayers = info.imageArrayLayers,
+            .samples = VK_SAMPLE_COUNT_1_BIT,
+            .tiling = VK_IMAGE_TILING_OPTIMAL,
+            .usage = info.imageUsage | VK_IMAGE_USAGE_TRANSFER_SRC_BIT,
+            .sharingMode = info.imageSharingMode};
+}
 
 VirtualSwapchain::VirtualSwapchain(const Device& device, const VkSwapchainCreateInfoKHR& info)
     : device_(device), usage_(info.imageUsage), imageInfo_(imageInfoFor(info)), shape_(shapeOf(imageInfo_)) {
@@ -115,7 +128,14 @@ void VirtualSwapchain::deliver(Outputs& outputs) {
     while (!fetching_.empty() && !device_.forecast.isBlocked(fetching_.front().errand.queue())) {
         Copy& copy = fetching_.front();
         copy.errand.wait();
-        outputs.deliver(copy.output, copy.memory.view(0, copy.output.size));
+        const std::span<std::byte> pixels = copy.memory.view(0, copy.output.size);
+        if (shape_.format == imageInfo_.format) {
+            outputs.deliver(copy.output, pixels);
+        } else {
+            std::vector<std::byte> swapped(pixels.begin(), pixels.end());
+            swapRedAndBlueIn(swapped, shape_.format);
+            outputs.deliver(copy.output, swapped);
+        }
         spare_.splice(spare_.end(), fetching_, fetching_.begin());
     }
 }

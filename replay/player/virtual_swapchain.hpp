@@ -9,10 +9,15 @@
 
 namespace pcap::player {
 
+VkImageCreateInfo imageInfoFor(const VkSwapchainCreateInfoKHR& info);
+
 // Ordinary images in a swapchain's place. The trace says which one each acquire gave.
 class VirtualSwapchain {
 public:
     VirtualSwapchain(const Device& device, const VkSwapchainCreateInfoKHR& info);
+
+    // Frames will come in the format that has red and blue the other way round.
+    void swapRedAndBlue(VkFormat tracedFormat) { shape_.format = tracedFormat; }
 
     // The usage that the program asked for. The images have one more, to be copied from.
     VkImageUsageFlags usage() const { return usage_; }

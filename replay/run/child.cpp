@@ -3,7 +3,10 @@
 #include <chrono>
 #include <cstdio>
 #include <set>
+#include <utility>
 
+#include "replay/addresses/survey.hpp"
+#include "replay/run/fitting.hpp"
 #include "replay/run/output_keeper.hpp"
 #include "replay/run/process.hpp"
 #include "schema/text.hpp"
@@ -14,11 +17,13 @@ namespace {
 
 class Reporter final : public player::Observer {
 public:
-    explicit Reporter(EventWriter& events) : events_(events) {}
+    Reporter(EventWriter& events, std::function<void()> survey)
+        : events_(events), survey_(std::move(survey)) {}
 
     void deviceChosen(const player::DeviceDescription& device) override {
         events_.write(event::Device{device});
     }
+    void beforeOtherDevice() override { survey_(); }
     void warning(const std::string& text) override { events_.write(event::Warning{text}); }
 
     void validationMessage(const std::string& id, const std::string& text, bool isError) override {
@@ -28,6 +33,7 @@ public:
 
 private:
     EventWriter& events_;
+    std::function<void()> survey_;
     std::mutex mutex_;
     std::set<std::string> reportedIds_;
 };
@@ -54,10 +60,10 @@ public:
             end_.traceIsComplete = record->reason == PCAP_END_EXIT || record->reason == PCAP_END_FRAME_LIMIT;
         }
         end_.isDoubted |= call.id == CommandId::pcapDoubt;
-        const TraceCounts& counts = player_.counts();
-        const bool isPastLastFrame = end_.tracePresents ? counts.presents > lastFrame_
-                                                        : isSubmit(call.id) && counts.submits > lastFrame_;
-        if (isPastLastFrame || (window_ != nullptr && window_->wasClosed())) player_.finish();
+        if (isPastFrame(lastFrame_, call, player_.counts(), end_.tracePresents) ||
+            (window_ != nullptr && window_->wasClosed())) {
+            player_.finish();
+        }
         player_.consume(call);
     }
 
@@ -77,7 +83,7 @@ public:
         : job_(readJob(folder)),
           events_(folder),
           progress_(folder),
-          reporter_(events_),
+          reporter_(events_, [this] { surveyOnce(); }),
           makeFilter_(makeFilter) {}
 
     [[noreturn]] void run() {
@@ -100,7 +106,30 @@ public:
     }
 
 private:
+    // The job has gained a mutation, so the replay starts again.
+    struct Rewritten {};
+
     void fail(const std::string& text, ExitCode code) { events_.write(event::Failure{text, code}); }
+
+    void report(const player::Fit& fit) {
+        if (fit.device) reporter_.deviceChosen(*fit.device);
+        for (const player::Finding& need : fit.missing) events_.write(event::Missing{need});
+        if (!fit.missing.empty()) throw Error(refusalText(fit), ExitCode::Unsupported);
+        for (const player::Finding& change : fit.substitutions) events_.write(event::Substitution{change});
+        for (const std::string& warning : fit.warnings) reporter_.warning(warning);
+    }
+
+    void surveyOnce() {
+        if (std::exchange(isSurveyed_, true)) return;
+        const size_t mutationCount = job_->mutations.mutations.size();
+        report(fitToDevice(*job_, end_.tracePresents, progress_.get()));
+        if (job_->mutations.mutations.size() == mutationCount) return;
+        if (player_->counts().submits != 0) {
+            throw Error("a later device has too few bytes of push constants; add --rewrite to-ubo",
+                        ExitCode::Unsupported);
+        }
+        throw Rewritten{};
+    }
 
     void listDevices() {
         progress_.get().stage = player::Progress::Stage::InCall;
@@ -108,11 +137,17 @@ private:
     }
 
     void replay(const Job& job) {
+        if (job.onlySurveys) return report(fitToDevice(*job_, false, progress_.get()));
         if (job.frames || job.window) end_.tracePresents = presentsAnything(job.trace);
         if (job.window) window_.emplace("pcap: " + printable(job.trace.filename().string()));
         keeper_.emplace(job, end_.tracePresents, events_, window_ ? &*window_ : nullptr);
         for (uint64_t loop = 0; loop < job.loops && !(window_ && window_->wasClosed()); ++loop) {
-            playOnce(job);
+            try {
+                playOnce(job);
+            } catch (const Rewritten&) {
+                addresses_.reset();
+                playOnce(job);
+            }
             keeper_->beginRepeats();
         }
         keeper_->warnOfStaleFiles();
@@ -125,16 +160,23 @@ private:
 
     void playOnce(const Job& job) {
         player_.reset();
-
-        player_ = std::make_unique<player::Player>(player::Settings{job.target.device, job.validate},
-                                                   *keeper_, reporter_, progress_.get());
+        const auto planAddresses = [this, &job]() -> const player::AddressPlan& {
+            if (!addresses_)
+                addresses_ = addresses::planAddresses([&](CallSink& survey) { feed(job, survey); });
+            return *addresses_;
+        };
+        player_ =
+            std::make_unique<player::Player>(player::Settings{job.target.device, job.validate, planAddresses},
+                                             *keeper_, reporter_, progress_.get());
         Feeder feeder(*player_, job, window_ ? &*window_ : nullptr, end_);
+        for (const std::string& warning : feed(job, feeder)) reporter_.warning(warning);
+    }
+
+    // Returns the warnings of the mutations.
+    std::vector<std::string> feed(const Job& job, CallSink& sink) const {
         const std::unique_ptr<CallSink> filter =
-            job.filterArgument.empty() ? nullptr : makeFilter_(job.filterArgument, feeder);
-        for (const std::string& warning :
-             mutate::stream(job.trace, job.mutations, filter ? *filter : feeder)) {
-            reporter_.warning(warning);
-        }
+            job.filterArgument.empty() ? nullptr : makeFilter_(job.filterArgument, sink);
+        return mutate::stream(job.trace, job.mutations, filter ? *filter : sink);
     }
 
     std::optional<Job> job_;
@@ -144,8 +186,10 @@ private:
     const FilterFactory& makeFilter_;
     std::optional<Window> window_;
     std::optional<OutputKeeper> keeper_;
+    std::optional<player::AddressPlan> addresses_;
     std::unique_ptr<player::Player> player_;
     event::End end_;
+    bool isSurveyed_ = false;
 };
 
 }  // namespace

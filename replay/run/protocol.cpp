@@ -84,7 +84,7 @@ private:
     void pass(Job& job) {
         (*this)(job.trace, job.target.driver, job.target.device, job.mutations.mutations,
                 job.mutations.allowInvalid, job.filterArgument, job.frames, job.loops, job.validate,
-                job.window, job.rawFolder, job.rawOutputs, job.exportFolder);
+                job.window, job.onlySurveys, job.rawFolder, job.rawOutputs, job.exportFolder);
     }
 
     void pass(event::Device& device) {
@@ -92,6 +92,7 @@ private:
         (*this)(what.name, what.driver, what.type, what.apiVersion, what.maxPushConstantsSize);
     }
 
+    void pass(player::Finding& finding) { (*this)(finding.what, finding.command, finding.call); }
     void pass(event::Warning& warning) { pass(warning.text); }
     void pass(event::Validation& message) { (*this)(message.id, message.text, message.isError); }
     void pass(event::Failure& failure) { (*this)(failure.text, failure.code); }

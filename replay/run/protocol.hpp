@@ -20,6 +20,9 @@ struct Warning {
     std::string text;
 };
 
+struct Missing : player::Finding {};
+struct Substitution : player::Finding {};
+
 struct Validation {
     std::string id;
     std::string text;  // empty for a repeat
@@ -59,7 +62,7 @@ struct End {
 }  // namespace event
 
 using Event = std::variant<event::Device, event::Warning, event::Validation, event::Output, event::Reference,
-                           event::Unstable, event::Failure, event::End>;
+                           event::Unstable, event::Missing, event::Substitution, event::Failure, event::End>;
 
 // With no job, the child lists the devices.
 void writeJob(const std::filesystem::path& folder, const std::optional<Job>& job);

@@ -64,6 +64,8 @@ public:
     void operator()(const event::Reference& reference) { references_[reference.index] = reference; }
     void operator()(const event::Failure& failure) { result_.failure.emplace(failure.text, failure.code); }
     void operator()(const event::End& end) { end_ = end; }
+    void operator()(const event::Missing& need) { result_.missing.push_back(need); }
+    void operator()(const event::Substitution& change) { result_.substitutions.push_back(change); }
 
     void operator()(const event::Warning& warning) {
         if (std::ranges::find(result_.warnings, warning.text) != result_.warnings.end()) return;

@@ -8,6 +8,7 @@
 
 #include "replay/mutate/mutation.hpp"
 #include "replay/player/player.hpp"
+#include "replay/player/survey.hpp"
 #include "schema/error.hpp"
 #include "schema/number_set.hpp"
 
@@ -33,6 +34,7 @@ struct Job {
     double timeout = kDefaultTimeout;  // seconds in one call; 0 for no limit
     bool validate = false;
     bool window = false;
+    bool onlySurveys = false;  // asks whether the device can run the trace, and runs nothing
 
     // If not empty, the bytes of outputs are left in this folder as NAME.raw, and those of their
     // references, where the trace holds them, as NAME.reference.raw.
@@ -73,6 +75,8 @@ struct Result {
     std::vector<ReplayedOutput> outputs;
     std::vector<std::string> warnings;  // the reader's, the mutations' and the player's; safe to print
     std::vector<ValidationMessage> validation;
+    std::vector<player::Finding> missing;  // what the device lacks; then nothing has run
+    std::vector<player::Finding> substitutions;
 };
 
 std::filesystem::path rawPath(const std::filesystem::path& folder, const player::Output& output);

@@ -35,6 +35,9 @@ compare::Listing listingOf(const run::Result& result) {
     for (const run::ReplayedOutput& output : result.outputs) {
         listing.outputs.push_back({output.name(), output.size, output.hash, shapeOf(output), output.draws});
     }
+    for (const player::Finding& change : result.substitutions) {
+        listing.warnings.push_back("substituted on " + result.device->name + ": " + change.what);
+    }
     for (const run::ValidationMessage& message : result.validation) {
         listing.warnings.push_back("validation: " + message.text);
     }

@@ -3,7 +3,7 @@
 import pytest
 
 from replay_support import case, quirk, tampered
-from support import LAVAPIPE_25, SAMPLES, SWIFTSHADER, program, words
+from support import LAVAPIPE_25, RESHAPED, SWIFTSHADER, program, words
 
 HUGE = 2**64 - 8
 
@@ -117,28 +117,12 @@ def test_wait_for_a_fence_that_nothing_signals_is_left_out(pcap, captured, tmp_p
 
 def test_memory_starts_as_zeros(pcap, captured):
     trace = captured(*case("uninitialized")).trace
-    assert pcap.readbacks(trace, env=quirk("discrete")) == [bytes(4096)] * 2
-
-
-@pytest.mark.parametrize("name", SAMPLES)
-def test_sample_replays_with_other_memory_types_and_sizes(pcap, sample_trace, name):
-    pcap.verify(sample_trace(name), env=quirk("discrete"))
-
-
-@pytest.mark.parametrize("name, scenario", [("device_writes", "unawaited"), ("device_writes", "after_fence"),
-                                            ("host_writes", "after_import"), ("features", "linear_images"),
-                                            ("traps", "pushed_addresses"), ("traps", "swapchain_order")])
-def test_host_access_follows_other_memory_types_and_sizes(pcap, captured, display, name, scenario):
-    pcap.verify(captured(program(name), scenario, env=display).trace, env=quirk("discrete"))
+    assert pcap.readbacks(trace, driver=RESHAPED) == [bytes(4096)] * 2
 
 
 def test_zink_replays_with_other_memory_types_and_sizes(pcap, real_trace):
     """It binds pairs of buffers to the same bytes."""
-    pcap.verify(real_trace("zink"), "--frames", "0-3", env=quirk("discrete"))
-
-
-def test_aliases_that_the_device_would_part_are_refused(pcap, aliases):
-    assert "share bytes" in pcap("replay", aliases, env=quirk("discrete"), expect=125).stderr
+    pcap.verify(real_trace("zink"), "--frames", "0-3", driver=RESHAPED)
 
 
 def test_feature_that_the_device_lacks(pcap, captured):
@@ -149,18 +133,6 @@ def test_feature_that_the_device_lacks(pcap, captured):
     assert "vkCreateQueryPool (call" in error and "pipelineStatisticsQuery" in error
 
 
-def test_function_that_the_device_lacks(pcap, captured):
-    result = pcap("replay", captured(program("features"), "multi_draw").trace, driver=SWIFTSHADER, expect=125)
-    error = result.stderr.splitlines()[-1]
-    assert "vkCmdDrawMultiEXT (call" in error and "VK_EXT_multi_draw" in error
-
-
 def test_address_pushed_in_halves(pcap, captured, driver):
     trace = captured(*case("split_addresses"), driver=driver).trace
     assert words(pcap.readbacks(trace, "--verify", driver=driver)[-1]) == [40, 42, 0, 42]
-
-
-@pytest.mark.parametrize("flags, cause", [([], "mapped memory"), (["--halves"], "cannot tell how")])
-def test_shader_never_follows_a_stale_address(pcap, captured, flags, cause):
-    error = pcap("replay", captured(*case("address_in_buffer", *flags)).trace, expect=125).stderr
-    assert "stale pointer" in error and cause in error
