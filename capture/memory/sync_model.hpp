@@ -81,7 +81,7 @@ private:
     void advance();
     bool hasItsSemaphores(const Batch& batch) const;
     bool hasItsEvents(const Batch& batch) const;
-    void unblockFirst(size_t queue);
+    void unblockFirst(size_t index);
     void addSignal(SemaphoreValue signal, const Clock& clock);
 
     std::unordered_map<ObjectId, size_t> queueIndices_;
