@@ -5,7 +5,6 @@ add_library(pcap_capture_core STATIC
     memory/host_memory.cpp
     memory/page_watch_linux.cpp
     memory/range_set.cpp
-    memory/shader_access.cpp
     memory/sync_model.cpp
     object_table.cpp
     os_linux.cpp)

@@ -35,6 +35,7 @@ add_library(pcap_schema STATIC
     journal.cpp
     number_set.cpp
     os_linux.cpp
+    shader_access.cpp
     text.cpp
     trace_counter.cpp
     trace_reader.cpp

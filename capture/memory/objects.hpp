@@ -10,7 +10,7 @@
 
 #include "capture/memory/command_usage.hpp"
 #include "capture/memory/host_memory.hpp"
-#include "capture/memory/shader_access.hpp"
+#include "schema/shader_access.hpp"
 
 namespace pcap::capture {
 

@@ -12,35 +12,60 @@ namespace {
 // Larger buffers than this need not exist.
 constexpr uint64_t kLargestFill = uint64_t{1} << 30;
 
+// The types of the other heaps that have those properties.
+uint32_t typesElsewhere(const Device& device, uint32_t heap, VkMemoryPropertyFlags required) {
+    uint32_t types = 0;
+    for (uint32_t index = 0; index < device.memory.memoryTypeCount; ++index) {
+        const VkMemoryType& type = device.memory.memoryTypes[index];
+        if (type.heapIndex != heap && (type.propertyFlags & required) == required) types |= 1U << index;
+    }
+    return types;
+}
+
 }  // namespace
 
 Allocation::Allocation(const Device& device, const VkMemoryAllocateInfo& info)
     : device_(device),
       size_(info.allocationSize),
       type_(info.memoryTypeIndex),
-      properties_(device.memory.memoryTypes[type_].propertyFlags),
       memory_(decltype(memory_)::create<args::vkAllocateMemory>(device, info)) {
-    if ((properties_ & VK_MEMORY_PROPERTY_HOST_VISIBLE_BIT) != 0) {
-        void* address = nullptr;
-        device.call<args::vkMapMemory>(handle(), 0U, VK_WHOLE_SIZE, 0U, &address);
-        mapped_ = static_cast<std::byte*>(address);
-        zeroFromHost();
-        return;
-    }
-    const auto* dedicated = findInChain<VkMemoryDedicatedAllocateInfo>(
-        info.pNext, VK_STRUCTURE_TYPE_MEMORY_DEDICATED_ALLOCATE_INFO);
-    const bool takesNoOtherBuffer =
-        dedicated != nullptr && (dedicated->image != VK_NULL_HANDLE || dedicated->buffer != VK_NULL_HANDLE);
-    if (!takesNoOtherBuffer) zeroOnDevice();
+    prepare(info.pNext);
 }
 
 Allocation::Allocation(const Device& device, const VkMemoryRequirements& needs,
                        VkMemoryPropertyFlags required, VkMemoryPropertyFlags preferred, const void* chain)
-    : Allocation(device, {.sType = VK_STRUCTURE_TYPE_MEMORY_ALLOCATE_INFO,
-                          .pNext = chain,
-                          .allocationSize = needs.size,
-                          .memoryTypeIndex = device.chooseMemoryType(needs.memoryTypeBits, required,
-                                                                     required | preferred)}) {}
+    : device_(device), size_(needs.size) {
+    VkDeviceMemory memory = VK_NULL_HANDLE;
+    VkResult result = VK_ERROR_OUT_OF_DEVICE_MEMORY;
+    uint32_t untried = needs.memoryTypeBits;
+    do {
+        type_ = device.chooseMemoryType(untried, required, required | preferred);
+        const uint32_t heap = device.memory.memoryTypes[type_].heapIndex;
+        const VkMemoryAllocateInfo info{VK_STRUCTURE_TYPE_MEMORY_ALLOCATE_INFO, chain, size_, type_};
+        if (size_ <= device.memory.memoryHeaps[heap].size)
+            result = device.table.get<args::vkAllocateMemory>()(device.handle, &info, nullptr, &memory);
+        untried &= typesElsewhere(device, heap, required);
+    } while (result == VK_ERROR_OUT_OF_DEVICE_MEMORY && untried != 0);
+    device.check(result, CommandId::vkAllocateMemory);
+    memory_ = {device, memory};
+    prepare(chain);
+}
+
+void Allocation::prepare(const void* chain) {
+    properties_ = device_.memory.memoryTypes[type_].propertyFlags;
+    if ((properties_ & VK_MEMORY_PROPERTY_HOST_VISIBLE_BIT) != 0) {
+        void* address = nullptr;
+        device_.call<args::vkMapMemory>(handle(), 0U, VK_WHOLE_SIZE, 0U, &address);
+        mapped_ = static_cast<std::byte*>(address);
+        zeroFromHost();
+        return;
+    }
+    const auto* dedicated =
+        findInChain<VkMemoryDedicatedAllocateInfo>(chain, VK_STRUCTURE_TYPE_MEMORY_DEDICATED_ALLOCATE_INFO);
+    const bool takesNoOtherBuffer =
+        dedicated != nullptr && (dedicated->image != VK_NULL_HANDLE || dedicated->buffer != VK_NULL_HANDLE);
+    if (!takesNoOtherBuffer) zeroOnDevice();
+}
 
 bool Allocation::suits(const VkMemoryRequirements& needs, uint64_t offset) const {
     return (needs.memoryTypeBits >> type_ & 1) != 0 && offset % needs.alignment == 0 &&
@@ -117,7 +142,16 @@ VkMemoryRequirements requirementsOf(const Device& device, VkBuffer buffer) {
     return needs;
 }
 
-VkMemoryRequirements requirementsOf(const Device& device, VkImage image) {
+VkMemoryRequirements requirementsOf(const Device& device, VkImage image, VkImageAspectFlagBits plane) {
+    if (plane != 0) {
+        const VkImagePlaneMemoryRequirementsInfo part{VK_STRUCTURE_TYPE_IMAGE_PLANE_MEMORY_REQUIREMENTS_INFO,
+                                                      nullptr, plane};
+        const VkImageMemoryRequirementsInfo2 query{VK_STRUCTURE_TYPE_IMAGE_MEMORY_REQUIREMENTS_INFO_2, &part,
+                                                   image};
+        VkMemoryRequirements2 needs{.sType = VK_STRUCTURE_TYPE_MEMORY_REQUIREMENTS_2};
+        device.call<args::vkGetImageMemoryRequirements2>(&query, &needs);
+        return needs.memoryRequirements;
+    }
     VkMemoryRequirements needs{};
     device.call<args::vkGetImageMemoryRequirements>(image, &needs);
     return needs;

@@ -10,11 +10,12 @@ namespace pcap::player {
 class Allocation {
 public:
     Allocation(const Device& device, const VkMemoryAllocateInfo& info);
-    // For one resource. `chain` becomes the pNext of the allocation.
+    // Of the best type whose heap has room. `chain` becomes the pNext of the allocation.
     Allocation(const Device& device, const VkMemoryRequirements& needs, VkMemoryPropertyFlags required,
                VkMemoryPropertyFlags preferred, const void* chain = nullptr);
 
     VkDeviceMemory handle() const { return memory_.get(); }
+    uint64_t size() const { return size_; }
     bool suits(const VkMemoryRequirements& needs, uint64_t offset) const;
 
     // Mapped bytes with the device's writes in view. The range must lie in the allocation.
@@ -23,14 +24,15 @@ public:
     void flush(uint64_t offset, uint64_t size) const;
 
 private:
+    void prepare(const void* chain);
     VkMappedMemoryRange atomsAround(uint64_t offset, uint64_t size) const;
     void zeroFromHost() const;
     void zeroOnDevice() const;
 
     const Device& device_;
     uint64_t size_;
-    uint32_t type_;
-    VkMemoryPropertyFlags properties_;
+    uint32_t type_ = 0;
+    VkMemoryPropertyFlags properties_ = 0;
     Owned<VkDeviceMemory, args::vkFreeMemory> memory_;
     std::byte* mapped_ = nullptr;
 };
@@ -38,6 +40,6 @@ private:
 OwnedBuffer createTransferTarget(const Device& device, uint64_t size);
 
 VkMemoryRequirements requirementsOf(const Device& device, VkBuffer buffer);
-VkMemoryRequirements requirementsOf(const Device& device, VkImage image);
+VkMemoryRequirements requirementsOf(const Device& device, VkImage image, VkImageAspectFlagBits plane = {});
 
 }  // namespace pcap::player

@@ -18,6 +18,8 @@ size_t strideOf(VkDescriptorType type) {
             return sizeof(VkDescriptorBufferInfo);
         case DescriptorSource::TexelBufferView:
             return sizeof(VkBufferView[1]);
+        case DescriptorSource::AccelerationStructure:
+            return sizeof(VkAccelerationStructureKHR[1]);
         case DescriptorSource::InlineBytes:
             return 1;
         default:
@@ -33,6 +35,12 @@ const void* findDescriptors(const VkWriteDescriptorSet& write) {
             return write.pBufferInfo;
         case DescriptorSource::TexelBufferView:
             return write.pTexelBufferView;
+        case DescriptorSource::AccelerationStructure: {
+            const auto* list = findInChain<VkWriteDescriptorSetAccelerationStructureKHR>(
+                write.pNext, VK_STRUCTURE_TYPE_WRITE_DESCRIPTOR_SET_ACCELERATION_STRUCTURE_KHR);
+            const bool isWhole = list != nullptr && list->accelerationStructureCount >= write.descriptorCount;
+            return isWhole ? list->pAccelerationStructures : nullptr;
+        }
         default:
             const auto* block = findInChain<VkWriteDescriptorSetInlineUniformBlock>(
                 write.pNext, VK_STRUCTURE_TYPE_WRITE_DESCRIPTOR_SET_INLINE_UNIFORM_BLOCK);

@@ -9,29 +9,11 @@
 namespace pcap::player {
 namespace {
 
-// Applies the record's bytes from `first` on to a range of an allocation.
-void writeBytes(const args::pcapWriteMemory& record, uint64_t first, const Allocation& target,
-                uint64_t offset, uint64_t size) {
-    const std::span<std::byte> bytes = target.view(offset, size);
-    const auto* data = static_cast<const std::byte*>(record.pData);
-    const auto* mask = static_cast<const uint8_t*>(record.pMask);
-    if (mask == nullptr) {
-        std::memcpy(bytes.data(), data + first, size);
-    } else {
-        // The device may be writing the other bytes, so they are not even stored back.
-        for (uint64_t at = first; at < first + size; ++at) {
-            if ((mask[at / 8] >> at % 8 & 1) != 0) bytes[at - first] = data[at];
-        }
-    }
-    target.flush(offset, size);
-}
-
 class HostAccessHooks final : public Topic {
 public:
     explicit HostAccessHooks(Context& shared) : Topic(shared) {
         using Self = HostAccessHooks;
         context.hooks.note<&Self::write, &Self::readBack>(this);
-        context.hooks.instead<&Self::compareLayout, &Self::compareLayout2>(this);
         context.hooks.before<&Self::copyToImage, &Self::prepareCopyFromImage>(this);
         context.hooks.after<&Self::deliverCopyFromImage>(this);
     }
@@ -51,66 +33,30 @@ private:
     }
 
     void write(const args::pcapWriteMemory& record) {
-        const TracedMemory& memory = requireRange(record.memory, record.offset, record.size);
-        if (record.size == 0) return;
-        writeBytes(record, 0, memory.allocation, record.offset, record.size);
-        for (const ObjectId id : memory.movedOut) {
-            const Resource& resource = context.resources.at(id);
-            const uint64_t first = std::max(record.offset, resource.offset);
-            const uint64_t end = std::min(record.offset + record.size, resource.offset + resource.span);
-            if (first >= end || !resource.hasPlainBytes) continue;
-            writeBytes(record, first - record.offset, *resource.ownMemory, first - resource.offset,
-                       end - first);
-        }
+        requireRange(record.memory, record.offset, record.size)
+            .write(record.offset, {static_cast<const std::byte*>(record.pData), record.size},
+                   static_cast<const uint8_t*>(record.pMask));
     }
 
     void readBack(const args::pcapReadback& record) {
         const TracedMemory& memory = requireRange(record.memory, record.memoryOffset, record.size);
         const ObjectId source =
             record.buffer != VK_NULL_HANDLE ? objectId(record.buffer) : objectId(record.image);
-        const std::optional<Output> output =
-            context.outputs.beginReadback(source, record.size, record.pShape);
-        if (!output) return;
-        if (std::ranges::find(memory.movedOut, source) == memory.movedOut.end()) {
-            context.outputs.deliver(*output, memory.allocation.view(record.memoryOffset, record.size),
+        const auto resource = context.resources.find(source);
+        if (resource != context.resources.end() && resource->second.layout != nullptr) {
+            LinearLayout& layout = *resource->second.layout;
+            if (const PcapImageShape* shape = record.pShape)
+                layout.learnFirstRows(record.offset + shape->offset, shape->rowPitch);
+            if (!layout.isKnown())
+                unsupported(
+                    "reads a linear image whose layout on the captured device the trace does not have");
+        }
+        if (const std::optional<Output> output =
+                context.outputs.beginReadback(source, record.size, record.pShape)) {
+            context.outputs.deliver(*output,
+                                    memory.read(record.memoryOffset, record.size, context.arena, source),
                                     record.pReference);
-            return;
         }
-        const Resource& resource = context.resources.at(source);
-        if (!resource.hasPlainBytes) refuse("reads an image that is not linear");
-        if (!liesWithin(record.offset, record.size, resource.span)) {
-            unsupported(fmt::format("reads {} bytes at offset {} of an object that has {} on this device",
-                                    record.size, record.offset, resource.span));
-        }
-        context.outputs.deliver(*output, resource.ownMemory->view(record.offset, record.size),
-                                record.pReference);
-    }
-
-    void compareLayout(const args::vkGetImageSubresourceLayout& traced,
-                       args::vkGetImageSubresourceLayout& live) {
-        requireLayout(objectId(traced.image), live.image, *traced.pSubresource, *traced.pLayout);
-    }
-
-    void compareLayout2(const args::vkGetImageSubresourceLayout2& traced,
-                        args::vkGetImageSubresourceLayout2& live) {
-        requireLayout(objectId(traced.image), live.image, traced.pSubresource->imageSubresource,
-                      traced.pLayout->subresourceLayout);
-    }
-
-    // The program's writes and readbacks of a linear image follow the layout that it was told.
-    void requireLayout(ObjectId id, VkImage image, const VkImageSubresource& part,
-                       const VkSubresourceLayout& captured) {
-        const Device& device = context.device();
-        const auto resource = context.resources.find(id);
-        if (device.isAsCaptured || resource == context.resources.end() || !resource->second.hasPlainBytes)
-            return;
-        VkSubresourceLayout layout{};
-        device.call<args::vkGetImageSubresourceLayout>(image, &part, &layout);
-        if (layout.offset == captured.offset && layout.rowPitch == captured.rowPitch) return;
-        unsupported(
-            fmt::format("found the rows of linear VkImage {} at offset {} and {} bytes apart, but {} puts "
-                        "them at {} and {} apart",
-                        id, captured.offset, captured.rowPitch, device.name, layout.offset, layout.rowPitch));
     }
 
     template <class Region>

@@ -1,5 +1,4 @@
-// Allocations, buffers and images. A resource that this device cannot put where the trace puts it gets
-// memory of its own, and host_access_hooks.cpp sends the host's writes and reads there.
+// Allocations, buffers and images, and what the captured driver said of them.
 #include <fmt/core.h>
 
 #include <algorithm>
@@ -7,24 +6,69 @@
 #include "replay/player/context.hpp"
 #include "replay/player/shortfall.hpp"
 #include "replay/player/struct_walk.hpp"
+#include "schema/formats.hpp"
 
 namespace pcap::player {
 namespace {
 
 constexpr VkMemoryPropertyFlags kHostVisible = VK_MEMORY_PROPERTY_HOST_VISIBLE_BIT;
+constexpr VkBufferUsageFlags kTransfers = VK_BUFFER_USAGE_TRANSFER_SRC_BIT | VK_BUFFER_USAGE_TRANSFER_DST_BIT;
+constexpr uint64_t kReadingBufferUsages =
+    VK_BUFFER_USAGE_TRANSFER_SRC_BIT | VK_BUFFER_USAGE_UNIFORM_TEXEL_BUFFER_BIT |
+    VK_BUFFER_USAGE_UNIFORM_BUFFER_BIT | VK_BUFFER_USAGE_INDEX_BUFFER_BIT |
+    VK_BUFFER_USAGE_VERTEX_BUFFER_BIT | VK_BUFFER_USAGE_INDIRECT_BUFFER_BIT;
+constexpr VkImageUsageFlags kReadingImageUsages =
+    VK_IMAGE_USAGE_TRANSFER_SRC_BIT | VK_IMAGE_USAGE_SAMPLED_BIT;
+
+// Leaves room for this device to round up the size of the last buffer.
+uint64_t padded(uint64_t size) {
+    constexpr uint64_t kUnit = 64 << 10;
+    constexpr uint64_t kLargestPadded = 256 << 20;
+    constexpr uint64_t kLeastPadding = 256;
+    return size >= kLargestPadded ? size : (size + kLeastPadding + kUnit - 1) / kUnit * kUnit;
+}
+
+bool isDisjoint(const VkImageCreateInfo& info) {
+    return (info.flags & VK_IMAGE_CREATE_DISJOINT_BIT) != 0;
+}
+
+bool mustJoinPlanes(const Device& device, const VkImageCreateInfo& info) {
+    const FormatInfo* format = findFormat(info.format);
+    if (device.isAsCaptured || !isDisjoint(info) || format == nullptr ||
+        format->planes[0] == VK_FORMAT_UNDEFINED)
+        return false;
+    VkFormatProperties offered{};
+    vkGetPhysicalDeviceFormatProperties(device.physicalDevice, info.format, &offered);
+    const bool isLinear = info.tiling == VK_IMAGE_TILING_LINEAR;
+    return ((isLinear ? offered.linearTilingFeatures : offered.optimalTilingFeatures) &
+            VK_FORMAT_FEATURE_DISJOINT_BIT) == 0;
+}
 
 class MemoryHooks final : public Topic {
 public:
     explicit MemoryHooks(Context& shared) : Topic(shared) {
         using Self = MemoryHooks;
         context.hooks.instead<&Self::allocate, &Self::free>(this);
-        context.hooks.before<&Self::createBuffer, &Self::createImage, &Self::bindBuffer, &Self::bindImage,
-                             &Self::bindBuffers, &Self::bindImages, &Self::destroyDevice>(this);
-        context.hooks.after<&Self::destroyBuffer, &Self::destroyImage>(this);
-        context.hooks.note<&Self::noteImageSize, &Self::noteImageSize2>(this);
+        context.hooks.before<&Self::createBuffer, &Self::createImage>(this);
+        context.hooks.after<&Self::measureImage>(this);
+        context.hooks.note<&Self::noteImageSize, &Self::noteImageSize2, &Self::notePlannedSize,
+                           &Self::noteLayout, &Self::noteLayout2, &Self::notePlannedLayout>(this);
     }
 
 private:
+    // What the captured driver said of one image holds for all that are made alike.
+    struct ImageKind {
+        std::map<VkImageAspectFlags, uint64_t> capturedSizes;
+        std::shared_ptr<LinearLayout> layout = std::make_shared<LinearLayout>();
+    };
+
+    ImageKind& kindOf(VkDevice device, const VkImageCreateInfo& info) {
+        const auto number = [](auto value) { return static_cast<uint32_t>(value); };
+        return kinds_[{objectId(device), info.flags, number(info.imageType), number(info.format),
+                       info.extent.width, info.extent.height, info.extent.depth, info.mipLevels,
+                       info.arrayLayers, number(info.samples), number(info.tiling), info.usage}];
+    }
+
     void allocate(const args::vkAllocateMemory& traced, args::vkAllocateMemory& live) {
         const Device& device = context.device();
         VkMemoryAllocateInfo info = *live.pAllocateInfo;
@@ -38,10 +82,6 @@ private:
                                            VK_STRUCTURE_TYPE_IMPORT_MEMORY_HOST_POINTER_INFO_EXT)) {
             properties |= kHostVisible;
         }
-        if (type >= device.memory.memoryTypeCount ||
-            device.memory.memoryTypes[type].propertyFlags != properties) {
-            info.memoryTypeIndex = device.chooseMemoryType(UINT32_MAX, properties & kHostVisible, properties);
-        }
         VkMemoryAllocateFlags flags = 0;
         info.pNext =
             filterChain(info.pNext, context.arena, [&](const StructInfo& link, VkBaseOutStructure& value) {
@@ -52,10 +92,24 @@ private:
                 const bool isDedication = link.sType == VK_STRUCTURE_TYPE_MEMORY_DEDICATED_ALLOCATE_INFO;
                 return !isLeftOut(link.sType) && (!isDedication || device.isAsCaptured);
             });
-        TracedMemory memory{Allocation(device, info), info.allocationSize, (properties & kHostVisible) != 0,
-                            flags};
+        TracedMemory memory(allocationFor(info, properties), info.allocationSize,
+                            (properties & kHostVisible) != 0, flags);
         *live.pMemory = memory.allocation.handle();
         context.memories.emplace(objectId(*traced.pMemory), std::move(memory));
+    }
+
+    Allocation allocationFor(const VkMemoryAllocateInfo& info, VkMemoryPropertyFlags properties) const {
+        const Device& device = context.device();
+        if (device.isAsCaptured &&
+            device.memory.memoryTypes[info.memoryTypeIndex].propertyFlags == properties)
+            return {device, info};
+        // The program kept its writes apart from the device's by the captured atoms, or by none. Only
+        // coherent memory is safe then, and every device has some for buffers.
+        const VkMemoryPropertyFlags required =
+            (properties & kHostVisible) != 0 ? kHostVisible | VK_MEMORY_PROPERTY_HOST_COHERENT_BIT : 0;
+        VkMemoryRequirements needs = requirementsOf(device, createTransferTarget(device, 1).get());
+        needs.size = device.isAsCaptured ? info.allocationSize : padded(info.allocationSize);
+        return {device, needs, required, properties, info.pNext};
     }
 
     void free(const args::vkFreeMemory& traced) { context.memories.erase(objectId(traced.memory)); }
@@ -63,8 +117,20 @@ private:
     void createBuffer(const args::vkCreateBuffer& traced, args::vkCreateBuffer& live) {
         VkBufferCreateInfo& info = context.edit(live.pCreateInfo);
         if (info.size == 0) refuse("asks for no bytes");
-        info.pNext = withoutLeftOutLinks(info.pNext, context.arena);
-        context.resources[objectId(*traced.pBuffer)] = {.bufferSize = info.size};
+        // Mirrors are filled and emptied by copies.
+        const VkBufferUsageFlags added = context.device().hasStricterOffsets ? kTransfers : 0;
+        uint64_t usage = info.usage;
+        info.usage |= added;
+        info.pNext =
+            filterChain(info.pNext, context.arena, [&](const StructInfo& link, VkBaseOutStructure& value) {
+                if (link.sType == VK_STRUCTURE_TYPE_BUFFER_USAGE_FLAGS_2_CREATE_INFO) {
+                    auto& wide = reinterpret_cast<VkBufferUsageFlags2CreateInfo&>(value);
+                    usage = std::exchange(wide.usage, wide.usage | added);
+                }
+                return !isLeftOut(link.sType);
+            });
+        context.resources[objectId(*traced.pBuffer)] = {
+            .bufferSize = info.size, .usage = usage, .isWritable = (usage & ~kReadingBufferUsages) != 0};
     }
 
     void createImage(const args::vkCreateImage& traced, args::vkCreateImage& live) {
@@ -75,181 +141,79 @@ private:
             unsupported("makes an image on a swapchain's memory, which pcap cannot replay");
         }
         info.pNext = withoutLeftOutLinks(info.pNext, context.arena);
+        const bool joinsPlanes = mustJoinPlanes(context.device(), info);
+        if (joinsPlanes) info.flags &= ~VK_IMAGE_CREATE_DISJOINT_BIT;
         if (!context.device().isAsCaptured) requireImageSupport(context.device(), info);
         const bool isLinear = info.tiling == VK_IMAGE_TILING_LINEAR;
         context.resources[objectId(*traced.pImage)] = {
             .format = info.format,
             .layerCount = info.arrayLayers,
             .hasPlainBytes = isLinear,
-            .mayAlias = isLinear || (info.flags & VK_IMAGE_CREATE_ALIAS_BIT) != 0};
+            .mayAlias = isLinear || (info.flags & VK_IMAGE_CREATE_ALIAS_BIT) != 0,
+            .isWritable = (info.usage & ~kReadingImageUsages) != 0,
+            .isDisjoint = isDisjoint(*traced.pCreateInfo),
+            .joinsPlanes = joinsPlanes};
+    }
+
+    void measureImage(const args::vkCreateImage& traced, args::vkCreateImage& live) {
+        const auto entry = context.resources.find(objectId(*traced.pImage));
+        if (context.device().isAsCaptured || entry == context.resources.end()) return;
+        Resource& image = entry->second;
+        ImageKind& kind = kindOf(traced.device, *traced.pCreateInfo);
+        kindOfImage_[entry->first] = &kind;
+        image.capturedSizes = kind.capturedSizes;
+        if (!image.hasPlainBytes) return;
+        image.layout = kind.layout;
+        image.layout->measure(context.device(), *live.pImage, *live.pCreateInfo);
     }
 
     void noteImageSize(const args::vkGetImageMemoryRequirements& traced) {
-        noteSize(objectId(traced.image), traced.pMemoryRequirements->size);
+        noteSize(objectId(traced.image), 0, traced.pMemoryRequirements->size);
     }
 
     void noteImageSize2(const args::vkGetImageMemoryRequirements2& traced) {
-        noteSize(objectId(traced.pInfo->image), traced.pMemoryRequirements->memoryRequirements.size);
+        const auto* plane = findInChain<VkImagePlaneMemoryRequirementsInfo>(
+            traced.pInfo->pNext, VK_STRUCTURE_TYPE_IMAGE_PLANE_MEMORY_REQUIREMENTS_INFO);
+        noteSize(objectId(traced.pInfo->image), plane != nullptr ? plane->planeAspect : 0,
+                 traced.pMemoryRequirements->memoryRequirements.size);
     }
 
-    void noteSize(ObjectId id, uint64_t size) {
+    void notePlannedSize(const args::vkGetDeviceImageMemoryRequirements& traced) {
+        const VkImageCreateInfo& info = *traced.pInfo->pCreateInfo;
+
+        kindOf(traced.device, info).capturedSizes[isDisjoint(info) ? traced.pInfo->planeAspect : 0] =
+            traced.pMemoryRequirements->memoryRequirements.size;
+    }
+
+    void noteSize(ObjectId id, VkImageAspectFlags plane, uint64_t size) {
         const auto resource = context.resources.find(id);
-        if (resource != context.resources.end()) resource->second.capturedSize = size;
+        if (resource != context.resources.end()) resource->second.capturedSizes[plane] = size;
+        if (const auto kind = kindOfImage_.extract(id)) kind.mapped()->capturedSizes[plane] = size;
     }
 
-    void bindBuffer(const args::vkBindBufferMemory& traced, args::vkBindBufferMemory& live) {
-        place(objectId(traced.buffer), objectId(traced.memory), requirementsOf(context.device(), live.buffer),
-              live);
+    void noteLayout(const args::vkGetImageSubresourceLayout& traced) {
+        learnLayout(objectId(traced.image), *traced.pSubresource, *traced.pLayout);
     }
 
-    void bindImage(const args::vkBindImageMemory& traced, args::vkBindImageMemory& live) {
-        place(objectId(traced.image), objectId(traced.memory), requirementsOf(context.device(), live.image),
-              live);
+    void noteLayout2(const args::vkGetImageSubresourceLayout2& traced) {
+        learnLayout(objectId(traced.image), traced.pSubresource->imageSubresource,
+                    traced.pLayout->subresourceLayout);
     }
 
-    void bindBuffers(const args::vkBindBufferMemory2& traced, args::vkBindBufferMemory2& live) {
-        const VkBindBufferMemoryInfo* ids = traced.pBindInfos;
-        for (VkBindBufferMemoryInfo& bind : context.edit(live.pBindInfos, live.bindInfoCount)) {
-            bind.pNext = nullptr;
-            place(objectId(ids->buffer), objectId(ids->memory), requirementsOf(context.device(), bind.buffer),
-                  bind);
-            ++ids;
-        }
+    void notePlannedLayout(const args::vkGetDeviceImageSubresourceLayout& traced) {
+        kindOf(traced.device, *traced.pInfo->pCreateInfo)
+            .layout->learn(traced.pInfo->pSubresource->imageSubresource, traced.pLayout->subresourceLayout,
+                           isDisjoint(*traced.pInfo->pCreateInfo));
     }
 
-    void bindImages(const args::vkBindImageMemory2& traced, args::vkBindImageMemory2& live) {
-        const VkBindImageMemoryInfo* ids = traced.pBindInfos;
-        for (VkBindImageMemoryInfo& bind : context.edit(live.pBindInfos, live.bindInfoCount)) {
-            context.objects.require(objectId(ids->memory), VK_OBJECT_TYPE_DEVICE_MEMORY);
-            bind.pNext =
-                filterChain(bind.pNext, context.arena, [](const StructInfo& link, VkBaseOutStructure&) {
-                    return link.sType == VK_STRUCTURE_TYPE_BIND_IMAGE_PLANE_MEMORY_INFO;
-                });
-            if (bind.pNext == nullptr) {
-                place(objectId(ids->image), objectId(ids->memory),
-                      requirementsOf(context.device(), bind.image), bind);
-            } else {
-                checkPlane(bind, context.memories.at(objectId(ids->memory)));
-            }
-            ++ids;
-        }
+    void learnLayout(ObjectId id, const VkImageSubresource& part, const VkSubresourceLayout& layout) {
+        const auto image = context.resources.find(id);
+        if (image != context.resources.end() && image->second.layout != nullptr)
+            image->second.layout->learn(part, layout, image->second.isDisjoint);
     }
 
-    void checkPlane(const VkBindImageMemoryInfo& bind, const TracedMemory& memory) const {
-        const VkImagePlaneMemoryRequirementsInfo plane{
-            VK_STRUCTURE_TYPE_IMAGE_PLANE_MEMORY_REQUIREMENTS_INFO, nullptr,
-            static_cast<const VkBindImagePlaneMemoryInfo*>(bind.pNext)->planeAspect};
-        const VkImageMemoryRequirementsInfo2 query{VK_STRUCTURE_TYPE_IMAGE_MEMORY_REQUIREMENTS_INFO_2, &plane,
-                                                   bind.image};
-        VkMemoryRequirements2 needs{.sType = VK_STRUCTURE_TYPE_MEMORY_REQUIREMENTS_2};
-        context.device().call<args::vkGetImageMemoryRequirements2>(&query, &needs);
-        if (!context.device().isAsCaptured ||
-            !memory.allocation.suits(needs.memoryRequirements, bind.memoryOffset)) {
-            unsupported("binds the planes of an image one by one, which replays only on the captured driver");
-        }
-    }
-
-    template <class Bind>
-    void place(ObjectId id, ObjectId memoryId, const VkMemoryRequirements& needs, Bind& bind) {
-        Resource& resource = context.requireResource(id);
-        if (resource.memory != 0) refuse("binds " + nameOf(id) + " a second time");
-        TracedMemory& memory = context.memories.at(memoryId);
-        resource.memory = memoryId;
-        resource.offset = bind.memoryOffset;
-        if (!liesWithin(resource.offset, std::max<uint64_t>(resource.bufferSize, 1), memory.size)) {
-            refuse(fmt::format("binds {} at offset {}, past the end of the {} bytes of {}", nameOf(id),
-                               resource.offset, memory.size, nameOf(memoryId)));
-        }
-        const bool isBuffer = resource.bufferSize != 0;
-        const uint64_t imageSize = resource.capturedSize != 0 ? resource.capturedSize : needs.size;
-        resource.span = isBuffer ? resource.bufferSize : std::min(imageSize, memory.size - resource.offset);
-        const bool sparesNeighbours =
-            isBuffer || context.device().isAsCaptured || needs.size <= resource.capturedSize;
-        resource.ownMemory = memoryOfTwin(resource, memory, needs);
-        if (resource.ownMemory == nullptr &&
-            !(memory.allocation.suits(needs, resource.offset) && sparesNeighbours)) {
-            moveOut(resource, memory, needs);
-        }
-        if (resource.ownMemory != nullptr) {
-            if (resource.mayAlias) memory.movedOut.push_back(id);
-            bind.memory = resource.ownMemory->handle();
-            bind.memoryOffset = 0;
-        }
-        if (resource.ownMemory != nullptr || !memory.movedOut.empty())
-            refuseLostAliasing(id, resource, memory);
-        if (resource.mayAlias) memory.residents.insert(id);
-    }
-
-    // A twin starts at the same byte. Zink makes them to give one buffer two sets of usages.
-    std::shared_ptr<Allocation> memoryOfTwin(const Resource& resource, const TracedMemory& memory,
-                                             const VkMemoryRequirements& needs) const {
-        for (const ObjectId id : memory.movedOut) {
-            const Resource& other = context.resources.at(id);
-            if (other.offset == resource.offset && other.span >= resource.span &&
-                mayShareContent(resource, other) && other.ownMemory->suits(needs, 0))
-                return other.ownMemory;
-        }
-        return nullptr;
-    }
-
-    static bool mayShareContent(const Resource& one, const Resource& other) {
-        return one.mayAlias && other.mayAlias && one.hasPlainBytes == other.hasPlainBytes;
-    }
-
-    void moveOut(Resource& resource, const TracedMemory& memory, const VkMemoryRequirements& needs) {
-        const bool isSeenByHost = resource.hasPlainBytes && memory.isHostVisible;
-        const VkMemoryAllocateFlagsInfo flags{.sType = VK_STRUCTURE_TYPE_MEMORY_ALLOCATE_FLAGS_INFO,
-                                              .flags = memory.flags & VK_MEMORY_ALLOCATE_DEVICE_ADDRESS_BIT};
-        resource.ownMemory = std::make_shared<Allocation>(
-            context.device(), needs, isSeenByHost ? kHostVisible : 0,
-            isSeenByHost ? VK_MEMORY_PROPERTY_HOST_COHERENT_BIT : VK_MEMORY_PROPERTY_DEVICE_LOCAL_BIT,
-            flags.flags != 0 ? &flags : nullptr);
-        if (!isSeenByHost) return;
-        resource.span = std::min(resource.span, needs.size);
-        copyBytes(memory.allocation, resource.offset, *resource.ownMemory, 0, resource.span);
-    }
-
-    static void copyBytes(const Allocation& source, uint64_t from, const Allocation& target, uint64_t to,
-                          uint64_t size) {
-        std::memcpy(target.view(to, size).data(), source.view(from, size).data(), size);
-        target.flush(to, size);
-    }
-
-    void refuseLostAliasing(ObjectId id, const Resource& resource, const TracedMemory& memory) const {
-        for (const ObjectId otherId : memory.residents) {
-            const Resource& other = context.resources.at(otherId);
-            const bool overlaps =
-                other.offset < resource.offset + resource.span && resource.offset < other.offset + other.span;
-            if (overlaps && mayShareContent(resource, other) && other.ownMemory != resource.ownMemory) {
-                unsupported(
-                    fmt::format("lets {} share bytes with {}, and the memory requirements of {} part them",
-                                nameOf(id), nameOf(otherId), context.device().name));
-            }
-        }
-    }
-
-    void destroyBuffer(const args::vkDestroyBuffer& traced) { forget(objectId(traced.buffer)); }
-    void destroyImage(const args::vkDestroyImage& traced) { forget(objectId(traced.image)); }
-
-    void forget(ObjectId id) {
-        const auto entry = context.resources.extract(id);
-        const auto home = entry ? context.memories.find(entry.mapped().memory) : context.memories.end();
-        if (home == context.memories.end()) return;
-        const Resource& resource = entry.mapped();
-        TracedMemory& memory = home->second;
-        memory.residents.erase(id);
-        // The next resource there may count on the bytes that this one leaves.
-        if (std::erase(memory.movedOut, id) != 0 && resource.hasPlainBytes && memory.isHostVisible) {
-            copyBytes(*resource.ownMemory, 0, memory.allocation, resource.offset, resource.span);
-        }
-    }
-
-    void destroyDevice(const args::vkDestroyDevice& /*traced*/) {
-        context.dropDeviceEntries(context.resources);
-        context.dropDeviceEntries(context.memories);
-    }
-
-    std::string nameOf(ObjectId id) const { return objectName(context.objects.find(id).type, id); }
+    std::map<std::array<uint32_t, 12>, ImageKind> kinds_;
+    std::unordered_map<ObjectId, ImageKind*> kindOfImage_;  // until the program asks for its size
 };
 
 }  // namespace

@@ -1,4 +1,5 @@
-pcap_add_test_program(replay_cases SOURCES replay_cases.cpp SHADERS add_by_table.comp
+pcap_add_test_program(replay_cases SOURCES replay_cases.cpp memory_cases.cpp
+    SHADERS add_by_table.comp relay_offsets.comp swap_words.comp tally.frag
     LIBRARIES capture_scenario_tools)
 pcap_add_test_program(tamper SOURCES tamper.cpp LIBRARIES pcap_schema)
 

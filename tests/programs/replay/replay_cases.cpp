@@ -5,6 +5,7 @@
 #include "shaders/add_by_address.comp.h"
 #include "shaders/add_by_table.comp.h"
 #include "tests/programs/capture/tools.hpp"
+#include "tests/programs/replay/memory_cases.hpp"
 
 namespace scenarios {
 namespace {
@@ -142,6 +143,11 @@ int main(int argc, char** argv) {
     return kit::run(argc, argv,
                     {{"uninitialized", uninitialized},
                      {"fills", fills},
+                     {"descriptor_offsets", descriptorOffsets},
+                     {"offsets_in_pass", offsetsInPass},
+                     {"rival_descriptors", rivalDescriptors},
+                     {"overlapping_buffers", overlappingBuffers},
+                     {"linear_layouts", linearLayouts},
                      {"abandoned_recording", abandonedRecording},
                      {"signal_and_present", signalAndPresent},
                      {"split_addresses", splitAddresses},

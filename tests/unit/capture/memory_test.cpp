@@ -4,8 +4,8 @@
 #include <random>
 
 #include "capture/memory/host_memory.hpp"
-#include "capture/memory/shader_access.hpp"
 #include "schema/bytes.hpp"
+#include "schema/shader_access.hpp"
 #include "shaders/access.comp.h"
 #include "shaders/follows.comp.h"
 

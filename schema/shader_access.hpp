@@ -4,7 +4,7 @@
 #include <span>
 #include <vector>
 
-namespace pcap::capture {
+namespace pcap {
 
 // What shaders could do to memory, erring towards more.
 struct ShaderAccess {
@@ -22,4 +22,4 @@ struct ShaderAccess {
 // Follows each pointer that is stored through back to its variable. Few shaders bother to say `readonly`.
 ShaderAccess scanShader(std::span<const uint32_t> spirv);
 
-}  // namespace pcap::capture
+}  // namespace pcap

@@ -1,10 +1,10 @@
-#include "capture/memory/shader_access.hpp"
+#include "schema/shader_access.hpp"
 
 #include <algorithm>
 #include <unordered_map>
 #include <unordered_set>
 
-namespace pcap::capture {
+namespace pcap {
 namespace {
 
 constexpr uint32_t kSpirvMagic = 0x07230203;
@@ -205,4 +205,4 @@ ShaderAccess scanShader(std::span<const uint32_t> spirv) {
     return Scanner().scan(spirv);
 }
 
-}  // namespace pcap::capture
+}  // namespace pcap

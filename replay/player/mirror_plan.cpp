@@ -1,0 +1,288 @@
+#include "replay/player/mirror_plan.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+
+namespace pcap::player {
+namespace {
+
+struct BoundSet {
+    ObjectId id = 0;  // 0 if it is pushed
+    std::vector<uint32_t> dynamicOffsets;
+    SetContents pushed;
+};
+
+struct BindPoint {
+    std::map<uint32_t, BoundSet> sets;
+    std::map<VkShaderStageFlags, ObjectId> shaders;  // a pipeline has the key 0
+    bool isNoted = false;                            // the open stretch has its uses
+};
+
+constexpr VkShaderStageFlags kGraphicsStages =
+    VK_SHADER_STAGE_ALL_GRAPHICS | VK_SHADER_STAGE_TASK_BIT_EXT | VK_SHADER_STAGE_MESH_BIT_EXT;
+
+std::vector<VkPipelineBindPoint> pointsOf(VkShaderStageFlags stages) {
+    std::vector<VkPipelineBindPoint> points;
+    if ((stages & kGraphicsStages) != 0) points.push_back(VK_PIPELINE_BIND_POINT_GRAPHICS);
+    if ((stages & VK_SHADER_STAGE_COMPUTE_BIT) != 0) points.push_back(VK_PIPELINE_BIND_POINT_COMPUTE);
+    if ((stages & ~(kGraphicsStages | VK_SHADER_STAGE_COMPUTE_BIT)) != 0)
+        points.push_back(VK_PIPELINE_BIND_POINT_RAY_TRACING_KHR);
+    return points;
+}
+
+bool isStorage(VkDescriptorType type) {
+    return type == VK_DESCRIPTOR_TYPE_STORAGE_BUFFER || type == VK_DESCRIPTOR_TYPE_STORAGE_BUFFER_DYNAMIC ||
+           type == VK_DESCRIPTOR_TYPE_STORAGE_TEXEL_BUFFER;
+}
+
+class Planner {
+public:
+    Planner(const Context& context, const DescriptorModel& model, const MirrorPlans& secondaries)
+        : context_(context), model_(model), secondaries_(secondaries) {}
+
+    MirrorPlan run(std::span<const Call> calls, bool continuesPass) {
+        isInPass_ = continuesPass;
+        for (const Call& call : calls) {
+            if (call.info().isDraw) {
+                draw(call.info().name);
+            } else {
+                followBinds(call);
+                followPasses(call);
+            }
+            ++index_;
+        }
+        if (continuesPass) {
+            plan_.inherited = std::move(open_);
+        } else if (isInPass_) {
+            leavesRecording_ = true;
+            close();
+        }
+        return std::move(plan_);
+    }
+
+private:
+    void followBinds(const Call& call) {
+        if (const auto* pipeline = call.as<args::vkCmdBindPipeline>()) {
+            change(pipeline->pipelineBindPoint).shaders = {{0, objectId(pipeline->pipeline)}};
+        } else if (const auto* shaders = call.as<args::vkCmdBindShadersEXT>()) {
+            bindShaders(*shaders);
+        } else if (const auto* bind = call.as<args::vkCmdBindDescriptorSets>()) {
+            bindSets(bind->pipelineBindPoint, *bind);
+        } else if (const auto* bind2 = call.as<args::vkCmdBindDescriptorSets2>()) {
+            for (const auto point : pointsOf(bind2->pBindDescriptorSetsInfo->stageFlags))
+                bindSets(point, *bind2->pBindDescriptorSetsInfo);
+        } else if (const auto* writes = call.as<args::vkCmdPushDescriptorSet>()) {
+            push(writes->pipelineBindPoint, *writes,
+                 {writes->pDescriptorWrites, writes->descriptorWriteCount});
+        } else if (const auto* writes2 = call.as<args::vkCmdPushDescriptorSet2>()) {
+            const VkPushDescriptorSetInfo& info = *writes2->pPushDescriptorSetInfo;
+            for (const auto point : pointsOf(info.stageFlags))
+                push(point, info, {info.pDescriptorWrites, info.descriptorWriteCount});
+        } else if (const auto* data = call.as<args::vkCmdPushDescriptorSetWithTemplate>()) {
+            pushTemplate(*data);
+        } else if (const auto* data2 = call.as<args::vkCmdPushDescriptorSetWithTemplate2>()) {
+            pushTemplate(*data2->pPushDescriptorSetWithTemplateInfo);
+        }
+    }
+
+    void followPasses(const Call& call) {
+        switch (call.id) {
+            case CommandId::vkCmdBeginRenderPass:
+            case CommandId::vkCmdBeginRenderPass2:
+                return beginPass(0);
+            case CommandId::vkCmdBeginRendering:
+                return beginPass(call.as<args::vkCmdBeginRendering>()->pRenderingInfo->flags);
+            case CommandId::vkCmdEndRenderPass:
+            case CommandId::vkCmdEndRenderPass2:
+            case CommandId::vkCmdEndRendering:
+                if (!suspends_) close();
+                return;
+            case CommandId::vkCmdNextSubpass:
+            case CommandId::vkCmdNextSubpass2:
+            case CommandId::vkCmdPipelineBarrier:
+            case CommandId::vkCmdPipelineBarrier2:
+                open_.hasBarrier |= isInPass_;
+                return;
+            case CommandId::vkCmdExecuteCommands:
+                return execute(*call.as<args::vkCmdExecuteCommands>());
+            default:
+                return;
+        }
+    }
+
+    BindPoint& change(VkPipelineBindPoint point) {
+        points_[point].isNoted = false;
+        return points_[point];
+    }
+
+    void bindShaders(const args::vkCmdBindShadersEXT& bind) {
+        for (uint32_t index = 0; index < bind.stageCount; ++index) {
+            for (const auto point : pointsOf(bind.pStages[index])) {
+                auto& shaders = change(point).shaders;
+                shaders.erase(0);
+                shaders.erase(bind.pStages[index]);
+                if (bind.pShaders != nullptr && bind.pShaders[index] != VK_NULL_HANDLE)
+                    shaders[bind.pStages[index]] = objectId(bind.pShaders[index]);
+            }
+        }
+    }
+
+    template <class Bind>
+    void bindSets(VkPipelineBindPoint point, const Bind& bind) {
+        std::span offsets(bind.pDynamicOffsets,
+                          bind.pDynamicOffsets != nullptr ? bind.dynamicOffsetCount : 0);
+        for (uint32_t index = 0; index < bind.descriptorSetCount; ++index) {
+            const ObjectId id = objectId(bind.pDescriptorSets[index]);
+            BoundSet& bound = change(point).sets[bind.firstSet + index] = {id};
+            const SetContents* set = model_.findSet(id);
+            if (set == nullptr) continue;
+            const auto own = offsets.first(std::min(offsets.size(), set->layout->dynamicSlots.size()));
+            bound.dynamicOffsets.assign(own.begin(), own.end());
+            offsets = offsets.subspan(own.size());
+            if (set->layout->updatesAfterBind) plan_.openSets[id] = set->misalignedWriteCount;
+        }
+    }
+
+    template <class Push>
+    void push(VkPipelineBindPoint point, const Push& info, std::span<const VkWriteDescriptorSet> writes) {
+        BoundSet& bound = change(point).sets[info.set];
+        std::shared_ptr<const SetLayout> layout = model_.findSetLayout(info.layout, info.set);
+        // A layout that is only defined alike keeps what was pushed.
+        const bool isAlike = layout == nullptr || bound.pushed.layout == nullptr ||
+                             layout->bindings == bound.pushed.layout->bindings;
+        if (bound.id != 0 || !isAlike) bound = {};
+        bound.pushed.layout = std::move(layout);
+        for (const VkWriteDescriptorSet& write : writes) model_.apply(write, bound.pushed);
+    }
+
+    template <class Push>
+    void pushTemplate(const Push& info) {
+        if (const auto* data = static_cast<const PcapTemplateData*>(info.pData))
+            push(model_.bindPointOf(info.descriptorUpdateTemplate), info, {data->pWrites, data->writeCount});
+    }
+
+    void draw(std::string_view command) {
+        VkPipelineBindPoint point = VK_PIPELINE_BIND_POINT_GRAPHICS;
+        if (command.starts_with("vkCmdDispatch")) point = VK_PIPELINE_BIND_POINT_COMPUTE;
+        if (command.starts_with("vkCmdTraceRays")) point = VK_PIPELINE_BIND_POINT_RAY_TRACING_KHR;
+        BindPoint& state = points_[point];
+        if (!std::exchange(state.isNoted, true)) {
+            for (const auto& [number, bound] : state.sets) noteUses(state, bound);
+        }
+        if (isInPass_) return;
+        open_.first = index_;
+        close();
+    }
+
+    void noteUses(const BindPoint& state, const BoundSet& bound) {
+        const SetContents* set = bound.id != 0 ? model_.findSet(bound.id) : &bound.pushed;
+        if (set == nullptr) return;
+        for (const auto& [slot, descriptor] : set->buffers) {
+            const Resource* buffer = findIn(context_.resources, descriptor.buffer);
+            if (buffer == nullptr) continue;
+            uint64_t offset = descriptor.offset;
+            if (isDynamic(descriptor.type) && bound.id != 0) {
+                const std::vector<Slot>& slots = set->layout->dynamicSlots;
+                const auto place = static_cast<size_t>(std::ranges::lower_bound(slots, slot) - slots.begin());
+                if (place < bound.dynamicOffsets.size()) offset += bound.dynamicOffsets[place];
+            }
+            const uint64_t end = buffer->bufferSize + buffer->bias;
+            if (offset >= end) continue;
+            const uint32_t binding = slot.first;
+            const bool isWritten =
+                isStorage(descriptor.type) && std::ranges::any_of(state.shaders, [&](const auto& stage) {
+                    return model_.mayWrite(stage.second, binding);
+                });
+            open_.uses.insert({descriptor.buffer,
+                               offset % offsetAlignment(context_.device(), descriptor.type), offset,
+                               std::min(descriptor.size, end - offset), isWritten});
+        }
+    }
+
+    void beginPass(VkRenderingFlags flags) {
+        suspends_ = (flags & VK_RENDERING_SUSPENDING_BIT) != 0;
+        if (std::exchange(isInPass_, true)) return;
+        open_.first = index_;
+        leavesRecording_ = (flags & VK_RENDERING_RESUMING_BIT) != 0;
+    }
+
+    void execute(const args::vkCmdExecuteCommands& call) {
+        for (VkCommandBuffer commands : std::span(call.pCommandBuffers, call.commandBufferCount)) {
+            const MirrorPlan* secondary = findIn(secondaries_, objectId(commands));
+            if (secondary == nullptr) continue;
+            plan_.openSets.insert(secondary->openSets.begin(), secondary->openSets.end());
+            if (!isInPass_) continue;
+            open_.uses.insert(secondary->inherited.uses.begin(), secondary->inherited.uses.end());
+            open_.hasBarrier |= secondary->inherited.hasBarrier;
+        }
+        points_.clear();
+    }
+
+    void close() {
+        Stretch stretch = std::exchange(open_, {});
+        stretch.last = index_;
+        isInPass_ = false;
+        const bool leavesRecording = std::exchange(leavesRecording_, false);
+        for (auto& [point, state] : points_) state.isNoted = false;
+        std::erase_if(stretch.uses,
+                      [&](const BufferUse& use) { return !context_.resources.contains(use.buffer); });
+        const auto mirrored =
+            std::ranges::find_if(stretch.uses, [](const BufferUse& use) { return use.shift != 0; });
+        if (mirrored == stretch.uses.end()) return;
+        if (leavesRecording) cannotMirror(*mirrored, "its render pass goes on in another command buffer");
+        for (const BufferUse& use : stretch.uses) {
+            if (use.isWritten) refuseRivals(stretch, use);
+        }
+        plan_.stretches.push_back(std::move(stretch));
+    }
+
+    // Bytes that lie in two places cannot be written in both, or be written in one and then read in the
+    // other.
+    void refuseRivals(const Stretch& stretch, const BufferUse& written) const {
+        const auto placeOf = [&](const BufferUse& use) {
+            const Resource& buffer = context_.resources.at(use.buffer);
+            return std::pair(buffer.memory, buffer.offset + use.offset - buffer.bias);
+        };
+        const auto [memory, start] = placeOf(written);
+        for (const BufferUse& use : stretch.uses) {
+            const bool isSameCopy =
+                use.shift == written.shift && (use.shift == 0 || use.buffer == written.buffer);
+            if (isSameCopy || (!use.isWritten && !stretch.hasBarrier)) continue;
+            const auto [otherMemory, otherStart] = placeOf(use);
+            if (memory == otherMemory && start < otherStart + use.size && otherStart < start + written.size) {
+                cannotMirror(
+                    use.shift != 0 ? use : written,
+                    "the same dispatch or render pass has those bytes in another descriptor too, and "
+                    "writes them");
+            }
+        }
+    }
+
+    [[noreturn]] void cannotMirror(const BufferUse& use, const char* reason) const {
+        unsupported(fmt::format(
+            "ends commands that use VkBuffer {} at offset {}, which is not aligned as {} "
+            "needs; no copy can stand in, since {}",
+            use.buffer, use.offset - context_.resources.at(use.buffer).bias, context_.device().name, reason));
+    }
+
+    const Context& context_;
+    const DescriptorModel& model_;
+    const MirrorPlans& secondaries_;
+    MirrorPlan plan_;
+    std::map<VkPipelineBindPoint, BindPoint> points_;
+    Stretch open_;
+    size_t index_ = 0;
+    bool isInPass_ = false;
+    bool suspends_ = false;
+    bool leavesRecording_ = false;
+};
+
+}  // namespace
+
+MirrorPlan planMirrors(const Context& context, const DescriptorModel& model, const MirrorPlans& secondaries,
+                       std::span<const Call> calls, bool continuesPass) {
+    return Planner(context, model, secondaries).run(calls, continuesPass);
+}
+
+}  // namespace pcap::player
