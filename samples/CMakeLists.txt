@@ -1,7 +1,8 @@
 add_subdirectory(kit)
 
-foreach(name mesh ranges incremental mixed_layouts specialization)
-    file(GLOB shaders CONFIGURE_DEPENDS ${name}/*.vert ${name}/*.frag ${name}/*.comp)
+foreach(name mesh ranges incremental mixed_layouts specialization raytraced)
+    file(GLOB shaders CONFIGURE_DEPENDS ${name}/*.vert ${name}/*.frag ${name}/*.comp
+        ${name}/*.rgen ${name}/*.rmiss ${name}/*.rchit)
     pcap_add_kit_program(sample_${name} ${name} SOURCES ${name}/${name}.cpp SHADERS ${shaders})
     list(APPEND samples sample_${name})
 endforeach()

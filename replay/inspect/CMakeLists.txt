@@ -1,12 +1,15 @@
 # What runs once for each object or finding, not for each call.
 add_library(pcap_inspect_cold OBJECT
+    address_flow.cpp
     block_usage.cpp
+    descriptors.cpp
     object_dump.cpp
     pipeline_rules.cpp
     reflector.cpp
     shader_dump.cpp
     specialization_rules.cpp
     spirv_module.cpp
+    type_layout.cpp
     value_flow.cpp)
 pcap_favour_build_time(pcap_inspect_cold)
 target_link_libraries(pcap_inspect_cold PRIVATE pcap_schema)
@@ -37,4 +40,5 @@ add_library(pcap_inspect STATIC
 target_link_libraries(pcap_inspect PUBLIC pcap_schema PRIVATE spirv-cross-glsl spirv-cross-core SPIRV-Tools-static)
 
 # Most of the time to compile one of these files goes to the headers that they share.
-set_target_properties(pcap_inspect pcap_inspect_cold PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 9)
+set_target_properties(pcap_inspect PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 9)
+set_target_properties(pcap_inspect_cold PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)

@@ -82,8 +82,11 @@ std::string drawJson(const ExecutedDraw& draw, uint64_t frame) {
     JsonObject values;
     JsonObject constants;
     JsonObject writers;
+    std::map<VkShaderStageFlagBits, int> counts;
     for (const auto& [stage, owner] : draw.stages()) {
-        const std::string name = stagesText(stage->stage);
+        // A ray-tracing pipeline can have many shaders for a stage: `miss`, `miss_2`...
+        const int count = ++counts[stage->stage];
+        const std::string name = stagesText(stage->stage) + (count > 1 ? fmt::format("_{}", count) : "");
         const Reflection& reflection = stage->reflection();
         shaders.text(name, stage->shader->label);
         if (!reflection.problem.empty()) values.raw(name, "null");

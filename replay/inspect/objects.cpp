@@ -76,10 +76,18 @@ std::shared_ptr<Stage> stageWith(const Info& info, ObjectId owner, std::shared_p
     return stage;
 }
 
-bool isLibrary(const VkGraphicsPipelineCreateInfo& info) {
+template <class CreateInfo>
+bool isLibrary(const CreateInfo& info) {
     const auto* wide = findInChain<VkPipelineCreateFlags2CreateInfo>(
         info.pNext, VK_STRUCTURE_TYPE_PIPELINE_CREATE_FLAGS_2_CREATE_INFO);
     return ((wide != nullptr ? wide->flags : info.flags) & VK_PIPELINE_CREATE_LIBRARY_BIT_KHR) != 0;
+}
+
+void addLibrary(Pipeline& pipeline, const Pipeline& library) {
+    // Without its own libraries, so that no chain of them grows as long as the trace.
+    auto kept = std::make_shared<Pipeline>(library);
+    kept->libraries.clear();
+    pipeline.libraries.push_back(std::move(kept));
 }
 
 bool hasViews(const VkRenderPassCreateInfo& info) {
@@ -159,6 +167,10 @@ void Objects::readShaderCall(const Call& call) {
     } else if (const auto* compute = call.as<args::vkCreateComputePipelines>()) {
         for (size_t index = 0; const auto& info : arrayOf(compute->pCreateInfos, compute->createInfoCount)) {
             addComputePipeline(info, createdId(compute->pPipelines, index++));
+        }
+    } else if (const auto* rays = call.as<args::vkCreateRayTracingPipelinesKHR>()) {
+        for (size_t index = 0; const auto& info : arrayOf(rays->pCreateInfos, rays->createInfoCount)) {
+            addRayTracingPipeline(info, createdId(rays->pPipelines, index++));
         }
     } else if (const auto* shaders = call.as<args::vkCreateShadersEXT>()) {
         for (size_t index = 0; const auto& info : arrayOf(shaders->pCreateInfos, shaders->createInfoCount)) {
@@ -281,10 +293,7 @@ void Objects::addGraphicsPipeline(const VkGraphicsPipelineCreateInfo& info, Obje
         for (VkPipeline handle : arrayOf(linked->pLibraries, linked->libraryCount)) {
             const std::shared_ptr<const Pipeline> library = pipeline(objectId(handle));
             if (!library) continue;
-            // Without its own libraries, so that no chain of them grows as long as the trace.
-            auto kept = std::make_shared<Pipeline>(*library);
-            kept->libraries.clear();
-            made->libraries.push_back(std::move(kept));
+            addLibrary(*made, *library);
             if (!made->layout && !library->stages.empty()) made->layout = library->layout;
             for (const std::shared_ptr<const Stage>& stage : library->stages) {
                 if (isNew(stage->stage)) made->stages.push_back(stage);
@@ -300,6 +309,27 @@ void Objects::addComputePipeline(const VkComputePipelineCreateInfo& info, Object
     made->bindPoint = BindPoint::Compute;
     made->layout = layout(objectId(info.layout));
     made->stages.push_back(makeStage(info.stage, id));
+    keep(made);
+}
+
+void Objects::addRayTracingPipeline(const VkRayTracingPipelineCreateInfoKHR& info, ObjectId id) {
+    auto made = makeObject<Pipeline>(isLibrary(info) ? "pipeline library" : "pipeline", id);
+    made->bindPoint = BindPoint::RayTracing;
+    made->isLibrary = isLibrary(info);
+    made->layout = layout(objectId(info.layout));
+    for (const auto& stage : arrayOf(info.pStages, info.stageCount))
+        made->stages.push_back(makeStage(stage, id));
+    const VkPipelineLibraryCreateInfoKHR linked =
+        info.pLibraryInfo != nullptr ? *info.pLibraryInfo : VkPipelineLibraryCreateInfoKHR{};
+    std::unordered_set<const Stage*> seen;
+    for (VkPipeline handle : arrayOf(linked.pLibraries, linked.libraryCount)) {
+        const std::shared_ptr<const Pipeline> library = pipeline(objectId(handle));
+        if (!library) continue;
+        addLibrary(*made, *library);
+        for (const std::shared_ptr<const Stage>& stage : library->stages) {
+            if (seen.insert(stage.get()).second) made->stages.push_back(stage);
+        }
+    }
     keep(made);
 }
 

@@ -122,6 +122,7 @@ private:
     void addModule(const args::vkCreateShaderModule& call);
     void addGraphicsPipeline(const VkGraphicsPipelineCreateInfo& info, ObjectId id);
     void addComputePipeline(const VkComputePipelineCreateInfo& info, ObjectId id);
+    void addRayTracingPipeline(const VkRayTracingPipelineCreateInfoKHR& info, ObjectId id);
     void addShaderObject(const Device& device, const VkShaderCreateInfoEXT& info, ObjectId id);
     std::shared_ptr<const Stage> makeStage(const VkPipelineShaderStageCreateInfo& info, ObjectId owner);
     void keep(const std::shared_ptr<Layout>& layout);

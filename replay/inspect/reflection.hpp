@@ -12,6 +12,8 @@
 #include <string_view>
 #include <vector>
 
+#include "replay/inspect/address_flow.hpp"
+
 namespace pcap::inspect {
 
 // The model holds this many bytes, which is the most that a device offers.
@@ -115,6 +117,7 @@ struct Reflection {
     // Storage buffers, images and texel buffers that the entry point uses and that are not read-only.
     std::vector<Binding> writtenBindings;
     bool usesDeviceAddresses = false;
+    AddressFlow addresses;
 
     const SpecConstant* findConstant(uint32_t id) const;
 };

@@ -126,7 +126,9 @@ struct Placement {
 class Reflector final : public spirv_cross::Compiler {
 public:
     Reflector(const SpirvModule& module, std::span<const uint32_t> code)
-        : Compiler(code.data(), code.size()), module_(module) {}
+        : Compiler(code.data(), code.size()),
+          module_(module),
+          mayFollowAddresses_(mayFollowAddresses(code)) {}
 
     Reflection run(const std::string& entryPoint, VkShaderStageFlagBits stage,
                    const Specialization& specialization) {
@@ -157,6 +159,7 @@ public:
             markUsage(module_, body, variable.result, result_);
         }
         readWrites(referenced);
+        if (mayFollowAddresses_) result_.addresses = traceAddresses(module_, body);
         return std::move(result_);
     }
 
@@ -337,6 +340,7 @@ private:
     }
 
     const SpirvModule& module_;
+    bool mayFollowAddresses_;
     Reflection result_;
     size_t members_ = 0;
 };

@@ -22,7 +22,8 @@ Code rewritten(const inspect::BoundStage& bound,
 
 bool Creation::isOne(const Call& call) {
     return call.id == CommandId::vkCreateGraphicsPipelines ||
-           call.id == CommandId::vkCreateComputePipelines || call.id == CommandId::vkCreateShadersEXT;
+           call.id == CommandId::vkCreateComputePipelines || call.id == CommandId::vkCreateShadersEXT ||
+           call.id == CommandId::vkCreateRayTracingPipelinesKHR;
 }
 
 Creation::Creation(const Call& call, const inspect::Created& created, Ids& ids)
@@ -40,6 +41,9 @@ std::span<VkPipelineShaderStageCreateInfo> Creation::stageInfos(size_t index) {
     if (const auto* graphics = call_.as<args::vkCreateGraphicsPipelines>()) {
         return writable(graphics->pCreateInfos[index].pStages, graphics->pCreateInfos[index].stageCount);
     }
+    if (const auto* rays = call_.as<args::vkCreateRayTracingPipelinesKHR>()) {
+        return writable(rays->pCreateInfos[index].pStages, rays->pCreateInfos[index].stageCount);
+    }
     const auto* compute = call_.as<args::vkCreateComputePipelines>();
     return writable(compute == nullptr ? nullptr : &compute->pCreateInfos[index].stage, 1);
 }
@@ -51,10 +55,13 @@ std::span<VkShaderCreateInfoEXT> Creation::shaderObjects() {
 }
 
 std::span<VkPipeline> Creation::libraries(size_t index) {
-    const auto* graphics = call_.as<args::vkCreateGraphicsPipelines>();
-    if (graphics == nullptr) return {};
-    const auto* list = findInChain<VkPipelineLibraryCreateInfoKHR>(
-        graphics->pCreateInfos[index].pNext, VK_STRUCTURE_TYPE_PIPELINE_LIBRARY_CREATE_INFO_KHR);
+    const VkPipelineLibraryCreateInfoKHR* list = nullptr;
+    if (const auto* graphics = call_.as<args::vkCreateGraphicsPipelines>()) {
+        list = findInChain<VkPipelineLibraryCreateInfoKHR>(
+            graphics->pCreateInfos[index].pNext, VK_STRUCTURE_TYPE_PIPELINE_LIBRARY_CREATE_INFO_KHR);
+    } else if (const auto* rays = call_.as<args::vkCreateRayTracingPipelinesKHR>()) {
+        list = rays->pCreateInfos[index].pLibraryInfo;
+    }
     if (list == nullptr) return {};
     return writable(list->pLibraries, list->libraryCount);
 }
@@ -64,6 +71,8 @@ void Creation::setId(size_t index, ObjectId id) {
         graphics->pPipelines[index] = handleFrom<VkPipeline>(id);
     } else if (const auto* compute = call_.as<args::vkCreateComputePipelines>()) {
         compute->pPipelines[index] = handleFrom<VkPipeline>(id);
+    } else if (const auto* rays = call_.as<args::vkCreateRayTracingPipelinesKHR>()) {
+        rays->pPipelines[index] = handleFrom<VkPipeline>(id);
     } else if (const auto* shaders = call_.as<args::vkCreateShadersEXT>()) {
         shaders->pShaders[index] = handleFrom<VkShaderEXT>(id);
     }
@@ -82,8 +91,12 @@ void Creation::change(size_t index, const inspect::Stage& stage, const StageChan
             info.pCode = code.data();
         }
     }
+    // A ray-tracing pipeline can have a stage many times, and keeps them in their order.
+    const bool isByPosition = pipeline(index).bindPoint == inspect::BindPoint::RayTracing;
+    size_t position = 0;
     for (VkPipelineShaderStageCreateInfo& info : stageInfos(index)) {
-        if (info.stage != stage.stage) continue;
+        if (isByPosition ? pipeline(index).stages.at(position++).get() != &stage : info.stage != stage.stage)
+            continue;
         if (change.specialization) info.pSpecializationInfo = copyOf(*change.specialization);
         if (change.code) setCode(info, code);
     }

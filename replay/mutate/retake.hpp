@@ -65,6 +65,7 @@ public:
     // These are for a draw.
     inspect::BindPoint bindPoint() const { return inspect::bindPointOf(call().id); }
     VkPipelineBindPoint pipelineBindPoint() const {
+        if (bindPoint() == inspect::BindPoint::RayTracing) return VK_PIPELINE_BIND_POINT_RAY_TRACING_KHR;
         return bindPoint() == inspect::BindPoint::Compute ? VK_PIPELINE_BIND_POINT_COMPUTE
                                                           : VK_PIPELINE_BIND_POINT_GRAPHICS;
     }

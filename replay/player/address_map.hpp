@@ -2,38 +2,37 @@
 
 #include <map>
 #include <optional>
-#include <span>
 #include <unordered_map>
 
 #include "schema/call.hpp"
 
 namespace pcap::player {
 
-// Where the buffers whose addresses the program took were in capture, and where they are now.
+// Which live object an address points into.
 class AddressMap {
 public:
-    void add(ObjectId buffer, uint64_t captured, uint64_t size, uint64_t live);
-    void remove(ObjectId buffer);
+    struct Hit {
+        ObjectId object;
+        uint64_t offset;
+    };
 
-    bool anyHasMoved() const { return anyHasMoved_; }
+    void add(ObjectId object, uint64_t address, uint64_t size);
+    void remove(ObjectId object);
 
-    // Nothing for a number that is neither in a live buffer nor at its end.
-    std::optional<uint64_t> translate(uint64_t captured) const;
-
-    // Looks at every fourth byte.
-    bool holdsMovedAddress(std::span<const std::byte> bytes) const;
+    // Nothing for a number that is neither in an object nor at its end.
+    std::optional<Hit> find(uint64_t address) const;
+    std::optional<uint64_t> addressOf(ObjectId object) const;
 
 private:
     struct Range {
         uint64_t size;
-        uint64_t live;
+        ObjectId object;
     };
     using Ranges = std::multimap<uint64_t, Range>;
 
-    Ranges ranges_;  // by captured address; they overlap where buffers alias
+    Ranges ranges_;  // by address; they overlap where buffers alias
     std::unordered_map<ObjectId, Ranges::iterator> rangeOf_;
     uint64_t largestSize_ = 0;
-    bool anyHasMoved_ = false;
 };
 
 }  // namespace pcap::player

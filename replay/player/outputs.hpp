@@ -1,6 +1,7 @@
 #pragma once
 
 #include <array>
+#include <functional>
 #include <map>
 
 #include "replay/player/output.hpp"
@@ -20,6 +21,9 @@ public:
 
     void deliver(Output output, std::span<const std::byte> bytes, const PcapReference* reference = nullptr);
     void takeReference(const args::pcapPresentReference& record);
+
+    // Puts the trace's device addresses in the place of the replay's.
+    std::function<std::span<const std::byte>(std::span<const std::byte>)> translateReadback;
 
 private:
     std::optional<Output> begin(Output output);

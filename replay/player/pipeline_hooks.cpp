@@ -32,7 +32,8 @@ void checkStages(const VkComputePipelineCreateInfo& info) {
     checkStage(info.stage);
 }
 
-void checkStages(const VkGraphicsPipelineCreateInfo& info) {
+template <class Info>
+void checkStages(const Info& info) {
     if (info.pStages == nullptr) return;
     for (const auto& stage : std::span(info.pStages, info.stageCount)) checkStage(stage);
 }
@@ -44,9 +45,12 @@ public:
         context.hooks
             .before<&Self::createCache, &Self::createModule, &Self::createLayout, &Self::createShaders,
                     &Self::createPipelines<args::vkCreateGraphicsPipelines>,
-                    &Self::createPipelines<args::vkCreateComputePipelines>, &Self::push, &Self::push2>(this);
+                    &Self::createPipelines<args::vkCreateComputePipelines>,
+                    &Self::createPipelines<args::vkCreateRayTracingPipelinesKHR>, &Self::push, &Self::push2>(
+                this);
         context.hooks.after<&Self::destroyUnwanted<args::vkCreateGraphicsPipelines>,
-                            &Self::destroyUnwanted<args::vkCreateComputePipelines>>(this);
+                            &Self::destroyUnwanted<args::vkCreateComputePipelines>,
+                            &Self::destroyUnwanted<args::vkCreateRayTracingPipelinesKHR>>(this);
     }
 
 private:

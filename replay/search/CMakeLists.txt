@@ -1,5 +1,4 @@
 add_library(pcap_search STATIC
-    descriptors.cpp
     diff.cpp
     draw_report.cpp
     execution.cpp

@@ -1,10 +1,11 @@
 // Follows a trace far enough to say, for each draw of a submission, what it can write.
 #pragma once
 
+#include "replay/inspect/descriptors.hpp"
 #include "replay/inspect/draw_walker.hpp"
-#include "replay/search/descriptors.hpp"
 #include "replay/search/pass.hpp"
 #include "replay/search/recordings.hpp"
+#include "replay/search/resources.hpp"
 
 namespace pcap::search {
 
@@ -31,7 +32,7 @@ public:
     void consume(const Call& call) override;
 
     const Resources& resources() const { return resources_; }
-    const DescriptorSets& descriptorSets() const { return descriptorSets_; }
+    const inspect::DescriptorSets& descriptorSets() const { return descriptorSets_; }
     const Recordings& recordings() const { return recordings_; }
 
     // Before the latest submission, and with it.
@@ -47,7 +48,7 @@ private:
     inspect::DrawWalker::Visitor visit_;
     inspect::DrawWalker walker_;
     Resources resources_;
-    DescriptorSets descriptorSets_;
+    inspect::DescriptorSets descriptorSets_;
     Recordings recordings_;
     std::unordered_map<uint64_t, Queue> queues_;
     Queue queue_;
@@ -72,7 +73,7 @@ private:
     void addStorage(const ShaderWrites& shaders, Writes& writes) const;
 
     const Execution& execution_;
-    BoundDescriptors bound_;
+    inspect::BoundDescriptors bound_;
     Pass pass_;
     uint64_t nextDraw_;
     bool feedsBack_ = false;

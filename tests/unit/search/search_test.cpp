@@ -4,7 +4,7 @@
 #include <functional>
 #include <random>
 
-#include "replay/search/descriptors.hpp"
+#include "replay/inspect/descriptors.hpp"
 #include "replay/search/probe_plan.hpp"
 
 namespace pcap::search {
@@ -68,14 +68,14 @@ TEST_CASE("an answer that is called sure is the first differing draw, and an exh
 }
 
 TEST_CASE("descriptor updates run on into the next binding") {
-    const auto layout = std::make_shared<SetLayout>(SetLayout{{{0, {2}}, {1, {0}}, {3, {2}}}});
+    const auto layout = std::make_shared<inspect::SetLayout>(SetLayout{{{0, {2}}, {1, {0}}, {3, {2}}}});
     const VkDescriptorBufferInfo buffers[] = {{{}, 10}, {{}, 20}};
-    DescriptorSet source{layout};
+    inspect::DescriptorSet source{layout};
     source.write({.dstArrayElement = 1,
                   .descriptorCount = 2,
                   .descriptorType = VK_DESCRIPTOR_TYPE_STORAGE_BUFFER,
                   .pBufferInfo = buffers});
-    DescriptorSet copy{layout};
+    inspect::DescriptorSet copy{layout};
     copy.copy(source, {.srcArrayElement = 1, .dstBinding = 3, .descriptorCount = 2});
 
     CHECK(std::get<VkDescriptorBufferInfo>(source.descriptors.at({3, 0})).offset == 20);

@@ -1,18 +1,19 @@
-// The descriptors through which shaders can write.
+// The descriptors through which shaders can write, and those of uniform buffers.
 #pragma once
 
 #include <array>
 #include <map>
 #include <memory>
+#include <optional>
 #include <span>
 #include <unordered_map>
 #include <variant>
 #include <vector>
 
 #include "replay/inspect/stages.hpp"
-#include "replay/search/resources.hpp"
+#include "schema/call.hpp"
 
-namespace pcap::search {
+namespace pcap::inspect {
 
 using Descriptor = std::variant<VkDescriptorImageInfo, VkDescriptorBufferInfo, VkBufferView>;
 
@@ -20,6 +21,7 @@ struct SetLayout {
     struct Binding {
         uint32_t count = 0;
         std::optional<uint32_t> firstDynamicOffset;
+        bool isInlineBlock = false;
     };
 
     std::map<uint32_t, Binding> bindings;
@@ -71,7 +73,8 @@ public:
     bool apply(const Call& command);
 
     // By array element, with dynamic offsets added in.
-    std::map<uint32_t, Descriptor> at(inspect::BindPoint point, uint32_t set, uint32_t binding) const;
+    std::map<uint32_t, Descriptor> at(BindPoint point, uint32_t set, uint32_t binding) const;
+    bool isInlineBlock(BindPoint point, uint32_t set, uint32_t binding) const;
 
 private:
     struct Bound {
@@ -87,7 +90,7 @@ private:
               std::span<const VkWriteDescriptorSet> writes);
 
     const DescriptorSets& sets_;
-    std::array<std::map<uint32_t, Bound>, inspect::kBindPointCount> bound_;
+    std::array<std::map<uint32_t, Bound>, kBindPointCount> bound_;
 };
 
-}  // namespace pcap::search
+}  // namespace pcap::inspect

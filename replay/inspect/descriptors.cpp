@@ -1,19 +1,20 @@
-#include "replay/search/descriptors.hpp"
+#include "replay/inspect/descriptors.hpp"
 
 #include <algorithm>
 
-namespace pcap::search {
+#include "schema/descriptors.hpp"
+
+namespace pcap::inspect {
 namespace {
 
-std::optional<Descriptor> writableAt(const VkWriteDescriptorSet& update, size_t index) {
+std::optional<Descriptor> descriptorAt(const VkWriteDescriptorSet& update, size_t index) {
     const VkDescriptorType type = update.descriptorType;
     if (type == VK_DESCRIPTOR_TYPE_STORAGE_IMAGE && update.pImageInfo != nullptr)
         return update.pImageInfo[index];
     if (type == VK_DESCRIPTOR_TYPE_STORAGE_TEXEL_BUFFER && update.pTexelBufferView != nullptr) {
         return update.pTexelBufferView[index];
     }
-    const bool isBuffer =
-        type == VK_DESCRIPTOR_TYPE_STORAGE_BUFFER || type == VK_DESCRIPTOR_TYPE_STORAGE_BUFFER_DYNAMIC;
+    const bool isBuffer = sourceOf(type) == DescriptorSource::BufferInfo;
     if (isBuffer && update.pBufferInfo != nullptr) return update.pBufferInfo[index];
     return {};
 }
@@ -25,7 +26,7 @@ std::span<const VkWriteDescriptorSet> writesIn(const void* templateData) {
 }
 
 VkShaderStageFlags stagesAt(VkPipelineBindPoint point) {
-    return inspect::stagesOf(inspect::bindPointOf(point));
+    return stagesOf(bindPointOf(point));
 }
 
 }  // namespace
@@ -49,12 +50,13 @@ std::vector<DescriptorSet::Slot> DescriptorSet::slotsFrom(Slot first, uint32_t c
 }
 
 void DescriptorSet::write(const VkWriteDescriptorSet& update) {
-    if (update.descriptorCount == 0 || (descriptors.empty() && !writableAt(update, 0))) return;
+    if (update.descriptorCount == 0 || (descriptors.empty() && !descriptorAt(update, 0))) return;
     const std::vector<Slot> slots =
         slotsFrom({update.dstBinding, update.dstArrayElement}, update.descriptorCount);
     for (size_t index = 0; index < slots.size(); ++index) {
         descriptors.erase(slots[index]);
-        if (const auto descriptor = writableAt(update, index)) descriptors.emplace(slots[index], *descriptor);
+        if (const auto descriptor = descriptorAt(update, index))
+            descriptors.emplace(slots[index], *descriptor);
     }
 }
 
@@ -109,6 +111,7 @@ void DescriptorSets::addLayout(const args::vkCreateDescriptorSetLayout& call) {
     auto layout = std::make_shared<SetLayout>();
     for (const auto& binding : std::span(call.pCreateInfo->pBindings, call.pCreateInfo->bindingCount)) {
         SetLayout::Binding& added = layout->bindings[binding.binding] = {binding.descriptorCount};
+        added.isInlineBlock = binding.descriptorType == VK_DESCRIPTOR_TYPE_INLINE_UNIFORM_BLOCK;
         if (binding.descriptorType == VK_DESCRIPTOR_TYPE_STORAGE_BUFFER_DYNAMIC ||
             binding.descriptorType == VK_DESCRIPTOR_TYPE_UNIFORM_BUFFER_DYNAMIC) {
             added.firstDynamicOffset = 0;
@@ -182,8 +185,7 @@ bool BoundDescriptors::apply(const Call& command) {
 std::vector<BoundDescriptors::Bound*> BoundDescriptors::slots(VkShaderStageFlags stages, uint32_t set) {
     std::vector<Bound*> found;
     for (size_t point = 0; point < bound_.size(); ++point) {
-        if ((inspect::stagesOf(static_cast<inspect::BindPoint>(point)) & stages) != 0)
-            found.push_back(&bound_[point][set]);
+        if ((stagesOf(static_cast<BindPoint>(point)) & stages) != 0) found.push_back(&bound_[point][set]);
     }
     return found;
 }
@@ -209,8 +211,7 @@ void BoundDescriptors::push(VkShaderStageFlags stages, VkPipelineLayout layout, 
     }
 }
 
-std::map<uint32_t, Descriptor> BoundDescriptors::at(inspect::BindPoint point, uint32_t set,
-                                                    uint32_t binding) const {
+std::map<uint32_t, Descriptor> BoundDescriptors::at(BindPoint point, uint32_t set, uint32_t binding) const {
     const auto& sets = bound_.at(static_cast<size_t>(point));
     const auto bound = sets.find(set);
     if (bound == sets.end()) return {};
@@ -230,4 +231,12 @@ std::map<uint32_t, Descriptor> BoundDescriptors::at(inspect::BindPoint point, ui
     return elements;
 }
 
-}  // namespace pcap::search
+bool BoundDescriptors::isInlineBlock(BindPoint point, uint32_t set, uint32_t binding) const {
+    const auto& sets = bound_.at(static_cast<size_t>(point));
+    const auto bound = sets.find(set);
+    if (bound == sets.end() || bound->second.set == nullptr) return false;
+    const auto& bindings = bound->second.set->layout->bindings;
+    return bindings.contains(binding) && bindings.at(binding).isInlineBlock;
+}
+
+}  // namespace pcap::inspect

@@ -1,0 +1,222 @@
+// Device addresses that reach shaders through buffers. With --reveal, the results show the addresses in use.
+#include "samples/kit/rays.hpp"
+#include "shaders/disguised.comp.h"
+#include "shaders/query.comp.h"
+#include "shaders/relink.comp.h"
+#include "shaders/walk_list.comp.h"
+#include "tests/programs/capture/tools.hpp"
+
+namespace scenarios {
+namespace {
+
+constexpr VkShaderStageFlags kCompute = VK_SHADER_STAGE_COMPUTE_BIT;
+
+struct Node {
+    VkDeviceAddress next;
+    uint64_t serial;
+    uint64_t value;
+};
+
+enum class Way : uint32_t { Push, Table, Constant };
+
+// Four nodes with the values 1, 10, 100 and 1000, each in a buffer of its own. No link is written yet.
+class List {
+public:
+    explicit List(const Program& program) : program_(program) {
+        uint64_t value = 1;
+        for (size_t index = 0; index < kCount; ++index, value *= 10) {
+            buffers[index] = kit::makeBuffer(gpu, kOffset + sizeof(Node), kAddressable);
+            addresses[index] = kit::addressOf(gpu, buffers[index]) + kOffset;
+            node(index) = {0, addresses[index], value};
+        }
+        table.as<uint64_t>()[0] = table.as<uint64_t>()[2] = table.as<uint64_t>()[4] = addresses[1];
+        const VkSpecializationMapEntry halves[] = {{0, 0, 4}, {1, 4, 4}};
+        const VkSpecializationInfo head{2, halves, sizeof(VkDeviceAddress), &addresses[0]};
+        walker_ = kit::makeComputePipeline(gpu, layout_, walk_list_comp, &head);
+    }
+
+    Node& node(size_t index) const { return *reinterpret_cast<Node*>(&buffers[index].bytes[kOffset]); }
+
+    void linkInPlace() const {
+        for (size_t index = 0; index < kCount; ++index) node(index).next = addresses[index + 1];
+    }
+
+    void dispatch(VkCommandBuffer commands, VkPipeline pipeline, Way way, VkDeviceAddress head,
+                  uint64_t number) const {
+        const struct {
+            Way way;
+            VkBool32 reveals;
+            VkDeviceAddress head;
+            uint64_t number;
+        } start{way, program_.has("--reveal"), head, number};
+        kit::push(commands, layout_, kCompute, 0, start);
+        vkCmdBindPipeline(commands, VK_PIPELINE_BIND_POINT_COMPUTE, pipeline);
+        set_.bind(commands, VK_PIPELINE_BIND_POINT_COMPUTE, layout_);
+        vkCmdDispatch(commands, 1, 1, 1);
+        kit::fullBarrier(commands);
+    }
+
+    void walk(VkCommandBuffer commands, Way way) const {
+        kit::fullBarrier(commands);
+        dispatch(commands, walker_, way, way == Way::Push ? addresses[0] : 0, addresses[2]);
+    }
+
+    void walk(Way way) const {
+        gpu.run([&](VkCommandBuffer commands) { walk(commands, way); });
+    }
+
+    VkPipeline makePipeline(kit::Spirv code) { return kit::makeComputePipeline(gpu, layout_, code); }
+    void report() const { program_.report(result_.bytes); }
+
+    static constexpr size_t kCount = 4;
+    static constexpr VkDeviceSize kOffset = 40;
+
+    kit::Gpu gpu{withVulkan12()};
+    kit::Buffer buffers[kCount];
+    VkDeviceAddress addresses[kCount + 1]{};
+    kit::Buffer table = kit::makeBuffer(gpu, 48);
+
+private:
+    const Program& program_;
+    kit::Buffer result_ = kit::makeBuffer(gpu, 256);
+    kit::DescriptorSet set_ = kit::makeStorageSet(gpu, {table.handle, result_.handle});
+    VkPipelineLayout layout_ = kit::makeLayout(gpu, {{kCompute, 0, 24}}, set_.layout);
+    VkPipeline walker_;
+};
+
+// Starts from a push, a descriptor and specialization constants.
+void mapped(const Program& program) {
+    const List list(program);
+    list.linkInPlace();
+    list.table.as<VkDeviceAddress>()[3] = list.addresses[0];
+    for (const Way way : {Way::Push, Way::Table, Way::Constant}) list.walk(way);
+    list.report();
+}
+
+void updated(const Program& program) {
+    const List list(program);
+    list.gpu.run([&](VkCommandBuffer commands) {
+        for (size_t index = 0; index < List::kCount; ++index) {
+            const uint64_t start[] = {list.addresses[index + 1], list.addresses[index]};
+            vkCmdUpdateBuffer(commands, list.buffers[index].handle, List::kOffset, sizeof start, start);
+        }
+        list.walk(commands, Way::Push);
+    });
+    list.report();
+}
+
+// One staging buffer serves each link in turn, long before a shader shows that they are addresses.
+void staged(const Program& program) {
+    List list(program);
+    const kit::Buffer staging = kit::makeBuffer(list.gpu, sizeof(Node));
+    for (size_t index = 0; index < List::kCount; ++index) {
+        *staging.as<Node>() = {list.addresses[index + 1], list.addresses[index]};
+        list.gpu.run([&](VkCommandBuffer commands) {
+            const VkBufferCopy region{0, List::kOffset, offsetof(Node, value)};
+            vkCmdCopyBuffer(commands, staging.handle, list.buffers[index].handle, 1, &region);
+        });
+    }
+    list.walk(Way::Push);
+    list.report();
+}
+
+// The host changes links between walks, which a trace holds as a few changed bytes.
+void relinked(const Program& program) {
+    const List list(program);
+    list.linkInPlace();
+    list.walk(Way::Push);
+    list.node(0).next = list.addresses[2];
+    list.walk(Way::Push);
+    list.node(2).next = 0;
+    list.walk(Way::Push);
+    list.report();
+}
+
+// The links are written after the submission, which waits for the host.
+void late(const Program& program) {
+    List list(program);
+    const Timeline timeline(list.gpu);
+    timeline.submit(list.gpu.record([&](VkCommandBuffer commands) { list.walk(commands, Way::Push); }), 1, 2);
+    list.linkInPlace();
+    timeline.signal(1);
+    check(timeline.wait(2));
+    list.report();
+}
+
+// A shader puts the head in the table. With --as-number, it does not know that it is an address.
+void stored(const Program& program) {
+    List list(program);
+    list.linkInPlace();
+    VkPipeline relink = list.makePipeline(relink_comp);
+    const bool asNumber = program.has("--as-number");
+    list.gpu.run([&](VkCommandBuffer commands) {
+        list.dispatch(commands, relink, asNumber ? Way::Table : Way::Push, asNumber ? 0 : list.addresses[0],
+                      asNumber ? list.addresses[0] : 0);
+        list.walk(commands, Way::Table);
+    });
+    list.report();
+}
+
+void disguised(const Program& program) {
+    kit::Gpu gpu(withVulkan12());
+    const kit::Buffer target = kit::makeBuffer(gpu, 4, kAddressable);
+    VkPipelineLayout layout = kit::makeLayout(gpu, {{kCompute, 0, 8}});
+    VkPipeline pipeline = kit::makeComputePipeline(gpu, layout, disguised_comp);
+    gpu.run([&](VkCommandBuffer commands) {
+        vkCmdBindPipeline(commands, VK_PIPELINE_BIND_POINT_COMPUTE, pipeline);
+        kit::push(commands, layout, kCompute, 0, ~kit::addressOf(gpu, target));
+        vkCmdDispatch(commands, 1, 1, 1);
+    });
+    program.report(target.bytes);
+}
+
+// Of four rays, the first and the third hit. With --pointers, the build finds its instances by their
+// addresses.
+void rayQuery(const Program& program) {
+    kit::Gpu gpu(kit::withRayTracing());
+    const auto upload = [&](const auto& array) {
+        return kit::addressOf(
+            gpu, kit::makeAddressed(gpu, std::as_bytes(std::span(array)),
+                                    VK_BUFFER_USAGE_ACCELERATION_STRUCTURE_BUILD_INPUT_READ_ONLY_BIT_KHR));
+    };
+    const float triangle[] = {0, 0, 0, 1, 0, 0, 0, 1, 0};
+    const auto instance = [&](float x, uint8_t name) {
+        return VkAccelerationStructureInstanceKHR{
+            {{{1, 0, 0, x}, {0, 1, 0, 0}, {0, 0, 1, 0}}},         name, 0xff, 0, 0,
+            kit::buildTriangles(gpu, upload(triangle), 1).address};
+    };
+    const VkAccelerationStructureInstanceKHR instances[] = {instance(0, 7), instance(2, 9)};
+    const VkDeviceAddress first = upload(instances);
+    const VkDeviceAddress pointers[] = {first + sizeof instances[0], first};
+    const bool byPointers = program.has("--pointers");
+    const kit::DescriptorSet set = kit::makeStructureSet(
+        gpu, kit::buildInstances(gpu, byPointers ? upload(pointers) : first, 2, byPointers));
+
+    const kit::Buffer result = kit::makeBuffer(gpu, 32, kAddressable);
+    const uint64_t places[] = {kit::addressOf(gpu, result), first, program.has("--reveal")};
+    VkPipelineLayout layout = kit::makeLayout(gpu, {{kCompute, 0, sizeof places}}, set.layout);
+    VkPipeline pipeline = kit::makeComputePipeline(gpu, layout, query_comp);
+    gpu.run([&](VkCommandBuffer commands) {
+        vkCmdBindPipeline(commands, VK_PIPELINE_BIND_POINT_COMPUTE, pipeline);
+        set.bind(commands, VK_PIPELINE_BIND_POINT_COMPUTE, layout);
+        kit::push(commands, layout, kCompute, 0, places);
+        vkCmdDispatch(commands, 1, 1, 1);
+    });
+    program.report(result.bytes);
+}
+
+}  // namespace
+}  // namespace scenarios
+
+int main(int argc, char** argv) {
+    using namespace scenarios;
+    return kit::run(argc, argv,
+                    {{"mapped", mapped},
+                     {"updated", updated},
+                     {"staged", staged},
+                     {"relinked", relinked},
+                     {"late", late},
+                     {"stored", stored},
+                     {"disguised", disguised},
+                     {"ray_query", rayQuery}});
+}
