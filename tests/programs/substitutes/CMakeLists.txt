@@ -1,0 +1,1 @@
+pcap_add_test_program(substitutes SOURCES substitutes.cpp SHADERS corner.mesh LIBRARIES capture_scenario_tools)
