@@ -96,6 +96,11 @@ void placeImage(Device& device, VkImage image, VkDeviceMemory memory, VkDeviceSi
         }
         return requirements.memoryRequirements.size;
     });
+    // lavapipe 25 knows where the later planes of a linear image lie only once it is bound.
+    const Resource resource = device.tracker.lock()->objects.resources[device.id(image)];
+    const FormatInfo* format = findFormat(resource.format);
+    if (resource.isOpaque || format == nullptr || format->planes[0] == VK_FORMAT_UNDEFINED) return;
+    for (const VkImageAspectFlags plane : aspectsOf(*format)) recordLayout(device, image, {plane, 0, 0});
 }
 
 void addFramebuffer(Invocation& call, const args::vkCreateFramebuffer& a) {
