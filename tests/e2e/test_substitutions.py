@@ -38,6 +38,14 @@ def test_pushed_descriptors_keep_the_bindings_that_a_push_leaves_out(pcap, captu
     assert pcap.verify(trace)["substitutions"] == []
 
 
+def test_core_features_come_from_extensions_on_an_older_version(pcap, captured):
+    trace = captured(SUBSTITUTES, "partial_pushes", "--core", driver=LAVAPIPE_25).trace
+    replay = pcap.verify(trace, driver=LAVAPIPE)
+    assert replay["substitutions"] == []
+    assert "lacks Vulkan 1.4, which" in replay["warnings"][0], "both features are there as extensions"
+    assert said(pcap.verify(trace, driver=SWIFTSHADER)["substitutions"]) == PLAIN_SETS
+
+
 def test_pushed_template(pcap, captured):
     assert replay_validly(pcap, captured(program("templates"), "push").trace, SWIFTSHADER) == PLAIN_SETS
 

@@ -23,8 +23,17 @@ void drawAndReport(kit::Gpu& gpu, const Program& program, const kit::Canvas& can
 }
 
 // Each push changes one binding and keeps the other, in more pushes than one of the player's pools serves.
+// --core takes them from Vulkan 1.4, with one more feature.
 void partialPushes(const Program& program) {
-    kit::Gpu gpu({.deviceExtensions = {VK_KHR_PUSH_DESCRIPTOR_EXTENSION_NAME}});
+    const VkPhysicalDeviceVulkan14Features core{
+        .sType = VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_VULKAN_1_4_FEATURES,
+        .indexTypeUint8 = VK_TRUE,
+        .pushDescriptor = VK_TRUE};
+    const bool isCore = program.has("--core");
+    kit::Gpu gpu(isCore ? kit::GpuOptions{.apiVersion = VK_API_VERSION_1_4, .features = &core}
+                        : kit::GpuOptions{.deviceExtensions = {VK_KHR_PUSH_DESCRIPTOR_EXTENSION_NAME}});
+    const auto pushSet =
+        isCore ? KIT_LOAD(gpu, vkCmdPushDescriptorSet) : KIT_LOAD(gpu, vkCmdPushDescriptorSetKHR);
     constexpr VkDescriptorType kType = VK_DESCRIPTOR_TYPE_STORAGE_BUFFER;
     constexpr VkShaderStageFlags kStage = VK_SHADER_STAGE_COMPUTE_BIT;
     VkPipelineLayout layout =
@@ -50,7 +59,6 @@ void partialPushes(const Program& program) {
                                                  kType,
                                                  nullptr,
                                                  &info};
-                const auto pushSet = KIT_LOAD(gpu, vkCmdPushDescriptorSetKHR);
                 pushSet(commands, VK_PIPELINE_BIND_POINT_COMPUTE, layout, 0, 1, &write);
             };
             vkCmdBindPipeline(commands, VK_PIPELINE_BIND_POINT_COMPUTE, pipeline);
