@@ -36,6 +36,7 @@ struct Memory {
     uint32_t type = 0;
     std::span<std::byte> bytes;
     std::shared_ptr<std::byte> cache;  // what the host sees of the non-coherent type
+    std::vector<std::byte> clean;      // the cache as of its last flush or invalidation
     VkDeviceSize mappedEnd = 0;
 };
 
@@ -181,10 +182,12 @@ VkResult allocate(VkDevice device, const VkMemoryAllocateInfo* info, const VkAll
         memory.cache.reset(
             static_cast<std::byte*>(std::aligned_alloc(4096, roundedUp(memory.bytes.size(), 4096))),
             std::free);
-        std::memset(memory.cache.get(), kGarbage, std::min(info->allocationSize, kMostGarbage));
+        std::memset(memory.cache.get(), kGarbage, memory.bytes.size());
+        std::memset(memory.bytes.data(), kGarbage, memory.bytes.size());
+        memory.clean.assign(memory.bytes.begin(), memory.bytes.end());
     }
     const std::lock_guard lock(memoryMutex);
-    memories[*handle] = memory;
+    memories[*handle] = std::move(memory);
     return VK_SUCCESS;
 }
 
@@ -266,16 +269,20 @@ template <bool ToDevice>
 VkResult synchronize(VkDevice, uint32_t count, const VkMappedMemoryRange* ranges) {
     const std::lock_guard lock(memoryMutex);
     for (const VkMappedMemoryRange& range : std::span(ranges, count)) {
-        const Memory& memory = memories.at(range.memory);
+        Memory& memory = memories.at(range.memory);
         const VkDeviceSize end = range.size == VK_WHOLE_SIZE ? memory.mappedEnd : range.offset + range.size;
         require(range.offset < end && end <= memory.mappedEnd, "a range is not mapped");
         require(range.offset % kOffsetAlignment == 0 &&
                     (end % kOffsetAlignment == 0 || end == memory.bytes.size()),
                 "a range is not made of whole atoms");
-        if (!memory.cache) continue;
-        std::byte* host = memory.cache.get() + range.offset;
-        std::byte* device = &memory.bytes[range.offset];
-        std::memcpy(ToDevice ? device : host, ToDevice ? host : device, end - range.offset);
+        for (VkDeviceSize atom = range.offset; memory.cache && atom < end; atom += kOffsetAlignment) {
+            const size_t size = std::min(kOffsetAlignment, end - atom);
+            std::byte* host = memory.cache.get() + atom;
+            // Like a real cache, it writes back only the atoms that the host has written to.
+            if (ToDevice && std::memcmp(host, &memory.clean[atom], size) == 0) continue;
+            std::memcpy(ToDevice ? &memory.bytes[atom] : host, ToDevice ? host : &memory.bytes[atom], size);
+            std::memcpy(&memory.clean[atom], host, size);
+        }
     }
     return VK_SUCCESS;
 }

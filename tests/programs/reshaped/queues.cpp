@@ -40,6 +40,7 @@ struct Queue {
     uint32_t family;
     uint32_t index;
     std::deque<Batch> held;
+    bool wasUsed = false;
 };
 
 // A binary semaphore counts its signals, so that it can be treated as a timeline.
@@ -243,6 +244,7 @@ VkResult submit(VkQueue queue, uint32_t count, const Info* infos, VkFence fence)
     std::deque<Batch>& held = queueOf(queue).held;
     for (const Info& info : std::span(infos, count)) held.push_back(batchOf(info));
     if (count == 0) held.emplace_back();
+    queueOf(queue).wasUsed = true;
     held.back().fence = fence;
     return passOnAllThatCan();
 }
@@ -269,6 +271,7 @@ VkResult afterWait(VkResult result) {
 
 // With a fence, so that other threads can submit meanwhile.
 VkResult waitForQueue(VkQueue queue) {
+    if (!queueOf(queue).wasUsed) return VK_SUCCESS;
     VkDevice device = deviceOf(queue);
     const VkFenceCreateInfo info{VK_STRUCTURE_TYPE_FENCE_CREATE_INFO};
     VkFence fence = VK_NULL_HANDLE;

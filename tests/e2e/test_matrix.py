@@ -1,0 +1,120 @@
+"""Every sample and scenario, captured on each of the four drivers and replayed on each of the others."""
+
+import itertools
+import json
+import re
+
+import pytest
+from PIL import Image
+
+from support import ALL_DRIVERS, DRIVERS, SAMPLES, program, readbacks, run, sample
+
+SCENARIOS = {
+    "concurrency": "threads instances devices hand_over wait_before_signal instances_in_turn",
+    "device_writes": "after_fence after_idle while_unmapped by_copy by_secondary by_push_descriptor "
+                     "by_dynamic_offset by_address unawaited not_started before_signal same_value_again",
+    "discrete": "ownership wait_first two_batches overtake halfway cached_memory",
+    "features": "host_image_copy linear_images multi_draw pipeline_cache names_and_private_data indirect "
+                "churn",
+    "host_writes": "after_recording flush unmap semaphore event before_import after_import system_call "
+                   "own_handler",
+    "ignored": "inheritance descriptors queue_families dynamic_state rasterizer_off no_attachments "
+               "imageless_framebuffer",
+    "pointers": "mapped updated staged relinked late stored",
+    "polling": "fence_status fence_timeout any_fence timeline_value timeline_timeout event query in_vain",
+    "probe": "sets narrow",
+    "relay": "storage address",
+    "replay_cases": "fills abandoned_recording signal_and_present split_addresses address_in_buffer",
+    "templates": "strides inline_block push",
+    "traps": "swapchain_order aliases pushed_addresses",
+}
+COMMANDS = {name: [sample(name)] for name in [*SAMPLES, "raytraced"]} | {
+    f"{name}.{scenario}": [program(name), scenario]
+    for name in SCENARIOS for scenario in SCENARIOS[name].split()
+} | {
+    "host_writes.sparse": [program("host_writes"), "sparse", "--mapped", 4, "--submits", 4],
+    "replay_cases.statistics": [program("replay_cases"), "statistics", "--use"],
+    "stripes": [program("stripes")],
+    "tiles": [program("tiles")],
+}
+
+# Where a program cannot run at all. Its trace from another driver still must, unless REFUSED says otherwise.
+CANNOT_RUN = {
+    "device_writes.by_push_descriptor": ["swiftshader"],
+    "features.host_image_copy": ["lavapipe"],
+    "features.multi_draw": ["swiftshader"],
+    "host_writes.before_import": ["reshaped"],
+    "host_writes.after_import": ["reshaped"],
+    "probe.narrow": ["swiftshader"],
+    "raytraced": ["lavapipe", "swiftshader"],
+    "replay_cases.statistics": ["swiftshader"],
+    "templates.push": ["swiftshader"],
+    **{f"discrete.{scenario}": list(DRIVERS) for scenario in SCENARIOS["discrete"].split()[:-1]},
+}
+
+# The drivers that refuse a trace, and what they lack.
+REFUSED = {
+    "features.host_image_copy": {"lavapipe": "host_image_copy"},
+    "probe.narrow": {"swiftshader": "shaderFloat64"},
+    "raytraced": dict.fromkeys(["lavapipe", "swiftshader"], "VK_KHR_ray_tracing_pipeline"),
+    "replay_cases.statistics": {"swiftshader": "pipelineStatisticsQuery"},
+}
+
+# The validation layer is older than their extension, and passes its own handles to the driver.
+UNVALIDATED = ["features.host_image_copy"]
+
+# They report several readbacks of 16 bytes as one result.
+GATHERING = ["concurrency.instances", "concurrency.devices"]
+
+
+def results_of(name, capture, saved):
+    """The bytes of each result that the program reported."""
+    data = saved.read_bytes() if saved.exists() else b""
+    if name in GATHERING:
+        return [data[start:start + 16] for start in range(0, len(data), 16)]
+    ends = list(itertools.accumulate(int(size) for size in re.findall(r"^(\d+) bytes", capture.stdout, re.M)))
+    return [data[start:end] for start, end in zip([0] + ends, ends)]
+
+
+def faults_of_replay(pcap, name, trace, target, expected, folder):
+    flags = [] if name in UNVALIDATED else ["--validate"]
+    result = pcap("replay", trace, "--json", *flags, "--timeout", 30, "--out", folder,
+                  driver=ALL_DRIVERS[target], expect=None)
+    lacked = REFUSED.get(name, {}).get(target)
+    if lacked is not None:
+        return [] if result.returncode == 125 and lacked in result.stderr else [f"not refused for {lacked}"]
+    if result.returncode != 0:
+        return [f"exit {result.returncode}: {result.stderr[-500:]}"]
+    replay = json.loads(result.stdout)
+    faults = [f"{rule['id']}: {rule['message'][:400]}" for rule in replay["validation"]]
+    # The picture of a linear image has none of the padding of its rows.
+    pictures = [Image.open(path).convert("RGBA").tobytes() for path in folder.glob("readback-*.png")]
+    replayed = readbacks(folder) + pictures
+    if expected and not all(data in replayed for data in expected):
+        faults.append("a result differs from the program's")
+    if not expected and replay["matches_reference"] is not True:
+        faults.append("an output differs from its reference")
+    return faults
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_replays_everywhere_to_what_the_program_gives_there(pcap, display, name, tmp_path):
+    traces, results = {}, {}
+    for source, driver in ALL_DRIVERS.items():
+        if source in CANNOT_RUN.get(name, ()):
+            run(*COMMANDS[name], driver=driver, env=display, expect=1)
+            continue
+        saved = tmp_path / f"{source}.bin"
+        capture = pcap.capture(tmp_path / f"{source}.pcz", *COMMANDS[name], "--save", saved, driver=driver,
+                               env=display)
+        traces[source], results[source] = capture.trace, results_of(name, capture, saved)
+
+    faults = []
+    for source, target in itertools.product(traces, ALL_DRIVERS):
+        if source != target:
+            # The results of `pointers` hold addresses, which are those of one run.
+            expected = results[source if name.startswith("pointers") or target not in results else target]
+            folder = tmp_path / f"{source}-{target}"
+            found = faults_of_replay(pcap, name, traces[source], target, expected, folder)
+            faults += [f"{source} -> {target}: {fault}" for fault in found]
+    assert not faults, "\n".join(faults)
