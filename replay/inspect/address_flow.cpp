@@ -455,6 +455,8 @@ private:
         for (const Hop& place : details_[index].loadedFrom) {
             if (node.isAddress && flow_.nodes[place.node].kind == NodeKind::Input)
                 flow_.problem = "gets an address from a vertex attribute or from another shader";
+            if (node.isAddress && std::ranges::count(place.repeats, Repeat{1, Repeat::kAnywhere}) != 0)
+                flow_.problem = "loads an address through a pointer that it masks or subtracts from";
             flow_.nodes[place.node].loads.push_back({index, place.offset, place.repeats});
         }
     }

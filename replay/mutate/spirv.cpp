@@ -85,7 +85,12 @@ VkShaderStageFlags stageOf(uint32_t model) {
     if (model == spv::ExecutionModelMeshNV || model == spv::ExecutionModelMeshEXT) {
         return VK_SHADER_STAGE_MESH_BIT_EXT;
     }
-    return 0;
+    constexpr VkShaderStageFlags kRayStages[] = {
+        VK_SHADER_STAGE_RAYGEN_BIT_KHR,  VK_SHADER_STAGE_INTERSECTION_BIT_KHR,
+        VK_SHADER_STAGE_ANY_HIT_BIT_KHR, VK_SHADER_STAGE_CLOSEST_HIT_BIT_KHR,
+        VK_SHADER_STAGE_MISS_BIT_KHR,    VK_SHADER_STAGE_CALLABLE_BIT_KHR};
+    const uint32_t ray = model - spv::ExecutionModelRayGenerationKHR;
+    return ray < std::size(kRayStages) ? kRayStages[ray] : 0;
 }
 
 }  // namespace

@@ -21,6 +21,13 @@ def results(pcap, tmp_path, *arguments, source, target, flags=()):
     return own, [data for data in replayed if len(data) == len(own)][-1]
 
 
+def replacement(folder, shader, stage, source):
+    """The flags that put GLSL in the place of a shader."""
+    (folder / f"new.{stage}").write_text(source)
+    run("glslangValidator", "--target-env", "vulkan1.2", "-o", "new.spv", f"new.{stage}", cwd=folder)
+    return ["--replace-shader", f"{shader}={folder / 'new.spv'}"]
+
+
 def inverted(data):
     return [~number % 2**64 for number in struct.unpack(f"<{len(data) // 8}Q", data)]
 
@@ -42,6 +49,41 @@ def test_every_address_of_a_list_has_moved(pcap, tmp_path, driver):
         before, after = (inverted(data)[1 + 6 * walk:7 + 6 * walk] for data in (own, replayed))
         assert after[:2] == before[:2]
         assert len(set(after[2:]) - set(before[2:])) == 4
+
+
+WALKER = """#version 450
+#extension GL_EXT_buffer_reference2 : require
+#extension GL_EXT_buffer_reference_uvec2 : require
+#extension GL_EXT_shader_explicit_arithmetic_types_int64 : require
+layout(buffer_reference, buffer_reference_align = 8) buffer Long { uint64_t bits; };
+layout(push_constant) uniform Start { uint way; uint zero; uint64_t head; };
+layout(set = 0, binding = 1) buffer Result { uint sum; };
+struct Cursor { uint steps; uint64_t at; };
+Cursor advance(Cursor from) { return Cursor(from.steps + 1, Long(from.at).bits); }
+uvec2 plus(uvec2 at, uint n) { uint carry; at.x = uaddCarry(at.x, n, carry); at.y += carry; return at; }
+void main() { %s }"""
+
+
+@pytest.mark.parametrize("body", [
+    "for (uint64_t at = head; at != 0; at = Long(at + zero * 24).bits) sum += uint(Long(at + 16).bits);",
+    "for (Cursor c = Cursor(0, head); c.at != 0; c = advance(c)) sum += uint(Long(c.at)[2].bits);",
+    "uint64_t stack[5]; stack[0] = head; for (int i = 0; stack[i] != 0; ++i) {"
+    "  stack[i + 1] = Long(stack[i]).bits; sum += uint(Long(plus(unpack32(stack[i] & ~7ul), 16)).bits); }",
+], ids=["offsets", "structs", "masks"])
+def test_addresses_are_traced_through_arithmetic_and_variables(pcap, captured, tmp_path, body):
+    trace = captured(program("pointers"), "staged").trace
+    draw, = pcap.json_lines("dump", trace, "--draws")
+    flags = replacement(tmp_path, draw["shaders"]["compute"], "comp", WALKER % body)
+    result = max(pcap.readbacks(trace, *flags, "--allow-invalid", driver=LAVAPIPE_25), key=len)
+    assert words(result)[0] == 1111
+
+
+def test_address_behind_a_masked_pointer_is_refused(pcap, captured, tmp_path):
+    trace = captured(program("pointers"), "staged").trace
+    draw, = pcap.json_lines("dump", trace, "--draws")
+    body = "sum = uint(Long(Long(head & ~7ul).bits).bits);"
+    flags = replacement(tmp_path, draw["shaders"]["compute"], "comp", WALKER % body)
+    assert "masks" in pcap("replay", trace, *flags, "--allow-invalid", expect=125).stderr
 
 
 @pytest.mark.parametrize("arguments, cause", [(["stored", "--as-number"], "copied as a plain number"),
@@ -91,18 +133,22 @@ def test_ray_tracing_is_refused_where_there_is_none(pcap, rays):
 
 def test_addresses_of_the_sample_have_moved(pcap, rays, tmp_path):
     """A shader in place of the camera's writes where the picture is."""
-    (tmp_path / "where.rgen").write_text("""#version 460
+    draw, = pcap.json_lines("dump", rays, "--draws")
+    flags = replacement(tmp_path, draw["shaders"]["raygen"], "rgen", """#version 460
         #extension GL_EXT_ray_tracing : require
         #extension GL_EXT_buffer_reference_uvec2 : require
         #extension GL_EXT_buffer_reference : require
         layout(buffer_reference) buffer Picture { uvec2 first; };
         layout(push_constant) uniform View { layout(offset = 48) Picture picture; };
         void main() { picture.first = ~uvec2(picture); }""")
-    run("glslangValidator", "--target-env", "vulkan1.2", "-o", "where.spv", "where.rgen", cwd=tmp_path)
-    draw, = pcap.json_lines("dump", rays, "--draws")
-    shown = picture(pcap, rays, "--replace-shader", f"{draw['shaders']['raygen']}={tmp_path / 'where.spv'}")
+    shown = picture(pcap, rays, *flags)
     assert shown[8:16] == bytes(8) != shown[:8]
     assert inverted(shown[:8])[0] != int(draw["push"]["raygen"]["picture"]["address"], 16)
+
+
+@pytest.mark.parametrize("rewrite", ["shift=16", "repush", "to-ubo"])
+def test_rewrites_keep_the_ray_traced_picture(pcap, rays, rewrite):
+    pcap.verify(rays, "--rewrite", rewrite, driver=LAVAPIPE_25)
 
 
 def test_trace_rays_is_dumped_and_checked(pcap, rays):
