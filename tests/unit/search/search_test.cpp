@@ -68,7 +68,8 @@ TEST_CASE("an answer that is called sure is the first differing draw, and an exh
 }
 
 TEST_CASE("descriptor updates run on into the next binding") {
-    const auto layout = std::make_shared<inspect::SetLayout>(SetLayout{{{0, {2}}, {1, {0}}, {3, {2}}}});
+    const auto layout =
+        std::make_shared<inspect::SetLayout>(inspect::SetLayout{{{0, {2}}, {1, {0}}, {3, {2}}}});
     const VkDescriptorBufferInfo buffers[] = {{{}, 10}, {{}, 20}};
     inspect::DescriptorSet source{layout};
     source.write({.dstArrayElement = 1,
