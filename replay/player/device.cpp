@@ -11,6 +11,15 @@
 
 namespace pcap::player {
 
+uint32_t Device::familyFor(uint32_t traced) const {
+    if (traced >= families.size()) {
+        refuse(fmt::format("names queue family {}, which the captured device did not have", traced));
+    }
+    const std::optional<uint32_t> family = families[traced];
+    if (!family) unsupported(fmt::format("needs queue family {}, and {} has none like it", traced, name));
+    return *family;
+}
+
 const Queue& Device::queueOf(VkQueue queue) const {
     const auto found = std::ranges::find(queues, queue, &Queue::handle);
     if (found == queues.end()) refuse("uses a queue that its device was not created with");

@@ -1,7 +1,8 @@
-"""Every sample and scenario, captured on each of the four drivers and replayed on each of the others."""
+"""Every sample and scenario, captured on each of the four drivers and replayed on the others."""
 
 import itertools
 import json
+import os
 import re
 
 import pytest
@@ -67,6 +68,15 @@ UNVALIDATED = ["features.host_image_copy"]
 GATHERING = ["concurrency.instances", "concurrency.devices"]
 
 
+def pairs_of(name):
+    """All twelve for samples and refusals, or with PCAP_ALL_PAIRS. Else a third, with each driver on each
+    side; the next scenario takes the next third."""
+    drivers = list(ALL_DRIVERS)
+    takes_all = "PCAP_ALL_PAIRS" in os.environ or name in SAMPLES or name in CANNOT_RUN
+    shifts = [1, 2, 3] if takes_all else [1 + list(COMMANDS).index(name) % 3]
+    return [pair for shift in shifts for pair in zip(drivers, drivers[shift:] + drivers[:shift])]
+
+
 def results_of(name, capture, saved):
     """The bytes of each result that the program reported."""
     data = saved.read_bytes() if saved.exists() else b""
@@ -110,8 +120,8 @@ def test_replays_everywhere_to_what_the_program_gives_there(pcap, display, name,
         traces[source], results[source] = capture.trace, results_of(name, capture, saved)
 
     faults = []
-    for source, target in itertools.product(traces, ALL_DRIVERS):
-        if source != target:
+    for source, target in pairs_of(name):
+        if source in traces:
             # The results of `pointers` hold addresses, which are those of one run.
             expected = results[source if name.startswith("pointers") or target not in results else target]
             folder = tmp_path / f"{source}-{target}"
