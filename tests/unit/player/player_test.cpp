@@ -62,21 +62,24 @@ TEST_CASE("objects keep their state across pages that fill and empty") {
     CHECK(objects.find((uint64_t{1} << 32) + kCount).state == Object::State::Unknown);
 }
 
-TEST_CASE("an address is translated by the buffer that it lies in") {
+TEST_CASE("an address is found in the buffer that it lies in, or at its end") {
     AddressMap addresses;
-    addresses.add(1, 0x1000, 0x100, 0x1000);
-    CHECK_FALSE(addresses.anyHasMoved());
-    addresses.add(2, 0x1100, 0x800, 0x9000);
-    addresses.add(3, 0x1200, 0x10, 0x9100);
+    addresses.add(1, 0x1000, 0x100);
+    addresses.add(2, 0x1100, 0x800);
+    addresses.add(3, 0x1200, 0x10);
+    const auto isAt = [&](uint64_t address, ObjectId object, uint64_t offset) {
+        const auto hit = addresses.find(address);
+        return hit && hit->object == object && hit->offset == offset;
+    };
 
-    CHECK(addresses.translate(0x10ff) == 0x10ffU);
-    CHECK(addresses.translate(0x1100) == 0x9000U);
-    CHECK(addresses.translate(0x1400) == 0x9300U);
-    CHECK(addresses.translate(0x1900) == 0x9800U);
-    CHECK_FALSE(addresses.translate(0x1901));
-    CHECK_FALSE(addresses.translate(0xfff));
+    CHECK(isAt(0x10ff, 1, 0xff));
+    CHECK(isAt(0x1100, 2, 0));
+    CHECK(isAt(0x1400, 2, 0x300));
+    CHECK(isAt(0x1900, 2, 0x800));
+    CHECK_FALSE(addresses.find(0x1901));
+    CHECK_FALSE(addresses.find(0xfff));
     addresses.remove(2);
-    CHECK_FALSE(addresses.translate(0x1400));
+    CHECK_FALSE(addresses.find(0x1400));
 }
 
 TEST_CASE("a device is found by index or by part of its name") {
