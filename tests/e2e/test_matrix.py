@@ -21,11 +21,13 @@ SCENARIOS = {
                    "own_handler",
     "ignored": "inheritance descriptors queue_families dynamic_state rasterizer_off no_attachments "
                "imageless_framebuffer",
-    "pointers": "mapped updated staged relinked late stored",
+    "pointers": "mapped updated staged relinked late stored ray_query",
     "polling": "fence_status fence_timeout any_fence timeline_value timeline_timeout event query in_vain",
     "probe": "sets narrow",
     "relay": "storage address",
-    "replay_cases": "fills abandoned_recording signal_and_present split_addresses address_in_buffer",
+    "replay_cases": "fills abandoned_recording signal_and_present split_addresses address_in_buffer "
+                    "descriptor_offsets offsets_in_pass overlapping_buffers linear_layouts",
+    "substitutes": "partial_pushes mesh_shader color_writes",
     "templates": "strides inline_block push",
     "traps": "swapchain_order aliases pushed_addresses",
 }
@@ -46,9 +48,13 @@ CANNOT_RUN = {
     "features.multi_draw": ["swiftshader"],
     "host_writes.before_import": ["reshaped"],
     "host_writes.after_import": ["reshaped"],
+    "pointers.ray_query": ["lavapipe", "swiftshader"],
     "probe.narrow": ["swiftshader"],
     "raytraced": ["lavapipe", "swiftshader"],
     "replay_cases.statistics": ["swiftshader"],
+    "substitutes.color_writes": ["swiftshader"],
+    "substitutes.mesh_shader": ["lavapipe", "swiftshader"],
+    "substitutes.partial_pushes": ["swiftshader"],
     "templates.push": ["swiftshader"],
     **{f"discrete.{scenario}": list(DRIVERS) for scenario in SCENARIOS["discrete"].split()[:-1]},
 }
@@ -56,9 +62,11 @@ CANNOT_RUN = {
 # The drivers that refuse a trace, and what they lack.
 REFUSED = {
     "features.host_image_copy": {"lavapipe": "host_image_copy"},
+    "pointers.ray_query": dict.fromkeys(["lavapipe", "swiftshader"], "VK_KHR_acceleration_structure"),
     "probe.narrow": {"swiftshader": "shaderFloat64"},
     "raytraced": dict.fromkeys(["lavapipe", "swiftshader"], "VK_KHR_ray_tracing_pipeline"),
     "replay_cases.statistics": {"swiftshader": "pipelineStatisticsQuery"},
+    "substitutes.mesh_shader": dict.fromkeys(["lavapipe", "swiftshader"], "VK_EXT_mesh_shader"),
 }
 
 # The validation layer is older than their extension, and passes its own handles to the driver.
