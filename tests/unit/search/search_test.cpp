@@ -81,10 +81,7 @@ TEST_CASE("descriptor updates run on into the next binding") {
 
     CHECK(std::get<VkDescriptorBufferInfo>(source.descriptors.at({3, 0})).offset == 20);
     CHECK(std::get<VkDescriptorBufferInfo>(copy.descriptors.at({3, 1})).offset == 20);
-    copy.write({.dstBinding = 3,
-                .descriptorCount = 2,
-                .descriptorType = VK_DESCRIPTOR_TYPE_UNIFORM_BUFFER,
-                .pBufferInfo = buffers});
+    copy.write({.dstBinding = 3, .descriptorCount = 2, .descriptorType = VK_DESCRIPTOR_TYPE_SAMPLER});
     CHECK(copy.descriptors.empty());
 }
 
