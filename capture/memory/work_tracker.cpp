@@ -39,11 +39,7 @@ void WorkTracker::submit(ObjectId queue, SyncModel::Batch batch,
     noteImportedWrites(footprint);
     const Ticket ticket = sync.submit(queue, std::move(batch));
 
-    const auto isWritingMapped = [&](const Work& work) {
-        return touchesMapped(work, &Footprint::OfMemory::written);
-    };
-    footprint.signalsHost =
-        footprint.signalsHost && (!footprint.outputs.empty() || std::ranges::any_of(works_, isWritingMapped));
+    footprint.signalsHost = footprint.signalsHost && (!footprint.outputs.empty() || anyWorkWritesMapped());
     if (footprint.outputs.empty() && !footprint.signalsHost && sync.isUnblocked(ticket)) return;
     if (footprint.signalsHost || hasSharedRanges(footprint) || works_.size() >= kMostWorks / 2)
         queuesToMark_.insert(queue);
@@ -88,13 +84,16 @@ bool WorkTracker::touchesMapped(const Work& work, RangeSet Footprint::OfMemory::
     });
 }
 
+bool WorkTracker::anyWorkWritesMapped() {
+    return std::ranges::any_of(
+        works_, [&](const Work& work) { return touchesMapped(work, &Footprint::OfMemory::written); });
+}
+
 // Once the program runs on, it may write beside the device's bytes, or, told by an event, over them.
 // Then no one could say whose a changed byte is.
 bool WorkTracker::mustSettleNow(const Work& work) {
     if (touchesMapped(work, &Footprint::OfMemory::shared)) return true;
-    return work.footprint.signalsHost && std::ranges::any_of(works_, [&](const Work& any) {
-               return touchesMapped(any, &Footprint::OfMemory::written);
-           });
+    return work.footprint.signalsHost && anyWorkWritesMapped();
 }
 
 void WorkTracker::awaitWork(Ticket ticket) {

@@ -51,6 +51,7 @@ private:
 
     bool mayBeWriting(const Work& work) const;
     bool touchesMapped(const Work& work, RangeSet Footprint::OfMemory::*ranges);
+    bool anyWorkWritesMapped();
     bool mustSettleNow(const Work& work);
     void awaitWork(Ticket ticket);
     void settle(const Clock& done);
