@@ -1,6 +1,5 @@
 include(Shaders)
 find_package(doctest REQUIRED)
-find_package(rapidcheck REQUIRED)
 
 add_library(pcap_doctest_main STATIC unit/main.cpp)
 target_link_libraries(pcap_doctest_main PUBLIC doctest::doctest)

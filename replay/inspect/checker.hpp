@@ -29,9 +29,6 @@ struct Finding {
 
     uint64_t count = 1;  // with the repeats that were folded into it
     std::optional<uint64_t> lastDraw;
-
-    // True also of unset bytes under maintenance4, which are a warning.
-    bool breaksVulkanRule() const { return rule.starts_with("VUID-"); }
 };
 
 struct CheckOptions {
