@@ -1,4 +1,3 @@
 add_library(pcap_addresses STATIC address_space.cpp pointer_walk.cpp ray_tables.cpp shadow_memory.cpp survey.cpp)
 target_link_libraries(pcap_addresses PUBLIC pcap_player PRIVATE pcap_inspect)
-set_target_properties(pcap_addresses PROPERTIES UNITY_BUILD ON)
 pcap_favour_build_time(pcap_addresses)

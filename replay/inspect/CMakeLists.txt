@@ -38,7 +38,3 @@ add_library(pcap_inspect STATIC
     value_text.cpp
     $<TARGET_OBJECTS:pcap_inspect_cold>)
 target_link_libraries(pcap_inspect PUBLIC pcap_schema PRIVATE spirv-cross-glsl spirv-cross-core SPIRV-Tools-static)
-
-# Most of the time to compile one of these files goes to the headers that they share.
-set_target_properties(pcap_inspect PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 9)
-set_target_properties(pcap_inspect_cold PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)

@@ -32,8 +32,3 @@ add_library(pcap_mutate STATIC
     retake.cpp
     $<TARGET_OBJECTS:pcap_mutate_cold>)
 target_link_libraries(pcap_mutate PUBLIC pcap_schema PRIVATE pcap_inspect SPIRV-Tools-opt)
-
-# They share their headers, which take longer to compile than they do.
-set_target_properties(pcap_mutate pcap_mutate_cold PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 8)
-# clang-tidy takes the flags for this folder's files from one that is compiled by itself.
-set_source_files_properties(spirv_tools.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)

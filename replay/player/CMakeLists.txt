@@ -37,13 +37,11 @@ add_library(pcap_player_memory OBJECT
     mirror_plan.cpp)
 target_link_libraries(pcap_player_memory PRIVATE pcap_schema)
 pcap_favour_build_time(pcap_player_memory)
-set_target_properties(pcap_player_memory PROPERTIES UNITY_BUILD ON)
 
 # What only a trace with device addresses needs.
 add_library(pcap_player_addresses OBJECT address_book.cpp address_translator.cpp ray_tracing_hooks.cpp)
 target_link_libraries(pcap_player_addresses PRIVATE pcap_schema)
 pcap_favour_build_time(pcap_player_addresses)
-set_target_properties(pcap_player_addresses PROPERTIES UNITY_BUILD ON)
 
 add_library(pcap_player STATIC
     address_map.cpp

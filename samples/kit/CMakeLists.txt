@@ -1,7 +1,6 @@
 add_library(pcap_kit STATIC canvas.cpp gpu.cpp pipelines.cpp program.cpp rays.cpp resources.cpp window.cpp)
 target_include_directories(pcap_kit PUBLIC "${PROJECT_SOURCE_DIR}")
 target_link_libraries(pcap_kit PUBLIC pcap::vulkan_loader Threads::Threads PRIVATE PNG::PNG glfw)
-set_target_properties(pcap_kit PROPERTIES UNITY_BUILD ON)
 pcap_favour_build_time(pcap_kit)
 
 include(Shaders)
