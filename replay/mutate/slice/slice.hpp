@@ -1,0 +1,52 @@
+// Cuts a trace down to some roots and what they depend on. It needs no GPU.
+#pragma once
+
+#include <functional>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "schema/call.hpp"
+#include "schema/number_set.hpp"
+
+namespace pcap::slice {
+
+// Gives the sink every call of a trace, the same ones each time. It is called a few times.
+using Source = std::function<void(CallSink&)>;
+
+// What must stay: the union of these. Numbers that the trace does not have select nothing.
+struct Roots {
+    std::optional<NumberSet> frames;   // all their work and all their outputs
+    std::optional<NumberSet> outputs;  // by their index among all outputs, as in player::Output::index
+    std::optional<NumberSet> draws;    // they run with the same inputs, whether or not an output shows them
+    std::optional<NumberSet> submits;  // all their work
+    std::optional<NumberSet> calls;    // by their place in the stream, as in "(call 17)" and in `pcap dump`
+};
+
+// For each thing of the slice, in order, the number that it had in the source.
+struct Origins {
+    std::vector<uint64_t> old;
+    uint64_t oldCount = 0;  // how many the source has
+
+    // Nothing if it was dropped.
+    std::optional<uint64_t> newNumberOf(uint64_t oldNumber) const;
+};
+
+struct Result {
+    // Of a trace that presents and a slice that does not, `frames` has the old frame of each submission.
+    Origins frames;
+    Origins submits;
+    Origins draws;
+    Origins outputs;    // among all outputs
+    Origins pictures;   // the N of frame-N
+    Origins readbacks;  // the N of readback-N
+    Origins calls;      // a call that the slicer made has the place of the one that it stands before
+    // Where it kept more than may be needed, and why. Safe to print.
+    std::vector<std::string> notes;
+};
+
+// Gives `sink` a valid trace with the roots, whose outputs are as in the source, then finishes it.
+// Objects keep their ids. Outputs that are no roots are left out, with their references.
+Result slice(const Source& source, const Roots& roots, CallSink& sink);
+
+}  // namespace pcap::slice
