@@ -11,7 +11,7 @@ add_library(pcap_capture_core STATIC
 target_link_libraries(pcap_capture_core PUBLIC pcap_schema Threads::Threads)
 
 set(generated "${PROJECT_BINARY_DIR}/generated/capture")
-set_source_files_properties("${generated}/entry_points.gen.cpp" PROPERTIES GENERATED TRUE)
+set_source_files_properties("${generated}/entry_points.gen.cpp" PROPERTIES GENERATED TRUE SKIP_UNITY_BUILD_INCLUSION ON)
 add_library(pcap_layer MODULE
     call_context.cpp
     command_buffer.cpp

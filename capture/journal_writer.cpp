@@ -21,7 +21,6 @@ using pcap::os::Mapping;
 constexpr size_t kBlocksInMapping = 8;
 // The journal outlives a crash of the process, but a trace may be copied without it.
 constexpr std::chrono::seconds kLongestDelay{5};
-constexpr auto kRelease = std::memory_order_release;
 
 // Writes the trace's header first, so that what is wrong with the trace itself is what the user hears of.
 File startJournal(File& trace, uint64_t key) {
@@ -70,8 +69,8 @@ void JournalWriter::append(std::span<const std::byte> entry, JournalBlock* repla
         putBatch({}, entry, replaced, replaced != nullptr ? replaced->end.load() : 0);
     }
     if (replaced == nullptr) return;
-    replaced->end.store(0, kRelease);
-    replaced->begin.store(0, kRelease);
+    replaced->end.store(0, std::memory_order_release);
+    replaced->begin.store(0, std::memory_order_release);
 }
 
 uint64_t JournalWriter::addBlob(std::span<const std::byte> bytes) {
@@ -113,8 +112,8 @@ JournalBlock& JournalWriter::takeBlock() {
 void JournalWriter::empty(JournalBlock& block) {
     const std::scoped_lock lock(appending_);
     moveCommandBlocks();
-    block.end.store(0, kRelease);
-    block.begin.store(0, kRelease);
+    block.end.store(0, std::memory_order_release);
+    block.begin.store(0, std::memory_order_release);
 }
 
 void JournalWriter::giveBack(JournalBlock& block) {
@@ -123,8 +122,8 @@ void JournalWriter::giveBack(JournalBlock& block) {
         moveCommandBlocks();
         std::erase(commandBlocks_, &block);
     }
-    block.end.store(0, kRelease);
-    block.begin.store(0, kRelease);
+    block.end.store(0, std::memory_order_release);
+    block.begin.store(0, std::memory_order_release);
     freeBlocks_.push_back(&block);
 }
 
@@ -155,15 +154,15 @@ void JournalWriter::putBatch(std::span<const std::byte> head, std::span<const st
     store(batch, static_cast<EntrySize>(size));
     std::copy(body.begin(), body.end(), std::copy(head.begin(), head.end(), batch + sizeof(EntrySize)));
 
-    if (isLast) header_->endsAt.store(newHead, kRelease);
+    if (isLast) header_->endsAt.store(newHead, std::memory_order_release);
     if (source != nullptr) {
-        source->movedEnd.store(sourceEnd, kRelease);
-        source->movedAt.store(newHead, kRelease);
+        source->movedEnd.store(sourceEnd, std::memory_order_release);
+        source->movedAt.store(newHead, std::memory_order_release);
     }
-    header_->ringHead.store(newHead, kRelease);
+    header_->ringHead.store(newHead, std::memory_order_release);
     if (source != nullptr) {
-        source->begin.store(sourceEnd, kRelease);
-        source->movedAt.store(0, kRelease);
+        source->begin.store(sourceEnd, std::memory_order_release);
+        source->movedAt.store(0, std::memory_order_release);
     }
 
     if (newHead - tail_ >= kChunkTarget && newHead - announcedHead_ >= kChunkTarget / 8) {

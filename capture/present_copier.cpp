@@ -12,7 +12,7 @@
 namespace pcap::capture {
 namespace {
 
-constexpr uint64_t kLongestWaitNanoseconds = 60'000'000'000;
+constexpr uint64_t kLongestCopyNanoseconds = 60'000'000'000;
 
 void check(VkResult result) {
     if (result < 0)
@@ -164,7 +164,7 @@ bool PresentCopier::submitAndWait(VkQueue queue, const Commands& commands,
                               present.waitSemaphoreCount,
                               present.pWaitSemaphores};
     return device_.next.get<args::vkQueueSubmit>()(queue, 1, &submit, commands.fence) == VK_SUCCESS &&
-           device_.call<args::vkWaitForFences>(1U, &commands.fence, VK_TRUE, kLongestWaitNanoseconds) ==
+           device_.call<args::vkWaitForFences>(1U, &commands.fence, VK_TRUE, kLongestCopyNanoseconds) ==
                VK_SUCCESS &&
            device_.call<args::vkResetFences>(1U, &commands.fence) == VK_SUCCESS;
 }

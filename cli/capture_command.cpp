@@ -141,8 +141,8 @@ private:
     std::vector<std::string> commandLine_;
 };
 
-const Registration<Capture> kRegistration("capture", "Run a program and record its Vulkan calls",
-                                          "pcap capture -o cube.pcz --frames 100 -- vkcube --c 300");
+const Registration<Capture> kCapture("capture", "Run a program and record its Vulkan calls",
+                                     "pcap capture -o cube.pcz --frames 100 -- vkcube --c 300");
 
 }  // namespace
 }  // namespace pcap::cli

@@ -156,9 +156,8 @@ private:
     bool json_ = false;
 };
 
-const Registration<Check> kRegistration("check",
-                                        "Find push-constant and specialization mistakes, with no GPU",
-                                        "pcap check app.pcz --max-push-size 128");
+const Registration<Check> kCheck("check", "Find push-constant and specialization mistakes, with no GPU",
+                                 "pcap check app.pcz --max-push-size 128");
 
 }  // namespace
 }  // namespace pcap::cli

@@ -15,7 +15,7 @@ private:
     std::string folder_;
 };
 
-const Registration<Child> kRegistration(run::kChildCommand, "", "");
+const Registration<Child> kChild(run::kChildCommand, "", "");
 
 }  // namespace
 }  // namespace pcap::cli

@@ -91,9 +91,9 @@ private:
     bool json_ = false;
 };
 
-const Registration<Devices> kRegistration("devices",
-                                          "List the drivers and devices that --driver and --device take",
-                                          "pcap devices --driver ~/mesa/build");
+const Registration<Devices> kDevices("devices",
+                                     "List the drivers and devices that --driver and --device take",
+                                     "pcap devices --driver ~/mesa/build");
 
 }  // namespace
 }  // namespace pcap::cli

@@ -258,9 +258,9 @@ private:
     bool json_ = false;
 };
 
-const Registration<Diff> kRegistration(
-    "diff", "Compare a trace with its mutation, two drivers, two traces or the reference",
-    "pcap diff app.pcz --set-push tint=0,1,0,1@draw=1 --report diff.html");
+const Registration<Diff> kDiff("diff",
+                               "Compare a trace with its mutation, two drivers, two traces or the reference",
+                               "pcap diff app.pcz --set-push tint=0,1,0,1@draw=1 --report diff.html");
 
 }  // namespace
 }  // namespace pcap::cli

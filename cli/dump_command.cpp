@@ -63,9 +63,8 @@ private:
     size_t warned_ = 0;
 };
 
-const Registration<Dump> kRegistration("dump",
-                                       "Show a trace's calls, push constants, layouts, pipelines or shaders",
-                                       "pcap dump app.pcz --draws 0-3");
+const Registration<Dump> kDump("dump", "Show a trace's calls, push constants, layouts, pipelines or shaders",
+                               "pcap dump app.pcz --draws 0-3");
 
 }  // namespace
 }  // namespace pcap::cli

@@ -70,8 +70,8 @@ private:
     bool json_ = false;
 };
 
-const Registration<Edit> kRegistration("edit", "Save a mutation as a new trace",
-                                       "pcap edit app.pcz --set-push tint=0,1,0,1@draw=1 -o green.pcz");
+const Registration<Edit> kEdit("edit", "Save a mutation as a new trace",
+                               "pcap edit app.pcz --set-push tint=0,1,0,1@draw=1 -o green.pcz");
 
 }  // namespace
 }  // namespace pcap::cli

@@ -162,8 +162,8 @@ private:
             printJson({{"device", result.device ? Json(result.device->name) : Json()},
                        {"driver", result.device ? Json(result.device->driver) : Json()},
                        {"can_replay", !result.failure},
-                       {"missing", toJson(result.missing)},
-                       {"substitutions", toJson(result.substitutions)},
+                       {"missing", findingsAsJson(result.missing)},
+                       {"substitutions", findingsAsJson(result.substitutions)},
                        {"warnings", result.warnings}});
         } else if (result.failure) {
             fmt::print("{}\n", result.failure->what());
@@ -181,9 +181,9 @@ private:
     bool json_ = false;
 };
 
-const Registration<Info> kRegistration(
-    "info", "Say what a trace holds; with --driver or --device, whether it can run there",
-    "pcap info cube.pcz");
+const Registration<Info> kInfo("info",
+                               "Say what a trace holds; with --driver or --device, whether it can run there",
+                               "pcap info cube.pcz");
 
 }  // namespace
 }  // namespace pcap::cli

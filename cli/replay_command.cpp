@@ -73,8 +73,8 @@ Json replayJson(const run::Result& result, const Tally& tally) {
             {"matches_reference", isJudged ? Json(tally.differing.empty()) : Json()},
             {"outputs", outputs},
             {"validation", validation},
-            {"substitutions", toJson(result.substitutions)},
-            {"missing", toJson(result.missing)},
+            {"substitutions", findingsAsJson(result.substitutions)},
+            {"missing", findingsAsJson(result.missing)},
             {"warnings", result.warnings},
             {"error", result.failure ? Json(result.failure->what()) : Json()}};
 }
@@ -189,9 +189,9 @@ private:
     bool json_ = false;
 };
 
-const Registration<Replay> kRegistration("replay",
-                                         "Replay a trace, and say whether its outputs match the reference",
-                                         "pcap replay cube.pcz --verify --out frames");
+const Registration<Replay> kReplay("replay",
+                                   "Replay a trace, and say whether its outputs match the reference",
+                                   "pcap replay cube.pcz --verify --out frames");
 
 }  // namespace
 }  // namespace pcap::cli

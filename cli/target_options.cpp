@@ -49,7 +49,7 @@ double TargetOptions::timeout() const {
     return seconds;
 }
 
-nlohmann::ordered_json toJson(const std::vector<player::Finding>& findings) {
+nlohmann::ordered_json findingsAsJson(const std::vector<player::Finding>& findings) {
     nlohmann::ordered_json list = nlohmann::ordered_json::array();
     for (const player::Finding& each : findings) {
         list.push_back({{"what", each.what}, {"command", infoOf(each.command).name}, {"call", each.call}});

@@ -29,7 +29,7 @@ private:
 };
 
 // Of what a device lacks, or of what stands in for it.
-nlohmann::ordered_json toJson(const std::vector<player::Finding>& findings);
+nlohmann::ordered_json findingsAsJson(const std::vector<player::Finding>& findings);
 void printSubstitutions(const run::Result& result);
 
 }  // namespace pcap::cli

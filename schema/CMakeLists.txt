@@ -42,6 +42,7 @@ add_library(pcap_schema STATIC
     trace_summary.cpp
     trace_writer.cpp
     ${generated_sources})
+set_source_files_properties(${generated_sources} PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 add_dependencies(pcap_schema pcap_generated)
 target_include_directories(pcap_schema PUBLIC "${PROJECT_SOURCE_DIR}" "${generated}")
 target_include_directories(pcap_schema SYSTEM PRIVATE "${PCAP_XXHASH_INCLUDE_DIR}" "${PCAP_FLATBUFFERS_INCLUDE_DIR}")

@@ -5,11 +5,6 @@
 #include "schema/entries.hpp"
 
 namespace pcap {
-namespace {
-
-constexpr size_t kOffsetSize = sizeof(flatbuffers::uoffset_t);
-
-}  // namespace
 
 ChunkReader::ChunkReader(std::vector<std::byte> bytes) : bytes_(std::move(bytes)), flat_(bytes_) {
     const FlatReader::Table root(flat_, flat_.sizePrefixedRoot());

@@ -10,8 +10,6 @@
 namespace pcap {
 namespace {
 
-constexpr size_t kOffsetSize = sizeof(flatbuffers::uoffset_t);
-
 [[noreturn]] void refuse(const StructInfo& info, const FieldInfo& field, std::string_view fault) {
     throw Malformed(fmt::format("{}.{} {}", info.name, field.name, fault));
 }

@@ -11,6 +11,8 @@
 
 namespace pcap {
 
+constexpr size_t kOffsetSize = sizeof(flatbuffers::uoffset_t);
+
 // What is wrong inside a chunk. The reader adds where.
 class Malformed : public std::runtime_error {
 public:

@@ -3,6 +3,7 @@ add_custom_command(OUTPUT providers.gen.cpp
             --registry "${PCAP_VULKAN_REGISTRY}" --out "${CMAKE_CURRENT_BINARY_DIR}/providers.gen.cpp"
     DEPENDS "${PROJECT_SOURCE_DIR}/schema/generator/providers.py" "${PCAP_VULKAN_REGISTRY}"
     VERBATIM)
+set_source_files_properties(providers.gen.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 
 # What runs once for a device or an object, and not for each call.
 add_library(pcap_player_setup OBJECT
