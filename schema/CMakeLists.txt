@@ -35,6 +35,8 @@ add_library(pcap_schema STATIC
     journal.cpp
     number_set.cpp
     os_linux.cpp
+    recording_limits.cpp
+    seal.cpp
     shader_access.cpp
     text.cpp
     trace_counter.cpp

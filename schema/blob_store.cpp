@@ -4,6 +4,8 @@
 
 #include <algorithm>
 
+#include "schema/entries.hpp"
+
 namespace pcap {
 namespace {
 
@@ -12,7 +14,8 @@ constexpr size_t kKeptRepeats = size_t{32} << 20;
 
 }  // namespace
 
-void BlobStore::add(uint64_t fileOffset, std::shared_ptr<const ChunkReader> chunk) {
+void BlobStore::add(uint64_t fileOffset, uint64_t endOffset, std::shared_ptr<const ChunkReader> chunk) {
+    bytesRead_ = endOffset;
     if (chunk->blobs().empty()) return;
     places_.push_back({count_, fileOffset});
     count_ += chunk->blobs().size();
@@ -20,6 +23,18 @@ void BlobStore::add(uint64_t fileOffset, std::shared_ptr<const ChunkReader> chun
 }
 
 std::span<const std::byte> BlobStore::find(uint64_t number) {
+    const std::span<const std::byte> bytes = resolve(number);
+    spend(bytes.size());
+    return bytes;
+}
+
+void BlobStore::spend(uint64_t size) {
+    const uint64_t limit = kBlobWorkAllowance + bytesRead_ * kBlobWorkForEachFileByte;
+    work_ += size;
+    if (work_ > limit) throw PastLimit("bytes of repeated blobs for a file of its size", limit);
+}
+
+std::span<const std::byte> BlobStore::resolve(uint64_t number) {
     const ChunkReader::Blob blob = stored(number);
     if (blob.sameAs == 0) return blob.bytes;
     if (const auto found = repeated_.find(blob.sameAs); found != repeated_.end()) return found->second;
@@ -30,7 +45,7 @@ std::span<const std::byte> BlobStore::find(uint64_t number) {
         repeated_.clear();
         repeatedSize_ = 0;
     }
-    repeatedSize_ += original.bytes.size();
+    repeatedSize_ += std::max(original.bytes.size(), kSmallestBlob);
     return repeated_[blob.sameAs] = {original.bytes.begin(), original.bytes.end()};
 }
 
@@ -52,6 +67,7 @@ const ChunkReader& BlobStore::chunkAt(const Place& place) {
         if (frames_.read(offset, bytes) != FrameReader::Outcome::Read) {
             throw Malformed("the file changed while it was read");
         }
+        spend(bytes.size());
         keep(std::make_shared<ChunkReader>(std::move(bytes)));
     }
     return *chunks_.front();
@@ -59,7 +75,12 @@ const ChunkReader& BlobStore::chunkAt(const Place& place) {
 
 void BlobStore::keep(std::shared_ptr<const ChunkReader> chunk) {
     chunks_.push_front(std::move(chunk));
-    if (chunks_.size() > kKeptChunks) chunks_.pop_back();
+    size_t size = 0;
+    for (const auto& each : chunks_) size += each->size();
+    while (chunks_.size() > kKeptChunks || (size > kLargestChunk && chunks_.size() > 1)) {
+        size -= chunks_.back()->size();
+        chunks_.pop_back();
+    }
 }
 
 }  // namespace pcap

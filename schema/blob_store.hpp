@@ -16,7 +16,7 @@ public:
     explicit BlobStore(const os::File& file) : frames_(file) {}
 
     // Takes each chunk in turn.
-    void add(uint64_t fileOffset, std::shared_ptr<const ChunkReader> chunk);
+    void add(uint64_t fileOffset, uint64_t endOffset, std::shared_ptr<const ChunkReader> chunk);
     uint64_t count() const { return count_; }
 
     // Valid until the store is next used. Throws Malformed.
@@ -28,6 +28,8 @@ private:
         uint64_t fileOffset;
     };
 
+    void spend(uint64_t size);
+    std::span<const std::byte> resolve(uint64_t number);
     ChunkReader::Blob stored(uint64_t number);
     const ChunkReader& chunkAt(const Place& place);
     void keep(std::shared_ptr<const ChunkReader> chunk);
@@ -35,6 +37,8 @@ private:
     FrameReader frames_;
     std::vector<Place> places_;
     uint64_t count_ = 0;
+    uint64_t bytesRead_ = 0;                                // of the file
+    uint64_t work_ = 0;                                     // bytes that were given out or read again
     std::list<std::shared_ptr<const ChunkReader>> chunks_;  // the latest used first
     // Blobs that were repeated once tend to be again, and are far smaller than their chunks.
     std::unordered_map<uint64_t, std::vector<std::byte>> repeated_;

@@ -1,10 +1,11 @@
-// The field ids of trace.fbs that the generated tables do not give, and the limits of a readable trace.
+// The field ids of trace.fbs that the generated tables do not give.
 #pragma once
 
 #include <cstddef>
 #include <cstdint>
 
 #include "schema/api.hpp"
+#include "schema/limits.hpp"
 
 namespace pcap {
 
@@ -15,10 +16,6 @@ enum BlobSlot : uint16_t { kBlobDataSlot, kBlobSameAsSlot };
 constexpr uint32_t kUnionMembers = 255;
 
 constexpr size_t kChunkTarget = size_t{4} << 20;
-constexpr size_t kLargestChunk = size_t{256} << 20;
-constexpr size_t kLargestCall = size_t{1} << 30;  // as C structs, with its blobs
-constexpr size_t kLongestChain = 1024;
-constexpr uint32_t kDeepestNesting = 32;
 
 constexpr uint16_t vtableOffset(uint32_t slot) {
     return static_cast<uint16_t>((slot + 2) * sizeof(uint16_t));

@@ -15,10 +15,11 @@ ChunkReader::ChunkReader(std::vector<std::byte> bytes) : bytes_(std::move(bytes)
     findColumns(root);
 
     const Elements blobs = root.vector(kBlobsSlot, kOffsetSize);
+    if (blobs.count > kMostBlobsInChunk) throw PastLimit("blobs in one chunk", kMostBlobsInChunk);
     for (size_t i = 0; i < blobs.count; ++i) {
         const FlatReader::Table blob(flat_, flat_.follow(blobs, i));
         const Elements data = blob.vector(kBlobDataSlot, 1);
-        if (data.count > kLargestBlob) throw Malformed("a blob is too large");
+        if (data.count > kLargestBlob) throw PastLimit("bytes in one blob", kLargestBlob);
         blobs_.push_back({{data.data, data.count}, blob.number<uint64_t>(kBlobSameAsSlot)});
     }
 }

@@ -10,13 +10,14 @@
 #include "schema/chunk_format.hpp"
 #include "schema/error.hpp"
 #include "schema/fingerprint.hpp"
+#include "schema/malformed.hpp"
+#include "schema/seal.hpp"
 #include "schema/text.hpp"
 
 namespace pcap {
 namespace {
 
 constexpr size_t kSkippableHeadSize = 8;
-constexpr size_t kLargestFrameHead = 18;
 constexpr int kCompressionLevel = 3;
 constexpr int kHurriedLevel = 1;
 
@@ -30,11 +31,42 @@ struct StoredHeader {
     uint64_t checksum = 0;
 
     uint64_t computeChecksum() const { return fingerprint(bytesAt(this, offsetof(StoredHeader, checksum))); }
+    bool isSound() const { return magic == StoredHeader{}.magic && checksum == computeChecksum(); }
 };
 static_assert(sizeof(StoredHeader) == kHeaderSize);
 
 std::string nameOf(const os::File& file) {
     return printable(file.path().string());
+}
+
+template <class Stored>
+std::optional<size_t> findChangedByteIn(Stored stored) {
+    return findChangedByte(std::as_writable_bytes(std::span(&stored, 1)), [&] { return stored.isSound(); });
+}
+
+std::string newerFormatText(uint32_t version) {
+    return fmt::format("has trace format {}, and this pcap reads up to format {}; use a newer pcap", version,
+                       kFormatVersion);
+}
+
+[[noreturn]] void refuseHeader(const os::File& file, const StoredHeader& stored, size_t size) {
+    const StoredHeader expected;
+    if (size != 0 && size < sizeof stored &&
+        std::memcmp(&stored, &expected, std::min(size, offsetof(StoredHeader, formatVersion))) == 0) {
+        refuseDamaged(file, size, "it ends inside its header");
+    }
+    const std::optional<size_t> changed = findChangedByteIn(stored);
+    if (!changed && stored.magic != expected.magic) {
+        throw Error(fmt::format("{} is {}not a pcap trace; record one with `pcap capture`", nameOf(file),
+                                size == 0 ? "empty, " : ""));
+    }
+    // A later format may check its header in another way.
+    if (stored.formatVersion > kFormatVersion) {
+        throw Error(fmt::format("{} is damaged at byte {}, or {}", nameOf(file),
+                                changed.value_or(offsetof(StoredHeader, formatVersion)),
+                                newerFormatText(stored.formatVersion)));
+    }
+    refuseDamaged(file, changed.value_or(0), "its header has the wrong checksum");
 }
 
 }  // namespace
@@ -48,18 +80,10 @@ void writeHeader(os::File& file, const FileHeader& header) {
 FileHeader readHeader(const os::File& file) {
     StoredHeader stored{.magic = {}};
     const size_t size = file.readAt(0, std::as_writable_bytes(std::span(&stored, 1)));
-    if (stored.magic != StoredHeader{}.magic) {
-        throw Error(fmt::format("{} is {}not a pcap trace; record one with `pcap capture`", nameOf(file),
-                                size == 0 ? "empty, " : ""));
-    }
-    if (size < sizeof stored) refuseDamaged(file, size, "it ends inside its header");
+    if (size < sizeof stored || !stored.isSound() || stored.formatVersion == 0)
+        refuseHeader(file, stored, size);
     if (stored.formatVersion > kFormatVersion) {
-        throw Error(
-            fmt::format("{} has trace format {}, and this pcap reads up to format {}; use a newer pcap",
-                        nameOf(file), stored.formatVersion, kFormatVersion));
-    }
-    if (stored.formatVersion == 0 || stored.checksum != stored.computeChecksum()) {
-        refuseDamaged(file, 0, "its header has the wrong checksum");
+        throw Error(nameOf(file) + " " + newerFormatText(stored.formatVersion));
     }
     return {stored.formatVersion, stored.journalKey};
 }
@@ -78,60 +102,70 @@ uint64_t FrameWriter::write(os::File& file, uint64_t offset, std::span<const std
     ZSTD_CCtx_setParameter(context_.get(), ZSTD_c_compressionLevel,
                            hurry ? kHurriedLevel : kCompressionLevel);
     // Room that is not written takes no memory.
-    if (compressed_.bytes().size() < ZSTD_compressBound(content.size())) {
-        compressed_ = os::Mapping(ZSTD_compressBound(std::max(content.size(), 2 * kChunkTarget)));
+    if (compressed_.bytes().size() < sizeof(Seal) + ZSTD_compressBound(content.size())) {
+        compressed_ =
+            os::Mapping(sizeof(Seal) + ZSTD_compressBound(std::max(content.size(), 2 * kChunkTarget)));
     }
-    const size_t size = ZSTD_compress2(context_.get(), compressed_.data(), compressed_.bytes().size(),
-                                       content.data(), content.size());
+    const std::span<std::byte> frame = compressed_.bytes().subspan(sizeof(Seal));
+    const size_t size =
+        ZSTD_compress2(context_.get(), frame.data(), frame.size(), content.data(), content.size());
     if (ZSTD_isError(size) != 0) throw Error(fmt::format("cannot compress: {}", ZSTD_getErrorName(size)));
-    file.writeAt(offset, compressed_.bytes().first(size));
-    return offset + size;
+    store(compressed_.data(), Seal::of(frame.first(size)));
+    file.writeAt(offset, compressed_.bytes().first(sizeof(Seal) + size));
+    return offset + sizeof(Seal) + size;
 }
 
-FrameReader::FrameReader(const os::File& file)
-    : file_(file), context_(ZSTD_createDCtx(), ZSTD_freeDCtx), input_(ZSTD_DStreamInSize()) {
+FrameReader::FrameReader(const os::File& file) : file_(file), context_(ZSTD_createDCtx(), ZSTD_freeDCtx) {
     if (!context_) throw std::bad_alloc();
 }
 
 FrameReader::Outcome FrameReader::read(uint64_t& offset, std::vector<std::byte>& content) {
-    for (;;) {
-        std::array<std::byte, kLargestFrameHead> head{};
-        const size_t size = file_.readAt(offset, head);
-        if (size == 0) return offset > file_.size() ? Outcome::CutOff : Outcome::End;
-        if (size < kSkippableHeadSize) return Outcome::CutOff;
-        const auto magic = load<uint32_t>(head.data());
-        if ((magic & ZSTD_MAGIC_SKIPPABLE_MASK) == ZSTD_MAGIC_SKIPPABLE_START) {
-            offset += kSkippableHeadSize + load<uint32_t>(head.data() + sizeof magic);
-            continue;
-        }
-        if (magic != ZSTD_MAGICNUMBER) refuseDamaged(file_, offset, "no zstd frame starts there");
-        const auto contentSize = ZSTD_getFrameContentSize(head.data(), size);
-        if (contentSize == ZSTD_CONTENTSIZE_ERROR && size < head.size()) return Outcome::CutOff;
-        constexpr std::byte kHasChecksum{4};
-        if (contentSize > kLargestChunk || (head[sizeof magic] & kHasChecksum) != kHasChecksum) {
-            refuseDamaged(file_, offset, "the frame there lacks its size or checksum, or is too large");
-        }
-        content.resize(contentSize);
-        return decompress(offset, content);
+    Seal seal;
+    const size_t size = file_.readAt(offset, std::as_writable_bytes(std::span(&seal, 1)));
+    if (size == 0) return Outcome::End;
+    if (size < sizeof seal && seal.magic == Seal::kMagic) return Outcome::CutOff;
+    if (size < sizeof seal || !seal.isSound()) {
+        refuseDamaged(file_, offset + findChangedByteIn(seal).value_or(0), "a chunk has no sound seal there");
     }
+    if (seal.frameSize > kLargestFrame) {
+        refuseDamaged(file_, offset, PastLimit("bytes in one compressed chunk", kLargestFrame).what());
+    }
+    const uint64_t start = offset + sizeof seal;
+    if (start + seal.frameSize > file_.size()) return Outcome::CutOff;
+    if (input_.size() < seal.frameSize) input_.resize(seal.frameSize);
+    const std::span<std::byte> frame(input_.data(), seal.frameSize);
+    if (file_.readAt(start, frame) != frame.size()) return Outcome::CutOff;
+    if (Seal::of(frame) != seal) {
+        const std::optional<size_t> changed = seal.findChangedByte(frame);
+        refuseDamaged(
+            file_, start + changed.value_or(0),
+            changed ? "that byte is not what was written"
+                    : fmt::format("some of the {} bytes from there are not what was written", frame.size()));
+    }
+    decompress(start, frame, content);
+    offset = start + frame.size();
+    return Outcome::Read;
 }
 
-FrameReader::Outcome FrameReader::decompress(uint64_t& offset, std::vector<std::byte>& content) {
-    ZSTD_DCtx_reset(context_.get(), ZSTD_reset_session_only);
-    ZSTD_outBuffer output{content.data(), content.size(), 0};
-    for (uint64_t position = offset;;) {
-        ZSTD_inBuffer input{input_.data(), file_.readAt(position, input_), 0};
-        if (input.size == 0) return Outcome::CutOff;
-        const size_t left = ZSTD_decompressStream(context_.get(), &output, &input);
-        if (ZSTD_isError(left) != 0) {
-            refuseDamaged(file_, offset,
-                          fmt::format("in the frame there, zstd says \"{}\"", ZSTD_getErrorName(left)));
-        }
-        position += input.pos;
-        if (left == 0) {
-            offset = position;
-            return Outcome::Read;
-        }
+void FrameReader::decompress(uint64_t offset, std::span<const std::byte> frame,
+                             std::vector<std::byte>& content) {
+    constexpr std::byte kHasChecksum{4};
+    const auto contentSize = ZSTD_getFrameContentSize(frame.data(), frame.size());
+    if (contentSize == ZSTD_CONTENTSIZE_ERROR || contentSize == ZSTD_CONTENTSIZE_UNKNOWN ||
+        load<uint32_t>(frame.data()) != ZSTD_MAGICNUMBER ||
+        (frame[sizeof(uint32_t)] & kHasChecksum) != kHasChecksum ||
+        ZSTD_findFrameCompressedSize(frame.data(), frame.size()) != frame.size()) {
+        refuseDamaged(file_, offset, "the chunk there is not one zstd frame with its size and checksum");
+    }
+    if (contentSize > kLargestChunk) {
+        refuseDamaged(file_, offset, PastLimit("bytes in one decompressed chunk", kLargestChunk).what());
+    }
+    content.resize(contentSize);
+    const size_t size =
+        ZSTD_decompressDCtx(context_.get(), content.data(), content.size(), frame.data(), frame.size());
+    if (size != content.size()) {
+        refuseDamaged(file_, offset,
+                      fmt::format("in the frame there, zstd says \"{}\"", ZSTD_getErrorName(size)));
     }
 }
 

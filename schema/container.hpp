@@ -1,4 +1,4 @@
-// The outside of a .pcz file: a header in a skippable frame, then one checksummed zstd frame for each chunk.
+// The outside of a .pcz file: a header in a skippable frame, then a seal and a zstd frame for each chunk.
 #pragma once
 
 #include <memory>
@@ -44,11 +44,11 @@ public:
 
     explicit FrameReader(const os::File& file);
 
-    // Reads the first frame at or after `offset` that is not skippable, and moves `offset` past it.
+    // Reads the chunk whose seal is at `offset`, and moves `offset` past it.
     Outcome read(uint64_t& offset, std::vector<std::byte>& content);
 
 private:
-    Outcome decompress(uint64_t& offset, std::vector<std::byte>& content);
+    void decompress(uint64_t offset, std::span<const std::byte> frame, std::vector<std::byte>& content);
 
     const os::File& file_;
     std::unique_ptr<ZSTD_DCtx_s, size_t (*)(ZSTD_DCtx_s*)> context_;

@@ -5,7 +5,7 @@
 #include <algorithm>
 #include <utility>
 
-#include "schema/text.hpp"
+#include "schema/entries.hpp"
 
 namespace pcap {
 namespace {
@@ -141,7 +141,8 @@ void Decoder::readCounted(const StructInfo& info, const FieldInfo& field, const 
     uint64_t count = field.count != nullptr ? field.count(owner) : field.fixedCount;
     Elements stored = table.vector(field.slot, vectorElementSize(field));
     if (stored.data == nullptr && field.element == Element::Blob) {
-        stored = joinBlobs(table.vector(field.slot + 1U, sizeof(uint64_t)), count);
+        const Elements numbers = table.vector(field.slot + 1U, sizeof(uint64_t));
+        if (numbers.data != nullptr) return store(owner + field.offset, joinBlobs(numbers, count));
     }
     if (field.shape == Shape::FixedArray) {
         // A driver that does not know an output struct leaves the program's garbage in its count.
@@ -194,8 +195,7 @@ void Decoder::readElements(const FieldInfo& field, Elements stored, std::byte* d
 }
 
 void Decoder::readChain(Elements links, VkBaseOutStructure* last, bool isOutput) {
-    if (links.count > kLongestChain)
-        throw Malformed(fmt::format("a pNext chain has {} structs", links.count));
+    if (links.count > kLongestChain) throw PastLimit("structs in one pNext chain", kLongestChain);
     for (size_t i = 0; i < links.count; ++i) {
         const Table link(flat_, flat_.follow(links, i));
         const StructInfo* info = nullptr;
@@ -213,9 +213,10 @@ void Decoder::readChain(Elements links, VkBaseOutStructure* last, bool isOutput)
     }
 }
 
-Elements Decoder::joinBlobs(Elements numbers, uint64_t size) {
-    if (numbers.data == nullptr) return {};
-    if (size > budget_) spend(size, 1);
+const std::byte* Decoder::joinBlobs(Elements numbers, uint64_t size) {
+    spend(numbers.count, sizeof(uint64_t));
+    spendOfCall(size);
+    if (size > numbers.count * kLargestBlob) throw Malformed("its blobs are shorter than their size says");
     std::byte* joined = arena_.allocateUninitialized(size);
     size_t done = 0;
     for (size_t i = 0; i < numbers.count; ++i) {
@@ -224,7 +225,8 @@ Elements Decoder::joinBlobs(Elements numbers, uint64_t size) {
         std::copy(blob.begin(), blob.end(), joined + done);
         done += blob.size();
     }
-    return {joined, done};
+    if (done != size) throw Malformed("its blobs are shorter than their size says");
+    return joined;
 }
 
 // The outputs of a call that failed or never returned are not stored.
@@ -244,10 +246,14 @@ std::byte* Decoder::allocate(uint64_t count, size_t elementSize) {
 }
 
 void Decoder::spend(uint64_t count, size_t elementSize) {
-    if (count > kLargestCall || count * elementSize > budget_) {
-        throw Malformed(fmt::format("its arguments take more than {}", sizeText(kLargestCall)));
-    }
-    budget_ -= count * elementSize;
+    if (elementSize > 1 && count > kLongestArray) throw PastLimit("elements in one array", kLongestArray);
+    spendOfCall(count * elementSize);
+    flat_.spend(count * elementSize);
+}
+
+void Decoder::spendOfCall(uint64_t size) {
+    if (size > budget_) throw PastLimit("bytes of arguments in one call", kLargestCall);
+    budget_ -= size;
 }
 
 }  // namespace pcap

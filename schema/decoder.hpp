@@ -34,11 +34,12 @@ private:
     void readElements(const FieldInfo& field, Elements stored, std::byte* destination, bool isOutput);
     const std::byte* readArray(const FieldInfo& field, Elements stored, bool isOutput);
     void readChain(Elements links, VkBaseOutStructure* last, bool isOutput);
-    Elements joinBlobs(Elements numbers, uint64_t size);
+    const std::byte* joinBlobs(Elements numbers, uint64_t size);
     void fillAbsent(const StructInfo& info, const FieldInfo& field, std::byte* owner, uint64_t count);
 
     std::byte* allocate(uint64_t count, size_t elementSize);
     void spend(uint64_t count, size_t elementSize);
+    void spendOfCall(uint64_t size);
 
     FlatReader& flat_;
     Arena& arena_;

@@ -64,7 +64,9 @@ private:
     }
 
     static void checkSize(size_t count, size_t elementSize) {
-        if (count > kLargestChunk / 2 / elementSize) throw Error("a call has an array too large for a trace");
+        if (count >
+            (elementSize > 1 ? std::min(kLongestArray, kLargestChunk / 2 / elementSize) : kLargestChunk / 2))
+            throw Error("a call has an array too large for a trace");
     }
 
     void pack(const CommandInfo& command, const void* arguments) {

@@ -3,39 +3,40 @@
 
 #include <flatbuffers/flatbuffers.h>
 
-#include <stdexcept>
-#include <string>
+#include <string_view>
 
 #include "schema/bytes.hpp"
 #include "schema/chunk_format.hpp"
+#include "schema/malformed.hpp"
 
 namespace pcap {
 
 constexpr size_t kOffsetSize = sizeof(flatbuffers::uoffset_t);
 
-// What is wrong inside a chunk. The reader adds where.
-class Malformed : public std::runtime_error {
-public:
-    using std::runtime_error::runtime_error;
-};
-
 class FlatReader {
 public:
-    // No table is shared in a sound chunk, so its size bounds their number.
+    // The verifier's own limits on depth and tables are out of reach: Table has pcap's, with messages.
     explicit FlatReader(std::span<const std::byte> bytes)
-        : bytes_(bytes),
-          verifier_(raw(bytes.data()), bytes.size(), kDeepestNesting,
-                    static_cast<uint32_t>(bytes.size() / 4)) {}
+        : bytes_(bytes), verifier_(raw(bytes.data()), bytes.size(), UINT32_MAX, UINT32_MAX) {}
+
+    // Counts what the chunk's calls decode to. Their parts may be shared, so its size is no bound.
+    void spend(size_t size) {
+        if (size > budget_) throw PastLimit("bytes of decoded calls in one chunk", kLargestDecodedChunk);
+        budget_ -= size;
+    }
 
     // Counts as one level of nesting while it lives.
     class Table {
     public:
         Table(FlatReader& reader, const std::byte* start) : reader_(reader), start_(start) {
+            if (++reader.tables_ > kMostTablesInChunk)
+                throw PastLimit("tables in one chunk", kMostTablesInChunk);
+            if (++reader.depth_ > kDeepestNesting) throw PastLimit("levels of tables", kDeepestNesting);
             check(reader.verifier_.VerifyTableStart(raw(start)));
         }
         Table(const Table&) = delete;
         Table& operator=(const Table&) = delete;
-        ~Table() { reader_.verifier_.EndTable(); }
+        ~Table() { --reader_.depth_; }
 
         // Each gives null, or zero, for a field that is absent.
         const std::byte* inlineField(uint32_t slot, size_t size) const {
@@ -102,11 +103,14 @@ private:
     static const uint8_t* raw(const std::byte* bytes) { return reinterpret_cast<const uint8_t*>(bytes); }
 
     static void check(bool isSound) {
-        if (!isSound) throw Malformed("its FlatBuffers are out of bounds or nested too deeply");
+        if (!isSound) throw Malformed("its FlatBuffers are out of bounds");
     }
 
     std::span<const std::byte> bytes_;
     flatbuffers::Verifier verifier_;
+    size_t budget_ = kLargestDecodedChunk;
+    uint32_t tables_ = 0;
+    uint32_t depth_ = 0;
 };
 
 }  // namespace pcap

@@ -7,6 +7,7 @@
 #include "schema/blob_store.hpp"
 #include "schema/error.hpp"
 #include "schema/journal_recovery.hpp"
+#include "schema/recording_limits.hpp"
 #include "schema/text.hpp"
 
 namespace pcap {
@@ -35,6 +36,7 @@ public:
             while (!chunk_ || !(call_ = chunk_->next(arena_, blobSource_))) {
                 if (atEnd_ || !readChunk()) return nullptr;
             }
+            recordings_.check(*call_);
         } catch (const Malformed& fault) {
             refuseDamaged(file, chunkOffset_, fault.what());
         }
@@ -75,7 +77,7 @@ private:
         }
         calls_ += chunk_->callCount();
         uncompressedSize += chunk_->size();
-        blobs_.add(chunkOffset_, chunk_);
+        blobs_.add(chunkOffset_, nextOffset_, chunk_);
         return true;
     }
 
@@ -89,6 +91,7 @@ private:
 
     FrameReader frames_;
     BlobStore blobs_;
+    RecordingLimits recordings_;
     const Decoder::BlobSource blobSource_ = [this](uint64_t number) { return blobs_.find(number); };
     std::shared_ptr<ChunkReader> chunk_;
     uint64_t chunkOffset_ = kHeaderSize;

@@ -1,12 +1,13 @@
 #include <doctest/doctest.h>
-#include <zstd.h>
 
 #include <fstream>
 #include <iterator>
+#include <map>
 
 #include "replay/run/process.hpp"
 #include "schema/bytes.hpp"
 #include "schema/call_walk.hpp"
+#include "schema/call_writer.hpp"
 #include "schema/container.hpp"
 #include "schema/error.hpp"
 #include "schema/trace_reader.hpp"
@@ -41,6 +42,15 @@ struct TraceFile {
         return calls;
     }
 
+    std::string refusal() {
+        try {
+            read();
+        } catch (const Error& error) {
+            return error.what();
+        }
+        return "";
+    }
+
     std::string bytes() const {
         std::ifstream file(path, std::ios::binary);
         return {std::istreambuf_iterator<char>(file), std::istreambuf_iterator<char>()};
@@ -62,6 +72,26 @@ struct TraceFile {
         const std::span<uint64_t> words = arena.make<uint64_t>(size / 8);
         for (uint64_t& word : words) word = random();
         return callOf(*arena.copy(args::pcapWriteMemory{.size = size, .pData = words.data()}));
+    }
+};
+
+// A small trace in several chunks.
+struct ChunkedFile : TraceFile {
+    std::vector<Call> written = everyCommand(1, 70);
+    std::map<uint64_t, uint64_t> callsBefore{{kHeaderSize, 0}};  // each place between chunks
+
+    ChunkedFile() {
+        written.push_back(callOf(kEnd));
+        os::File file(path, os::File::Mode::Replace);
+        writeHeader(file, {});
+        ChunkWriter chunks(file, {.fileSize = kHeaderSize});
+        for (size_t count = 1; count <= written.size(); ++count) {
+            CallWriter(chunks).write(written[count - 1]);
+            if (count % 3 != 0 && count != written.size()) continue;
+            chunks.flush();
+            callsBefore[chunks.position().fileSize] = count;
+        }
+        REQUIRE(callsBefore.size() > 3);
     }
 };
 
@@ -104,13 +134,7 @@ TEST_CASE_FIXTURE(TraceFile, "a call that never returned has zeros for outputs")
 TEST_CASE_FIXTURE(TraceFile, "a required pointer that is null is refused by name") {
     const args::vkQueueSubmit submit{.submitCount = 2};
     write({callOf(submit)});
-    std::string message;
-    try {
-        read();
-    } catch (const Error& error) {
-        message = error.what();
-    }
-    CHECK(message.find("vkQueueSubmit.pSubmits is missing") != std::string::npos);
+    CHECK(refusal().find("vkQueueSubmit.pSubmits is missing") != std::string::npos);
 }
 
 TEST_CASE_FIXTURE(TraceFile, "a writer that is not finished leaves no file") {
@@ -118,38 +142,60 @@ TEST_CASE_FIXTURE(TraceFile, "a writer that is not finished leaves no file") {
     CHECK(std::filesystem::is_empty(folder.path()));
 }
 
-TEST_CASE_FIXTURE(TraceFile, "a file that is cut or changed never passes as another whole trace") {
-    write(everyCommand(1, 60));
+TEST_CASE_FIXTURE(ChunkedFile, "a file that is cut at any byte gives all its whole chunks, with a warning") {
     const std::string whole = bytes();
-    const auto contentIfWhole = [&](const std::string& content) {
-        setBytes(content);
-        std::string text;
-        try {
-            bool isWhole = false;
-            for (const Call& call : read(&isWhole)) text += test::describe(call);
-            return isWhole ? text : "";
-        } catch (const Error&) {
-            return std::string();
+    for (size_t size = 1; size <= whole.size(); ++size) {
+        CAPTURE(size);
+        setBytes(whole.substr(0, size));
+        if (size < kHeaderSize) {
+            REQUIRE(refusal().find("it ends inside its header") != std::string::npos);
+            continue;
         }
-    };
-    const std::string original = contentIfWhole(whole);
-    REQUIRE(!original.empty());
-    for (size_t i = 0; i < whole.size(); ++i) {
-        CHECK(contentIfWhole(whole.substr(0, i)).empty());
-        std::string flipped = whole;
-        flipped[i] = static_cast<char>(flipped[i] ^ (1 << random() % 8));
-        // zstd has a few bits that mean nothing.
-        const std::string content = contentIfWhole(flipped);
-        CHECK((content.empty() || content == original));
+        bool isWhole = false;
+        const std::vector<Call> calls = read(&isWhole);
+        REQUIRE(isWhole == (size == whole.size()));
+        REQUIRE(calls.size() == std::prev(callsBefore.upper_bound(size))->second);
+        if (!calls.empty())
+            REQUIRE(test::describe(calls.back()) == test::describe(written[calls.size() - 1]));
+    }
+}
+
+TEST_CASE_FIXTURE(ChunkedFile, "a change to any byte is refused with that byte's offset") {
+    const std::string whole = bytes();
+    for (size_t offset = 0; offset < whole.size(); ++offset) {
+        for (const uint64_t bits : {uint64_t{1} << random() % 8, random() % 255 + 1}) {
+            std::string flipped = whole;
+            flipped[offset] = static_cast<char>(flipped[offset] ^ bits);
+            setBytes(flipped);
+            const std::string message = refusal();
+            CAPTURE(message);
+            const size_t number = message.find("is damaged at byte ");
+            REQUIRE(number != std::string::npos);
+            REQUIRE(std::stoull(message.substr(message.find("byte ", number) + 5)) == offset);
+        }
+    }
+}
+
+TEST_CASE_FIXTURE(ChunkedFile, "wider damage, a missing chunk and bytes after the end are refused") {
+    const std::string whole = bytes();
+    const uint64_t second = std::next(callsBefore.begin())->first;
+    const uint64_t third = std::next(callsBefore.begin(), 2)->first;
+    setBytes(std::string(whole).replace(second + 50, 16, 16, '\xAA'));
+    CHECK(refusal().find("at byte " + std::to_string(second + 32) + ": some of the") != std::string::npos);
+    setBytes(whole.substr(0, second) + whole.substr(third));
+    CHECK(refusal().find("a chunk is missing") != std::string::npos);
+    for (const std::string& rest : {std::string(1, '\0'), std::string(99, 'x'), whole.substr(second, 50)}) {
+        setBytes(whole + rest);
+        CHECK(refusal().find("is damaged at byte " + std::to_string(whole.size())) != std::string::npos);
     }
 }
 
 TEST_CASE_FIXTURE(TraceFile, "a damaged chunk with a good checksum is refused or read within its bounds") {
     write(everyCommand(1, 9));
-    const std::string whole = bytes();
-    std::vector<std::byte> chunk(ZSTD_getFrameContentSize(&whole[kHeaderSize], whole.size() - kHeaderSize));
-    REQUIRE(ZSTD_decompress(chunk.data(), chunk.size(), &whole[kHeaderSize], whole.size() - kHeaderSize) ==
-            chunk.size());
+    std::vector<std::byte> chunk;
+    uint64_t offset = kHeaderSize;
+    const os::File whole(path, os::File::Mode::Read);
+    REQUIRE(FrameReader(whole).read(offset, chunk) == FrameReader::Outcome::Read);
     FrameWriter frames;
     int refused = 0;
     constexpr int kTries = 1500;
