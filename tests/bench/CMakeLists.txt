@@ -1,4 +1,4 @@
-pcap_add_kit_program(bench_workloads workloads SOURCES workloads.cpp SHADERS sum.comp)
+pcap_add_kit_program(bench_workloads workloads SOURCES workloads.cpp SHADERS pick.comp sum.comp)
 # Unlike the other programs, this one is timed.
 target_compile_options(bench_workloads PRIVATE $<$<NOT:$<CXX_COMPILER_ID:MSVC>>:-O2>)
 
@@ -7,3 +7,9 @@ add_executable(bench_many_draws many_draws.cpp)
 set_target_properties(bench_many_draws PROPERTIES OUTPUT_NAME many_draws)
 target_link_libraries(bench_many_draws PRIVATE pcap_schema bench_many_draws_shaders)
 pcap_favour_build_time(bench_many_draws)
+
+if(CMAKE_SYSTEM_NAME STREQUAL "Linux")
+    add_library(bench_frame_limit MODULE frame_limit_linux.cpp)
+    set_target_properties(bench_frame_limit PROPERTIES OUTPUT_NAME frame_limit)
+    target_link_libraries(bench_frame_limit PRIVATE ${CMAKE_DL_LIBS})
+endif()

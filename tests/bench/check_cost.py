@@ -3,9 +3,10 @@
 import json
 import os
 import tempfile
+from pathlib import Path
 from statistics import median
 
-from capture_cost import Process, execute
+from measuring import Process, execute
 from support import BUILD, PCAP
 
 RUNS = 3
@@ -15,7 +16,7 @@ TRACES = [(1_000_000, "clean"), (1_000_000, "faulty"), (10_000_000, "clean"), (1
 def measure(command: str, folder: str) -> tuple[float, Process]:
     """Its processor seconds, which other work on the machine disturbs less than it does the clock."""
     before = os.times()
-    process = execute([str(PCAP), command, "trace.pcz", "--json"], dict(os.environ), folder)
+    process = execute([str(PCAP), command, "trace.pcz", "--json"], dict(os.environ), Path(folder))
     after = os.times()
     seconds = after.children_user + after.children_system - before.children_user - before.children_system
     return seconds, process
@@ -27,13 +28,13 @@ def main() -> None:
     for draws, kind in TRACES:
         with tempfile.TemporaryDirectory(dir=BUILD) as folder:
             writer = [str(BUILD / "tests/bench/many_draws"), "trace.pcz", str(draws), kind]
-            execute(writer, dict(os.environ), folder)
+            execute(writer, dict(os.environ), Path(folder))
             checks, infos = zip(*((measure("check", folder), measure("info", folder)) for _ in range(RUNS)))
         result = json.loads(checks[0][1].output)
         assert result["draws"] == draws
         assert [finding["count"] for finding in result["findings"]] == ([draws] if kind == "faulty" else [])
         check, info = (median(seconds for seconds, _ in runs) for runs in (checks, infos))
-        peak = median(process.peak_bytes for _, process in checks) / 2**20
+        peak = median(process.peak_mib for _, process in checks)
         print(f"{draws:10}{kind:>8}{check:10.2f}{info:10.2f}{check / info:8.1f}{peak:10.1f}", flush=True)
 
 

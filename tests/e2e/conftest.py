@@ -1,13 +1,10 @@
 """Fixtures of the end-to-end tests. A cached capture is shared by many tests: never change its file."""
 
-import os
-import subprocess
-
 import pytest
 
 pytest.register_assert_rewrite("support")
 
-from real_programs import real_program  # noqa: E402
+from real_programs import real_program, virtual_display  # noqa: E402
 from support import DRIVERS, LAVAPIPE, PCAP, Pcap, program, readbacks, sample, words  # noqa: E402
 
 
@@ -26,18 +23,8 @@ def driver(request):
 @pytest.fixture(scope="session")
 def display():
     """The environment that lets a program open a window on the session's Xvfb."""
-    reader, writer = os.pipe()
-    command = ["Xvfb", "-displayfd", str(writer), "-screen", "0", "1280x1024x24", "-nolisten", "tcp",
-               "-noreset"]
-    with subprocess.Popen(command, pass_fds=[writer], stderr=subprocess.DEVNULL) as server:
-        os.close(writer)
-        with os.fdopen(reader) as announcement:
-            number = announcement.readline().strip()
-        try:
-            assert number, "Xvfb did not start"
-            yield {"DISPLAY": f":{number}"}
-        finally:
-            server.terminate()
+    with virtual_display() as settings:
+        yield settings
 
 
 @pytest.fixture(scope="session")

@@ -1,5 +1,9 @@
 """Programs from Debian's packages that the tests capture."""
 
+import os
+import subprocess
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 from support import LAVAPIPE, run
@@ -46,5 +50,22 @@ _PROGRAMS = {
 REAL_PROGRAMS = list(_PROGRAMS)
 
 
-def real_program(name):
+def real_program(name: str) -> RealProgram:
     return _PROGRAMS[name]()
+
+
+@contextmanager
+def virtual_display() -> Iterator[dict[str, str]]:
+    """Runs Xvfb, and gives the environment that lets a program open a window on it."""
+    reader, writer = os.pipe()
+    command = ["Xvfb", "-displayfd", str(writer), "-screen", "0", "1280x1024x24", "-nolisten", "tcp",
+               "-noreset"]
+    with subprocess.Popen(command, pass_fds=[writer], stderr=subprocess.DEVNULL) as server:
+        os.close(writer)
+        with os.fdopen(reader) as announcement:
+            number = announcement.readline().strip()
+        try:
+            assert number, "Xvfb did not start"
+            yield {"DISPLAY": f":{number}"}
+        finally:
+            server.terminate()

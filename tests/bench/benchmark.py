@@ -1,0 +1,185 @@
+"""Runs each workload alone, under pcap and under GFXReconstruct, in turn, and prints medians, ratios and
+whether each goal holds, as Markdown. The exit code is 1 if a goal does not hold."""
+
+import argparse
+import os
+import platform
+import re
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from measuring import (ALONE, NO_REFERENCE, OURS, PEER, PORTABLE, TRACE, UNCOMPRESSED_PEER, Medians, Process,
+                       Program, Tool, execute, in_turns, real, scratch, workload)
+from real_programs import REAL_PROGRAMS, virtual_display
+from report import Goal, Report, duration, figure
+from support import PCAP
+
+MEMORY_ALLOWANCE_MIB = 64
+# Peaks of the same run differ by a few percent.
+FLAT = 1.05
+REPLAY = [str(PCAP), "replay"]
+DUMP = [str(PCAP), "dump"]
+
+
+@dataclass
+class Benchmark:
+    runs: int
+    scale: float
+    display: Mapping[str, str]
+    report: Report
+
+    def goal(self, name: str, ours: float, yardstick: float, limit: float, unit: str,
+             yardstick_name: str = "peer") -> None:
+        self.report.goals.append(Goal(name, ours, yardstick, limit, unit, yardstick_name))
+
+    def capture(self, name: str, cases: Sequence[tuple[Tool, Program]], limit: float) -> Medians:
+        """The cases start with ALONE and OURS, and end with PEER. Returns what pcap adds."""
+        results = [Medians.of(runs) for runs in
+                   in_turns(cases, self.runs, lambda case: case[1].measure(case[0]))]
+        alone = results[0]
+        with scratch() as folder:
+            # `pcap capture` waits beside the program, and a peak is that of the larger process only.
+            launcher_mib = execute([*OURS.launcher, "true"], os.environ, folder, exit_code=2).peak_mib
+        added = [Medians(each.seconds - alone.seconds,
+                         each.peak_mib - alone.peak_mib + (launcher_mib if tool.launcher else 0),
+                         each.step_ns - alone.step_ns, each.processor_ns - alone.processor_ns,
+                         each.mib_in_use) for (tool, _), each in zip(cases, results)]
+        for (tool, program), each, more in zip(cases, results, added):
+            is_added = tool is not ALONE
+            is_whole = program == cases[0][1]
+            self.report.add_row("Capture", {
+                "workload": "" if is_added else name, "tool": tool.name, "a step": duration(each.step_ns),
+                "added": duration(more.step_ns) if is_added else "",
+                "of the peer's": figure(more.step_ns / added[-1].step_ns) if tool.launcher else "",
+                "processor time added": duration(more.processor_ns) if is_added else "",
+                "whole process": figure(each.seconds, "s") if is_whole else "",
+                "memory added": figure(more.peak_mib, "MiB") if is_added and is_whole else ""})
+        ours, peer = added[1], added[-1]
+        self.goal(f"{name}: time added to a step", ours.step_ns, peer.step_ns, limit, "ns")
+        self.goal(f"{name}: time added to the process", ours.seconds, peer.seconds, limit, "s")
+        self.goal(f"{name}: memory added", ours.peak_mib, MEMORY_ALLOWANCE_MIB + ours.mib_in_use, 1, "MiB",
+                  "allowed")
+        return ours
+
+    def record(self) -> None:
+        one, two = (self.capture(name, [(tool, workload("record", self.scale, threads))
+                                        for tool in (ALONE, OURS, PEER)], 1 / 10)
+                    for name, threads in (("record", 1), ("record, two threads", 2)))
+        self.goal("record, two threads: time added to a step", two.step_ns, one.step_ns, 1, "ns",
+                  "one thread")
+
+    def with_mapping(self, name: str, limit: float, portable_share: float = 1) -> None:
+        self.capture(name, [(tool, workload(name, self.scale * (portable_share if tool is PORTABLE else 1)))
+                            for tool in (ALONE, OURS, PORTABLE, PEER)], limit)
+
+    def sizes(self) -> None:
+        programs = {"record": workload("record", self.scale), "vkcube": real("vkcube", self.display),
+                    "glmark2": real("zink", self.display)}
+        for name, program in programs.items():
+            with scratch() as ours, scratch() as peers:
+                program.run(OURS, ours)
+                program.run(UNCOMPRESSED_PEER, peers)
+                packed = subprocess.run(["zstd", "-3", "-c", peers / TRACE], capture_output=True, check=True)
+                self.goal(f"{name}: trace size", (ours / TRACE).stat().st_size / 1e3,
+                          len(packed.stdout) / 1e3, 1, "kB", "peer, `zstd -3`")
+
+    def replay(self) -> None:
+        program = workload("record", self.scale)
+        with scratch() as ours, scratch() as peers:
+            program.run(OURS, ours)
+            program.run(PEER, peers)
+            cases = [(REPLAY, ours), (["gfxrecon-replay"], peers)]
+            results = in_turns(cases, self.runs, lambda case: program.read_trace(*case))
+        our_time, peer_time = (Medians.of(runs).seconds for runs in results)
+        self.goal("record: time of replay", our_time, peer_time, 0.4, "s")
+
+    def real_programs(self) -> None:
+        for name in REAL_PROGRAMS:
+            program = real(name, self.display)
+            program.measure(ALONE)  # fills the caches of files and shaders
+            # A tenth of such short runs is close to their noise, so there are more of them.
+            results = in_turns([ALONE, NO_REFERENCE, OURS], 2 * self.runs - 1, program.measure)
+            alone, bare, default = (Medians.of(runs) for runs in results)
+            title = "glmark2" if name == "zink" else name
+            self.goal(f"{title}: time with `--reference none`", bare.seconds, alone.seconds, 1.1, "s",
+                      "alone")
+            self.report.add_row("Real programs with the default reference", {
+                "program": title, "time": figure(default.seconds, "s"),
+                "of the time alone": figure(default.seconds / alone.seconds),
+                "added to its peak memory": figure(default.peak_mib - alone.peak_mib, "MiB")})
+
+    def growth(self) -> None:
+        def life_of_trace(program: Program) -> list[Process]:
+            with scratch() as folder:
+                return [program.run(OURS, folder), program.read_trace(REPLAY, folder),
+                        program.read_trace(DUMP, folder)]
+
+        times, peaks = [], []
+        for name in ("record", "mapped", "stream"):
+            programs = [workload(name, self.scale), workload(name, 10 * self.scale)]
+            results = in_turns(programs, min(self.runs, 3), life_of_trace)
+            for index, command in enumerate(("capture", "replay", "dump")):
+                short, long = (Medians.of([run[index] for run in runs]) for runs in results)
+                title = f"{command} of {name}"
+                times.append(Goal(f"ten times as long: time, at worst ({title})", long.seconds,
+                                  short.seconds, 10, "s", "once"))
+                peaks.append(Goal(f"ten times as long: memory, at worst ({title})", long.peak_mib,
+                                  short.peak_mib, FLAT, "MiB", "once"))
+                self.report.add_row("Ten times as long", {
+                    "what": title, "time": figure(short.seconds, "s"),
+                    "grows by": f"× {figure(long.seconds / short.seconds)}",
+                    "peak memory": figure(short.peak_mib, "MiB"),
+                    "becomes": figure(long.peak_mib, "MiB")})
+        self.report.goals += [max(goals, key=lambda goal: goal.ours / goal.yardstick)
+                              for goals in (times, peaks)]
+
+
+ROWS: dict[str, Callable[[Benchmark], None]] = {
+    "record": Benchmark.record,
+    "mapped": lambda benchmark: benchmark.with_mapping("mapped", 1),
+    # Comparing 256 MiB for each submit is slow enough to show in a few of them.
+    "bound": lambda benchmark: benchmark.with_mapping("bound", 1, portable_share=1 / 40),
+    "stream": lambda benchmark: benchmark.with_mapping("stream", 1 / 3),
+    "sizes": Benchmark.sizes,
+    "replay": Benchmark.replay,
+    "real": Benchmark.real_programs,
+    "growth": Benchmark.growth,
+}
+
+
+def machine() -> str:
+    model = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
+    peer = subprocess.run(["gfxrecon-replay", "--version"], capture_output=True, text=True).stdout
+    version = re.search(r"GFXReconstruct Version\s+([\d.]+)", peer)
+    kernel = ".".join(platform.release().split(".")[:2])
+    return (f"{len(os.sched_getaffinity(0))} cores of {model[1] if model else platform.machine()}, "
+            f"Linux {kernel}, GFXReconstruct {version[1] if version else 'of unknown version'}")
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(prog="scripts/bench", description=__doc__)
+    parser.add_argument("rows", nargs="*", metavar="ROW", help=f"any of {', '.join(ROWS)}; all by default")
+    parser.add_argument("--runs", type=int, default=5, help="runs of each tool to take the median of")
+    parser.add_argument("--scale", type=float, default=1, help="multiplies each workload's length")
+    options = parser.parse_args()
+    if set(options.rows) - set(ROWS) or options.runs < 1 or options.scale <= 0:
+        parser.error(f"the rows are {', '.join(ROWS)}; --runs is at least 1, and --scale above 0")
+
+    report = Report()
+    with virtual_display() as display:
+        benchmark = Benchmark(options.runs, options.scale, display, report)
+        for name in options.rows or ROWS:
+            start = time.perf_counter()
+            ROWS[name](benchmark)
+            print(f"{name} took {time.perf_counter() - start:.0f} s", file=sys.stderr)
+    scale = "" if options.scale == 1 else f", at {options.scale:g} times the usual length"
+    print(f"Medians of {options.runs} runs{scale}, on {machine()}.\n\n{report.text()}", end="")
+    return 0 if all(goal.holds for goal in report.goals) else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())
