@@ -4,6 +4,7 @@ import pytest
 
 pytest.register_assert_rewrite("support")
 
+from faulty_support import capture_mosaic  # noqa: E402
 from real_programs import real_program, virtual_display  # noqa: E402
 from support import DRIVERS, LAVAPIPE, PCAP, Pcap, program, readbacks, sample, words  # noqa: E402
 
@@ -89,3 +90,8 @@ def stripes(captured):
 @pytest.fixture(scope="session")
 def relay(captured):
     return lambda *arguments, **options: captured(program("relay"), *arguments, **options).trace
+
+
+@pytest.fixture(scope="session")
+def mosaic(captured):
+    return capture_mosaic(captured)

@@ -1,0 +1,5 @@
+#include "tests/programs/faulty/build.hpp"
+
+const char* faulty::plantedFault() {
+    return FAULT;
+}
