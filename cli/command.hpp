@@ -39,6 +39,8 @@ public:
     // Calls `take` for each use, in the order of the command line across all such options.
     void repeated(const char* name, const char* valueName,
                   const std::function<void(const std::string&)>& take, const char* help);
+    // Takes all words up to the next option, and adds them to `values`.
+    void list(const char* name, const char* valueName, std::vector<std::string>& values, const char* help);
 
     // Fills the words of commandLine(), and returns how many of pcap's arguments are left to parse.
     int takeCommandLine(std::span<char* const> arguments) const;

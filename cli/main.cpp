@@ -169,6 +169,15 @@ void Options::repeated(const char* name, const char* valueName,
     addText(app_, name, valueName, take, help)->trigger_on_parse();
 }
 
+void Options::list(const char* name, const char* valueName, std::vector<std::string>& values,
+                   const char* help) {
+    const auto take = [&values](const CLI::results_t& words) {
+        values.insert(values.end(), words.begin(), words.end());
+        return true;
+    };
+    app_.add_option(name, take, help)->type_name(valueName)->expected(1, -1)->allow_extra_args();
+}
+
 std::vector<CommandDescription>& registeredCommands() {
     static std::vector<CommandDescription> descriptions;
     return descriptions;

@@ -3,6 +3,7 @@ add_library(pcap_search STATIC
     draw_report.cpp
     execution.cpp
     first_draw.cpp
+    markdown.cpp
     pass.cpp
     pass_splitter.cpp
     probe_filter.cpp
@@ -15,3 +16,4 @@ add_library(pcap_search STATIC
     targets.cpp)
 pcap_favour_build_time(pcap_search)
 target_link_libraries(pcap_search PUBLIC pcap_compare pcap_inspect pcap_mutate pcap_run)
+set_source_files_properties(markdown.cpp PROPERTIES COMPILE_DEFINITIONS "PCAP_VERSION=\"${PROJECT_VERSION}\"")

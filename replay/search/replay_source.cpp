@@ -3,17 +3,12 @@
 #include <fmt/core.h>
 
 #include "replay/compare/files.hpp"
-#include "schema/text.hpp"
+#include "replay/search/markdown.hpp"
 #include "schema/trace_reader.hpp"
 #include "schema/trace_summary.hpp"
 
 namespace pcap::search {
 namespace {
-
-std::string deviceText(std::string_view name, std::string_view driver, uint32_t apiVersion) {
-    return fmt::format("{}, {}{}Vulkan {}", name, driver, driver.empty() ? "" : ", ",
-                       versionText(apiVersion));
-}
 
 std::optional<compare::PictureShape> shapeOf(const player::Output& output) {
     if (!output.shape) return {};
@@ -30,8 +25,7 @@ std::optional<compare::PictureShape> shapeOf(const player::Output& output) {
 compare::Listing listingOf(const run::Result& result) {
     compare::Listing listing{
         .warnings = result.warnings, .failure = result.failure, .isDoubted = result.isDoubted};
-    if (result.device)
-        listing.device = deviceText(result.device->name, result.device->driver, result.device->apiVersion);
+    if (result.device) listing.device = deviceText(*result.device);
     for (const run::ReplayedOutput& output : result.outputs) {
         listing.outputs.push_back({output.name(), output.size, output.hash, shapeOf(output), output.draws});
     }
@@ -51,7 +45,7 @@ std::string capturedDevice(const std::filesystem::path& trace) {
         summarizer.consume(*call);
         if (summarizer.summary().devices.empty()) continue;
         const TraceSummary::Device& device = summarizer.summary().devices.front();
-        return deviceText(device.name, device.driver, device.apiVersion);
+        return deviceText({.name = device.name, .driver = device.driver, .apiVersion = device.apiVersion});
     }
     return {};
 }
