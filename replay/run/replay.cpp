@@ -18,11 +18,13 @@ namespace {
 using Stage = player::Progress::Stage;
 
 // Gives nothing if the child stays in one call for longer than the timeout.
-std::optional<ExitStatus> watch(Process& child, const player::Progress& progress, double timeout) {
+std::optional<ExitStatus> watch(Process& child, const player::Progress& progress, double timeout,
+                                const std::atomic<int>* stop) {
     // Polls are counted in place of the clock's time, which also passes while pcap is suspended.
     constexpr std::chrono::milliseconds kPoll(50);
     uint64_t steps = 0;
     for (std::chrono::duration<double> stuck(0); timeout == 0 || stuck.count() <= timeout; stuck += kPoll) {
+        if (stop != nullptr && *stop != 0) child.kill();
         if (const std::optional<ExitStatus> status = child.waitFor(kPoll)) return status;
         const uint64_t earlier = std::exchange(steps, progress.steps.load());
         if (steps != earlier || progress.stage == Stage::Outside) stuck = -kPoll;
@@ -55,6 +57,21 @@ Error describeDeath(const std::optional<ExitStatus>& status, const player::Progr
         text = fmt::format("the replay was ended by {} {}", signalName(status->signal), place);
     }
     return Error(text + progress.latestSubmitText(), ExitCode::DriverFault);
+}
+
+Fault faultAt(const player::Progress& progress, Fault::Kind kind, int status = 0) {
+    Fault fault{.kind = kind, .status = status, .isAtEnd = progress.stage == Stage::Finishing};
+    if (progress.records != 0 && static_cast<size_t>(progress.command.load()) < kCommandCount) {
+        fault.call = progress.records - 1;
+        fault.command = progress.command;
+    }
+    return fault;
+}
+
+Fault faultOfDeath(const std::optional<ExitStatus>& status, const player::Progress& progress) {
+    if (!status) return faultAt(progress, Fault::Kind::Hang);
+    if (status->signal == 0) return faultAt(progress, Fault::Kind::Exit, status->code);
+    return faultAt(progress, status->isFault() ? Fault::Kind::Crash : Fault::Kind::Killed, status->signal);
 }
 
 // Folds the child's events into a result.
@@ -99,7 +116,8 @@ public:
                        .environment = driver ? selectDriver(*driver, folder.path()) : EnvironmentChanges{},
                        .outputToStandardError = true,
                        .diesWithParent = true});
-        const std::optional<ExitStatus> status = watch(child, shared.get(), timeout);
+        const std::optional<ExitStatus> status =
+            watch(child, shared.get(), timeout, job ? job->stop : nullptr);
         child.kill();
         child.wait();
         for (const Event& event : readEvents(folder.path())) std::visit(*this, event);
@@ -110,9 +128,14 @@ public:
                             printable(*driver)),
                 ExitCode::Unsupported);
         }
-        if (end_) return;
         const player::Progress& progress = shared.get();
-        if (!result_.failure) result_.failure = describeDeath(status, progress, timeout);
+        if (result_.failure && result_.failure->code() == ExitCode::DriverFault)
+            result_.fault = faultAt(progress, Fault::Kind::LostDevice);
+        if (end_) return;
+        if (!result_.failure) {
+            result_.failure = describeDeath(status, progress, timeout);
+            result_.fault = faultOfDeath(status, progress);
+        }
         end_ = {{.calls = progress.calls,
                  .presents = progress.presents,
                  .submits = progress.submits,

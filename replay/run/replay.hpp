@@ -1,6 +1,7 @@
 // A replay in a child process, so that a driver that crashes or hangs is a result.
 #pragma once
 
+#include <atomic>
 #include <filesystem>
 #include <optional>
 #include <string>
@@ -42,6 +43,9 @@ struct Job {
     std::optional<NumberSet> rawOutputs;  // by Output::index; all by default
     // If not empty, outputs are written to this folder as --out does.
     std::filesystem::path exportFolder;
+
+    // Once this is not 0, the replay is killed.
+    const std::atomic<int>* stop = nullptr;
 };
 
 struct ReplayedOutput : player::Output {
@@ -64,9 +68,27 @@ struct ValidationMessage {
     uint64_t count = 0;
 };
 
+// How and where a replay died.
+struct Fault {
+    enum class Kind : uint8_t {
+        Crash,
+        Exit,  // the driver ended the process
+        Hang,
+        LostDevice,
+        Killed,  // from outside, which says nothing of the driver
+    };
+
+    Kind kind = Kind::Crash;
+    int status = 0;                // the signal, or the exit status
+    std::optional<uint64_t> call;  // the latest that was played, as `pcap dump` counts
+    CommandId command{};           // of that call
+    bool isAtEnd = false;          // in the work that was left after the last call
+};
+
 struct Result {
     // Why it ended early. The outputs, warnings and device up to there are still given.
     std::optional<Error> failure;
+    std::optional<Fault> fault;                       // if that is an ExitCode::DriverFault
     std::optional<player::DeviceDescription> device;  // nothing if the trace creates none
     TraceCounts counts;                               // of what was played, in one loop
     bool traceIsComplete = false;                     // it ends as the program or --frames meant it to
