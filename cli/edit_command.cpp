@@ -1,8 +1,7 @@
 #include <fmt/core.h>
 
-#include <csignal>
-
 #include "cli/console.hpp"
+#include "cli/held_signals.hpp"
 #include "cli/mutation_options.hpp"
 #include "replay/inspect/value_text.hpp"
 #include "replay/mutate/save.hpp"
@@ -10,29 +9,6 @@
 
 namespace pcap::cli {
 namespace {
-
-std::atomic<int> caughtSignal;
-
-// Puts off the signals that end pcap until the unfinished file is removed.
-class HeldSignals {
-public:
-    HeldSignals() {
-        for (auto& [signal, previous] : held_) {
-            previous = std::signal(signal, [](int caught) { caughtSignal = caught; });
-            if (previous == SIG_IGN) std::signal(signal, SIG_IGN);
-        }
-    }
-    HeldSignals(const HeldSignals&) = delete;
-    HeldSignals& operator=(const HeldSignals&) = delete;
-
-    ~HeldSignals() {
-        for (const auto& [signal, previous] : held_) std::signal(signal, previous);
-        if (caughtSignal != 0) std::raise(caughtSignal);
-    }
-
-private:
-    std::pair<int, void (*)(int)> held_[2] = {{SIGINT, nullptr}, {SIGTERM, nullptr}};
-};
 
 class Edit final : public Command {
 public:
@@ -49,7 +25,7 @@ public:
         mutate::checkOutputPath(trace_, *output_);
         checkMutations(trace_, request_);
         const HeldSignals held;
-        warn(mutate::save(trace_, request_, *output_, caughtSignal));
+        warn(mutate::save(trace_, request_, *output_, HeldSignals::caught()));
 
         std::error_code unknown;
         const uint64_t size = std::filesystem::file_size(*output_, unknown);
