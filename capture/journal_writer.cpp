@@ -50,6 +50,7 @@ JournalWriter::JournalWriter(File trace, FailureHandler onFailure)
       ring_(mapping_.bytes().subspan(kJournalHeaderSize)),
       onFailure_(std::move(onFailure)),
       chunks_(trace_, {.fileSize = kHeaderSize}) {
+    mapping_.preferLargePages();
     header_->key = readHeader(trace_).journalKey;
     checkpoint(0);
     header_->magic = kJournalMagic;

@@ -16,9 +16,9 @@
 namespace pcap {
 
 // Changes with the layout. A journal is folded by the pcap that wrote it, and is not part of the format.
-constexpr uint64_t kJournalMagic = 0x316C'6E72'6A7A'6370;
+constexpr uint64_t kJournalMagic = 0x326C'6E72'6A7A'6370;
 constexpr size_t kJournalHeaderSize = size_t{64} << 10;
-constexpr size_t kRingSize = size_t{12} << 20;
+constexpr size_t kRingSize = (size_t{12} << 20) - kJournalHeaderSize;  // together they fill large pages
 constexpr size_t kBlockSize = size_t{32} << 10;
 
 // The ring holds batches: a 32-bit size and that many bytes of entries, padded to 8. Positions in it count

@@ -58,6 +58,10 @@ public:
     std::byte* data() const { return bytes_.data(); }
     std::span<std::byte> bytes() const { return bytes_; }
 
+    // A hint for memory that will be filled: one page fault then serves 2 MiB, which all count as used. It
+    // works best if the size is a multiple of that.
+    void preferLargePages() const;
+
 private:
     std::span<std::byte> bytes_;
 };

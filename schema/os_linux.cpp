@@ -141,6 +141,10 @@ Mapping::~Mapping() {
     if (!bytes_.empty()) munmap(bytes_.data(), bytes_.size());
 }
 
+void Mapping::preferLargePages() const {
+    madvise(bytes_.data(), bytes_.size(), MADV_HUGEPAGE);
+}
+
 std::filesystem::path executablePath() {
     std::error_code error;
     return std::filesystem::read_symlink("/proc/self/exe", error);
