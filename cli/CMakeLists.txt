@@ -9,6 +9,6 @@ target_link_libraries(pcap PRIVATE
 file(RELATIVE_PATH installed_layer "${CMAKE_INSTALL_FULL_BINDIR}" "${CMAKE_INSTALL_FULL_DATADIR}/vulkan/explicit_layer.d")
 set_source_files_properties(capture_command.cpp PROPERTIES
     COMPILE_DEFINITIONS "PCAP_INSTALLED_LAYER_FOLDER=\"${installed_layer}\"")
-set_source_files_properties(main.cpp PROPERTIES COMPILE_DEFINITIONS "PCAP_VERSION=\"${PROJECT_VERSION}\"")
+set_source_files_properties(help.cpp PROPERTIES COMPILE_DEFINITIONS "PCAP_VERSION=\"${PROJECT_VERSION}\"")
 
 install(TARGETS pcap)

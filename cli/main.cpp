@@ -1,6 +1,5 @@
 // The command line. This is the one file that includes CLI11, which is slow to compile.
 #include <fmt/core.h>
-#include <vulkan/vulkan_core.h>
 
 #include <CLI/CLI.hpp>
 #include <algorithm>
@@ -10,7 +9,7 @@
 
 #include "cli/command.hpp"
 #include "cli/console.hpp"
-#include "schema/container.hpp"
+#include "cli/help.hpp"
 #include "schema/text.hpp"
 
 namespace pcap::cli {
@@ -38,45 +37,134 @@ CLI::Option* addText(CLI::App& app, const char* name, const char* valueName,
     return app.add_option_function<std::string>(name, take, help)->type_name(valueName);
 }
 
+ArgumentHelp helpOf(const CLI::Option& option) {
+    ArgumentHelp argument{.value = option.get_type_name(),
+                          .help = option.get_description(),
+                          .takesSeveral = option.get_items_expected_max() > 1};
+    for (const std::string& name : option.get_snames()) argument.flags.push_back("-" + name);
+    for (const std::string& name : option.get_lnames()) argument.flags.push_back("--" + name);
+    if (argument.flags.empty()) {
+        const std::string words = option.get_name() + (argument.value.empty() ? "" : " ") + argument.value;
+        argument.value = option.get_required() ? words : "[" + words + "]";
+    } else if (option.get_items_expected_max() == 0) {
+        argument.value.clear();
+    }
+    return argument;
+}
+
+// A command, with the parser of its arguments.
+class Subcommand {
+public:
+    explicit Subcommand(const CommandDescription& description)
+        : description_(description), command_(description.create()) {
+        app_.set_help_flag();
+        command_->declare(options_);
+        app_.set_help_flag("-h,--help", "Show this help");
+        // On Windows, CLI11 would take the path /tmp/a.pcz for an option.
+        app_.allow_windows_style_options(false);
+    }
+
+    CommandHelp help() const {
+        CommandHelp all{description_.name, description_.summary, description_.example, {}};
+        for (const CLI::Option* option : app_.get_options()) all.arguments.push_back(helpOf(*option));
+        return all;
+    }
+
+    // `arguments` begins with pcap's own name and the command's.
+    int run(std::span<char* const> arguments) {
+        const int count = options_.takeCommandLine(arguments);
+        checkValuesAreGiven(arguments.first(static_cast<size_t>(count)).subspan(2));
+        try {
+            app_.parse(count - 1, arguments.data() + 1);
+        } catch (const CLI::CallForHelp&) {
+            std::fputs(commandHelp(help()).c_str(), stdout);
+            return 0;
+        } catch (const CLI::ParseError& error) {
+            throw Error(explain(error));
+        }
+        return command_->run();
+    }
+
+private:
+    const CLI::Option* optionIn(std::string_view word) const {
+        if (!word.starts_with('-')) return nullptr;
+        return app_.get_option_no_throw(std::string(word.substr(0, word.find('='))));
+    }
+
+    // CLI11 takes any word for a value: `--out --verify` would write to a folder of that name, and not
+    // verify.
+    void checkValuesAreGiven(std::span<char* const> words) const {
+        for (size_t index = 0; index < words.size() && std::string_view(words[index]) != "--"; ++index) {
+            const std::string_view word = words[index];
+            const CLI::Option* option = optionIn(word);
+            if (option == nullptr || option->get_items_expected_min() == 0) continue;
+            const size_t equals = word.find('=');
+            const bool isGiven = equals != std::string_view::npos
+                                     ? equals + 1 < word.size()
+                                     : index + 1 < words.size() && optionIn(words[index + 1]) == nullptr;
+            if (!isGiven) {
+                throw Error(fmt::format("{} needs a value: {}", option->get_name(), option->get_type_name()));
+            }
+        }
+    }
+
+    std::string explain(const CLI::ParseError& error) const {
+        // A mistyped option is the likely cause of whatever else is wrong.
+        std::vector<std::string> unknown = app_.remaining();
+        std::erase(unknown, "--");
+        std::ranges::stable_partition(unknown, [](const std::string& word) { return word.starts_with('-'); });
+        if (!unknown.empty()) return unknownArgumentText(unknown.front(), help());
+        for (const CLI::Option* option : app_.get_options()) {
+            if (option->count() > 1 && option->get_items_expected_max() == 1 &&
+                !option->get_trigger_on_parse()) {
+                return option->get_name() + " can be given only once";
+            }
+        }
+        return fmt::format("{}; see `pcap {} --help`", printable(error.what()), description_.name);
+    }
+
+    const CommandDescription& description_;
+    std::unique_ptr<Command> command_;
+    CLI::App app_;
+    Options options_{app_};
+};
+
+std::vector<CommandHelp> helpOfPublicCommands() {
+    std::vector<CommandHelp> all;
+    for (const CommandDescription& description : registeredCommands()) {
+        if (*description.summary != '\0') all.push_back(Subcommand(description).help());
+    }
+    std::ranges::sort(all, {}, &CommandHelp::name);
+    return all;
+}
+
+const CommandDescription& commandNamed(std::string_view name) {
+    for (const CommandDescription& description : registeredCommands()) {
+        if (name == description.name) return description;
+    }
+    throw Error(unknownCommandText(name, helpOfPublicCommands()));
+}
+
 int parseAndRun(int argc, char** argv) {
-    CLI::App app("Capture a Vulkan program, replay it, change its push constants and see the difference.",
-                 "pcap");
-    app.set_version_flag("--version", fmt::format("pcap {} (trace format {}, Vulkan {})", PCAP_VERSION,
-                                                  kFormatVersion, versionText(VK_HEADER_VERSION_COMPLETE)));
-    app.require_subcommand(0, 1);
-
-    std::vector<CommandDescription>& descriptions = registeredCommands();
-    std::ranges::sort(descriptions, {},
-                      [](const CommandDescription& each) { return std::string_view(each.name); });
-    const std::string first = argc > 1 ? argv[1] : "";
-    std::vector<std::pair<CLI::App*, std::unique_ptr<Command>>> commands;
-    for (const CommandDescription& description : descriptions) {
-        CLI::App* subcommand = app.add_subcommand(description.name, description.summary);
-        if (*description.summary == '\0') subcommand->group("");
-        subcommand->footer(fmt::format("Example:\n  {}", description.example));
-        Options options(*subcommand);
-        commands.emplace_back(subcommand, description.create()).second->declare(options);
-        if (first == description.name) argc = options.takeCommandLine({argv, static_cast<size_t>(argc)});
+    if (argc < 2) {
+        std::fputs(programHelp(helpOfPublicCommands()).c_str(), stderr);
+        return statusOf(ExitCode::BadInput);
     }
-
-    const bool isCommand =
-        std::ranges::any_of(descriptions, [&](const auto& each) { return first == each.name; });
-    if (!isCommand && !first.empty() && first.front() != '-') {
-        throw Error(fmt::format("there is no command '{}'; `pcap --help` lists them", printable(first)));
+    const std::string_view first = argv[1];
+    if (first == "--version") {
+        fmt::print("{}\n", versionLine());
+    } else if (first == "--help" || first == "-h" || first == "help") {
+        const bool namesCommand = argc > 2 && *argv[2] != '-';
+        fmt::print("{}", namesCommand ? commandHelp(Subcommand(commandNamed(argv[2])).help())
+                                      : programHelp(helpOfPublicCommands()));
+    } else if (first == "--help-as-json") {
+        printHelpAsJson(helpOfPublicCommands());
+    } else if (first.starts_with('-')) {
+        throw Error(fmt::format("a command comes first, not {}; `pcap --help` lists them", printable(first)));
+    } else {
+        return Subcommand(commandNamed(first)).run({argv, static_cast<size_t>(argc)});
     }
-    try {
-        app.parse(argc, argv);
-    } catch (const CLI::Success& request) {
-        return app.exit(request);
-    } catch (const CLI::ParseError& error) {
-        throw Error(
-            fmt::format("{}; see `pcap {}--help`", printable(error.what()), isCommand ? first + " " : ""));
-    }
-    for (const auto& [subcommand, command] : commands) {
-        if (subcommand->parsed()) return command->run();
-    }
-    std::fputs(app.help().c_str(), stderr);
-    return statusOf(ExitCode::BadInput);
+    return 0;
 }
 
 }  // namespace

@@ -54,4 +54,9 @@ std::string Candidates::text() const {
     return more_ ? list + " and more" : list;
 }
 
+std::optional<std::string> Candidates::nearestWithin(size_t edits) const {
+    if (nearest_.empty() || nearest_.front().first > edits) return std::nullopt;
+    return nearest_.front().second;
+}
+
 }  // namespace pcap::mutate

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <optional>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -17,6 +18,8 @@ public:
     bool empty() const { return nearest_.empty(); }
     // "tint (vec4), time (float)", the nearest first.
     std::string text() const;
+    // The nearest, if no more than so many letters differ.
+    std::optional<std::string> nearestWithin(size_t edits) const;
 
 private:
     std::string wanted_;
