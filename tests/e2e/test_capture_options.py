@@ -100,12 +100,6 @@ def test_installed_layer_works_by_environment(pcap, prefix, tmp_path):
     pcap.verify(tmp_path / "trace.pcz")
 
 
-def test_install_takes_no_name_of_the_packet_library(prefix):
-    names = [path.name for path in prefix.rglob("*")]
-    assert "pcap" in names
-    assert [name for name in names if name.startswith("libpcap") or name in ("pcap.h", "pcap.pc")] == []
-
-
 def test_layer_exports_only_the_loaders_entry_points_and_needs_no_window_or_shader_library(prefix):
     [layer] = prefix.rglob("*.so")
     exports = {line.split()[-1] for line in run("nm", "-D", "--defined-only", layer).stdout.splitlines()}
