@@ -8,7 +8,7 @@ HEAD = """# Extensions
 
 pcap records all of core Vulkan 1.0 to 1.4 and {recorded} extensions. It hides the other {hidden} from the
 program: they are not listed by `vkEnumerateDeviceExtensionProperties`, and a device that asks for one is not
-created. [architecture.md](architecture.md#the-generator) says how to record another.
+created. [architecture.md](architecture.md#adding-an-extension) says how to record another.
 
 ## Hidden
 
