@@ -94,7 +94,7 @@ def as_pattern(shown):
     for line in shown.splitlines():
         parts = re.split(r"[\d.]+(?= (?:s|[KM]iB|bits)\b)|(?<=call )\d+|^\d+(?= vk)", line)
         pattern += r"(.*\n)*" if line.strip() == "..." else r"[\d.]+".join(map(re.escape, parts)) + "\n"
-    return pattern
+    return pattern + "\n*"
 
 
 # The other pages need drivers or programs of the reader's own.
