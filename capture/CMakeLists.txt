@@ -4,7 +4,6 @@ add_library(pcap_capture_core STATIC
     live_pipeline_state.cpp
     memory/host_memory.cpp
     memory/page_watch_linux.cpp
-    memory/range_set.cpp
     memory/sync_model.cpp
     object_table.cpp
     os_linux.cpp)

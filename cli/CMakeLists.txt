@@ -3,7 +3,7 @@ add_executable(pcap ${sources})
 set_target_properties(pcap PROPERTIES RUNTIME_OUTPUT_DIRECTORY "${PROJECT_BINARY_DIR}")
 pcap_favour_build_time(pcap)
 target_link_libraries(pcap PRIVATE
-    pcap_search pcap_run pcap_process pcap_player pcap_compare pcap_mutate pcap_inspect pcap_schema
+    pcap_search pcap_run pcap_process pcap_player pcap_compare pcap_slice pcap_mutate pcap_inspect pcap_schema
     CLI11::CLI11 nlohmann_json::nlohmann_json)
 
 file(RELATIVE_PATH installed_layer "${CMAKE_INSTALL_FULL_BINDIR}" "${CMAKE_INSTALL_FULL_DATADIR}/vulkan/explicit_layer.d")

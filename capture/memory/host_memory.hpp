@@ -6,8 +6,8 @@
 #include <vector>
 
 #include "capture/memory/page_watch.hpp"
-#include "capture/memory/range_set.hpp"
 #include "schema/os.hpp"
+#include "schema/range_set.hpp"
 
 namespace pcap::capture {
 

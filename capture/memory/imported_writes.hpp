@@ -3,8 +3,8 @@
 #include <map>
 #include <span>
 
-#include "capture/memory/range_set.hpp"
 #include "schema/call.hpp"
+#include "schema/range_set.hpp"
 
 namespace pcap::capture {
 

@@ -3,7 +3,7 @@
 #include <memory>
 #include <span>
 
-#include "capture/memory/range_set.hpp"
+#include "schema/range_set.hpp"
 
 namespace pcap::capture {
 

@@ -9,9 +9,9 @@ namespace {
 
 std::optional<Descriptor> descriptorAt(const VkWriteDescriptorSet& update, size_t index) {
     const VkDescriptorType type = update.descriptorType;
-    if (type == VK_DESCRIPTOR_TYPE_STORAGE_IMAGE && update.pImageInfo != nullptr)
-        return update.pImageInfo[index];
-    if (type == VK_DESCRIPTOR_TYPE_STORAGE_TEXEL_BUFFER && update.pTexelBufferView != nullptr) {
+    const bool isImage = sourceOf(type) == DescriptorSource::ImageInfo && type != VK_DESCRIPTOR_TYPE_SAMPLER;
+    if (isImage && update.pImageInfo != nullptr) return update.pImageInfo[index];
+    if (sourceOf(type) == DescriptorSource::TexelBufferView && update.pTexelBufferView != nullptr) {
         return update.pTexelBufferView[index];
     }
     const bool isBuffer = sourceOf(type) == DescriptorSource::BufferInfo;
@@ -19,17 +19,17 @@ std::optional<Descriptor> descriptorAt(const VkWriteDescriptorSet& update, size_
     return {};
 }
 
-std::span<const VkWriteDescriptorSet> writesIn(const void* templateData) {
-    const auto* data = static_cast<const PcapTemplateData*>(templateData);
-    if (data == nullptr) return {};
-    return {data->pWrites, data->writeCount};
-}
-
 VkShaderStageFlags stagesAt(VkPipelineBindPoint point) {
     return stagesOf(bindPointOf(point));
 }
 
 }  // namespace
+
+std::span<const VkWriteDescriptorSet> writesIn(const void* templateData) {
+    const auto* data = static_cast<const PcapTemplateData*>(templateData);
+    if (data == nullptr) return {};
+    return {data->pWrites, data->writeCount};
+}
 
 std::vector<DescriptorSet::Slot> DescriptorSet::slotsFrom(Slot first, uint32_t count) const {
     // The count of a copy is backed by no data in the trace.
@@ -111,7 +111,7 @@ void DescriptorSets::addLayout(const args::vkCreateDescriptorSetLayout& call) {
     auto layout = std::make_shared<SetLayout>();
     for (const auto& binding : std::span(call.pCreateInfo->pBindings, call.pCreateInfo->bindingCount)) {
         SetLayout::Binding& added = layout->bindings[binding.binding] = {binding.descriptorCount};
-        added.isInlineBlock = binding.descriptorType == VK_DESCRIPTOR_TYPE_INLINE_UNIFORM_BLOCK;
+        added.type = binding.descriptorType;
         if (binding.descriptorType == VK_DESCRIPTOR_TYPE_STORAGE_BUFFER_DYNAMIC ||
             binding.descriptorType == VK_DESCRIPTOR_TYPE_UNIFORM_BUFFER_DYNAMIC) {
             added.firstDynamicOffset = 0;
@@ -130,6 +130,7 @@ void DescriptorSets::allocate(const args::vkAllocateDescriptorSets& call) {
     for (uint32_t index = 0; index < info.descriptorSetCount; ++index) {
         const ObjectId id = objectId(call.pDescriptorSets[index]);
         sets_[id].layout = setLayouts_[objectId(info.pSetLayouts[index])];
+        sets_[id].id = id;
         pools_[objectId(info.descriptorPool)].push_back(id);
     }
 }
@@ -192,6 +193,7 @@ std::vector<BoundDescriptors::Bound*> BoundDescriptors::slots(VkShaderStageFlags
 
 template <class Binding>
 void BoundDescriptors::bind(VkShaderStageFlags stages, const Binding& binding) {
+    latestChange_ = {stages, binding.firstSet, binding.descriptorSetCount};
     std::span<const uint32_t> offsets(binding.pDynamicOffsets, binding.dynamicOffsetCount);
     for (uint32_t index = 0; index < binding.descriptorSetCount; ++index) {
         const DescriptorSet* set = sets_.set(binding.pDescriptorSets[index]);
@@ -204,6 +206,7 @@ void BoundDescriptors::bind(VkShaderStageFlags stages, const Binding& binding) {
 
 void BoundDescriptors::push(VkShaderStageFlags stages, VkPipelineLayout layout, uint32_t set,
                             std::span<const VkWriteDescriptorSet> writes) {
+    latestChange_ = {stages, set, 0, writes};
     for (Bound* bound : slots(stages, set)) {
         bound->set = nullptr;
         bound->pushed.layout = sets_.layoutOf(layout, set);
@@ -211,18 +214,23 @@ void BoundDescriptors::push(VkShaderStageFlags stages, VkPipelineLayout layout, 
     }
 }
 
-std::map<uint32_t, Descriptor> BoundDescriptors::at(BindPoint point, uint32_t set, uint32_t binding) const {
+const DescriptorSet* BoundDescriptors::content(BindPoint point, uint32_t set) const {
     const auto& sets = bound_.at(static_cast<size_t>(point));
     const auto bound = sets.find(set);
-    if (bound == sets.end()) return {};
-    const DescriptorSet& content = bound->second.set != nullptr ? *bound->second.set : bound->second.pushed;
-    if (!content.layout || !content.layout->bindings.contains(binding)) return {};
-    const std::optional<uint32_t> firstOffset = content.layout->bindings.at(binding).firstDynamicOffset;
-    const std::span<const uint32_t> offsets = bound->second.dynamicOffsets;
+    if (bound == sets.end()) return nullptr;
+    const DescriptorSet* found = bound->second.set != nullptr ? bound->second.set : &bound->second.pushed;
+    return found->layout ? found : nullptr;
+}
+
+std::map<uint32_t, Descriptor> BoundDescriptors::at(BindPoint point, uint32_t set, uint32_t binding) const {
+    const DescriptorSet* found = content(point, set);
+    if (found == nullptr || !found->layout->bindings.contains(binding)) return {};
+    const std::optional<uint32_t> firstOffset = found->layout->bindings.at(binding).firstDynamicOffset;
+    const std::span<const uint32_t> offsets = bound_.at(static_cast<size_t>(point)).at(set).dynamicOffsets;
 
     std::map<uint32_t, Descriptor> elements;
-    for (auto entry = content.descriptors.lower_bound({binding, 0});
-         entry != content.descriptors.end() && entry->first.first == binding; ++entry) {
+    for (auto entry = found->descriptors.lower_bound({binding, 0});
+         entry != found->descriptors.end() && entry->first.first == binding; ++entry) {
         const uint32_t element = entry->first.second;
         auto* buffer = std::get_if<VkDescriptorBufferInfo>(&(elements[element] = entry->second));
         if (buffer == nullptr || !firstOffset || size_t{*firstOffset} + element >= offsets.size()) continue;
@@ -236,7 +244,7 @@ bool BoundDescriptors::isInlineBlock(BindPoint point, uint32_t set, uint32_t bin
     const auto bound = sets.find(set);
     if (bound == sets.end() || bound->second.set == nullptr) return false;
     const auto& bindings = bound->second.set->layout->bindings;
-    return bindings.contains(binding) && bindings.at(binding).isInlineBlock;
+    return bindings.contains(binding) && bindings.at(binding).type == VK_DESCRIPTOR_TYPE_INLINE_UNIFORM_BLOCK;
 }
 
 }  // namespace pcap::inspect

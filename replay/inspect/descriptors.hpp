@@ -1,4 +1,4 @@
-// The descriptors through which shaders can write, and those of uniform buffers.
+// The images and buffers that descriptors name, in sets and as a command buffer has them bound.
 #pragma once
 
 #include <array>
@@ -17,11 +17,14 @@ namespace pcap::inspect {
 
 using Descriptor = std::variant<VkDescriptorImageInfo, VkDescriptorBufferInfo, VkBufferView>;
 
+// The writes that stand for the data of an update template.
+std::span<const VkWriteDescriptorSet> writesIn(const void* templateData);
+
 struct SetLayout {
     struct Binding {
         uint32_t count = 0;
         std::optional<uint32_t> firstDynamicOffset;
-        bool isInlineBlock = false;
+        VkDescriptorType type{};
     };
 
     std::map<uint32_t, Binding> bindings;
@@ -33,11 +36,11 @@ struct DescriptorSet {
 
     std::shared_ptr<const SetLayout> layout;
     std::map<Slot, Descriptor> descriptors;
+    ObjectId id = 0;  // 0 for pushed descriptors
 
     void write(const VkWriteDescriptorSet& update);
     void copy(const DescriptorSet& source, const VkCopyDescriptorSet& update);
 
-private:
     // An update that runs past the end of a binding goes on in the next.
     std::vector<Slot> slotsFrom(Slot first, uint32_t count) const;
 };
@@ -67,11 +70,22 @@ private:
 // What is bound in one command buffer as it runs.
 class BoundDescriptors {
 public:
+    struct Change {
+        VkShaderStageFlags stages = 0;
+        uint32_t firstSet = 0;
+        uint32_t boundCount = 0;
+        std::span<const VkWriteDescriptorSet> pushed;
+    };
+
     explicit BoundDescriptors(const DescriptorSets& sets) : sets_(sets) {}
 
     // Returns whether the command binds or pushes descriptors.
     bool apply(const Call& command);
+    // By the latest command that did.
+    const Change& latestChange() const { return latestChange_; }
 
+    // Null if nothing is bound there.
+    const DescriptorSet* content(BindPoint point, uint32_t set) const;
     // By array element, with dynamic offsets added in.
     std::map<uint32_t, Descriptor> at(BindPoint point, uint32_t set, uint32_t binding) const;
     bool isInlineBlock(BindPoint point, uint32_t set, uint32_t binding) const;
@@ -91,6 +105,7 @@ private:
 
     const DescriptorSets& sets_;
     std::array<std::map<uint32_t, Bound>, kBindPointCount> bound_;
+    Change latestChange_;
 };
 
 }  // namespace pcap::inspect

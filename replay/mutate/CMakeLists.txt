@@ -32,3 +32,5 @@ add_library(pcap_mutate STATIC
     retake.cpp
     $<TARGET_OBJECTS:pcap_mutate_cold>)
 target_link_libraries(pcap_mutate PUBLIC pcap_schema PRIVATE pcap_inspect SPIRV-Tools-opt)
+
+add_subdirectory(slice)

@@ -46,12 +46,12 @@ void checkOutputPath(const std::filesystem::path& trace, const std::filesystem::
     std::error_code absent;
     if (std::filesystem::equivalent(trace, output, absent)) {
         throw Error(inQuotes(output.string()) +
-                    " is the input, which edit never changes; give -o another name");
+                    " is the input, which pcap never changes; give -o another name");
     }
     const std::filesystem::file_status status = std::filesystem::status(output, absent);
     if (!output.has_filename() ||
         (std::filesystem::exists(status) && !std::filesystem::is_regular_file(status))) {
-        throw Error(inQuotes(output.string()) + " is no plain file; give -o a name such as edited.pcz");
+        throw Error(inQuotes(output.string()) + " is no plain file; give -o a name such as new.pcz");
     }
 }
 

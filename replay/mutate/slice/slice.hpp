@@ -21,6 +21,11 @@ struct Roots {
     std::optional<NumberSet> draws;    // they run with the same inputs, whether or not an output shows them
     std::optional<NumberSet> submits;  // all their work
     std::optional<NumberSet> calls;    // by their place in the stream, as in "(call 17)" and in `pcap dump`
+
+    // Keeps every push, bind and dynamic state of a command buffer that stays, seen by a draw or not.
+    bool keepsState = false;
+    // Takes an UNDEFINED layout and a DONT_CARE load to leave an image as it is, as many drivers do.
+    bool keepsDiscarded = false;
 };
 
 // For each thing of the slice, in order, the number that it had in the source.
@@ -33,7 +38,7 @@ struct Origins {
 };
 
 struct Result {
-    // Of a trace that presents and a slice that does not, `frames` has the old frame of each submission.
+    // In a slice that never presents, `frames` has the old frame of each submission.
     Origins frames;
     Origins submits;
     Origins draws;
@@ -48,5 +53,9 @@ struct Result {
 // Gives `sink` a valid trace with the roots, whose outputs are as in the source, then finishes it.
 // Objects keep their ids. Outputs that are no roots are left out, with their references.
 Result slice(const Source& source, const Roots& roots, CallSink& sink);
+
+// The same, for a caller that has made the first pass (survey.hpp), with the same `roots.calls`.
+struct Survey;
+Result slice(const Source& source, const Survey& survey, const Roots& roots, CallSink& sink);
 
 }  // namespace pcap::slice

@@ -4,7 +4,7 @@
 #include <cstdint>
 #include <vector>
 
-namespace pcap::capture {
+namespace pcap {
 
 struct Range {
     uint64_t begin = 0;
@@ -33,6 +33,7 @@ public:
     void add(const RangeSet& other);
     void remove(Range range);
     void remove(const RangeSet& other);
+    void clear() { ranges_.clear(); }
 
     RangeSet within(Range range) const;
     RangeSet within(const RangeSet& other) const;
@@ -50,4 +51,4 @@ private:
     std::vector<Range> ranges_;
 };
 
-}  // namespace pcap::capture
+}  // namespace pcap

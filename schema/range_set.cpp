@@ -1,6 +1,6 @@
-#include "capture/memory/range_set.hpp"
+#include "schema/range_set.hpp"
 
-namespace pcap::capture {
+namespace pcap {
 
 std::vector<Range>::const_iterator RangeSet::firstEndingAfter(uint64_t position) const {
     return std::partition_point(ranges_.begin(), ranges_.end(),
@@ -62,4 +62,4 @@ bool RangeSet::overlaps(Range range) const {
     return !range.empty() && next != end() && next->begin < range.end;
 }
 
-}  // namespace pcap::capture
+}  // namespace pcap

@@ -1,0 +1,33 @@
+// Which descriptors the shaders of each pipeline can use, and how, erring towards more.
+#pragma once
+
+#include <set>
+#include <unordered_map>
+
+#include "replay/inspect/objects.hpp"
+#include "schema/shader_access.hpp"
+
+namespace pcap::slice {
+
+struct ShaderUse {
+    void add(const ShaderUse& other);
+
+    std::set<std::pair<uint32_t, uint32_t>> bindings;  // set and binding
+    bool usesEveryBinding = false;
+    ShaderAccess access;
+};
+
+class ShaderUses final : public CallSink {
+public:
+    void consume(const Call& call) override;
+
+    // Of a pipeline or a shader object. One that is not known may do anything.
+    const ShaderUse& of(ObjectId pipeline) const;
+
+private:
+    inspect::Objects objects_;
+    std::unordered_map<uint64_t, ShaderUse> byCode_;
+    std::unordered_map<ObjectId, ShaderUse> byPipeline_;
+};
+
+}  // namespace pcap::slice

@@ -1,0 +1,92 @@
+#include "replay/mutate/slice/trim.hpp"
+
+#include <fmt/core.h>
+
+#include <numeric>
+
+#include "replay/mutate/save.hpp"
+#include "replay/mutate/slice/survey.hpp"
+#include "schema/error.hpp"
+#include "schema/os.hpp"
+#include "schema/text.hpp"
+#include "schema/trace_reader.hpp"
+#include "schema/trace_writer.hpp"
+
+namespace pcap::slice {
+namespace {
+
+void requireFrames(const NumberSet& frames, uint64_t count) {
+    if (count == 0) throw Error("the trace has no frames: it neither submits nor presents anything");
+    // An open end asks for no more than there is, but its start must be there.
+    const bool isOpen = frames.last() == UINT64_MAX;
+    if (!frames.overlaps(count, UINT64_MAX) ||
+        (isOpen && frames.contains(count - 1) && frames.contains(count)))
+        return;
+    throw Error(
+        fmt::format("--frames {} asks for a frame that the trace does not have; {}", printable(frames.text()),
+                    count == 1 ? "its only frame is 0" : fmt::format("its frames are 0-{}", count - 1)));
+}
+
+void replaceWithCopy(const std::filesystem::path& trace, const std::filesystem::path& output) {
+    std::filesystem::path draft;
+    for (int number = 1; draft.empty(); ++number) {
+        const auto created = os::File::createNew(fmt::format("{}.part{}", output.string(), number));
+        if (created) draft = created->path();
+    }
+    std::error_code error;
+    std::filesystem::copy_file(trace, draft, std::filesystem::copy_options::overwrite_existing, error);
+    if (!error) std::filesystem::rename(draft, output, error);
+    if (!error) return;
+    std::error_code ignored;
+    std::filesystem::remove(draft, ignored);
+    throw Error(fmt::format("cannot write {}: {}", printable(output.string()), error.message()));
+}
+
+void keepEverything(Result& kept) {
+    for (Origins* origins : {&kept.frames, &kept.submits, &kept.draws, &kept.outputs, &kept.pictures,
+                             &kept.readbacks, &kept.calls}) {
+        origins->old.resize(origins->oldCount);
+        std::iota(origins->old.begin(), origins->old.end(), uint64_t{0});
+    }
+}
+
+}  // namespace
+
+Trimmed trim(const std::filesystem::path& trace, const Roots& roots, const std::filesystem::path& output,
+             const std::atomic<int>& stop) {
+    mutate::checkOutputPath(trace, output);
+    Trimmed trimmed;
+    std::optional<TraceSummarizer> summarizer(std::in_place);
+    const Source source = [&](CallSink& sink) {
+        TraceReader reader(trace);
+        while (const Call* call = reader.next()) {
+            if (stop != 0) throw Error("interrupted; nothing was written");
+            if (summarizer) summarizer->consume(*call);
+            sink.consume(*call);
+        }
+        trimmed.warnings = reader.warnings();
+        trimmed.wholeSize = reader.fileSize();
+    };
+    const Survey survey = surveyOf(source, roots.calls);
+    summarizer->finish();
+    trimmed.whole = summarizer->summary();
+    summarizer.reset();
+    if (roots.frames) requireFrames(*roots.frames, survey.frameCount());
+
+    {
+        TraceWriter writer(output);
+        trimmed.kept = slice(source, survey, roots, writer);
+    }
+    std::error_code unknown;
+    trimmed.size = std::filesystem::file_size(output, unknown);
+    // What stands in for dropped work, and writes that no longer repeat each other, can outweigh it.
+    trimmed.isCopy = !unknown && trimmed.size > trimmed.wholeSize;
+    if (trimmed.isCopy) {
+        replaceWithCopy(trace, output);
+        trimmed.size = trimmed.wholeSize;
+        keepEverything(trimmed.kept);
+    }
+    return trimmed;
+}
+
+}  // namespace pcap::slice
