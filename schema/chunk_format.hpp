@@ -9,7 +9,15 @@
 
 namespace pcap {
 
-enum ChunkSlot : uint16_t { kOrderSlot, kFirstCallSlot, kFirstBlobSlot, kBlobsSlot, kUnreturnedSlot };
+enum ChunkSlot : uint16_t {
+    kOrderSlot,
+    kFirstCallSlot,
+    kFirstBlobSlot,
+    kBlobsSlot,
+    kUnreturnedSlot,
+    kRepeatsSlot,
+    kPatchesSlot
+};
 enum BlobSlot : uint16_t { kBlobDataSlot, kBlobSameAsSlot };
 
 // Chain id N is member (N - 1) % 255 + 1 of union (N - 1) / 255. Each union takes two slots of a Link.

@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "schema/decoder.hpp"
+#include "schema/repeats.hpp"
 
 namespace pcap {
 
@@ -29,7 +30,20 @@ public:
     std::optional<Call> next(Arena& arena, const Decoder::BlobSource& blobSource);
 
 private:
+    // How far the calls of one command are read.
+    struct Latest {
+        size_t entries = 0;              // taken from its column
+        std::byte* arguments = nullptr;  // of a struct, kept for its repeats
+        Storage storage = Storage::Table;
+        bool isPatched = false;  // then `arguments` points to `data`
+        std::byte* data = nullptr;
+        size_t dataSize = 0;
+    };
+
     void findColumns(const FlatReader::Table& root);
+    const void* readEntry(const CommandInfo& command, Latest& latest, Decoder decoder);
+    const void* repeatTable(const CommandInfo& command, const Latest& latest, Repeat repeat, Decoder decoder);
+    void beginPatching(const CommandInfo& command, Latest& latest);
 
     std::vector<std::byte> bytes_;
     FlatReader flat_;
@@ -38,7 +52,11 @@ private:
     std::vector<Blob> blobs_;
     Elements order_;
     Elements unreturned_;
+    Elements repeats_;
+    Elements patches_;               // what is left
     std::vector<Elements> columns_;  // what is left of each, by slot
+    std::vector<Latest> latest_{kCommandCount};
+    Arena kept_;
     size_t nextCall_ = 0;
 };
 

@@ -1,16 +1,18 @@
 #include "schema/chunk_writer.hpp"
 
+#include <limits>
 #include <unordered_map>
 #include <utility>
 #include <vector>
 
 #include "schema/call.hpp"
 #include "schema/chunk_format.hpp"
+#include "schema/column.hpp"
 #include "schema/container.hpp"
 #include "schema/entries.hpp"
 #include "schema/error.hpp"
 #include "schema/fingerprint.hpp"
-#include "schema/flat_vectors.hpp"
+#include "schema/repeats.hpp"
 
 namespace pcap {
 namespace {
@@ -19,49 +21,9 @@ using flatbuffers::uoffset_t;
 
 constexpr size_t kRememberedBlobs = size_t{1} << 17;
 constexpr size_t kWidestAlignment = 8;
-
-// It keeps its room from one chunk to the next.
-class Column {
-public:
-    Column(size_t elementSize, size_t alignment) : elementSize_(elementSize), alignment_(alignment) {}
-
-    template <class T>
-    void append(const T& value) {
-        store(extend(sizeof value), value);
-    }
-
-    // `readable` bytes from `data` on may be read. Most appends are short, and a fixed size needs no call.
-    void append(const std::byte* data, size_t size, size_t readable) {
-        std::byte* place = extend(size);
-        if (size <= kShortCopy && readable >= kShortCopy) {
-            std::memcpy(place, data, kShortCopy);
-        } else if (size != 0) {
-            std::memcpy(place, data, size);
-        }
-    }
-
-    bool empty() const { return size_ == 0; }
-
-    // An alignment of 0 marks a column of tables, which holds their offsets.
-    uoffset_t moveInto(flatbuffers::FlatBufferBuilder& builder) {
-        const size_t count = std::exchange(size_, 0) / elementSize_;
-        return alignment_ == 0 ? addOffsetVector(builder, room_.data(), count)
-                               : addVector(builder, room_.data(), count, elementSize_, alignment_);
-    }
-
-private:
-    static constexpr size_t kShortCopy = 64;
-
-    std::byte* extend(size_t size) {
-        if (size + kShortCopy > room_.size() - size_) room_.resize((size_ + size + kShortCopy) * 3 / 2);
-        return room_.data() + std::exchange(size_, size_ + size);
-    }
-
-    std::vector<std::byte> room_;
-    size_t size_ = 0;
-    size_t elementSize_;
-    size_t alignment_;
-};
+// Each column starts with this many entries that are written out, so a small trace is plain to read in flatc.
+constexpr uint32_t kPlainEntries = 16;
+constexpr size_t kRememberedTables = 4096;
 
 class EntryCursor {
 public:
@@ -76,9 +38,8 @@ public:
         return taken;
     }
 
-    void moveTo(Column& column, size_t size) {
-        const size_t readable = bytes_.size();
-        column.append(take(size).data(), size, readable);
+    void copyTo(Column& column, std::span<const std::byte> taken) const {
+        column.append(taken.data(), taken.size(), taken.size() + bytes_.size());
     }
 
     template <class T>
@@ -90,6 +51,14 @@ private:
     std::span<const std::byte> bytes_;
 };
 
+// A struct has a few words, for which a call of memcmp takes longer.
+bool hasSameWords(const std::byte* left, const std::byte* right, size_t size) {
+    uint32_t difference = 0;
+    for (size_t at = 0; at < size; at += sizeof(uint32_t))
+        difference |= load<uint32_t>(left + at) ^ load<uint32_t>(right + at);
+    return difference == 0;
+}
+
 struct KeyHash {
     size_t operator()(const ContentKey& key) const { return key.low; }
 };
@@ -100,9 +69,11 @@ class ChunkWriter::Builder {
 public:
     Builder(os::File& file, const WritePosition& start) : file_(file), written_(start), added_(start) {
         const Column tables(sizeof(uoffset_t), 0);
-        columns_.assign(kUnreturnedSlot + 1, tables);
+        columns_.assign(allCommands().front().column, tables);
         columns_[kOrderSlot] = Column(sizeof(CommandId), sizeof(CommandId));
         columns_[kUnreturnedSlot] = Column(sizeof(uint32_t), sizeof(uint32_t));
+        columns_[kRepeatsSlot] = Column(sizeof(Repeat), sizeof(Repeat));
+        columns_[kPatchesSlot] = Column(patch::kWordSize, patch::kWordSize);
         for (const CommandInfo& command : allCommands()) {
             const bool isPacked = command.packedSize != 0;
             columns_.push_back(isPacked ? Column(command.packedSize, command.arguments->alignment) : tables);
@@ -110,7 +81,10 @@ public:
                 if (!isPacked || field.shape != Shape::Array) continue;
                 columns_.emplace_back(storedSize(field), storedAlignment(field));
             }
-            plans_.push_back({command.column, static_cast<uint16_t>(columns_.size()), command.packedSize});
+            plans_.push_back({command.column, static_cast<uint16_t>(columns_.size()), command.packedSize,
+                              storageOf(command)});
+            if (plans_.back().storage == Storage::StructWithData)
+                plans_.back().latestData.resize(patch::kLargestData);
         }
     }
 
@@ -138,6 +112,7 @@ public:
         return added_.blobs;
     }
 
+    // Repeats count at their full size, so that a chunk never decodes to much more than its target.
     bool isFull() const { return std::max<size_t>(pendingBytes_, flat_.GetSize()) >= kChunkTarget; }
 
     void flush(bool hurry) {
@@ -156,6 +131,8 @@ public:
         written_ = added_;
         pendingBytes_ = 0;
         flat_.Clear();
+        for (Plan& plan : plans_) plan.entries = 0;
+        std::ranges::fill(knownTables_, KnownTable{});
     }
 
     const WritePosition& position() const { return written_; }
@@ -166,6 +143,18 @@ private:
         uint16_t column;
         uint16_t endColumn;
         uint16_t packedSize;
+        Storage storage;
+        uint32_t entries = 0;  // in this chunk
+        size_t latestSize = 0;
+        std::vector<std::byte> latestData;
+    };
+
+    struct KnownTable {
+        uoffset_t start = 0;  // from the end of the chunk
+        EntrySize size = 0;
+        EntrySize root = 0;
+        uint16_t column = 0;
+        Repeat number = 0;
     };
 
     void addCall(EntryTag tag, EntryCursor& cursor) {
@@ -178,27 +167,67 @@ private:
         columns_[kOrderSlot].append(id);
         ++added_.calls;
 
-        const Plan plan = plans_[id];
-        if (plan.packedSize == 0) {
-            const uoffset_t table = addTable(cursor);
-            columns_[plan.column].append(table);
-            return;
-        }
-        cursor.moveTo(columns_[plan.column], plan.packedSize);
-        for (size_t column = plan.column + 1U; column < plan.endColumn; ++column) {
-            cursor.moveTo(columns_[column], cursor.take<EntrySize>());
-        }
+        Plan& plan = plans_[id];
+        const Repeat repeat =
+            plan.storage == Storage::Table ? addTable(plan, cursor) : addStruct(plan, cursor);
+        columns_[kRepeatsSlot].append(repeat);
     }
 
-    // Offsets in FlatBuffers are relative, so a table moves as bytes if it keeps its alignment.
-    uoffset_t addTable(EntryCursor& cursor) {
+    Repeat addStruct(Plan& plan, EntryCursor& cursor) {
+        Column& structs = columns_[plan.column];
+        const std::span<const std::byte> stored = cursor.take(plan.packedSize);
+        const bool isAsLatest = plan.entries >= kPlainEntries && plan.storage != Storage::StructWithArrays &&
+                                hasSameWords(stored.data(), structs.end() - stored.size(), stored.size());
+        if (plan.storage == Storage::StructWithData) {
+            const std::span<const std::byte> data = cursor.take(cursor.take<EntrySize>());
+            if (addPatch(plan, data, isAsLatest)) return kRepeatsLatestStruct;
+            cursor.copyTo(columns_[plan.column + 1U], data);
+        } else if (isAsLatest) {
+            return kRepeatsLatestStruct;
+        } else {
+            for (size_t column = plan.column + 1U; column < plan.endColumn; ++column)
+                cursor.copyTo(columns_[column], cursor.take(cursor.take<EntrySize>()));
+        }
+        cursor.copyTo(structs, stored);
+        ++plan.entries;
+        return 0;
+    }
+
+    // Remembers the data in any case. Data that is mostly new compresses better when it stays whole.
+    bool addPatch(Plan& plan, std::span<const std::byte> data, bool isAsLatest) {
+        const size_t latestSize = std::exchange(plan.latestSize, data.size());
+        if (!patch::suits(data.size())) return false;
+        if (!isAsLatest || data.size() != latestSize) {
+            std::ranges::copy(data, plan.latestData.begin());
+            return false;
+        }
+        Column& patches = columns_[kPatchesSlot];
+        const size_t size = patch::make(plan.latestData.data(), data.data(), data.size(),
+                                        patches.reserve(patch::kLargestPatch));
+        if (size > data.size() / 2 + patch::kWordSize) return false;
+        patches.extend(size);
+        return true;
+    }
+
+    Repeat addTable(Plan& plan, EntryCursor& cursor) {
         const auto size = cursor.take<EntrySize>();
         const auto root = cursor.take<EntrySize>();
         if (root == 0 || root > size) throw Error("an entry has no table");
+        const std::span<const std::byte> table = cursor.take(size);
+
+        KnownTable& known = knownTables_[(fingerprint(table) + plan.column) % kRememberedTables];
+        const bool isKnown = known.column == plan.column && known.size == size && known.root == root &&
+                             std::memcmp(flat_.GetCurrentBufferPointer() + (flat_.GetSize() - known.start),
+                                         table.data(), size) == 0;
+        if (isKnown && plan.entries >= kPlainEntries) return known.number;
+
+        // Offsets in FlatBuffers are relative, so a table moves as bytes if it keeps its alignment.
         flat_.Align(kWidestAlignment);
-        const uoffset_t end = flat_.GetSize();
-        flat_.PushBytes(reinterpret_cast<const uint8_t*>(cursor.take(size).data()), size);
-        return end + root;
+        columns_[plan.column].append(uoffset_t{flat_.GetSize() + root});
+        flat_.PushBytes(reinterpret_cast<const uint8_t*>(table.data()), size);
+        if (++plan.entries <= std::numeric_limits<Repeat>::max())
+            known = {flat_.GetSize(), size, root, plan.column, static_cast<Repeat>(plan.entries)};
+        return 0;
     }
 
     os::File& file_;
@@ -207,6 +236,7 @@ private:
     std::vector<Column> columns_;  // by slot
     std::vector<Plan> plans_;      // by CommandId
     std::unordered_map<ContentKey, uint64_t, KeyHash> knownBlobs_;
+    std::vector<KnownTable> knownTables_{kRememberedTables};  // by hash; a later one takes the place
     WritePosition written_;
     WritePosition added_;
     size_t pendingBytes_ = 0;

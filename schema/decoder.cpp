@@ -50,9 +50,8 @@ const void* Decoder::table(const CommandInfo& command, const std::byte* start) {
     return arguments;
 }
 
-const void* Decoder::packed(const CommandInfo& command, std::span<Elements> columns) {
+void Decoder::packed(const CommandInfo& command, std::span<Elements> columns, std::byte* arguments) {
     const StructInfo& info = *command.arguments;
-    std::byte* arguments = arena_.allocate(info.size);
     const std::byte* stored = std::exchange(columns[0].data, columns[0].data + command.packedSize);
     --columns[0].count;
     bool hasArrays = false;
@@ -65,17 +64,15 @@ const void* Decoder::packed(const CommandInfo& command, std::span<Elements> colu
             std::memcpy(arguments + field.offset, stored + field.slot, field.elementSize);
         }
     }
-    if (!hasArrays) return arguments;
+    if (!hasArrays) return;
     for (const FieldInfo& field : info.fields) {
         if (field.shape == Shape::Value) continue;
         Elements& column = columns[1 + field.slot];
         const uint64_t count = field.count(arguments);
         if (count > column.count) refuse(info, field, "is shorter than its count");
-        if (count == 0) continue;
-        store(arguments + field.offset, readArray(field, {column.data, count}, false));
+        store(arguments + field.offset, count == 0 ? nullptr : readArray(field, {column.data, count}, false));
         column = {column.data + count * storedSize(field), column.count - count};
     }
-    return arguments;
 }
 
 void Decoder::readStruct(const StructInfo& info, const std::byte* start, std::byte* owner, bool isOutput,

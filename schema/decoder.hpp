@@ -21,7 +21,8 @@ public:
     const void* table(const CommandInfo& command, const std::byte* start);
 
     // `columns` are the command's own and those of its arrays. This takes what it reads off their fronts.
-    const void* packed(const CommandInfo& command, std::span<Elements> columns);
+    // `arguments` holds zeros, or an earlier call of the command.
+    void packed(const CommandInfo& command, std::span<Elements> columns, std::byte* arguments);
 
 private:
     using Table = FlatReader::Table;

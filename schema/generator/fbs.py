@@ -16,11 +16,13 @@ SCALARS = {
 }
 # The fields of a chunk that come before its columns, as schema/chunk_format.hpp numbers them.
 CHUNK_HEAD = [
-    "order: [Command];  // each call in turn; its arguments are the next entry of its command's column",
+    "order: [Command];  // each call in turn; its arguments are in its command's column",
     "first_call: ulong;  // the calls in all earlier chunks",
     "first_blob: ulong;  // the blobs in all earlier chunks",
     "blobs: [Blob];",
     "unreturned: [uint];  // the places in `order` of calls that the process ended in",
+    "repeats: [ushort];  // beside `order`: not 0 for a call that repeats an earlier entry of its column",
+    "patches: [uint];  // the words of their data that repeated structs change",
 ]
 
 

@@ -5,17 +5,23 @@ import re
 import shutil
 import struct
 
+import pytest
 from PIL import Image, ImageChops, ImageStat
 
-from support import ROOT, run, words
+from support import ROOT, program, run, words
+
+
+def stock_chunks(trace, folder):
+    """As the docs' script gives them."""
+    script = re.search(r"```sh\n(.*?)```", (ROOT / "docs/format.md").read_text(), re.DOTALL)[1]
+    folder.mkdir(exist_ok=True)
+    shutil.copy(trace, folder / "trace.pcz")
+    run("sh", "-ec", script, env={"SCHEMA": ROOT / "schema"}, cwd=folder)
+    return [json.loads(path.read_text()) for path in sorted(folder.glob("chunk-*.json"))]
 
 
 def test_stock_tools_open_a_trace_as_the_docs_show(sample_trace, tmp_path):
-    script = re.search(r"```sh\n(.*?)```", (ROOT / "docs/format.md").read_text(), re.DOTALL)[1]
-    shutil.copy(sample_trace("incremental"), tmp_path / "trace.pcz")
-    run("sh", "-ec", script, env={"SCHEMA": ROOT / "schema"}, cwd=tmp_path)
-
-    chunks = [json.loads(path.read_text()) for path in sorted(tmp_path.glob("chunk-*.json"))]
+    chunks = stock_chunks(sample_trace("incremental"), tmp_path)
 
     def column(name):
         return [entry for chunk in chunks for entry in chunk.get(name, [])]
@@ -28,18 +34,44 @@ def test_stock_tools_open_a_trace_as_the_docs_show(sample_trace, tmp_path):
 
 
 FORMAT_1 = ROOT / "tests/data/format-1"
+EXPECTED = json.loads((FORMAT_1 / "expected.json").read_text())
 
 
 def test_format_1_trace_replays_to_its_numbers(pcap, driver):
     assert words(pcap.readbacks(FORMAT_1 / "shared_page.pcz", "--verify", driver=driver)[-1])[:4] == [
         100, 7, 101, 8]
+    assert words(pcap.readbacks(FORMAT_1 / "patches.pcz", "--verify", driver=driver)[-1]) == [39, 1039, 2039]
 
 
-def test_format_1_trace_replays_to_its_picture(pcap, tmp_path):
-    info = pcap.json("info", FORMAT_1 / "mesh.pcz")
-    assert (info["format_version"], info["complete"], info["draws"], info["pushes"]) == (1, True, 2, 2)
-    pcap("replay", FORMAT_1 / "mesh.pcz", "--out", tmp_path)
-    difference = ImageChops.difference(Image.open(tmp_path / "readback-000000.png").convert("RGB"),
-                                       Image.open(FORMAT_1 / "mesh.png").convert("RGB"))
-    # Another processor or driver version may round otherwise.
-    assert max(ImageStat.Stat(difference).mean) < 0.5
+@pytest.mark.parametrize("name", EXPECTED)
+def test_format_1_trace_replays_to_its_outputs(pcap, tmp_path, name):
+    assert pcap.json("info", FORMAT_1 / f"{name}.pcz")["format_version"] == 1
+    replay = pcap.json("replay", FORMAT_1 / f"{name}.pcz", "--out", tmp_path)
+    replay["hashes"] = [output["hash"] for output in replay["outputs"]]
+    assert {key: replay[key] for key in EXPECTED[name]} == EXPECTED[name]
+    if "hashes" in EXPECTED[name]:
+        assert replay["matches_reference"] is True
+    else:
+        difference = ImageChops.difference(Image.open(min(tmp_path.glob("*.png"))).convert("RGB"),
+                                           Image.open(FORMAT_1 / f"{name}.png").convert("RGB"))
+        # Another processor or driver version may round otherwise.
+        assert max(ImageStat.Stat(difference).mean) < 0.5
+
+
+def test_every_command_of_format_1_reads_as_it_was_written():
+    read = run(program("every_command"), "read", FORMAT_1 / "every_command.pcz").stdout
+    assert read.splitlines() == (FORMAT_1 / "every_command.txt").read_text().splitlines()
+    assert len(read.splitlines()) > 300
+
+
+def test_format_1_traces_hold_all_that_the_format_can(tmp_path):
+    def fields(name):
+        return {field for chunk in stock_chunks(FORMAT_1 / f"{name}.pcz", tmp_path / name) for field in chunk}
+
+    records = {field for name in EXPECTED for field in fields(name) if field.startswith("pcap_")}
+    chunks = stock_chunks(FORMAT_1 / "every_command.pcz", tmp_path / "all")
+    # No driver at hand fails a call that is recorded before it runs.
+    assert {field for chunk in chunks for field in chunk if field.startswith("pcap_")} - records == {
+        "pcap_late_result"}
+    assert len(chunks) > 1 and chunks[0]["patches"] and {0, 1} < set(chunks[0]["repeats"])
+    assert chunks[-1]["unreturned"] and any("same_as" in blob for blob in chunks[-1]["blobs"])

@@ -1,0 +1,1 @@
+pcap_add_test_program(long_runs SOURCES long_runs.cpp LIBRARIES capture_scenario_tools)
