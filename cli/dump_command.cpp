@@ -4,7 +4,6 @@
 
 #include "cli/command.hpp"
 #include "cli/console.hpp"
-#include "replay/inspect/draw_walker.hpp"
 #include "replay/inspect/dump.hpp"
 
 namespace pcap::cli {
@@ -39,7 +38,7 @@ public:
             });
         if (draws_) {
             show([&](TraceReader& trace, const auto& output) {
-                inspect::dumpDraws(trace, draws, inspect::tracePresents(trace_), output);
+                inspect::dumpDraws(trace, trace_, draws, output);
             });
         }
         if (!layouts_ && !pipelines_ && !shaders_ && !draws_) show(inspect::dumpCalls);

@@ -1,11 +1,14 @@
 #include <fmt/core.h>
 
 #include <nlohmann/json.hpp>
+#include <utility>
 
 #include "cli/console.hpp"
 #include "cli/mutation_options.hpp"
 #include "cli/target_options.hpp"
+#include "replay/inspect/json_text.hpp"
 #include "replay/inspect/value_text.hpp"
+#include "replay/run/logged_replay.hpp"
 #include "schema/text.hpp"
 
 namespace pcap::cli {
@@ -14,45 +17,59 @@ namespace {
 using inspect::counted;
 using Json = nlohmann::ordered_json;
 
+// How many outputs are of some kind, and the names of the first few.
+struct FirstFew {
+    void add(const run::ReplayedOutput& output) {
+        constexpr size_t kShown = 4;
+        if (count < kShown) names += (count == 0 ? "" : ", ") + output.name();
+        if (count++ == kShown) names += ", ...";
+    }
+
+    size_t count = 0;
+    std::string names;
+};
+
 struct Tally {
-    explicit Tally(const run::Result& result) {
-        for (const run::ReplayedOutput& output : result.outputs) {
+    explicit Tally(const run::LoggedReplay& replay) {
+        replay.forEachOutput([&](const run::ReplayedOutput& output) {
             const std::optional<bool> matches = output.matchesReference();
             if (!matches) ++unreferenced;
             if (matches == true) ++matching;
-            if (matches == false) differing.push_back(output.name());
-            if (!output.stable) unstable.push_back(output.name());
-        }
+            if (matches == false) differing.add(output);
+            if (!output.stable) unstable.add(output);
+        });
     }
 
-    size_t referenced() const { return matching + differing.size(); }
+    size_t referenced() const { return matching + differing.count; }
+    size_t outputs() const { return referenced() + unreferenced; }
 
     size_t matching = 0;
     size_t unreferenced = 0;
-    std::vector<std::string> differing;
-    std::vector<std::string> unstable;
+    FirstFew differing;
+    FirstFew unstable;
 };
 
-std::string firstFew(const std::vector<std::string>& names) {
-    constexpr size_t kShown = 4;
-    std::string text;
-    for (size_t index = 0; index < std::min(names.size(), kShown); ++index) {
-        text += (index == 0 ? "" : ", ") + names[index];
-    }
-    return names.size() > kShown ? text + ", ..." : text;
+std::string outputJson(const run::ReplayedOutput& output) {
+    const std::optional<bool> matches = output.matchesReference();
+    return inspect::JsonObject()
+        .text("name", output.name())
+        .number("frame", output.frame)
+        .number("size", output.size)
+        .text("hash", fmt::format("{:016x}", output.hash))
+        .raw("matches_reference", matches ? fmt::format("{}", *matches) : "null")
+        .flag("stable", output.stable)
+        .str();
 }
 
-Json replayJson(const run::Result& result, const Tally& tally) {
-    Json outputs = Json::array();
-    for (const run::ReplayedOutput& output : result.outputs) {
-        const std::optional<bool> matches = output.matchesReference();
-        outputs.push_back({{"name", output.name()},
-                           {"frame", output.frame},
-                           {"size", output.size},
-                           {"hash", fmt::format("{:016x}", output.hash)},
-                           {"matches_reference", matches ? Json(*matches) : Json()},
-                           {"stable", output.stable}});
-    }
+// An object's text without its braces.
+std::string membersOf(const Json& object) {
+    const std::string text = object.dump(-1, ' ', true, Json::error_handler_t::replace);
+    return text.substr(1, text.size() - 2);
+}
+
+// The outputs are printed one by one, as there may be millions.
+void printReplayJson(const run::LoggedReplay& replay, const Tally& tally) {
+    const run::Result& result = replay.result;
     Json validation = Json::array();
     for (const run::ValidationMessage& message : result.validation) {
         validation.push_back({{"id", message.id},
@@ -60,37 +77,42 @@ Json replayJson(const run::Result& result, const Tally& tally) {
                               {"count", message.count},
                               {"message", message.text}});
     }
-    const bool isJudged = !tally.differing.empty() || (tally.matching != 0 && !result.failure);
-    return {{"device", result.device ? Json(result.device->name) : Json()},
-            {"driver", result.device ? Json(result.device->driver) : Json()},
-            {"complete", result.traceIsComplete},
-            {"doubted", result.isDoubted},
-            {"calls", result.counts.calls},
-            {"frames", result.counts.frames()},
-            {"submits", result.counts.submits},
-            {"draws", result.counts.draws},
-            {"seconds", result.seconds},
-            {"matches_reference", isJudged ? Json(tally.differing.empty()) : Json()},
-            {"outputs", outputs},
-            {"validation", validation},
-            {"substitutions", findingsAsJson(result.substitutions)},
-            {"missing", findingsAsJson(result.missing)},
-            {"warnings", result.warnings},
-            {"error", result.failure ? Json(result.failure->what()) : Json()}};
+    const bool isJudged = tally.differing.count != 0 || (tally.matching != 0 && !result.failure);
+    const Json before{{"device", result.device ? Json(result.device->name) : Json()},
+                      {"driver", result.device ? Json(result.device->driver) : Json()},
+                      {"complete", result.traceIsComplete},
+                      {"doubted", result.isDoubted},
+                      {"calls", result.counts.calls},
+                      {"frames", result.counts.frames()},
+                      {"submits", result.counts.submits},
+                      {"draws", result.counts.draws},
+                      {"seconds", result.seconds},
+                      {"matches_reference", isJudged ? Json(tally.differing.count == 0) : Json()}};
+    const Json after{{"validation", validation},
+                     {"substitutions", findingsAsJson(result.substitutions)},
+                     {"missing", findingsAsJson(result.missing)},
+                     {"warnings", result.warnings},
+                     {"error", result.failure ? Json(result.failure->what()) : Json()}};
+    fmt::print("{{{},\"outputs\":[", membersOf(before));
+    const char* separator = "";
+    replay.forEachOutput([&](const run::ReplayedOutput& output) {
+        fmt::print("{}{}", std::exchange(separator, ","), outputJson(output));
+    });
+    fmt::print("],{}}}\n", membersOf(after));
 }
 
 void printVerdict(const run::Result& result, const Tally& tally) {
-    if (result.outputs.empty()) {
+    if (tally.outputs() == 0) {
         fmt::print("no outputs: nothing was presented or read back\n");
-    } else if (!tally.differing.empty()) {
-        const std::string verdict = fmt::format("{} of {} {} from the reference", tally.differing.size(),
+    } else if (tally.differing.count != 0) {
+        const std::string verdict = fmt::format("{} of {} {} from the reference", tally.differing.count,
                                                 counted(tally.referenced(), "output"),
-                                                tally.differing.size() == 1 ? "differs" : "differ");
-        fmt::print("{}: {}\n", styled(Style::Red, verdict), firstFew(tally.differing));
+                                                tally.differing.count == 1 ? "differs" : "differ");
+        fmt::print("{}: {}\n", styled(Style::Red, verdict), tally.differing.names);
     } else if (tally.matching != 0) {
         const bool isWhole = tally.unreferenced == 0 && !result.isDoubted;
         const std::string verdict =
-            fmt::format("{} of {} {} the reference", tally.matching, counted(result.outputs.size(), "output"),
+            fmt::format("{} of {} {} the reference", tally.matching, counted(tally.outputs(), "output"),
                         tally.matching == 1 ? "matches" : "match");
         fmt::print("{}{}\n", styled(isWhole ? Style::Green : Style::Yellow, verdict),
                    result.isDoubted ? ", but the capture had doubts (see the warnings)" : "");
@@ -99,9 +121,9 @@ void printVerdict(const run::Result& result, const Tally& tally) {
         fmt::print("{} {} no reference to compare with\n", counted(tally.unreferenced, "output"),
                    tally.unreferenced == 1 ? "has" : "have");
     }
-    if (!tally.unstable.empty()) {
-        fmt::print("{} changed between loops: {}\n", counted(tally.unstable.size(), "output"),
-                   firstFew(tally.unstable));
+    if (tally.unstable.count != 0) {
+        fmt::print("{} changed between loops: {}\n", counted(tally.unstable.count, "output"),
+                   tally.unstable.names);
     }
 }
 
@@ -125,17 +147,18 @@ public:
     int run() override {
         completeJob();
         checkMutations(job_.trace, job_.mutations);
-        run::Result result = run::tryReplay(job_);
-        const Tally tally(result);
+        run::LoggedReplay replay(job_);
+        run::Result& result = replay.result;
+        const Tally tally(replay);
         if (!result.failure) result.failure = findEmptyPromise(result, tally);
         warn(result.warnings);
         for (const run::ValidationMessage& message : result.validation) {
             fmt::print(stderr, "pcap: validation ({}): {}\n", counted(message.count, "time"), message.text);
         }
-        if (json_ && (result.device || !result.failure)) printJson(replayJson(result, tally));
+        if (json_ && (result.device || !result.failure)) printReplayJson(replay, tally);
         if (result.failure) throw Error(*result.failure);
         if (!json_) printSummary(result, tally);
-        const bool differs = !tally.differing.empty() || !tally.unstable.empty();
+        const bool differs = tally.differing.count != 0 || tally.unstable.count != 0;
         return statusOf(verify_ && differs ? ExitCode::Different : ExitCode::Success);
     }
 
@@ -153,13 +176,13 @@ private:
 
     // A run that could not do what it was asked must not pass for one that found nothing wrong.
     std::optional<Error> findEmptyPromise(const run::Result& result, const Tally& tally) const {
-        if (job_.frames && job_.frames->first() >= result.counts.frames() && result.outputs.empty()) {
+        if (job_.frames && job_.frames->first() >= result.counts.frames() && tally.outputs() == 0) {
             return Error(fmt::format("--frames {} matches nothing: the trace has {}, counted from 0",
                                      printable(job_.frames->text()),
                                      counted(result.counts.frames(), "frame")));
         }
         if (!verify_ || tally.referenced() != 0) return std::nullopt;
-        if (result.outputs.empty())
+        if (tally.outputs() == 0)
             return Error("--verify has nothing to check: nothing was presented or read back");
         return Error(
             "--verify has nothing to check: no output has a reference; capture with --reference hash");
@@ -174,8 +197,8 @@ private:
         printSubstitutions(result);
         printVerdict(result, tally);
         if (job_.validate && result.validation.empty()) fmt::print("the validation layer reported nothing\n");
-        if (out_ && !result.outputs.empty()) {
-            fmt::print("wrote {} to {}\n", counted(result.outputs.size(), "output"), printable(*out_));
+        if (out_ && tally.outputs() != 0) {
+            fmt::print("wrote {} to {}\n", counted(tally.outputs(), "output"), printable(*out_));
         }
     }
 

@@ -35,6 +35,7 @@ add_library(pcap_schema STATIC
     journal.cpp
     number_set.cpp
     os_linux.cpp
+    pool_members.cpp
     range_set.cpp
     recording_limits.cpp
     seal.cpp

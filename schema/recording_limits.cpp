@@ -10,6 +10,10 @@
 namespace pcap {
 
 void RecordingLimits::checkOther(const Call& call) {
+    for (const ObjectId gone : pools_.follow(call)) {
+        latest_ = nullptr;
+        sizes_.erase(gone);
+    }
     if (call.id == CommandId::vkBeginCommandBuffer) {
         latest_ = nullptr;
         sizes_.erase(call.subject());

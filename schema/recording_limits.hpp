@@ -5,6 +5,7 @@
 #include "schema/bytes.hpp"
 #include "schema/call.hpp"
 #include "schema/limits.hpp"
+#include "schema/pool_members.hpp"
 
 namespace pcap {
 
@@ -33,6 +34,7 @@ private:
     [[noreturn]] void refuseLongRecording() const;
 
     std::unordered_map<uint64_t, Size> sizes_;  // by command buffer
+    PoolMembers pools_;
     uint64_t latestId_ = 0;
     Size* latest_ = nullptr;
 };

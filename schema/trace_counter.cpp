@@ -1,5 +1,9 @@
 #include "schema/trace_counter.hpp"
 
+#include <utility>
+
+#include "schema/bytes.hpp"
+
 namespace pcap {
 
 std::vector<VkCommandBuffer> submittedCommandBuffers(const Call& call) {
@@ -22,15 +26,25 @@ std::vector<VkCommandBuffer> submittedCommandBuffers(const Call& call) {
 void TraceCounter::consume(const Call& call) {
     const CommandInfo& info = call.info();
     if (info.level != CommandLevel::Record) ++counts_.calls;
-    if (info.isDraw) {
-        ++recordedDraws_[objectId(call.subject())];
+    if (call.id == CommandId::vkCmdPushConstants || call.id == CommandId::vkCmdPushConstants2) {
+        ++counts_.pushes;
+    } else if (info.isDraw && objectId(load<VkCommandBuffer>(call.arguments)) == runIn_) {
+        ++runLength_;
+    } else if (info.isDraw || info.level != CommandLevel::CommandBuffer ||
+               call.id == CommandId::vkCmdExecuteCommands) {
+        countAfterRun(call);
+    }
+}
+
+void TraceCounter::countAfterRun(const Call& call) {
+    if (runLength_ != 0) recordedDraws_[runIn_] += std::exchange(runLength_, 0);
+    if (call.info().isDraw) {
+        runIn_ = objectId(call.subject());
+        runLength_ = 1;
         return;
     }
+    for (const ObjectId gone : pools_.follow(call)) recordedDraws_.erase(gone);
     switch (call.id) {
-        case CommandId::vkCmdPushConstants:
-        case CommandId::vkCmdPushConstants2:
-            ++counts_.pushes;
-            break;
         case CommandId::vkBeginCommandBuffer:
             recordedDraws_.erase(objectId(call.subject()));
             break;

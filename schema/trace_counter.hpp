@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "schema/call.hpp"
+#include "schema/pool_members.hpp"
 
 namespace pcap {
 
@@ -33,10 +34,15 @@ public:
     const TraceCounts& counts() const { return counts_; }
 
 private:
+    void countAfterRun(const Call& call);
     uint64_t drawsIn(std::span<const VkCommandBuffer> commandBuffers) const;
 
     TraceCounts counts_;
     std::unordered_map<ObjectId, uint64_t> recordedDraws_;
+    PoolMembers pools_;
+    // Draws come in long runs in one command buffer, and join recordedDraws_ when a run ends.
+    ObjectId runIn_ = 0;
+    uint64_t runLength_ = 0;
 };
 
 }  // namespace pcap

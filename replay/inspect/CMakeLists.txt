@@ -28,6 +28,7 @@ add_library(pcap_inspect STATIC
     draw_rules.cpp
     draw_walker.cpp
     finding_log.cpp
+    idle_recordings.cpp
     json_text.cpp
     objects.cpp
     push_state.cpp

@@ -10,6 +10,7 @@
 #include "schema/bytes.hpp"
 #include "schema/enum_names.hpp"
 #include "schema/fingerprint.hpp"
+#include "schema/pool_members.hpp"
 
 namespace pcap::inspect {
 namespace {
@@ -45,6 +46,7 @@ public:
         }
         add("\n", "}\n");
         if (const auto* naming = call.as<args::vkSetDebugUtilsObjectNameEXT>()) remember(*naming->pNameInfo);
+        for (const ObjectId gone : pools_.follow(call)) names_.erase(gone);
         return line_;
     }
 
@@ -176,6 +178,7 @@ private:
     const bool json_;
     std::string line_;
     std::unordered_map<uint64_t, std::string> names_;
+    PoolMembers pools_;
 };
 
 }  // namespace

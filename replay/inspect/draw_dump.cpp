@@ -5,6 +5,7 @@
 
 #include "replay/inspect/draw_description.hpp"
 #include "replay/inspect/dump.hpp"
+#include "replay/inspect/idle_recordings.hpp"
 #include "replay/inspect/value_text.hpp"
 #include "schema/error.hpp"
 
@@ -120,9 +121,38 @@ std::string drawJson(const ExecutedDraw& draw, uint64_t frame) {
            "\n";
 }
 
+// Has a walker forget idle recordings. That takes a pass over the trace, so it waits until there is need.
+class Forgetter {
+public:
+    Forgetter(DrawWalker& walker, const std::filesystem::path& trace) : walker_(walker), trace_(trace) {}
+
+    void afterCall() {
+        constexpr size_t kManySteps = 16'384;
+        const uint64_t call = walker_.callNumber();
+        if (!hasLooked_) {
+            if (call % kManySteps != 0 || walker_.heldSteps() < kManySteps) return;
+            idle_ = findIdleRecordings(trace_);
+            hasLooked_ = true;
+        }
+        for (; next_ < idle_.size() && idle_[next_].lastUse <= call; ++next_) {
+            const IdleRecording& recording = idle_[next_];
+            if (recording.end > call) walker_.forget(recording.commandBuffer);
+        }
+    }
+
+private:
+    DrawWalker& walker_;
+    const std::filesystem::path& trace_;
+    bool hasLooked_ = false;
+    std::vector<IdleRecording> idle_;
+    size_t next_ = 0;
+};
+
 }  // namespace
 
-void dumpDraws(TraceReader& trace, const NumberSet& wanted, bool tracePresents, const DumpOutput& output) {
+void dumpDraws(TraceReader& trace, const std::filesystem::path& path, const NumberSet& wanted,
+               const DumpOutput& output) {
+    const bool presents = tracePresents(path);
     bool anyShown = false;
     std::set<uint64_t> unreadable;
     DrawWalker walker(
@@ -133,13 +163,15 @@ void dumpDraws(TraceReader& trace, const NumberSet& wanted, bool tracePresents, 
                     continue;
                 output.warn(unreadableText(*stage->shader, stage->reflection().problem));
             }
-            output.write((output.json ? drawJson : drawText)(draw, draw.frame(tracePresents)));
+            output.write((output.json ? drawJson : drawText)(draw, draw.frame(presents)));
         },
         wanted);
+    Forgetter forgetter(walker, path);
     while (walker.draws() <= wanted.last()) {
         const Call* call = trace.next();
         if (call == nullptr) break;
         walker.consume(*call);
+        forgetter.afterCall();
     }
     if (anyShown) return;
     if (walker.draws() != 0) {

@@ -48,6 +48,12 @@ bool tracePresents(const std::filesystem::path& trace) {
 DrawWalker::DrawWalker(Visitor visitor, NumberSet wanted)
     : visitor_(std::move(visitor)), wanted_(std::move(wanted)) {}
 
+size_t DrawWalker::heldSteps() const {
+    size_t steps = 0;
+    for (const auto& [id, recording] : recordings_) steps += recording->steps.size();
+    return steps;
+}
+
 void DrawWalker::onStep(ObjectId commandBuffer, Step&& step) {
     std::shared_ptr<Recording>& slot = recordings_[commandBuffer];
     // What has ended may be part of another recording by now.

@@ -43,6 +43,10 @@ public:
     // Executed so far, wanted or not.
     uint64_t draws() const { return draws_; }
 
+    size_t heldSteps() const;
+    // For a recording that is known to run no more.
+    void forget(ObjectId commandBuffer) { recordings_.erase(commandBuffer); }
+
 private:
     struct Recording;
     struct Labels {

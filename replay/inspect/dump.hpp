@@ -19,8 +19,10 @@ struct DumpOutput {
 
 void dumpCalls(TraceReader& trace, const DumpOutput& output);
 
-// An Error if the set has none of the trace's draws, unless it is all of them.
-void dumpDraws(TraceReader& trace, const NumberSet& wanted, bool tracePresents, const DumpOutput& output);
+// An Error if the set has none of the trace's draws, unless it is all of them. `path` is the trace's,
+// to look ahead in.
+void dumpDraws(TraceReader& trace, const std::filesystem::path& path, const NumberSet& wanted,
+               const DumpOutput& output);
 
 void dumpLayouts(TraceReader& trace, const DumpOutput& output);
 void dumpPipelines(TraceReader& trace, const DumpOutput& output);

@@ -2,6 +2,7 @@
 #include <algorithm>
 
 #include "replay/player/context.hpp"
+#include "replay/player/sweeper.hpp"
 
 namespace pcap::player {
 namespace {
@@ -42,6 +43,7 @@ private:
 
     void allocateCommandBuffers(const args::vkAllocateCommandBuffers& traced) {
         if (!mapsFamilies()) return;
+        familySweeper_.sweep(tracedFamilyOf_, context.objects);
         const uint32_t family = tracedFamilyOf_.at(objectId(traced.pAllocateInfo->commandPool));
         for (VkCommandBuffer each :
              std::span(traced.pCommandBuffers, traced.pAllocateInfo->commandBufferCount)) {
@@ -60,6 +62,7 @@ private:
     void share(ObjectId id, const Info*& given, VkSharingMode Info::*mode) {
         if (!mapsFamilies() || given->*mode != VK_SHARING_MODE_CONCURRENT) return;
         if (given->pQueueFamilyIndices == nullptr) refuse("shares among no queue families");
+        concurrentSweeper_.sweep(concurrent_, context.objects);
         concurrent_.insert(id);
         const Device& device = context.device();
         std::vector<uint32_t> families;
@@ -160,6 +163,8 @@ private:
 
     std::unordered_map<ObjectId, uint32_t> tracedFamilyOf_;  // by command pool and command buffer
     std::unordered_set<ObjectId> concurrent_;                // in the trace
+    Sweeper familySweeper_;
+    Sweeper concurrentSweeper_;
     bool madePlain_ = false;
 };
 

@@ -4,6 +4,7 @@
 #include <algorithm>
 
 #include "replay/player/mirror_plan.hpp"
+#include "replay/player/sweeper.hpp"
 #include "schema/descriptors.hpp"
 
 namespace pcap::player {
@@ -252,6 +253,8 @@ private:
         if (!isNeeded()) return;
         const VkCommandBufferBeginInfo& info = *traced.pBeginInfo;
         const ObjectId id = objectId(traced.commandBuffer);
+        passSweeper_.sweep(continuesPass_, context.objects);
+        planSweeper_.sweep(plans_, context.objects);
         // A primary buffer has no inheritance info in a trace, and ignores the flag.
         continuesPass_[id] = (info.flags & VK_COMMAND_BUFFER_USAGE_RENDER_PASS_CONTINUE_BIT) != 0 &&
                              info.pInheritanceInfo != nullptr;
@@ -359,6 +362,8 @@ private:
     std::unordered_map<ObjectId, std::map<Shifts, Clone>> clones_;
     std::unordered_map<ObjectId, bool> continuesPass_;
     MirrorPlans plans_;
+    Sweeper passSweeper_;
+    Sweeper planSweeper_;
 };
 
 }  // namespace

@@ -2,6 +2,8 @@
 
 #include <fmt/core.h>
 
+#include <utility>
+
 #include "replay/player/failure.hpp"
 #include "schema/enum_names.hpp"
 
@@ -16,7 +18,13 @@ std::string objectName(VkObjectType type, uint64_t id) {
 
 void ObjectTable::add(ObjectId id, const Object& object) {
     if (id == 0) return;
-    newestPage_ = id / kPageSize;
+    // The newest page stays while it is empty, as the next id will be in it.
+    const size_t earlierPage = std::exchange(newestPage_, id / kPageSize);
+    if (earlierPage != newestPage_ && earlierPage < pages_.size() && pages_[earlierPage] != nullptr &&
+        pages_[earlierPage]->aliveCount == 0) {
+        pages_[earlierPage].reset();
+        wasEmptied_[earlierPage] = true;
+    }
     if (newestPage_ >= pages_.size()) {
         pages_.resize(newestPage_ + 1);
         wasEmptied_.resize(newestPage_ + 1);

@@ -35,6 +35,18 @@ bool createsAnything(const Call& call) {
     return false;
 }
 
+// The handles of a packed command, unless it has arrays of them. The first is its command buffer.
+std::vector<const FieldInfo*> plainHandlesOf(const CommandInfo& command) {
+    std::vector<const FieldInfo*> handles;
+    if (command.packedSize == 0) return handles;
+    for (const FieldInfo& field : command.arguments->fields) {
+        if (field.element != Element::Handle) continue;
+        if (field.shape != Shape::Value || field.objectType != nullptr) return {};
+        handles.push_back(&field);
+    }
+    return handles;
+}
+
 // The command that destroys one object of a type, with that parameter.
 std::pair<const CommandInfo*, const FieldInfo*> findDestroyer(VkObjectType type) {
     for (const CommandInfo& command : allCommands()) {
@@ -61,7 +73,7 @@ public:
         for (const CommandInfo& command : allCommands()) {
             const CommandHooks& hooks = context_.hooks[idOf(command)];
             plans_.push_back({&command, &hooks, treatmentOf(command, hooks),
-                              hasHandleWithRole(command, HandleRole::Destroyed)});
+                              hasHandleWithRole(command, HandleRole::Destroyed), plainHandlesOf(command)});
         }
     }
 
@@ -122,6 +134,7 @@ private:
         const CommandHooks* hooks;
         Treatment treatment;
         bool destroys;
+        std::vector<const FieldInfo*> plainHandles;
     };
 
     struct HeldRecording {
@@ -171,7 +184,7 @@ private:
             for (const Hook& hook : plan.hooks->notes) hook(call.arguments, nullptr);
             return;
         }
-        const uint64_t subject = call.subject();
+        const uint64_t subject = plan.plainHandles.empty() ? call.subject() : load<uint64_t>(call.arguments);
         if (subject == 0 && plan.destroys) return;
         const Device* owner = context_.calledDevice = context_.objects.find(subject).device;
         if (owner != nullptr && owner->hasStricterOffsets && holds(call, subject)) return;
@@ -179,7 +192,7 @@ private:
         isRecording_ = plan.command->level == CommandLevel::CommandBuffer;
         try {
             if (context_.calledDevice == nullptr || context_.device().substitutes == nullptr) {
-                dispatch(call, plan, copyWithHandles(call, context_.arena, *this));
+                dispatch(call, plan, liveCopy(call, plan));
             } else {
                 dispatchSubstitutes(call);
             }
@@ -220,9 +233,20 @@ private:
         // The call may destroy the device.
         const std::shared_ptr<Substitutes> substitutes = context_.device().substitutes;
         substitutes->apply(call, context_.arena, [&](const Call& fitted) {
-            dispatch(fitted, plans_[static_cast<size_t>(fitted.id)],
-                     copyWithHandles(fitted, context_.arena, *this));
+            const Plan& plan = plans_[static_cast<size_t>(fitted.id)];
+            dispatch(fitted, plan, liveCopy(fitted, plan));
         });
+    }
+
+    // Most calls are packed commands, which need no walk over their fields.
+    void* liveCopy(const Call& call, const Plan& plan) {
+        if (plan.plainHandles.empty()) return copyWithHandles(call, context_.arena, *this);
+        std::byte* live = context_.arena.copyBytes(call.arguments, plan.command->arguments->size);
+        for (const FieldInfo* field : plan.plainHandles) {
+            const auto id = load<uint64_t>(static_cast<const std::byte*>(call.arguments) + field->offset);
+            store(live + field->offset, visit(id, static_cast<VkObjectType>(field->type), *field, false));
+        }
+        return live;
     }
 
     bool skipsAsStale(const Call& call, uint64_t subject) {

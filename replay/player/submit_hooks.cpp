@@ -2,6 +2,7 @@
 #include "replay/player/context.hpp"
 #include "replay/player/shared_queues.hpp"
 #include "replay/player/struct_walk.hpp"
+#include "replay/player/sweeper.hpp"
 
 namespace pcap::player {
 namespace {
@@ -179,6 +180,7 @@ private:
 
     void begin(const args::vkBeginCommandBuffer& traced) {
         eventSteps_.erase(objectId(traced.commandBuffer));
+        eventSweeper_.sweep(eventSteps_, context.objects);
     }
 
     void executeCommands(const args::vkCmdExecuteCommands& traced) {
@@ -225,6 +227,7 @@ private:
     std::unordered_map<const Device*, std::deque<OwnedSemaphore>> retired_;
     std::unordered_map<ObjectId, std::vector<Step>> eventSteps_;  // by command buffer
     std::vector<Step> steps_;                                     // of the submission being played
+    Sweeper eventSweeper_;
 };
 
 }  // namespace

@@ -6,11 +6,12 @@
 #include <utility>
 
 #include "replay/addresses/survey.hpp"
+#include "replay/inspect/draw_walker.hpp"
+#include "replay/run/feeder.hpp"
 #include "replay/run/fitting.hpp"
 #include "replay/run/output_keeper.hpp"
 #include "replay/run/process.hpp"
 #include "schema/text.hpp"
-#include "schema/trace_reader.hpp"
 
 namespace pcap::run {
 namespace {
@@ -38,49 +39,12 @@ private:
     std::set<std::string> reportedIds_;
 };
 
-bool presentsAnything(const std::filesystem::path& trace) {
-    TraceReader reader(trace);
-    const Call* call = reader.next();
-    while (call != nullptr && call->id != CommandId::vkQueuePresentKHR) call = reader.next();
-    return call != nullptr;
-}
-
-// Ends the player after the last frame that is wanted. The rest of the trace is still read, for references
-// and for the layer's doubts.
-class Feeder final : public CallSink {
-public:
-    Feeder(player::Player& player, const Job& job, const Window* window, event::End& end)
-        : player_(player),
-          lastFrame_(job.frames ? job.frames->last() : UINT64_MAX),
-          window_(window),
-          end_(end) {}
-
-    void consume(const Call& call) override {
-        if (const auto* record = call.as<args::pcapTraceEnd>()) {
-            end_.traceIsComplete = record->reason == PCAP_END_EXIT || record->reason == PCAP_END_FRAME_LIMIT;
-        }
-        end_.isDoubted |= call.id == CommandId::pcapDoubt;
-        if (isPastFrame(lastFrame_, call, player_.counts(), end_.tracePresents) ||
-            (window_ != nullptr && window_->wasClosed())) {
-            player_.finish();
-        }
-        player_.consume(call);
-    }
-
-    void finish() override { player_.finish(); }
-
-private:
-    player::Player& player_;
-    uint64_t lastFrame_;
-    const Window* window_;
-    event::End& end_;
-};
-
 // Never destroyed: the process ends at once, so that a driver in a bad state is not called again.
 class Child {
 public:
     Child(const std::filesystem::path& folder, const FilterFactory& makeFilter)
-        : job_(readJob(folder)),
+        : folder_(folder),
+          job_(readJob(folder)),
           events_(folder),
           progress_(folder),
           reporter_(events_, [this] { surveyOnce(); }),
@@ -138,9 +102,9 @@ private:
 
     void replay(const Job& job) {
         if (job.onlySurveys) return report(fitToDevice(*job_, false, progress_.get()));
-        if (job.frames || job.window) end_.tracePresents = presentsAnything(job.trace);
+        if (job.frames || job.window) end_.tracePresents = inspect::tracePresents(job.trace);
         if (job.window) window_.emplace("pcap: " + printable(job.trace.filename().string()));
-        keeper_.emplace(job, end_.tracePresents, events_, window_ ? &*window_ : nullptr);
+        keeper_.emplace(job, end_.tracePresents, events_, OutputLog(folder_), window_ ? &*window_ : nullptr);
         for (uint64_t loop = 0; loop < job.loops && !(window_ && window_->wasClosed()); ++loop) {
             try {
                 playOnce(job);
@@ -179,6 +143,7 @@ private:
         return mutate::stream(job.trace, job.mutations, filter ? *filter : sink);
     }
 
+    std::filesystem::path folder_;
     std::optional<Job> job_;
     EventWriter events_;
     SharedProgress progress_;

@@ -25,8 +25,9 @@ std::optional<compare::Picture> pictureOf(const player::Output& output, std::spa
 
 }  // namespace
 
-OutputKeeper::OutputKeeper(const Job& job, bool tracePresents, EventWriter& events, Window* window)
-    : job_(job), tracePresents_(tracePresents), events_(events), window_(window) {
+OutputKeeper::OutputKeeper(const Job& job, bool tracePresents, EventWriter& events, OutputLog log,
+                           Window* window)
+    : job_(job), tracePresents_(tracePresents), events_(events), log_(std::move(log)), window_(window) {
     for (const std::filesystem::path& folder : {job.rawFolder, job.exportFolder}) {
         if (!folder.empty()) compare::createFolder(folder);
     }
@@ -54,15 +55,18 @@ void OutputKeeper::take(const player::Output& output, std::span<const std::byte>
         if (const auto picture = pictureOf(output, bytes)) window_->show(compare::toRgba8(*picture));
     }
     if (isRepeat_) {
-        const auto first = firstHashes_.find(output.index);
-        if (first != firstHashes_.end() && first->second != output.hash)
-            events_.write(event::Unstable{output.index});
+        const OutputLog::Entry first = log_.at(output.index);
+        if (first.isTaken && first.output.hash != output.hash)
+            log_.change(output.index, [](OutputLog::Entry& entry) { entry.output.stable = false; });
         return;
     }
-    if (job_.loops > 1) firstHashes_[output.index] = output.hash;
     if (keepsRaw(output)) compare::writeFile(rawPath(job_.rawFolder, output), bytes);
     if (!job_.exportFolder.empty()) exportFiles(output, bytes);
-    events_.write(event::Output{output, keepsRaw(output)});
+    log_.change(output.index, [&](OutputLog::Entry& entry) {
+        entry.isTaken = true;
+        static_cast<player::Output&>(entry.output) = output;
+        entry.output.hasRaw = keepsRaw(output);
+    });
 }
 
 void OutputKeeper::takeReference(const player::Output& output, const PcapReference& reference) {
@@ -73,7 +77,10 @@ void OutputKeeper::takeReference(const player::Output& output, const PcapReferen
         compare::writeFile(rawReferencePath(job_.rawFolder, output),
                            bytesAt(reference.pContent, reference.contentSize));
     }
-    events_.write(event::Reference{output.index, reference.hash, hasRaw});
+    log_.change(output.index, [&](OutputLog::Entry& entry) {
+        entry.output.referenceHash = reference.hash;
+        entry.output.hasRawReference = hasRaw;
+    });
 }
 
 bool OutputKeeper::keepsRaw(const player::Output& output) const {

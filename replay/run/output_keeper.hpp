@@ -1,7 +1,6 @@
 #pragma once
 
-#include <unordered_map>
-
+#include "replay/run/output_log.hpp"
 #include "replay/run/protocol.hpp"
 #include "replay/run/window.hpp"
 
@@ -11,7 +10,7 @@ namespace pcap::run {
 class OutputKeeper final : public player::OutputSink {
 public:
     // `tracePresents` matters only if the job selects frames or shows them.
-    OutputKeeper(const Job& job, bool tracePresents, EventWriter& events, Window* window);
+    OutputKeeper(const Job& job, bool tracePresents, EventWriter& events, OutputLog log, Window* window);
 
     // From now on, outputs are only compared with those of the first loop.
     void beginRepeats() { isRepeat_ = true; }
@@ -31,10 +30,10 @@ private:
     const Job& job_;
     bool tracePresents_;
     EventWriter& events_;
+    OutputLog log_;
     Window* window_;
     bool isRepeat_ = false;
     size_t exportedCount_ = 0;
-    std::unordered_map<uint64_t, uint64_t> firstHashes_;  // by index, if the job loops
 };
 
 }  // namespace pcap::run

@@ -1,6 +1,7 @@
 #include "replay/run/protocol.hpp"
 
 #include "replay/compare/files.hpp"
+#include "replay/run/output_log.hpp"
 
 namespace pcap::run {
 namespace {
@@ -15,7 +16,8 @@ struct CutOff {};
 class Archive {
 public:
     Archive() = default;
-    explicit Archive(std::vector<std::byte> bytes) : bytes_(std::move(bytes)), isReading_(true) {}
+    explicit Archive(const std::filesystem::path& source)
+        : source_(std::in_place, source, os::File::Mode::Read) {}
 
     const std::vector<std::byte>& bytes() const { return bytes_; }
 
@@ -26,12 +28,10 @@ public:
 
 private:
     void passBytes(void* data, size_t size) {
-        if (!isReading_) {
+        if (!source_) {
             bytes_.resize(position_ + size);
             std::memcpy(bytes_.data() + position_, data, size);
-        } else if (size <= bytes_.size() - position_) {
-            std::memcpy(data, bytes_.data() + position_, size);
-        } else {
+        } else if (source_->readAt(position_, {static_cast<std::byte*>(data), size}) != size) {
             throw CutOff{};
         }
         position_ += size;
@@ -45,7 +45,7 @@ private:
     void passSize(Container& container) {
         size_t size = container.size();
         pass(size);
-        if (isReading_ && size > bytes_.size() - position_) throw CutOff{};
+        if (source_ && size > source_->size() - position_) throw CutOff{};
         container.resize(size);
     }
 
@@ -101,16 +101,16 @@ private:
     void pass(std::variant<Kinds...>& event) {
         size_t kind = event.index();
         pass(kind);
-        if (isReading_) {
+        if (source_) {
             size_t index = 0;
             ((index++ == kind ? void(event.template emplace<Kinds>()) : void()), ...);
         }
         std::visit([&](auto& value) { pass(value); }, event);
     }
 
+    std::optional<os::File> source_;  // nothing while it writes
     std::vector<std::byte> bytes_;
     size_t position_ = 0;
-    bool isReading_ = false;
 };
 
 }  // namespace
@@ -121,13 +121,14 @@ void writeJob(const std::filesystem::path& folder, const std::optional<Job>& job
     archive(copy);
     compare::writeFile(folder / kJobFile, archive.bytes());
     compare::writeFile(folder / kEventFile, {});
+    OutputLog::create(folder);
     compare::writeFile(folder / kProgressFile, std::vector<std::byte>(sizeof(player::Progress)));
 }
 
 std::optional<Job> readJob(const std::filesystem::path& folder) {
     std::optional<Job> job;
     try {
-        Archive(compare::readFile(folder / kJobFile))(job);
+        Archive(folder / kJobFile)(job);
     } catch (const CutOff&) {
         throw Error("this command is for pcap's own use");
     }
@@ -145,13 +146,12 @@ void EventWriter::write(Event event) {
     size_ += archive.bytes().size();
 }
 
-std::vector<Event> readEvents(const std::filesystem::path& folder) {
-    Archive archive(compare::readFile(folder / kEventFile));
-    std::vector<Event> events;
+void readEvents(const std::filesystem::path& folder, const std::function<void(const Event&)>& take) {
+    Archive archive(folder / kEventFile);
     try {
-        for (Event event;; events.push_back(event)) archive(event);
+        for (Event event;; take(event)) archive(event);
     } catch (const CutOff&) {
-        return events;
+        return;
     }
 }
 

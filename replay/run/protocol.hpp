@@ -29,22 +29,6 @@ struct Validation {
     bool isError = false;
 };
 
-struct Output {
-    player::Output output;
-    bool hasRaw = false;
-};
-
-// It may come before its output.
-struct Reference {
-    uint64_t index = 0;
-    uint64_t hash = 0;
-    bool hasRaw = false;
-};
-
-struct Unstable {
-    uint64_t index = 0;
-};
-
 struct Failure {
     std::string text;
     ExitCode code = ExitCode::BadInput;
@@ -61,8 +45,8 @@ struct End {
 
 }  // namespace event
 
-using Event = std::variant<event::Device, event::Warning, event::Validation, event::Output, event::Reference,
-                           event::Unstable, event::Missing, event::Substitution, event::Failure, event::End>;
+using Event = std::variant<event::Device, event::Warning, event::Validation, event::Missing,
+                           event::Substitution, event::Failure, event::End>;
 
 // With no job, the child lists the devices.
 void writeJob(const std::filesystem::path& folder, const std::optional<Job>& job);
@@ -82,7 +66,7 @@ private:
 };
 
 // Leaves out a last event that is cut off.
-std::vector<Event> readEvents(const std::filesystem::path& folder);
+void readEvents(const std::filesystem::path& folder, const std::function<void(const Event&)>& take);
 
 // The child's progress, in memory that both see. writeJob() makes room for it.
 class SharedProgress {

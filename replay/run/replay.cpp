@@ -3,12 +3,12 @@
 #include <fmt/core.h>
 
 #include <algorithm>
-#include <map>
 #include <utility>
 
 #include "replay/run/child.hpp"
 #include "replay/run/drivers.hpp"
-#include "replay/run/process.hpp"
+#include "replay/run/logged_replay.hpp"
+#include "replay/run/output_log.hpp"
 #include "replay/run/protocol.hpp"
 #include "schema/text.hpp"
 
@@ -78,7 +78,6 @@ Fault faultOfDeath(const std::optional<ExitStatus>& status, const player::Progre
 class Collector {
 public:
     void operator()(const event::Device& device) { devices_.push_back(device.description); }
-    void operator()(const event::Reference& reference) { references_[reference.index] = reference; }
     void operator()(const event::Failure& failure) { result_.failure.emplace(failure.text, failure.code); }
     void operator()(const event::End& end) { end_ = end; }
     void operator()(const event::Missing& need) { result_.missing.push_back(need); }
@@ -98,18 +97,8 @@ public:
         }
     }
 
-    void operator()(const event::Output& taken) {
-        outputs_[taken.output.index] = {taken.output};
-        outputs_[taken.output.index].hasRaw = taken.hasRaw;
-    }
-
-    void operator()(const event::Unstable& unstable) {
-        const auto output = outputs_.find(unstable.index);
-        if (output != outputs_.end()) output->second.stable = false;
-    }
-
-    void run(const std::optional<Job>& job, const std::optional<std::string>& driver, double timeout) {
-        const TemporaryFolder folder;
+    void run(const TemporaryFolder& folder, const std::optional<Job>& job,
+             const std::optional<std::string>& driver, double timeout) {
         writeJob(folder.path(), job);
         const SharedProgress shared(folder.path());
         Process child({.arguments = {os::executablePath().string(), kChildCommand, folder.path().string()},
@@ -120,7 +109,7 @@ public:
             watch(child, shared.get(), timeout, job ? job->stop : nullptr);
         child.kill();
         child.wait();
-        for (const Event& event : readEvents(folder.path())) std::visit(*this, event);
+        readEvents(folder.path(), [this](const Event& event) { std::visit(*this, event); });
         if (driver && result_.failure && result_.failure->what() == player::kNoDriverText) {
             result_.failure.emplace(
                 fmt::format("--driver '{}' does not load, or has no device on this machine; "
@@ -143,24 +132,14 @@ public:
                 progress.presents != 0};
     }
 
+    bool tracePresents() const { return end_->tracePresents; }
+
     Result result() && {
         if (!devices_.empty()) result_.device = devices_.back();
         result_.counts = end_->counts;
         result_.traceIsComplete = end_->traceIsComplete;
         result_.isDoubted = end_->isDoubted;
         result_.seconds = end_->seconds;
-        for (auto& [index, output] : outputs_) {
-            output.frame = output.frameIn(end_->tracePresents);
-            if (const auto reference = references_.extract(index)) {
-                output.referenceHash = reference.mapped().hash;
-                output.hasRawReference = reference.mapped().hasRaw;
-            }
-            result_.outputs.push_back(output);
-        }
-        if (!references_.empty() && !result_.failure) {
-            result_.warnings.push_back(fmt::format(
-                "presented frames that were never finished, and are no outputs: {}", references_.size()));
-        }
         return std::move(result_);
     }
 
@@ -172,8 +151,6 @@ public:
 private:
     Result result_;
     std::vector<player::DeviceDescription> devices_;
-    std::map<uint64_t, ReplayedOutput> outputs_;
-    std::map<uint64_t, event::Reference> references_;
     std::optional<event::End> end_;
 };
 
@@ -187,10 +164,34 @@ std::filesystem::path rawReferencePath(const std::filesystem::path& folder, cons
     return folder / (output.name() + ".reference.raw");
 }
 
-Result tryReplay(const Job& job) {
+LoggedReplay::LoggedReplay(const Job& job) {
     Collector collector;
-    collector.run(job, job.target.driver, job.timeout);
-    return std::move(collector).result();
+    collector.run(folder_, job, job.target.driver, job.timeout);
+    tracePresents_ = collector.tracePresents();
+    result = std::move(collector).result();
+    uint64_t unfinished = 0;
+    OutputLog(folder_.path()).forEach([&](const OutputLog::Entry& entry) {
+        unfinished += entry.isTaken ? 0 : 1;
+    });
+    if (unfinished != 0 && !result.failure) {
+        result.warnings.push_back(
+            fmt::format("presented frames that were never finished, and are no outputs: {}", unfinished));
+    }
+}
+
+void LoggedReplay::forEachOutput(const std::function<void(const ReplayedOutput&)>& take) const {
+    OutputLog(folder_.path()).forEach([&](const OutputLog::Entry& entry) {
+        if (!entry.isTaken) return;
+        ReplayedOutput output = entry.output;
+        output.frame = output.frameIn(tracePresents_);
+        take(output);
+    });
+}
+
+Result tryReplay(const Job& job) {
+    LoggedReplay logged(job);
+    logged.forEachOutput([&](const ReplayedOutput& output) { logged.result.outputs.push_back(output); });
+    return std::move(logged.result);
 }
 
 Result replay(const Job& job) {
@@ -201,7 +202,7 @@ Result replay(const Job& job) {
 
 std::vector<player::DeviceDescription> listDevices(const std::optional<std::string>& driver, double timeout) {
     Collector collector;
-    collector.run(std::nullopt, driver, timeout);
+    collector.run(TemporaryFolder(), std::nullopt, driver, timeout);
     return std::move(collector).devices();
 }
 

@@ -1,0 +1,25 @@
+#pragma once
+
+#include "replay/run/protocol.hpp"
+#include "replay/run/window.hpp"
+
+namespace pcap::run {
+
+// Ends the player after the last frame that is wanted. The rest of the trace is still read, for references
+// and for the layer's doubts.
+class Feeder final : public CallSink {
+public:
+    Feeder(player::Player& player, const Job& job, const Window* window, event::End& end);
+
+    void consume(const Call& call) override;
+    void finish() override { player_.finish(); }
+
+private:
+    player::Player& player_;
+    const TraceCounts& counts_;
+    uint64_t lastFrame_;
+    const Window* window_;
+    event::End& end_;
+};
+
+}  // namespace pcap::run

@@ -1,0 +1,25 @@
+#pragma once
+
+#include <functional>
+
+#include "replay/run/process.hpp"
+#include "replay/run/replay.hpp"
+
+namespace pcap::run {
+
+// What tryReplay() does, for a caller that needs no list of the outputs: they stay on disk.
+class LoggedReplay {
+public:
+    explicit LoggedReplay(const Job& job);
+
+    // In order.
+    void forEachOutput(const std::function<void(const ReplayedOutput&)>& take) const;
+
+    Result result;  // with no outputs
+
+private:
+    TemporaryFolder folder_;
+    bool tracePresents_ = false;
+};
+
+}  // namespace pcap::run
