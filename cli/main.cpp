@@ -120,6 +120,14 @@ private:
                 return option->get_name() + " can be given only once";
             }
         }
+        for (const CLI::Option* option : app_.get_options()) {
+            const bool isGreedy = option->get_items_expected_min() < option->get_items_expected_max();
+            if (error.get_name() == "RequiredError" && isGreedy && option->count() > 0 &&
+                !option->results().back().empty()) {
+                return fmt::format("{}, and {} took '{}'; put the trace first", error.what(),
+                                   option->get_name(), printable(option->results().back()));
+            }
+        }
         return fmt::format("{}; see `pcap {} --help`", printable(error.what()), description_.name);
     }
 
@@ -151,7 +159,7 @@ int parseAndRun(int argc, char** argv) {
         return statusOf(ExitCode::BadInput);
     }
     const std::string_view first = argv[1];
-    if (first == "--version") {
+    if (first == "--version" || first == "version") {
         fmt::print("{}\n", versionLine());
     } else if (first == "--help" || first == "-h" || first == "help") {
         const bool namesCommand = argc > 2 && *argv[2] != '-';
