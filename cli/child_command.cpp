@@ -1,6 +1,6 @@
 #include "cli/command.hpp"
 #include "replay/run/child.hpp"
-#include "replay/search/probe_filter.hpp"
+#include "replay/search/cut_filter.hpp"
 
 namespace pcap::cli {
 namespace {
@@ -9,7 +9,7 @@ class Child final : public Command {
 public:
     void declare(Options& options) override { options.positional("FOLDER", folder_, "Where the job is"); }
 
-    int run() override { run::runChild(folder_, search::makeProbeFilter); }
+    int run() override { run::runChild(folder_, search::makeSearchFilter); }
 
 private:
     std::string folder_;

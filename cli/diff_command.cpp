@@ -1,12 +1,14 @@
 #include <fmt/core.h>
 
-#include <cmath>
 #include <nlohmann/json.hpp>
 
 #include "cli/command.hpp"
+#include "cli/comparison_output.hpp"
 #include "cli/console.hpp"
+#include "cli/issue_summary.hpp"
 #include "cli/mutation_options.hpp"
 #include "cli/target_options.hpp"
+#include "cli/tolerance_options.hpp"
 #include "replay/compare/files.hpp"
 #include "replay/compare/report.hpp"
 #include "replay/compare/wording.hpp"
@@ -24,64 +26,20 @@ constexpr size_t kMostLines = 10;
 // With its padding, the memory must fit in the 2 GiB that many drivers allow one allocation.
 constexpr uint64_t kLargestRound = 2000;
 
-template <class T>
-Json orNull(const std::optional<T>& value) {
-    return value ? Json(*value) : Json();
-}
-
-Json toJson(const compare::OutputResult& output) {
-    Json json{{"name", output.name},
-              {"same", output.isSame()},
-              {"stable", orNull(output.stable)},
-              {"status", nameOf(output.status)},
-              {"differing", output.isSame() ? Json(0) : Json()}};
-    if (const std::optional<compare::Difference>& difference = output.difference) {
-        json["differing"] = difference->differing;
-        json["unit"] = nameOf(difference->unit);
-        json["total"] = difference->total;
-        json["other_bytes"] = difference->otherBytes;
-        const std::optional<compare::Box>& box = difference->box;
-        json["box"] =
-            box ? Json{{"x", box->x}, {"y", box->y}, {"width", box->width}, {"height", box->height}} : Json();
-        json["largest_error"] = difference->mismatch.empty() ? Json(difference->largestError) : Json();
-        json["psnr"] = orNull(difference->psnr);
-    }
-    if (output.status != Status::Same) json["message"] = describe(output);
-    return json;
-}
-
-Json toJson(const search::FirstDraw& first) {
-    Json json{{"certain", first.doubts.empty()}, {"doubts", first.doubts}, {"rounds", first.rounds}};
-    if (!first.draw) return json;
-    json["command"] = first.before.command;
-    json["pipeline"] = first.before.pipeline;
-    json["written"] = toJson(first.written);
-    json["values"] = Json::array();
-    for (const search::ValuePair& value : pairValues(first)) {
-        json["values"].push_back(
-            {{"stage", value.stage}, {"name", value.name}, {"before", value.before}, {"after", value.after}});
-    }
-    return json;
-}
-
 Json toJson(const search::DiffResult& result) {
     const compare::Comparison& comparison = result.comparison;
     Json json{{"same", comparison.verdict() == compare::Verdict::Same},
               {"verdict", nameOf(comparison.verdict())},
               {"first_draw", result.firstDraw ? orNull(result.firstDraw->draw) : Json()},
-              {"search", result.firstDraw ? toJson(*result.firstDraw) : Json()},
+              {"search", result.firstDraw ? searchJson(*result.firstDraw) : Json()},
               {"before", {{"label", comparison.before.label}, {"device", comparison.before.device}}},
               {"after", {{"label", comparison.after.label}, {"device", comparison.after.device}}},
               {"error", comparison.failure ? Json(comparison.failure->what()) : Json()},
               {"warnings", comparison.warnings},
               {"outputs", Json::array()}};
-    for (const compare::OutputResult& output : comparison.outputs) json["outputs"].push_back(toJson(output));
+    for (const compare::OutputResult& output : comparison.outputs)
+        json["outputs"].push_back(outputJson(output));
     return json;
-}
-
-std::string styled(compare::Tone tone, std::string_view text) {
-    if (tone == compare::Tone::Unsure) return cli::styled(Style::Yellow, text);
-    return cli::styled(tone == compare::Tone::Good ? Style::Green : Style::Red, text);
 }
 
 void printRest(size_t lines) {
@@ -100,12 +58,8 @@ void printOutputs(const compare::Comparison& comparison) {
     printRest(lines);
 }
 
-void printFirstDraw(const search::FirstDraw& first) {
-    fmt::print("\n{}\n", cli::styled(Style::Bold, finding(first)));
-    if (first.draw) {
-        fmt::print("  {}\n  {}: {}\n", search::drawText(first.before), first.written.name,
-                   describe(first.written));
-    }
+void printChangedValues(const search::FirstDraw& first) {
+    printDrawHeading(first);
     size_t lines = 0;
     for (const search::ValuePair& value : mergeStages(pairValues(first))) {
         if (!value.changed || ++lines > kMostLines) continue;
@@ -114,8 +68,7 @@ void printFirstDraw(const search::FirstDraw& first) {
                    value.after.empty() ? "absent" : value.after);
     }
     printRest(lines);
-    for (const std::string& doubt : first.doubts)
-        fmt::print("  {} {}\n", cli::styled(Style::Yellow, "but"), doubt);
+    printDoubts(first);
 }
 
 void print(const search::DiffResult& result) {
@@ -131,7 +84,7 @@ void print(const search::DiffResult& result) {
     if (comparison.count(Status::Same) != comparison.outputs.size())
         fmt::print("\n{}\n", summary(comparison));
     printOutputs(comparison);
-    if (result.firstDraw) printFirstDraw(*result.firstDraw);
+    if (result.firstDraw) printChangedValues(*result.firstDraw);
     for (const std::string& line : advice(comparison)) fmt::print("\n{}\n", line);
 }
 
@@ -143,9 +96,7 @@ public:
                            "Another one; without it, A is compared with its mutation, on two drivers, or "
                            "with its reference");
         targets_.declare(options);
-        options.option("--tolerance", "N", tolerance_, "Ignore errors of up to N steps of an 8-bit channel");
-        options.option("--max-pixels", "N", maxPixels_,
-                       "Let N pixels or bytes of each output be beyond the tolerance");
+        tolerance_.declare(options);
         options.option("--frames", "SET", frames_, "Compare the outputs of these frames only");
         options.option("--report", "FILE.html", report_, "Write a self-contained page");
         options.option("--out", "DIR", out_,
@@ -190,13 +141,11 @@ public:
 
 private:
     void completeRequest() {
-        if (tolerance_ && !(*tolerance_ >= 0 && std::isfinite(*tolerance_)))
-            throw Error("--tolerance takes a number of 0 or more");
         request_.first = first_;
         request_.second = second_;
         request_.targets = targets_.targets();
         request_.timeout = targets_.timeout();
-        request_.settings.tolerance = {tolerance_.value_or(0), maxPixels_.value_or(0)};
+        request_.settings.tolerance = tolerance_.value();
         if (frames_) request_.frames = NumberSet::parse(*frames_);
         if (roundSize_ && (*roundSize_ == 0 || *roundSize_ > kLargestRound)) {
             throw Error(fmt::format("--round-size takes a number of MiB from 1 to {}", kLargestRound));
@@ -205,17 +154,8 @@ private:
         if (exhaustive_) request_.search->roundsToBeSure = UINT64_MAX;
         if (noSearch_) request_.search.reset();
 
-        std::error_code error;
-        if (report_ && (std::filesystem::equivalent(*report_, first_, error) ||
-                        std::filesystem::equivalent(*report_, second_.value_or(first_), error))) {
-            throw Error("--report names an input, which it would overwrite; give it a file of its own");
-        }
-        const std::filesystem::path reportFolder = std::filesystem::path(report_.value_or("")).parent_path();
         if (out_) compare::createFolder(*out_);
-        if (!reportFolder.empty() && !std::filesystem::is_directory(reportFolder, error)) {
-            throw Error(fmt::format("there is no folder {} to write the report in",
-                                    printable(reportFolder.string())));
-        }
+        if (report_) requireReportPath(*report_, {first_, second_.value_or(first_)});
     }
 
     void writeReport(const search::DiffResult& result, const compare::Gallery& gallery) const {
@@ -223,8 +163,7 @@ private:
         compare::Page page = reportOf(result.comparison, gallery,
                                       first ? firstDrawHtml(*first, result.comparison.tolerance) : "");
         if (first && first->draw) page.summary += ". " + finding(*first) + ".";
-        page.command = invocation();
-        page.command.at(0) = "pcap";
+        page.command = ownCommand();
         writePage(*report_, page);
     }
 
@@ -247,8 +186,7 @@ private:
     TargetOptions targets_;
     std::string first_;
     std::optional<std::string> second_;
-    std::optional<double> tolerance_;
-    std::optional<uint64_t> maxPixels_;
+    ToleranceOptions tolerance_;
     std::optional<uint64_t> roundSize_;
     std::optional<std::string> frames_;
     std::optional<std::string> report_;

@@ -1,7 +1,10 @@
 add_library(pcap_search STATIC
+    bisect.cpp
+    cut_filter.cpp
     diff.cpp
     draw_report.cpp
     execution.cpp
+    fatal_draw.cpp
     first_draw.cpp
     markdown.cpp
     pass.cpp
@@ -13,7 +16,12 @@ add_library(pcap_search STATIC
     resources.cpp
     snapshots.cpp
     survey.cpp
-    targets.cpp)
+    targets.cpp
+    triage/rounding.cpp
+    triage/triage.cpp
+    triage/trials.cpp
+    triage/validation.cpp
+    triage/workarounds.cpp)
 pcap_favour_build_time(pcap_search)
 target_link_libraries(pcap_search PUBLIC pcap_compare pcap_inspect pcap_mutate pcap_run)
 set_source_files_properties(markdown.cpp PROPERTIES COMPILE_DEFINITIONS "PCAP_VERSION=\"${PROJECT_VERSION}\"")

@@ -86,19 +86,12 @@ private:
         TraceReader(path).next();
         warnings_ = mutate::check(path, mutations);
 
-        std::string label = "the replay of " + path.string();
-        if (target.driver) label += " on " + *target.driver;
-        if (target.device) label += " on device " + *target.device;
-        if (!mutations.empty()) label += " with";
-        for (const mutate::Mutation& mutation : mutations.mutations)
-            label += " " + mutation.option + " " + mutation.text;
         auto replay = std::make_unique<ReplaySource>(run::Job{.trace = path,
                                                               .target = target,
                                                               .mutations = mutations,
                                                               .frames = request_.frames,
                                                               .timeout = request_.timeout,
-                                                              .validate = request_.validate},
-                                                     printable(label));
+                                                              .validate = request_.validate});
         operand.replay = replay.get();
         operand.source = std::move(replay);
     }
@@ -111,12 +104,8 @@ private:
                                           comparison.before.device);
         }
         if (after_.replay != nullptr && !request_.frames && comparison.verdict() == compare::Verdict::Same) {
-            const run::Result& played = after_.replay->result();
-            if (const uint64_t seen = played.outputs.back().draws; seen < played.counts.draws) {
-                comparison.warnings.push_back(
-                    fmt::format("draws {}-{} come after the last output, so nothing shows what they did",
-                                seen, played.counts.draws - 1));
-            }
+            if (const auto unseen = unseenDraws(after_.replay->result()))
+                comparison.warnings.push_back(*unseen);
         }
         if (!settings_.afterIsMutated) return;
         const std::vector<run::ReplayedOutput>& plain = before_.replay->result().outputs;

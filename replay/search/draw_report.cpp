@@ -142,6 +142,11 @@ std::string byteMapsHtml(const FirstDraw& first) {
            "outside the stage's range.</p>";
 }
 
+const char* titleOf(FirstDraw::Kind kind) {
+    if (kind == FirstDraw::Kind::Differs) return "First differing draw";
+    return kind == FirstDraw::Kind::Fails ? "First failing draw" : "First draw that breaks a rule";
+}
+
 }  // namespace
 
 std::vector<ValuePair> pairValues(const FirstDraw& first) {
@@ -187,25 +192,54 @@ std::string drawText(const inspect::DrawDescription& draw) {
 }
 
 std::string finding(const FirstDraw& first) {
-    if (first.draw)
-        return fmt::format("First differing draw{}: {}", first.doubts.empty() ? "" : " (not certain)",
-                           *first.draw);
+    const char* doubt = first.doubts.empty() ? "" : " (not certain)";
+    if (first.draw) return fmt::format("{}{}: {}", titleOf(first.kind), doubt, *first.draw);
+    if (first.isDescribed())
+        return fmt::format("{}{}: one that was never submitted", titleOf(first.kind), doubt);
+    if (first.kind != FirstDraw::Kind::Differs) return "No draw was found to cause it";
     if (!first.doubts.empty()) return "No differing draw was found (not certain)";
     return "No draw before the first different output writes anything different: look at copies, blits, "
-           "clears, "
-           "resolves and the host's writes";
+           "clears, resolves and the host's writes";
+}
+
+std::vector<std::string> stageLines(const inspect::DrawDescription& draw) {
+    std::vector<std::string> lines;
+    for (const StageDescription& stage : draw.stages) {
+        lines.push_back(fmt::format("{}: {}", stage.stage, stage.shader));
+        if (!stage.problem.empty()) lines.push_back("  " + stage.problem);
+        for (const inspect::FieldValue& field : stage.fields) {
+            lines.push_back(fmt::format("  push {} {} = {}", field.type, field.path, field.text));
+        }
+        for (const inspect::ConstantValue& constant : stage.constants) {
+            lines.push_back(fmt::format("  spec {} {} = {}{}", constant.type, constant.name, constant.text,
+                                        constant.specialized ? "" : " (default)"));
+        }
+    }
+    return lines;
+}
+
+void addDraw(IssueSummary& summary, const FirstDraw& first) {
+    if (!first.isDescribed()) return;
+    std::string text = drawText(first.before);
+    for (const StageDescription& stage : first.before.stages)
+        text += fmt::format(", {} {}", stage.stage, stage.shader);
+    summary.facts.push_back({finding(first), text});
 }
 
 std::string firstDrawHtml(const FirstDraw& first, const compare::Tolerance& tolerance) {
     std::string html = fmt::format("<section id=\"first-draw\"><h2>{}</h2>{}", escapeHtml(finding(first)),
                                    compare::listHtml(first.doubts));
-    if (first.draw) {
-        html += "<p>" + escapeHtml(drawText(first.before)) + "</p>";
+    if (first.isDescribed()) html += "<p>" + escapeHtml(drawText(first.before)) + "</p>";
+    if (first.writtenBefore && first.writtenAfter) {
         html += valuesHtml(mergeStages(pairValues(first)));
         html += byteMapsHtml(first);
         compare::OutputResult written = first.written;
         written.name = "What it wrote: " + written.name;
         html += compare::exhibitHtml(written, &*first.writtenBefore, &*first.writtenAfter, tolerance);
+    } else if (first.isDescribed()) {
+        html += "<pre>";
+        for (const std::string& line : stageLines(first.before)) html += escapeHtml(line) + "\n";
+        html += "</pre>";
     }
     return html + "</section>\n" + kStyle;
 }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "replay/search/first_draw.hpp"
+#include "replay/search/markdown.hpp"
 
 namespace pcap::search {
 
@@ -24,6 +25,12 @@ std::string drawText(const inspect::DrawDescription& draw);
 
 // "First differing draw: 7", or what is known instead.
 std::string finding(const FirstDraw& first);
+
+// Each stage's shader, then its push constants and its specialization constants, one to a line.
+std::vector<std::string> stageLines(const inspect::DrawDescription& draw);
+
+// One line for the draw, with its pipeline and shaders; nothing if none was found.
+void addDraw(IssueSummary& summary, const FirstDraw& first);
 
 std::string firstDrawHtml(const FirstDraw& first, const compare::Tolerance& tolerance);
 

@@ -136,13 +136,12 @@ uint64_t costOf(const SurveyedDraw& draw) {
     return cost;
 }
 
-inspect::DrawDescription describeDraw(const run::Job& job, uint64_t draw) {
-    inspect::DrawDescription description;
-    inspect::DrawWalker walker(
-        [&](const inspect::ExecutedDraw& executed) { description = inspect::describe(executed); },
-        NumberSet::parse(std::to_string(draw)));
-    mutate::stream(job.trace, job.mutations, walker);
-    return description;
+bool playSameCalls(const run::Job& before, const run::Job& after) {
+    const auto isSame = [](const mutate::Mutation& first, const mutate::Mutation& second) {
+        return first.option == second.option && first.text == second.text;
+    };
+    return before.trace == after.trace &&
+           std::ranges::equal(before.mutations.mutations, after.mutations.mutations, isSame);
 }
 
 class Search {
@@ -166,7 +165,9 @@ public:
         }
         if (result_.draw) {
             result_.before = describeDraw(before_.job(), *result_.draw);
-            result_.after = describeDraw(after_.job(), *result_.draw);
+            result_.after = playSameCalls(before_.job(), after_.job())
+                                ? result_.before
+                                : describeDraw(after_.job(), *result_.draw);
         }
         return std::move(result_);
     }
@@ -180,7 +181,9 @@ private:
             if (output.stable == false) unstable_.insert(output.name);
         }
         first_ = survey(before_.job().trace, before_.job().mutations, endDraw);
-        second_ = survey(after_.job().trace, after_.job().mutations, endDraw);
+        second_ = playSameCalls(before_.job(), after_.job())
+                      ? first_
+                      : survey(after_.job().trace, after_.job().mutations, endDraw);
 
         ProbePlan plan(costs(), limits);
         for (std::vector<uint64_t> draws; !(draws = plan.nextRound()).empty(); ++result_.rounds) {
@@ -278,6 +281,15 @@ private:
 };
 
 }  // namespace
+
+inspect::DrawDescription describeDraw(const run::Job& job, uint64_t draw) {
+    inspect::DrawDescription description;
+    inspect::DrawWalker walker(
+        [&](const inspect::ExecutedDraw& executed) { description = inspect::describe(executed); },
+        NumberSet::parse(std::to_string(draw)));
+    mutate::stream(job.trace, job.mutations, walker);
+    return description;
+}
 
 FirstDraw findFirstDraw(ReplaySource& before, ReplaySource& after, const compare::Comparison& comparison,
                         const SearchLimits& limits) {

@@ -2,8 +2,11 @@
 
 #include <fmt/core.h>
 
+#include <algorithm>
+
 #include "replay/compare/files.hpp"
 #include "replay/search/markdown.hpp"
+#include "schema/text.hpp"
 #include "schema/trace_reader.hpp"
 #include "schema/trace_summary.hpp"
 
@@ -38,23 +41,58 @@ compare::Listing listingOf(const run::Result& result) {
     return listing;
 }
 
-std::string capturedDevice(const std::filesystem::path& trace) {
-    TraceReader reader(trace);
-    TraceSummarizer summarizer;
-    while (const Call* call = reader.next()) {
-        summarizer.consume(*call);
-        if (summarizer.summary().devices.empty()) continue;
-        const TraceSummary::Device& device = summarizer.summary().devices.front();
-        return deviceText({.name = device.name, .driver = device.driver, .apiVersion = device.apiVersion});
-    }
-    return {};
+std::string labelOf(const run::Job& job) {
+    std::string label = "the replay of " + job.trace.string();
+    if (job.target.driver) label += " on " + *job.target.driver;
+    if (job.target.device) label += " on device " + *job.target.device;
+    if (!job.mutations.empty()) label += " with";
+    for (const mutate::Mutation& mutation : job.mutations.mutations)
+        label += " " + mutation.option + " " + mutation.text;
+    return printable(label);
 }
 
+// A side that does not know what its unstable outputs held.
+class StableSource final : public compare::Source {
+public:
+    StableSource(ReplaySource& replay, const std::set<std::string>& unstable)
+        : replay_(replay), unstable_(unstable) {}
+
+    std::string label() const override { return replay_.label(); }
+    compare::Listing list() override { return masked(replay_.list()); }
+    std::optional<compare::Listing> fetch(std::span<const size_t> places) override {
+        return masked(replay_.fetch(places).value());
+    }
+    std::optional<compare::Content> read(size_t place) override { return replay_.read(place); }
+
+private:
+    compare::Listing masked(compare::Listing listing) const {
+        for (compare::OutputInfo& output : listing.outputs) {
+            if (unstable_.contains(output.name)) output.hash.reset();
+        }
+        return listing;
+    }
+
+    ReplaySource& replay_;
+    const std::set<std::string>& unstable_;
+};
+
 }  // namespace
+
+ReplaySource::ReplaySource(run::Job job, std::optional<run::Result> first)
+    : job_(std::move(job)), label_(labelOf(job_)), first_(std::move(first)) {}
 
 const run::Result& ReplaySource::result() {
     if (!first_) first_ = run::tryReplay(job_);
     return *first_;
+}
+
+run::Result ReplaySource::repeat(std::set<std::string>& unstable) {
+    const std::vector<run::ReplayedOutput>& outputs = result().outputs;
+    run::Result again = run::tryReplay(job_);
+    for (size_t place = 0; place < std::min(outputs.size(), again.outputs.size()); ++place) {
+        if (outputs[place].hash != again.outputs[place].hash) unstable.insert(outputs[place].name());
+    }
+    return again;
 }
 
 compare::Listing ReplaySource::list() {
@@ -94,6 +132,51 @@ compare::Listing ReferenceSource::list() {
     }
     listing.device = capturedDevice(replay_.job().trace);
     return listing;
+}
+
+compare::Comparison compareStableOutputs(ReplaySource& before, ReplaySource& after,
+                                         const std::set<std::string>& unstable,
+                                         const compare::Settings& settings) {
+    StableSource stable(before, unstable);
+    compare::Comparison comparison = compare::compareOutputs(stable, after, settings);
+    for (compare::OutputResult& output : comparison.outputs) {
+        if (!unstable.contains(output.name) || output.isMissing) continue;
+        output.status = compare::Status::Unstable;
+        output.stable = false;
+        output.remark = "it varies from run to run";
+    }
+    return comparison;
+}
+
+std::string capturedDevice(const std::filesystem::path& trace) {
+    TraceReader reader(trace);
+    TraceSummarizer summarizer;
+    while (const Call* call = reader.next()) {
+        summarizer.consume(*call);
+        if (summarizer.summary().devices.empty()) continue;
+        const TraceSummary::Device& device = summarizer.summary().devices.front();
+        return deviceText({.name = device.name, .driver = device.driver, .apiVersion = device.apiVersion});
+    }
+    return {};
+}
+
+std::set<std::string> substitutionsOf(const run::Result& result) {
+    std::set<std::string> texts;
+    for (const player::Finding& change : result.substitutions) texts.insert(change.what);
+    return texts;
+}
+
+bool ranAsUniformBuffer(const run::Result& result) {
+    return std::ranges::any_of(result.substitutions, [](const player::Finding& change) {
+        return change.what.find("(to-ubo)") != std::string::npos;
+    });
+}
+
+std::optional<std::string> unseenDraws(const run::Result& result) {
+    const uint64_t seen = result.outputs.empty() ? 0 : result.outputs.back().draws;
+    if (seen >= result.counts.draws) return std::nullopt;
+    return fmt::format("draws {}-{} come after the last output, so nothing shows what they did", seen,
+                       result.counts.draws - 1);
 }
 
 }  // namespace pcap::search

@@ -1,7 +1,9 @@
 // Replays, and the references that they bring to light, as sides of a comparison.
 #pragma once
 
-#include "replay/compare/source.hpp"
+#include <set>
+
+#include "replay/compare/comparison.hpp"
 #include "replay/run/process.hpp"
 #include "replay/run/replay.hpp"
 
@@ -11,6 +13,8 @@ namespace pcap::search {
 class ReplaySource final : public compare::Source {
 public:
     ReplaySource(run::Job job, std::string label) : job_(std::move(job)), label_(std::move(label)) {}
+    // Its label says which trace, driver, device and mutations. `first` is a replay that already happened.
+    explicit ReplaySource(run::Job job, std::optional<run::Result> first = {});
 
     std::string label() const override { return label_; }
     compare::Listing list() override;
@@ -21,6 +25,8 @@ public:
     const run::Job& job() const { return job_; }
     // Of the first replay, which happens now if it has not yet.
     const run::Result& result();
+    // Replays again. The outputs that come out otherwise join `unstable`, by name.
+    run::Result repeat(std::set<std::string>& unstable);
 
 private:
     std::optional<compare::Content> contentOf(size_t place, const std::filesystem::path& file) const;
@@ -44,5 +50,21 @@ public:
 private:
     ReplaySource& replay_;
 };
+
+// As compareOutputs(), but the outputs that are known to be unstable are never blamed or called the same.
+compare::Comparison compareStableOutputs(ReplaySource& before, ReplaySource& after,
+                                         const std::set<std::string>& unstable,
+                                         const compare::Settings& settings);
+
+// As deviceText() gives it; empty if the trace names none.
+std::string capturedDevice(const std::filesystem::path& trace);
+
+std::set<std::string> substitutionsOf(const run::Result& result);
+
+// Whether the device has too few bytes of push constants, so that the replay applied to-ubo by itself.
+bool ranAsUniformBuffer(const run::Result& result);
+
+// Of the draws that were played but that no output comes after, in words; nothing if there are none.
+std::optional<std::string> unseenDraws(const run::Result& result);
 
 }  // namespace pcap::search

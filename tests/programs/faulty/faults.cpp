@@ -4,10 +4,14 @@
 //   spec     specialization data is read as if it were packed in the order of its entries
 //   crash    recording a draw crashes if its layout has a range that nothing was pushed to
 //   hang     a draw never ends if it follows an update for the compute stage within a render pass
+// One more build only stands for a compiler that rounds otherwise once it knows a constant:
+//   rounding the last bit of each specialization constant that looks like a float is flipped
 #include <algorithm>
 #include <atomic>
+#include <bit>
 #include <bitset>
 #include <chrono>
+#include <cmath>
 #include <csignal>
 #include <cstdio>
 #include <cstring>
@@ -102,6 +106,12 @@ private:
     void read(VkPipelineShaderStageCreateInfo& stage) {
         if (stage.pSpecializationInfo == nullptr) return;
         VkSpecializationInfo& info = specializations_.emplace_back(*stage.pSpecializationInfo);
+        stage.pSpecializationInfo = &info;
+        if (has("spec")) pack(info);
+        if (has("rounding")) blur(info);
+    }
+
+    void pack(VkSpecializationInfo& info) {
         auto& entries = entries_.emplace_back(info.pMapEntries, info.pMapEntries + info.mapEntryCount);
         size_t offset = 0;
         for (VkSpecializationMapEntry& entry : entries) {
@@ -109,9 +119,16 @@ private:
             offset += entry.size;
         }
         info.pMapEntries = entries.data();
-        stage.pSpecializationInfo = &info;
     }
 
+    void blur(VkSpecializationInfo& info) {
+        const auto* given = static_cast<const uint32_t*>(info.pData);
+        auto& words = data_.emplace_back(given, given + info.dataSize / kWordSize);
+        for (uint32_t& word : words) word ^= std::isnormal(std::bit_cast<float>(word)) ? 1U : 0U;
+        info.pData = words.data();
+    }
+
+    std::list<std::vector<uint32_t>> data_;
     std::list<std::vector<VkPipelineShaderStageCreateInfo>> stages_;
     std::list<VkSpecializationInfo> specializations_;
     std::list<std::vector<VkSpecializationMapEntry>> entries_;
@@ -122,9 +139,7 @@ VkResult createPipelines(Create create, VkDevice device, VkPipelineCache cache, 
                          const Info* given, const VkAllocationCallbacks* allocator, VkPipeline* pipelines) {
     std::vector<Info> infos(given, given + count);
     StageReader reader;
-    if (has("spec")) {
-        for (Info& info : infos) reader.read(info);
-    }
+    for (Info& info : infos) reader.read(info);
     const VkResult result = create(device, cache, count, infos.data(), allocator, pipelines);
     const std::lock_guard lock(stateMutex);
     for (uint32_t index = 0; index < count; ++index) {

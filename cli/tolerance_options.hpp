@@ -1,0 +1,30 @@
+#pragma once
+
+#include <cmath>
+
+#include "cli/command.hpp"
+#include "replay/compare/difference.hpp"
+
+namespace pcap::cli {
+
+// --tolerance and --max-pixels, for every command that compares outputs.
+class ToleranceOptions {
+public:
+    void declare(Options& options) {
+        options.option("--tolerance", "N", perChannel_, "Ignore errors of up to N steps of an 8-bit channel");
+        options.option("--max-pixels", "N", maxPixels_,
+                       "Let N pixels or bytes of each output be beyond the tolerance");
+    }
+
+    compare::Tolerance value() const {
+        if (perChannel_ && !(*perChannel_ >= 0 && std::isfinite(*perChannel_)))
+            throw Error("--tolerance takes a number of 0 or more");
+        return {perChannel_.value_or(0), maxPixels_.value_or(0)};
+    }
+
+private:
+    std::optional<double> perChannel_;
+    std::optional<uint64_t> maxPixels_;
+};
+
+}  // namespace pcap::cli

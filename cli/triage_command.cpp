@@ -1,0 +1,249 @@
+#include <fmt/core.h>
+
+#include <algorithm>
+
+#include "cli/command.hpp"
+#include "cli/comparison_output.hpp"
+#include "cli/console.hpp"
+#include "cli/issue_summary.hpp"
+#include "cli/target_options.hpp"
+#include "replay/compare/report.hpp"
+#include "replay/search/draw_report.hpp"
+#include "replay/search/triage/triage.hpp"
+#include "schema/text.hpp"
+
+namespace pcap::cli {
+namespace {
+
+using Json = nlohmann::ordered_json;
+
+// A result in each of its forms.
+class TriageView {
+public:
+    TriageView(const search::TriageResult& result, const run::Job& job) : result_(result), job_(job) {}
+
+    search::IssueSummary summary() const {
+        search::IssueSummary summary{.finding = headline() + ".", .commands = {ownCommand()}};
+        summary.addDriver("Driver", job_.target.driver, result_.device);
+        if (result_.fault) summary.facts.push_back({"Fault", result_.fault->what()});
+        const std::vector<std::string> broken = ruleLines();
+        if (!broken.empty() && result_.verdict != search::Blame::Driver)
+            summary.facts.push_back({"First finding", broken.front()});
+        if (result_.firstDraw) addDraw(summary, *result_.firstDraw);
+        if (!result_.workarounds.empty())
+            summary.facts.push_back({"Workaround", "--rewrite " + result_.workarounds.front()});
+        if (result_.verdict == search::Blame::Driver) summary.commands.push_back(witnessCommand());
+        return summary;
+    }
+
+    Json json() const {
+        Json json{{"verdict", nameOf(result_.verdict)},
+                  {"reasons", result_.reasons},
+                  {"first_draw", result_.firstDraw ? orNull(result_.firstDraw->draw) : Json()},
+                  {"workaround", result_.workarounds.empty() ? Json() : Json(result_.workarounds.front())},
+                  {"rewrites", Json::array()},
+                  {"findings", Json::array()},
+                  {"validation", Json::array()},
+                  {"device", result_.device ? Json(search::deviceText(*result_.device)) : Json()},
+                  {"error", result_.fault ? Json(result_.fault->what()) : Json()},
+                  {"search", result_.firstDraw ? searchJson(*result_.firstDraw) : Json()},
+                  {"unstable", result_.unstable},
+                  {"not_examined", result_.notExamined}};
+        for (const search::Trial& trial : result_.trials) {
+            const bool isKnown = trial.effect != search::Effect::NotTried &&
+                                 trial.effect != search::Effect::NotApplied &&
+                                 trial.effect != search::Effect::Unsteady;
+            json["rewrites"].push_back({{"name", trial.name},
+                                        {"changes_output", isKnown ? Json(trial.hasEffect()) : Json()},
+                                        {"effect", describe(trial.effect)},
+                                        {"workaround", isWorkaround(trial)},
+                                        {"message", trial.remark.empty() ? Json() : Json(trial.remark)}});
+        }
+        for (const inspect::Finding& finding : result_.findings) {
+            json["findings"].push_back({{"rule", finding.rule},
+                                        {"severity", severityOf(finding)},
+                                        {"draw", orNull(finding.draw)},
+                                        {"message", finding.message}});
+        }
+        for (const run::ValidationMessage& message : result_.validationErrors) {
+            json["validation"].push_back(
+                {{"id", message.id}, {"count", message.count}, {"message", message.text}});
+        }
+        return json;
+    }
+
+    void print() const {
+        fmt::print("{}\n", styled(tone(), headline()));
+        for (const std::string& line : detailLines()) fmt::print("  {}\n", line);
+        printList("Rules", ruleLines());
+        fmt::print("\n{}\n", styled(Style::Bold, "Rewrites"));
+        for (const search::Trial& trial : result_.trials) {
+            if (trial.effect != search::Effect::NotTried)
+                fmt::print("  {:18}  {}\n", trial.name, effectText(trial));
+        }
+        if (result_.firstDraw) printDraw(*result_.firstDraw);
+        if (const std::string text = advice(); !text.empty()) fmt::print("\n{}\n", text);
+        printList("Not examined", result_.notExamined);
+    }
+
+    compare::Page page(const compare::Gallery& gallery) const {
+        std::string html = result_.firstDraw ? firstDrawHtml(*result_.firstDraw, {}) : "";
+        html += sectionHtml("Details", detailLines()) + sectionHtml("Rules", ruleLines());
+        html += "<section id=\"rewrites\"><h2>Rewrites</h2><table>";
+        for (const search::Trial& trial : result_.trials) {
+            html +=
+                fmt::format("\n<tr><td><code>{}</code><td class=\"{}\">{}", compare::escapeHtml(trial.name),
+                            trial.hasEffect() ? "bad" : "muted", compare::escapeHtml(effectText(trial)));
+        }
+        html += "</table></section>\n" + sectionHtml("Not examined", result_.notExamined);
+
+        compare::Page page{.bodyHtml = html};
+        if (result_.comparison) page = reportOf(*result_.comparison, gallery, html);
+        page.title = "pcap triage " + job_.trace.string();
+        page.tone = tone();
+        page.verdict = headline();
+        page.summary = advice();
+        page.command = ownCommand();
+        return page;
+    }
+
+private:
+    static constexpr size_t kMostRuleLines = 10;
+
+    static const char* severityOf(const inspect::Finding& finding) {
+        return finding.severity == inspect::Severity::Error ? "error" : "warning";
+    }
+
+    static void printList(const char* title, const std::vector<std::string>& lines) {
+        if (!lines.empty()) fmt::print("\n{}\n", styled(Style::Bold, title));
+        for (const std::string& line : lines) fmt::print("  {}\n", line);
+    }
+
+    static std::string sectionHtml(const char* title, const std::vector<std::string>& lines) {
+        return lines.empty()
+                   ? ""
+                   : fmt::format("<section><h2>{}</h2>{}</section>\n", title, compare::listHtml(lines));
+    }
+
+    compare::Tone tone() const {
+        if (result_.verdict == search::Blame::Undecided) return compare::Tone::Unsure;
+        return result_.verdict == search::Blame::Clean ? compare::Tone::Good : compare::Tone::Bad;
+    }
+
+    std::string headline() const {
+        return fmt::format("Verdict: {}, as {}", nameOf(result_.verdict), result_.reasons.front());
+    }
+
+    std::vector<std::string> detailLines() const {
+        std::vector<std::string> lines;
+        for (const std::string& reason : std::span(result_.reasons).subspan(1))
+            lines.push_back("also, " + reason);
+        if (result_.device) lines.push_back("on " + search::deviceText(*result_.device));
+        if (result_.fault) lines.emplace_back(result_.fault->what());
+        return lines;
+    }
+
+    // Errors come first.
+    std::vector<std::string> ruleLines() const {
+        std::vector<std::string> lines;
+        const auto addFindings = [&](inspect::Severity severity) {
+            for (const inspect::Finding& finding : result_.findings) {
+                if (finding.severity != severity) continue;
+                lines.push_back(fmt::format("{}: {}: {} [{}]", finding.place, severityOf(finding),
+                                            finding.message, finding.rule));
+            }
+        };
+        addFindings(inspect::Severity::Error);
+        for (const run::ValidationMessage& message : result_.validationErrors) lines.push_back(message.text);
+        addFindings(inspect::Severity::Warning);
+        if (const size_t count = lines.size(); count > kMostRuleLines) {
+            lines.resize(kMostRuleLines);
+            lines.push_back(fmt::format("and {} more; --json lists them all", count - kMostRuleLines));
+        }
+        return lines;
+    }
+
+    bool isWorkaround(const search::Trial& trial) const {
+        return std::ranges::count(result_.workarounds, trial.name) != 0;
+    }
+
+    std::string effectText(const search::Trial& trial) const {
+        return fmt::format("{}{}{}{}", describe(trial.effect), trial.remark.empty() ? "" : ": ", trial.remark,
+                           isWorkaround(trial) ? " (a workaround)" : "");
+    }
+
+    std::string advice() const {
+        if (result_.verdict != search::Blame::Driver) return {};
+        if (result_.workarounds.empty()) {
+            return fmt::format(
+                "No workaround: it is {} that seems to set the fault off, and not the program's own calls.",
+                *result_.witness);
+        }
+        return fmt::format(
+            "Workaround: {0}. `pcap edit TRACE --rewrite {0} -o FILE` saves the calls that avoid the fault.",
+            result_.workarounds.front());
+    }
+
+    // One comparison that shows the fault.
+    std::vector<std::string> witnessCommand() const {
+        std::vector<std::string> words{"pcap", "diff", job_.trace.string(), "--rewrite", *result_.witness};
+        if (result_.fault) words[1] = "replay";
+        if (job_.target.driver) words.insert(words.end(), {"--driver", *job_.target.driver});
+        if (job_.target.device) words.insert(words.end(), {"--device", *job_.target.device});
+        return words;
+    }
+
+    const search::TriageResult& result_;
+    const run::Job& job_;
+};
+
+class Triage final : public Command {
+public:
+    void declare(Options& options) override {
+        options.positional("TRACE", trace_, "The trace");
+        target_.declare(options);
+        options.flag("--no-validate", noValidation_, "Do not run the validation layer, nor heed its errors");
+        options.option("--report", "FILE.html", report_, "Write a self-contained page");
+        options.flag("--json", json_, "Print the result as JSON");
+    }
+
+    int run() override {
+        search::TriageRequest request{
+            .job = {.trace = trace_, .target = target_.target(), .timeout = target_.timeout()},
+            .validate = !noValidation_,
+            .progress = printProgress};
+        compare::Gallery gallery(compare::Tolerance{});
+        if (report_) {
+            requireReportPath(*report_, {trace_});
+            request.visit = [&](const auto&... output) { gallery.add(output...); };
+        }
+        const search::TriageResult result = search::triage(request);
+        const TriageView view(result, request.job);
+
+        if (report_) writePage(*report_, view.page(gallery));
+        if (json_) {
+            Json json = view.json();
+            json["markdown"] = toMarkdown(view.summary());
+            printJson(json);
+        } else {
+            view.print();
+            if (report_) fmt::print("\nReport: {}\n", printable(*report_));
+            printIssueSummary(view.summary());
+        }
+        if (result.verdict == search::Blame::Undecided && result.fault) throw Error(*result.fault);
+        return statusOf(ExitCode::Success);
+    }
+
+private:
+    std::string trace_;
+    TargetOptions target_;
+    std::optional<std::string> report_;
+    bool noValidation_ = false;
+    bool json_ = false;
+};
+
+const Registration<Triage> kTriage("triage", "Say whether the program or the driver is at fault",
+                                   "pcap triage app.pcz --report triage.html");
+
+}  // namespace
+}  // namespace pcap::cli

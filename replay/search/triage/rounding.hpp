@@ -1,0 +1,13 @@
+// A shader that is compiled in another form may round otherwise, and no driver is wrong for that.
+#pragma once
+
+#include "replay/search/first_draw.hpp"
+
+namespace pcap::search {
+
+// For a rewrite that changes shaders and an output. True if all errors are as small as rounding makes them,
+// or if a change in the last bits of the draw's float constants does about as much harm as the rewrite.
+bool mayBeRounding(ReplaySource& plain, ReplaySource& rewritten, const std::set<std::string>& unstable,
+                   const FirstDraw& first);
+
+}  // namespace pcap::search

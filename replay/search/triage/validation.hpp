@@ -1,0 +1,16 @@
+// What the Khronos validation layer says of a replay.
+#pragma once
+
+#include "replay/run/replay.hpp"
+
+namespace pcap::search {
+
+struct Validation {
+    std::vector<run::ValidationMessage> errors;
+    std::string gap;  // why it judged only a part of the trace, or none; empty if it judged all
+};
+
+// `plain` is the job's result without the layer.
+Validation validate(run::Job job, const run::Result& plain);
+
+}  // namespace pcap::search
