@@ -3,10 +3,9 @@ add_library(pcap_capture_core STATIC
     journal_writer.cpp
     live_pipeline_state.cpp
     memory/host_memory.cpp
-    memory/page_watch_linux.cpp
     memory/sync_model.cpp
-    object_table.cpp
-    os_linux.cpp)
+    object_table.cpp)
+pcap_add_os_sources(pcap_capture_core os memory/page_watch)
 target_link_libraries(pcap_capture_core PUBLIC pcap_schema Threads::Threads)
 
 set(generated "${PROJECT_BINARY_DIR}/generated/capture")
@@ -45,16 +44,21 @@ target_link_libraries(pcap_layer PRIVATE pcap_capture_core)
 set_source_files_properties(session.cpp PROPERTIES COMPILE_DEFINITIONS "PCAP_VERSION=\"${PROJECT_VERSION}\"")
 set_target_properties(pcap_layer PROPERTIES
     OUTPUT_NAME VkLayer_pcap_capture
-    LIBRARY_OUTPUT_DIRECTORY "${PROJECT_BINARY_DIR}/layer"
-    LINK_DEPENDS "${CMAKE_CURRENT_SOURCE_DIR}/exports.map")
-# nodelete: one trace goes on across all of a process's instances, and ends when the process does.
-target_link_options(pcap_layer PRIVATE
-    "LINKER:--version-script=${CMAKE_CURRENT_SOURCE_DIR}/exports.map" LINKER:--no-undefined LINKER:-z,nodelete)
+    LIBRARY_OUTPUT_DIRECTORY "${PROJECT_BINARY_DIR}/layer")
+if(WIN32)
+    set_target_properties(pcap_layer PROPERTIES PREFIX "")
+    target_sources(pcap_layer PRIVATE exports.def)
+else()
+    set_target_properties(pcap_layer PROPERTIES LINK_DEPENDS "${CMAKE_CURRENT_SOURCE_DIR}/exports.map")
+    # nodelete: one trace goes on across all of a process's instances, and ends when the process does.
+    target_link_options(pcap_layer PRIVATE
+        "LINKER:--version-script=${CMAKE_CURRENT_SOURCE_DIR}/exports.map" LINKER:--no-undefined LINKER:-z,nodelete)
+endif()
 
 function(pcap_write_manifest output library_folder)
     add_custom_command(OUTPUT "${output}"
         COMMAND "${CMAKE_COMMAND}" "-DTEMPLATE=${generated}/manifest.json.in" "-DOUTPUT=${output}"
-                "-DLIBRARY=${library_folder}/$<TARGET_FILE_NAME:pcap_layer>"
+                "-DLIBRARY=${library_folder}/$<TARGET_FILE_NAME:pcap_layer>" "-DFOR_WINDOWS=${WIN32}"
                 -P "${PROJECT_SOURCE_DIR}/cmake/WriteManifest.cmake"
         DEPENDS pcap_generated "${PROJECT_BINARY_DIR}/generated/stamp"
         VERBATIM)

@@ -10,6 +10,7 @@
 #include "schema/chunk_format.hpp"
 #include "schema/container.hpp"
 #include "schema/error.hpp"
+#include "schema/paths.hpp"
 #include "schema/text.hpp"
 
 namespace pcap::capture {
@@ -27,7 +28,7 @@ File startJournal(File& trace, uint64_t key) {
     writeHeader(trace, {.journalKey = key});
     if (!std::filesystem::is_regular_file(trace.path())) {
         throw Error(
-            fmt::format("cannot record to {}: it is not a regular file", printable(trace.path().string())));
+            fmt::format("cannot record to {}: it is not a regular file", printable(pathText(trace.path()))));
     }
     std::filesystem::remove(journalPathOf(trace.path()));
     File journal(journalPathOf(trace.path()), File::Mode::Replace);
@@ -204,8 +205,7 @@ void JournalWriter::close(std::span<const std::byte> entry) {
     closed_ = true;
     const bool isWhole = waitForTail(header_->ringHead);
     stopFolding();
-    std::error_code ignored;
-    if (isWhole) std::filesystem::remove(journal_.path(), ignored);
+    if (isWhole) pcap::os::removeMappedFile(journal_.path());
 }
 
 void JournalWriter::stopFolding() {

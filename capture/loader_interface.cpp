@@ -37,7 +37,14 @@ VKAPI_ATTR PFN_vkVoidFunction VKAPI_CALL getInstanceProcAddr(VkInstance handle, 
 }  // namespace
 }  // namespace pcap::capture
 
-extern "C" __attribute__((visibility("default"))) VKAPI_ATTR VkResult VKAPI_CALL
+// On Windows, exports.def does this.
+#ifdef _WIN32
+#define PCAP_EXPORT
+#else
+#define PCAP_EXPORT __attribute__((visibility("default")))
+#endif
+
+extern "C" PCAP_EXPORT VKAPI_ATTR VkResult VKAPI_CALL
 vkNegotiateLoaderLayerInterfaceVersion(VkNegotiateLayerInterface* pVersionStruct) {
     constexpr uint32_t kInterfaceVersion = 2;
     if (pVersionStruct->loaderLayerInterfaceVersion < kInterfaceVersion)

@@ -1,12 +1,13 @@
 #include <pthread.h>
+#include <strings.h>
 #include <sys/mman.h>
 #include <unistd.h>
 
 #include <algorithm>
 #include <atomic>
-#include <cerrno>
 #include <csignal>
 #include <cstring>
+#include <fstream>
 #include <vector>
 
 #include "capture/os.hpp"
@@ -37,14 +38,26 @@ private:
     sigset_t before_{};
 };
 
+// Wine makes the Windows program the first word of the command line. Empty for a Linux program.
+std::string windowsProgramPath() {
+    std::string word;
+    std::getline(std::ifstream("/proc/self/cmdline"), word, '\0');
+    return word.ends_with(".exe") || word.ends_with(".EXE") ? word : "";
+}
+
 }  // namespace
 
 std::string programName() {
-    // A program may put anything there, its arguments too; Wine puts a Windows path.
-    const std::string given = program_invocation_short_name;
-    if (given.ends_with(".exe")) return given.substr(given.rfind('\\') + 1);
+    const std::string path = windowsProgramPath();
+    if (!path.empty()) return path.substr(path.find_last_of("/\\") + 1);
+    // Not the command line's first word: a program may put anything there, its arguments too.
     const std::string name = pcap::os::executablePath().filename().string();
     return name.empty() ? "program" : name;
+}
+
+bool isWineHelper() {
+    const std::string folder = R"(C:\windows\)";
+    return strncasecmp(windowsProgramPath().c_str(), folder.c_str(), folder.size()) == 0;
 }
 
 int64_t processId() {
@@ -64,6 +77,10 @@ void onFork(void (*before)(), void (*inParent)(), void (*inChild)()) {
 
 void onExit(void (*finish)()) {
     exitHandler = finish;
+}
+
+bool otherThreadsWereKilled() {
+    return false;
 }
 
 void zeroFreshMemory(std::span<std::byte> bytes) {

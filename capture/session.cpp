@@ -49,6 +49,7 @@ Session& Session::current() {
 }
 
 Session::Session() {
+    if (os::isWineHelper()) return;
     try {
         start();
     } catch (const std::exception& error) {

@@ -3,19 +3,23 @@
 #include <fmt/core.h>
 
 #include <charconv>
-#include <cstdlib>
 
 #include "capture/os.hpp"
 #include "schema/capture_protocol.hpp"
 #include "schema/error.hpp"
+#include "schema/os.hpp"
+#include "schema/paths.hpp"
 #include "schema/text.hpp"
 
 namespace pcap::capture {
 namespace {
 
-std::string_view valueOf(const char* variable) {
-    const char* value = std::getenv(variable);
-    return value == nullptr ? "" : value;
+std::string valueOf(const char* variable) {
+    return pcap::os::variable(variable).value_or("");
+}
+
+std::string trimmedValueOf(const char* variable) {
+    return std::string(trimmed(valueOf(variable)));
 }
 
 [[noreturn]] void refuse(const char* variable, const char* expected) {
@@ -23,7 +27,7 @@ std::string_view valueOf(const char* variable) {
 }
 
 std::optional<uint64_t> positiveNumber(const char* variable) {
-    const std::string_view text = trimmed(valueOf(variable));
+    const std::string text = trimmedValueOf(variable);
     if (text.empty()) return std::nullopt;
     uint64_t number = 0;
     const auto [end, error] = std::from_chars(text.data(), text.data() + text.size(), number);
@@ -37,15 +41,16 @@ std::optional<uint64_t> positiveNumber(const char* variable) {
 Settings readSettings() {
     using namespace protocol;
     Settings settings;
-    const std::string_view output = valueOf(kOutputVariable);
-    settings.output = std::filesystem::absolute(output.empty() ? "." : output);
+    const std::string output = valueOf(kOutputVariable);
+    settings.output = std::filesystem::absolute(pathFromText(output.empty() ? "." : output));
     if (std::filesystem::is_directory(settings.output)) {
-        settings.output = (settings.output / (os::programName() + ".pcz")).lexically_normal();
+        settings.output =
+            (settings.output / defaultTraceName(pathFromText(os::programName()))).lexically_normal();
     }
     settings.frames = positiveNumber(kFramesVariable);
     settings.referenceBudget = positiveNumber(kReferenceBudgetVariable).value_or(settings.referenceBudget);
 
-    const std::string_view reference = trimmed(valueOf(kReferenceVariable));
+    const std::string reference = trimmedValueOf(kReferenceVariable);
     if (reference == "none") {
         settings.referenceMode = PCAP_REFERENCE_NONE;
     } else if (reference == "images") {
@@ -54,7 +59,7 @@ Settings readSettings() {
         refuse(kReferenceVariable, "hash, images or none");
     }
 
-    const std::string_view tracking = trimmed(valueOf(kMemoryTrackingVariable));
+    const std::string tracking = trimmedValueOf(kMemoryTrackingVariable);
     if (!tracking.empty() && tracking != "auto" && tracking != "compare") {
         refuse(kMemoryTrackingVariable, "auto or compare");
     }

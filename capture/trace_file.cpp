@@ -3,11 +3,11 @@
 #include <fmt/core.h>
 
 #include <cstdio>
-#include <cstdlib>
 
 #include "capture/os.hpp"
 #include "schema/capture_protocol.hpp"
 #include "schema/error.hpp"
+#include "schema/paths.hpp"
 #include "schema/text.hpp"
 
 namespace pcap::capture {
@@ -16,9 +16,9 @@ namespace {
 using pcap::os::File;
 
 std::optional<File> createNotice(const std::string& name) {
-    const char* folder = std::getenv(protocol::kNoticeFolderVariable);
-    if (folder == nullptr || *folder == '\0') throw Error("no one is listening");
-    return File::createNew(std::filesystem::path(folder) / name);
+    const std::string folder = pcap::os::variable(protocol::kNoticeFolderVariable).value_or("");
+    if (folder.empty()) throw Error("no one is listening");
+    return File::createNew(pathFromText(folder) / name);
 }
 
 bool leaveNotice(const char* kind, const std::string& text) {
@@ -54,7 +54,7 @@ File createTraceFile(const std::filesystem::path& output) {
         return {output, File::Mode::Replace};
     }
     // Under `pcap capture` the plain name is the first process's, which may not have made its file yet.
-    const bool isTaken = std::getenv(protocol::kNoticeFolderVariable) != nullptr;
+    const bool isTaken = pcap::os::variable(protocol::kNoticeFolderVariable).has_value();
     for (unsigned number = isTaken ? 2 : 1;; ++number) {
         if (std::optional<File> file = File::createNew(protocol::numberedPath(output, number)))
             return std::move(*file);
@@ -62,10 +62,10 @@ File createTraceFile(const std::filesystem::path& output) {
 }
 
 void announceTrace(const std::filesystem::path& trace) {
-    if (leaveNotice(protocol::kTraceNotice, trace.string())) return;
-    const char* asked = std::getenv(protocol::kOutputVariable);
-    if (asked == nullptr || std::filesystem::path(asked).filename() != trace.filename()) {
-        tellUser("recording to " + printable(trace.string()));
+    if (leaveNotice(protocol::kTraceNotice, pathText(trace))) return;
+    const std::optional<std::string> asked = pcap::os::variable(protocol::kOutputVariable);
+    if (!asked || pathFromText(*asked).filename() != trace.filename()) {
+        tellUser("recording to " + printable(pathText(trace)));
     }
 }
 

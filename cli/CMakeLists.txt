@@ -2,6 +2,12 @@ file(GLOB sources CONFIGURE_DEPENDS *.cpp)
 add_executable(pcap ${sources})
 set_target_properties(pcap PROPERTIES RUNTIME_OUTPUT_DIRECTORY "${PROJECT_BINARY_DIR}")
 pcap_favour_build_time(pcap)
+if(MSVC)
+    target_sources(pcap PRIVATE pcap.manifest)
+elseif(WIN32)
+    enable_language(RC)
+    target_sources(pcap PRIVATE pcap.rc)
+endif()
 target_link_libraries(pcap PRIVATE
     pcap_search pcap_run pcap_process pcap_player pcap_compare pcap_slice pcap_mutate pcap_inspect pcap_schema
     CLI11::CLI11 nlohmann_json::nlohmann_json)

@@ -7,10 +7,13 @@
 
 #include "cli/command.hpp"
 #include "cli/console.hpp"
+#include "cli/wine.hpp"
+#include "replay/run/loader_search.hpp"
 #include "replay/run/process.hpp"
 #include "schema/capture_protocol.hpp"
 #include "schema/journal_recovery.hpp"
 #include "schema/os.hpp"
+#include "schema/paths.hpp"
 #include "schema/text.hpp"
 
 namespace pcap::cli {
@@ -29,7 +32,7 @@ fs::path findLayerFolder() {
 
 std::string prepended(const std::string& item, const char* listVariable) {
     const char* list = std::getenv(listVariable);
-    return list == nullptr || *list == '\0' ? item : item + ":" + list;
+    return list == nullptr || *list == '\0' ? item : item + kListSeparator + list;
 }
 
 struct Notice {
@@ -74,13 +77,18 @@ public:
         options.option("--frames", "N", frames_, "End the trace after N frames; the program goes on");
         options.choice("--reference", reference_, {"hash", "images", "none"},
                        "What to store of each output, to compare replays with (default: hash)");
+        if (!kIsWindows) {
+            options.option("--wine", "PATH", wine_,
+                           "The Wine that starts a Windows program (default: $WINE, else wine)");
+        }
         options.commandLine("APP", commandLine_, "The program and its arguments");
     }
 
     int run() override {
         if (frames_ == 0U) throw Error("--frames takes a number from 1 up");
+        if (!kIsWindows) windowsProgram_ = findWindowsProgram(commandLine_.front());
         const run::TemporaryFolder noticeFolder;
-        run::Process process({.arguments = commandLine_, .environment = environment(noticeFolder.path())});
+        run::Process process({.arguments = arguments(), .environment = environment(noticeFolder.path())});
         const int64_t processId = process.id();
         const run::ExitStatus status = process.waitForwardingSignals();
 
@@ -92,19 +100,43 @@ public:
         }
         if (!traces.empty()) return status.shellStatus();
         if (!errors.empty()) return statusOf(ExitCode::BadInput);
-        throw Error(
-            fmt::format("nothing was recorded: {} {} and never created a Vulkan instance; check that it uses "
-                        "Vulkan and that "
-                        "`pcap devices` finds a driver",
-                        printable(commandLine_.front()),
-                        status.signal != 0 ? "was ended by " + run::signalName(status.signal)
-                                           : fmt::format("exited with {}", status.code)));
+        throw Error(fmt::format("nothing was recorded: {} {} and {}", printable(commandLine_.front()),
+                                status.signal != 0 ? "was ended by " + run::signalName(status.signal)
+                                                   : fmt::format("exited with {}", status.code),
+                                whyNothingWasRecorded()));
     }
 
 private:
+    std::vector<std::string> arguments() const {
+        std::vector<std::string> words = commandLine_;
+        if (windowsProgram_) {
+            words.front() = windowsProgram_->path.string();
+            words.insert(words.begin(), findWine(wine_, *windowsProgram_).string());
+        } else if (wine_) {
+            throw Error(fmt::format("--wine is for Windows programs, and {} is none; check the path",
+                                    printable(words.front())));
+        }
+        return words;
+    }
+
+    std::string whyNothingWasRecorded() const {
+        if (windowsProgram_ && windowsProgram_->is32Bit) {
+            return "is a 32-bit program; the layer is 64-bit, so it needs a Wine that runs such programs in "
+                   "a "
+                   "64-bit process (WoW64)";
+        }
+        std::string text =
+            "never created a Vulkan instance; check that it uses Vulkan and that `pcap devices` finds a "
+            "driver";
+        if (run::loaderIgnoresPathVariables())
+            text +=
+                ", and run pcap as a plain user: the loader gives an administrator only registered layers";
+        return text;
+    }
+
     fs::path outputPath() const {
         if (!output_) {
-            const fs::path plain = fs::path(commandLine_.front()).filename() += ".pcz";
+            const fs::path plain = protocol::defaultTraceName(commandLine_.front());
             unsigned number = 1;
             while (fs::exists(protocol::numberedPath(plain, number))) ++number;
             return fs::absolute(protocol::numberedPath(plain, number));
@@ -138,7 +170,9 @@ private:
     std::optional<std::string> output_;
     std::optional<uint64_t> frames_;
     std::string reference_ = "hash";
+    std::optional<std::string> wine_;
     std::vector<std::string> commandLine_;
+    std::optional<WindowsProgram> windowsProgram_;
 };
 
 const Registration<Capture> kCapture("capture", "Run a program and record its Vulkan calls",

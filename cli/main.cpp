@@ -10,6 +10,7 @@
 #include "cli/command.hpp"
 #include "cli/console.hpp"
 #include "cli/help.hpp"
+#include "schema/os.hpp"
 #include "schema/text.hpp"
 
 namespace pcap::cli {
@@ -288,6 +289,7 @@ const std::vector<std::string>& invocation() {
 int main(int argc, char** argv) {
     using namespace pcap;
     try {
+        os::prepareStandardStreams();
         cli::mutableInvocation().assign(argv, argv + argc);
         const int status = cli::parseAndRun(argc, argv);
         if (std::fflush(stdout) != 0 || std::ferror(stdout) != 0)

@@ -1,7 +1,12 @@
 find_package(Threads REQUIRED)
 find_package(Python3 3.9 REQUIRED COMPONENTS Interpreter)
-find_package(PkgConfig REQUIRED)
 
+if(PCAP_WINDOWS_LIBRARIES)
+    include(WindowsLibraries)
+    return()
+endif()
+
+find_package(PkgConfig REQUIRED)
 pkg_check_modules(zstd REQUIRED IMPORTED_TARGET libzstd)
 find_path(PCAP_XXHASH_INCLUDE_DIR xxhash.h REQUIRED)
 find_path(PCAP_FLATBUFFERS_INCLUDE_DIR flatbuffers/flatbuffers.h REQUIRED)

@@ -34,7 +34,6 @@ add_library(pcap_schema STATIC
     journal_recovery.cpp
     journal.cpp
     number_set.cpp
-    os_linux.cpp
     pool_members.cpp
     range_set.cpp
     recording_limits.cpp
@@ -47,6 +46,7 @@ add_library(pcap_schema STATIC
     trace_writer.cpp
     ${generated_sources})
 set_source_files_properties(${generated_sources} PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
+pcap_add_os_sources(pcap_schema os)
 add_dependencies(pcap_schema pcap_generated)
 target_include_directories(pcap_schema PUBLIC "${PROJECT_SOURCE_DIR}" "${generated}")
 target_include_directories(pcap_schema SYSTEM PRIVATE "${PCAP_XXHASH_INCLUDE_DIR}" "${PCAP_FLATBUFFERS_INCLUDE_DIR}")

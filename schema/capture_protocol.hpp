@@ -24,8 +24,15 @@ constexpr const char* kErrorNotice = ".error";
 // "app.pcz" for 1, then "app-2.pcz" and so on.
 inline std::filesystem::path numberedPath(std::filesystem::path path, unsigned number) {
     if (number == 1) return path;
-    return path.replace_filename(path.stem().string() + "-" + std::to_string(number) +
-                                 path.extension().string());
+    std::filesystem::path name = path.stem();
+    name += "-" + std::to_string(number);
+    return path.replace_filename(name += path.extension());
+}
+
+// "app.pcz" for "bin/app" and for "bin/app.exe".
+inline std::filesystem::path defaultTraceName(const std::filesystem::path& program) {
+    const bool isExe = program.extension() == ".exe" || program.extension() == ".EXE";
+    return (isExe ? program.stem() : program.filename()) += ".pcz";
 }
 
 }  // namespace pcap::protocol

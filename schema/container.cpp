@@ -11,6 +11,7 @@
 #include "schema/error.hpp"
 #include "schema/fingerprint.hpp"
 #include "schema/malformed.hpp"
+#include "schema/paths.hpp"
 #include "schema/seal.hpp"
 #include "schema/text.hpp"
 
@@ -36,7 +37,7 @@ struct StoredHeader {
 static_assert(sizeof(StoredHeader) == kHeaderSize);
 
 std::string nameOf(const os::File& file) {
-    return printable(file.path().string());
+    return printable(pathText(file.path()));
 }
 
 template <class Stored>

@@ -10,6 +10,7 @@
 #include "schema/container.hpp"
 #include "schema/error.hpp"
 #include "schema/journal.hpp"
+#include "schema/paths.hpp"
 #include "schema/text.hpp"
 
 namespace pcap {
@@ -100,7 +101,7 @@ JournalState foldJournal(const std::filesystem::path& trace, int signal) {
         os::File file(trace, os::File::Mode::Update);
         Recovery(journal, file).run(signal);
     } catch (const Error& error) {
-        throw Error(fmt::format("cannot fold in {}: {}", printable(path.string()), error.what()));
+        throw Error(fmt::format("cannot fold in {}: {}", printable(pathText(path)), error.what()));
     }
     std::filesystem::remove(path, ignored);
     return JournalState::Folded;

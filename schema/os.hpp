@@ -6,6 +6,7 @@
 #include <filesystem>
 #include <optional>
 #include <span>
+#include <string>
 
 namespace pcap::os {
 
@@ -66,7 +67,16 @@ private:
     std::span<std::byte> bytes_;
 };
 
+// If it can. On Windows the name may stay until the mappings are gone.
+void removeMappedFile(const std::filesystem::path& path);
+
+// An environment variable, as UTF-8.
+std::optional<std::string> variable(const char* name);
 std::filesystem::path executablePath();
+
+// For main(): what is printed is UTF-8, and arrives as it is.
+void prepareStandardStreams();
+// One that shows colours.
 bool standardOutputIsTerminal();
 
 }  // namespace pcap::os

@@ -6,6 +6,7 @@
 #include <unistd.h>
 
 #include <cerrno>
+#include <cstdlib>
 #include <system_error>
 #include <utility>
 
@@ -145,10 +146,21 @@ void Mapping::preferLargePages() const {
     madvise(bytes_.data(), bytes_.size(), MADV_HUGEPAGE);
 }
 
+void removeMappedFile(const std::filesystem::path& path) {
+    unlink(path.c_str());
+}
+
+std::optional<std::string> variable(const char* name) {
+    const char* value = std::getenv(name);
+    return value != nullptr ? std::optional<std::string>(value) : std::nullopt;
+}
+
 std::filesystem::path executablePath() {
     std::error_code error;
     return std::filesystem::read_symlink("/proc/self/exe", error);
 }
+
+void prepareStandardStreams() {}
 
 bool standardOutputIsTerminal() {
     return isatty(STDOUT_FILENO) != 0;

@@ -1,6 +1,7 @@
-add_library(pcap_process STATIC process_linux.cpp)
-    target_link_libraries(pcap_process PUBLIC pcap_schema PRIVATE Threads::Threads)
-        pcap_favour_build_time(pcap_process)
+add_library(pcap_process STATIC temporary_folder.cpp)
+pcap_add_os_sources(pcap_process process loader_search)
+target_link_libraries(pcap_process PUBLIC pcap_schema PRIVATE Threads::Threads)
+pcap_favour_build_time(pcap_process)
 
 # Every call of a replay goes through it.
 add_library(pcap_run_feeder OBJECT feeder.cpp)

@@ -160,6 +160,7 @@ private:
 }  // namespace
 
 void runChild(const std::filesystem::path& folder, const FilterFactory& makeFilter) {
+    crashQuietly();
     Child(folder, makeFilter).run();
 }
 

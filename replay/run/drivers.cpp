@@ -3,11 +3,12 @@
 #include <fmt/core.h>
 
 #include <algorithm>
-#include <cstdlib>
 #include <fstream>
 #include <nlohmann/json.hpp>
-#include <sstream>
 
+#include "replay/run/loader_search.hpp"
+#include "schema/os.hpp"
+#include "schema/paths.hpp"
 #include "schema/text.hpp"
 
 namespace pcap::run {
@@ -90,45 +91,39 @@ std::vector<Manifest> findManifests(const std::string& driver) {
     return {*manifest};
 }
 
-void appendParts(std::vector<fs::path>& paths, const char* variable, const std::string& fallback,
-                 const char* suffix) {
-    const char* value = std::getenv(variable);
-    std::istringstream list(value != nullptr && *value != '\0' ? value : fallback);
-    for (std::string part; std::getline(list, part, ':');) {
-        if (!part.empty()) paths.emplace_back(part + suffix);
-    }
+std::vector<fs::path> pathsIn(const char* variable) {
+    return splitPathList(os::variable(variable).value_or(""));
 }
 
-// The loader's search, as its documentation gives it.
 std::vector<fs::path> searchedPlaces() {
-    std::vector<fs::path> places;
+    if (loaderIgnoresPathVariables()) return systemDriverPlaces();
     for (const char* variable : {"VK_DRIVER_FILES", "VK_ICD_FILENAMES"}) {
-        appendParts(places, variable, "", "");
-        if (!places.empty()) return places;
+        if (!pathsIn(variable).empty()) return pathsIn(variable);
     }
-    constexpr const char* kFolder = "/vulkan/icd.d";
-    const std::string home = std::getenv("HOME") != nullptr ? std::getenv("HOME") : "";
-    appendParts(places, "VK_ADD_DRIVER_FILES", "", "");
-    appendParts(places, "XDG_CONFIG_HOME", home + "/.config", kFolder);
-    appendParts(places, "XDG_CONFIG_DIRS", "/etc/xdg", kFolder);
-    places.emplace_back(std::string("/etc") + kFolder);
-    appendParts(places, "XDG_DATA_HOME", home + "/.local/share", kFolder);
-    appendParts(places, "XDG_DATA_DIRS", "/usr/local/share:/usr/share", kFolder);
+    std::vector<fs::path> places = pathsIn("VK_ADD_DRIVER_FILES");
+    for (const fs::path& place : systemDriverPlaces()) places.push_back(place);
     return places;
 }
 
 }  // namespace
 
 EnvironmentChanges selectDriver(const std::string& driver, const fs::path& folder) {
+    // Else every --driver would be the same one, and agree with itself.
+    if (loaderIgnoresPathVariables()) {
+        throw Error(
+            "--driver cannot choose a driver for an administrator, as everyone is under Wine; run pcap as a "
+            "plain user, or choose with --device");
+    }
     std::string list;
     size_t count = 0;
     for (Manifest& manifest : findManifests(driver)) {
-        manifest.content["ICD"]["library_path"] = manifest.library.string();
+        manifest.content["ICD"]["library_path"] = manifest.library.make_preferred().string();
         const fs::path copy = folder / fmt::format("driver-{}.json", count++);
         if (!(std::ofstream(copy) << manifest.content << std::flush)) {
             throw Error("cannot write " + printable(copy.string()) + "; TMPDIR chooses the place");
         }
-        list += (list.empty() ? "" : ":") + copy.string();
+        if (!list.empty()) list += kListSeparator;
+        list += copy.string();
     }
     return {{"VK_DRIVER_FILES", list},
             {"VK_ICD_FILENAMES", list},

@@ -13,15 +13,18 @@ namespace pcap::run {
 
 struct ExitStatus {
     int code = 0;
-    int signal = 0;  // the one that ended it, or 0
+    int signal = 0;  // the one that ended it, or 0; on Windows, the one that Linux has for that ending
 
     bool succeeded() const { return code == 0 && signal == 0; }
     bool isFault() const;  // a crash or an abort, and not a signal from outside
-    int shellStatus() const { return signal != 0 ? 128 + signal : code; }
+    int shellStatus() const { return code == 0 && signal != 0 ? 128 + signal : code; }
 };
 
 // "SIGSEGV"
 std::string signalName(int signal);
+
+// The arguments that have the system's shell run `text`, with one more word at its end.
+std::vector<std::string> shellCommand(const std::string& text, const std::string& lastArgument);
 
 // A value sets the variable; nothing unsets it.
 using EnvironmentChanges = std::map<std::string, std::optional<std::string>>;
@@ -52,11 +55,20 @@ public:
 
 private:
     int64_t id_ = 0;
+    intptr_t handle_ = 0;  // on Windows
     std::optional<ExitStatus> status_;
 };
 
+// From now on, a crash of this process opens no dialog, which would wait for a person.
+void crashQuietly();
+
 // Ends this process at once, with no destructors or exit handlers: a driver's may wait for ever.
 [[noreturn]] void exitAtOnce(int status);
+
+// What TemporaryFolder needs of the operating system. `cleanUp` runs on a thread of its own when a signal or
+// the console asks pcap to end, and pcap then ends.
+void beforeEndOnRequest(void (*cleanUp)());
+std::filesystem::path makePrivateFolder();
 
 // A private folder that is removed with all it holds, at destruction or when a signal asks pcap to end.
 class TemporaryFolder {

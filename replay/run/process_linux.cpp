@@ -8,7 +8,6 @@
 #include <cerrno>
 #include <csignal>
 #include <cstring>
-#include <mutex>
 #include <set>
 #include <thread>
 
@@ -89,58 +88,6 @@ std::optional<ExitStatus> reap(int64_t id, int flags) {
 std::atomic<pid_t> signalTarget;
 std::atomic<int> signalPipe;
 
-// Removing a tree is not safe in a signal handler, so the handler wakes a thread that does it.
-class FolderRegistry {
-public:
-    static FolderRegistry& instance() {
-        static auto* registry = new FolderRegistry;  // its thread outlives static destructors
-        return *registry;
-    }
-
-    void add(const std::filesystem::path& folder) {
-        const std::lock_guard lock(mutex_);
-        folders_.insert(folder);
-    }
-
-    void remove(const std::filesystem::path& folder) {
-        const std::lock_guard lock(mutex_);
-        removeTree(folder);
-        folders_.erase(folder);
-    }
-
-private:
-    FolderRegistry() {
-        const auto [reader, writer] = openPipe();
-        signalPipe = writer;
-        std::thread(&FolderRegistry::cleanUpOnSignal, this, reader).detach();
-        for (const int signal : {SIGINT, SIGTERM, SIGHUP, SIGPIPE}) {
-            handleSignal(signal, [](int received) { writeNumber(signalPipe, received); });
-        }
-    }
-
-    static void removeTree(const std::filesystem::path& folder) {
-        // A child that still runs may add a file meanwhile.
-        constexpr int kAttempts = 5;
-        std::error_code failure;
-        for (int attempt = 0; attempt < kAttempts; ++attempt) {
-            std::filesystem::remove_all(folder, failure);
-            if (!failure) return;
-        }
-    }
-
-    void cleanUpOnSignal(int reader) {
-        int signal = 0;
-        if (!readNumber(reader, signal)) return;
-        const std::lock_guard lock(mutex_);
-        for (const std::filesystem::path& folder : folders_) removeTree(folder);
-        std::signal(signal, SIG_DFL);
-        std::raise(signal);
-    }
-
-    std::mutex mutex_;
-    std::set<std::filesystem::path> folders_;
-};
-
 }  // namespace
 
 bool ExitStatus::isFault() const {
@@ -150,6 +97,10 @@ bool ExitStatus::isFault() const {
 std::string signalName(int signal) {
     const char* abbreviation = sigabbrev_np(signal);
     return abbreviation != nullptr ? std::string("SIG") + abbreviation : "signal " + std::to_string(signal);
+}
+
+std::vector<std::string> shellCommand(const std::string& text, const std::string& lastArgument) {
+    return {"/bin/sh", "-c", text + " \"$1\"", "sh", lastArgument};
 }
 
 Process::Process(const ProcessOptions& options) {
@@ -220,12 +171,29 @@ void Process::kill() {
     if (!status_) ::kill(static_cast<pid_t>(id_), SIGKILL);
 }
 
+void crashQuietly() {}
+
 void exitAtOnce(int status) {
     _exit(status);
 }
 
-TemporaryFolder::TemporaryFolder() {
-    FolderRegistry& registry = FolderRegistry::instance();
+// Little is safe in a signal handler, so the handler wakes a thread.
+void beforeEndOnRequest(void (*cleanUp)()) {
+    const std::array<int, 2> ends = openPipe();
+    signalPipe = ends[1];
+    std::thread([reader = ends[0], cleanUp] {
+        int signal = 0;
+        if (!readNumber(reader, signal)) return;
+        cleanUp();
+        std::signal(signal, SIG_DFL);
+        std::raise(signal);
+    }).detach();
+    for (const int signal : {SIGINT, SIGTERM, SIGHUP, SIGPIPE}) {
+        handleSignal(signal, [](int received) { writeNumber(signalPipe, received); });
+    }
+}
+
+std::filesystem::path makePrivateFolder() {
     const char* chosen = std::getenv("TMPDIR");
     const std::filesystem::path parent = chosen != nullptr && *chosen != '\0' ? chosen : "/tmp";
     std::string pattern = std::filesystem::absolute(parent / "pcap-XXXXXX").string();
@@ -235,12 +203,7 @@ TemporaryFolder::TemporaryFolder() {
             "cannot make a temporary folder in " + printable(parent.string()) + " (TMPDIR chooses the place)",
             cause);
     }
-    path_ = pattern;
-    registry.add(path_);
-}
-
-TemporaryFolder::~TemporaryFolder() {
-    FolderRegistry::instance().remove(path_);
+    return pattern;
 }
 
 }  // namespace pcap::run
