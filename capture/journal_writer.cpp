@@ -10,6 +10,7 @@
 #include "schema/chunk_format.hpp"
 #include "schema/container.hpp"
 #include "schema/error.hpp"
+#include "schema/journal_recovery.hpp"
 #include "schema/paths.hpp"
 #include "schema/text.hpp"
 
@@ -206,6 +207,10 @@ void JournalWriter::close(std::span<const std::byte> entry) {
     const bool isWhole = waitForTail(header_->ringHead);
     stopFolding();
     if (isWhole) pcap::os::removeMappedFile(journal_.path());
+}
+
+void JournalWriter::closeAlone() {
+    foldOwnJournal(journal_, trace_);
 }
 
 void JournalWriter::stopFolding() {

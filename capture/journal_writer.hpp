@@ -36,6 +36,8 @@ public:
 
     // Appends the last entry, finishes the trace and removes the journal.
     void close(std::span<const std::byte> entry);
+    // The same with no lock and no thread, for when all other threads were killed.
+    void closeAlone();
 
 private:
     JournalBlock& takeBlock();

@@ -39,7 +39,8 @@ Session& Session::current() {
         os::onExit([] {
             // The journal is then folded in as after a crash.
             if (ThreadState::isInsideCall()) return;
-            const std::scoped_lock lock(sessionMutex);
+            std::unique_lock lock(sessionMutex, std::defer_lock);
+            if (!os::otherThreadsWereKilled()) lock.lock();
             if (activeSession != nullptr) activeSession->finish(PCAP_END_EXIT);
         });
     });
@@ -131,6 +132,7 @@ PcapReference Session::referenceTo(std::span<const std::byte> bytes) const {
 void Session::finish(PcapEndReason reason) noexcept {
     if (!stop()) return;
     try {
+        if (os::otherThreadsWereKilled()) return journal_->closeAlone();
         RecordContext context(*journal_);
         journal_->close(Encoder().encode(callOf(args::pcapTraceEnd{reason}), true, context));
     } catch (const std::exception& error) {

@@ -2,6 +2,7 @@
 
 #include <utility>
 
+#include "capture/os.hpp"
 #include "capture/session.hpp"
 
 namespace pcap::capture {
@@ -13,7 +14,8 @@ thread_local ThreadState* threadState = nullptr;
 
 struct Cleaner {
     ~Cleaner() {
-        if (!ThreadState::isInsideCall()) delete std::exchange(threadState, nullptr);
+        if (ThreadState::isInsideCall() || os::otherThreadsWereKilled()) return;
+        delete std::exchange(threadState, nullptr);
     }
 };
 

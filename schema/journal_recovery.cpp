@@ -27,7 +27,7 @@ public:
           trace_(trace),
           chunks_(trace, checkpoint_.written) {}
 
-    void run(int signal) {
+    void run(int signal, bool hasExited) {
         const uint64_t head = header_.ringHead;
         if (header_.magic != kJournalMagic || header_.key != readHeader(trace_).journalKey) {
             throw Error("it was written for another trace, or by another version of pcap");
@@ -41,12 +41,12 @@ public:
             tail = foldRing(mapping_.bytes().subspan(kJournalHeaderSize, kRingSize), tail, head, chunks_);
             if (chunks_.isFull()) chunks_.flush();
         }
-        if (header_.endsAt == 0 || header_.endsAt > head) addBlocksAndEnd(signal);
+        if (header_.endsAt == 0 || header_.endsAt > head) addBlocksAndEnd(signal, hasExited);
         chunks_.flush();
     }
 
 private:
-    void addBlocksAndEnd(int signal) {
+    void addBlocksAndEnd(int signal, bool hasExited) {
         const auto* first = reinterpret_cast<const JournalBlock*>(mapping_.data() + kBlocksOffset);
         std::vector<const JournalBlock*> blocks;
         for (const JournalBlock& block :
@@ -69,8 +69,9 @@ private:
             if (chunks_.isFull()) chunks_.flush();
             if (block->inDriver != 0) inDriver.push_back(block->inDriver);
         }
+        const PcapEndReason reason = hasExited && inDriver.empty() ? PCAP_END_EXIT : PCAP_END_ABRUPT;
         CallWriter(chunks_).write(callOf(args::pcapTraceEnd{
-            hasFailed ? PCAP_END_FAILURE : PCAP_END_ABRUPT, hasFailed ? 0 : static_cast<uint32_t>(signal),
+            hasFailed ? PCAP_END_FAILURE : reason, hasFailed ? 0 : static_cast<uint32_t>(signal),
             static_cast<uint32_t>(inDriver.size()), inDriver.data()}));
     }
 
@@ -99,12 +100,17 @@ JournalState foldJournal(const std::filesystem::path& trace, int signal) {
     try {
         if (journal.size() < kBlocksOffset) throw Error("it is cut short");
         os::File file(trace, os::File::Mode::Update);
-        Recovery(journal, file).run(signal);
+        Recovery(journal, file).run(signal, false);
     } catch (const Error& error) {
         throw Error(fmt::format("cannot fold in {}: {}", printable(pathText(path)), error.what()));
     }
     std::filesystem::remove(path, ignored);
     return JournalState::Folded;
+}
+
+void foldOwnJournal(const os::File& journal, os::File& trace) {
+    Recovery(journal, trace).run(0, true);
+    os::removeMappedFile(journal.path());
 }
 
 }  // namespace pcap

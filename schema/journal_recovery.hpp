@@ -2,6 +2,8 @@
 
 #include <filesystem>
 
+#include "schema/os.hpp"
+
 namespace pcap {
 
 enum class JournalState { Absent, InUse, Folded };
@@ -9,5 +11,9 @@ enum class JournalState { Absent, InUse, Folded };
 // Finishes the trace of a process that ended with no notice, and removes its journal. `signal` is the one
 // that ended it, if that is known. After an Error the journal is still there, and nothing is lost.
 JournalState foldJournal(const std::filesystem::path& trace, int signal = 0);
+
+// The same for the process that holds the journal, as it exits with no other thread left. The trace is
+// complete unless one of them was in a call.
+void foldOwnJournal(const os::File& journal, os::File& trace);
 
 }  // namespace pcap

@@ -207,6 +207,9 @@ Mapping::~Mapping() {
     }
 }
 
+// Windows has them only for a privileged process, and never for a file.
+void Mapping::preferLargePages() const {}
+
 // DeleteFile() refuses a file that is mapped.
 void removeMappedFile(const std::filesystem::path& path) {
     const intptr_t file = openFile(path, DELETE, OPEN_EXISTING, FILE_FLAG_DELETE_ON_CLOSE);
