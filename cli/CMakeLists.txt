@@ -10,7 +10,7 @@ elseif(WIN32)
 endif()
 target_link_libraries(pcap PRIVATE
     pcap_search pcap_run pcap_process pcap_player pcap_compare pcap_slice pcap_mutate pcap_inspect pcap_schema
-    CLI11::CLI11 nlohmann_json::nlohmann_json)
+    pcap_minimize CLI11::CLI11 nlohmann_json::nlohmann_json)
 
 file(RELATIVE_PATH installed_layer "${CMAKE_INSTALL_FULL_BINDIR}" "${CMAKE_INSTALL_FULL_DATADIR}/vulkan/explicit_layer.d")
 set_source_files_properties(capture_command.cpp PROPERTIES

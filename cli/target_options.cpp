@@ -9,7 +9,7 @@
 
 namespace pcap::cli {
 
-void TargetOptions::declare(Options& options) {
+void TargetOptions::declare(Options& options, const char* timeoutHelp) {
     options.repeated(
         "--driver", "PATH", [this](const std::string& driver) { drivers_.push_back(driver); },
         "An ICD manifest, or a build or install folder that holds one");
@@ -17,7 +17,9 @@ void TargetOptions::declare(Options& options) {
         "--device", "DEVICE", [this](const std::string& device) { devices_.push_back(device); },
         "A device's index or part of its name, as `pcap devices` lists them");
     options.option("--timeout", "SECONDS", timeout_,
-                   "Call the driver hung after this long in one call (default 60; 0 for no limit)");
+                   timeoutHelp != nullptr
+                       ? timeoutHelp
+                       : "Call the driver hung after this long in one call (default 60; 0 for no limit)");
 }
 
 std::vector<run::Target> TargetOptions::targets() const {

@@ -13,13 +13,15 @@ namespace pcap::cli {
 // --driver, --device and --timeout, for every command that runs Vulkan.
 class TargetOptions {
 public:
-    void declare(Options& options);
+    // `timeoutHelp` is for a command whose default is another.
+    void declare(Options& options, const char* timeoutHelp = nullptr);
 
     // One target, or as many as --driver or --device was given; one given once holds for all.
     std::vector<run::Target> targets() const;
     // Refuses more than one.
     run::Target target() const;
     double timeout() const;
+    std::optional<double> givenTimeout() const { return timeout_ ? std::optional(timeout()) : std::nullopt; }
     bool namesTarget() const { return !drivers_.empty() || !devices_.empty(); }
 
 private:

@@ -34,3 +34,4 @@ add_library(pcap_mutate STATIC
 target_link_libraries(pcap_mutate PUBLIC pcap_schema PRIVATE pcap_inspect SPIRV-Tools-opt)
 
 add_subdirectory(slice)
+add_subdirectory(reduce)

@@ -35,6 +35,22 @@ std::vector<uint32_t> literalOf(inspect::ScalarType type, uint64_t bits) {
     return {isSigned ? static_cast<uint32_t>(static_cast<int32_t>(top) >> spare) : top >> spare};
 }
 
+std::optional<Code> optimized(std::span<const uint32_t> code, spvtools::Optimizer& optimizer) {
+    std::string error;
+    optimizer.SetMessageConsumer(keepFirstError(error));
+    spvtools::OptimizerOptions options;
+    options.set_run_validator(false);
+    Code result;
+    try {
+        const BlockRules rules = rulesKeptBy(code);
+        if (!optimizer.Run(code.data(), code.size(), &result, options)) return std::nullopt;
+        requireValid(result, rules);
+    } catch (const Error&) {
+        return std::nullopt;
+    }
+    return result;
+}
+
 }  // namespace
 
 std::optional<std::string> validationProblem(std::span<const uint32_t> code, BlockRules rules) {
@@ -92,6 +108,22 @@ Code bakeConstants(std::span<const uint32_t> code, std::span<const inspect::Spec
     }
     requireValid(baked, rules);
     return baked;
+}
+
+std::optional<Code> withoutDeadCode(std::span<const uint32_t> code) {
+    spvtools::Optimizer optimizer(environmentOf(code));
+    optimizer.RegisterPass(spvtools::CreateDeadBranchElimPass())
+        .RegisterPass(spvtools::CreateEliminateDeadFunctionsPass())
+        .RegisterPass(spvtools::CreateAggressiveDCEPass(/*preserve_interface=*/true))
+        .RegisterPass(spvtools::CreateEliminateDeadConstantPass());
+    return optimized(code, optimizer);
+}
+
+std::optional<Code> withoutDebugInfo(std::span<const uint32_t> code) {
+    spvtools::Optimizer optimizer(environmentOf(code));
+    optimizer.RegisterPass(spvtools::CreateStripNonSemanticInfoPass())
+        .RegisterPass(spvtools::CreateStripDebugInfoPass());
+    return optimized(code, optimizer);
 }
 
 }  // namespace pcap::mutate

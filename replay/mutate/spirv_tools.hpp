@@ -1,4 +1,4 @@
-// What is left to SPIRV-Tools: validation and constant folding.
+// What is left to SPIRV-Tools: validation, constant folding and the removal of dead code.
 #pragma once
 
 #include <optional>
@@ -25,5 +25,9 @@ void requireValid(std::span<const uint32_t> rewritten, BlockRules rules);
 // The module with plain constants in place of its specialization constants.
 Code bakeConstants(std::span<const uint32_t> code, std::span<const inspect::SpecConstant> constants,
                    const inspect::Specialization& specialization);
+
+// Each gives nothing for a module that is not valid, before or after.
+std::optional<Code> withoutDeadCode(std::span<const uint32_t> code);
+std::optional<Code> withoutDebugInfo(std::span<const uint32_t> code);
 
 }  // namespace pcap::mutate

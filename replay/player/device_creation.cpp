@@ -11,6 +11,7 @@
 #include "replay/player/substitutes.hpp"
 #include "schema/bytes.hpp"
 #include "schema/enum_names.hpp"
+#include "schema/feature_structs.hpp"
 
 namespace pcap::player {
 namespace {
@@ -49,11 +50,6 @@ VkSubgroupFeatureFlags subgroupOperationsOf(const Instance& instance, const Phys
         getProperties2(physical.handle, &all);
     }
     return subgroups.supportedOperations;
-}
-
-bool isFeatureStruct(const StructInfo& type) {
-    const std::string_view name = type.name;
-    return name.starts_with("VkPhysicalDevice") && name.find("Features") != name.npos;
 }
 
 bool isSameModel(const VkPhysicalDeviceProperties& one, const VkPhysicalDeviceProperties& other) {

@@ -105,6 +105,7 @@ public:
                        .environment = driver ? selectDriver(*driver, folder.path()) : EnvironmentChanges{},
                        .outputToStandardError = true,
                        .diesWithParent = true});
+        const auto start = std::chrono::steady_clock::now();
         const std::optional<ExitStatus> status =
             watch(child, shared.get(), timeout, job ? job->stop : nullptr);
         child.kill();
@@ -130,6 +131,7 @@ public:
                  .submits = progress.submits,
                  .draws = progress.draws},
                 progress.presents != 0};
+        end_->seconds = std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count();
     }
 
     bool tracePresents() const { return end_->tracePresents; }

@@ -25,3 +25,5 @@ add_library(pcap_search STATIC
 pcap_favour_build_time(pcap_search)
 target_link_libraries(pcap_search PUBLIC pcap_compare pcap_inspect pcap_mutate pcap_run)
 set_source_files_properties(markdown.cpp PROPERTIES COMPILE_DEFINITIONS "PCAP_VERSION=\"${PROJECT_VERSION}\"")
+
+add_subdirectory(minimize)

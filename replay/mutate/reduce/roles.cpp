@@ -1,0 +1,55 @@
+#include "replay/mutate/reduce/roles.hpp"
+
+#include <algorithm>
+#include <vector>
+
+namespace pcap::reduce {
+namespace {
+
+// The first word that is in a command's name decides.
+constexpr std::pair<std::string_view, Role> kRolesByWord[] = {
+    {"DebugUtilsLabel", Role::Label},
+    {"vkCmdDebugMarker", Role::Label},
+    {"Event", Role::Awaited},
+    {"Query", Role::Awaited},
+    {"Timestamp", Role::Awaited},
+    {"AccelerationStructure", Role::Awaited},
+    {"vkCmdSetDeviceMask", Role::Other},
+    {"vkCmdSetRendering", Role::Other},
+    {"vkCmdPushConstants", Role::Push},
+    {"vkCmdPushDescriptor", Role::State},
+    {"vkCmdBind", Role::State},
+    {"vkCmdSet", Role::State},
+    {"vkCmdPipelineBarrier", Role::Barrier},
+    {"vkCmdBeginRender", Role::BeginPass},
+    {"vkCmdNextSubpass", Role::NextSubpass},
+    {"vkCmdEndRender", Role::EndPass},
+    {"vkCmdCopy", Role::Transfer},
+    {"vkCmdBlit", Role::Transfer},
+    {"vkCmdResolve", Role::Transfer},
+    {"vkCmdClear", Role::Transfer},
+    {"vkCmdFillBuffer", Role::Transfer},
+    {"vkCmdUpdateBuffer", Role::Transfer},
+};
+
+Role findRole(const CommandInfo& command) {
+    if (command.isDraw) return Role::Draw;
+    const std::string_view name = command.name;
+    for (const auto& [word, role] : kRolesByWord) {
+        if (name.find(word) != name.npos) return role;
+    }
+    return Role::Other;
+}
+
+}  // namespace
+
+Role roleOf(CommandId command) {
+    static const std::vector<Role> kRoles = [] {
+        std::vector<Role> roles;
+        std::ranges::transform(allCommands(), std::back_inserter(roles), findRole);
+        return roles;
+    }();
+    return kRoles[static_cast<size_t>(command)];
+}
+
+}  // namespace pcap::reduce

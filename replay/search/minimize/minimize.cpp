@@ -1,0 +1,166 @@
+#include "replay/search/minimize/minimize.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <utility>
+
+#include "replay/search/minimize/needs.hpp"
+#include "replay/search/minimize/slices.hpp"
+#include "replay/search/minimize/starts.hpp"
+
+namespace pcap::minimize {
+namespace {
+
+// Each part of these that stays costs a try or two, and saves little.
+constexpr size_t kMostChunksOfContents = 8;
+
+std::optional<ObjectId> imageThatShadersMustCover(const Candidate& candidate) {
+    const auto read =
+        std::ranges::find_if(candidate.undefinedReads, &reduce::UndefinedRead::dependsOnShaders);
+    if (read == candidate.undefinedReads.end()) return {};
+    return read->image;
+}
+
+// The order of the steps: those that drop the most for one try come first.
+class Plan {
+public:
+    Plan(Shrinker& shrinker, Oracle& oracle, Result& result)
+        : shrinker_(shrinker), oracle_(oracle), result_(result) {}
+
+    void run() {
+        cutAfterAnchor(shrinker_);
+        if (result_.symptom == Symptom::Difference) defineContents();
+        oracle_.focus(shrinker_);
+        for (bool searches = true; searches;) {
+            repeatWhileItHelps([this] {
+                repeatWhileItHelps([this] { dropWork(); });
+                dropDetails();
+            });
+            if (shrinker_.confirm()) break;
+            searches = oracle_.becomeCareful();
+            if (!searches) {
+                result_.warnings.emplace_back(
+                    "the smallest trace did not show the fault again, so the result is an earlier one");
+            }
+        }
+        noteLimits();
+    }
+
+private:
+    void repeatWhileItHelps(const std::function<void()>& steps) {
+        for (uint64_t before = UINT64_MAX; before != shrinker_.improvements();) {
+            before = shrinker_.improvements();
+            steps();
+        }
+    }
+
+    void drop(std::string_view parts, const Reduction& reduction, const Terms& terms = {}) {
+        shrinker_.announce(parts);
+        shrinker_.dropParts(reduction, terms);
+    }
+
+    void dropIfValidated(std::string_view parts, const Reduction& reduction) {
+        if (result_.wasValidated) drop(parts, reduction);
+    }
+
+    void defineContents() {
+        if (!result_.wasValidated || std::exchange(triedClears_, true) || clearImages(shrinker_)) return;
+        result_.warnings.emplace_back(
+            "images that the program leaves undefined could not be cleared; the fault may come from reading "
+            "them");
+    }
+
+    void dropWork() {
+        const bool isTidy = dropUnused(shrinker_);
+        if (!shrinker_.best().anchor) {
+            dropFrames(shrinker_);
+            dropOutputs(shrinker_);
+        }
+        defineContents();
+        drop("draws", reduce::dropDraws);
+        // Else the slicer takes a submission away once its commands are gone.
+        if (!isTidy || shrinker_.best().repeatsWork)
+            dropIfValidated("submitted command buffers", reduce::dropExecutions);
+        drop("pushes and binds", reduce::dropDeadState);
+        drop("transfers", reduce::dropTransfers);
+        dropIfValidated("empty passes", reduce::dropEmptyPasses);
+        drop("labels", reduce::dropLabels);
+        if (isTidy) return;
+        drop("readbacks", reduce::dropReadbacks);
+        dropObjects(shrinker_);
+    }
+
+    void dropDetails() {
+        dropIfValidated("shader stages", reduce::dropOptionalStages);
+        drop("dead shader code", reduce::dropDeadCode);
+        drop("shader sources", reduce::dropShaderSources);
+        if (canZeroContents()) drop("contents", reduce::dropContents, {.mostChunks = kMostChunksOfContents});
+        const reduce::IsNeeded isNeeded = findNeeds(shrinker_.source());
+        dropIfValidated("features", [&](const auto& source, auto& choices, auto& next) {
+            reduce::dropFeatures(source, isNeeded, choices, next);
+        });
+        dropIfValidated("extensions", [&](const auto& source, auto& choices, auto& next) {
+            reduce::dropExtensions(source, isNeeded, choices, next);
+        });
+    }
+
+    // With other data, a draw can cover less of its image.
+    bool canZeroContents() const {
+        return !imageThatShadersMustCover(shrinker_.best()) && !oracle_.canBeFooledByZeros(shrinker_.best());
+    }
+
+    void noteLimits() {
+        if (const std::optional<ObjectId> image = imageThatShadersMustCover(shrinker_.best())) {
+            result_.unchecked.push_back(fmt::format(
+                "whether draws write all that is read of image {}, which starts undefined", *image));
+        }
+    }
+
+    Shrinker& shrinker_;
+    Oracle& oracle_;
+    Result& result_;
+    bool triedClears_ = false;
+};
+
+std::unique_ptr<Oracle> makeOracle(const Request& request, Candidate& input, Result& result) {
+    if (request.testCommand) return makeTestOracle(request, input, result);
+    if (request.targets.size() == 2) return makeDifferenceOracle(request, input, result);
+    run::Job job = jobFor(request, 0, input.file);
+    job.timeout = request.timeout.value_or(kHangSeconds);
+    return makeDeathOracle(request, job, replayUnlessStopped(job), input, result);
+}
+
+void searchIn(const std::filesystem::path& folder, const Request& request, Result& result) {
+    // No smaller trace could match the reference, and one that stayed would make a sound driver look wrong.
+    Candidate input =
+        rewrite({.file = request.trace}, reduce::withoutReferences, folder / "input.pcz", request.stop);
+    examine(input, request.stop);
+    result.before = {input.tally.counts, std::filesystem::file_size(request.trace)};
+    request.report({"the whole trace", 0, result.before});
+
+    const std::unique_ptr<Oracle> oracle = makeOracle(request, input, result);
+    if (oracle == nullptr) return;
+    examine(input, request.stop);
+    Shrinker shrinker(request, *oracle, std::move(input), folder, result);
+    Plan(shrinker, *oracle, result).run();
+}
+
+}  // namespace
+
+Result minimize(const Request& request, const std::filesystem::path& workFolder) {
+    Result result;
+    result.devices.resize(request.targets.size());
+    try {
+        searchIn(workFolder, request, result);
+    } catch (const Interrupted&) {
+        result.wasInterrupted = true;
+    }
+    if (result.wasValidated) {
+        result.unchecked.emplace_back(
+            "races, and what shaders do as they run, such as reading out of bounds");
+    }
+    return result;
+}
+
+}  // namespace pcap::minimize

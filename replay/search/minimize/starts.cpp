@@ -1,0 +1,105 @@
+#include "replay/search/minimize/starts.hpp"
+
+#include <algorithm>
+
+#include "replay/inspect/draw_walker.hpp"
+#include "replay/mutate/reduce/clears.hpp"
+#include "replay/search/probe_filter.hpp"
+#include "replay/search/snapshots.hpp"
+#include "replay/search/survey.hpp"
+
+namespace pcap::minimize {
+namespace {
+
+// Keeps the commands that record those executed draws.
+bool keepDraws(Shrinker& shrinker, const std::function<bool(uint64_t draw)>& stays) {
+    std::set<uint64_t> dropped;
+    inspect::DrawWalker walker([&](const inspect::ExecutedDraw& draw) {
+        if (stays(draw.number)) dropped.erase(draw.call);
+    });
+    reduce::forEachCall(shrinker.source(), [&](const Call& call, uint64_t number) {
+        if (call.info().isDraw) dropped.insert(number);
+        walker.consume(call);
+    });
+    return shrinker.attempt([&](const reduce::Source& source, CallSink& next) {
+        reduce::withoutCalls(source, dropped, next);
+    }) != Shrinker::Outcome::Refused;
+}
+
+bool writeTheSame(const search::SurveyedDraw& one, const search::SurveyedDraw& other) {
+    return std::ranges::equal(one.writes->targets, other.writes->targets, {}, &search::Target::title,
+                              &search::Target::title);
+}
+
+void showDraw(Shrinker& shrinker, const search::Survey& survey, uint64_t draw, const std::string& name) {
+    search::Probes probes{survey.firstFreeId, 0, draw + 1, {draw}};
+    std::optional<uint64_t> offset;
+    for (const search::Target& target : survey.draws.at(draw).writes->targets) {
+        if (name.starts_with(target.role + " (")) offset = probes.stagingSize;
+        probes.stagingSize += stagingSizeOf(target);
+    }
+    const auto probe = [&](const reduce::Source& source, CallSink& next) {
+        const std::unique_ptr<CallSink> filter = search::makeProbeFilter(probes.toArgument(), next);
+        source(*filter);
+        filter->finish();
+    };
+    const auto findCopy = [&](const reduce::Source& source) {
+        std::optional<uint64_t> found;
+        reduce::forEachCall(source, [&](const Call& call, uint64_t number) {
+            const auto* readback = call.as<args::pcapReadback>();
+            if (readback != nullptr && objectId(readback->buffer) >= probes.firstFreeId &&
+                readback->offset == offset) {
+                found = number;
+            }
+        });
+        return found;
+    };
+    shrinker.attempt(probe, {.findAnchor = findCopy});
+}
+
+}  // namespace
+
+void cutAfterAnchor(Shrinker& shrinker) {
+    const Candidate& best = shrinker.best();
+    if (!best.anchor) return;
+    shrinker.announce("what follows the fault");
+    const uint64_t last = best.anchorExecution ? best.anchorExecution->submitCall : *best.anchor;
+    shrinker.attempt(
+        [&](const reduce::Source& source, CallSink& next) { reduce::upToCall(source, last, next); });
+}
+
+bool clearImages(Shrinker& shrinker) {
+    std::set<ObjectId> images;
+    for (const reduce::UndefinedRead& read : shrinker.best().undefinedReads) {
+        if (read.dependsOnShaders || read.isByWriter) images.insert(read.image);
+    }
+    if (images.empty()) return true;
+    shrinker.announce("undefined contents");
+    return shrinker.attempt([&](const reduce::Source& source, CallSink& next) {
+        reduce::withClears(source, images, next);
+    }) != Shrinker::Outcome::Refused;
+}
+
+void keepOnlyDrawAtAnchor(Shrinker& shrinker) {
+    shrinker.announce("draws");
+    shrinker.attempt([&](const reduce::Source& source, CallSink& next) {
+        reduce::forEachCall(source, [&](const Call& call, uint64_t number) {
+            if (!call.info().isDraw || number == shrinker.best().anchor) next.consume(call);
+        });
+    });
+}
+
+void startFromDraw(Shrinker& shrinker, uint64_t draw, const std::string& target) {
+    if (keepDraws(shrinker, [&](uint64_t other) { return other == draw; })) return;
+    const search::Survey survey = search::survey(shrinker.best().file, {}, draw + 1);
+    // Draws with other targets make its inputs; those with the same ones mostly only draw beside it.
+    const auto isItOrItsInput = [&](uint64_t other) {
+        return other == draw ||
+               (other < draw && !writeTheSame(survey.draws.at(other), survey.draws.at(draw)));
+    };
+    if (keepDraws(shrinker, isItOrItsInput)) return;
+    if (keepDraws(shrinker, [&](uint64_t other) { return other <= draw; })) return;
+    showDraw(shrinker, survey, draw, target);
+}
+
+}  // namespace pcap::minimize
