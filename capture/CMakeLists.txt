@@ -68,12 +68,12 @@ endfunction()
 # The library's path is relative to the manifest, so an installation can be moved.
 set(manifest_folder vulkan/explicit_layer.d)
 # Only the loader opens it, so it stays out of the folders where the linker looks.
-set(library_folder pcap)
+set(private_folder pcap)
 file(RELATIVE_PATH installed_library "${CMAKE_INSTALL_FULL_DATADIR}/${manifest_folder}"
-     "${CMAKE_INSTALL_FULL_LIBDIR}/${library_folder}")
+     "${CMAKE_INSTALL_FULL_LIBDIR}/${private_folder}")
 pcap_write_manifest("${PROJECT_BINARY_DIR}/layer/VkLayer_pcap_capture.json" .)
 pcap_write_manifest("${CMAKE_CURRENT_BINARY_DIR}/VkLayer_pcap_capture.json" "${installed_library}")
 
-install(TARGETS pcap_layer LIBRARY DESTINATION "${CMAKE_INSTALL_LIBDIR}/${library_folder}")
+install(TARGETS pcap_layer LIBRARY DESTINATION "${CMAKE_INSTALL_LIBDIR}/${private_folder}")
 install(FILES "${CMAKE_CURRENT_BINARY_DIR}/VkLayer_pcap_capture.json"
         DESTINATION "${CMAKE_INSTALL_DATADIR}/${manifest_folder}")

@@ -24,7 +24,13 @@ namespace fs = std::filesystem;
 fs::path findLayerFolder() {
     const fs::path own = os::executablePath().parent_path();
     for (const fs::path& folder : {own / "layer", own / PCAP_INSTALLED_LAYER_FOLDER}) {
-        if (fs::exists(folder / "VkLayer_pcap_capture.json")) return folder.lexically_normal();
+        if (!fs::exists(folder / "VkLayer_pcap_capture.json")) continue;
+        if (folder.string().find(kListSeparator) != std::string::npos) {
+            throw Error(fmt::format(
+                "the Vulkan loader cannot find a layer under {}; move pcap to a path with no '{}'",
+                printable(own.string()), kListSeparator));
+        }
+        return folder.lexically_normal();
     }
     throw Error(fmt::format("the capture layer is not in {}; build or install pcap again",
                             printable((own / PCAP_INSTALLED_LAYER_FOLDER).lexically_normal().string())));

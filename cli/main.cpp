@@ -49,6 +49,8 @@ ArgumentHelp helpOf(const CLI::Option& option) {
         argument.value = option.get_required() ? words : "[" + words + "]";
     } else if (option.get_items_expected_max() == 0) {
         argument.value.clear();
+    } else if (argument.takesSeveral) {
+        argument.value += "...";
     }
     return argument;
 }

@@ -4,6 +4,7 @@ import json
 import os
 import pwd
 import re
+import shutil
 import tempfile
 from pathlib import Path
 
@@ -81,6 +82,11 @@ def test_package_captures_vkcube_and_replays_it(as_user, prefix):
 def test_loader_finds_the_layer_among_the_data_folders(as_user, prefix):
     as_user(*VKCUBE, env={"XDG_DATA_DIRS": prefix / "share", "VK_INSTANCE_LAYERS": "VK_LAYER_PCAP_capture"})
     check_replay(as_user, prefix, "vkcube.pcz")
+
+
+def test_folder_that_the_loader_cannot_search_is_named(tar_prefix, tmp_path):
+    moved = shutil.copytree(tar_prefix, tmp_path / "at 12:30")
+    assert "path with no ':'" in run(moved / "bin/pcap", "capture", *VKCUBE, expect=2, cwd=tmp_path).stderr
 
 
 def test_contents(prefix):
