@@ -36,9 +36,6 @@ struct ProcessOptions {
     bool diesWithParent = false;  // with the thread that started it, so that thread must wait for it
 };
 
-// The arguments with which the system's shell runs a command line, with one more word at its end.
-std::vector<std::string> shellCommand(const std::string& text, const std::string& lastArgument);
-
 // A child with this process's standard streams. If it still runs at destruction, it is killed.
 class Process {
 public:
