@@ -76,11 +76,12 @@ public:
         fmt::print("{}\n", styled(tone(), headline()));
         for (const std::string& line : detailLines()) fmt::print("  {}\n", line);
         printList("Rules", ruleLines());
-        fmt::print("\n{}\n", styled(Style::Bold, "Rewrites"));
+        std::vector<std::string> rewrites;
         for (const search::Trial& trial : result_.trials) {
             if (trial.effect != search::Effect::NotTried)
-                fmt::print("  {:18}  {}\n", trial.name, effectText(trial));
+                rewrites.push_back(fmt::format("{:18}  {}", trial.name, effectText(trial)));
         }
+        printList("Rewrites", rewrites);
         if (result_.firstDraw) printDraw(*result_.firstDraw);
         if (const std::string text = advice(); !text.empty()) fmt::print("\n{}\n", text);
         printList("Not examined", result_.notExamined);

@@ -11,7 +11,7 @@ FAULTS = [*WRONG_OUTPUT_FAULTS, "crash", "hang"]
 
 
 def faulty(fault):
-    """The manifest of the build with one of FAULTS, or of the "sound" one. Its folder holds that build alone."""
+    """The manifest of a build: "sound", or a fault that faults.cpp lists. Each has a folder of its own."""
     return BUILD / "tests/faulty" / fault / "faulty_icd.json"
 
 

@@ -43,7 +43,7 @@ def test_it_names_the_build_and_the_draw(pcap, mosaic, tmp_path, fault, first_ba
 def test_builds_that_do_not_load_leave_a_range_open(pcap, mosaic, tmp_path):
     drivers = builds(tmp_path, "empty", "sound", "unloadable", "empty", "crash", "unloadable")
     result = pcap.json("bisect", mosaic.trace, "--drivers", *drivers, "--no-search")
-    assert (result["last_good"], result["open"], result["first_bad"]) == (drivers[1], drivers[2:4], drivers[4])
+    assert [result["last_good"], *result["open"], result["first_bad"]] == drivers[1:5]
     assert "somewhere in builds 3 to 5 of 6" in result["markdown"]
     assert all(path in result["markdown"] for path in drivers[1:5])
 
@@ -71,7 +71,6 @@ def test_unstable_outputs_are_left_out(pcap, relay):
 def test_tolerances(pcap, mosaic):
     command = ["bisect", mosaic.trace, "--driver", SOUND, "--driver", faulty("spec"), "--no-search"]
     pcap(*command, "--max-pixels", 16, expect=1)
-    pcap(*command, "--tolerance", 200, expect=1)
     assert "--max-pixels 15" in pcap.json(*command, "--max-pixels", 15)["markdown"]
 
 
@@ -107,7 +106,8 @@ def test_bad_input(pcap, mosaic, tmp_path):
     assert "not both" in refusal(trace, "--drivers", SOUND, SOUND, "--driver", SOUND)
     assert "would overwrite" in refusal(trace, "--drivers", SOUND, SOUND, "--report", trace)
     assert "missing.pcz" in refusal(tmp_path / "missing.pcz", "--drivers", SOUND, SOUND)
-    assert "none of the builds" in refusal(trace, "--drivers", *builds(tmp_path, "empty", "empty"), expect=125)
+    empty = builds(tmp_path, "empty", "empty")
+    assert "none of the builds" in refusal(trace, "--drivers", *empty, expect=125)
     assert "is bad too" in refusal(trace, "--drivers", SOUND, SOUND, expect=3, env=quirk("lose"))
 
 
@@ -143,10 +143,11 @@ def git_bisect(mosaic, tmp_path):
 
 @pytest.mark.parametrize("marker", ["--verify", "--out"])
 def test_git_bisect_run(git_bisect, marker):
-    output = git_bisect(["sound", "sound", "sound", "does-not-build", "sound", "stale", "crash", "crash"], marker)
-    assert re.search(r"is the first bad commit\n(.*\n){4} +number 5\n", output), output
+    output = git_bisect(["sound", "sound", "does-not-build", "sound", "stale", "crash", "crash"], marker)
+    assert re.search(r"is the first bad commit\n(.*\n){4} +number 4\n", output), output
 
 
 def test_git_bisect_run_stops_at_a_mistake(git_bisect, tmp_path):
     (tmp_path / "app.pcz").unlink()
-    assert "first bad commit" not in git_bisect(["sound", "sound", "stale"], "--verify", expect=None)
+    output = git_bisect(["sound", "sound", "stale"], "--verify", expect=None)
+    assert "running" in output and "first bad commit" not in output

@@ -71,6 +71,17 @@ def test_a_capture_that_ends_in_the_crash(pcap, captured):
     assert effects(result)["prune"] and not effects(result)["split"]
 
 
+@pytest.mark.parametrize(("fault", "workaround"), [("push_crash", "split"), ("compile_crash", "bake-spec")])
+def test_a_crash_outside_a_draw_names_the_draw_that_needs_the_call(pcap, tmp_path, fault, workaround):
+    script = Script(tmp_path, "all_widths")
+    dispatch_once(script, bytes(16), *WORDS)
+    dispatch_once(script, bytes(80), "uint a[20];", ["pc.a[19] + uint(gain)"], size=80, data=bytes(8),
+                  entries=[(0, 0, 8)], declarations="layout(constant_id = 0) const double gain = 1;")
+    result = pcap.json("triage", script.capture(pcap, SOUND), "--no-validate", driver=faulty(fault))
+    assert (result["verdict"], result["first_draw"], result["workaround"]) == ("driver", 1, workaround)
+    assert "the first draw that needs that call" in result["search"]["doubts"][0]
+
+
 def test_a_failure_that_no_rewrite_ends_is_undecided(pcap, mosaic):
     result = pcap.json("triage", mosaic.trace, "--no-validate", driver=SOUND, env=quirk("lose"), expect=3)
     assert (result["verdict"], result["first_draw"]) == ("undecided", None)
@@ -86,7 +97,8 @@ def test_a_broken_rule_is_the_applications(pcap, tmp_path, case):
     assert result["reasons"][0].removeprefix("the program breaks ") in case.rules
 
 
-@pytest.mark.parametrize(("read", "verdict"), [("pc.d", "application"), ("pc.a == 9 ? pc.d : 0", "undecided")])
+@pytest.mark.parametrize(("read", "verdict"),
+                         [("pc.d", "application"), ("pc.a == 9 ? pc.d : 0", "undecided")])
 def test_unset_bytes_are_the_applications_if_they_reach_an_output(pcap, tmp_path, read, verdict):
     script = Script(tmp_path, "maintenance4")
     dispatch_once(script, uints(1, 2, 3), WORDS[0], [read])
@@ -111,7 +123,8 @@ def test_what_the_validation_layer_reports_is_the_applications(pcap, tmp_path):
     assert result["verdict"] == "application" and result["findings"] == []
     assert result["validation"][0]["id"] == "VUID-vkCmdDispatch-renderpass"
     without = pcap.json("triage", trace, env={"VK_LAYER_PATH": tmp_path})
-    assert without["validation"] == [] and "the validation layer is not installed" in without["not_examined"][0]
+    assert without["validation"] == []
+    assert "the validation layer is not installed" in without["not_examined"][0]
 
 
 @pytest.mark.parametrize("body", ["float x = gain * float(pc.a);",
@@ -159,9 +172,8 @@ def test_samples_are_clean(pcap, sample_trace, name, manifest):
     assert pcap.json("triage", sample_trace(name), driver=manifest)["verdict"] == "clean"
 
 
-@pytest.mark.parametrize("name", ["ffmpeg"])
-def test_real_programs_do_not_blame_the_driver(pcap, real_trace, name):
-    result = pcap.json("triage", real_trace(name), "--no-validate")
+def test_a_real_program_does_not_blame_the_driver(pcap, real_trace):
+    result = pcap.json("triage", real_trace("ffmpeg"), "--no-validate")
     assert result["verdict"] != "driver" and not any(effects(result).values())
 
 

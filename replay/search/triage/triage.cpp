@@ -78,6 +78,9 @@ private:
 
         const auto broken = std::ranges::find_if(result_.findings, isRuleBreak);
         breaksRules_ = broken != result_.findings.end();
+        mayReadUnsetBytes_ = std::ranges::any_of(result_.findings, [](const inspect::Finding& finding) {
+            return isAboutUnsetBytes(finding) || finding.rule == "not-checked";
+        });
         if (breaksRules_) charges_.push_back("the program breaks " + broken->rule);
     }
 
@@ -92,9 +95,12 @@ private:
             return false;
         }
         isCapturedDevice_ = played.device && deviceText(*played.device) == capturedDevice(request_.job.trace);
+        result_.fault = played.failure;
+        if (breaksRules_ && !mayReadUnsetBytes_) return true;
+
         const run::Result again =
             played.failure ? replayLike(played, plain_.job()) : plain_.repeat(result_.unstable);
-        result_.fault = played.failure ? played.failure : again.failure;
+        if (!played.failure) result_.fault = again.failure;
         if (played.failure.has_value() == again.failure.has_value()) return true;
         doubts_.emplace_back(
             "the driver failed in one of two equal replays, so no rewrite could prove anything");
@@ -123,7 +129,7 @@ private:
 
     void runTrials() {
         for (Trial& trial : result_.trials) {
-            if (breaksRules_ && !trial.isPrefill()) continue;
+            if (breaksRules_ && !(trial.isPrefill() && mayReadUnsetBytes_)) continue;
             if (ranAsUniformBuffer(plain_.result()) && trial.changesPushes() && !trial.isPrefill()) continue;
             request_.progress("trying " + trial.name);
             trials_.run(trial);
@@ -180,10 +186,7 @@ private:
 
     // Where no shader can read unset bytes, it is the driver that lets a prefilled word through.
     bool blameUnsetBytes() {
-        const auto mayRead = [](const inspect::Finding& finding) {
-            return isAboutUnsetBytes(finding) || finding.rule == "not-checked";
-        };
-        if (std::ranges::none_of(result_.findings, mayRead)) return false;
+        if (!mayReadUnsetBytes_) return false;
         const auto prefill = std::ranges::find_if(result_.trials, &Trial::isPrefill);
         const Trial& zeros = prefill[0];
         const Trial& ones = prefill[1];
@@ -332,6 +335,7 @@ private:
     std::optional<std::string> proof_;  // against the driver
     std::vector<std::string> doubts_;
     bool breaksRules_ = false;  // of `pcap check`
+    bool mayReadUnsetBytes_ = false;
     bool isCapturedDevice_ = false;
     bool layerJudges_ = false;
     bool unsetBytesAreHarmless_ = false;

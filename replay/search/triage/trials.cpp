@@ -9,8 +9,8 @@
 namespace pcap::search {
 namespace {
 
-// With the two at the start, the plain replay is seen four times, and a rewritten one that differs three.
-constexpr int kConfirmations = 2;
+// Of a rewrite with an effect. The plain replay is seen once more than this.
+constexpr size_t kAgreeingReplays = 3;
 
 uint64_t recordedDraws(const std::filesystem::path& trace, const mutate::Request& request) {
     struct Counter final : CallSink {
@@ -21,13 +21,29 @@ uint64_t recordedDraws(const std::filesystem::path& trace, const mutate::Request
     return counter.count;
 }
 
-mutate::Request requestFor(const Trial& trial) {
-    return {{{mutate::kRewriteOption, trial.name}}};
+mutate::Request requestFor(const std::string& rewrite) {
+    return {{{mutate::kRewriteOption, rewrite}}};
 }
 
 void conclude(Trial& trial, Effect effect, std::string remark = {}) {
     trial.effect = effect;
     trial.remark = std::move(remark);
+}
+
+// Returns the rewrite's warnings, or nothing if it is refused. A shift takes a distance that fits.
+std::optional<std::vector<std::string>> fit(const std::filesystem::path& trace, Trial& trial) {
+    std::vector<std::string> names{trial.name};
+    if (trial.name.starts_with("shift")) names.insert(names.end(), {"shift=32", "shift=8", "shift=4"});
+    for (const std::string& name : names) {
+        try {
+            std::vector<std::string> warnings = mutate::check(trace, requestFor(name));
+            trial = {name};
+            return warnings;
+        } catch (const Error& error) {
+            if (name == trial.name) conclude(trial, Effect::NotApplied, error.what());
+        }
+    }
+    return std::nullopt;
 }
 
 }  // namespace
@@ -40,24 +56,16 @@ const char* describe(Effect effect) {
 }
 
 std::vector<Trial> allTrials() {
-    // The second word is the float 0.8, and differs from the first in every byte. Shifting by 32 keeps every
-    // type aligned, and by 16 fits more layouts.
+    // The second word is the float 0.8, and differs from the first in every byte.
     return {{"repush"},   {"split"},        {"prefill=0"}, {"prefill=0x3f4ccccd"}, {"rebind"}, {"prune"},
             {"shift=16"}, {"merge-ranges"}, {"to-ubo"},    {"bake-spec"}};
 }
 
 std::optional<mutate::Request> Trials::prepare(Trial& trial) const {
     const std::filesystem::path& trace = plain_.job().trace;
-    const mutate::Request request = requestFor(trial);
-    std::vector<std::string> warnings;
-    try {
-        warnings = mutate::check(trace, request);
-    } catch (const Error& error) {
-        conclude(trial, Effect::NotApplied, error.what());
-        if (trial.name != "shift=16") return std::nullopt;
-        trial.name = "shift=32";
-        return prepare(trial);
-    }
+    const std::optional<std::vector<std::string>> warnings = fit(trace, trial);
+    if (!warnings) return std::nullopt;
+    const mutate::Request request = requestFor(trial.name);
     // A rewrite counts only its changes to what was submitted, and may leave out what was not.
     const bool mayBeUnsubmitted = failedInRecording(plain_.result());
     if (mayBeUnsubmitted && recordedDraws(trace, request) < recordedDraws(trace, {})) {
@@ -65,11 +73,11 @@ std::optional<mutate::Request> Trials::prepare(Trial& trial) const {
         return std::nullopt;
     }
     const std::string own = fmt::format("{} {}", mutate::kRewriteOption, trial.name);
-    for (const std::string& warning : warnings) {
+    for (const std::string& warning : *warnings) {
         if (warning.starts_with(own + ": ")) trial.gaps.push_back(warning);
     }
     const std::string idle = own + " changes nothing: ";
-    for (const std::string& warning : warnings) {
+    for (const std::string& warning : *warnings) {
         if (!warning.starts_with(idle) || mayBeUnsubmitted) continue;
         conclude(trial, Effect::NothingToChange, warning.substr(idle.size()));
         return std::nullopt;
@@ -109,12 +117,20 @@ void Trials::judgeOutputs(Trial& trial) {
         names.size() == 1 ? names.front() : fmt::format("{} and {} more", names.front(), names.size() - 1));
 }
 
+// Rewrites that agree with each other stand in for each other's repeats.
+size_t Trials::countAgreeing(const Trial& trial, std::span<const Trial> trials) {
+    return static_cast<size_t>(std::ranges::count_if(trials, [&](const Trial& other) {
+        return other.effect == trial.effect && differences(*sourceOf(trial), *sourceOf(other)).empty();
+    }));
+}
+
 void Trials::confirm(std::span<Trial> trials) {
     const auto changesOutput = [](const Trial& trial) { return trial.effect == Effect::ChangesOutput; };
-    for (int round = 0; round < kConfirmations; ++round) {
+    for (size_t seen = 1; seen < kAgreeingReplays; ++seen) {
         if (std::ranges::any_of(trials, changesOutput)) plain_.repeat(unstable_);
         for (Trial& trial : trials) {
             if (!changesOutput(trial) && trial.effect != Effect::EndsFault) continue;
+            if (seen * countAgreeing(trial, trials) >= kAgreeingReplays) continue;
             const std::optional<Error> failure = sourceOf(trial)->repeat(unstable_).failure;
             if (failure) conclude(trial, Effect::Unsteady, failure->what());
         }

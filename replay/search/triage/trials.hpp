@@ -57,6 +57,7 @@ public:
 private:
     std::optional<mutate::Request> prepare(Trial& trial) const;
     void judgeOutputs(Trial& trial);
+    size_t countAgreeing(const Trial& trial, std::span<const Trial> trials);
 
     ReplaySource& plain_;
     std::set<std::string>& unstable_;

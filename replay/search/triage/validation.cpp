@@ -18,6 +18,12 @@ bool showsOldLayer(const run::ValidationMessage& message) {
         kSigns, [&](const char* sign) { return message.text.find(sign) != std::string::npos; });
 }
 
+// What a program leaks at its end changes no output.
+bool isHarmless(const run::ValidationMessage& message) {
+    return !message.isError || message.id.starts_with("VUID-vkDestroyDevice-device-") ||
+           message.id.starts_with("VUID-vkDestroyInstance-instance-") || message.id.ends_with("-ObjectLeak");
+}
+
 }  // namespace
 
 Validation validate(run::Job job, const run::Result& plain) {
@@ -31,7 +37,7 @@ Validation validate(run::Job job, const run::Result& plain) {
         validation.gap = fmt::format("under the validation layer, {}", played.failure->what());
     }
     const bool isOld = std::ranges::any_of(played.validation, showsOldLayer);
-    std::erase_if(played.validation, [](const run::ValidationMessage& message) { return !message.isError; });
+    std::erase_if(played.validation, isHarmless);
     if (isOld && !played.validation.empty()) {
         return {.gap = "the validation layer is older than what the trace uses, so its errors were ignored"};
     }

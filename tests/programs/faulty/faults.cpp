@@ -4,6 +4,9 @@
 //   spec     specialization data is read as if it were packed in the order of its entries
 //   crash    recording a draw crashes if its layout has a range that nothing was pushed to
 //   hang     a draw never ends if it follows an update for the compute stage within a render pass
+// These two crash outside a draw:
+//   push_crash     in an update of more than 64 bytes
+//   compile_crash  in the creation of a pipeline with a specialization entry of 8 bytes
 // One more build only stands for a compiler that rounds otherwise once it knows a constant:
 //   rounding the last bit of each specialization constant that looks like a float is flipped
 #include <algorithm>
@@ -107,6 +110,9 @@ private:
         if (stage.pSpecializationInfo == nullptr) return;
         VkSpecializationInfo& info = specializations_.emplace_back(*stage.pSpecializationInfo);
         stage.pSpecializationInfo = &info;
+        for (const VkSpecializationMapEntry& entry : std::span(info.pMapEntries, info.mapEntryCount)) {
+            if (has("compile_crash") && entry.size == 8) std::raise(SIGSEGV);
+        }
         if (has("spec")) pack(info);
         if (has("rounding")) blur(info);
     }
@@ -169,6 +175,7 @@ void pushConstants(VkCommandBuffer commands, VkPipelineLayout layout, VkShaderSt
         recording.setWords[firstStageOf(rest)] |= words;
     }
 
+    if (has("push_crash") && size > 64) std::raise(SIGSEGV);
     if (has("stale") && isPartialAfterBind) return;
     if (has("clobber") && offset % kRowSize != 0 && size > kWordSize) {
         const uint32_t begin = offset / kRowSize * kRowSize;
