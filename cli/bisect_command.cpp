@@ -34,6 +34,7 @@ public:
         for (const size_t build : result_.open) add("Skipped, and may be bad", build);
         if (result_.firstBad) summary.facts.push_back({"Fault", result_.builds[*result_.firstBad].remark});
         if (result_.firstDraw) addDraw(summary, *result_.firstDraw);
+        for (const std::string& warning : result_.warnings) summary.facts.push_back({"Warning", warning});
         return summary;
     }
 

@@ -16,6 +16,7 @@ namespace {
 using State = Build::State;
 
 constexpr uint64_t kBatchToJudgeBuild = uint64_t{64} << 20;
+constexpr int kRunsToSeeRace = 2;
 
 std::string pathOf(const Build& build) {
     return printable(build.target.driver.value_or(""));
@@ -137,22 +138,42 @@ private:
         if (settings.tolerance.isExact()) settings.batchSize = kBatchToJudgeBuild;
         const compare::Comparison comparison =
             compareStableOutputs(*baseline_, *source, result_.unstable, blamingAfter(settings));
-        if (comparison.failure) {
-            return settle(place, State::Skipped,
-                          fmt::format("on a second run, {}", comparison.failure->what()));
+        if (const std::optional<Error>& failure = comparison.failure) {
+            const bool isOwnFault =
+                failure->code() == ExitCode::DriverFault &&
+                std::string_view(failure->what()).starts_with(source->label() + " failed");
+            return settle(place, isOwnFault ? State::Bad : State::Skipped,
+                          fmt::format("on a second run, {}", failure->what()));
         }
+        std::vector<std::string> wavering;
         for (const compare::OutputResult& output : comparison.outputs) {
-            if (output.status == compare::Status::Unstable) result_.unstable.insert(output.name);
             if (output.status == compare::Status::Different)
                 return settle(place, State::Bad, fmt::format("{}: {}", output.name, describe(output)));
+            if (output.status == compare::Status::Unstable) wavering.push_back(output.name);
         }
+        doubtGoodBuild(place, std::move(wavering));
         settle(place, State::Good);
+    }
+
+    // Only what varies on the baseline is left out, or one build would hide that output of all others.
+    void doubtGoodBuild(size_t place, std::vector<std::string> wavering) {
+        const auto variesOnBaseline = [&](const std::string& name) {
+            return result_.unstable.contains(name);
+        };
+        for (int run = 0; run < kRunsToSeeRace && !std::ranges::all_of(wavering, variesOnBaseline); ++run) {
+            baseline_->repeat(result_.unstable);
+        }
+        std::erase_if(wavering, variesOnBaseline);
+        if (wavering.empty()) return;
+        result_.warnings.push_back(
+            fmt::format("{} counts as good, but {} differed in one of two runs: it may fail now and then",
+                        pathOf(result_.builds[place]), wavering.front()));
     }
 
     void addWarnings() {
         std::vector<std::string>& warnings = result_.warnings;
         const run::Result& played = baseline_->result();
-        warnings = played.warnings;
+        warnings.insert(warnings.end(), played.warnings.begin(), played.warnings.end());
         if (result_.unstable.size() == result_.outputCount) {
             warnings.emplace_back(
                 "the trace has no stable output, so only a crash or a hang made a build bad");
@@ -181,7 +202,10 @@ private:
         ReplaySource& good = sources_.at(result_.comparedWith);
         const compare::Comparison& comparison = result_.comparison.emplace(
             compareStableOutputs(good, bad, result_.unstable, blamingAfter(request_.settings)));
-        if (comparison.verdict() != compare::Verdict::Different) {
+        if (comparison.failure) {
+            result_.fault = comparison.failure;
+            result_.comparison.reset();
+        } else if (comparison.verdict() != compare::Verdict::Different) {
             result_.warnings.emplace_back(
                 "the difference did not show again, so it may be the program's own, and the answer wrong; "
                 "`pcap replay --loop N` looks for outputs that vary");

@@ -68,6 +68,15 @@ def test_unstable_outputs_are_left_out(pcap, relay):
     assert "gives the stable outputs of the oldest" in result["markdown"]
 
 
+def test_a_fault_that_comes_and_goes_hides_no_other(pcap, mosaic, tmp_path):
+    (tmp_path / "token").touch()
+    drivers = builds(tmp_path, "sound", "sound", "once", "spec", "crash")
+    result = pcap.json("bisect", mosaic.trace, "--drivers", *drivers, "--no-search",
+                       env={"FAULTY_TOKEN": tmp_path / "token"})
+    assert (result["first_bad"], result["unstable"]) == (drivers[3], [])
+    assert f"{drivers[2]} counts as good, but readback-000002 differed in one of two" in result["markdown"]
+
+
 def test_tolerances(pcap, mosaic):
     command = ["bisect", mosaic.trace, "--driver", SOUND, "--driver", faulty("spec"), "--no-search"]
     pcap(*command, "--max-pixels", 16, expect=1)

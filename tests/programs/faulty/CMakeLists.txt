@@ -4,7 +4,7 @@ pcap_favour_build_time(faulty_functions)
 
 # One build for each fault, each in a folder of its own that --driver can name.
 add_custom_target(faulty_drivers)
-foreach(fault sound stale clobber spec crash hang push_crash compile_crash rounding)
+foreach(fault sound stale clobber spec crash hang once push_crash compile_crash rounding)
     set(folder "${PROJECT_BINARY_DIR}/tests/faulty/${fault}")
     add_library(faulty_${fault} MODULE build.cpp)
     target_compile_definitions(faulty_${fault} PRIVATE FAULT="${fault}")

@@ -4,6 +4,7 @@
 //   spec     specialization data is read as if it were packed in the order of its entries
 //   crash    recording a draw crashes if its layout has a range that nothing was pushed to
 //   hang     a draw never ends if it follows an update for the compute stage within a render pass
+//   once     as stale, but only in the process that removes the file that FAULTY_TOKEN names
 // These two crash outside a draw:
 //   push_crash     in an update of more than 64 bytes
 //   compile_crash  in the creation of a pipeline with a specialization entry of 8 bytes
@@ -17,6 +18,7 @@
 #include <cmath>
 #include <csignal>
 #include <cstdio>
+#include <cstdlib>
 #include <cstring>
 #include <list>
 #include <mutex>
@@ -53,7 +55,10 @@ std::map<VkPipeline, Ranges> pipelineRanges;
 std::atomic<bool> deviceIsStuck;
 
 bool has(std::string_view fault) {
-    return plantedFault() == fault;
+    static const char* const token = std::getenv("FAULTY_TOKEN");
+    static const bool isArmed =
+        plantedFault() == std::string_view("once") && token != nullptr && std::remove(token) == 0;
+    return fault == (isArmed ? "stale" : plantedFault());
 }
 
 // Only the thread that records it touches it.
