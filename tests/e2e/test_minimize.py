@@ -9,6 +9,7 @@ import pytest
 
 from faulty_support import FAULTS, SOUND, WRONG_OUTPUT_FAULTS, faulty, timeout_for
 from push_script import COMPUTE, FRAGMENT, VERTEX, Script, uints
+from replay_support import quirk
 from support import LAVAPIPE, LAVAPIPE_25, PCAP, TIMEOUT_SECONDS, environment, program, validation_ids
 
 SMALL = 8000
@@ -208,3 +209,49 @@ def test_child_that_ctrl_c_killed_is_no_crash(pcap, mosaic, tmp_path, small):
     os.killpg(process.pid, signal.SIGINT)
     assert_interrupted(process, small, tmp_path / "scratch")
     assert "(SIGSEGV) in vkCmdDraw" in pcap("replay", small, "--driver", faulty("crash"), expect=3).stderr
+
+
+@pytest.mark.parametrize("mode", ["secondaries", "resubmitted"])
+def test_other_ways_to_record_end_with_one_draw(pcap, stripes, small, mode):
+    trace = stripes("--mode", mode)
+    wanted = pcap.json_lines("dump", trace, "--draws")[5]["push"]["vertex"]["left"]
+    pcap("minimize", trace, *shell_test(dump_has(f'"left":{wanted}', "--draws", "--json")), "-o", small)
+    assert [push["left"] for _, push in draws_of(pcap, small)] == [wanted]
+    assert_valid(pcap, small, LAVAPIPE)
+
+
+def test_lost_device(pcap, mosaic, small):
+    """The quirk loses the device at the second submission, whatever that holds."""
+    result = pcap.json("minimize", mosaic.trace, "--crash", "--driver", SOUND, "-o", small, env=quirk("lose"))
+    assert result["fault"] == "lost-device"
+    assert (result["after"]["submits"], result["after"]["draws"]) == (2, 0)
+    assert "lost the device" in pcap("replay", small, "--driver", SOUND, env=quirk("lose"), expect=3).stderr
+
+
+def test_with_no_validation_layer_it_says_so(pcap, mosaic, tmp_path, small):
+    result = pcap.json("minimize", mosaic.trace, "--crash", "--driver", faulty("crash"), "-o", small,
+                       env={"VK_LAYER_PATH": tmp_path})
+    assert not result["validated"] and "validation layer" in result["not_checked"][0]
+    assert "Validation layer: `not run`" in result["markdown"] and result["after"]["draws"] == 1
+    assert_valid(pcap, small)
+
+
+def test_result_that_does_not_repeat_is_given_up(pcap, stripes, tmp_path, small):
+    """The command fails for a trace that it has seen before."""
+    test = f'mkdir {tmp_path}/$(md5sum <"$0" | cut -c1-32) && {dump_has("draw 0", "--draws")}'
+    result = pcap.json("minimize", stripes(), *shell_test(test), "-o", small, env={"VK_LAYER_PATH": tmp_path})
+    assert "did not show the fault again" in result["warnings"][0]
+    assert pcap.json("info", small)["draws"] == result["after"]["draws"] == 8
+
+
+def test_draws_that_define_an_image_do_not_just_go(pcap, real_trace, small):
+    """The command wants FFmpeg's picture read back, and would do without the dispatch that writes it."""
+    def minimized(**options):
+        pcap("minimize", real_trace("ffmpeg"), *shell_test(dump_has("vkCmdCopyImageToBuffer")), "-o", small,
+             **options)
+        return calls_of(pcap, small)
+
+    assert "vkCmdDispatch" in minimized(env={"VK_LAYER_PATH": small.parent})
+    calls = minimized()
+    assert "vkCmdClearColorImage" in calls and "vkCmdDispatch" not in calls
+    assert_valid(pcap, small, LAVAPIPE)

@@ -1,5 +1,7 @@
 """pcap minimize on FFmpeg, between lavapipe and SwiftShader: the cases of docs/minimizing.md."""
 
+import re
+
 from real_programs import CHROMABER, LIBPLACEBO, ffmpeg
 from support import LAVAPIPE, SWIFTSHADER, run
 
@@ -8,11 +10,22 @@ TWO_FRAMES = ["-frames:v", "2", "-f", "md5", "-"]
 WIDTH, HEIGHT = 320, 240
 
 
+def code_size(pcap, trace):
+    return int(re.search(r"codeSize=(\d+)", pcap("dump", trace).stdout)[1])
+
+
+def device_creation(pcap, trace):
+    return re.search(r"vkCreateDevice\(.*", pcap("dump", trace).stdout)[0]
+
+
 def test_chromaber_differs_in_one_dispatch_and_by_one_step(pcap, captured, tmp_path):
     trace, small = captured(*ffmpeg(CHROMABER, TWO_FRAMES)).trace, tmp_path / "small.pcz"
     result = pcap.json("minimize", trace, *BOTH, "-o", small)
     assert result["first_draw"] == 0 and result["after"]["draws"] == 1 and small.stat().st_size < 8000
     assert result["validated"] and result["validation"] == []
+    assert code_size(pcap, small) < code_size(pcap, trace)
+    for unused in ("shaderInt64=1", "VK_KHR_push_descriptor"):
+        assert unused in device_creation(pcap, trace) and unused not in device_creation(pcap, small)
     [output] = pcap.json("diff", small, *BOTH, "--no-search", expect=1)["outputs"]
     assert output["largest_error"] == 1 and 0 < output["differing"] < 100
     pcap("minimize", trace, *BOTH, "--tolerance", 1, "-o", small, expect=1)

@@ -50,8 +50,9 @@ public:
         compare(*latest_, true);
         const compare::Comparison& comparison = latest_->comparison;
         if (comparison.failure) throw Error(*comparison.failure);
-        result_.warnings.insert(result_.warnings.end(), comparison.warnings.begin(),
-                                comparison.warnings.end());
+        for (const std::string& warning : comparison.warnings) {
+            if (std::ranges::count(result_.warnings, warning) == 0) result_.warnings.push_back(warning);
+        }
         if (const size_t unstable = comparison.count(compare::Status::Unstable); unstable != 0) {
             result_.warnings.push_back(fmt::format("left out, for varying from run to run: {}",
                                                    inspect::counted(unstable, "output")));

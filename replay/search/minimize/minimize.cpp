@@ -8,18 +8,19 @@
 #include "replay/search/minimize/needs.hpp"
 #include "replay/search/minimize/slices.hpp"
 #include "replay/search/minimize/starts.hpp"
+#include "schema/trace_reader.hpp"
 
 namespace pcap::minimize {
 namespace {
 
-// Each part of these that stays costs a try or two, and saves little.
-constexpr size_t kMostChunksOfContents = 8;
+// For contents, features and extensions: each part that stays costs a try or two, and saves little.
+constexpr size_t kFewChunks = 8;
 
-std::optional<ObjectId> imageThatShadersMustCover(const Candidate& candidate) {
+std::optional<ObjectId> resourceThatShadersMustCover(const Candidate& candidate) {
     const auto read =
         std::ranges::find_if(candidate.undefinedReads, &reduce::UndefinedRead::dependsOnShaders);
     if (read == candidate.undefinedReads.end()) return {};
-    return read->image;
+    return read->resource;
 }
 
 // The order of the steps: those that drop the most for one try come first.
@@ -60,8 +61,8 @@ private:
         shrinker_.dropParts(reduction, terms);
     }
 
-    void dropIfValidated(std::string_view parts, const Reduction& reduction) {
-        if (result_.wasValidated) drop(parts, reduction);
+    void dropIfValidated(std::string_view parts, const Reduction& reduction, const Terms& terms = {}) {
+        if (result_.wasValidated) drop(parts, reduction, terms);
     }
 
     void defineContents() {
@@ -95,25 +96,26 @@ private:
         dropIfValidated("shader stages", reduce::dropOptionalStages);
         drop("dead shader code", reduce::dropDeadCode);
         drop("shader sources", reduce::dropShaderSources);
-        if (canZeroContents()) drop("contents", reduce::dropContents, {.mostChunks = kMostChunksOfContents});
+        if (canZeroContents()) drop("contents", reduce::dropContents, {.mostChunks = kFewChunks});
         const reduce::IsNeeded isNeeded = findNeeds(shrinker_.source());
-        dropIfValidated("features", [&](const auto& source, auto& choices, auto& next) {
-            reduce::dropFeatures(source, isNeeded, choices, next);
-        });
-        dropIfValidated("extensions", [&](const auto& source, auto& choices, auto& next) {
-            reduce::dropExtensions(source, isNeeded, choices, next);
-        });
+        const auto unneeded = [&](auto filter) {
+            return [&isNeeded, filter](const reduce::Source& source, reduce::Choices& choices,
+                                       CallSink& next) { filter(source, isNeeded, choices, next); };
+        };
+        dropIfValidated("features", unneeded(reduce::dropFeatures), {.mostChunks = kFewChunks});
+        dropIfValidated("extensions", unneeded(reduce::dropExtensions), {.mostChunks = kFewChunks});
     }
 
-    // With other data, a draw can cover less of its image.
+    // With other data, a draw can cover less of its target.
     bool canZeroContents() const {
-        return !imageThatShadersMustCover(shrinker_.best()) && !oracle_.canBeFooledByZeros(shrinker_.best());
+        return !resourceThatShadersMustCover(shrinker_.best()) &&
+               !oracle_.canBeFooledByZeros(shrinker_.best());
     }
 
     void noteLimits() {
-        if (const std::optional<ObjectId> image = imageThatShadersMustCover(shrinker_.best())) {
+        if (const std::optional<ObjectId> resource = resourceThatShadersMustCover(shrinker_.best())) {
             result_.unchecked.push_back(fmt::format(
-                "whether draws write all that is read of image {}, which starts undefined", *image));
+                "whether draws write all that is read of resource {}, which starts undefined", *resource));
         }
     }
 
@@ -126,15 +128,22 @@ private:
 std::unique_ptr<Oracle> makeOracle(const Request& request, Candidate& input, Result& result) {
     if (request.testCommand) return makeTestOracle(request, input, result);
     if (request.targets.size() == 2) return makeDifferenceOracle(request, input, result);
-    run::Job job = jobFor(request, 0, input.file);
-    job.timeout = request.timeout.value_or(kHangSeconds);
+    const run::Job job = suspectJob(request, input.file);
     return makeDeathOracle(request, job, replayUnlessStopped(job), input, result);
+}
+
+// Such as that the file is cut off, which its copies no longer show.
+std::vector<std::string> readersWarnings(const Request& request) {
+    TraceReader reader(request.trace);
+    while (reader.next() != nullptr) throwIfStopped(request.stop);
+    return reader.warnings();
 }
 
 void searchIn(const std::filesystem::path& folder, const Request& request, Result& result) {
     // No smaller trace could match the reference, and one that stayed would make a sound driver look wrong.
     Candidate input =
         rewrite({.file = request.trace}, reduce::withoutReferences, folder / "input.pcz", request.stop);
+    result.warnings = readersWarnings(request);
     examine(input, request.stop);
     result.before = {input.tally.counts, std::filesystem::file_size(request.trace)};
     request.report({"the whole trace", 0, result.before});

@@ -51,6 +51,12 @@ run::Job jobFor(const Request& request, size_t target, const std::filesystem::pa
             .stop = &request.stop};
 }
 
+run::Job suspectJob(const Request& request, const std::filesystem::path& trace) {
+    run::Job job = jobFor(request, 0, trace);
+    job.timeout = request.timeout.value_or(kHangSeconds);
+    return job;
+}
+
 run::Result replayUnlessStopped(const run::Job& job) {
     run::Result result = run::tryReplay(job);
     throwIfStopped(*job.stop);

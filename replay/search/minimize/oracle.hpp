@@ -53,6 +53,8 @@ private:
 
 // For the target with that index.
 run::Job jobFor(const Request& request, size_t target, const std::filesystem::path& trace);
+// For the only target, which may hang.
+run::Job suspectJob(const Request& request, const std::filesystem::path& trace);
 // Throws Interrupted, so that no replay that a signal ended is judged.
 run::Result replayUnlessStopped(const run::Job& job);
 

@@ -71,7 +71,7 @@ void cutAfterAnchor(Shrinker& shrinker) {
 bool clearImages(Shrinker& shrinker) {
     std::set<ObjectId> images;
     for (const reduce::UndefinedRead& read : shrinker.best().undefinedReads) {
-        if (read.dependsOnShaders || read.isByWriter) images.insert(read.image);
+        if (read.dependsOnShaders || read.isByWriter) images.insert(read.resource);
     }
     if (images.empty()) return true;
     shrinker.announce("undefined contents");

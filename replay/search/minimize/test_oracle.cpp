@@ -14,7 +14,7 @@ namespace {
 class TestOracle final : public Oracle {
 public:
     TestOracle(const Request& request, Result& result)
-        : request_(request), result_(result), validator_(jobFor(request, 0, {}), result) {}
+        : request_(request), result_(result), validator_(suspectJob(request, {}), result) {}
 
     bool begin(const Candidate& input) {
         const auto start = std::chrono::steady_clock::now();
