@@ -11,7 +11,7 @@ from support import BUILD, ROOT, run
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
-FENCED = re.compile(r"(?ms)^ *```(\w*)\n(.*?)^ *```$")
+FENCED = re.compile(r"(?ms)^ *(```+)(\w*)\n(.*?)^ *\1$")
 
 
 def prose(page):
@@ -23,7 +23,7 @@ def inline_code(page):
 
 
 def code_lines(page):
-    blocks = "".join(block for _, block in FENCED.findall(page.read_text()))
+    blocks = "".join(block for _, _, block in FENCED.findall(page.read_text()))
     return inline_code(page) + blocks.replace("\\\n", " ").splitlines()
 
 
@@ -101,7 +101,7 @@ def as_pattern(shown):
 @pytest.mark.parametrize("name", ["replay", "diff", "inspecting", "rules", "mutations"])
 def test_examples_print_what_the_page_shows(name, display, tmp_path):
     (tmp_path / "build").symlink_to(BUILD)
-    sessions = [block for kind, block in FENCED.findall((ROOT / f"docs/{name}.md").read_text())
+    sessions = [block for _, kind, block in FENCED.findall((ROOT / f"docs/{name}.md").read_text())
                 if kind == "console"]
     steps = re.findall(r"(?m)^\$ (.*)\n((?:(?!\$ ).*\n)*)", "".join(sessions))
     assert steps
