@@ -1,6 +1,8 @@
 #include "schema/chunk_writer.hpp"
 
+#include <array>
 #include <limits>
+#include <list>
 #include <unordered_map>
 #include <utility>
 #include <vector>
@@ -24,6 +26,11 @@ constexpr size_t kWidestAlignment = 8;
 // Each column starts with this many entries that are written out, so a small trace is plain to read in flatc.
 constexpr uint32_t kPlainEntries = 16;
 constexpr size_t kRememberedTables = 4096;
+// A small trace is worth a few milliseconds, once its calls come slowly or have ended.
+constexpr uint64_t kSmallTrace = uint64_t{64} << 10;
+constexpr size_t kSmallChunk = size_t{512} << 10;
+// Until a trace has this size, a backlog is a program that loads its data, and not a stream to keep up with.
+constexpr uint64_t kUnhurriedTrace = uint64_t{4} << 20;
 
 class EntryCursor {
 public:
@@ -58,6 +65,23 @@ bool hasSameWords(const std::byte* left, const std::byte* right, size_t size) {
         difference |= load<uint32_t>(left + at) ^ load<uint32_t>(right + at);
     return difference == 0;
 }
+
+// The first touch of a chunk's small pages would take longer than filling them.
+class LargePages final : public flatbuffers::Allocator {
+public:
+    uint8_t* allocate(size_t size) override {
+        os::Mapping& mapping = mappings_.emplace_back(size);
+        mapping.preferLargePages();
+        return reinterpret_cast<uint8_t*>(mapping.data());
+    }
+
+    void deallocate(uint8_t* data, size_t /*size*/) override {
+        mappings_.remove_if([&](const os::Mapping& each) { return each.data() == static_cast<void*>(data); });
+    }
+
+private:
+    std::list<os::Mapping> mappings_;
+};
 
 struct KeyHash {
     size_t operator()(const ContentKey& key) const { return key.low; }
@@ -117,8 +141,10 @@ public:
 
     void flush(bool hurry) {
         if (added_.calls == written_.calls && added_.blobs == written_.blobs) return;
+        const bool wasFull = isFull();
+        for (Plan& plan : plans_) placeTables(plan);
         std::vector<flatbuffers::Offset<void>> vectors;
-        for (Column& column : columns_) vectors.emplace_back(column.empty() ? 0 : column.moveInto(flat_));
+        for (Column& column : columns_) vectors.emplace_back(column.moveInto(flat_));
         const uoffset_t start = flat_.StartTable();
         flat_.AddElement<uint64_t>(vtableOffset(kFirstCallSlot), written_.calls, 0);
         flat_.AddElement<uint64_t>(vtableOffset(kFirstBlobSlot), written_.blobs, 0);
@@ -126,8 +152,11 @@ public:
             flat_.AddOffset(vtableOffset(slot), vectors[slot]);
         flat_.FinishSizePrefixed(flatbuffers::Offset<void>(flat_.EndTable(start)));
 
-        added_.fileSize = frames_.write(file_, written_.fileSize,
-                                        bytesAt(flat_.GetBufferPointer(), flat_.GetSize()), hurry);
+        const std::span<const std::byte> chunk = bytesAt(flat_.GetBufferPointer(), flat_.GetSize());
+        const uint64_t offset = written_.fileSize;
+        added_.fileSize = offset < kSmallTrace && chunk.size() < kSmallChunk && !wasFull && !hurry
+                              ? frames_.writeThoroughly(file_, offset, chunk)
+                              : frames_.write(file_, offset, chunk, hurry && offset >= kUnhurriedTrace);
         written_ = added_;
         pendingBytes_ = 0;
         flat_.Clear();
@@ -147,10 +176,13 @@ private:
         uint32_t entries = 0;  // in this chunk
         size_t latestSize = 0;
         std::vector<std::byte> latestData;
+        // As the chunk will hold them, and the place of each one's root there.
+        Column tables{1, kWidestAlignment};
+        std::vector<uoffset_t> roots;
     };
 
     struct KnownTable {
-        uoffset_t start = 0;  // from the end of the chunk
+        uoffset_t start = 0;  // among its command's tables
         EntrySize size = 0;
         EntrySize root = 0;
         uint16_t column = 0;
@@ -176,8 +208,9 @@ private:
     Repeat addStruct(Plan& plan, EntryCursor& cursor) {
         Column& structs = columns_[plan.column];
         const std::span<const std::byte> stored = cursor.take(plan.packedSize);
-        const bool isAsLatest = plan.entries >= kPlainEntries && plan.storage != Storage::StructWithArrays &&
-                                hasSameWords(stored.data(), structs.end() - stored.size(), stored.size());
+        const bool isAsLatest =
+            plan.entries >= kPlainEntries && plan.storage != Storage::StructWithArrays &&
+            hasSameWords(stored.data(), structs.bytes().last(stored.size()).data(), stored.size());
         if (plan.storage == Storage::StructWithData) {
             const std::span<const std::byte> data = cursor.take(cursor.take<EntrySize>());
             if (addPatch(plan, data, isAsLatest)) return kRepeatsLatestStruct;
@@ -217,22 +250,36 @@ private:
 
         KnownTable& known = knownTables_[(fingerprint(table) + plan.column) % kRememberedTables];
         const bool isKnown = known.column == plan.column && known.size == size && known.root == root &&
-                             std::memcmp(flat_.GetCurrentBufferPointer() + (flat_.GetSize() - known.start),
-                                         table.data(), size) == 0;
+                             std::memcmp(plan.tables.bytes().data() + known.start, table.data(), size) == 0;
         if (isKnown && plan.entries >= kPlainEntries) return known.number;
 
-        // Offsets in FlatBuffers are relative, so a table moves as bytes if it keeps its alignment.
-        flat_.Align(kWidestAlignment);
-        columns_[plan.column].append(uoffset_t{flat_.GetSize() + root});
-        flat_.PushBytes(reinterpret_cast<const uint8_t*>(table.data()), size);
+        // Offsets in FlatBuffers are relative, so a table moves as bytes if its end stays aligned.
+        const std::array<std::byte, kWidestAlignment> zeros{};
+        plan.tables.append(zeros.data(), flatbuffers::PaddingBytes(size, kWidestAlignment), zeros.size());
+        const auto start = static_cast<uoffset_t>(plan.tables.bytes().size());
+        cursor.copyTo(plan.tables, table);
+        plan.roots.push_back(start + size - root);
         if (++plan.entries <= std::numeric_limits<Repeat>::max())
-            known = {flat_.GetSize(), size, root, plan.column, static_cast<Repeat>(plan.entries)};
+            known = {start, size, root, plan.column, static_cast<Repeat>(plan.entries)};
         return 0;
+    }
+
+    // Those of one command lie together, where zstd finds them most alike.
+    void placeTables(Plan& plan) {
+        if (plan.roots.empty()) return plan.tables.clear();
+        const std::span<const std::byte> tables = plan.tables.bytes();
+        flat_.Align(kWidestAlignment);
+        flat_.PushBytes(reinterpret_cast<const uint8_t*>(tables.data()), tables.size());
+        for (const uoffset_t root : plan.roots)
+            columns_[plan.column].append(uoffset_t{flat_.GetSize() - root});
+        plan.tables.clear();
+        plan.roots.clear();
     }
 
     os::File& file_;
     FrameWriter frames_;
-    flatbuffers::FlatBufferBuilder flat_;
+    LargePages pages_;
+    flatbuffers::FlatBufferBuilder flat_{2 * kChunkTarget, &pages_};
     std::vector<Column> columns_;  // by slot
     std::vector<Plan> plans_;      // by CommandId
     std::unordered_map<ContentKey, uint64_t, KeyHash> knownBlobs_;

@@ -1,6 +1,5 @@
 #pragma once
 
-#include <utility>
 #include <vector>
 
 #include "schema/flat_vectors.hpp"
@@ -39,16 +38,29 @@ public:
         }
     }
 
-    bool empty() const { return size_ == 0; }
-    const std::byte* end() const { return room_.data() + size_; }
+    std::span<const std::byte> bytes() const { return {room_.data(), size_}; }
 
+    // Room that goes unused for a chunk is given up, or each column would keep the most that it ever held.
+    void clear() {
+        if (capacity_ > kKeptRoom && capacity_ / 4 > size_) *this = Column(elementSize_, alignment_);
+        size_ = 0;
+    }
+
+    // Gives 0 if it is empty.
     flatbuffers::uoffset_t moveInto(flatbuffers::FlatBufferBuilder& builder) {
-        const size_t count = std::exchange(size_, 0) / elementSize_;
-        return alignment_ == 0 ? addOffsetVector(builder, room_.data(), count)
-                               : addVector(builder, room_.data(), count, elementSize_, alignment_);
+        const size_t count = size_ / elementSize_;
+        flatbuffers::uoffset_t vector = 0;
+        if (count != 0) {
+            vector = alignment_ == 0 ? addOffsetVector(builder, room_.data(), count)
+                                     : addVector(builder, room_.data(), count, elementSize_, alignment_);
+        }
+        clear();
+        return vector;
     }
 
 private:
+    static constexpr size_t kKeptRoom = size_t{64} << 10;
+
     void grow(size_t size) {
         room_.resize((size_ + size) * 3 / 2);
         capacity_ = room_.size();

@@ -19,8 +19,23 @@ namespace pcap {
 namespace {
 
 constexpr size_t kSkippableHeadSize = 8;
-constexpr int kCompressionLevel = 3;
-constexpr int kHurriedLevel = 1;
+
+// The old bytes are of no use, and the next chunk may be a little larger.
+void resizeBuffer(std::vector<std::byte>& buffer, size_t size) {
+    if (size > buffer.capacity()) {
+        buffer = std::vector<std::byte>();
+        buffer.reserve(size + std::min(size / 2, kChunkTarget));
+    }
+    buffer.resize(size);
+}
+
+using Tuning = std::initializer_list<std::pair<ZSTD_cParameter, int>>;
+
+void tune(ZSTD_CCtx* context, Tuning tuning) {
+    ZSTD_CCtx_reset(context, ZSTD_reset_session_and_parameters);
+    ZSTD_CCtx_setParameter(context, ZSTD_c_checksumFlag, 1);
+    for (const auto& [parameter, value] : tuning) ZSTD_CCtx_setParameter(context, parameter, value);
+}
 
 struct StoredHeader {
     uint32_t frameMagic = ZSTD_MAGIC_SKIPPABLE_START;
@@ -96,16 +111,37 @@ void refuseDamaged(const os::File& file, uint64_t offset, std::string_view cause
 
 FrameWriter::FrameWriter() : context_(ZSTD_createCCtx(), ZSTD_freeCCtx) {
     if (!context_) throw std::bad_alloc();
-    ZSTD_CCtx_setParameter(context_.get(), ZSTD_c_checksumFlag, 1);
 }
 
 uint64_t FrameWriter::write(os::File& file, uint64_t offset, std::span<const std::byte> content, bool hurry) {
-    ZSTD_CCtx_setParameter(context_.get(), ZSTD_c_compressionLevel,
-                           hurry ? kHurriedLevel : kCompressionLevel);
+    if (hurry) {
+        tune(context_.get(), {{ZSTD_c_compressionLevel, 1}});
+    } else {
+        // Vertices and texels come again as single words, and from far back.
+        tune(context_.get(), {{ZSTD_c_compressionLevel, 3},
+                              {ZSTD_c_minMatch, 4},
+                              {ZSTD_c_hashLog, 18},
+                              {ZSTD_c_chainLog, 18}});
+    }
+    return compress(file, offset, content);
+}
+
+// Level 19 with a shallow search: within 1% of its size, in a fifth of its time.
+uint64_t FrameWriter::writeThoroughly(os::File& file, uint64_t offset, std::span<const std::byte> content) {
+    tune(context_.get(), {{ZSTD_c_compressionLevel, 19},
+                          {ZSTD_c_searchLog, 2},
+                          {ZSTD_c_targetLength, 32},
+                          {ZSTD_c_hashLog, 16},
+                          {ZSTD_c_chainLog, 17}});
+    return compress(file, offset, content);
+}
+
+uint64_t FrameWriter::compress(os::File& file, uint64_t offset, std::span<const std::byte> content) {
     // Room that is not written takes no memory.
     if (compressed_.bytes().size() < sizeof(Seal) + ZSTD_compressBound(content.size())) {
         compressed_ =
             os::Mapping(sizeof(Seal) + ZSTD_compressBound(std::max(content.size(), 2 * kChunkTarget)));
+        compressed_.preferLargePages();
     }
     const std::span<std::byte> frame = compressed_.bytes().subspan(sizeof(Seal));
     const size_t size =
@@ -133,7 +169,7 @@ FrameReader::Outcome FrameReader::read(uint64_t& offset, std::vector<std::byte>&
     }
     const uint64_t start = offset + sizeof seal;
     if (start + seal.frameSize > file_.size()) return Outcome::CutOff;
-    if (input_.size() < seal.frameSize) input_.resize(seal.frameSize);
+    if (input_.size() < seal.frameSize) resizeBuffer(input_, seal.frameSize);
     const std::span<std::byte> frame(input_.data(), seal.frameSize);
     if (file_.readAt(start, frame) != frame.size()) return Outcome::CutOff;
     if (Seal::of(frame) != seal) {
@@ -161,7 +197,7 @@ void FrameReader::decompress(uint64_t offset, std::span<const std::byte> frame,
     if (contentSize > kLargestChunk) {
         refuseDamaged(file_, offset, PastLimit("bytes in one decompressed chunk", kLargestChunk).what());
     }
-    content.resize(contentSize);
+    resizeBuffer(content, contentSize);
     const size_t size =
         ZSTD_decompressDCtx(context_.get(), content.data(), content.size(), frame.data(), frame.size());
     if (size != content.size()) {

@@ -32,8 +32,12 @@ public:
 
     // Returns the offset after the frame. `hurry` trades size for speed.
     uint64_t write(os::File& file, uint64_t offset, std::span<const std::byte> content, bool hurry);
+    // Takes ten times as long, for about a sixth less.
+    uint64_t writeThoroughly(os::File& file, uint64_t offset, std::span<const std::byte> content);
 
 private:
+    uint64_t compress(os::File& file, uint64_t offset, std::span<const std::byte> content);
+
     std::unique_ptr<ZSTD_CCtx_s, size_t (*)(ZSTD_CCtx_s*)> context_;
     os::Mapping compressed_;
 };
