@@ -14,6 +14,12 @@ constexpr size_t kKeptRepeats = size_t{32} << 20;
 
 }  // namespace
 
+// A blob comes just before its call, so the next chunk may need the latest one, and seldom any other.
+void BlobStore::makeRoom() {
+    std::erase_if(chunks_,
+                  [&](const auto& chunk) { return chunk->blobsBefore() != places_.back().blobsBefore; });
+}
+
 void BlobStore::add(uint64_t fileOffset, uint64_t endOffset, std::shared_ptr<const ChunkReader> chunk) {
     bytesRead_ = endOffset;
     if (chunk->blobs().empty()) return;

@@ -15,6 +15,8 @@ class BlobStore {
 public:
     explicit BlobStore(const os::File& file) : frames_(file) {}
 
+    // To call before the next chunk is read, so that it can take the memory of an old one.
+    void makeRoom();
     // Takes each chunk in turn.
     void add(uint64_t fileOffset, uint64_t endOffset, std::shared_ptr<const ChunkReader> chunk);
     uint64_t count() const { return count_; }

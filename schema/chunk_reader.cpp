@@ -41,9 +41,10 @@ void ChunkReader::findColumns(const FlatReader::Table& root) {
     }
 }
 
-std::optional<Call> ChunkReader::next(Arena& arena, const Decoder::BlobSource& blobSource) {
-    if (nextCall_ == order_.count) return std::nullopt;
-    Call call{load<CommandId>(order_.data + nextCall_ * sizeof(CommandId))};
+bool ChunkReader::next(Call& call, Arena& arena, const Decoder::BlobSource& blobSource) {
+    if (nextCall_ == order_.count) return false;
+    call.id = load<CommandId>(order_.data + nextCall_ * sizeof(CommandId));
+    call.returned = true;
     if (static_cast<size_t>(call.id) >= kCommandCount) {
         throw Malformed(
             fmt::format("command {} is unknown; a newer pcap may know it", static_cast<int>(call.id)));
@@ -75,7 +76,7 @@ std::optional<Call> ChunkReader::next(Arena& arena, const Decoder::BlobSource& b
             fmt::format("in record {}, {}: {}", callsBefore_ + nextCall_, call.info().name, fault.what()));
     }
     ++nextCall_;
-    return call;
+    return true;
 }
 
 const void* ChunkReader::readEntry(const CommandInfo& command, Latest& latest, Decoder decoder) {

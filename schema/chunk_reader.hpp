@@ -1,6 +1,5 @@
 #pragma once
 
-#include <optional>
 #include <vector>
 
 #include "schema/decoder.hpp"
@@ -20,14 +19,16 @@ public:
     ChunkReader(const ChunkReader&) = delete;
     ChunkReader& operator=(const ChunkReader&) = delete;
 
+    std::vector<std::byte> takeBytes() && { return std::move(bytes_); }
+
     size_t size() const { return bytes_.size(); }
     uint64_t callsBefore() const { return callsBefore_; }
     uint64_t callCount() const { return order_.count; }
     uint64_t blobsBefore() const { return blobsBefore_; }
     const std::vector<Blob>& blobs() const { return blobs_; }
 
-    // Nothing after the last call.
-    std::optional<Call> next(Arena& arena, const Decoder::BlobSource& blobSource);
+    // False after the last call.
+    bool next(Call& call, Arena& arena, const Decoder::BlobSource& blobSource);
 
 private:
     // How far the calls of one command are read.

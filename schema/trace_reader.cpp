@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <utility>
 
 #include "schema/blob_store.hpp"
 #include "schema/error.hpp"
@@ -33,20 +34,20 @@ public:
     const Call* next() {
         arena_.reset();
         try {
-            while (!chunk_ || !(call_ = chunk_->next(arena_, blobSource_))) {
+            while (!chunk_ || !chunk_->next(call_, arena_, blobSource_)) {
                 if (atEnd_ || !readChunk()) return nullptr;
             }
-            recordings_.check(*call_);
+            recordings_.check(call_);
         } catch (const Malformed& fault) {
             refuseDamaged(file, chunkOffset_, fault.what());
         }
-        hasEndRecord_ = call_->id == CommandId::pcapTraceEnd;
-        if (hasEndRecord_) noteEnd(*call_->as<args::pcapTraceEnd>());
-        if (const auto* doubt = call_->as<args::pcapDoubt>();
+        hasEndRecord_ = call_.id == CommandId::pcapTraceEnd;
+        if (hasEndRecord_) noteEnd(*call_.as<args::pcapTraceEnd>());
+        if (const auto* doubt = call_.as<args::pcapDoubt>();
             doubt != nullptr && warnings.size() < kMostDoubts) {
             warnings.push_back(printable(doubt->pText));
         }
-        return &*call_;
+        return &call_;
     }
 
     os::File file;
@@ -57,8 +58,9 @@ public:
 private:
     bool readChunk() {
         chunk_.reset();
+        blobs_.makeRoom();
         chunkOffset_ = nextOffset_;
-        std::vector<std::byte> bytes;
+        std::vector<std::byte> bytes = std::exchange(spare_, {});
         const FrameReader::Outcome outcome = frames_.read(nextOffset_, bytes);
         if (outcome != FrameReader::Outcome::Read) {
             atEnd_ = true;
@@ -71,7 +73,10 @@ private:
             }
             return false;
         }
-        chunk_ = std::make_shared<ChunkReader>(std::move(bytes));
+        chunk_.reset(new ChunkReader(std::move(bytes)), [this](ChunkReader* done) {
+            spare_ = std::move(*done).takeBytes();
+            delete done;
+        });
         if (chunk_->callsBefore() != calls_ || chunk_->blobsBefore() != blobs_.count()) {
             throw Malformed("a chunk is missing or out of place");
         }
@@ -89,6 +94,8 @@ private:
         if (std::ranges::find(warnings, warning) == warnings.end()) warnings.push_back(warning);
     }
 
+    // The memory of an old chunk. New memory for each would take page faults, and break up the heap.
+    std::vector<std::byte> spare_;
     FrameReader frames_;
     BlobStore blobs_;
     RecordingLimits recordings_;
@@ -98,7 +105,7 @@ private:
     uint64_t nextOffset_ = kHeaderSize;
     uint64_t calls_ = 0;
     Arena arena_;
-    std::optional<Call> call_;
+    Call call_;
     bool hasEndRecord_ = false;
     bool atEnd_ = false;
 };

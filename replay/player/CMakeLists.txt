@@ -47,6 +47,7 @@ pcap_favour_build_time(pcap_player_addresses)
 add_library(pcap_player STATIC
     address_map.cpp
     allocation.cpp
+    command_plan.cpp
     descriptor_hooks.cpp
     forecast.cpp
     host_access_hooks.cpp

@@ -17,10 +17,10 @@ public:
         if (plan_ == nullptr && call.id == CommandId::vkGetBufferDeviceAddress) fetchPlan();
     }
 
+    bool hasSteps() const { return plan_ != nullptr && !plan_->steps.empty(); }
+
     // What to play for the call with this number. It lasts until the next call.
-    Call translate(const Call& call, uint64_t number) {
-        return plan_ == nullptr || plan_->steps.empty() ? call : follow(call, number);
-    }
+    Call translate(const Call& call, uint64_t number) { return hasSteps() ? follow(call, number) : call; }
 
 private:
     struct WrittenWord {

@@ -5,9 +5,9 @@
 #include <algorithm>
 
 #include "replay/player/address_translator.hpp"
+#include "replay/player/command_plan.hpp"
 #include "replay/player/context.hpp"
 #include "replay/player/substitutes.hpp"
-#include "replay/player/treatment.hpp"
 #include "schema/bytes.hpp"
 #include "schema/call_walk.hpp"
 #include "schema/enum_names.hpp"
@@ -15,47 +15,9 @@
 namespace pcap::player {
 namespace {
 
-uint64_t handleAt(const Elements& handles, size_t index) {
-    return load<uint64_t>(handles.data + index * sizeof(uint64_t));
-}
-
 // Only this thread writes the progress, so a locked increment would be waste.
 void increment(std::atomic<uint64_t>& counter) {
     counter.store(counter.load(std::memory_order_relaxed) + 1, std::memory_order_relaxed);
-}
-
-bool createsAnything(const Call& call) {
-    for (const FieldInfo& field : call.info().arguments->fields) {
-        const Elements ids =
-            field.role == HandleRole::Created ? elementsOf(field, call.arguments) : Elements{};
-        for (size_t index = 0; index < ids.count; ++index) {
-            if (handleAt(ids, index) != 0) return true;
-        }
-    }
-    return false;
-}
-
-// The handles of a packed command, unless it has arrays of them. The first is its command buffer.
-std::vector<const FieldInfo*> plainHandlesOf(const CommandInfo& command) {
-    std::vector<const FieldInfo*> handles;
-    if (command.packedSize == 0) return handles;
-    for (const FieldInfo& field : command.arguments->fields) {
-        if (field.element != Element::Handle) continue;
-        if (field.shape != Shape::Value || field.objectType != nullptr) return {};
-        handles.push_back(&field);
-    }
-    return handles;
-}
-
-// The command that destroys one object of a type, with that parameter.
-std::pair<const CommandInfo*, const FieldInfo*> findDestroyer(VkObjectType type) {
-    for (const CommandInfo& command : allCommands()) {
-        for (const FieldInfo& field : command.arguments->fields) {
-            const bool destroysOne = field.role == HandleRole::Destroyed && field.shape == Shape::Value;
-            if (destroysOne && field.type == static_cast<uint32_t>(type)) return {&command, &field};
-        }
-    }
-    return {};
 }
 
 }  // namespace
@@ -70,33 +32,13 @@ public:
               makeDescriptorHooks, makePushDescriptorHooks, makePipelineHooks, makeRayTracingHooks}) {
             topics_.push_back(make(context_));
         }
-        for (const CommandInfo& command : allCommands()) {
-            const CommandHooks& hooks = context_.hooks[idOf(command)];
-            plans_.push_back({&command, &hooks, treatmentOf(command, hooks),
-                              hasHandleWithRole(command, HandleRole::Destroyed), plainHandlesOf(command)});
-        }
+        for (const CommandInfo& command : allCommands())
+            plans_.push_back(planOf(command, context_.hooks[idOf(command)]));
     }
 
     void consume(const Call& call) {
-        if (const auto* reference = call.as<args::pcapPresentReference>()) {
-            context_.outputs.takeReference(*reference);
-        }
-        if (state_ != State::Playing) return;
-        const Plan& plan = plans_[static_cast<size_t>(call.id)];
-        ++records_;
-        if (plan.treatment != Treatment::Skip && wasDone(call, *plan.command)) {
-            translator_.lookAhead(call);
-            progress_.records.store(records_, std::memory_order_relaxed);
-            progress_.command.store(call.id, std::memory_order_relaxed);
-            guarded(Progress::Stage::InCall, &call,
-                    [&] { play(translator_.translate(call, records_ - 1), plan); });
-        }
-        counter_.consume(call);
-        if (isSubmit(call.id)) progress_.latestSubmit = records_ - 1;
-        progress_.calls.store(counts().calls, std::memory_order_relaxed);
-        progress_.draws.store(counts().draws, std::memory_order_relaxed);
-        progress_.presents.store(counts().presents, std::memory_order_relaxed);
-        progress_.submits.store(counts().submits, std::memory_order_relaxed);
+        const CommandPlan& plan = plans_[static_cast<size_t>(call.id)];
+        if (!goOnRecording(call, plan)) consumeAny(call, plan);
     }
 
     void finish() {
@@ -129,12 +71,10 @@ public:
 private:
     enum class State { Playing, Finished, Abandoned };
 
-    struct Plan {
-        const CommandInfo* command;
-        const CommandHooks* hooks;
-        Treatment treatment;
-        bool destroys;
-        std::vector<const FieldInfo*> plainHandles;
+    // The command buffer of the latest call, if that was a vkCmd* which went to the driver as it was.
+    struct PlainRecording {
+        uint64_t id;
+        uint64_t handle;
     };
 
     struct HeldRecording {
@@ -148,11 +88,55 @@ private:
         std::string reason;
     };
 
-    static bool wasDone(const Call& call, const CommandInfo& command) {
-        if (!call.returned) return isPlayedIfUnreturned(command);
-        if (command.resultOffset < 0) return true;
-        if (command.partlySucceeds) return createsAnything(call);
-        return call.result() >= 0 || call.id == CommandId::vkQueuePresentKHR;
+    // Most calls are packed commands for the command buffer of the call before. They skip what play() has
+    // found out about it, which no vkCmd* changes. False, with nothing done, for any other or unusual call.
+    bool goOnRecording(const Call& call, const CommandPlan& plan) {
+        const auto* traced = static_cast<const std::byte*>(call.arguments);
+        if (plan.plainWords == 0 || !plain_ || state_ != State::Playing ||
+            load<uint64_t>(traced) != plain_->id || !call.returned)
+            return false;
+        PlainArguments live;
+        live[0] = plain_->handle;
+        for (size_t word = 1; word < plan.plainWords; ++word)
+            live[word] = load<uint64_t>(traced + word * sizeof(uint64_t));
+        for (const PlainHandle& handle : plan.plainHandles) {
+            const Object& object = context_.objects.find(live[handle.word]);
+            if (!isUsable(object, handle.type)) return false;
+            live[handle.word] = object.handle;
+        }
+        progress_.records.store(++records_, std::memory_order_relaxed);
+        progress_.command.store(call.id, std::memory_order_relaxed);
+        guarded(Progress::Stage::InCall, &call, [&] {
+            context_.arena.reset();
+            for (const Hook& hook : plan.hooks->before) hook(traced, live.data());
+            plan.command->invoke(context_.device().function(call.id), live.data());
+            for (const Hook& hook : plan.hooks->after) hook(traced, live.data());
+        });
+        counter_.consume(call);
+        progress_.calls.store(counts().calls, std::memory_order_relaxed);
+        return true;
+    }
+
+    void consumeAny(const Call& call, const CommandPlan& plan) {
+        plain_.reset();
+        if (const auto* reference = call.as<args::pcapPresentReference>()) {
+            context_.outputs.takeReference(*reference);
+        }
+        if (state_ != State::Playing) return;
+        ++records_;
+        if (plan.treatment != Treatment::Skip && wasDone(call, *plan.command)) {
+            translator_.lookAhead(call);
+            progress_.records.store(records_, std::memory_order_relaxed);
+            progress_.command.store(call.id, std::memory_order_relaxed);
+            guarded(Progress::Stage::InCall, &call,
+                    [&] { play(translator_.translate(call, records_ - 1), plan); });
+        }
+        counter_.consume(call);
+        if (isSubmit(call.id)) progress_.latestSubmit = records_ - 1;
+        progress_.calls.store(counts().calls, std::memory_order_relaxed);
+        progress_.draws.store(counts().draws, std::memory_order_relaxed);
+        progress_.presents.store(counts().presents, std::memory_order_relaxed);
+        progress_.submits.store(counts().submits, std::memory_order_relaxed);
     }
 
     // `call` is null for the end of the trace.
@@ -164,12 +148,16 @@ private:
         try {
             work();
         } catch (const CallError& error) {
-            const bool isFault = error.code() == ExitCode::DriverFault;
-            throw Error(placeOf(call) + " " + error.what() + (isFault ? progress_.latestSubmitText() : ""),
-                        error.code());
+            fail(call, error);
         }
         state_ = state;
         progress_.stage.store(Progress::Stage::Outside, std::memory_order_release);
+    }
+
+    [[noreturn]] void fail(const Call* call, const CallError& error) const {
+        const bool isFault = error.code() == ExitCode::DriverFault;
+        throw Error(placeOf(call) + " " + error.what() + (isFault ? progress_.latestSubmitText() : ""),
+                    error.code());
     }
 
     std::string placeOf(const Call* call) const {
@@ -177,14 +165,14 @@ private:
         return fmt::format("{} (call {})", call->info().name, records_ - 1);
     }
 
-    void play(const Call& call, const Plan& plan) {
+    void play(const Call& call, const CommandPlan& plan) {
         context_.arena.reset();
         context_.calledDevice = nullptr;
         if (plan.treatment == Treatment::Note) {
             for (const Hook& hook : plan.hooks->notes) hook(call.arguments, nullptr);
             return;
         }
-        const uint64_t subject = plan.plainHandles.empty() ? call.subject() : load<uint64_t>(call.arguments);
+        const uint64_t subject = call.subject();
         if (subject == 0 && plan.destroys) return;
         const Device* owner = context_.calledDevice = context_.objects.find(subject).device;
         if (owner != nullptr && owner->hasStricterOffsets && holds(call, subject)) return;
@@ -192,7 +180,10 @@ private:
         isRecording_ = plan.command->level == CommandLevel::CommandBuffer;
         try {
             if (context_.calledDevice == nullptr || context_.device().substitutes == nullptr) {
-                dispatch(call, plan, liveCopy(call, plan));
+                dispatch(call, plan, copyWithHandles(call, context_.arena, *this));
+                const bool isPlain = isRecording_ && owner != nullptr && !owner->hasStricterOffsets &&
+                                     context_.biases.empty() && !translator_.hasSteps();
+                if (isPlain) plain_ = {subject, context_.objects.find(subject).handle};
             } else {
                 dispatchSubstitutes(call);
             }
@@ -233,20 +224,9 @@ private:
         // The call may destroy the device.
         const std::shared_ptr<Substitutes> substitutes = context_.device().substitutes;
         substitutes->apply(call, context_.arena, [&](const Call& fitted) {
-            const Plan& plan = plans_[static_cast<size_t>(fitted.id)];
-            dispatch(fitted, plan, liveCopy(fitted, plan));
+            dispatch(fitted, plans_[static_cast<size_t>(fitted.id)],
+                     copyWithHandles(fitted, context_.arena, *this));
         });
-    }
-
-    // Most calls are packed commands, which need no walk over their fields.
-    void* liveCopy(const Call& call, const Plan& plan) {
-        if (plan.plainHandles.empty()) return copyWithHandles(call, context_.arena, *this);
-        std::byte* live = context_.arena.copyBytes(call.arguments, plan.command->arguments->size);
-        for (const FieldInfo* field : plan.plainHandles) {
-            const auto id = load<uint64_t>(static_cast<const std::byte*>(call.arguments) + field->offset);
-            store(live + field->offset, visit(id, static_cast<VkObjectType>(field->type), *field, false));
-        }
-        return live;
     }
 
     bool skipsAsStale(const Call& call, uint64_t subject) {
@@ -258,7 +238,7 @@ private:
         return false;
     }
 
-    void dispatch(const Call& call, const Plan& plan, void* live) {
+    void dispatch(const Call& call, const CommandPlan& plan, void* live) {
         if (!context_.biases.empty()) addBiases(context_.biases, *plan.command, live, context_.arena);
         for (const Hook& hook : plan.hooks->before) hook(call.arguments, live);
         if (plan.hooks->instead) {
@@ -275,11 +255,14 @@ private:
         if (plan.destroys) removeObjects(call);
     }
 
+    bool isUsable(const Object& object, VkObjectType type) const {
+        return object.type == type && object.state == Object::State::Alive &&
+               object.device == context_.calledDevice;
+    }
+
     uint64_t visit(uint64_t id, VkObjectType type, const FieldInfo& field, bool isOutput) override {
         const Object& object = context_.objects.find(id);
-        const bool isOrdinary = !isOutput && field.role == HandleRole::Used && object.type == type &&
-                                object.state == Object::State::Alive &&
-                                object.device == context_.calledDevice;
+        const bool isOrdinary = !isOutput && field.role == HandleRole::Used && isUsable(object, type);
         return isOrdinary ? object.handle : checkUnusual(id, type, field, isOutput);
     }
 
@@ -362,10 +345,11 @@ private:
     AddressTranslator translator_{
         context_, [this](const Call& added) { play(added, plans_[static_cast<size_t>(added.id)]); }};
     std::vector<std::unique_ptr<Topic>> topics_;
-    std::vector<Plan> plans_;  // by CommandId
+    std::vector<CommandPlan> plans_;  // by CommandId
     std::unordered_map<uint64_t, std::string> staleRecordings_;
     std::unordered_map<uint64_t, HeldRecording> held_;
     uint64_t records_ = 0;
+    std::optional<PlainRecording> plain_;
     bool isRecording_ = false;
     bool hasNamelessObject_ = false;  // from a call that never returned
     State state_ = State::Playing;

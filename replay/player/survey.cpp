@@ -136,6 +136,7 @@ private:
     }
 
     static bool isForVirtualSwapchain(const CommandInfo& command) {
+        if (command.level == CommandLevel::CommandBuffer) return false;
         const std::string_view name = command.name;
         return name.find("Swapchain") != name.npos || name.starts_with("vkAcquireNextImage") ||
                name == "vkQueuePresentKHR";

@@ -1,6 +1,7 @@
 #include "replay/player/treatment.hpp"
 
 #include <algorithm>
+#include <vector>
 
 namespace pcap::player {
 namespace {
@@ -33,9 +34,17 @@ bool hasHandleWithRole(const CommandInfo& command, HandleRole role) {
 }
 
 bool reachesDriver(const CommandInfo& command) {
-    const bool isOnDevice =
-        command.level == CommandLevel::Device || command.level == CommandLevel::CommandBuffer;
-    return isOnDevice && !cannotChangeOutputs(command);
+    // A survey asks for each call.
+    static const std::vector<bool> answers = [] {
+        std::vector<bool> all;
+        for (const CommandInfo& each : allCommands()) {
+            const bool isOnDevice =
+                each.level == CommandLevel::Device || each.level == CommandLevel::CommandBuffer;
+            all.push_back(isOnDevice && !cannotChangeOutputs(each));
+        }
+        return all;
+    }();
+    return answers[static_cast<size_t>(idOf(command))];
 }
 
 Treatment treatmentOf(const CommandInfo& command, const CommandHooks& hooks) {

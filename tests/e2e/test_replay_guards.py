@@ -13,6 +13,8 @@ FAULTS = [
     ("set vkCmdBindPipeline pipeline @VkBuffer", "but that is a VkBuffer"),
     ("set vkCmdBindPipeline pipeline 0", "null handle where it needs a VkPipeline"),
     ("set vkCmdDispatch commandBuffer @VkQueue", "but that is a VkQueue"),
+    ("set vkCmdPushConstants layout @VkBuffer", "but that is a VkBuffer"),
+    ("set vkCmdPushConstants layout 4000000000", "never created"),
     ("set vkUpdateDescriptorSets pDescriptorWrites.pBufferInfo.buffer @VkQueue", "is a VkQueue"),
     ("set vkUpdateDescriptorSets pDescriptorWrites.dstSet 0", "null handle"),
     ("set vkCreateComputePipelines pCreateInfos.stage.module 0", "no shader"),

@@ -54,7 +54,7 @@ std::string faultOfPushes(uint32_t size, const std::vector<Repeat>& repeats,
     try {
         ChunkReader chunk({bytes.begin(), bytes.end()});
         Arena arena;
-        while (chunk.next(arena, {})) arena.reset();
+        for (Call call; chunk.next(call, arena, {});) arena.reset();
         return "";
     } catch (const Malformed& fault) {
         return fault.what();
