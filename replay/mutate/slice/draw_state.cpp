@@ -203,7 +203,7 @@ void DrawState::applyOther(Accesses& out, const Call& command) {
 }
 
 void DrawState::addDraw(Accesses& out, const Call& draw) {
-    // The draws of other pipelines than compute and rays use the state of graphics.
+    // Subpass shading has a bind point of its own, which is not told apart from the others.
     const bool isSubpassShading = draw.id == CommandId::vkCmdSubpassShadingHUAWEI;
     const BindPoint point = inspect::bindPointOf(draw.id);
     for (size_t index = 0; index < points_.size(); ++index) {
@@ -226,7 +226,9 @@ void DrawState::addArguments(Accesses& out, const Call& draw) const {
         addIndices(0, VK_WHOLE_SIZE);
 
     // In every indirect command, a buffer is followed by its offset.
-    constexpr uint64_t kLargestRecord = sizeof(VkDrawIndexedIndirectCommand);
+    const uint64_t record = draw.id == CommandId::vkCmdDispatchIndirect
+                                ? sizeof(VkDispatchIndirectCommand)
+                                : sizeof(VkDrawIndexedIndirectCommand);
     const std::span<const FieldInfo> fields = draw.info().arguments->fields;
     uint64_t records = 1;
     for (const FieldInfo& field : fields) {
@@ -240,7 +242,7 @@ void DrawState::addArguments(Accesses& out, const Call& draw) const {
         const bool hasRecords = std::string_view(fields[index].name) == "buffer";
         world_.resources.addBuffer(out, Effect::Read, objectId(numberIn(fields[index], draw)),
                                    numberIn(fields[index + 1], draw),
-                                   hasRecords ? rest + kLargestRecord : sizeof(uint32_t));
+                                   hasRecords ? rest + record : sizeof(uint32_t));
     }
 }
 

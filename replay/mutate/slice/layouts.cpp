@@ -3,6 +3,7 @@
 
 #include "replay/mutate/slice/barriers.hpp"
 #include "replay/mutate/slice/plan.hpp"
+#include "schema/error.hpp"
 
 namespace pcap::slice {
 namespace {
@@ -45,11 +46,22 @@ private:
         std::vector<std::pair<VkImageAspectFlags, Layouts>> aspects;
     };
 
+    std::vector<Layouts>& layoutsOf(SpaceId space, const ImageShape& shape) {
+        constexpr uint64_t kMostSubresources = uint64_t{1} << 27;
+        std::vector<Layouts>& image = images_[space];
+        if (!image.empty()) return image;
+        const uint64_t count = shape.indexOf(shape.aspects.size(), 0, 0);
+        subresources_ += count;
+        if (subresources_ > kMostSubresources)
+            throw Error("the trace's images have too many levels and layers in all to be trimmed");
+        image.assign(count, {shape.initialLayout, shape.initialLayout});
+        return image;
+    }
+
     void apply(const Access& access, bool stays) {
         if (access.effect != Effect::SetLayout && (access.effect != Effect::UseLayout || !stays)) return;
         const ImageShape& shape = survey_.shapes.at(access.space);
-        std::vector<Layouts>& image = images_[access.space];
-        image.resize(shape.indexOf(shape.aspects.size(), 0, 0), {shape.initialLayout, shape.initialLayout});
+        std::vector<Layouts>& image = layoutsOf(access.space, shape);
         for (uint64_t index = access.range.begin; index < access.range.end; ++index) {
             Layouts& layouts = image[index];
             if (access.effect == Effect::SetLayout) {
@@ -96,6 +108,7 @@ private:
     const Survey& survey_;
     Plan& plan_;
     std::unordered_map<SpaceId, std::vector<Layouts>> images_;
+    uint64_t subresources_ = 0;
     std::map<std::tuple<ObjectId, uint32_t, uint32_t>, Gap> gaps_;  // by image, level and layer
 };
 
