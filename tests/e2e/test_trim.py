@@ -148,7 +148,7 @@ def test_the_last_frame_keeps_the_call_that_never_returned(pcap, captured, tmp_p
     trace, output = captured(program("endings"), ending, expect=code).trace, tmp_path / "last.pcz"
     pcap("trim", trace, "--frames", pcap.json("info", trace)["frames"] - 1, "-o", output)
     assert pcap.json("info", output)["last_call"] == call
-    assert pcap("dump", output).stdout.splitlines()[-2].endswith("never returned")
+    assert pcap("dump", output).stdout.count("unreturnedCount=1") == 1
 
 
 def test_says_what_it_kept(pcap, history, tmp_path):

@@ -1,5 +1,6 @@
 #include "replay/mutate/slice/emitter.hpp"
 
+#include <algorithm>
 #include <utility>
 
 #include "replay/mutate/slice/draw_state.hpp"
@@ -159,8 +160,13 @@ void Emitter::noteAllocation(const Call& call) {
 }
 
 void Emitter::otherCall(const Call& call) {
-    bool isNeeded = call.id == CommandId::pcapTraceBegin || call.id == CommandId::pcapTraceEnd ||
-                    call.id == CommandId::pcapDoubt;
+    if (const auto* last = call.as<args::pcapTraceEnd>()) {
+        const bool hasCrash = std::ranges::any_of(survey_.crashes, [&](const Survey::Crash& crash) {
+            return plan_.work.hasCall(crash.place.call);
+        });
+        return emit(hasCrash ? call : callOf(args::pcapTraceEnd{last->reason, last->signal}));
+    }
+    bool isNeeded = call.id == CommandId::pcapTraceBegin || call.id == CommandId::pcapDoubt;
     if (const auto* reference = call.as<args::pcapPresentReference>()) {
         isNeeded = presented_.erase({objectId(reference->swapchain), reference->imageIndex}) != 0;
     } else if (const auto* late = call.as<args::pcapLateResult>()) {

@@ -154,7 +154,11 @@ private:
             bool isNeeded = false;
             for (size_t index = first; index < end && !isNeeded; ++index) isNeeded = needs(live, index);
             if (isNeeded && tangle != 0) plan_.tangles.insert(tangle);
-            for (size_t index = end; isNeeded && index > first; --index) keep(live, index - 1);
+            // Only inside one call is it certain which write of a tangle is the last.
+            const bool isInOrder = std::ranges::all_of(
+                std::span(episodes).subspan(first, end - first),
+                [&](const Episode& each) { return each.unit.call == episodes[first].unit.call; });
+            for (size_t index = end; isNeeded && index > first; --index) keep(live, index - 1, isInOrder);
             end = first;
         }
     }
@@ -176,7 +180,7 @@ private:
         });
     }
 
-    void keep(LiveRanges& live, size_t index) {
+    void keep(LiveRanges& live, size_t index, bool isInOrder) {
         const Episode& episode = timeline_.episodes[index];
         plan_.episodes[index] = true;
         const bool isRoot = rootCalls_.hasCall(episode.unit.call);
@@ -198,7 +202,7 @@ private:
                 const Access& bytes = timeline_.list(step->accesses).front();
                 plan_.uploads[unit.call].add(isWhole ? RangeSet(bytes.range) : live.within(bytes));
             }
-            if (episode.tangle == 0) live.endWhatIsOverwritten(step->accesses);
+            if (isInOrder) live.endWhatIsOverwritten(step->accesses);
             live.addReads(step->accesses, plan_.resources);
         }
         live.endCommandBuffer();

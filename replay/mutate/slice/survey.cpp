@@ -28,7 +28,7 @@ public:
         if (survey_.calls == kNone) throw Error("the trace has too many calls to be trimmed");
         world_.now = static_cast<CallNumber>(survey_.calls++);
         recordings_.consume(call, world_.now);
-        if (!call.returned) survey_.crashes.push_back({here(), callsThatGoWith(call)});
+        noteCrashes(call);
         if (chosenCalls_) choose(call);
         if (call.info().level == CommandLevel::CommandBuffer || !hadEffect(call)) return;
 
@@ -65,6 +65,25 @@ private:
         std::vector<CallNumber> calls{world_.now};
         if (const auto recording = recordingOf(call)) recording->addCallsTo(calls);
         return calls;
+    }
+
+    // Most commands are recorded before they run, so only the trace's end says that one never returned.
+    void noteCrashes(const Call& call) {
+        if (!call.returned) survey_.crashes.push_back({here(), callsThatGoWith(call)});
+        if (call.id == CommandId::vkBeginCommandBuffer) openBuffers_.insert(objectId(call.subject()));
+        if (call.id == CommandId::vkEndCommandBuffer) openBuffers_.erase(objectId(call.subject()));
+        const auto* last = call.as<args::pcapTraceEnd>();
+        if (last == nullptr) return;
+        const std::span ids = arrayAt(last->pUnreturned, last->unreturnedCount);
+        const std::set<uint32_t> unreturned(ids.begin(), ids.end());
+        for (const ObjectId buffer : std::exchange(openBuffers_, {})) {
+            const std::shared_ptr<Recording> recording = recordings_.of(buffer);
+            if (!recording || recording->commands.empty()) continue;
+            const auto& [command, number] = recording->commands.back();
+            if (!unreturned.contains(static_cast<uint32_t>(command.id))) continue;
+            survey_.crashes.push_back({{number, survey_.presents, survey_.submits.size()}});
+            recording->addCallsTo(survey_.crashes.back().calls);
+        }
     }
 
     // A chosen command brings its whole recording along: what it depends on, and what ends its scopes.
@@ -222,6 +241,7 @@ private:
     Timeline& timeline_;
     const std::optional<NumberSet>& chosenCalls_;
     std::unordered_set<CallNumber> chosenRecordings_;
+    std::set<ObjectId> openBuffers_;
     World world_;
     Recordings recordings_;
     Queues queues_;
