@@ -22,7 +22,6 @@ add_library(pcap_player_setup OBJECT
     push_descriptor_hooks.cpp
     queue_plan.cpp
     shared_queues.cpp
-    survey.cpp
     swapchain_hooks.cpp
     virtual_swapchain.cpp
     wait_hooks.cpp)
@@ -59,6 +58,7 @@ add_library(pcap_player STATIC
     struct_walk.cpp
     submit_hooks.cpp
     substitutes.cpp
+    survey.cpp
     traced_memory.cpp
     treatment.cpp
     $<TARGET_OBJECTS:pcap_player_memory>

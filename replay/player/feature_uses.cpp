@@ -242,7 +242,13 @@ std::string featureOfValue(std::string_view name) {
 }
 
 void visitFeaturesUsedBy(const Call& call, const TakeFeature& take) {
-    if (const char* feature = findByStart(kCommands, call.info().name)) take(feature);
+    static const std::vector<const char*> ofCommands = [] {
+        std::vector<const char*> features;
+        for (const CommandInfo& command : allCommands())
+            features.push_back(findByStart(kCommands, command.name));
+        return features;
+    }();
+    if (const char* feature = ofCommands[static_cast<size_t>(call.id)]) take(feature);
     if (const auto* bind = call.as<args::vkCmdBindVertexBuffers>()) {
         if (hasNull(bind->pBuffers, bind->bindingCount)) take("nullDescriptor");
     } else if (const auto* bind2 = call.as<args::vkCmdBindVertexBuffers2>()) {

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <map>
+#include <utility>
 
 #include "replay/player/device_creation.hpp"
 #include "replay/player/failure.hpp"
@@ -11,6 +12,7 @@
 #include "replay/player/substitutes.hpp"
 #include "replay/player/treatment.hpp"
 #include "replay/player/virtual_swapchain.hpp"
+#include "schema/repeats.hpp"
 
 namespace pcap::player {
 
@@ -21,6 +23,10 @@ public:
 
     void consume(const Call& call) {
         ++progress_.steps;
+        if (isAsLatest(call)) {
+            ++number_;
+            return;
+        }
         command_ = call.id;
         arena_.reset();
         try {
@@ -40,6 +46,21 @@ private:
         std::unique_ptr<Device> device;
         LimitUses limits;
     };
+
+    // A finding is told once, so a command with the numbers and handles of its latest call has none, unless a
+    // call that is no vkCmd* has changed some object. Untyped data, such as a push's, is never looked at.
+    bool isAsLatest(const Call& call) {
+        const CommandInfo& command = call.info();
+        if (command.level != CommandLevel::CommandBuffer) latest_.clear();
+        const Storage storage = storageOf(command);
+        if (storage != Storage::Struct && storage != Storage::StructWithData) return false;
+        std::string numbers(static_cast<const char*>(call.arguments), command.arguments->size);
+        for (const FieldInfo& field : command.arguments->fields) {
+            if (field.shape == Shape::Array) store(&numbers[field.offset], uint64_t{0});
+        }
+        std::string& latest = latest_[call.id];
+        return std::exchange(latest, numbers) == numbers;
+    }
 
     static std::string needIn(std::string_view refusal) {
         constexpr std::string_view kVerb = "needs ";
@@ -148,6 +169,7 @@ private:
     CommandId command_{};
     uint64_t number_ = 0;
     Names known_;
+    std::map<CommandId, std::string> latest_;
     std::map<ObjectId, std::shared_ptr<Instance>> instances_;  // by instance and physical device
     std::map<ObjectId, CapturedDevice> captured_;
     std::map<ObjectId, std::shared_ptr<Plan>> plans_;  // by device and command buffer

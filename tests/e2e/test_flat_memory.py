@@ -19,8 +19,11 @@ COUNTS = {"idle_buffers": 120, "short_lives": 4000, "many_outputs": 100, "many_u
 
 @pytest.fixture
 def traces(captured):
-    return lambda scenario: [captured(program("long_runs"), scenario, "--count", COUNTS[scenario] * times).trace
-                             for times in (1, 10)]
+    def of(scenario):
+        counts = COUNTS[scenario], 10 * COUNTS[scenario]
+        return [captured(program("long_runs"), scenario, "--count", count).trace for count in counts]
+
+    return of
 
 
 def peak_kib(folder, *arguments):
