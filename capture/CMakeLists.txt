@@ -3,6 +3,7 @@ add_library(pcap_capture_core STATIC
     journal_writer.cpp
     live_pipeline_state.cpp
     memory/host_memory.cpp
+    memory/shadow.cpp
     memory/sync_model.cpp
     object_table.cpp)
 pcap_add_os_sources(pcap_capture_core os memory/page_watch)

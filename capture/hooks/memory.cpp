@@ -48,9 +48,11 @@ void addAllocation(Invocation& call, const args::vkAllocateMemory& a) {
         if (!isCoherent) device.call<args::vkFlushMappedMemoryRanges>(1U, &all);
     }
     const bool isCpu = device.properties.deviceType == VK_PHYSICAL_DEVICE_TYPE_CPU;
-    Allocation allocation{HostMemory(bytes, std::move(watch), isCpu), *a.pMemory, isCoherent, isImported};
+    const auto tracker = device.tracker.lock();
+    Allocation allocation{HostMemory(bytes, std::move(watch), isCpu, tracker->objects.shadows), *a.pMemory,
+                          isCoherent, isImported};
     if (isImported) allocation.host.map(allocation.host.whole());
-    device.tracker.lock()->objects.allocations.emplace(device.id(*a.pMemory), std::move(allocation));
+    tracker->objects.allocations.emplace(device.id(*a.pMemory), std::move(allocation));
 }
 
 std::byte* layerMapping(Device& device, VkDeviceMemory memory) {

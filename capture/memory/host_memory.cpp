@@ -10,7 +10,7 @@ namespace {
 
 // Changes with less than this between them become one record.
 constexpr uint64_t kLine = 256;
-constexpr uint64_t kPage = 4096;
+constexpr uint64_t kPage = Shadow::kPage;
 constexpr uint64_t kWord = 4;
 constexpr uint64_t kRestingRounds = 32;
 // Below this, comparing is quicker than asking the kernel.
@@ -29,11 +29,16 @@ bool isOneStore(const std::byte* now, const std::byte* before) {
 
 }  // namespace
 
-HostMemory::HostMemory(std::span<std::byte> live, std::unique_ptr<PageWatch> watch, bool deviceIsCpu)
-    : live_(live), watch_(std::move(watch)), deviceIsCpu_(deviceIsCpu), writtenPages_(whole()) {}
+HostMemory::HostMemory(std::span<std::byte> live, std::unique_ptr<PageWatch> watch, bool deviceIsCpu,
+                       ShadowPool& pool)
+    : live_(live),
+      watch_(std::move(watch)),
+      deviceIsCpu_(deviceIsCpu),
+      pool_(&pool),
+      writtenPages_(whole()) {}
 
 void HostMemory::map(Range range) {
-    if (!wasEverMapped()) shadow_ = pcap::os::Mapping(live_.size());
+    if (!wasEverMapped()) shadow_ = std::make_unique<Shadow>(*pool_, live_.size());
     mapped_ = range;
     exposed_.add(range);
     adopt(unadopted_.within(range));
@@ -104,6 +109,8 @@ bool HostMemory::compare(Range range, const WriteSink& sink) {
     bool hasChanged = false;
     for (Range change = nextChange(range); !change.empty(); change = nextChange({change.end, range.end})) {
         hasChanged = true;
+        // A watch would have saved nothing on these bytes, so they bring its return no nearer.
+        if (restingBytes_ > 0) restingBytes_ += change.size();
         if (deviceWritten_.overlaps(change)) {
             takeChangedBytes(change, sink);
         } else {
@@ -114,16 +121,14 @@ bool HostMemory::compare(Range range, const WriteSink& sink) {
 }
 
 Range HostMemory::nextChange(Range range) const {
-    const std::byte* live = live_.data();
-    const std::byte* shadow = shadow_.data();
     const auto isSame = [&](uint64_t offset, uint64_t size) {
-        return std::memcmp(live + offset, shadow + offset, std::min(size, range.end - offset)) == 0;
+        return shadow_->equals(offset, live_.subspan(offset, std::min(size, range.end - offset)));
     };
     uint64_t begin = range.begin;
     for (const uint64_t step : {kPage, kLine}) {
         while (begin < range.end && isSame(begin, step)) begin += step;
     }
-    while (begin < range.end && live[begin] == shadow[begin]) ++begin;
+    while (begin < range.end && live_[begin] == shadow_->at(begin)) ++begin;
     if (begin >= range.end) return {};
     begin = std::max(range.begin, begin / kWord * kWord);
 
@@ -131,7 +136,7 @@ Range HostMemory::nextChange(Range range) const {
     uint64_t end = begin + kLine;
     while (end < limit && !isSame(end, kLine)) end += kLine;
     end = std::min(end, limit);
-    while (end > begin + 1 && live[end - 1] == shadow[end - 1]) --end;
+    while (end > begin + 1 && live_[end - 1] == shadow_->at(end - 1)) --end;
     return {begin, std::min(limit, (end + kWord - 1) / kWord * kWord)};
 }
 
@@ -141,7 +146,7 @@ void HostMemory::takeChangedBytes(Range range, const WriteSink& sink) {
     scratch_.assign(size + (size + 7) / 8, std::byte{0});
     std::byte* data = scratch_.data();
     std::byte* mask = data + size;
-    std::byte* shadow = shadow_.data() + range.begin;
+    std::byte* shadow = shadow_->open(range).data();
     std::memcpy(data, live_.data() + range.begin, size);
     bool isWhole = true;
     for (size_t begin = 0, end = 0; begin < size; begin = end) {
@@ -164,8 +169,7 @@ void HostMemory::takeChangedBytes(Range range, const WriteSink& sink) {
 void HostMemory::takeAll(Range range, const WriteSink& sink) {
     for (uint64_t done = 0; done < range.size(); done += kLargestBlob) {
         const Range piece = range.part(done, kLargestBlob);
-        std::memcpy(shadow_.data() + piece.begin, live_.data() + piece.begin, piece.size());
-        sink(piece.begin, shadow_.bytes().subspan(piece.begin, piece.size()), {});
+        sink(piece.begin, shadow_->assign(piece.begin, live(piece)), {});
     }
 }
 
@@ -188,14 +192,12 @@ void HostMemory::adopt(const RangeSet& ranges) {
 void HostMemory::copyToShadow(Range range) {
     for (uint64_t done = 0; done < range.size(); done += kPage) {
         const Range page = range.part(done, kPage);
-        std::byte* shadow = shadow_.data() + page.begin;
-        const std::byte* live = live_.data() + page.begin;
-        if (std::memcmp(shadow, live, page.size()) != 0) std::memcpy(shadow, live, page.size());
+        if (!shadow_->equals(page.begin, live(page))) shadow_->assign(page.begin, live(page));
     }
 }
 
-std::span<const std::byte> HostMemory::content(Range range) const {
-    return (mapped_.contains(range) ? shadow_.bytes() : live_).subspan(range.begin, range.size());
+std::span<const std::byte> HostMemory::content(Range range) {
+    return wasEverMapped() && mapped_.contains(range) ? shadow_->open(range) : live(range);
 }
 
 }  // namespace pcap::capture

@@ -6,7 +6,7 @@
 #include <vector>
 
 #include "capture/memory/page_watch.hpp"
-#include "schema/os.hpp"
+#include "capture/memory/shadow.hpp"
 #include "schema/range_set.hpp"
 
 namespace pcap::capture {
@@ -20,11 +20,12 @@ public:
     using WriteSink = std::function<void(uint64_t offset, std::span<const std::byte> data,
                                          std::span<const std::byte> mask)>;
 
-    HostMemory(std::span<std::byte> live, std::unique_ptr<PageWatch> watch, bool deviceIsCpu);
+    HostMemory(std::span<std::byte> live, std::unique_ptr<PageWatch> watch, bool deviceIsCpu,
+               ShadowPool& pool);
 
     Range whole() const { return {0, live_.size()}; }
     Range mapped() const { return mapped_; }
-    bool wasEverMapped() const { return shadow_.data() != nullptr; }
+    bool wasEverMapped() const { return shadow_ != nullptr; }
     bool isWatched() const { return watch_ != nullptr; }
     void map(Range range);
     void unmap() { mapped_ = {}; }
@@ -44,7 +45,7 @@ public:
 
     std::span<const std::byte> live(Range range) const { return live_.subspan(range.begin, range.size()); }
     // As of the latest collect() or adopt().
-    std::span<const std::byte> content(Range range) const;
+    std::span<const std::byte> content(Range range);
 
 private:
     RangeSet suspects(const RangeSet& ranges);
@@ -59,7 +60,8 @@ private:
     bool deviceIsCpu_;
     bool isBusy_ = false;        // much of what the watch was last asked about had been written
     uint64_t restingBytes_ = 0;  // to compare before it is asked again
-    pcap::os::Mapping shadow_;
+    ShadowPool* pool_;
+    std::unique_ptr<Shadow> shadow_;
     Range mapped_;
     RangeSet exposed_;        // the program may have written it: mapped now, or not collected since it was
     RangeSet writtenPages_;   // by the watch, and not compared since

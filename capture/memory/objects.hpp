@@ -72,6 +72,7 @@ struct Objects {
     bool isHostVisible(ObjectId id);
     void erase(ObjectId id);
 
+    ShadowPool shadows;  // outlives the allocations
     std::unordered_map<ObjectId, Allocation> allocations;
     std::unordered_map<ObjectId, Resource> resources;
     std::set<ObjectId> addressableBuffers;

@@ -229,7 +229,7 @@ void WorkTracker::readBack(ObjectId id, const WrittenResource& written) {
     const Resource* resource = Objects::find(objects.resources, id);
     if (resource == nullptr || resource->holdsDriverData) return;
     const Placement& placement = resource->placements.front();
-    const Allocation* allocation = Objects::find(objects.allocations, placement.memory);
+    Allocation* allocation = Objects::find(objects.allocations, placement.memory);
     if (allocation == nullptr) return;
 
     // Bytes that later work may be writing right now would differ from run to run.

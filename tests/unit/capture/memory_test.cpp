@@ -1,7 +1,9 @@
 #include <doctest/doctest.h>
 
 #include <cstdint>
+#include <cstring>
 #include <random>
+#include <set>
 
 #include "capture/memory/host_memory.hpp"
 #include "schema/bytes.hpp"
@@ -19,7 +21,7 @@ struct Twins {
     explicit Twins(size_t size, bool isWatched = false)
         : live(size),
           replayed(size),
-          memory(live.bytes(), isWatched ? PageWatch::start(live.bytes()) : nullptr, true) {
+          memory(live.bytes(), isWatched ? PageWatch::start(live.bytes()) : nullptr, true, pool) {
         memory.map(memory.whole());
     }
 
@@ -41,6 +43,7 @@ struct Twins {
 
     os::Mapping live;
     std::vector<std::byte> replayed;
+    ShadowPool pool;
     HostMemory memory;
     size_t recordedBytes = 0;
 };
@@ -68,6 +71,31 @@ TEST_CASE("a range set agrees with a set of bytes") {
         }
         REQUIRE(held == bytes);
     }
+}
+
+TEST_CASE("a shadow starts as zeros, whatever the one before it held") {
+    constexpr uint64_t kSize = 5 * Shadow::kPage + 100;
+    std::mt19937 random(3);
+    ShadowPool pool;
+    std::set<const std::byte*> places;
+    for (int round = 0; round < 200; ++round) {
+        Shadow shadow(pool, kSize);
+        std::vector<std::byte> expected(kSize);
+        for (int step = 0; step < 3; ++step) {
+            const Range range = Range{0, kSize}.part(random() % kSize, 1 + random() % (3 * Shadow::kPage));
+            const std::span bytes = std::span(expected).subspan(range.begin, range.size());
+            std::ranges::fill(bytes, static_cast<std::byte>(1 + step + round));
+            REQUIRE_FALSE(shadow.equals(0, expected));
+            shadow.assign(range.begin, bytes);
+            REQUIRE(shadow.equals(0, expected));
+            const uint64_t probe = random() % kSize;
+            REQUIRE(shadow.at(probe) == expected[probe]);
+        }
+        const std::span<const std::byte> all = shadow.open({0, kSize});
+        REQUIRE(std::memcmp(all.data(), expected.data(), kSize) == 0);
+        places.insert(all.data());
+    }
+    CHECK(places.size() == 1);
 }
 
 TEST_CASE("a replay gets all of the program's writes and none of the device's") {
