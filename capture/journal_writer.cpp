@@ -112,9 +112,10 @@ JournalBlock& JournalWriter::takeBlock() {
     return block;
 }
 
+// The other blocks stay: reading one would take its cache lines from the thread that is filling it.
 void JournalWriter::empty(JournalBlock& block) {
     const std::scoped_lock lock(appending_);
-    moveCommandBlocks();
+    moveToRing(block);
     block.end.store(0, std::memory_order_release);
     block.begin.store(0, std::memory_order_release);
 }
@@ -137,10 +138,13 @@ void JournalWriter::moveCommandBlocks() {
         if (block->begin != block->end) blocksToMove_.emplace_back(block->stamp, block);
     }
     std::ranges::sort(blocksToMove_);
-    for (const auto& [stamp, block] : blocksToMove_) {
-        const uint32_t end = block->end;
-        putBatch({}, std::span(block->entries).subspan(block->begin, end - block->begin), block, end);
-    }
+    for (const auto& [stamp, block] : blocksToMove_) moveToRing(*block);
+}
+
+void JournalWriter::moveToRing(JournalBlock& block) {
+    const uint32_t end = block.end;
+    if (block.begin == end) return;
+    putBatch({}, std::span(block.entries).subspan(block.begin, end - block.begin), &block, end);
 }
 
 void JournalWriter::putBatch(std::span<const std::byte> head, std::span<const std::byte> body,

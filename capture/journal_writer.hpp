@@ -42,6 +42,7 @@ public:
 private:
     JournalBlock& takeBlock();
     void moveCommandBlocks();
+    void moveToRing(JournalBlock& block);
     void putBatch(std::span<const std::byte> head, std::span<const std::byte> body, JournalBlock* source,
                   uint32_t sourceEnd, bool isLast = false);
     void writeDirectly(std::span<const std::byte> entry);

@@ -20,7 +20,8 @@ def entry_point(selection: Selection, command: Layout) -> str:
     name, returns = command.name, result_type_of(command)
     declarations = ", ".join(f"{member.c_type} {member.name}" for member in parameters_of(command))
     values = ", ".join(member.name for member in parameters_of(command))
-    text = f"VKAPI_ATTR {returns} VKAPI_CALL {name}({declarations}) {{\n"
+    # With no exception to clean up after, the compiler can keep a QuickCall in registers.
+    text = f"VKAPI_ATTR {returns} VKAPI_CALL {name}({declarations}) noexcept {{\n"
     if command.is_packed:
         text += quick_path(selection, command, values)
     text += f"    args::{name} arguments{{{values}}};\n    intercept(CommandId::{name}, &arguments);\n"
