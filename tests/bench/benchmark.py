@@ -21,6 +21,8 @@ from support import PCAP
 MEMORY_ALLOWANCE_MIB = 64
 # Peaks of the same run differ by a few percent.
 FLAT = 1.05
+# What is over in a fraction of a second is noisy, and cheap to run this many times as often.
+SHORT_RUNS = 3
 REPLAY = [str(PCAP), "replay"]
 DUMP = [str(PCAP), "dump"]
 
@@ -36,10 +38,10 @@ class Benchmark:
              yardstick_name: str = "peer") -> None:
         self.report.goals.append(Goal(name, ours, yardstick, limit, unit, yardstick_name))
 
-    def capture(self, name: str, cases: Sequence[tuple[Tool, Program]], limit: float) -> Medians:
+    def capture(self, name: str, cases: Sequence[tuple[Tool, Program]], limit: float,
+                runs: int) -> Medians:
         """The cases start with ALONE and OURS, and end with PEER. Returns what pcap adds."""
-        results = [Medians.of(runs) for runs in
-                   in_turns(cases, self.runs, lambda case: case[1].measure(case[0]))]
+        results = [Medians.of(each) for each in in_turns(cases, runs, lambda case: case[1].measure(case[0]))]
         alone = results[0]
         with scratch() as folder:
             # `pcap capture` waits beside the program, and a peak is that of the larger process only.
@@ -67,7 +69,7 @@ class Benchmark:
 
     def record(self) -> None:
         one, two = (self.capture(name, [(tool, workload("record", self.scale, threads))
-                                        for tool in (ALONE, OURS, PEER)], 1 / 10)
+                                        for tool in (ALONE, OURS, PEER)], 1 / 10, self.runs * SHORT_RUNS)
                     for name, threads in (("record", 1), ("record, two threads", 2)))
         self.goal("record, two threads: time added to a step", two.step_ns, one.step_ns, 1, "ns",
                   "one thread")
@@ -76,7 +78,7 @@ class Benchmark:
 
     def with_mapping(self, name: str, limit: float, portable_share: float = 1) -> None:
         self.capture(name, [(tool, workload(name, self.scale * (portable_share if tool is PORTABLE else 1)))
-                            for tool in (ALONE, OURS, PORTABLE, PEER)], limit)
+                            for tool in (ALONE, OURS, PORTABLE, PEER)], limit, self.runs)
 
     def sizes(self) -> None:
         programs = {"record": workload("record", self.scale), "vkcube": real("vkcube", self.display),
@@ -95,7 +97,7 @@ class Benchmark:
             program.run(OURS, ours)
             program.run(PEER, peers)
             cases = [(REPLAY, ours), (["gfxrecon-replay"], peers)]
-            results = in_turns(cases, self.runs, lambda case: program.read_trace(*case))
+            results = in_turns(cases, self.runs * SHORT_RUNS, lambda case: program.read_trace(*case))
         our_time, peer_time = (Medians.of(runs).seconds for runs in results)
         self.goal("record: time of replay", our_time, peer_time, 0.4, "s")
 
@@ -122,8 +124,9 @@ class Benchmark:
 
         times, peaks = [], []
         for name in ("record", "mapped", "stream"):
-            programs = [workload(name, self.scale), workload(name, 10 * self.scale)]
-            results = in_turns(programs, min(self.runs, 3), life_of_trace)
+            once, ten_times = workload(name, self.scale), workload(name, 10 * self.scale)
+            *shorts, longs = in_turns([once, once, once, ten_times], max(1, self.runs // 3), life_of_trace)
+            results = [[run for runs in shorts for run in runs], longs]
             for index, command in enumerate(("capture", "replay", "dump")):
                 short, long = (Medians.of([run[index] for run in runs]) for runs in results)
                 title = f"{command} of {name}"
@@ -165,7 +168,7 @@ def machine() -> str:
 def main() -> int:
     parser = argparse.ArgumentParser(prog="scripts/bench", description=__doc__)
     parser.add_argument("rows", nargs="*", metavar="ROW", help=f"any of {', '.join(ROWS)}; all by default")
-    parser.add_argument("--runs", type=int, default=5, help="runs of each tool to take the median of")
+    parser.add_argument("--runs", type=int, default=3, help="runs of each tool to take the median of")
     parser.add_argument("--scale", type=float, default=1, help="multiplies each workload's length")
     options = parser.parse_args()
     if set(options.rows) - set(ROWS) or options.runs < 1 or options.scale <= 0:
@@ -179,7 +182,7 @@ def main() -> int:
             ROWS[name](benchmark)
             print(f"{name} took {time.perf_counter() - start:.0f} s", file=sys.stderr)
     scale = "" if options.scale == 1 else f", at {options.scale:g} times the usual length"
-    print(f"Medians of {options.runs} runs{scale}, on {machine()}.\n\n{report.text()}", end="")
+    print(f"Medians with `--runs {options.runs}`{scale}, on {machine()}.\n\n{report.text()}", end="")
     return 0 if all(goal.holds for goal in report.goals) else 1
 
 
