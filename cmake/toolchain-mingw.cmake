@@ -13,7 +13,7 @@ find_program(CMAKE_AR llvm-ar REQUIRED)
 find_program(CMAKE_RANLIB llvm-ranlib REQUIRED)
 # Static, so that what is built needs no DLL of MinGW.
 foreach(kind EXE SHARED MODULE)
-    set(CMAKE_${kind}_LINKER_FLAGS_INIT "-fuse-ld=lld -static -s")
+    set(CMAKE_${kind}_LINKER_FLAGS_INIT "\"-B${CMAKE_CURRENT_LIST_DIR}/mingw-linker\" -fno-use-linker-plugin -static -s")
 endforeach()
 
 set(CMAKE_FIND_ROOT_PATH /usr/x86_64-w64-mingw32)

@@ -1,4 +1,9 @@
 include(Shaders)
+if(WIN32)
+    add_subdirectory(windows)
+    return()
+endif()
+
 find_package(doctest REQUIRED)
 
 add_library(pcap_doctest_main STATIC unit/main.cpp)
