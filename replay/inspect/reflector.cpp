@@ -59,6 +59,16 @@ uint32_t selectEntryPoint(spirv_cross::Compiler& compiler, const std::string& na
         fmt::format("it has no {} entry point `{}`, only: {}", stagesText(stage), name, joined(others)));
 }
 
+// SPIRV-Cross has a record for each member up to the last with a name or a decoration, and reads the records
+// of later members all the same.
+void addMemberRecords(spirv_cross::Compiler& compiler, const SpirvModule& module) {
+    for (const Instruction& type : module.instructions()) {
+        if (type.opcode != spv::OpTypeStruct || type.ids.empty()) continue;
+        const auto last = static_cast<uint32_t>(type.ids.size() - 1);
+        compiler.set_member_name(type.result, last, std::string(compiler.get_member_name(type.result, last)));
+    }
+}
+
 std::string nameText(const std::string& name) {
     return printable(std::string_view(name).substr(0, kMaxNameLength));
 }
@@ -126,9 +136,9 @@ struct Placement {
 class Reflector final : public spirv_cross::Compiler {
 public:
     Reflector(const SpirvModule& module, std::span<const uint32_t> code)
-        : Compiler(code.data(), code.size()),
-          module_(module),
-          mayFollowAddresses_(mayFollowAddresses(code)) {}
+        : Compiler(code.data(), code.size()), module_(module), mayFollowAddresses_(mayFollowAddresses(code)) {
+        addMemberRecords(*this, module);
+    }
 
     Reflection run(const std::string& entryPoint, VkShaderStageFlagBits stage,
                    const Specialization& specialization) {
@@ -360,13 +370,15 @@ Reflection reflect(std::span<const uint32_t> code, const std::string& entryPoint
 
 std::vector<Decompiled> decompile(std::span<const uint32_t> code) {
     try {
-        SpirvModule(code).requireShallow();
+        const SpirvModule module(code);
+        module.requireShallow();
         const spirv_cross::CompilerGLSL::Options options{.version = 460, .vulkan_semantics = true};
         std::vector<Decompiled> sources;
         for (const auto& entry :
              spirv_cross::Compiler(code.data(), code.size()).get_entry_points_and_stages()) {
             spirv_cross::CompilerGLSL compiler(code.data(), code.size());
             compiler.set_entry_point(entry.name, entry.execution_model);
+            addMemberRecords(compiler, module);
             compiler.set_common_options(options);
             sources.push_back({stageOf(entry.execution_model), compiler.compile()});
         }

@@ -111,6 +111,15 @@ TEST_CASE("valid SPIR-V that would take all time, memory or stack is refused") {
     CHECK_THROWS_WITH_AS(decompile(recursive), doctest::Contains("recursive"), Error);
 }
 
+TEST_CASE("members past the last one that is decorated have no offset") {
+    std::string members;
+    for (int index = 0; index < 500; ++index) members += " %uint";
+    const auto code = assemble("OpDecorate %block Block OpMemberDecorate %block 0 Offset 0",
+                               "%block = OpTypeStruct" + members);
+    CHECK(isRefused(code, "does not have Offset"));
+    CHECK_THROWS_WITH_AS(decompile(code), doctest::Contains("does not have Offset"), Error);
+}
+
 TEST_CASE("control flow is limited to what the stack and the validator bear") {
     const auto branches = [](int count, bool nested) {
         std::string opening;
