@@ -1,5 +1,5 @@
 // Every call with its arguments, from the tables of the schema.
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <cstring>
 #include <iterator>
