@@ -49,6 +49,16 @@ add_library(pcap_player STATIC
     command_plan.cpp
     descriptor_hooks.cpp
     forecast.cpp
+    guard/bind_guard.cpp
+    guard/creation_guard.cpp
+    guard/descriptor_guard.cpp
+    guard/guards.cpp
+    guard/id_guard.cpp
+    guard/lifetime_guard.cpp
+    guard/pass_guard.cpp
+    guard/query_guard.cpp
+    guard/shapes.cpp
+    guard/transfer_guard.cpp
     host_access_hooks.cpp
     object_table.cpp
     pipeline_hooks.cpp

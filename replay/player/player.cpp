@@ -4,9 +4,11 @@
 
 #include <algorithm>
 
+#include "replay/player/abandoned.hpp"
 #include "replay/player/address_translator.hpp"
 #include "replay/player/command_plan.hpp"
 #include "replay/player/context.hpp"
+#include "replay/player/guard/guards.hpp"
 #include "replay/player/substitutes.hpp"
 #include "schema/bytes.hpp"
 #include "schema/call_walk.hpp"
@@ -20,16 +22,22 @@ void increment(std::atomic<uint64_t>& counter) {
     counter.store(counter.load(std::memory_order_relaxed) + 1, std::memory_order_relaxed);
 }
 
+// Never destroyed.
+std::vector<std::shared_ptr<void>>& abandonedEngines() {
+    static auto& engines = *new std::vector<std::shared_ptr<void>>;
+    return engines;
+}
+
 }  // namespace
 
 class Player::Engine final : private HandleVisitor {
 public:
     Engine(const Settings& settings, OutputSink& sink, Observer& observer, Progress& progress)
         : progress_(progress), context_{settings, observer, Outputs(sink, counter_.counts(), progress)} {
-        for (const auto make :
-             {makeDeviceHooks, makeFamilyHooks, makeMemoryHooks, makePlacementHooks, makeMirrorHooks,
-              makeHostAccessHooks, makeSubmitHooks, makeWaitHooks, makeSwapchainHooks, makePoolHooks,
-              makeDescriptorHooks, makePushDescriptorHooks, makePipelineHooks, makeRayTracingHooks}) {
+        for (const auto make : {makeGuards, makeDeviceHooks, makeFamilyHooks, makeMemoryHooks,
+                                makePlacementHooks, makeMirrorHooks, makeHostAccessHooks, makeSubmitHooks,
+                                makeWaitHooks, makeSwapchainHooks, makePoolHooks, makeDescriptorHooks,
+                                makePushDescriptorHooks, makePipelineHooks, makeRayTracingHooks}) {
             topics_.push_back(make(context_));
         }
         for (const CommandInfo& command : allCommands())
@@ -363,7 +371,11 @@ Player::Player(const Settings& settings, OutputSink& outputs, Observer& observer
     : engine_(std::make_unique<Engine>(settings, outputs, observer, progress)) {}
 
 Player::~Player() {
-    if (!engine_->destroyLeftovers()) std::ignore = engine_.release();
+    if (!engine_->destroyLeftovers()) abandonedEngines().emplace_back(std::move(engine_));
+}
+
+void freeAbandonedPlayers() {
+    abandonedEngines().clear();
 }
 
 void Player::consume(const Call& call) {

@@ -144,6 +144,7 @@ bool lacks(const Device& device, const CommandInfo& command) {
 }
 
 LackingValues lackingValuesOf(const Device& device) {
+    if (device.shortfall.empty()) return {};
     LackingValues lacking;
     for (uint32_t index = 0; index < allEnums().size(); ++index) {
         const EnumInfo& type = allEnums()[index];

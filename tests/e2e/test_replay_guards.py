@@ -61,7 +61,7 @@ def with_template_entry(captured, folder, member, value):
 
 
 def test_template_data_that_does_not_suit_its_template(pcap, captured, tmp_path):
-    faulty = with_template_entry(captured, tmp_path, "descriptorCount", 99)
+    faulty = with_template_entry(captured, tmp_path, "descriptorCount", 0)
     assert "does not suit its template" in pcap("replay", faulty, expect=2).stderr
 
 
@@ -72,7 +72,7 @@ def test_offsets_of_a_template_never_reach_the_driver(pcap, captured, tmp_path):
 def test_host_copy_larger_than_its_data(pcap, captured, tmp_path):
     trace = captured(program("features"), "host_image_copy", driver=LAVAPIPE_25).trace
     faulty = tampered(trace, tmp_path, "set", "vkCopyMemoryToImage",
-                      "pCopyMemoryToImageInfo.pRegions.imageExtent.height", 100000)
+                      "pCopyMemoryToImageInfo.pRegions.memoryRowLength", 100000)
     assert "larger than its host memory" in pcap("replay", faulty, driver=LAVAPIPE_25, expect=2).stderr
 
 

@@ -3,10 +3,11 @@
 //   tamper IN OUT drop COMMAND             leaves out the first such call
 //   tamper IN OUT repeat COMMAND           makes the first such call twice
 //   tamper IN OUT delay COMMAND OTHER      moves the first such call behind the next call of OTHER
+//   tamper IN OUT hasten COMMAND OTHER     puts a copy of the first call of OTHER before the first such call
 //   tamper IN OUT cut COMMAND              ends the trace before the first such call
 //   tamper IN OUT doubt COMMAND TEXT       puts a doubt before the first such call
-// A VALUE is a number or, for a list of names, its only name. `@Type` is the id of the first object of that
-// type, such as @VkBuffer.
+// A VALUE is a number, `null` for a pointer, or, for a list of names, its only name. `@Type` is the id of the
+// first object of that type, such as @VkBuffer.
 #include <algorithm>
 #include <cstdio>
 #include <map>
@@ -46,6 +47,8 @@ void set(const StructInfo& type, std::byte* owner, const std::string& path, cons
     auto* first = const_cast<std::byte*>(elementsOf(*field, owner).data);
     if (dot != std::string::npos) {
         set(allStructs()[field->type], first, path.substr(dot + 1), value, ids);
+    } else if (std::string_view(value) == "null") {
+        store(owner + field->offset, nullptr);
     } else if (field->element == Element::String) {
         store(owner + (field - 1)->offset, uint32_t{1});
         store(owner + field->offset, &value);
@@ -73,6 +76,13 @@ void tamper(std::span<const char* const> words) {
     if (action == "set") {
         set(*copy.info().arguments, static_cast<std::byte*>(const_cast<void*>(copy.arguments)), words[5],
             words[6], ids);
+    }
+    if (action == "hasten") {
+        TraceReader again(words[1]);
+        const Call* other = again.next();
+        while (other != nullptr && &other->info() != findCommand(words[5])) other = again.next();
+        if (other == nullptr) throw Error(std::string("the trace has no ") + words[5]);
+        writer.consume(*other);
     }
     if (action == "doubt") writer.consume(callOf(args::pcapDoubt{words[5]}));
     for (bool isDue = action != "delay"; !isDue && (call = reader.next()) != nullptr;) {

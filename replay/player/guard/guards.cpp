@@ -1,0 +1,58 @@
+#include "replay/player/guard/guards.hpp"
+
+#include <fmt/core.h>
+
+#include "replay/player/guard/shapes.hpp"
+
+namespace pcap::player {
+namespace {
+
+class Guards final : public Topic {
+public:
+    explicit Guards(Context& shared) : Topic(shared), shapes_(shared) {
+        for (const auto make : {makeIdGuard, makeCreationGuard, makeLifetimeGuard})
+            guards_.push_back(make(context));
+        for (const auto make :
+             {makeTransferGuard, makePassGuard, makeBindGuard, makeQueryGuard, makeDescriptorGuard})
+            guards_.push_back(make(context, shapes_));
+    }
+
+private:
+    Shapes shapes_;
+    std::vector<std::unique_ptr<Topic>> guards_;
+};
+
+}  // namespace
+
+std::unique_ptr<Topic> makeGuards(Context& context) {
+    return std::make_unique<Guards>(context);
+}
+
+SharedHook::SharedHook(Context& context, bool (*wants)(const CommandInfo&),
+                       std::function<void(const Call&)> take)
+    : take_(std::move(take)) {
+    const auto pass = [](void* owner, const void* traced, void* /*live*/) {
+        const auto [self, id] = *static_cast<decltype(owners_)::pointer>(owner);
+        self->take_({id, traced});
+    };
+    for (const CommandInfo& command : allCommands()) {
+        if (!wants(command)) continue;
+        auto& hooks = const_cast<CommandHooks&>(context.hooks[idOf(command)]);
+        hooks.before.push_back({&owners_.emplace_back(this, idOf(command)), pass});
+    }
+}
+
+void requireArray(const void* array, uint64_t count, const char* name) {
+    if (array == nullptr && count != 0) refuse(fmt::format("has no {} where its count says {}", name, count));
+}
+
+void requireCount(uint64_t count, uint64_t needed, const char* name) {
+    if (count != needed) refuse(fmt::format("has {} {} where it needs {}", count, name, needed));
+}
+
+void requireWithinLimit(const Device& device, uint64_t needed, uint32_t limit, const char* limitName) {
+    if (needed <= limit) return;
+    unsupported(fmt::format("needs a {} of {}, and {} has {}", limitName, needed, device.name, limit));
+}
+
+}  // namespace pcap::player

@@ -1,0 +1,155 @@
+#include "replay/player/guard/shapes.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+
+#include "replay/player/guard/guards.hpp"
+#include "schema/enum_names.hpp"
+#include "schema/formats.hpp"
+#include "schema/limits.hpp"
+
+namespace pcap::player {
+namespace {
+
+constexpr uint32_t kMostLevels = 32;
+
+std::string imageName(VkImage image) {
+    return objectName(VK_OBJECT_TYPE_IMAGE, objectId(image));
+}
+
+// Gives the count, in place of VK_REMAINING_* too.
+uint32_t requireSpan(VkImage image, const char* things, uint32_t first, uint32_t count, uint32_t total) {
+    if (count == VK_REMAINING_ARRAY_LAYERS && first < total) return total - first;
+    if (first < total && liesWithin(first, count, total)) return count;
+    refuse(fmt::format("uses {} {} from {} on, outside the {} of {}", count, things, first, total,
+                       imageName(image)));
+}
+
+// The last block of a compressed image may reach past its edge.
+bool spansBlocks(int32_t offset, uint32_t size, uint32_t limit, uint32_t block) {
+    return offset >= 0 &&
+           liesWithin(static_cast<uint32_t>(offset), size, (uint64_t{limit} + block - 1) / block * block);
+}
+
+}  // namespace
+
+VkExtent3D ImageShape::extentOf(uint32_t level, VkImageAspectFlags aspect) const {
+    VkExtent3D size{std::max(extent.width >> level, 1U), std::max(extent.height >> level, 1U),
+                    std::max(extent.depth >> level, 1U)};
+    if (aspect != VK_IMAGE_ASPECT_PLANE_1_BIT && aspect != VK_IMAGE_ASPECT_PLANE_2_BIT) return size;
+    const std::string name = enumText("VkFormat", format);
+    if (name.find("_444_") == name.npos) size.width = (size.width + 1) / 2;
+    if (name.find("_420_") != name.npos) size.height = (size.height + 1) / 2;
+    return size;
+}
+
+Shapes::Shapes(Context& context)
+    : context_(context), images_(context.objects), swapchains_(context.objects), views_(context.objects) {
+    context.hooks.before<&Shapes::checkImage, &Shapes::checkSwapchainImages, &Shapes::checkView>(this);
+    context.hooks
+        .after<&Shapes::addImage, &Shapes::addSwapchain, &Shapes::addSwapchainImages, &Shapes::addView>(this);
+}
+
+// Past these limits a driver's own sums overflow, and it asks for too little memory.
+void Shapes::checkImage(const args::vkCreateImage& traced) {
+    const VkImageCreateInfo& info = *traced.pCreateInfo;
+    const auto [least, most] = std::minmax({info.extent.width, info.extent.height, info.extent.depth});
+    if (least == 0 || info.arrayLayers == 0 || info.mipLevels == 0 || info.mipLevels > kMostLevels ||
+        (info.imageType != VK_IMAGE_TYPE_3D && info.extent.depth != 1)) {
+        refuse("has a size that no image can have");
+    }
+    if (findFormat(info.format) == nullptr)
+        refuse("has the unknown format " + enumText("VkFormat", info.format));
+    const Device& device = context_.device();
+    // On another device, the image's support is asked for.
+    if (!device.isAsCaptured) return;
+    const VkPhysicalDeviceLimits& limits = device.limits;
+    requireWithinLimit(device, most,
+                       std::max({limits.maxImageDimension1D, limits.maxImageDimension2D,
+                                 limits.maxImageDimension3D, limits.maxImageDimensionCube}),
+                       "maxImageDimension");
+    requireWithinLimit(device, info.arrayLayers, limits.maxImageArrayLayers, "maxImageArrayLayers");
+}
+
+void Shapes::addImage(const args::vkCreateImage& traced) {
+    const VkImageCreateInfo& info = *traced.pCreateInfo;
+    images_[*traced.pImage] = {info.format, info.extent, info.mipLevels, info.arrayLayers,
+                               info.imageType == VK_IMAGE_TYPE_3D};
+}
+
+void Shapes::addSwapchain(const args::vkCreateSwapchainKHR& traced) {
+    const VkSwapchainCreateInfoKHR& info = *traced.pCreateInfo;
+    swapchains_[*traced.pSwapchain] = {
+        info.imageFormat, {info.imageExtent.width, info.imageExtent.height, 1}, 1, info.imageArrayLayers};
+}
+
+void Shapes::checkSwapchainImages(const args::vkGetSwapchainImagesKHR& traced) {
+    if (*traced.pSwapchainImageCount <= kMostSwapchainImages) return;
+    refuse(fmt::format("has more than pcap's limit of {} images in one swapchain", kMostSwapchainImages));
+}
+
+void Shapes::addSwapchainImages(const args::vkGetSwapchainImagesKHR& traced) {
+    if (traced.pSwapchainImages == nullptr) return;
+    for (VkImage image : std::span(traced.pSwapchainImages, *traced.pSwapchainImageCount)) {
+        images_[image] = swapchains_.at(traced.swapchain);
+    }
+}
+
+void Shapes::checkView(const args::vkCreateImageView& traced) {
+    requireRange(traced.pCreateInfo->image, traced.pCreateInfo->subresourceRange, true);
+}
+
+void Shapes::addView(const args::vkCreateImageView& traced) {
+    const VkImageSubresourceRange& range = traced.pCreateInfo->subresourceRange;
+    const VkExtent3D extent = image(traced.pCreateInfo->image).extentOf(range.baseMipLevel, range.aspectMask);
+    const bool is3d = traced.pCreateInfo->viewType == VK_IMAGE_VIEW_TYPE_3D;
+    views_[*traced.pView] = {extent.width, extent.height,
+                             is3d ? extent.depth : requireRange(traced.pCreateInfo->image, range, true)};
+}
+
+void Shapes::requireBytes(VkBuffer buffer, uint64_t offset, uint64_t size) const {
+    if (buffer == VK_NULL_HANDLE) return;
+    const uint64_t total = context_.resources.at(objectId(buffer)).bufferSize;
+    if (liesWithin(offset, size == VK_WHOLE_SIZE ? 0 : size, total)) return;
+    refuse(fmt::format("uses {} at offset {}, outside the {} bytes of VkBuffer {}",
+                       size == VK_WHOLE_SIZE ? "bytes" : std::to_string(size) + " bytes", offset, total,
+                       objectId(buffer)));
+}
+
+void Shapes::requireItems(VkBuffer buffer, uint64_t offset, uint32_t count, uint64_t stride,
+                          uint64_t size) const {
+    // More than any buffer has, and still no VK_WHOLE_SIZE.
+    constexpr uint64_t kTooMany = UINT64_MAX - 1;
+    if (count == 0) return;
+    const bool overflows = size > kTooMany || (count > 1 && stride > (kTooMany - size) / (count - 1));
+    requireBytes(buffer, offset, overflows ? kTooMany : stride * (count - 1) + size);
+}
+
+uint32_t Shapes::requireRange(VkImage handle, const VkImageSubresourceRange& range, bool takesSlices) const {
+    const ImageShape& shape = image(handle);
+    requireSpan(handle, "mip level(s)", range.baseMipLevel, range.levelCount, shape.levels);
+    return requireSpan(
+        handle, "layer(s)", range.baseArrayLayer, range.layerCount,
+        shape.is3d && takesSlices ? shape.extentOf(range.baseMipLevel, 0).depth : shape.layers);
+}
+
+uint32_t Shapes::requireTexels(VkImage handle, const VkImageSubresourceLayers& part, VkOffset3D offset,
+                               VkExtent3D extent) const {
+    const uint32_t layers = requireRange(
+        handle, {part.aspectMask, part.mipLevel, 1, part.baseArrayLayer, part.layerCount}, false);
+    const ImageShape& shape = image(handle);
+    const std::optional<CopyBlock> block = copyBlockOf(shape.format, part.aspectMask);
+    if (!block) refuse("uses a plane that " + imageName(handle) + " does not have");
+    const VkExtent3D size = shape.extentOf(part.mipLevel, part.aspectMask);
+    if (spansBlocks(offset.x, extent.width, size.width, block->extent.width) &&
+        spansBlocks(offset.y, extent.height, size.height, block->extent.height) &&
+        spansBlocks(offset.z, extent.depth, size.depth, block->extent.depth)) {
+        return layers;
+    }
+    refuse(fmt::format("uses {} x {} x {} texels at ({}, {}, {}), outside the {} x {} x {} of {}",
+                       extent.width, extent.height, extent.depth, offset.x, offset.y, offset.z, size.width,
+                       size.height, size.depth, imageName(handle)));
+}
+
+}  // namespace pcap::player
