@@ -65,7 +65,7 @@ def test_commands_have_the_options_that_they_are_given(page):
         for name, rest in re.findall(r"(?:^|\$ |/|[=&|] )pcap(?:\.exe)? ([a-z]+)\b([^|#'\"]*)", code):
             assert name == "help" or name in commands(), code
             if name == "capture":
-                rest = re.match(r"( \[?-\S+ [^-\s]\S*)*", rest)[0]  # up to the program
+                rest = re.match(r"( \[?--?\w\S* [^-\s]\S*)*", rest)[0]  # up to the program
             assert name == "help" or flags_in(rest) <= flags_of(name), code
 
 
