@@ -6,6 +6,7 @@ pytest.register_assert_rewrite("support")
 
 from faulty_support import capture_mosaic  # noqa: E402
 from real_programs import real_program, virtual_display  # noqa: E402
+from sanitizers import no_sanitizer_report, sanitizer_reports  # noqa: E402, F401
 from support import DRIVERS, LAVAPIPE, PCAP, Pcap, program, readbacks, sample, words  # noqa: E402
 
 

@@ -14,7 +14,10 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[2]
 BUILD = Path(os.environ.get("PCAP_BUILD_DIR", ROOT / "build")).resolve()
-PCAP = BUILD / "pcap"
+# scripts/sanitize takes pcap and the layer from another build, and the test programs from this one.
+IS_SANITIZED = "PCAP_SANITIZED_BUILD" in os.environ
+PRODUCT = Path(os.environ.get("PCAP_SANITIZED_BUILD", BUILD)).resolve()
+PCAP = PRODUCT / "pcap"
 
 LAVAPIPE = Path(f"/usr/share/vulkan/icd.d/lvp_icd.{platform.machine()}.json")
 LAVAPIPE_25 = ROOT / ".deps/lavapipe-25/lvp_icd.json"
@@ -32,7 +35,7 @@ VALIDATION = {"VK_INSTANCE_LAYERS": "VK_LAYER_KHRONOS_validation"}
 TIMEOUT_SECONDS = 300
 
 
-def layer_environment(trace, folder=BUILD / "layer"):
+def layer_environment(trace, folder=PRODUCT / "layer"):
     """What a launcher sets to record a program with no `pcap capture`."""
     return {"VK_ADD_LAYER_PATH": folder, "VK_INSTANCE_LAYERS": "VK_LAYER_PCAP_capture", "PCAP_OUTPUT": trace}
 
@@ -51,6 +54,9 @@ def environment(driver: Path = LAVAPIPE, extra: Mapping[str, object] | None = No
     inherited = {name: value for name, value in os.environ.items()
                  if not name.startswith(("VK_", "PCAP_")) and name not in ("DISPLAY", "WAYLAND_DISPLAY")}
     settings = {"VK_DRIVER_FILES": driver, "NODEVICE_SELECT": 1, **(extra or {})}
+    if IS_SANITIZED:
+        # The layer needs it in programs that were built without it.
+        settings.setdefault("LD_PRELOAD", os.environ["PCAP_SANITIZER_RUNTIME"])
     return inherited | {name: str(value) for name, value in settings.items()}
 
 
