@@ -8,6 +8,7 @@ option(PCAP_WARNINGS_AS_ERRORS "Fail the build on a compiler warning" OFF)
 list(APPEND CMAKE_MODULE_PATH "${PROJECT_SOURCE_DIR}/cmake")
 include(BuildSettings)
 include(OperatingSystem)
+include(Sanitizers)
 include(VulkanHeaders)
 include(Dependencies)
 

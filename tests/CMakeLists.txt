@@ -12,6 +12,8 @@ target_compile_definitions(pcap_doctest_main PUBLIC DOCTEST_CONFIG_SUPER_FAST_AS
 target_include_directories(pcap_doctest_main PUBLIC "${PROJECT_SOURCE_DIR}")
 pcap_favour_build_time(pcap_doctest_main)
 
+add_custom_target(pcap_unit_tests)
+
 # pcap_add_unit_test(<name> SOURCES <file>... [LIBRARIES <target>...])
 function(pcap_add_unit_test name)
     cmake_parse_arguments(PARSE_ARGV 1 arg "" "" "SOURCES;LIBRARIES")
@@ -19,6 +21,7 @@ function(pcap_add_unit_test name)
     target_link_libraries(${name} PRIVATE pcap_doctest_main ${arg_LIBRARIES})
     pcap_favour_build_time(${name})
     add_test(NAME ${name} COMMAND ${name})
+    add_dependencies(pcap_unit_tests ${name})
 endfunction()
 
 file(GLOB parts CONFIGURE_DEPENDS */CMakeLists.txt unit/*/CMakeLists.txt)
