@@ -39,6 +39,7 @@ add_library(pcap_schema STATIC
     recording_limits.cpp
     seal.cpp
     shader_access.cpp
+    struct_walk.cpp
     text.cpp
     trace_counter.cpp
     trace_reader.cpp

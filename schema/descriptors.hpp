@@ -2,6 +2,9 @@
 
 #include <vulkan/vulkan_core.h>
 
+#include <optional>
+#include <utility>
+
 namespace pcap {
 
 // Which part of a VkWriteDescriptorSet holds descriptors of a type.
@@ -39,6 +42,30 @@ constexpr DescriptorSource sourceOf(VkDescriptorType type) {
         default:
             return DescriptorSource::Other;
     }
+}
+
+constexpr bool isDynamic(VkDescriptorType type) {
+    return type == VK_DESCRIPTOR_TYPE_UNIFORM_BUFFER_DYNAMIC ||
+           type == VK_DESCRIPTOR_TYPE_STORAGE_BUFFER_DYNAMIC;
+}
+
+// Whether a shader can write through it.
+constexpr bool isStorage(VkDescriptorType type) {
+    return type == VK_DESCRIPTOR_TYPE_STORAGE_BUFFER || type == VK_DESCRIPTOR_TYPE_STORAGE_BUFFER_DYNAMIC ||
+           type == VK_DESCRIPTOR_TYPE_STORAGE_TEXEL_BUFFER || type == VK_DESCRIPTOR_TYPE_STORAGE_IMAGE;
+}
+
+using DescriptorSlot = std::pair<uint32_t, uint32_t>;  // binding and array element
+
+// An update that runs past the end of a binding goes on in the next. `bindings` maps each number to something
+// with a `count`. Gives nothing past the end of the last.
+template <class Bindings>
+std::optional<DescriptorSlot> settleSlot(const Bindings& bindings, DescriptorSlot slot) {
+    for (auto binding = bindings.lower_bound(slot.first); binding != bindings.end(); ++binding) {
+        if (slot.second < binding->second.count) return DescriptorSlot{binding->first, slot.second};
+        slot.second -= binding->second.count;
+    }
+    return std::nullopt;
 }
 
 }  // namespace pcap

@@ -6,6 +6,7 @@
 #include <cstdint>
 #include <optional>
 #include <span>
+#include <vector>
 
 namespace pcap {
 
@@ -41,6 +42,16 @@ struct FormatInfo {
 
 std::span<const FormatInfo> allFormats();
 const FormatInfo* findFormat(VkFormat format);
+
+// Its planes, or its depth and stencil, or its colour.
+VkImageAspectFlags aspectsOf(const FormatInfo& format);
+// The same, one bit at a time.
+std::vector<VkImageAspectFlags> eachAspectOf(const FormatInfo& format);
+
+// The width, height or depth of a mip level.
+constexpr uint32_t sideAt(uint32_t side, uint32_t level) {
+    return level < 32 && side >> level != 0 ? side >> level : 1;
+}
 
 // The block that a copy between one aspect of an image and memory moves.
 struct CopyBlock {

@@ -1,7 +1,9 @@
 #include "schema/text.hpp"
 
 #include <fmt/core.h>
+
 #include <vulkan/vulkan_core.h>
+#include <cctype>
 
 #include <array>
 #include <bit>
@@ -66,6 +68,12 @@ std::string sizeText(uint64_t bytes) {
     size_t unit = 0;
     for (; value >= 1024 && unit + 1 < kUnits.size(); ++unit) value /= 1024;
     return fmt::format("{:.1f} {}", value, kUnits[unit]);
+}
+
+std::string lowerCase(std::string_view text) {
+    std::string lower(text);
+    for (char& letter : lower) letter = static_cast<char>(std::tolower(static_cast<unsigned char>(letter)));
+    return lower;
 }
 
 }  // namespace pcap

@@ -11,6 +11,7 @@ namespace pcap {
 std::string printable(std::string_view text);
 
 std::string_view trimmed(std::string_view text);
+std::string lowerCase(std::string_view text);
 
 // "1.3.239"
 std::string versionText(uint32_t apiVersion);

@@ -20,20 +20,6 @@ void addBuffer(Invocation& call, const args::vkCreateBuffer& a) {
     }
 }
 
-std::vector<VkImageAspectFlags> aspectsOf(const FormatInfo& format) {
-    std::vector<VkImageAspectFlags> aspects;
-    for (size_t plane = 0; plane < format.planes.size(); ++plane) {
-        if (format.planes[plane] != VK_FORMAT_UNDEFINED)
-            aspects.push_back(VK_IMAGE_ASPECT_PLANE_0_BIT << plane);
-    }
-    for (const ComponentInfo& component : format.components) {
-        if (component.name == 'D') aspects.push_back(VK_IMAGE_ASPECT_DEPTH_BIT);
-        if (component.name == 'S') aspects.push_back(VK_IMAGE_ASPECT_STENCIL_BIT);
-    }
-    if (aspects.empty()) aspects.push_back(VK_IMAGE_ASPECT_COLOR_BIT);
-    return aspects;
-}
-
 // A replay on another device needs the layout before the first write, and the program may ask later or never.
 VkSubresourceLayout recordLayout(Device& device, VkImage image, const VkImageSubresource& part) {
     VkSubresourceLayout layout{};
@@ -51,7 +37,7 @@ void addImage(Invocation& call, const args::vkCreateImage& a) {
                    .layerCount = info.arrayLayers};
     const FormatInfo* format = findFormat(info.format);
     if (!image.isOpaque && format != nullptr) {
-        for (const VkImageAspectFlags aspect : aspectsOf(*format)) {
+        for (const VkImageAspectFlags aspect : eachAspectOf(*format)) {
             for (uint32_t level = 0; level < info.mipLevels; ++level) {
                 const VkSubresourceLayout layout = recordLayout(*call.device, *a.pImage, {aspect, level, 0});
                 if (aspect != VK_IMAGE_ASPECT_COLOR_BIT || level != 0) continue;
@@ -100,7 +86,7 @@ void placeImage(Device& device, VkImage image, VkDeviceMemory memory, VkDeviceSi
     const Resource resource = device.tracker.lock()->objects.resources[device.id(image)];
     const FormatInfo* format = findFormat(resource.format);
     if (resource.isOpaque || format == nullptr || format->planes[0] == VK_FORMAT_UNDEFINED) return;
-    for (const VkImageAspectFlags plane : aspectsOf(*format)) recordLayout(device, image, {plane, 0, 0});
+    for (const VkImageAspectFlags plane : eachAspectOf(*format)) recordLayout(device, image, {plane, 0, 0});
 }
 
 void addFramebuffer(Invocation& call, const args::vkCreateFramebuffer& a) {

@@ -1,5 +1,6 @@
 #include "capture/memory/footprint.hpp"
 
+#include "schema/descriptors.hpp"
 #include "schema/formats.hpp"
 
 namespace pcap::capture {
@@ -60,15 +61,10 @@ private:
 
     void addDescriptor(const Descriptor& descriptor) {
         const VkDescriptorType type = descriptor.type;
-        const bool isStorage =
-            type == VK_DESCRIPTOR_TYPE_STORAGE_BUFFER || type == VK_DESCRIPTOR_TYPE_STORAGE_BUFFER_DYNAMIC ||
-            type == VK_DESCRIPTOR_TYPE_STORAGE_TEXEL_BUFFER || type == VK_DESCRIPTOR_TYPE_STORAGE_IMAGE;
         const bool isWritten =
             descriptor.binding == Descriptor::kAnyBinding || shaders_.writesBinding(descriptor.binding);
-        const Access access = isStorage && isWritten ? Access::MayWrite : Access::Read;
-        const bool isDynamic = type == VK_DESCRIPTOR_TYPE_UNIFORM_BUFFER_DYNAMIC ||
-                               type == VK_DESCRIPTOR_TYPE_STORAGE_BUFFER_DYNAMIC;
-        if (!isDynamic || descriptor.size == VK_WHOLE_SIZE)
+        const Access access = isStorage(type) && isWritten ? Access::MayWrite : Access::Read;
+        if (!isDynamic(type) || descriptor.size == VK_WHOLE_SIZE)
             return touch(descriptor.object, access, descriptor.offset, descriptor.size);
         const uint64_t lowest = std::min(usage_.lowestDynamicOffset, usage_.highestDynamicOffset);
         touch(descriptor.object, access, descriptor.offset + lowest,

@@ -3,6 +3,7 @@
 #include <cstring>
 #include <utility>
 
+#include "schema/arithmetic.hpp"
 #include "schema/entries.hpp"
 
 namespace pcap::capture {
@@ -137,7 +138,7 @@ Range HostMemory::nextChange(Range range) const {
     while (end < limit && !isSame(end, kLine)) end += kLine;
     end = std::min(end, limit);
     while (end > begin + 1 && live_[end - 1] == shadow_->at(end - 1)) --end;
-    return {begin, std::min(limit, (end + kWord - 1) / kWord * kWord)};
+    return {begin, std::min(limit, roundUp(end, kWord))};
 }
 
 // Between the program's bytes lie the device's, which a replay must be left to compute.

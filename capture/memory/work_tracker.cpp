@@ -1,6 +1,7 @@
 #include "capture/memory/work_tracker.hpp"
 
 #include "capture/device.hpp"
+#include "schema/arithmetic.hpp"
 
 namespace pcap::capture {
 namespace {
@@ -214,8 +215,8 @@ void WorkTracker::adopt(ObjectId memory, const RangeSet& ranges) {
     if (!allocation->isCoherent) {
         const uint64_t atom = device_.properties.limits.nonCoherentAtomSize;
         const Range hull = ranges.hull();
-        const Range atoms = Range{hull.begin / atom * atom, (hull.end + atom - 1) / atom * atom}.within(
-            allocation->host.whole());
+        const Range atoms =
+            Range{hull.begin / atom * atom, roundUp(hull.end, atom)}.within(allocation->host.whole());
         const VkMappedMemoryRange range{VK_STRUCTURE_TYPE_MAPPED_MEMORY_RANGE, nullptr, allocation->handle,
                                         atoms.begin, atoms.size()};
         // The flush is first so that the invalidation loses none of the program's writes.

@@ -2,14 +2,13 @@
 
 #include <utility>
 
-#include "replay/player/failure.hpp"
+#include "schema/arithmetic.hpp"
 #include "schema/bytes.hpp"
 
 namespace pcap::addresses {
 
 using player::kGroupHandleBytes;
 using player::kWordBytes;
-using player::liesWithin;
 
 // No device has more, and sums of offsets below it cannot overflow.
 constexpr uint64_t kMostBytes = uint64_t{1} << 56;

@@ -5,7 +5,7 @@
 #include <numeric>
 #include <utility>
 
-#include "replay/player/failure.hpp"
+#include "schema/arithmetic.hpp"
 #include "schema/error.hpp"
 
 namespace pcap::addresses {
@@ -21,7 +21,7 @@ constexpr uint64_t kMostPlaces = uint64_t{1} << 26;
 void repeatFrom(uint64_t at, std::span<const Repeat> repeats, uint64_t size,
                 const std::function<void(uint64_t)>& visit) {
     if (repeats.empty()) {
-        if (player::liesWithin(at, sizeof(VkDeviceAddress), size)) visit(at);
+        if (liesWithin(at, sizeof(VkDeviceAddress), size)) visit(at);
         return;
     }
     const Repeat& repeat = repeats.front();

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include "schema/arithmetic.hpp"
 
 namespace pcap::compare {
 namespace {
@@ -30,8 +31,8 @@ void widen(uint64_t& start, uint64_t& length, uint64_t wanted, uint64_t limit) {
 
 template <class ColourOf>
 Rgba8Image paint(const Box& region, uint32_t shrink, const ColourOf& colourOf) {
-    Rgba8Image image{static_cast<uint32_t>((region.width + shrink - 1) / shrink),
-                     static_cast<uint32_t>((region.height + shrink - 1) / shrink)};
+    Rgba8Image image{static_cast<uint32_t>(divideUp(region.width, shrink)),
+                     static_cast<uint32_t>(divideUp(region.height, shrink))};
     image.pixels.resize(size_t{4} * image.width * image.height);
     auto next = image.pixels.begin();
     for (uint64_t y = 0; y < region.height; y += shrink) {
@@ -93,7 +94,7 @@ Illustration illustrate(const Content* before, const Content* after,
     widen(region.x, region.width, largestSide, width);
     widen(region.y, region.height, largestSide, height);
     result.shrink = static_cast<uint32_t>(
-        std::max<uint64_t>(1, (std::max(region.width, region.height) + largestSide - 1) / largestSide));
+        std::max<uint64_t>(1, divideUp(std::max(region.width, region.height), largestSide)));
 
     if (overlay)
         result.heatMap = paintHeat(result, pixelErrors(*before->picture(), *after->picture()), tolerance);

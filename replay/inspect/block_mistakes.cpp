@@ -5,16 +5,13 @@
 #include <algorithm>
 
 #include "replay/inspect/value_text.hpp"
+#include "schema/arithmetic.hpp"
 
 namespace pcap::inspect {
 namespace {
 
 // A gap this wide is no padding: the author chose the offset.
 constexpr uint32_t kDeliberateGap = 16;
-
-uint32_t alignUp(uint32_t offset, uint32_t alignment) {
-    return (offset + alignment - 1) / alignment * alignment;
-}
 
 bool readsAnyOf(const Member& member, ByteRange bytes) {
     if (!member.used || !member.bytes.overlaps(bytes)) return false;
@@ -92,7 +89,7 @@ Finding Clash::finding() const {
                         stagesText(earlier->stage), fieldText(*earlierField), stage, fieldText(*laterField)),
         .notes = {"all stages share one set of offsets, and a range's offset does not move a block"},
         .fix = fmt::format("start the {} block with layout(offset = {}), or declare one block alike in both",
-                           stage, alignUp(earlier->reflection().block->bytes.end, 16)),
+                           stage, roundUp(earlier->reflection().block->bytes.end, 16)),
         .member = laterField->path};
 }
 
@@ -111,7 +108,7 @@ std::optional<PackingMismatch> findPackingMismatch(const Reflection& reflection,
     bool misread = false;
     for (; member != block.children.end() && endInC < bytes.end; ++member) {
         if (member->bytes.begin - mismatch.meant.end >= kDeliberateGap) break;
-        const ByteRange inC = bytesAt(alignUp(endInC, member->packedAlignment), member->packedSize);
+        const ByteRange inC = bytesAt(roundUp(endInC, member->packedAlignment), member->packedSize);
         // C pads the end of a struct too, so only a member that is larger in the block is misread.
         const bool differs = inC.begin != member->bytes.begin || inC.end < member->bytes.end;
         if (differs && mismatch.member == nullptr) mismatch = {&*member, inC, mismatch.meant};
@@ -120,7 +117,7 @@ std::optional<PackingMismatch> findPackingMismatch(const Reflection& reflection,
         endInC = inC.end;
         alignment = std::max(alignment, member->packedAlignment);
         if (misread && bytes.end < member->bytes.end &&
-            (alignUp(endInC, 4) == bytes.end || alignUp(endInC, alignment) == bytes.end) &&
+            (roundUp(endInC, 4) == bytes.end || roundUp(endInC, alignment) == bytes.end) &&
             fallsShort(reflection, pushed, push, mismatch.meant)) {
             return mismatch;
         }

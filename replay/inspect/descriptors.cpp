@@ -19,10 +19,6 @@ std::optional<Descriptor> descriptorAt(const VkWriteDescriptorSet& update, size_
     return {};
 }
 
-VkShaderStageFlags stagesAt(VkPipelineBindPoint point) {
-    return stagesOf(bindPointOf(point));
-}
-
 }  // namespace
 
 std::span<const VkWriteDescriptorSet> writesIn(const void* templateData) {
@@ -37,14 +33,9 @@ std::vector<DescriptorSet::Slot> DescriptorSet::slotsFrom(Slot first, uint32_t c
     count = std::min(count, kMostDescriptors);
     std::vector<Slot> slots;
     if (!layout) return slots;
-    uint32_t element = first.second;
-    for (auto binding = layout->bindings.lower_bound(first.first); binding != layout->bindings.end();
-         ++binding) {
-        for (; element < binding->second.count && slots.size() < count; ++element) {
-            slots.emplace_back(binding->first, element);
-        }
-        if (slots.size() == count) break;
-        element -= binding->second.count;
+    for (auto slot = settleSlot(layout->bindings, first); slot && slots.size() < count;
+         slot = settleSlot(layout->bindings, {slot->first, slot->second + 1})) {
+        slots.push_back(*slot);
     }
     return slots;
 }
@@ -112,10 +103,7 @@ void DescriptorSets::addLayout(const args::vkCreateDescriptorSetLayout& call) {
     for (const auto& binding : std::span(call.pCreateInfo->pBindings, call.pCreateInfo->bindingCount)) {
         SetLayout::Binding& added = layout->bindings[binding.binding] = {binding.descriptorCount};
         added.type = binding.descriptorType;
-        if (binding.descriptorType == VK_DESCRIPTOR_TYPE_STORAGE_BUFFER_DYNAMIC ||
-            binding.descriptorType == VK_DESCRIPTOR_TYPE_UNIFORM_BUFFER_DYNAMIC) {
-            added.firstDynamicOffset = 0;
-        }
+        if (isDynamic(binding.descriptorType)) added.firstDynamicOffset = 0;
     }
     for (auto& [number, binding] : layout->bindings) {
         if (!binding.firstDynamicOffset) continue;

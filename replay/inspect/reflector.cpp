@@ -8,7 +8,9 @@
 #include <spirv_cross/spirv_glsl.hpp>
 
 #include "replay/inspect/block_usage.hpp"
+#include "replay/inspect/stages.hpp"
 #include "replay/inspect/value_text.hpp"
+#include "schema/arithmetic.hpp"
 #include "schema/error.hpp"
 #include "schema/text.hpp"
 
@@ -21,39 +23,16 @@ constexpr size_t kMaxMembers = 4 * kMaxPushBytes;
 constexpr uint32_t kMaxMemberDepth = 32;
 constexpr size_t kMaxNameLength = 200;
 
-VkShaderStageFlags stageOf(spv::ExecutionModel model) {
-    static const std::map<spv::ExecutionModel, VkShaderStageFlags> kStages{
-        {spv::ExecutionModelVertex, VK_SHADER_STAGE_VERTEX_BIT},
-        {spv::ExecutionModelTessellationControl, VK_SHADER_STAGE_TESSELLATION_CONTROL_BIT},
-        {spv::ExecutionModelTessellationEvaluation, VK_SHADER_STAGE_TESSELLATION_EVALUATION_BIT},
-        {spv::ExecutionModelGeometry, VK_SHADER_STAGE_GEOMETRY_BIT},
-        {spv::ExecutionModelFragment, VK_SHADER_STAGE_FRAGMENT_BIT},
-        {spv::ExecutionModelGLCompute, VK_SHADER_STAGE_COMPUTE_BIT},
-        {spv::ExecutionModelTaskNV, VK_SHADER_STAGE_TASK_BIT_EXT},
-        {spv::ExecutionModelTaskEXT, VK_SHADER_STAGE_TASK_BIT_EXT},
-        {spv::ExecutionModelMeshNV, VK_SHADER_STAGE_MESH_BIT_EXT},
-        {spv::ExecutionModelMeshEXT, VK_SHADER_STAGE_MESH_BIT_EXT},
-        {spv::ExecutionModelRayGenerationKHR, VK_SHADER_STAGE_RAYGEN_BIT_KHR},
-        {spv::ExecutionModelAnyHitKHR, VK_SHADER_STAGE_ANY_HIT_BIT_KHR},
-        {spv::ExecutionModelClosestHitKHR, VK_SHADER_STAGE_CLOSEST_HIT_BIT_KHR},
-        {spv::ExecutionModelMissKHR, VK_SHADER_STAGE_MISS_BIT_KHR},
-        {spv::ExecutionModelIntersectionKHR, VK_SHADER_STAGE_INTERSECTION_BIT_KHR},
-        {spv::ExecutionModelCallableKHR, VK_SHADER_STAGE_CALLABLE_BIT_KHR},
-    };
-    const auto found = kStages.find(model);
-    return found != kStages.end() ? found->second : 0;
-}
-
 // Returns its function.
 uint32_t selectEntryPoint(spirv_cross::Compiler& compiler, const std::string& name,
                           VkShaderStageFlagBits stage) {
     std::vector<std::string> others;
     for (const spirv_cross::EntryPoint& entry : compiler.get_entry_points_and_stages()) {
-        if (entry.name == name && stageOf(entry.execution_model) == VkShaderStageFlags{stage}) {
+        if (entry.name == name && stageOfModel(entry.execution_model) == VkShaderStageFlags{stage}) {
             compiler.set_entry_point(entry.name, entry.execution_model);
             return compiler.get_entry_point(entry.name, entry.execution_model).self;
         }
-        others.push_back(fmt::format("{} `{}`", stagesText(stageOf(entry.execution_model)), entry.name));
+        others.push_back(fmt::format("{} `{}`", stagesText(stageOfModel(entry.execution_model)), entry.name));
     }
     throw Error(
         fmt::format("it has no {} entry point `{}`, only: {}", stagesText(stage), name, joined(others)));
@@ -110,7 +89,7 @@ std::string prefixOf(ScalarType type) {
 
 void adopt(Member& parent, Member child) {
     const uint32_t alignment = child.packedAlignment;
-    parent.packedSize = (parent.packedSize + alignment - 1) / alignment * alignment + child.packedSize;
+    parent.packedSize = roundUp(parent.packedSize, alignment) + child.packedSize;
     parent.packedAlignment = std::max(parent.packedAlignment, alignment);
     parent.bytes = parent.children.empty() ? child.bytes
                                            : ByteRange{std::min(parent.bytes.begin, child.bytes.begin),
@@ -344,8 +323,7 @@ private:
             member.named = named;
             adopt(whole, std::move(member));
         }
-        whole.packedSize =
-            (whole.packedSize + whole.packedAlignment - 1) / whole.packedAlignment * whole.packedAlignment;
+        whole.packedSize = roundUp(whole.packedSize, whole.packedAlignment);
         return whole;
     }
 
@@ -380,7 +358,7 @@ std::vector<Decompiled> decompile(std::span<const uint32_t> code) {
             compiler.set_entry_point(entry.name, entry.execution_model);
             addMemberRecords(compiler, module);
             compiler.set_common_options(options);
-            sources.push_back({stageOf(entry.execution_model), compiler.compile()});
+            sources.push_back({stageOfModel(entry.execution_model), compiler.compile()});
         }
         return sources;
     } catch (const std::exception& failure) {

@@ -4,6 +4,7 @@
 
 #include <array>
 #include <cctype>
+#include <spirv_cross/spirv.hpp>
 
 namespace pcap::inspect {
 namespace {
@@ -101,6 +102,26 @@ BindPoint bindPointOf(CommandId draw) {
 const char* bindPointText(BindPoint point) {
     if (point == BindPoint::Graphics) return "graphics";
     return point == BindPoint::Compute ? "compute" : "ray tracing";
+}
+
+VkShaderStageFlags stageOfModel(uint32_t model) {
+    if (model <= spv::ExecutionModelGLCompute) return 1U << model;  // They are in the same order.
+    if (model == spv::ExecutionModelTaskNV || model == spv::ExecutionModelTaskEXT) {
+        return VK_SHADER_STAGE_TASK_BIT_EXT;
+    }
+    if (model == spv::ExecutionModelMeshNV || model == spv::ExecutionModelMeshEXT) {
+        return VK_SHADER_STAGE_MESH_BIT_EXT;
+    }
+    constexpr VkShaderStageFlags kRayStages[] = {
+        VK_SHADER_STAGE_RAYGEN_BIT_KHR,  VK_SHADER_STAGE_INTERSECTION_BIT_KHR,
+        VK_SHADER_STAGE_ANY_HIT_BIT_KHR, VK_SHADER_STAGE_CLOSEST_HIT_BIT_KHR,
+        VK_SHADER_STAGE_MISS_BIT_KHR,    VK_SHADER_STAGE_CALLABLE_BIT_KHR};
+    const uint32_t ray = model - spv::ExecutionModelRayGenerationKHR;
+    return ray < std::size(kRayStages) ? kRayStages[ray] : 0;
+}
+
+VkShaderStageFlags stagesAt(VkPipelineBindPoint point) {
+    return stagesOf(bindPointOf(point));
 }
 
 }  // namespace pcap::inspect

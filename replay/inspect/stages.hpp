@@ -30,7 +30,11 @@ std::string stagesText(VkShaderStageFlags stages);
 // One word: a stage's name or glslang's suffix for it, "all" or "all_graphics". Letter case is ignored.
 std::optional<VkShaderStageFlags> parseStage(std::string_view word);
 
+// 0 for a SPIR-V execution model that Vulkan has no stage for.
+VkShaderStageFlags stageOfModel(uint32_t executionModel);
+
 VkShaderStageFlags stagesOf(BindPoint point);
+VkShaderStageFlags stagesAt(VkPipelineBindPoint point);
 BindPoint bindPointOf(VkShaderStageFlagBits stage);
 BindPoint bindPointOf(VkPipelineBindPoint point);
 BindPoint bindPointOf(CommandId draw);

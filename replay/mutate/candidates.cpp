@@ -4,6 +4,7 @@
 #include <numeric>
 
 #include "replay/mutate/values.hpp"
+#include "schema/text.hpp"
 
 namespace pcap::mutate {
 namespace {

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <set>
+#include "schema/arithmetic.hpp"
 
 namespace pcap::mutate {
 namespace {
@@ -16,7 +17,7 @@ bool isCompatible(const inspect::Push& push, const inspect::Layout& layout) {
 
 VisibleBytes::VisibleBytes(const inspect::PushState& pushes, const inspect::Layout& layout, uint32_t size) {
     for (const VkPushConstantRange& range : layout.ranges) size = std::max(size, bytesOf(range).end);
-    words_.resize((size + kWordSize - 1) / kWordSize);
+    words_.resize(divideUp(size, kWordSize));
     values.resize(words_.size() * kWordSize);
     for (const VkPushConstantRange& range : layout.ranges) {
         const ByteRange bytes = bytesOf(range);

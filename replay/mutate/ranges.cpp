@@ -10,6 +10,7 @@
 #include "replay/mutate/layout_filter.hpp"
 #include "replay/mutate/spirv_tools.hpp"
 #include "replay/mutate/values.hpp"
+#include "schema/text.hpp"
 
 namespace pcap::mutate {
 namespace {

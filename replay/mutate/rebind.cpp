@@ -22,10 +22,6 @@ uint64_t setBits(uint32_t first, uint32_t count) {
     return first >= 64 ? 0 : ones << first;
 }
 
-VkShaderStageFlags stagesAt(VkPipelineBindPoint point) {
-    return inspect::stagesOf(inspect::bindPointOf(point));
-}
-
 using TemplateStages = std::unordered_map<ObjectId, VkShaderStageFlags>;
 
 std::optional<Binding> bindingOf(const Call& call, const TemplateStages& templates) {
@@ -35,7 +31,7 @@ std::optional<Binding> bindingOf(const Call& call, const TemplateStages& templat
                        true};
     };
     if (const auto* bind = call.as<args::vkCmdBindDescriptorSets>()) {
-        return Binding{call, stagesAt(bind->pipelineBindPoint), bind->layout,
+        return Binding{call, inspect::stagesAt(bind->pipelineBindPoint), bind->layout,
                        setBits(bind->firstSet, bind->descriptorSetCount), false};
     }
     if (const auto* bind = call.as<args::vkCmdBindDescriptorSets2>()) {
@@ -44,7 +40,8 @@ std::optional<Binding> bindingOf(const Call& call, const TemplateStages& templat
                        false};
     }
     if (const auto* push = call.as<args::vkCmdPushDescriptorSet>()) {
-        return Binding{call, stagesAt(push->pipelineBindPoint), push->layout, setBits(push->set, 1), true};
+        return Binding{call, inspect::stagesAt(push->pipelineBindPoint), push->layout, setBits(push->set, 1),
+                       true};
     }
     if (const auto* push = call.as<args::vkCmdPushDescriptorSet2>()) {
         const VkPushDescriptorSetInfo& info = *push->pPushDescriptorSetInfo;
@@ -117,7 +114,7 @@ private:
         if (const auto* create = call.as<args::vkCreateDescriptorUpdateTemplate>()) {
             if (create->pCreateInfo->templateType == VK_DESCRIPTOR_UPDATE_TEMPLATE_TYPE_PUSH_DESCRIPTORS) {
                 templates_[objectId(*create->pDescriptorUpdateTemplate)] =
-                    stagesAt(create->pCreateInfo->pipelineBindPoint);
+                    inspect::stagesAt(create->pCreateInfo->pipelineBindPoint);
             }
         } else if (const auto* destroy = call.as<args::vkDestroyDescriptorUpdateTemplate>()) {
             templates_.erase(objectId(destroy->descriptorUpdateTemplate));

@@ -11,6 +11,7 @@
 #include "replay/mutate/spirv_tools.hpp"
 #include "replay/mutate/stage_filter.hpp"
 #include "replay/mutate/values.hpp"
+#include "schema/arithmetic.hpp"
 #include "schema/os.hpp"
 #include "schema/text.hpp"
 
@@ -53,7 +54,7 @@ private:
             // At the end, as other entries may share the old bytes.
             const uint64_t bits = bitsFor(*constant, bound);
             const size_t size = constant->type.size;
-            result.data.resize((result.data.size() + size - 1) / size * size);
+            result.data.resize(roundUp(result.data.size(), size));
             result.entries.push_back({*id, static_cast<uint32_t>(result.data.size()), size});
             for (size_t i = 0; i < size; ++i) result.data.push_back(std::byte(bits >> (8 * i)));
         }

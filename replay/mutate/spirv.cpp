@@ -8,6 +8,7 @@
 #include <set>
 #include <spirv_cross/spirv.hpp>
 
+#include "replay/inspect/stages.hpp"
 #include "schema/error.hpp"
 
 namespace pcap::mutate {
@@ -77,22 +78,6 @@ bool reusesLayoutOf(const Instruction& each, uint32_t type) {
     return each.is(spv::OpTypeStruct, 1) && std::count(operands.begin() + 1, operands.end(), type) != 0;
 }
 
-VkShaderStageFlags stageOf(uint32_t model) {
-    if (model <= spv::ExecutionModelGLCompute) return 1U << model;  // They are in the same order.
-    if (model == spv::ExecutionModelTaskNV || model == spv::ExecutionModelTaskEXT) {
-        return VK_SHADER_STAGE_TASK_BIT_EXT;
-    }
-    if (model == spv::ExecutionModelMeshNV || model == spv::ExecutionModelMeshEXT) {
-        return VK_SHADER_STAGE_MESH_BIT_EXT;
-    }
-    constexpr VkShaderStageFlags kRayStages[] = {
-        VK_SHADER_STAGE_RAYGEN_BIT_KHR,  VK_SHADER_STAGE_INTERSECTION_BIT_KHR,
-        VK_SHADER_STAGE_ANY_HIT_BIT_KHR, VK_SHADER_STAGE_CLOSEST_HIT_BIT_KHR,
-        VK_SHADER_STAGE_MISS_BIT_KHR,    VK_SHADER_STAGE_CALLABLE_BIT_KHR};
-    const uint32_t ray = model - spv::ExecutionModelRayGenerationKHR;
-    return ray < std::size(kRayStages) ? kRayStages[ray] : 0;
-}
-
 }  // namespace
 
 Code shiftPushBlock(std::span<const uint32_t> code, int32_t distance) {
@@ -147,7 +132,7 @@ UniformCode pushBlockToUniform(std::span<const uint32_t> code) {
 
 bool hasEntryPoint(std::span<const uint32_t> code, std::string_view name, uint32_t stage) {
     return std::ranges::any_of(Module(code).instructions, [&](const Instruction& each) {
-        if (!each.is(spv::OpEntryPoint, 3) || stageOf(each.operands[0]) != stage) return false;
+        if (!each.is(spv::OpEntryPoint, 3) || inspect::stageOfModel(each.operands[0]) != stage) return false;
         const std::string_view rest(reinterpret_cast<const char*>(&each.operands[2]),
                                     (each.operands.size() - 2) * sizeof(uint32_t));
         return rest.substr(0, rest.find('\0')) == name;

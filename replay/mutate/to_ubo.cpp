@@ -11,6 +11,7 @@
 #include "replay/mutate/layout_filter.hpp"
 #include "replay/mutate/spirv_tools.hpp"
 #include "replay/mutate/uniform_device.hpp"
+#include "schema/arithmetic.hpp"
 #include "schema/call_walk.hpp"
 
 namespace pcap::mutate {
@@ -45,8 +46,7 @@ private:
         if (reflection.block || !reflection.problem.empty()) {
             const uint32_t end = reflection.block ? reflection.block->bytes.end : inspect::kMaxPushBytes;
             const uint32_t size = std::clamp(end, 1U, inspect::kMaxPushBytes);
-            needs.blockSize =
-                std::max(needs.blockSize, (size + kBlockAlignment - 1) & ~(kBlockAlignment - 1));
+            needs.blockSize = std::max(needs.blockSize, roundUp(size, kBlockAlignment));
         }
         rewritten(bound, [&](std::span<const uint32_t> code) {
             UniformCode result = pushBlockToUniform(code);

@@ -137,12 +137,6 @@ std::vector<std::string> splitAt(std::string_view text, std::string_view separat
 
 }  // namespace
 
-std::string lowerCase(std::string_view text) {
-    std::string lower(text);
-    for (char& letter : lower) letter = static_cast<char>(std::tolower(static_cast<unsigned char>(letter)));
-    return lower;
-}
-
 std::string inQuotes(std::string_view text) {
     return fmt::format("'{}'", printable(text));
 }

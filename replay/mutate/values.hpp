@@ -10,8 +10,6 @@
 
 namespace pcap::mutate {
 
-std::string lowerCase(std::string_view text);
-
 // 'text', safe to print.
 std::string inQuotes(std::string_view text);
 

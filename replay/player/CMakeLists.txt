@@ -60,12 +60,13 @@ add_library(pcap_player STATIC
     guard/shapes.cpp
     guard/transfer_guard.cpp
     host_access_hooks.cpp
+    left_out_links.cpp
     object_table.cpp
     pipeline_hooks.cpp
     player.cpp
     pool_hooks.cpp
+    shader_needs.cpp
     shortfall.cpp
-    struct_walk.cpp
     submit_hooks.cpp
     substitutes.cpp
     survey.cpp

@@ -1,8 +1,8 @@
 #include "replay/player/address_translator.hpp"
 
-#include "replay/player/struct_walk.hpp"
 #include "schema/bytes.hpp"
 #include "schema/call_walk.hpp"
+#include "schema/struct_walk.hpp"
 
 namespace pcap::player {
 

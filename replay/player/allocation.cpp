@@ -5,6 +5,7 @@
 
 #include "replay/player/errand.hpp"
 #include "replay/player/failure.hpp"
+#include "schema/arithmetic.hpp"
 
 namespace pcap::player {
 namespace {
@@ -89,7 +90,7 @@ void Allocation::flush(uint64_t offset, uint64_t size) const {
 VkMappedMemoryRange Allocation::atomsAround(uint64_t offset, uint64_t size) const {
     const uint64_t atom = device_.limits.nonCoherentAtomSize;
     const uint64_t first = offset / atom * atom;
-    const uint64_t end = std::min((offset + size + atom - 1) / atom * atom, size_);
+    const uint64_t end = std::min(roundUp(offset + size, atom), size_);
     return {.sType = VK_STRUCTURE_TYPE_MAPPED_MEMORY_RANGE,
             .memory = handle(),
             .offset = first,

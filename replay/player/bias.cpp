@@ -2,8 +2,8 @@
 
 #include <algorithm>
 
-#include "replay/player/struct_walk.hpp"
 #include "schema/bytes.hpp"
+#include "schema/struct_walk.hpp"
 
 namespace pcap::player {
 namespace {

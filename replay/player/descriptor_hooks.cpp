@@ -5,6 +5,7 @@
 #include <algorithm>
 
 #include "replay/player/context.hpp"
+#include "schema/arithmetic.hpp"
 #include "schema/descriptors.hpp"
 
 namespace pcap::player {
@@ -105,7 +106,7 @@ private:
             constexpr size_t kAlignment = alignof(VkDescriptorImageInfo);
             entry.offset = layout.size;
             entry.stride = strideOf(entry.descriptorType);
-            layout.size += (entry.stride * entry.descriptorCount + kAlignment - 1) / kAlignment * kAlignment;
+            layout.size += roundUp(entry.stride * entry.descriptorCount, kAlignment);
             layout.entries.push_back(entry);
         }
         templates_[objectId(*traced.pDescriptorUpdateTemplate)] = std::move(layout);

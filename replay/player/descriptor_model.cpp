@@ -2,8 +2,8 @@
 
 #include <algorithm>
 
-#include "replay/player/struct_walk.hpp"
 #include "schema/descriptors.hpp"
+#include "schema/struct_walk.hpp"
 
 namespace pcap::player {
 namespace {
@@ -11,11 +11,6 @@ namespace {
 constexpr uint32_t kMostDynamicDescriptors = 1 << 16;
 
 }  // namespace
-
-bool isDynamic(VkDescriptorType type) {
-    return type == VK_DESCRIPTOR_TYPE_UNIFORM_BUFFER_DYNAMIC ||
-           type == VK_DESCRIPTOR_TYPE_STORAGE_BUFFER_DYNAMIC;
-}
 
 uint64_t offsetAlignment(const Device& device, VkDescriptorType type) {
     if (sourceOf(type) == DescriptorSource::TexelBufferView)
@@ -27,11 +22,9 @@ uint64_t offsetAlignment(const Device& device, VkDescriptorType type) {
 }
 
 Slot SetLayout::wrapped(Slot slot) const {
-    for (auto binding = bindings.lower_bound(slot.first); binding != bindings.end(); ++binding) {
-        if (slot.second < binding->second.count) return {binding->first, slot.second};
-        slot.second -= binding->second.count;
-    }
-    refuse("uses a descriptor that its set does not have");
+    const std::optional<Slot> settled = settleSlot(bindings, slot);
+    if (!settled) refuse("uses a descriptor that its set does not have");
+    return *settled;
 }
 
 template <class Arguments>

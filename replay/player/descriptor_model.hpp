@@ -4,11 +4,12 @@
 #include <map>
 
 #include "replay/player/context.hpp"
+#include "schema/descriptors.hpp"
 #include "schema/shader_access.hpp"
 
 namespace pcap::player {
 
-using Slot = std::pair<uint32_t, uint32_t>;  // a binding and an element
+using Slot = DescriptorSlot;
 
 struct BufferDescriptor {
     VkDescriptorType type;
@@ -47,7 +48,6 @@ struct SetContents {
     uint64_t misalignedWriteCount = 0;
 };
 
-bool isDynamic(VkDescriptorType type);
 // What this device asks of the offset of such a descriptor.
 uint64_t offsetAlignment(const Device& device, VkDescriptorType type);
 

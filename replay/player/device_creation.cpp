@@ -7,11 +7,11 @@
 #include "replay/player/failure.hpp"
 #include "replay/player/queue_plan.hpp"
 #include "replay/player/shortfall.hpp"
-#include "replay/player/struct_walk.hpp"
 #include "replay/player/substitutes.hpp"
 #include "schema/bytes.hpp"
 #include "schema/enum_names.hpp"
 #include "schema/feature_structs.hpp"
+#include "schema/struct_walk.hpp"
 
 namespace pcap::player {
 namespace {

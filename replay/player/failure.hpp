@@ -2,6 +2,7 @@
 
 #include <string>
 
+#include "schema/arithmetic.hpp"
 #include "schema/error.hpp"
 
 namespace pcap::player {
@@ -20,10 +21,6 @@ public:
 // This device cannot run the call.
 [[noreturn]] inline void unsupported(const std::string& text) {
     throw CallError(text, ExitCode::Unsupported);
-}
-
-constexpr bool liesWithin(uint64_t offset, uint64_t size, uint64_t limit) {
-    return offset <= limit && size <= limit - offset;
 }
 
 }  // namespace pcap::player

@@ -51,11 +51,6 @@ const char* typeText(VkPhysicalDeviceType type) {
     }
 }
 
-std::string lowerCase(std::string text) {
-    std::ranges::transform(text, text.begin(), [](unsigned char letter) { return std::tolower(letter); });
-    return text;
-}
-
 }  // namespace
 
 Names namesOf(std::span<const VkExtensionProperties> extensions) {

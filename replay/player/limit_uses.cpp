@@ -5,8 +5,9 @@
 
 #include <algorithm>
 
-#include "replay/player/struct_walk.hpp"
+#include "replay/player/shader_needs.hpp"
 #include "schema/enum_names.hpp"
+#include "schema/struct_walk.hpp"
 
 namespace pcap::player {
 namespace {

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "replay/player/failure.hpp"
+#include "schema/arithmetic.hpp"
 #include "schema/enum_names.hpp"
 #include "schema/formats.hpp"
 
@@ -13,34 +14,15 @@ constexpr uint32_t kMostMipLevels = 32;
 // No sum of a few such numbers, each times a count of rows, can overflow.
 constexpr uint64_t kLargestPitch = uint64_t{1} << 40;
 
-uint64_t divideUp(uint64_t count, uint64_t unit) {
-    return (count + unit - 1) / unit;
-}
-
-struct Aspect {
-    VkImageAspectFlags flag;
-    CopyBlock block;
-};
-
-std::vector<Aspect> aspectsOf(const FormatInfo& format) {
-    const CopyBlock whole{format.blockSize,
-                          {format.blockExtent[0], format.blockExtent[1], format.blockExtent[2]}};
-    if (format.components[0].name == 'D') return {{VK_IMAGE_ASPECT_DEPTH_BIT, whole}};
-    if (format.components[0].name == 'S') return {{VK_IMAGE_ASPECT_STENCIL_BIT, whole}};
-    if (format.planes[0] == VK_FORMAT_UNDEFINED) return {{VK_IMAGE_ASPECT_COLOR_BIT, whole}};
-
+// The block of one aspect as it lies in a linear image.
+CopyBlock linearBlockOf(const FormatInfo& format, VkImageAspectFlags aspect) {
+    if (format.planes[0] == VK_FORMAT_UNDEFINED)
+        return {format.blockSize, {format.blockExtent[0], format.blockExtent[1], format.blockExtent[2]}};
+    const uint32_t size = copyBlockOf(format.format, aspect).value().size;
+    if (aspect == VK_IMAGE_ASPECT_PLANE_0_BIT) return {size, {1, 1, 1}};
     // A sample of chroma covers several texels, as a block does.
     const std::string name = enumText("VkFormat", format.format);
-    const VkExtent3D chroma{name.find("_444_") == name.npos ? 2U : 1U,
-                            name.find("_420_") != name.npos ? 2U : 1U, 1};
-    std::vector<Aspect> planes;
-    for (uint32_t plane = 0; plane < format.planes.size(); ++plane) {
-        if (const FormatInfo* samples = findFormat(format.planes[plane])) {
-            planes.push_back({static_cast<VkImageAspectFlags>(VK_IMAGE_ASPECT_PLANE_0_BIT) << plane,
-                              {samples->blockSize, plane == 0 ? VkExtent3D{1, 1, 1} : chroma}});
-        }
-    }
-    return planes;
+    return {size, {name.find("_444_") == name.npos ? 2U : 1U, name.find("_420_") != name.npos ? 2U : 1U, 1}};
 }
 
 }  // namespace
@@ -49,10 +31,13 @@ void LinearLayout::measure(const Device& device, VkImage image, const VkImageCre
     const FormatInfo* format = findFormat(info.format);
     if (format == nullptr || !parts_.empty()) return;
     is3d_ = info.imageType == VK_IMAGE_TYPE_3D;
-    for (const auto& [aspect, block] : aspectsOf(*format)) {
+    for (const VkImageAspectFlags aspect : eachAspectOf(*format)) {
+        // Stencil lies within the texels of depth.
+        if (aspect == VK_IMAGE_ASPECT_STENCIL_BIT && !parts_.empty()) continue;
+        const CopyBlock block = linearBlockOf(*format, aspect);
         for (uint32_t level = 0; level < std::min(info.mipLevels, kMostMipLevels); ++level) {
             const auto blocks = [&](uint32_t texels, uint32_t unit) {
-                return divideUp(std::max(texels >> level, 1U), unit);
+                return divideUp(sideAt(texels, level), unit);
             };
             parts_[{aspect, level}] = {
                 blocks(info.extent.width, block.extent.width) * block.size,

@@ -4,9 +4,11 @@
 #include <algorithm>
 
 #include "replay/player/context.hpp"
+#include "replay/player/left_out_links.hpp"
 #include "replay/player/shortfall.hpp"
-#include "replay/player/struct_walk.hpp"
+#include "schema/arithmetic.hpp"
 #include "schema/formats.hpp"
+#include "schema/struct_walk.hpp"
 
 namespace pcap::player {
 namespace {
@@ -25,7 +27,7 @@ uint64_t padded(uint64_t size) {
     constexpr uint64_t kUnit = 64 << 10;
     constexpr uint64_t kLargestPadded = 256 << 20;
     constexpr uint64_t kLeastPadding = 256;
-    return size >= kLargestPadded ? size : (size + kLeastPadding + kUnit - 1) / kUnit * kUnit;
+    return size >= kLargestPadded ? size : roundUp(size + kLeastPadding, kUnit);
 }
 
 bool isDisjoint(const VkImageCreateInfo& info) {

@@ -6,6 +6,7 @@
 #include "replay/player/mirror_plan.hpp"
 #include "replay/player/sweeper.hpp"
 #include "schema/descriptors.hpp"
+#include "schema/trace_counter.hpp"
 
 namespace pcap::player {
 namespace {
@@ -76,7 +77,8 @@ public:
                              &Self::writeTemplate<args::vkUpdateDescriptorSetWithTemplate>,
                              &Self::writeTemplate<args::vkCmdPushDescriptorSetWithTemplate>,
                              &Self::pushTemplate2, &Self::bind<args::vkCmdBindDescriptorSets>, &Self::bind2,
-                             &Self::begin, &Self::submit, &Self::submit2, &Self::destroyDevice>(this);
+                             &Self::begin, &Self::submit<args::vkQueueSubmit>,
+                             &Self::submit<args::vkQueueSubmit2>, &Self::destroyDevice>(this);
         context.hooks.after<&Self::createDevice, &Self::destroyBuffer, &Self::freeCommands,
                             &Self::sweepClones<args::vkFreeDescriptorSets>,
                             &Self::sweepClones<args::vkResetDescriptorPool>,
@@ -312,18 +314,10 @@ private:
             0U, nullptr);
     }
 
-    void submit(const args::vkQueueSubmit& traced) {
-        for (const VkSubmitInfo& batch : std::span(traced.pSubmits, traced.submitCount)) {
-            for (VkCommandBuffer commands : std::span(batch.pCommandBuffers, batch.commandBufferCount))
-                refuseLateWrites(commands);
-        }
-    }
-
-    void submit2(const args::vkQueueSubmit2& traced) {
-        for (const VkSubmitInfo2& batch : std::span(traced.pSubmits, traced.submitCount)) {
-            for (const auto& work : std::span(batch.pCommandBufferInfos, batch.commandBufferInfoCount))
-                refuseLateWrites(work.commandBuffer);
-        }
+    template <class Submit>
+    void submit(const Submit& traced) {
+        if (plans_.empty()) return;
+        for (VkCommandBuffer commands : submittedCommandBuffers(callOf(traced))) refuseLateWrites(commands);
     }
 
     void refuseLateWrites(VkCommandBuffer commands) const {

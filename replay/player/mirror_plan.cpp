@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include "schema/descriptors.hpp"
 
 namespace pcap::player {
 namespace {
@@ -29,11 +30,6 @@ std::vector<VkPipelineBindPoint> pointsOf(VkShaderStageFlags stages) {
     if ((stages & ~(kGraphicsStages | VK_SHADER_STAGE_COMPUTE_BIT)) != 0)
         points.push_back(VK_PIPELINE_BIND_POINT_RAY_TRACING_KHR);
     return points;
-}
-
-bool isStorage(VkDescriptorType type) {
-    return type == VK_DESCRIPTOR_TYPE_STORAGE_BUFFER || type == VK_DESCRIPTOR_TYPE_STORAGE_BUFFER_DYNAMIC ||
-           type == VK_DESCRIPTOR_TYPE_STORAGE_TEXEL_BUFFER;
 }
 
 class Planner {

@@ -2,7 +2,8 @@
 #include <fmt/core.h>
 
 #include "replay/player/context.hpp"
-#include "replay/player/struct_walk.hpp"
+#include "replay/player/left_out_links.hpp"
+#include "schema/struct_walk.hpp"
 
 namespace pcap::player {
 namespace {

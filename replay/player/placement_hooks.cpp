@@ -5,6 +5,7 @@
 #include <algorithm>
 
 #include "replay/player/context.hpp"
+#include "schema/arithmetic.hpp"
 
 namespace pcap::player {
 namespace {
@@ -173,7 +174,7 @@ private:
                    (image.layout->isKnown() || (size <= capturedSize && isShared));
         }
         const uint64_t granule = std::max<uint64_t>(device.limits.bufferImageGranularity, 1);
-        return image.offset % granule == 0 && (size + granule - 1) / granule * granule <= capturedSize;
+        return image.offset % granule == 0 && roundUp(size, granule) <= capturedSize;
     }
 
     Placement begin(ObjectId id, ObjectId memoryId, uint64_t offset, VkImageAspectFlags plane) {

@@ -3,8 +3,8 @@
 #include <vulkan/vulkan.h>
 
 #include "replay/player/context.hpp"
-#include "replay/player/struct_walk.hpp"
 #include "schema/bytes.hpp"
+#include "schema/struct_walk.hpp"
 
 namespace pcap::player {
 namespace {

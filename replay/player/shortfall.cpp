@@ -6,10 +6,12 @@
 
 #include "replay/player/failure.hpp"
 #include "replay/player/feature_uses.hpp"
+#include "replay/player/left_out_links.hpp"
 #include "replay/player/providers.hpp"
-#include "replay/player/struct_walk.hpp"
+#include "replay/player/shader_needs.hpp"
 #include "schema/bytes.hpp"
 #include "schema/enum_names.hpp"
+#include "schema/struct_walk.hpp"
 #include "schema/text.hpp"
 
 namespace pcap::player {

@@ -1,7 +1,7 @@
 // Submissions, signals and events, as far as a device's Forecast must know of them.
 #include "replay/player/context.hpp"
+#include "replay/player/left_out_links.hpp"
 #include "replay/player/shared_queues.hpp"
-#include "replay/player/struct_walk.hpp"
 #include "replay/player/sweeper.hpp"
 
 namespace pcap::player {

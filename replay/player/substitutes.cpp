@@ -6,11 +6,12 @@
 #include <algorithm>
 
 #include "replay/player/failure.hpp"
-#include "replay/player/struct_walk.hpp"
+#include "replay/player/shader_needs.hpp"
 #include "replay/player/virtual_swapchain.hpp"
 #include "schema/bytes.hpp"
 #include "schema/call_walk.hpp"
 #include "schema/enum_names.hpp"
+#include "schema/struct_walk.hpp"
 
 namespace pcap::player {
 namespace {

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <bit>
 
+#include "schema/arithmetic.hpp"
 #include "schema/call_walk.hpp"
 #include "schema/error.hpp"
 #include "schema/formats.hpp"
@@ -85,7 +86,7 @@ Call withCopyableUsage(const Call& call, Arena& arena) {
 }
 
 uint64_t stagingSizeOf(const Target& target) {
-    return (target.size + kAlignment - 1) / kAlignment * kAlignment;
+    return roundUp(target.size, kAlignment);
 }
 
 void Snapshots::observe(const Call& call) {

@@ -9,19 +9,6 @@ namespace {
 
 constexpr uint64_t kLargestTarget = uint64_t{1} << 30;
 
-VkImageAspectFlags aspectsOf(const FormatInfo& format) {
-    VkImageAspectFlags aspects = 0;
-    for (const ComponentInfo& component : std::span(format.components).first(format.componentCount)) {
-        if (component.name == 'D') aspects |= VK_IMAGE_ASPECT_DEPTH_BIT;
-        if (component.name == 'S') aspects |= VK_IMAGE_ASPECT_STENCIL_BIT;
-    }
-    return aspects != 0 ? aspects : VkImageAspectFlags{VK_IMAGE_ASPECT_COLOR_BIT};
-}
-
-uint32_t sideAt(uint32_t side, uint32_t level) {
-    return level < 32 ? std::max(side >> level, 1U) : 1;
-}
-
 // How much of `count` from `first` lies below `limit`.
 uint32_t clipped(uint32_t first, uint32_t count, uint32_t limit) {
     return first < limit ? std::min(count, limit - first) : 0;

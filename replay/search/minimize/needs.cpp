@@ -2,9 +2,10 @@
 
 #include <algorithm>
 
+#include "replay/player/left_out_links.hpp"
 #include "replay/player/shortfall.hpp"
-#include "replay/player/struct_walk.hpp"
 #include "schema/feature_structs.hpp"
+#include "schema/struct_walk.hpp"
 
 namespace pcap::minimize {
 namespace {
@@ -53,10 +54,9 @@ reduce::IsNeeded findNeeds(const reduce::Source& source) {
         if (call.info().level == CommandLevel::Record) return;
         visitLacks(bare, values, call, take);
         // A replay leaves these out, so the layer never sees them.
-        player::visitStructs(*call.info().arguments, call.arguments,
-                             [&](const StructInfo& type, const void*) {
-                                 if (player::isLeftOut(type.sType)) take(type.providers);
-                             });
+        visitStructs(*call.info().arguments, call.arguments, [&](const StructInfo& type, const void*) {
+            if (player::isLeftOut(type.sType)) take(type.providers);
+        });
     });
     return [needs](std::string_view name) {
         const std::string word = " " + std::string(name) + " ";

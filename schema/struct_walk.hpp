@@ -1,0 +1,19 @@
+// Looking into the structs of a call, and taking links out of pNext chains.
+#pragma once
+
+#include <functional>
+
+#include "schema/call.hpp"
+
+namespace pcap {
+
+using StructVisitor = std::function<void(const StructInfo& type, const void* value)>;
+
+// Visits the struct, and all structs that it holds or points to, with their chains.
+void visitStructs(const StructInfo& type, const void* value, const StructVisitor& visit);
+
+// A copy of a chain, in the arena, with only the links that are kept. `keep` may change the link.
+void* filterChain(const void* chain, Arena& arena,
+                  const std::function<bool(const StructInfo& type, VkBaseOutStructure& link)>& keep);
+
+}  // namespace pcap
