@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "capture/struct_edit.hpp"
+#include "schema/pipeline_flags.hpp"
 
 namespace pcap::capture {
 namespace {
@@ -11,12 +12,6 @@ constexpr VkFlags kVertexInput = VK_GRAPHICS_PIPELINE_LIBRARY_VERTEX_INPUT_INTER
 constexpr VkFlags kPreRasterization = VK_GRAPHICS_PIPELINE_LIBRARY_PRE_RASTERIZATION_SHADERS_BIT_EXT;
 constexpr VkFlags kFragmentShader = VK_GRAPHICS_PIPELINE_LIBRARY_FRAGMENT_SHADER_BIT_EXT;
 constexpr VkFlags kFragmentOutput = VK_GRAPHICS_PIPELINE_LIBRARY_FRAGMENT_OUTPUT_INTERFACE_BIT_EXT;
-
-bool isLibrary(const VkGraphicsPipelineCreateInfo& info) {
-    const auto* wide = findInChain<VkPipelineCreateFlags2CreateInfo>(
-        info.pNext, VK_STRUCTURE_TYPE_PIPELINE_CREATE_FLAGS_2_CREATE_INFO);
-    return ((wide != nullptr ? wide->flags : info.flags) & VK_PIPELINE_CREATE_LIBRARY_BIT_KHR) != 0;
-}
 
 class Scrubber {
 public:

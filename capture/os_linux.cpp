@@ -11,6 +11,7 @@
 #include <vector>
 
 #include "capture/os.hpp"
+#include "schema/arithmetic.hpp"
 #include "schema/os.hpp"
 
 namespace pcap::capture::os {
@@ -86,7 +87,7 @@ bool otherThreadsWereKilled() {
 void zeroFreshMemory(std::span<std::byte> bytes) {
     const auto pageSize = static_cast<size_t>(sysconf(_SC_PAGESIZE));
     const size_t lead = reinterpret_cast<uintptr_t>(bytes.data()) % pageSize;
-    std::vector<unsigned char> resident((lead + bytes.size() + pageSize - 1) / pageSize);
+    std::vector<unsigned char> resident(divideUp(lead + bytes.size(), pageSize));
     if (mincore(bytes.data() - lead, lead + bytes.size(), resident.data()) != 0)
         std::ranges::fill(resident, 1);
     for (size_t page = 0; page < resident.size(); ++page) {

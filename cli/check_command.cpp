@@ -80,15 +80,10 @@ std::string jsonOf(const CheckResult& result) {
         .str();
 }
 
-std::string listHtml(const std::vector<std::string>& items) {
-    std::string html = "<ul class=\"muted\">";
-    for (const std::string& item : items) html += "<li>" + compare::escapeHtml(item) + "</li>";
-    return html + "</ul>";
-}
-
 compare::Page pageOf(const std::string& trace, const CheckResult& result,
                      const std::vector<std::string>& doubts) {
     using compare::escapeHtml;
+    using compare::listHtml;
     using compare::Tone;
     const bool isClean = result.findings.empty() && doubts.empty();
     compare::Page page{"pcap check " + trace,

@@ -2,6 +2,7 @@
 
 #include <bit>
 
+#include "schema/arithmetic.hpp"
 #include "schema/bytes.hpp"
 #include "schema/fingerprint.hpp"
 
@@ -45,7 +46,7 @@ std::optional<size_t> Seal::findChangedByte(std::span<const std::byte> frame) co
     const bool hasGrown = found.sum > sum;
     const uint64_t change = hasGrown ? found.sum - sum : sum - found.sum;
     const uint64_t weighted = hasGrown ? found.sumOfSums - sumOfSums : sumOfSums - found.sumOfSums;
-    const size_t words = (frame.size() + kSealWord - 1) / kSealWord;
+    const size_t words = divideUp(frame.size(), kSealWord);
     if (change == 0 || change > UINT32_MAX || weighted % change != 0 || weighted / change - 1 >= words) {
         return std::nullopt;
     }

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <array>
 #include <cstring>
+#include "schema/arithmetic.hpp"
 
 namespace pcap::capture {
 namespace {
@@ -36,7 +37,7 @@ void ShadowPool::giveBack(pcap::os::Mapping memory) noexcept {
     spare_.push_back(std::move(memory));
 }
 
-Shadow::Shadow(ShadowPool& pool, size_t size) : pool_(pool), isSet_((size + kPage - 1) / kPage) {
+Shadow::Shadow(ShadowPool& pool, size_t size) : pool_(pool), isSet_(divideUp(size, kPage)) {
     memory_ = pool.take(isSet_.size() * kPage);
 }
 
@@ -63,8 +64,7 @@ std::span<std::byte> Shadow::open(Range range) {
 std::span<const std::byte> Shadow::assign(uint64_t offset, std::span<const std::byte> bytes) {
     const Range range{offset, offset + bytes.size()};
     // Whole pages need no clearing.
-    for (uint64_t page = (range.begin + kPage - 1) / kPage; page < range.end / kPage; ++page)
-        isSet_[page] = true;
+    for (uint64_t page = divideUp(range.begin, kPage); page < range.end / kPage; ++page) isSet_[page] = true;
     const std::span<std::byte> own = open(range);
     std::copy(bytes.begin(), bytes.end(), own.begin());
     return own;

@@ -71,7 +71,7 @@ std::string listHtml(std::span<const std::string> texts) {
     return items.empty() ? "" : "<ul>" + items + "</ul>";
 }
 
-std::string shellCommand(std::span<const std::string> words) {
+std::string shellLine(std::span<const std::string> words) {
     std::string line;
     for (const std::string& word : words) line += (line.empty() ? "" : " ") + shellWord(word);
     return line;
@@ -94,7 +94,7 @@ std::string renderPage(const Page& page) {
     html += page.bodyHtml;
     if (!page.command.empty()) {
         html += fmt::format("<section><h2>To repeat this</h2><pre id=\"command\">{}</pre></section>\n",
-                            escapeHtml(shellCommand(page.command)));
+                            escapeHtml(shellLine(page.command)));
     }
     return html + "</body>\n</html>\n";
 }

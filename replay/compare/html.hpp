@@ -16,7 +16,7 @@ std::string escapeHtml(std::string_view text);
 std::string listHtml(std::span<const std::string> texts);
 
 // The words as one line that a POSIX shell reads back as those words.
-std::string shellCommand(std::span<const std::string> words);
+std::string shellLine(std::span<const std::string> words);
 
 enum class Tone { Good, Bad, Unsure };
 

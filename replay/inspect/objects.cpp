@@ -8,6 +8,7 @@
 #include <utility>
 
 #include "schema/fingerprint.hpp"
+#include "schema/pipeline_flags.hpp"
 #include "schema/text.hpp"
 
 namespace pcap::inspect {
@@ -74,13 +75,6 @@ std::shared_ptr<Stage> stageWith(const Info& info, ObjectId owner, std::shared_p
     stage->specialization = Specialization::from(info.pSpecializationInfo);
     stage->codeHash = stage->shader->codeHash ^ fingerprint(std::as_bytes(std::span(stage->entryPoint)));
     return stage;
-}
-
-template <class CreateInfo>
-bool isLibrary(const CreateInfo& info) {
-    const auto* wide = findInChain<VkPipelineCreateFlags2CreateInfo>(
-        info.pNext, VK_STRUCTURE_TYPE_PIPELINE_CREATE_FLAGS_2_CREATE_INFO);
-    return ((wide != nullptr ? wide->flags : info.flags) & VK_PIPELINE_CREATE_LIBRARY_BIT_KHR) != 0;
 }
 
 void addLibrary(Pipeline& pipeline, const Pipeline& library) {

@@ -4,6 +4,7 @@
 
 #include "replay/compare/files.hpp"
 #include "replay/compare/png.hpp"
+#include "replay/run/picture_shape.hpp"
 #include "schema/bytes.hpp"
 #include "schema/text.hpp"
 
@@ -15,11 +16,9 @@ bool isFrame(const player::Output& output) {
 }
 
 std::optional<compare::Picture> pictureOf(const player::Output& output, std::span<const std::byte> bytes) {
-    if (!output.shape) return std::nullopt;
-    const PcapImageShape& shape = *output.shape;
-    const compare::Picture picture{{shape.format, shape.aspect, shape.width, shape.height, shape.offset,
-                                    shape.rowPitch, isFrame(output)},
-                                   bytes};
+    const std::optional<compare::PictureShape> shape = shapeOf(output);
+    if (!shape) return std::nullopt;
+    const compare::Picture picture{*shape, bytes};
     return compare::isDecodable(picture) ? std::optional(picture) : std::nullopt;
 }
 

@@ -60,7 +60,7 @@ std::string toMarkdown(const IssueSummary& summary) {
 
     std::string script;
     for (const std::vector<std::string>& words : summary.commands) {
-        script += printable(compare::shellCommand(words)) + "\n";
+        script += printable(compare::shellLine(words)) + "\n";
     }
     return script.empty() ? text : fmt::format("{0}\n{1}sh\n{2}{1}\n", text, fenceFor(script, 3), script);
 }

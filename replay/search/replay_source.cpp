@@ -5,6 +5,7 @@
 #include <algorithm>
 
 #include "replay/compare/files.hpp"
+#include "replay/run/picture_shape.hpp"
 #include "replay/search/markdown.hpp"
 #include "schema/text.hpp"
 #include "schema/trace_reader.hpp"
@@ -13,24 +14,13 @@
 namespace pcap::search {
 namespace {
 
-std::optional<compare::PictureShape> shapeOf(const player::Output& output) {
-    if (!output.shape) return {};
-    const PcapImageShape& shape = *output.shape;
-    return compare::PictureShape{shape.format,
-                                 shape.aspect,
-                                 shape.width,
-                                 shape.height,
-                                 shape.offset,
-                                 shape.rowPitch,
-                                 output.kind == player::Output::Kind::Frame};
-}
-
 compare::Listing listingOf(const run::Result& result) {
     compare::Listing listing{
         .warnings = result.warnings, .failure = result.failure, .isDoubted = result.isDoubted};
     if (result.device) listing.device = deviceText(*result.device);
     for (const run::ReplayedOutput& output : result.outputs) {
-        listing.outputs.push_back({output.name(), output.size, output.hash, shapeOf(output), output.draws});
+        listing.outputs.push_back(
+            {output.name(), output.size, output.hash, run::shapeOf(output), output.draws});
     }
     for (const player::Finding& change : result.substitutions) {
         listing.warnings.push_back("substituted on " + result.device->name + ": " + change.what);
@@ -112,7 +102,7 @@ std::optional<compare::Listing> ReplaySource::fetch(std::span<const size_t> plac
 
 std::optional<compare::Content> ReplaySource::contentOf(size_t place,
                                                         const std::filesystem::path& file) const {
-    return compare::Content{compare::readFile(file), shapeOf(fetched_.outputs.at(place))};
+    return compare::Content{compare::readFile(file), run::shapeOf(fetched_.outputs.at(place))};
 }
 
 std::optional<compare::Content> ReplaySource::read(size_t place) {

@@ -5,6 +5,7 @@
 
 #include "replay/mutate/slice/transfers.hpp"
 #include "schema/bytes.hpp"
+#include "schema/descriptors.hpp"
 
 namespace pcap::slice {
 namespace {
@@ -36,12 +37,6 @@ Access boundSlots(Effect effect, BindPoint point, uint32_t set, Range slots) {
     return {.range = fits ? Range{first + slots.begin, first + slots.end} : Range{first, first + kSetRow},
             .space = kBoundSetSpaces + static_cast<SpaceId>(point),
             .effect = fits || effect == Effect::Read ? effect : Effect::Write};
-}
-
-bool isWritableType(VkDescriptorType type) {
-    return type == VK_DESCRIPTOR_TYPE_STORAGE_IMAGE || type == VK_DESCRIPTOR_TYPE_STORAGE_TEXEL_BUFFER ||
-           type == VK_DESCRIPTOR_TYPE_STORAGE_BUFFER || type == VK_DESCRIPTOR_TYPE_STORAGE_BUFFER_DYNAMIC ||
-           type == VK_DESCRIPTOR_TYPE_MUTABLE_EXT;
 }
 
 uint64_t numberIn(const FieldInfo& field, const Call& call) {
@@ -299,7 +294,8 @@ void DrawState::addBinding(Accesses& out, BindPoint point, uint32_t set, uint32_
         world_.resources.addStructures(out);
     }
 
-    const bool writes = isWritableType(declared.type) && use.access.writesBinding(binding);
+    const bool mayBeStorage = isStorage(declared.type) || declared.type == VK_DESCRIPTOR_TYPE_MUTABLE_EXT;
+    const bool writes = mayBeStorage && use.access.writesBinding(binding);
     if (declared.count <= kLongArray || content->id == 0 || declared.firstDynamicOffset)
         return addDescriptors(out, point, set, binding, writes);
     auto& [madeAt, list] = world_.arrayLists[{content->id, binding, writes}];

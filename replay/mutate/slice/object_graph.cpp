@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "schema/call_walk.hpp"
+#include "schema/pipeline_flags.hpp"
 
 namespace pcap::slice {
 namespace {
@@ -63,10 +64,7 @@ private:
     template <class Arguments>
     Call splitPipelines(const Arguments& given) {
         const auto derivesFromSibling = [](const auto& info) {
-            const auto* wide = findInChain<VkPipelineCreateFlags2CreateInfo>(
-                info.pNext, VK_STRUCTURE_TYPE_PIPELINE_CREATE_FLAGS_2_CREATE_INFO);
-            return info.basePipelineIndex >= 0 &&
-                   ((wide != nullptr ? wide->flags : info.flags) & VK_PIPELINE_CREATE_DERIVATIVE_BIT) != 0;
+            return info.basePipelineIndex >= 0 && hasPipelineFlag(info, VK_PIPELINE_CREATE_DERIVATIVE_BIT);
         };
         if (!picks_ &&
             std::ranges::any_of(arrayAt(given.pCreateInfos, given.createInfoCount), derivesFromSibling))

@@ -13,19 +13,8 @@ constexpr uint32_t kMostLayers = 1U << 14;
 constexpr VkImageAspectFlags kDepthAndStencil = VK_IMAGE_ASPECT_DEPTH_BIT | VK_IMAGE_ASPECT_STENCIL_BIT;
 
 std::vector<VkImageAspectFlags> aspectListOf(VkFormat format) {
-    std::vector<VkImageAspectFlags> aspects;
-    if (const FormatInfo* info = findFormat(format)) {
-        for (size_t plane = 0; plane < info->planes.size(); ++plane) {
-            if (info->planes[plane] != VK_FORMAT_UNDEFINED)
-                aspects.push_back(VkImageAspectFlags{VK_IMAGE_ASPECT_PLANE_0_BIT} << plane);
-        }
-        for (const ComponentInfo& component : std::span(info->components).first(info->componentCount)) {
-            if (component.name == 'D') aspects.push_back(VK_IMAGE_ASPECT_DEPTH_BIT);
-            if (component.name == 'S') aspects.push_back(VK_IMAGE_ASPECT_STENCIL_BIT);
-        }
-    }
-    if (aspects.empty()) aspects.push_back(VK_IMAGE_ASPECT_COLOR_BIT);
-    return aspects;
+    const FormatInfo* info = findFormat(format);
+    return eachAspectOf(info != nullptr ? *info : FormatInfo{});
 }
 
 template <class Table>
@@ -47,7 +36,7 @@ VkImageAspectFlags ImageShape::wholeAspect() const {
 
 bool ImageShape::isCoveredBy(uint32_t level, VkOffset3D offset, VkExtent3D size) const {
     const auto covers = [&](int32_t first, uint32_t length, uint32_t side) {
-        return first == 0 && length >= std::max(side >> level, 1U);
+        return first == 0 && length >= sideAt(side, level);
     };
     return level < levels && covers(offset.x, size.width, extent.width) &&
            covers(offset.y, size.height, extent.height) && covers(offset.z, size.depth, extent.depth);

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 
+#include "schema/arithmetic.hpp"
 #include "schema/trace_reader.hpp"
 #include "schema/trace_writer.hpp"
 
@@ -94,7 +95,7 @@ void Shrinker::keepOneSlice(const Reduction& reduction, size_t& count, const Ter
     constexpr size_t kSlices = 8;
     for (size_t before = SIZE_MAX; count > 2 && count < before;) {
         before = count;
-        const size_t size = (count + kSlices - 1) / kSlices;
+        const size_t size = divideUp(count, kSlices);
         for (size_t begin = 0; begin < count && count == before; begin += size) {
             if (attemptChoices(reduction, reduce::Choices::keeping(begin, begin + size), terms))
                 count = countParts(reduction);

@@ -106,7 +106,7 @@ TEST_CASE("bytes are fetched in batches, and only where hashes differ") {
 TEST_CASE("text stays text in a page and in a shell") {
     CHECK(escapeHtml("<a b=\"'&\">\n\x1b\xff") == "&#60;a b=&#34;&#39;&#38;&#34;&#62;\n\\x1b\\xff");
     const std::vector<std::string> words{"pcap", "a b", "it's", "", "x[1]=2", "$HOME"};
-    CHECK(shellCommand(words) == R"(pcap 'a b' 'it'\''s' '' 'x[1]=2' '$HOME')");
+    CHECK(shellLine(words) == R"(pcap 'a b' 'it'\''s' '' 'x[1]=2' '$HOME')");
 }
 
 }  // namespace
