@@ -98,10 +98,11 @@ def as_pattern(shown):
 
 
 # The other pages need drivers or programs of the reader's own.
-@pytest.mark.parametrize("name", ["replay", "diff", "inspecting", "rules", "mutations"])
+@pytest.mark.parametrize("name", ["README", "docs/replay", "docs/diff", "docs/inspecting", "docs/rules",
+                                  "docs/mutations"])
 def test_examples_print_what_the_page_shows(name, display, tmp_path):
     (tmp_path / "build").symlink_to(BUILD)
-    sessions = [block for _, kind, block in FENCED.findall((ROOT / f"docs/{name}.md").read_text())
+    sessions = [block for _, kind, block in FENCED.findall((ROOT / f"{name}.md").read_text())
                 if kind == "console"]
     steps = re.findall(r"(?m)^\$ (.*)\n((?:(?!\$ ).*\n)*)", "".join(sessions))
     assert steps
