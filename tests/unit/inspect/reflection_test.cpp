@@ -114,8 +114,8 @@ TEST_CASE("valid SPIR-V that would take all time, memory or stack is refused") {
 TEST_CASE("members past the last one that is decorated have no offset") {
     std::string members;
     for (int index = 0; index < 500; ++index) members += " %uint";
-    const auto code = assemble("OpDecorate %block Block OpMemberDecorate %block 0 Offset 0",
-                               "%block = OpTypeStruct" + members);
+    // With no Block decoration, so that the validator lets it through to SPIRV-Cross.
+    const auto code = assemble("OpMemberDecorate %block 0 Offset 0", "%block = OpTypeStruct" + members);
     CHECK(isRefused(code, "does not have Offset"));
     CHECK_THROWS_WITH_AS(decompile(code), doctest::Contains("does not have Offset"), Error);
 }

@@ -155,7 +155,7 @@ TEST_CASE("secondaries that multiply without end are refused") {
 
     Meter meter;
     CHECK_THROWS_WITH_AS(stream(folder.path() / "nested.pcz", {{{"--set-push", "count=7@draw=1"}}}, meter),
-                         doctest::Contains("executes too many"), Error);
+                         doctest::Contains("and its secondaries"), Error);
 }
 
 }  // namespace
