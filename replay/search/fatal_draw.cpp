@@ -152,15 +152,15 @@ private:
     bool failsWith(uint64_t count, uint64_t lastDraw) {
         using Draw = FaultSurvey::Draw;
         const std::vector<Draw>& draws = survey_.draws;
-        const auto submission =
-            std::ranges::equal_range(draws, draws[lastDraw].submitCall, {}, &Draw::submitCall);
+        const uint64_t submitCall = draws[lastDraw].submitCall;
+        const auto begin = std::ranges::lower_bound(draws, submitCall, {}, &Draw::submitCall);
+        const auto end = std::ranges::upper_bound(draws, submitCall, {}, &Draw::submitCall);
         const auto firstDropped = draws.begin() + static_cast<std::ptrdiff_t>(count);
         std::set<uint64_t> dropped;
-        for (const Draw& draw : std::span(firstDropped, submission.end())) dropped.insert(draw.call);
+        for (const Draw& draw : std::span(firstDropped, end)) dropped.insert(draw.call);
         // One command can run twice in a submission.
-        for (const Draw& draw : std::span(submission.begin(), firstDropped)) dropped.erase(draw.call);
-        const uint64_t endCall =
-            submission.end() == draws.end() ? survey_.nextSubmitCall : submission.end()->submitCall;
+        for (const Draw& draw : std::span(begin, firstDropped)) dropped.erase(draw.call);
+        const uint64_t endCall = end == draws.end() ? survey_.nextSubmitCall : end->submitCall;
         return isDriverFault(replay({endCall, false, {dropped.begin(), dropped.end()}}));
     }
 

@@ -35,8 +35,8 @@ public:
     // `count` items of `size` bytes, `stride` apart.
     void requireItems(VkBuffer buffer, uint64_t offset, uint32_t count, uint64_t stride, uint64_t size) const;
     // These two return the number of layers. With `takesSlices`, the slices of a 3D image count as layers.
-    uint32_t requireRange(VkImage image, const VkImageSubresourceRange& range, bool takesSlices) const;
-    uint32_t requireTexels(VkImage image, const VkImageSubresourceLayers& part, VkOffset3D offset,
+    uint32_t requireRange(VkImage handle, const VkImageSubresourceRange& range, bool takesSlices) const;
+    uint32_t requireTexels(VkImage handle, const VkImageSubresourceLayers& part, VkOffset3D offset,
                            VkExtent3D extent) const;
 
 private:
