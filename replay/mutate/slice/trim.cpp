@@ -27,19 +27,27 @@ void requireFrames(const NumberSet& frames, uint64_t count) {
                     count == 1 ? "its only frame is 0" : fmt::format("its frames are 0-{}", count - 1)));
 }
 
+// MinGW's copy_file() refuses a target that exists, whatever its options say.
+void copyBytes(const os::File& source, os::File& target) {
+    std::vector<std::byte> block(size_t{1} << 20);
+    for (uint64_t offset = 0; const size_t size = source.readAt(offset, block); offset += size)
+        target.writeAt(offset, std::span(block).first(size));
+}
+
 void replaceWithCopy(const std::filesystem::path& trace, const std::filesystem::path& output) {
-    std::filesystem::path draft;
-    for (int number = 1; draft.empty(); ++number) {
-        const auto created = os::File::createNew(fmt::format("{}.part{}", output.string(), number));
-        if (created) draft = created->path();
-    }
+    std::optional<os::File> draft;
+    for (int number = 1; !draft; ++number)
+        draft = os::File::createNew(fmt::format("{}.part{}", output.string(), number));
     std::error_code error;
-    std::filesystem::copy_file(trace, draft, std::filesystem::copy_options::overwrite_existing, error);
-    if (!error) std::filesystem::rename(draft, output, error);
-    if (!error) return;
-    std::error_code ignored;
-    std::filesystem::remove(draft, ignored);
-    throw Error(fmt::format("cannot write {}: {}", printable(output.string()), error.message()));
+    try {
+        copyBytes(os::File(trace, os::File::Mode::Read), *draft);
+        std::filesystem::rename(draft->path(), output, error);
+        if (error)
+            throw Error(fmt::format("cannot write {}: {}", printable(output.string()), error.message()));
+    } catch (const Error&) {
+        std::filesystem::remove(draft->path(), error);
+        throw;
+    }
 }
 
 void keepEverything(Result& kept) {
