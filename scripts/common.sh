@@ -4,6 +4,7 @@ set -euo pipefail
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 export PCAP_BUILD_DIR
 PCAP_BUILD_DIR=$(realpath -m "${PCAP_BUILD_DIR:-$root/build}")
+windows_build=$PCAP_BUILD_DIR-windows
 jobs=$(nproc)
 
 # Debian's own Python: another one on PATH does not see the modules that apt installs.
