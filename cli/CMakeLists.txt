@@ -7,6 +7,11 @@ if(MSVC)
 elseif(WIN32)
     enable_language(RC)
     target_sources(pcap PRIVATE pcap.rc)
+    set(widening _ZNKSt7codecvtIwciE5do_inERiPKcS3_RS3_PwS5_RS5_)
+    pcap_add_os_sources(pcap ../schema/narrow_paths)
+    set_source_files_properties(../schema/narrow_paths_windows.cpp PROPERTIES
+        COMPILE_DEFINITIONS "PCAP_WIDENING_SYMBOL=\"${widening}\"")
+    target_link_options(pcap PRIVATE "LINKER:--wrap=${widening}")
 endif()
 target_link_libraries(pcap PRIVATE
     pcap_search pcap_run pcap_process pcap_player pcap_compare pcap_slice pcap_mutate pcap_inspect pcap_schema
