@@ -7,7 +7,7 @@ import subprocess
 import pytest
 
 from package_support import WINDOWS_NOTICES, check_contents, pack
-from support import LAVAPIPE, LAVAPIPE_25, environment, run, sample, words
+from support import LAVAPIPE, LAVAPIPE_25, ROOT, environment, readbacks, run, sample, words
 from wine_support import (CASES, PCAP_EXE, STAND_IN_LOADER, WINDOWS_BUILD, PcapExe, running_wine,
                           windows_path, windows_sample)
 
@@ -67,8 +67,8 @@ class TestWindowsProgramOnLinux:
         assert len(pcap.verify(tmp_path / "mesh.pcz", driver=LAVAPIPE_25)["outputs"]) == 3
 
     def test_is_known_by_its_content(self, pcap, wine, tmp_path):
-        shutil.copy(MESH, tmp_path / "game.bin")
-        shutil.copy(sample("mesh"), tmp_path / "linux.exe")
+        shutil.copy(windows_sample("specialization"), tmp_path / "game.bin")
+        shutil.copy(sample("specialization"), tmp_path / "linux.exe")
         windows = pcap.capture(tmp_path / "windows.pcz", tmp_path / "game.bin", env=wine.env)
         linux = pcap.capture(tmp_path / "linux.pcz", tmp_path / "linux.exe", env={"WINE": "/none"})
         assert hashes(pcap.verify(windows.trace)) == hashes(pcap.verify(linux.trace))
@@ -152,6 +152,25 @@ class TestPcapExe:
         exe("dump", trace, "--shaders", tmp_path / "windows")
         assert files_in(tmp_path / "windows") == files_in(tmp_path / "linux") != {}
 
+    def test_trim_replaces_its_output_with_the_same_bytes(self, pcap, exe, sample_trace, tmp_path):
+        (tmp_path / "windows.pcz").write_text("old")
+        pcap("trim", sample_trace("mesh"), "--frames", 1, "-o", tmp_path / "linux.pcz")
+        exe("trim", sample_trace("mesh"), "--frames", 1, "-o", tmp_path / "windows.pcz")
+        expected = (tmp_path / "linux.pcz").read_bytes()
+        assert files_in(tmp_path) == {"linux.pcz": expected, "windows.pcz": expected}
+
+    def test_trim_copies_a_trace_that_would_grow(self, pcap, exe, tmp_path):
+        once, twice = tmp_path / "once.pcz", tmp_path / "twice.pcz"
+        pcap("trim", ROOT / "tests/data/format-1/marks.pcz", "--frames", "0-", "-o", once)
+        for each in (pcap, exe):
+            assert each.json("trim", once, "--frames", "1-", "-o", twice)["is_copy"]
+            assert files_in(tmp_path) == dict.fromkeys(["once.pcz", "twice.pcz"], once.read_bytes())
+
+    def test_the_input_is_never_replaced(self, exe, sample_trace, tmp_path):
+        trace = shutil.copy(sample_trace("mesh"), tmp_path / "app.pcz")
+        result = exe("trim", trace, "--frames", 0, "-o", "APP.pcz", expect=2, cwd=tmp_path)
+        assert "is the input" in result.stderr
+
     def test_zip_works_in_a_folder_with_spaces_and_accents(self, wine, chained, tmp_path):
         folder = tmp_path / ODD_NAME
         shutil.unpack_archive(pack(WINDOWS_BUILD, tmp_path, "*.zip", "ZIP"), folder)
@@ -162,7 +181,7 @@ class TestPcapExe:
         trace = folder / f"{ODD_NAME}.pcz"
         assert f"{ODD_NAME}.pcz" in moved.capture(trace, folder / "game/mesh.exe").stderr
         moved.verify(trace, "--out", folder / ODD_NAME)
-        assert len(names_in(folder / ODD_NAME)) == 3
+        assert len(readbacks(folder / ODD_NAME)) == 3
         assert ODD_NAME in moved("info", folder / "none.pcz", expect=2).stderr
 
     @pytest.mark.parametrize("word", ["", "two words\\", 'a\\"b "c'])
@@ -176,11 +195,13 @@ class TestPcapExe:
 
 class TestLayerDll:
     @pytest.mark.parametrize("name", ["mesh", "specialization"])
-    def test_trace_replays_on_linux(self, pcap, exe, chained, sample_trace, name, tmp_path):
+    def test_trace_replays_on_linux(self, pcap, exe, wine, chained, captured, name, tmp_path):
         exe("capture", chained / f"{name}.exe", cwd=tmp_path)
         assert names_in(tmp_path) == [f"{name}.pcz"]
         assert pcap.json("info", tmp_path / f"{name}.pcz")["complete"]
-        assert hashes(pcap.verify(tmp_path / f"{name}.pcz")) == hashes(pcap.verify(sample_trace(name)))
+        # Not the sample for Linux: its C library rounds sines otherwise, so it draws another picture.
+        by_linux_layer = captured(windows_sample(name), env=wine.env).trace
+        assert hashes(pcap.verify(tmp_path / f"{name}.pcz")) == hashes(pcap.verify(by_linux_layer))
 
     def test_win32_surface_replays_on_linux(self, pcap, exe, chained, tmp_path):
         trace = tmp_path / "trace.pcz"
