@@ -17,6 +17,8 @@ elseif(PCAP_SANITIZE STREQUAL "address")
 elseif(PCAP_SANITIZE STREQUAL "thread")
     add_compile_options(-fsanitize=thread)
     add_link_options(-fsanitize=thread)
+    # The layer takes this runtime from its program. As a library, the flag comes after the layer's own.
+    link_libraries(-Wl,-z,undefs)
 else()
     message(FATAL_ERROR "PCAP_SANITIZE is address or thread, not ${PCAP_SANITIZE}")
 endif()
