@@ -115,7 +115,8 @@ private:
         // A mistyped option is the likely cause of whatever else is wrong.
         std::vector<std::string> unknown = app_.remaining();
         std::erase(unknown, "--");
-        std::ranges::stable_partition(unknown, [](const std::string& word) { return word.starts_with('-'); });
+        std::stable_partition(unknown.begin(), unknown.end(),
+                              [](const std::string& word) { return word.starts_with('-'); });
         if (!unknown.empty()) return unknownArgumentText(unknown.front(), help());
         for (const CLI::Option* option : app_.get_options()) {
             if (option->count() > 1 && option->get_items_expected_max() == 1 &&
