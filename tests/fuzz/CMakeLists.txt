@@ -23,15 +23,17 @@ add_custom_command(OUTPUT commands.gen.inc
             "${PROJECT_BINARY_DIR}/generated/schema/arguments.gen.hpp" > commands.gen.inc
     DEPENDS pcap_generated "${PROJECT_BINARY_DIR}/generated/stamp"
     VERBATIM)
+add_custom_target(pcap_null_driver_commands ALL DEPENDS commands.gen.inc)
 add_library(pcap_null_driver OBJECT EXCLUDE_FROM_ALL
-    null_driver/device_info.cpp null_driver/entry_points.cpp null_driver/null_driver.cpp commands.gen.inc)
+    null_driver/device_info.cpp null_driver/entry_points.cpp null_driver/null_driver.cpp)
+add_dependencies(pcap_null_driver pcap_null_driver_commands)
 target_include_directories(pcap_null_driver PRIVATE "${CMAKE_CURRENT_BINARY_DIR}")
 target_link_libraries(pcap_null_driver PUBLIC pcap_schema)
 
 # Coverage of the harness would only lead the search astray.
 if(PCAP_SANITIZE STREQUAL "address")
     get_directory_property(targets BUILDSYSTEM_TARGETS)
-    list(REMOVE_ITEM targets pcap_fuzzers)
+    list(REMOVE_ITEM targets pcap_fuzzers pcap_null_driver_commands)
     foreach(target IN LISTS targets)
         target_compile_options(${target} PRIVATE -fno-sanitize=fuzzer-no-link)
     endforeach()

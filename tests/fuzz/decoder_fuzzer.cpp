@@ -86,7 +86,7 @@ void dump(unsigned choice) {
     TraceReader reader(scratchInput().path());
     const std::array views{inspect::dumpCalls, inspect::dumpLayouts, inspect::dumpPipelines};
     if (choice / 2 < views.size()) return views[choice / 2](reader, output);
-    inspect::dumpDraws(reader, NumberSet::parse("0-99"), false, output);
+    inspect::dumpDraws(reader, scratchInput().path(), NumberSet::parse("0-99"), output);
 }
 
 void rewrite(unsigned choice) {

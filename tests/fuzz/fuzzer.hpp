@@ -35,7 +35,7 @@ std::string refusalOf(const Work& work) {
         work();
         return "";
     } catch (const Error& error) {
-        const std::string text = error.what();
+        std::string text = error.what();
         require(text.find_first_of("\x1b\r\a\b") == std::string::npos, "a message is safe to print: " + text);
         return text;
     }
