@@ -27,7 +27,7 @@ std::string versionLine();
 std::string programHelp(std::span<const CommandHelp> commands);
 std::string commandHelp(const CommandHelp& command);
 
-// All of the above as one JSON value on standard output, for packaging/generate.py.
+// All of the above as one JSON value on standard output, for packaging/help_files.py.
 void printHelpAsJson(std::span<const CommandHelp> commands);
 
 // The complaint about a word that is no command, or no option of the command, with what may have been meant.

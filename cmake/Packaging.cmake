@@ -11,8 +11,8 @@ else()
 endif()
 if(native_program)
     add_custom_command(OUTPUT "${packaging_output}/pcap.1" "${packaging_output}/pcap.bash"
-        COMMAND Python3::Interpreter -B "${packaging_source}/generate.py" "${native_program}" "${packaging_output}"
-        DEPENDS "${native_program}" "${packaging_source}/generate.py" "${packaging_source}/pcap.1.in"
+        COMMAND Python3::Interpreter -B "${packaging_source}/help_files.py" "${native_program}" "${packaging_output}"
+        DEPENDS "${native_program}" "${packaging_source}/help_files.py" "${packaging_source}/pcap.1.in"
                 "${packaging_source}/pcap.bash.in" "${PROJECT_SOURCE_DIR}/docs/capturing.md"
         COMMENT "Writing the man page and the bash completion"
         VERBATIM)
