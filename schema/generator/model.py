@@ -154,7 +154,7 @@ class Model:
         if result.type in policy.ADDRESS_UNIONS:
             result.type = "VkDeviceAddress"
         result.output = is_result or member.pointers > 0 and not member.is_const
-        result.optional = optional[0] == "true" or unchecked
+        result.optional = (optional[0] == "true" or unchecked) and key not in policy.REQUIRED_ARRAYS
         if key in policy.BLOBS:
             result.element, result.shape, result.type, result.size = "Blob", "Array", "uint8_t", 1
             result.count = f"o.{policy.BLOBS[key]}"

@@ -38,6 +38,9 @@ BLOBS = {
     "pcapWriteMemory.pData": "size",
 }
 
+# The registry leaves these unchecked because their handles may be null. The arrays themselves may not be.
+REQUIRED_ARRAYS = {"vkFreeCommandBuffers.pCommandBuffers", "vkFreeDescriptorSets.pDescriptorSets"}
+
 # Unions that are only bits, with their number of 32-bit words.
 WORD_UNIONS = {"VkClearValue": 4, "VkClearColorValue": 4}
 

@@ -131,6 +131,13 @@ TEST_CASE_FIXTURE(TraceFile, "a call that never returned has zeros for outputs")
     CHECK(objectId(*call.as<args::vkCreateFence>()->pFence) == 0);
 }
 
+TEST_CASE_FIXTURE(TraceFile, "an array whose handles may be null may not be null itself") {
+    write({callOf(args::vkFreeCommandBuffers{.commandBufferCount = 1})});
+    CHECK(refusal().find("vkFreeCommandBuffers.pCommandBuffers is missing") != std::string::npos);
+    write({callOf(args::vkFreeDescriptorSets{.descriptorSetCount = 1})});
+    CHECK(refusal().find("vkFreeDescriptorSets.pDescriptorSets is missing") != std::string::npos);
+}
+
 TEST_CASE_FIXTURE(TraceFile, "a required pointer that is null is refused by name") {
     const args::vkQueueSubmit submit{.submitCount = 2};
     write({callOf(submit)});
