@@ -34,6 +34,7 @@ add_library(pcap_schema STATIC
     journal_recovery.cpp
     journal.cpp
     number_set.cpp
+    os.cpp
     pool_members.cpp
     range_set.cpp
     recording_limits.cpp

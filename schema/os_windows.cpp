@@ -108,15 +108,6 @@ std::optional<File> File::createNew(const std::filesystem::path& path) {
     return std::nullopt;
 }
 
-File::File(File&& other) noexcept
-    : path_(std::move(other.path_)), handle_(std::exchange(other.handle_, -1)) {}
-
-File& File::operator=(File&& other) noexcept {
-    std::swap(path_, other.path_);
-    std::swap(handle_, other.handle_);
-    return *this;
-}
-
 File::~File() {
     if (handle_ != -1) CloseHandle(handleOf(handle_));
 }

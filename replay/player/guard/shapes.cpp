@@ -5,6 +5,7 @@
 #include <algorithm>
 
 #include "replay/player/guard/guards.hpp"
+#include "schema/arithmetic.hpp"
 #include "schema/enum_names.hpp"
 #include "schema/formats.hpp"
 #include "schema/limits.hpp"
@@ -28,15 +29,13 @@ uint32_t requireSpan(VkImage image, const char* things, uint32_t first, uint32_t
 
 // The last block of a compressed image may reach past its edge.
 bool spansBlocks(int32_t offset, uint32_t size, uint32_t limit, uint32_t block) {
-    return offset >= 0 &&
-           liesWithin(static_cast<uint32_t>(offset), size, (uint64_t{limit} + block - 1) / block * block);
+    return offset >= 0 && liesWithin(static_cast<uint32_t>(offset), size, roundUp(uint64_t{limit}, block));
 }
 
 }  // namespace
 
 VkExtent3D ImageShape::extentOf(uint32_t level, VkImageAspectFlags aspect) const {
-    VkExtent3D size{std::max(extent.width >> level, 1U), std::max(extent.height >> level, 1U),
-                    std::max(extent.depth >> level, 1U)};
+    VkExtent3D size{sideAt(extent.width, level), sideAt(extent.height, level), sideAt(extent.depth, level)};
     if (aspect != VK_IMAGE_ASPECT_PLANE_1_BIT && aspect != VK_IMAGE_ASPECT_PLANE_2_BIT) return size;
     const std::string name = enumText("VkFormat", format);
     if (name.find("_444_") == name.npos) size.width = (size.width + 1) / 2;
