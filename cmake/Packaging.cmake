@@ -68,7 +68,7 @@ else()
     set(CPACK_DEBIAN_PACKAGE_SECTION graphics)
     set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)
     # What is loaded or started at run time. `dump`, `check` and `edit` need none of it.
-    set(CPACK_DEBIAN_PACKAGE_RECOMMENDS "mesa-vulkan-drivers | vulkan-icd, vulkan-validationlayers")
+    set(CPACK_DEBIAN_PACKAGE_RECOMMENDS "mesa-vulkan-drivers | vulkan-icd, vulkan-validationlayers, libglfw3")
     set(CPACK_DEBIAN_PACKAGE_SUGGESTS "wine")
     set(CPACK_PRE_BUILD_SCRIPTS "${packaging_source}/DebianPolicy.cmake")
 endif()

@@ -19,5 +19,12 @@ add_library(pcap_run STATIC
     $<TARGET_OBJECTS:pcap_run_feeder>)
 target_link_libraries(pcap_run
     PUBLIC pcap_player pcap_process pcap_mutate
-    PRIVATE pcap_addresses pcap_compare pcap_inspect glfw nlohmann_json::nlohmann_json)
+    PRIVATE pcap_addresses pcap_compare pcap_inspect nlohmann_json::nlohmann_json)
+if(WIN32)
+    target_link_libraries(pcap_run PRIVATE glfw)
+else()
+    target_sources(pcap_run PRIVATE glfw_linux.cpp)
+    target_include_directories(pcap_run SYSTEM PRIVATE $<TARGET_PROPERTY:glfw,INTERFACE_INCLUDE_DIRECTORIES>)
+    target_link_libraries(pcap_run PRIVATE ${CMAKE_DL_LIBS})
+endif()
 pcap_favour_build_time(pcap_run)

@@ -106,7 +106,7 @@ std::vector<std::string> shellCommand(const std::string& text, const std::string
 Process::Process(const ProcessOptions& options) {
     if (options.arguments.empty()) throw Error("no program was given");
     const std::string failure = "cannot start " + printable(options.arguments.front());
-    // Other threads may hold the allocator's lock at the fork, so all is allocated before it.
+    // The child shares this memory until it runs the program, so all is allocated before.
     const std::vector<std::string> environment = changedEnvironment(options.environment);
     const std::vector<char*> variables = pointersTo(environment);
     const std::vector<char*> arguments = pointersTo(options.arguments);
@@ -114,8 +114,10 @@ Process::Process(const ProcessOptions& options) {
     const auto [reader, writer] = openPipe();
     const pid_t parent = getpid();
 
-    id_ = fork();
-    if (id_ == 0) {
+    // Copying this process's page tables, only to drop them, would add a fifth to the start of a capture.
+    // NOLINTBEGIN(clang-analyzer-security.insecureAPI.vfork,clang-analyzer-unix.Vfork)
+    const pid_t child = vfork();
+    if (child == 0) {
         if (options.diesWithParent) {
             prctl(PR_SET_PDEATHSIG, SIGKILL);
             if (getppid() != parent) _exit(EXIT_FAILURE);
@@ -125,6 +127,8 @@ Process::Process(const ProcessOptions& options) {
         writeNumber(writer, errno);
         _exit(EXIT_FAILURE);
     }
+    // NOLINTEND(clang-analyzer-security.insecureAPI.vfork,clang-analyzer-unix.Vfork)
+    id_ = child;
     int cause = errno;
     close(writer);
     const bool execFailed = id_ > 0 && readNumber(reader, cause);

@@ -178,6 +178,14 @@ def test_window_with_no_display(pcap, fills):
     assert "--window" in line and "--out" in line
 
 
+def test_only_the_window_needs_glfw(pcap, fills, tmp_path):
+    (tmp_path / "libglfw.so.3").write_text("not a library")
+    without_glfw = {"LD_LIBRARY_PATH": tmp_path}
+    pcap.verify(fills, env=without_glfw)
+    [line] = pcap("replay", fills, "--window", expect=2, env=without_glfw).stderr.splitlines()
+    assert "needs GLFW" in line and "libglfw.so.3" in line
+
+
 def test_driver_overrides_the_environment(pcap, fills):
     assert "SwiftShader" in pcap.verify(fills, "--driver", SWIFTSHADER, "--device", "swift")["device"]
 
