@@ -51,6 +51,7 @@ struct Instance {
     PFN_vkGetInstanceProcAddr nextProcAddr = nullptr;
     DispatchTable next;
     ObjectTable objects;
+    Guarded<std::unordered_map<VkPhysicalDevice, std::vector<VkExtensionProperties>>> deviceExtensions{};
 };
 
 struct Device {

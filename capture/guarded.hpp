@@ -21,6 +21,7 @@ public:
         T& value_;
     };
 
+    Guarded() = default;
     template <class... Arguments>
     explicit Guarded(Arguments&... arguments) : value_(arguments...) {}
 

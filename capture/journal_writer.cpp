@@ -3,7 +3,6 @@
 #include <fmt/core.h>
 
 #include <algorithm>
-#include <chrono>
 
 #include "capture/os.hpp"
 #include "schema/bytes.hpp"
@@ -23,6 +22,10 @@ using pcap::os::Mapping;
 constexpr size_t kBlocksInMapping = 8;
 // The journal outlives a crash of the process, but a trace may be copied without it.
 constexpr std::chrono::seconds kLongestDelay{5};
+// Until the ring has been round once, the folder follows in steps of this size. It then takes the ring's page
+// faults off the program, and a short capture has little left to do at its end. Later the wake-ups would only
+// cost.
+constexpr uint64_t kEarlyStep = kChunkTarget / 8;
 
 // Writes the trace's header first, so that what is wrong with the trace itself is what the user hears of.
 File startJournal(File& trace, uint64_t key) {
@@ -172,7 +175,7 @@ void JournalWriter::putBatch(std::span<const std::byte> head, std::span<const st
         source->movedAt.store(0, std::memory_order_release);
     }
 
-    if (newHead - tail_ >= kChunkTarget && newHead - announcedHead_ >= kChunkTarget / 8) {
+    if (newHead - announcedHead_ >= kEarlyStep && (newHead < kRingSize || newHead - tail_ >= kChunkTarget)) {
         announcedHead_ = newHead;
         const std::scoped_lock lock(signalling_);
         changed_.notify_all();
@@ -195,11 +198,19 @@ void JournalWriter::writeDirectly(std::span<const std::byte> entry) {
 bool JournalWriter::waitForTail(uint64_t position) {
     if (tail_ < position) {
         std::unique_lock lock(signalling_);
-        wantedTail_ = position;
+        wantedTail_ = std::max(wantedTail_, position);
         changed_.notify_all();
         changed_.wait(lock, [&] { return tail_ >= position || header_->hasFailed != 0; });
     }
     return header_->hasFailed == 0;
+}
+
+// Less stays: it is quick to write, and a small trace is smallest in one chunk.
+void JournalWriter::expectEnd() {
+    const std::scoped_lock lock(signalling_);
+    if (header_->ringHead - tail_ < kEarlyStep) return;
+    wantedTail_ = header_->ringHead;
+    changed_.notify_all();
 }
 
 void JournalWriter::close(std::span<const std::byte> entry) {
@@ -228,24 +239,47 @@ void JournalWriter::stopFolding() {
 
 void JournalWriter::foldUntilStopped() {
     try {
+        uint64_t folded = 0;  // the chunk that is being built holds the ring from tail_ to here
+        auto deadline = Clock::now() + kLongestDelay;
         while (header_->hasFailed == 0) {
-            {
-                std::unique_lock lock(signalling_);
-                changed_.notify_all();
-                changed_.wait_for(lock, kLongestDelay, [&] {
-                    return stopping_ || tail_ < wantedTail_ || header_->ringHead - tail_ >= kChunkTarget;
-                });
-                if (stopping_) return;
-            }
+            prepareAhead();
+            const Errand errand = waitForErrand(folded, deadline);
             const std::scoped_lock lock(folding_);
-            if (header_->hasFailed != 0) return;
-            const uint64_t tail = foldRing(ring_, tail_, header_->ringHead, chunks_);
-            chunks_.flush(header_->ringHead - tail >= kChunkTarget);
-            checkpoint(tail);
+            if (errand == Errand::Stop || header_->hasFailed != 0) return;
+            folded = foldRing(ring_, folded, header_->ringHead, chunks_);
+            if (errand == Errand::Fold && !chunks_.isFull() && folded - tail_ < kChunkTarget) continue;
+            chunks_.flush(header_->ringHead - folded >= kChunkTarget);
+            checkpoint(folded);
+            deadline = Clock::now() + kLongestDelay;
         }
     } catch (const std::exception& error) {
         fail(error.what());
     }
+}
+
+JournalWriter::Errand JournalWriter::waitForErrand(uint64_t folded, Clock::time_point deadline) {
+    std::unique_lock lock(signalling_);
+    changed_.notify_all();
+    const bool isInTime = changed_.wait_until(lock, deadline, [&] {
+        const uint64_t head = header_->ringHead;
+        return stopping_ || tail_ < wantedTail_ || head - tail_ >= kChunkTarget ||
+               (head < kRingSize && head - folded >= kEarlyStep);
+    });
+    if (stopping_) return Errand::Stop;
+    return isInTime && tail_ >= wantedTail_ ? Errand::Fold : Errand::Write;
+}
+
+// Takes page faults before they hold up the program, once that has shown that it makes more than a few calls.
+void JournalWriter::prepareAhead() {
+    const uint64_t head = header_->ringHead;
+    if (head < kEarlyStep) return;
+    const bool isFirstTime = preparedBytes_ == 0;
+    const uint64_t wanted = std::min<uint64_t>(head + 2 * Mapping::kLargePage, mapping_.bytes().size());
+    for (; preparedBytes_ + Mapping::kLargePage <= wanted; preparedBytes_ += Mapping::kLargePage)
+        mapping_.prepareForWriting(preparedBytes_, Mapping::kLargePage);
+    if (!isFirstTime) return;
+    const std::scoped_lock lock(folding_);
+    chunks_.prepare();
 }
 
 void JournalWriter::checkpoint(uint64_t tail) {

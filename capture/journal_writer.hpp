@@ -1,5 +1,6 @@
 #pragma once
 
+#include <chrono>
 #include <condition_variable>
 #include <functional>
 #include <mutex>
@@ -34,12 +35,17 @@ public:
     void giveBack(JournalBlock& block);
     void stamp(JournalBlock& block) { block.stamp.store(++stamps_, std::memory_order_relaxed); }
 
+    // Starts to write what has come so far, so that close() has less to wait for.
+    void expectEnd();
     // Appends the last entry, finishes the trace and removes the journal.
     void close(std::span<const std::byte> entry);
     // The same with no lock and no thread, for when all other threads were killed.
     void closeAlone();
 
 private:
+    using Clock = std::chrono::steady_clock;
+    enum class Errand { Fold, Write, Stop };
+
     JournalBlock& takeBlock();
     void moveCommandBlocks();
     void moveToRing(JournalBlock& block);
@@ -50,6 +56,8 @@ private:
     void stopFolding();
 
     void foldUntilStopped();
+    Errand waitForErrand(uint64_t folded, Clock::time_point deadline);
+    void prepareAhead();
     void checkpoint(uint64_t tail);
     void fail(const std::string& cause);
 
@@ -72,6 +80,7 @@ private:
 
     std::mutex folding_;  // guards the chunks
     ChunkWriter chunks_;
+    uint64_t preparedBytes_ = 0;  // of the mapping; only the folder knows of it
 
     std::mutex signalling_;  // guards these
     std::condition_variable changed_;

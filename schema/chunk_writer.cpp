@@ -60,18 +60,20 @@ private:
 
 // A struct has a few words, for which a call of memcmp takes longer.
 bool hasSameWords(const std::byte* left, const std::byte* right, size_t size) {
-    uint32_t difference = 0;
-    for (size_t at = 0; at < size; at += sizeof(uint32_t))
-        difference |= load<uint32_t>(left + at) ^ load<uint32_t>(right + at);
+    const size_t last = size - sizeof(uint32_t);
+    uint64_t difference = load<uint32_t>(left + last) ^ load<uint32_t>(right + last);
+    for (size_t at = 0; at < last; at += sizeof(uint64_t))
+        difference |= load<uint64_t>(left + at) ^ load<uint64_t>(right + at);
     return difference == 0;
 }
 
-// The first touch of a chunk's small pages would take longer than filling them.
+// The first touch of a chunk's small pages would take longer than filling them. A FlatBuffers builder fills
+// its buffer from the end, and keeps only a few notes at the start.
 class LargePages final : public flatbuffers::Allocator {
 public:
     uint8_t* allocate(size_t size) override {
         os::Mapping& mapping = mappings_.emplace_back(size);
-        mapping.preferLargePages();
+        if (size > os::Mapping::kLargePage) mapping.preferLargePages(os::Mapping::kLargePage);
         return reinterpret_cast<uint8_t*>(mapping.data());
     }
 
@@ -136,6 +138,8 @@ public:
         return added_.blobs;
     }
 
+    void prepare() { frames_.prepare(); }
+
     // Repeats count at their full size, so that a chunk never decodes to much more than its target.
     bool isFull() const { return std::max<size_t>(pendingBytes_, flat_.GetSize()) >= kChunkTarget; }
 
@@ -189,7 +193,7 @@ private:
         Repeat number = 0;
     };
 
-    void addCall(EntryTag tag, EntryCursor& cursor) {
+    [[gnu::always_inline]] void addCall(EntryTag tag, EntryCursor& cursor) {
         const auto id = static_cast<EntryTag>(tag & ~kUnreturnedFlag);
         if (id >= plans_.size()) throw Error("an entry names no command");
         if (id != tag) {
@@ -242,7 +246,7 @@ private:
         return true;
     }
 
-    Repeat addTable(Plan& plan, EntryCursor& cursor) {
+    [[gnu::noinline]] Repeat addTable(Plan& plan, EntryCursor& cursor) {
         const auto size = cursor.take<EntrySize>();
         const auto root = cursor.take<EntrySize>();
         if (root == 0 || root > size) throw Error("an entry has no table");
@@ -300,6 +304,10 @@ void ChunkWriter::add(std::span<const std::byte> entries) {
 
 uint64_t ChunkWriter::addBlob(std::span<const std::byte> bytes) {
     return builder_->addBlob(bytes);
+}
+
+void ChunkWriter::prepare() {
+    builder_->prepare();
 }
 
 bool ChunkWriter::isFull() const {

@@ -25,6 +25,9 @@ public:
     // Returns the blob's number.
     uint64_t addBlob(std::span<const std::byte> bytes);
 
+    // For a writer with time to spare: the first flush is then quicker.
+    void prepare();
+
     bool isFull() const;
     // Writes what was added, if anything, as one chunk. `hurry` trades size for speed.
     void flush(bool hurry = false);

@@ -5,6 +5,7 @@
 
 #include <algorithm>
 #include <array>
+#include <bit>
 
 #include "schema/bytes.hpp"
 #include "schema/chunk_format.hpp"
@@ -35,6 +36,16 @@ void tune(ZSTD_CCtx* context, Tuning tuning) {
     ZSTD_CCtx_reset(context, ZSTD_reset_session_and_parameters);
     ZSTD_CCtx_setParameter(context, ZSTD_c_checksumFlag, 1);
     for (const auto& [parameter, value] : tuning) ZSTD_CCtx_setParameter(context, parameter, value);
+}
+
+// Vertices and texels come again as single words, and from far back, so the tables are large. For a small
+// chunk, clearing such tables would take longer than compressing it.
+void tuneAsUsual(ZSTD_CCtx* context, size_t contentSize) {
+    const int tableLog = std::clamp(static_cast<int>(std::bit_width(contentSize / 16)), 10, 18);
+    tune(context, {{ZSTD_c_compressionLevel, 3},
+                   {ZSTD_c_minMatch, 4},
+                   {ZSTD_c_hashLog, tableLog - 1},
+                   {ZSTD_c_chainLog, tableLog}});
 }
 
 struct StoredHeader {
@@ -113,15 +124,19 @@ FrameWriter::FrameWriter() : context_(ZSTD_createCCtx(), ZSTD_freeCCtx) {
     if (!context_) throw std::bad_alloc();
 }
 
+// Starting a stream makes zstd allocate and clear its tables, which it keeps for the frames that follow.
+void FrameWriter::prepare() {
+    tuneAsUsual(context_.get(), kChunkTarget);
+    ZSTD_outBuffer output{};
+    ZSTD_inBuffer input{};
+    ZSTD_compressStream2(context_.get(), &output, &input, ZSTD_e_continue);
+}
+
 uint64_t FrameWriter::write(os::File& file, uint64_t offset, std::span<const std::byte> content, bool hurry) {
     if (hurry) {
         tune(context_.get(), {{ZSTD_c_compressionLevel, 1}});
     } else {
-        // Vertices and texels come again as single words, and from far back.
-        tune(context_.get(), {{ZSTD_c_compressionLevel, 3},
-                              {ZSTD_c_minMatch, 4},
-                              {ZSTD_c_hashLog, 18},
-                              {ZSTD_c_chainLog, 18}});
+        tuneAsUsual(context_.get(), content.size());
     }
     return compress(file, offset, content);
 }
@@ -141,7 +156,8 @@ uint64_t FrameWriter::compress(os::File& file, uint64_t offset, std::span<const 
     if (compressed_.bytes().size() < sizeof(Seal) + ZSTD_compressBound(content.size())) {
         compressed_ =
             os::Mapping(sizeof(Seal) + ZSTD_compressBound(std::max(content.size(), 2 * kChunkTarget)));
-        compressed_.preferLargePages();
+        // Most frames are far smaller than one.
+        compressed_.preferLargePages(os::Mapping::kLargePage);
     }
     const std::span<std::byte> frame = compressed_.bytes().subspan(sizeof(Seal));
     const size_t size =

@@ -30,6 +30,8 @@ class FrameWriter {
 public:
     FrameWriter();
 
+    // Does now what the first write() of a full chunk would have to.
+    void prepare();
     // Returns the offset after the frame. `hurry` trades size for speed.
     uint64_t write(os::File& file, uint64_t offset, std::span<const std::byte> content, bool hurry);
     // Takes ten times as long, for about a sixth less.

@@ -42,7 +42,7 @@ public:
             if (chunks_.isFull()) chunks_.flush();
         }
         if (header_.endsAt == 0 || header_.endsAt > head) addBlocksAndEnd(signal, hasExited);
-        chunks_.flush();
+        chunks_.flush(true);
     }
 
 private:

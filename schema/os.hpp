@@ -59,9 +59,12 @@ public:
     std::byte* data() const { return bytes_.data(); }
     std::span<std::byte> bytes() const { return bytes_; }
 
-    // A hint for memory that will be filled: one page fault then serves 2 MiB, which all count as used. It
-    // works best if the size is a multiple of that.
-    void preferLargePages() const;
+    static constexpr size_t kLargePage = size_t{2} << 20;
+    // A hint for memory that will be filled from `offset` on: one page fault then serves a large page, which
+    // all counts as used. It works best if the size is a multiple of that.
+    void preferLargePages(size_t offset = 0) const;
+    // A hint too: this thread takes the page faults that the first stores there would. No byte changes.
+    void prepareForWriting(size_t offset, size_t size) const;
 
 private:
     std::span<std::byte> bytes_;

@@ -120,7 +120,10 @@ bool File::tryLock() {
 Mapping::Mapping(size_t size) : bytes_(map(size, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0)) {}
 
 Mapping::Mapping(const File& file, uint64_t offset, size_t size)
-    : bytes_(map(size, MAP_SHARED, descriptor(file.handle_), offset)) {}
+    : bytes_(map(size, MAP_SHARED, descriptor(file.handle_), offset)) {
+    // Or the first store would wait while the kernel reads ahead, and fills megabytes with zeros.
+    madvise(bytes_.data(), bytes_.size(), MADV_RANDOM);
+}
 
 Mapping::Mapping(Mapping&& other) noexcept : bytes_(std::exchange(other.bytes_, {})) {}
 
@@ -133,8 +136,13 @@ Mapping::~Mapping() {
     if (!bytes_.empty()) munmap(bytes_.data(), bytes_.size());
 }
 
-void Mapping::preferLargePages() const {
-    madvise(bytes_.data(), bytes_.size(), MADV_HUGEPAGE);
+void Mapping::preferLargePages(size_t offset) const {
+    madvise(bytes_.data() + offset, bytes_.size() - offset, MADV_HUGEPAGE);
+}
+
+void Mapping::prepareForWriting(size_t offset, size_t size) const {
+    constexpr int kPopulateWrite = 23;  // Linux 5.14; older headers lack it
+    madvise(bytes_.data() + offset, size, kPopulateWrite);
 }
 
 void removeMappedFile(const std::filesystem::path& path) {

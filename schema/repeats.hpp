@@ -46,7 +46,8 @@ constexpr bool suits(size_t dataSize) {
 }
 
 // Writes what turns `latest` into `now`, and returns its size. `latest` becomes `now`.
-inline size_t make(std::byte* latest, const std::byte* now, size_t size, std::byte* patch) {
+[[gnu::always_inline]] inline size_t make(std::byte* latest, const std::byte* now, size_t size,
+                                          std::byte* patch) {
     std::byte* next = patch;
     for (size_t start = 0; start < size; start += kBytesInMask) {
         const size_t end = std::min(size, start + kBytesInMask);

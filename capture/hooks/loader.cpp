@@ -29,11 +29,15 @@ const char* reasonToHide(const char* name) {
     return extension != nullptr ? extension->hiddenBecause : "it is newer than this build of pcap";
 }
 
-std::vector<VkExtensionProperties> extensionsOf(const Instance& instance, VkPhysicalDevice physicalDevice) {
+// Asked once, since the loader reads the layers' manifests from disk each time.
+std::vector<VkExtensionProperties> extensionsOf(Instance& instance, VkPhysicalDevice physicalDevice) {
+    const auto known = instance.deviceExtensions.lock();
+    std::vector<VkExtensionProperties>& extensions = (*known)[physicalDevice];
+    if (!extensions.empty()) return extensions;
     const auto enumerate = instance.next.get<args::vkEnumerateDeviceExtensionProperties>();
     uint32_t count = 0;
     enumerate(physicalDevice, nullptr, &count, nullptr);
-    std::vector<VkExtensionProperties> extensions(count);
+    extensions.resize(count);
     enumerate(physicalDevice, nullptr, &count, extensions.data());
     extensions.resize(count);
     return extensions;
@@ -119,7 +123,7 @@ void createDevice(Invocation& call, args::vkCreateDevice& a) {
 }
 
 void describeDevice(Invocation& call, const args::vkCreateDevice& a) {
-    const Instance& instance = *call.instance;
+    Instance& instance = *call.instance;
     VkPhysicalDeviceDriverProperties driver{VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_DRIVER_PROPERTIES};
     VkPhysicalDeviceProperties2 properties{VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_PROPERTIES_2, &driver};
     instance.next.get<args::vkGetPhysicalDeviceProperties>()(a.physicalDevice, &properties.properties);
@@ -166,6 +170,8 @@ void addLoaderHooks(Hooks& hooks) {
     hooks.before<args::vkCreateDevice>(describeDevice);
     hooks.instead<args::vkCreateDevice>(createDevice);
     hooks.before<args::vkDestroyDevice>(recycleCommandBuffers);
+    hooks.before<args::vkDestroyDevice>(
+        [](Invocation& call, const auto& /*a*/) { call.session.journal().expectEnd(); });
     hooks.instead<args::vkDestroyDevice>(destroyDevice);
     hooks.instead<args::vkDestroyInstance>(destroyInstance);
 }

@@ -27,6 +27,7 @@ struct Writer final : EncoderContext {
         const std::vector<uint32_t> data(random() % 50 == 0 ? 100'000 : 1, number);
         const args::pcapWriteMemory call{.offset = number, .size = data.size() * 4, .pData = data.data()};
         const std::span<const std::byte> entry = encoder.encode(callOf(call), true, *this);
+        if (random() % 200 == 0) journal.expectEnd();
         if (random() % 3 == 0) return journal.append(entry);
         if (entry.size() > block.entries.size() - block.end) journal.empty(block);
         std::copy(entry.begin(), entry.end(), block.entries.begin() + block.end);
