@@ -11,6 +11,7 @@ import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from statistics import median
 
 from measuring import (ALONE, NO_REFERENCE, OURS, PEER, PORTABLE, TRACE, UNCOMPRESSED_PEER, Medians, Process,
                        Program, Tool, execute, in_turns, real, scratch, workload)
@@ -81,15 +82,20 @@ class Benchmark:
                             for tool in (ALONE, OURS, PORTABLE, PEER)], limit, self.runs)
 
     def sizes(self) -> None:
+        def size_in_kb(tool: Tool, program: Program) -> float:
+            with scratch() as folder:
+                program.run(tool, folder)
+                if tool is OURS:
+                    return (folder / TRACE).stat().st_size / 1e3
+                packed = subprocess.run(["zstd", "-3", "-c", folder / TRACE], capture_output=True, check=True)
+                return len(packed.stdout) / 1e3
+
         programs = {"record": workload("record", self.scale), "vkcube": real("vkcube", self.display),
                     "glmark2": real("zink", self.display)}
         for name, program in programs.items():
-            with scratch() as ours, scratch() as peers:
-                program.run(OURS, ours)
-                program.run(UNCOMPRESSED_PEER, peers)
-                packed = subprocess.run(["zstd", "-3", "-c", peers / TRACE], capture_output=True, check=True)
-                self.goal(f"{name}: trace size", (ours / TRACE).stat().st_size / 1e3,
-                          len(packed.stdout) / 1e3, 1, "kB", "peer, `zstd -3`")
+            ours, peers = in_turns([(OURS, program), (UNCOMPRESSED_PEER, program)], self.runs,
+                                   lambda case: size_in_kb(*case))
+            self.goal(f"{name}: trace size", median(ours), median(peers), 1, "kB", "peer, `zstd -3`")
 
     def replay(self) -> None:
         program = workload("record", self.scale)
@@ -106,7 +112,7 @@ class Benchmark:
             program = real(name, self.display)
             program.measure(ALONE)  # fills the caches of files and shaders
             # A tenth of such short runs is close to their noise, so there are more of them.
-            results = in_turns([ALONE, NO_REFERENCE, OURS], 2 * self.runs - 1, program.measure)
+            results = in_turns([ALONE, NO_REFERENCE, OURS], self.runs * SHORT_RUNS, program.measure)
             alone, bare, default = (Medians.of(runs) for runs in results)
             title = "glmark2" if name == "zink" else name
             self.goal(f"{title}: time with `--reference none`", bare.seconds, alone.seconds, 1.1, "s",

@@ -10,8 +10,8 @@ from support import BUILD, LAVAPIPE, SWIFTSHADER, decompressed, run
 RECORD = [BUILD / "tests/bench/workloads", "record", "--count", "20"]
 CALLS_IN_RECORD = 20 * 5000 * 2
 COST_OF_CHUNK = 3000
-# The peer's file of vkcube varies by this many bytes from run to run, and ours lies within that band.
-SPREAD_OF_PEER = 1500
+# Once in some runs, the peer's file of vkcube is up to this many bytes smaller than usual.
+SPREAD_OF_PEER = 900
 
 
 def peers_size(folder, command, driver=LAVAPIPE, env=None):
