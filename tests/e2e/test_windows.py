@@ -6,6 +6,7 @@ import subprocess
 
 import pytest
 
+from faulty_support import faulty
 from package_support import WINDOWS_NOTICES, check_contents, pack
 from support import LAVAPIPE, LAVAPIPE_25, ROOT, environment, readbacks, run, sample, words
 from wine_support import (CASES, PCAP_EXE, STAND_IN_LOADER, WINDOWS_BUILD, PcapExe, running_wine,
@@ -165,6 +166,22 @@ class TestPcapExe:
         for each in (pcap, exe):
             assert each.json("trim", once, "--frames", "1-", "-o", twice)["is_copy"]
             assert files_in(tmp_path) == dict.fromkeys(["once.pcz", "twice.pcz"], once.read_bytes())
+
+    def test_triage_gives_the_same_verdict(self, pcap, exe, mosaic):
+        on_linux, on_windows = (each.json("triage", mosaic.trace, "--no-validate", driver=faulty("stale"))
+                                for each in (pcap, exe))
+        assert on_windows["verdict"] == "driver"
+        assert all(on_windows[key] == on_linux[key] for key in ("first_draw", "workaround", "rewrites"))
+
+    def test_minimize_runs_a_command_of_windows(self, pcap, exe, sample_trace, tmp_path):
+        faulty_trace, small = tmp_path / "faulty.pcz", tmp_path / ODD_NAME
+        pcap("edit", sample_trace("ranges"), "--push-offset", "+16@stage=fragment", "--allow-invalid", "-o",
+             faulty_trace)
+        script = tmp_path / "has a finding.cmd"
+        script.write_text(f'@"{windows_path(PCAP_EXE)}" check %1\n@if errorlevel 1 exit 0\n@exit 1\n')
+        result = exe.json("minimize", faulty_trace, "--test", f'"{windows_path(script)}"', "-o", small)
+        assert result["after"]["calls"] < result["before"]["calls"]
+        assert pcap.json("check", small, expect=1)["findings"]
 
     def test_the_input_is_never_replaced(self, exe, sample_trace, tmp_path):
         trace = shutil.copy(sample_trace("mesh"), tmp_path / "app.pcz")
