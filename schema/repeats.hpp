@@ -56,22 +56,19 @@ constexpr bool suits(size_t dataSize) {
         Word mask = 0;
         const auto compare = [&](size_t at) {
             const auto word = load<Word>(now + at);
-            const Word differs = word != load<Word>(latest + at) ? 1 : 0;
-            mask |= differs << (at - start) / kWordSize;
+            if (word == load<Word>(latest + at)) return;
+            mask |= Word{1} << (at - start) / kWordSize;
+            store(latest + at, word);
             store(next, word);
-            next += differs * kWordSize;
+            next += kWordSize;
         };
-        constexpr size_t kStride = 4 * kWordSize;
         size_t at = start;
-        for (; at + kStride <= end; at += kStride) {
-            if (std::memcmp(now + at, latest + at, kStride) == 0) continue;
-            for (size_t word = 0; word < kStride; word += kWordSize) compare(at + word);
-            std::memcpy(latest + at, now + at, kStride);
-        }
-        for (; at < end; at += kWordSize) {
+        for (; at + 2 * kWordSize <= end; at += 2 * kWordSize) {
+            if (load<uint64_t>(now + at) == load<uint64_t>(latest + at)) continue;
             compare(at);
-            std::memcpy(latest + at, now + at, kWordSize);
+            compare(at + kWordSize);
         }
+        if (at < end) compare(at);
         store(maskPlace, mask);
     }
     return static_cast<size_t>(next - patch);
