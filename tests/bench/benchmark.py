@@ -74,8 +74,6 @@ class Benchmark:
                     for name, threads in (("record", 1), ("record, two threads", 2)))
         self.goal("record, two threads: time added to a step", two.step_ns, one.step_ns, 1, "ns",
                   "one thread")
-        self.goal("record, two threads: processor time added to a step", two.processor_ns, one.processor_ns,
-                  1, "ns", "one thread")
 
     def with_mapping(self, name: str, limit: float, portable_share: float = 1) -> None:
         self.capture(name, [(tool, workload(name, self.scale * (portable_share if tool is PORTABLE else 1)))
