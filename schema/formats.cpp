@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <bit>
+
 #include "schema/arithmetic.hpp"
 
 namespace pcap {

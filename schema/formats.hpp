@@ -26,8 +26,8 @@ enum class NumericFormat : uint8_t {
 struct ComponentInfo {
     char name;     // R, G, B, A, D or S
     uint8_t bits;  // 0 in a compressed format
-    uint8_t
-        bitOffset;  // in the texel, read as one little-endian number; of depth or stencil, in its own copy
+    // In the texel, read as one little-endian number; of depth or stencil, in its own copy.
+    uint8_t bitOffset;
     NumericFormat numeric;
 };
 
@@ -38,6 +38,13 @@ struct FormatInfo {
     uint8_t componentCount;
     std::array<ComponentInfo, 4> components;
     std::array<VkFormat, 3> planes;  // the format that each plane is copied as, or VK_FORMAT_UNDEFINED
+    VkExtent2D chromaSpan;           // the texels that one sample of a later plane stands for
+
+    bool hasPlanes() const { return planes[0] != VK_FORMAT_UNDEFINED; }
+    VkExtent2D sampleSpanIn(VkImageAspectFlags aspect) const {
+        const bool isChroma = aspect == VK_IMAGE_ASPECT_PLANE_1_BIT || aspect == VK_IMAGE_ASPECT_PLANE_2_BIT;
+        return isChroma ? chromaSpan : VkExtent2D{1, 1};
+    }
 };
 
 std::span<const FormatInfo> allFormats();
@@ -48,9 +55,15 @@ VkImageAspectFlags aspectsOf(const FormatInfo& format);
 // The same, one bit at a time.
 std::vector<VkImageAspectFlags> eachAspectOf(const FormatInfo& format);
 
+constexpr uint32_t kMostMipLevels = 32;
+
 // The width, height or depth of a mip level.
 constexpr uint32_t sideAt(uint32_t side, uint32_t level) {
-    return level < 32 && side >> level != 0 ? side >> level : 1;
+    return level < kMostMipLevels && side >> level != 0 ? side >> level : 1;
+}
+
+constexpr VkExtent3D extentAt(VkExtent3D extent, uint32_t level) {
+    return {sideAt(extent.width, level), sideAt(extent.height, level), sideAt(extent.depth, level)};
 }
 
 // The block that a copy between one aspect of an image and memory moves.

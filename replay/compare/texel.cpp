@@ -37,7 +37,7 @@ double largestUnsigned(unsigned width) {
 
 const FormatInfo* formatOfAspect(const PictureShape& shape) {
     const FormatInfo* format = findFormat(shape.format);
-    if (format == nullptr || format->planes[0] == VK_FORMAT_UNDEFINED) return format;
+    if (format == nullptr || !format->hasPlanes()) return format;
     for (size_t plane = 0; plane < format->planes.size(); ++plane) {
         const auto aspect = static_cast<VkImageAspectFlags>(VK_IMAGE_ASPECT_PLANE_0_BIT) << plane;
         if (shape.aspect == aspect) return findFormat(format->planes[plane]);

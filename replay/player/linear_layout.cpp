@@ -4,25 +4,21 @@
 
 #include "replay/player/failure.hpp"
 #include "schema/arithmetic.hpp"
-#include "schema/enum_names.hpp"
 #include "schema/formats.hpp"
 
 namespace pcap::player {
 namespace {
 
-constexpr uint32_t kMostMipLevels = 32;
 // No sum of a few such numbers, each times a count of rows, can overflow.
 constexpr uint64_t kLargestPitch = uint64_t{1} << 40;
 
 // The block of one aspect as it lies in a linear image.
 CopyBlock linearBlockOf(const FormatInfo& format, VkImageAspectFlags aspect) {
-    if (format.planes[0] == VK_FORMAT_UNDEFINED)
+    if (!format.hasPlanes())
         return {format.blockSize, {format.blockExtent[0], format.blockExtent[1], format.blockExtent[2]}};
-    const uint32_t size = copyBlockOf(format.format, aspect).value().size;
-    if (aspect == VK_IMAGE_ASPECT_PLANE_0_BIT) return {size, {1, 1, 1}};
     // A sample of chroma covers several texels, as a block does.
-    const std::string name = enumText("VkFormat", format.format);
-    return {size, {name.find("_444_") == name.npos ? 2U : 1U, name.find("_420_") != name.npos ? 2U : 1U, 1}};
+    const VkExtent2D span = format.sampleSpanIn(aspect);
+    return {copyBlockOf(format.format, aspect).value().size, {span.width, span.height, 1}};
 }
 
 }  // namespace

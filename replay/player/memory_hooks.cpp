@@ -36,9 +36,7 @@ bool isDisjoint(const VkImageCreateInfo& info) {
 
 bool mustJoinPlanes(const Device& device, const VkImageCreateInfo& info) {
     const FormatInfo* format = findFormat(info.format);
-    if (device.isAsCaptured || !isDisjoint(info) || format == nullptr ||
-        format->planes[0] == VK_FORMAT_UNDEFINED)
-        return false;
+    if (device.isAsCaptured || !isDisjoint(info) || format == nullptr || !format->hasPlanes()) return false;
     VkFormatProperties offered{};
     vkGetPhysicalDeviceFormatProperties(device.physicalDevice, info.format, &offered);
     const bool isLinear = info.tiling == VK_IMAGE_TILING_LINEAR;

@@ -20,8 +20,7 @@ ImageRegion regionOf(const Image& image, const ImageView& view, const ImageUse& 
                        .format = image.format,
                        .layout = use.layout,
                        .subresource = {use.aspect, level, 0, 1},
-                       .extent = {sideAt(image.extent.width, level), sideAt(image.extent.height, level),
-                                  sideAt(image.extent.depth, level)},
+                       .extent = extentAt(image.extent, level),
                        .isMultisampled = image.samples != VK_SAMPLE_COUNT_1_BIT};
     if (use.area) {
         region.offset = {use.area->offset.x, use.area->offset.y, 0};
@@ -56,7 +55,7 @@ void Writes::addImage(const Resources& resources, std::string role, const ImageU
     const Image* image = view != nullptr ? resources.image(view->image) : nullptr;
     if (image == nullptr) return;
     const FormatInfo* format = findFormat(image->format);
-    if (format == nullptr || format->planes[0] != VK_FORMAT_UNDEFINED || format->blockExtent[0] != 1) {
+    if (format == nullptr || format->hasPlanes() || format->blockExtent[0] != 1) {
         gaps.emplace_back("a multi-planar or compressed image");
         return;
     }

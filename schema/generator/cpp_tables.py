@@ -227,6 +227,8 @@ def format_row(element: Element) -> str:
             position, offset = offset, offset + bits
         components.append(f"{{'{part['name']}', {bits}, {position}, NumericFormat::{part['numericFormat']}}}")
     planes = ", ".join(plane.attrib["compatible"] for plane in element.findall("plane"))
+    chroma = element.find("plane[@index='1']")
+    span = "1, 1" if chroma is None else f"{chroma.attrib['widthDivisor']}, {chroma.attrib['heightDivisor']}"
     extent = attributes.get("blockExtent", "1,1,1")
     return (f"{{{attributes['name']}, {attributes['blockSize']}, {{{extent}}}, "
-            f"{len(components)}, {{{{{', '.join(components)}}}}}, {{{planes}}}}}")
+            f"{len(components)}, {{{{{', '.join(components)}}}}}, {{{planes}}}, {{{span}}}}}")

@@ -21,7 +21,7 @@ const VkRenderPassBeginInfo* beginInfoOf(const Call& call) {
 
 bool canBeCleared(const VkImageCreateInfo& info) {
     const FormatInfo* format = findFormat(info.format);
-    return format != nullptr && format->blockExtent[0] == 1 && format->planes[0] == VK_FORMAT_UNDEFINED &&
+    return format != nullptr && format->blockExtent[0] == 1 && !format->hasPlanes() &&
            (info.usage & VK_IMAGE_USAGE_TRANSIENT_ATTACHMENT_BIT) == 0;
 }
 

@@ -8,7 +8,6 @@
 namespace pcap::slice {
 namespace {
 
-constexpr uint32_t kMostLevels = 32;
 constexpr uint32_t kMostLayers = 1U << 14;
 constexpr VkImageAspectFlags kDepthAndStencil = VK_IMAGE_ASPECT_DEPTH_BIT | VK_IMAGE_ASPECT_STENCIL_BIT;
 
@@ -157,7 +156,7 @@ void Resources::noteSize(const ImageKind& kind, uint64_t size) {
 }
 
 Resources::Image& Resources::addImage(ObjectId id, const VkImageCreateInfo& info) {
-    if (info.mipLevels > kMostLevels || info.arrayLayers > kMostLayers)
+    if (info.mipLevels > kMostMipLevels || info.arrayLayers > kMostLayers)
         throw Error("the trace has an image with more levels or layers than any device offers");
     Image& image = images_[id] = {.kind = kindOf(info),
                                   .flags = info.flags,

@@ -13,8 +13,6 @@
 namespace pcap::player {
 namespace {
 
-constexpr uint32_t kMostLevels = 32;
-
 std::string imageName(VkImage image) {
     return objectName(VK_OBJECT_TYPE_IMAGE, objectId(image));
 }
@@ -35,12 +33,12 @@ bool spansBlocks(int32_t offset, uint32_t size, uint32_t limit, uint32_t block) 
 }  // namespace
 
 VkExtent3D ImageShape::extentOf(uint32_t level, VkImageAspectFlags aspect) const {
-    VkExtent3D size{sideAt(extent.width, level), sideAt(extent.height, level), sideAt(extent.depth, level)};
-    if (aspect != VK_IMAGE_ASPECT_PLANE_1_BIT && aspect != VK_IMAGE_ASPECT_PLANE_2_BIT) return size;
-    const std::string name = enumText("VkFormat", format);
-    if (name.find("_444_") == name.npos) size.width = (size.width + 1) / 2;
-    if (name.find("_420_") != name.npos) size.height = (size.height + 1) / 2;
-    return size;
+    const VkExtent3D size = extentAt(extent, level);
+    const FormatInfo* info = findFormat(format);
+    if (info == nullptr) return size;
+    const VkExtent2D span = info->sampleSpanIn(aspect);
+    return {static_cast<uint32_t>(divideUp(size.width, span.width)),
+            static_cast<uint32_t>(divideUp(size.height, span.height)), size.depth};
 }
 
 Shapes::Shapes(Context& context)
@@ -54,7 +52,7 @@ Shapes::Shapes(Context& context)
 void Shapes::checkImage(const args::vkCreateImage& traced) {
     const VkImageCreateInfo& info = *traced.pCreateInfo;
     const auto [least, most] = std::minmax({info.extent.width, info.extent.height, info.extent.depth});
-    if (least == 0 || info.arrayLayers == 0 || info.mipLevels == 0 || info.mipLevels > kMostLevels ||
+    if (least == 0 || info.arrayLayers == 0 || info.mipLevels == 0 || info.mipLevels > kMostMipLevels ||
         (info.imageType != VK_IMAGE_TYPE_3D && info.extent.depth != 1)) {
         refuse("has a size that no image can have");
     }
