@@ -28,6 +28,7 @@ enum Opcode : uint16_t {
     kPtrAccessChain = 67,
     kInBoundsPtrAccessChain = 70,
     kDecorate = 71,
+    kDecorationGroup = 73,
     kCopyObject = 83,
     kImageWrite = 99,
     kBitcast = 124,
@@ -46,6 +47,7 @@ enum Opcode : uint16_t {
     kAtomicFAdd = 6035,
 };
 constexpr uint32_t kBindingDecoration = 33;
+constexpr uint32_t kDescriptorSetDecoration = 34;
 constexpr uint32_t kUniformConstant = 0;
 constexpr uint32_t kUniform = 2;
 constexpr uint32_t kStorageBuffer = 12;
@@ -72,18 +74,20 @@ private:
 
 class Scanner {
 public:
-    ShaderAccess scan(std::span<const uint32_t> spirv) {
-        if (spirv.size() < kHeaderWords || spirv[0] != kSpirvMagic) return ShaderAccess::anything();
+    ShaderUse scan(std::span<const uint32_t> spirv) {
+        if (spirv.size() < kHeaderWords || spirv[0] != kSpirvMagic) return ShaderUse::anything();
         // Twice, since an OpPhi may name a pointer that comes later.
         for (const auto step : {&Scanner::derive, &Scanner::findWrites}) {
             for (std::span<const uint32_t> rest = spirv.subspan(kHeaderWords); !rest.empty();) {
                 const size_t length = rest[0] >> 16U;
-                if (length == 0 || length > rest.size()) return ShaderAccess::anything();
+                if (length == 0 || length > rest.size()) return ShaderUse::anything();
                 (this->*step)(Instruction(rest.first(length)));
                 rest = rest.subspan(length);
             }
         }
-        return access_;
+        ShaderUse use{{}, hasDecorationGroups_, access_};
+        for (const auto& [variable, binding] : bindings_) use.bindings.emplace(sets_[variable], binding);
+        return use;
     }
 
 private:
@@ -102,6 +106,10 @@ private:
                 break;
             case kDecorate:
                 if (op[2] == kBindingDecoration) bindings_[op[1]] = op[3];
+                if (op[2] == kDescriptorSetDecoration) sets_[op[1]] = op[3];
+                break;
+            case kDecorationGroup:
+                hasDecorationGroups_ = true;
                 break;
             case kTypePointer:
                 if (op[2] == kPhysicalStorageBuffer) addressTypes_.insert(op[1]);
@@ -179,10 +187,12 @@ private:
 
     ShaderAccess access_;
     std::unordered_map<uint32_t, uint32_t> bindings_;
+    std::unordered_map<uint32_t, uint32_t> sets_;
     std::unordered_map<uint32_t, Variable> roots_;
     std::unordered_set<uint32_t> addressTypes_;
     std::unordered_set<uint32_t> addresses_;
     bool isInFunction_ = false;
+    bool hasDecorationGroups_ = false;
 };
 
 }  // namespace
@@ -202,6 +212,16 @@ bool ShaderAccess::writesBinding(uint32_t binding) const {
 }
 
 ShaderAccess scanShader(std::span<const uint32_t> spirv) {
+    return scanShaderUse(spirv).access;
+}
+
+void ShaderUse::add(const ShaderUse& other) {
+    bindings.insert(other.bindings.begin(), other.bindings.end());
+    usesEveryBinding |= other.usesEveryBinding;
+    access.add(other.access);
+}
+
+ShaderUse scanShaderUse(std::span<const uint32_t> spirv) {
     return Scanner().scan(spirv);
 }
 

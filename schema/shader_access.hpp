@@ -1,7 +1,9 @@
 #pragma once
 
 #include <cstdint>
+#include <set>
 #include <span>
+#include <utility>
 #include <vector>
 
 namespace pcap {
@@ -21,5 +23,18 @@ struct ShaderAccess {
 
 // Follows each pointer that is stored through back to its variable. Few shaders bother to say `readonly`.
 ShaderAccess scanShader(std::span<const uint32_t> spirv);
+
+// The same, with the descriptors that shaders could use at all.
+struct ShaderUse {
+    static ShaderUse anything() { return {{}, true, ShaderAccess::anything()}; }
+
+    void add(const ShaderUse& other);
+
+    std::set<std::pair<uint32_t, uint32_t>> bindings;  // set and binding
+    bool usesEveryBinding = false;
+    ShaderAccess access;
+};
+
+ShaderUse scanShaderUse(std::span<const uint32_t> spirv);
 
 }  // namespace pcap

@@ -1,21 +1,12 @@
 // Which descriptors the shaders of each pipeline can use, and how, erring towards more.
 #pragma once
 
-#include <set>
 #include <unordered_map>
 
 #include "replay/inspect/objects.hpp"
 #include "schema/shader_access.hpp"
 
 namespace pcap::slice {
-
-struct ShaderUse {
-    void add(const ShaderUse& other);
-
-    std::set<std::pair<uint32_t, uint32_t>> bindings;  // set and binding
-    bool usesEveryBinding = false;
-    ShaderAccess access;
-};
 
 class ShaderUses final : public CallSink {
 public:
