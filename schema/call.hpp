@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstdint>
+#include <span>
 #include <type_traits>
 
 #include "schema/api.hpp"
@@ -60,6 +61,12 @@ struct Call {
 template <class Arguments>
 Call callOf(const Arguments& arguments) {
     return {Arguments::kId, &arguments};
+}
+
+// An array of a call, which may be absent.
+template <class T>
+std::span<const T> arrayAt(const T* elements, size_t count) {
+    return {elements, elements != nullptr ? count : 0};
 }
 
 // Takes a stream of calls. A call is valid only during consume(); copyCall() keeps one.

@@ -112,6 +112,12 @@ Call copyCall(const Call& call, Arena& arena) {
     return {call.id, Copier(arena, nullptr).copyArguments(call), call.returned};
 }
 
+Call recordedInto(VkCommandBuffer commandBuffer, const Call& command, Arena& arena) {
+    void* arguments = arena.copyBytes(command.arguments, command.info().arguments->size);
+    *static_cast<VkCommandBuffer*>(arguments) = commandBuffer;  // the first of every command's
+    return {command.id, arguments};
+}
+
 void* copyWithHandles(const Call& call, Arena& arena, HandleVisitor& visitor) {
     return Copier(arena, &visitor).copyArguments(call);
 }

@@ -35,4 +35,9 @@ void* filterChain(const void* chain, Arena& arena,
     return first;
 }
 
+void* withoutLink(const void* chain, VkStructureType sType, Arena& arena) {
+    return filterChain(chain, arena,
+                       [&](const StructInfo& type, VkBaseOutStructure&) { return type.sType != sType; });
+}
+
 }  // namespace pcap

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "schema/descriptors.hpp"
+#include "schema/lookup.hpp"
 
 namespace pcap::inspect {
 namespace {
@@ -143,8 +144,7 @@ std::shared_ptr<const SetLayout> DescriptorSets::layoutOf(VkPipelineLayout layou
 }
 
 VkPipelineBindPoint DescriptorSets::bindPointOf(VkDescriptorUpdateTemplate handle) const {
-    const auto found = templates_.find(objectId(handle));
-    return found != templates_.end() ? found->second : VK_PIPELINE_BIND_POINT_GRAPHICS;
+    return valueIn(templates_, objectId(handle), VK_PIPELINE_BIND_POINT_GRAPHICS);
 }
 
 bool BoundDescriptors::apply(const Call& command) {

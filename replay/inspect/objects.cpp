@@ -8,27 +8,16 @@
 #include <utility>
 
 #include "schema/fingerprint.hpp"
+#include "schema/lookup.hpp"
 #include "schema/pipeline_flags.hpp"
 #include "schema/text.hpp"
 
 namespace pcap::inspect {
 namespace {
 
-template <class T>
-std::span<const T> arrayOf(const T* elements, size_t count) {
-    return {elements, elements != nullptr ? count : 0};
-}
-
 template <class Handle>
 ObjectId createdId(const Handle* handles, size_t index = 0) {
     return handles != nullptr ? objectId(handles[index]) : 0;
-}
-
-template <class T>
-std::shared_ptr<const T> lookUp(const std::unordered_map<ObjectId, std::shared_ptr<T>>& objects,
-                                ObjectId id) {
-    const auto found = objects.find(id);
-    return found != objects.end() ? found->second : nullptr;
 }
 
 template <class T>
@@ -44,7 +33,7 @@ std::shared_ptr<Layout> makeLayout(const char* kind, ObjectId id, const Device& 
                                    const CreateInfo& info) {
     auto layout = makeObject<Layout>(kind, id);
     layout->device = device;
-    const auto ranges = arrayOf(info.pPushConstantRanges, info.pushConstantRangeCount);
+    const auto ranges = arrayAt(info.pPushConstantRanges, info.pushConstantRangeCount);
     layout->ranges.assign(ranges.begin(), ranges.end());
     std::vector<VkPushConstantRange> sorted = layout->ranges;
     std::ranges::sort(sorted, {}, [](const VkPushConstantRange& range) {
@@ -88,12 +77,12 @@ bool hasViews(const VkRenderPassCreateInfo& info) {
     const auto* multiview = findInChain<VkRenderPassMultiviewCreateInfo>(
         info.pNext, VK_STRUCTURE_TYPE_RENDER_PASS_MULTIVIEW_CREATE_INFO);
     return multiview != nullptr &&
-           std::ranges::any_of(arrayOf(multiview->pViewMasks, multiview->subpassCount),
+           std::ranges::any_of(arrayAt(multiview->pViewMasks, multiview->subpassCount),
                                [](uint32_t mask) { return mask != 0; });
 }
 
 bool hasViews(const VkRenderPassCreateInfo2& info) {
-    return std::ranges::any_of(arrayOf(info.pSubpasses, info.subpassCount),
+    return std::ranges::any_of(arrayAt(info.pSubpasses, info.subpassCount),
                                [](const VkSubpassDescription2& subpass) { return subpass.viewMask != 0; });
 }
 
@@ -155,19 +144,19 @@ void Objects::readShaderCall(const Call& call) {
         addModule(*newModule);
     } else if (const auto* graphics = call.as<args::vkCreateGraphicsPipelines>()) {
         for (size_t index = 0;
-             const auto& info : arrayOf(graphics->pCreateInfos, graphics->createInfoCount)) {
+             const auto& info : arrayAt(graphics->pCreateInfos, graphics->createInfoCount)) {
             addGraphicsPipeline(info, createdId(graphics->pPipelines, index++));
         }
     } else if (const auto* compute = call.as<args::vkCreateComputePipelines>()) {
-        for (size_t index = 0; const auto& info : arrayOf(compute->pCreateInfos, compute->createInfoCount)) {
+        for (size_t index = 0; const auto& info : arrayAt(compute->pCreateInfos, compute->createInfoCount)) {
             addComputePipeline(info, createdId(compute->pPipelines, index++));
         }
     } else if (const auto* rays = call.as<args::vkCreateRayTracingPipelinesKHR>()) {
-        for (size_t index = 0; const auto& info : arrayOf(rays->pCreateInfos, rays->createInfoCount)) {
+        for (size_t index = 0; const auto& info : arrayAt(rays->pCreateInfos, rays->createInfoCount)) {
             addRayTracingPipeline(info, createdId(rays->pPipelines, index++));
         }
     } else if (const auto* shaders = call.as<args::vkCreateShadersEXT>()) {
-        for (size_t index = 0; const auto& info : arrayOf(shaders->pCreateInfos, shaders->createInfoCount)) {
+        for (size_t index = 0; const auto& info : arrayAt(shaders->pCreateInfos, shaders->createInfoCount)) {
             addShaderObject(deviceOf(shaders->device), info, createdId(shaders->pShaders, index++));
         }
     } else if (const auto* oldLayout = call.as<args::vkDestroyPipelineLayout>()) {
@@ -210,20 +199,19 @@ void Objects::readOtherCall(const Call& call) {
 }
 
 std::shared_ptr<const Layout> Objects::layout(ObjectId id) const {
-    return lookUp(layouts_, id);
+    return valueIn(layouts_, id);
 }
 
 std::shared_ptr<const Shader> Objects::shader(ObjectId id) const {
-    return lookUp(shaders_, id);
+    return valueIn(shaders_, id);
 }
 
 std::shared_ptr<const Pipeline> Objects::pipeline(ObjectId id) const {
-    return lookUp(pipelines_, id);
+    return valueIn(pipelines_, id);
 }
 
 const Buffer* Objects::buffer(ObjectId id) const {
-    const auto found = buffers_.find(id);
-    return found != buffers_.end() ? &found->second : nullptr;
+    return findIn(buffers_, id);
 }
 
 const Buffer* Objects::bufferAt(uint64_t address) const {
@@ -257,8 +245,7 @@ void Objects::addDevice(const args::vkCreateDevice& call) {
 }
 
 Device Objects::deviceOf(VkDevice device) const {
-    const auto found = devices_.find(objectId(device));
-    return found != devices_.end() ? found->second : Device{};
+    return valueIn(devices_, objectId(device));
 }
 
 void Objects::addLayout(const args::vkCreatePipelineLayout& call) {
@@ -279,12 +266,12 @@ void Objects::addGraphicsPipeline(const VkGraphicsPipelineCreateInfo& info, Obje
     const auto isNew = [&](VkShaderStageFlagBits stage) {
         return (stage & ~std::exchange(seen, seen | stage)) != 0;
     };
-    for (const VkPipelineShaderStageCreateInfo& stage : arrayOf(info.pStages, info.stageCount)) {
+    for (const VkPipelineShaderStageCreateInfo& stage : arrayAt(info.pStages, info.stageCount)) {
         if (isNew(stage.stage)) made->stages.push_back(makeStage(stage, id));
     }
     if (const auto* linked = findInChain<VkPipelineLibraryCreateInfoKHR>(
             info.pNext, VK_STRUCTURE_TYPE_PIPELINE_LIBRARY_CREATE_INFO_KHR)) {
-        for (VkPipeline handle : arrayOf(linked->pLibraries, linked->libraryCount)) {
+        for (VkPipeline handle : arrayAt(linked->pLibraries, linked->libraryCount)) {
             const std::shared_ptr<const Pipeline> library = pipeline(objectId(handle));
             if (!library) continue;
             addLibrary(*made, *library);
@@ -311,12 +298,12 @@ void Objects::addRayTracingPipeline(const VkRayTracingPipelineCreateInfoKHR& inf
     made->bindPoint = BindPoint::RayTracing;
     made->isLibrary = isLibrary(info);
     made->layout = layout(objectId(info.layout));
-    for (const auto& stage : arrayOf(info.pStages, info.stageCount))
+    for (const auto& stage : arrayAt(info.pStages, info.stageCount))
         made->stages.push_back(makeStage(stage, id));
     const VkPipelineLibraryCreateInfoKHR linked =
         info.pLibraryInfo != nullptr ? *info.pLibraryInfo : VkPipelineLibraryCreateInfoKHR{};
     std::unordered_set<const Stage*> seen;
-    for (VkPipeline handle : arrayOf(linked.pLibraries, linked.libraryCount)) {
+    for (VkPipeline handle : arrayAt(linked.pLibraries, linked.libraryCount)) {
         const std::shared_ptr<const Pipeline> library = pipeline(objectId(handle));
         if (!library) continue;
         addLibrary(*made, *library);

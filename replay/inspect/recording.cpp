@@ -1,5 +1,6 @@
 #include "replay/inspect/recording.hpp"
 
+#include "schema/lookup.hpp"
 #include "schema/text.hpp"
 
 namespace pcap::inspect {
@@ -157,8 +158,8 @@ void StepReader::dropPool(ObjectId pool, bool destroyed) {
 
 const CommandState& RecordingStates::stateOf(ObjectId commandBuffer) const {
     static const CommandState kEmpty;
-    const auto found = states_.find(commandBuffer);
-    return found != states_.end() ? found->second : kEmpty;
+    const CommandState* state = findIn(states_, commandBuffer);
+    return state != nullptr ? *state : kEmpty;
 }
 
 }  // namespace pcap::inspect

@@ -8,6 +8,7 @@
 #include <unordered_set>
 
 #include "schema/error.hpp"
+#include "schema/lookup.hpp"
 
 namespace pcap::inspect {
 namespace {
@@ -192,8 +193,7 @@ std::vector<const Instruction*> SpirvModule::reachableFrom(uint32_t function) co
 }
 
 spv::BuiltIn SpirvModule::builtIn(uint32_t id) const {
-    const auto found = builtIns_.find(id);
-    return found != builtIns_.end() ? found->second : spv::BuiltInMax;
+    return valueIn(builtIns_, id, spv::BuiltInMax);
 }
 
 }  // namespace pcap::inspect

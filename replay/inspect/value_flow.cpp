@@ -1,5 +1,7 @@
 #include "replay/inspect/value_flow.hpp"
 
+#include "schema/lookup.hpp"
+
 namespace pcap::inspect {
 namespace {
 
@@ -125,10 +127,7 @@ private:
         return variable.opcode == spv::OpVariable && variable.literals[0] == storage;
     }
 
-    uint32_t rootOf(uint32_t pointer) const {
-        const auto found = roots_.find(pointer);
-        return found != roots_.end() ? found->second : pointer;
-    }
+    uint32_t rootOf(uint32_t pointer) const { return valueIn(roots_, pointer, pointer); }
 
     const SpirvModule& module_;
     std::unordered_map<uint32_t, uint32_t> roots_;

@@ -22,17 +22,6 @@ std::string placeOf(const inspect::BoundStage& bound);
 Code rewritten(const inspect::BoundStage& bound,
                const std::function<Code(std::span<const uint32_t>)>& rewrite);
 
-// Casts const away from a part of a call that copyCall() made.
-template <class T>
-std::span<T> writable(const T* copied, size_t count) {
-    return {const_cast<T*>(copied), copied == nullptr ? 0 : count};
-}
-
-template <class T>
-T& writable(const T& copied) {
-    return const_cast<T&>(copied);
-}
-
 class Creation {
 public:
     static bool isOne(const Call& call);

@@ -4,6 +4,7 @@
 
 #include "schema/call_walk.hpp"
 #include "schema/error.hpp"
+#include "schema/lookup.hpp"
 #include "schema/trace_reader.hpp"
 
 namespace pcap::mutate {
@@ -40,8 +41,7 @@ ObjectId Ids::standInFor(ObjectId original) {
 }
 
 ObjectId Ids::originOf(ObjectId id) const {
-    const auto found = origins_.find(id);
-    return found == origins_.end() ? id : found->second;
+    return valueIn(origins_, id, id);
 }
 
 }  // namespace pcap::mutate

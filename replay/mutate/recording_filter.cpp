@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "schema/call_walk.hpp"
+#include "schema/lookup.hpp"
 #include "schema/trace_counter.hpp"
 
 namespace pcap::mutate {
@@ -62,8 +63,7 @@ void RecordingFilter::finish() {
 }
 
 RecordingFilter::CommandBuffer* RecordingFilter::find(uint64_t handle) {
-    const auto found = buffers_.find(objectId(handle));
-    return found == buffers_.end() ? nullptr : &found->second;
+    return findIn(buffers_, objectId(handle));
 }
 
 void RecordingFilter::begin(const Call& call, CommandBuffer& buffer) {

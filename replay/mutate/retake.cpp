@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "schema/call_walk.hpp"
+
 namespace pcap::mutate {
 
 bool Walk::advance() {
@@ -37,9 +39,7 @@ void Retake::keepRest() {
 void Retake::record(const Call& call) {
     if (call.subject() == bitsOf(commandBuffer())) return target_.sink.consume(call);
     scratch_.reset();
-    void* arguments = scratch_.copyBytes(call.arguments, call.info().arguments->size);
-    *static_cast<VkCommandBuffer*>(arguments) = commandBuffer();  // the first of every command's
-    target_.sink.consume({call.id, arguments});
+    target_.sink.consume(recordedInto(commandBuffer(), call, scratch_));
 }
 
 void Retake::push(const inspect::Layout& layout, VkShaderStageFlags stages, uint32_t offset,

@@ -13,6 +13,7 @@
 #include "replay/mutate/uniform_device.hpp"
 #include "schema/arithmetic.hpp"
 #include "schema/call_walk.hpp"
+#include "schema/lookup.hpp"
 
 namespace pcap::mutate {
 namespace {
@@ -212,8 +213,7 @@ private:
     }
 
     VkPipelineLayoutCreateFlags flagsOf(const inspect::Object& object) const {
-        const auto found = layoutFlags_.find(object.id);
-        return found == layoutFlags_.end() ? 0 : found->second;
+        return valueIn(layoutFlags_, object.id);
     }
 
     void createPipelines(const Call& call) {

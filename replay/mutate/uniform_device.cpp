@@ -4,6 +4,7 @@
 #include <bit>
 
 #include "replay/mutate/creation.hpp"
+#include "schema/call_walk.hpp"
 
 namespace pcap::mutate {
 namespace {

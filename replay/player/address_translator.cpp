@@ -131,13 +131,12 @@ void AddressTranslator::changeConstants(const Call& copy, const AddressStep& ste
 void AddressTranslator::changeConstants(VkShaderStageFlagBits stage, const VkSpecializationInfo* given,
                                         const AddressStep& step) {
     if (given == nullptr || given->pData == nullptr) return;
-    auto& info = const_cast<VkSpecializationInfo&>(*given);
+    auto& info = writable(*given);
     const size_t size = info.dataSize;
     std::byte* data = arena_.allocate(2 * size);
     std::memcpy(data, info.pData, size);
     std::memcpy(data + size, info.pData, size);
-    for (auto& entry :
-         std::span(const_cast<VkSpecializationMapEntry*>(info.pMapEntries), info.mapEntryCount)) {
+    for (auto& entry : writable(info.pMapEntries, info.mapEntryCount)) {
         if (!liesWithin(entry.offset, entry.size, size))
             refuse("puts a specialization constant outside its data");
         const uint32_t start = entry.offset;

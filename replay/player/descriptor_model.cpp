@@ -176,8 +176,7 @@ void DescriptorModel::createPipelineLayout(const args::vkCreatePipelineLayout& t
     const VkPipelineLayoutCreateInfo& info = *traced.pCreateInfo;
     auto& sets = pipelineLayouts_[objectId(*traced.pPipelineLayout)];
     for (VkDescriptorSetLayout set : std::span(info.pSetLayouts, info.setLayoutCount)) {
-        const auto* layout = findIn(setLayouts_, objectId(set));
-        sets.push_back(layout != nullptr ? *layout : nullptr);
+        sets.push_back(valueIn(setLayouts_, objectId(set)));
     }
 }
 
@@ -192,8 +191,7 @@ void DescriptorModel::createTemplate(const args::vkCreateDescriptorUpdateTemplat
 }
 
 VkPipelineBindPoint DescriptorModel::bindPointOf(VkDescriptorUpdateTemplate pushTemplate) const {
-    const VkPipelineBindPoint* point = findIn(templates_, objectId(pushTemplate));
-    return point != nullptr ? *point : VK_PIPELINE_BIND_POINT_GRAPHICS;
+    return valueIn(templates_, objectId(pushTemplate), VK_PIPELINE_BIND_POINT_GRAPHICS);
 }
 
 void DescriptorModel::createView(const args::vkCreateBufferView& traced) {

@@ -5,6 +5,7 @@
 
 #include "replay/player/context.hpp"
 #include "schema/descriptors.hpp"
+#include "schema/lookup.hpp"
 #include "schema/shader_access.hpp"
 
 namespace pcap::player {
@@ -50,13 +51,6 @@ struct SetContents {
 
 // What this device asks of the offset of such a descriptor.
 uint64_t offsetAlignment(const Device& device, VkDescriptorType type);
-
-// The entry of a map, or null.
-template <class Map>
-auto* findIn(Map& map, const typename Map::key_type& key) {
-    const auto found = map.find(key);
-    return found != map.end() ? &found->second : nullptr;
-}
 
 // Follows only the devices with stricter offsets. All arguments are traced ones.
 class DescriptorModel {

@@ -63,12 +63,7 @@ uint32_t Device::chooseMemoryType(uint32_t allowedTypes, VkMemoryPropertyFlags r
 }
 
 void Device::reportMissing(CommandId id) const {
-    const CommandInfo& command = infoOf(id);
-    std::string providers;
-    for (const Spelling& spelling : command.spellings) {
-        if (spelling.coreVersion != 0) providers += versionName(spelling.coreVersion) + " ";
-        providers += std::string(spelling.extensions) + " ";
-    }
+    const std::string providers = providersOf(infoOf(id));
     const bool wasDropped = namesOneOf(providers, shortfall.extensions);
     unsupported(fmt::format("needs {}, which {}", alternativesText(providers),
                             wasDropped ? name + " lacks" : "the trace did not enable or " + name + " lacks"));

@@ -5,6 +5,8 @@
 #include <algorithm>
 #include <span>
 
+#include "schema/struct_walk.hpp"
+
 namespace pcap::player {
 namespace {
 
@@ -208,11 +210,6 @@ void visitUses(const VkQueryPoolCreateInfo& info, const TakeFeature& take) {
     if (info.queryType == VK_QUERY_TYPE_PIPELINE_STATISTICS) take("pipelineStatisticsQuery");
 }
 
-template <class Info>
-void visitUsesAs(const void* value, const TakeFeature& take) {
-    visitUses(*static_cast<const Info*>(value), take);
-}
-
 }  // namespace
 
 std::string_view featureOfCapability(uint32_t capability) {
@@ -267,27 +264,27 @@ void visitFeaturesUsedBy(const Call& call, const TakeFeature& take) {
 void visitFeaturesUsedBy(const StructInfo& type, const void* value, const TakeFeature& take) {
     switch (type.sType) {
         case VK_STRUCTURE_TYPE_PIPELINE_COLOR_BLEND_STATE_CREATE_INFO:
-            return visitUsesAs<VkPipelineColorBlendStateCreateInfo>(value, take);
+            return visitUses(structAt<VkPipelineColorBlendStateCreateInfo>(value), take);
         case VK_STRUCTURE_TYPE_PIPELINE_RASTERIZATION_STATE_CREATE_INFO:
-            return visitUsesAs<VkPipelineRasterizationStateCreateInfo>(value, take);
+            return visitUses(structAt<VkPipelineRasterizationStateCreateInfo>(value), take);
         case VK_STRUCTURE_TYPE_PIPELINE_MULTISAMPLE_STATE_CREATE_INFO:
-            return visitUsesAs<VkPipelineMultisampleStateCreateInfo>(value, take);
+            return visitUses(structAt<VkPipelineMultisampleStateCreateInfo>(value), take);
         case VK_STRUCTURE_TYPE_PIPELINE_DEPTH_STENCIL_STATE_CREATE_INFO:
-            return visitUsesAs<VkPipelineDepthStencilStateCreateInfo>(value, take);
+            return visitUses(structAt<VkPipelineDepthStencilStateCreateInfo>(value), take);
         case VK_STRUCTURE_TYPE_PIPELINE_VIEWPORT_STATE_CREATE_INFO:
-            return visitUsesAs<VkPipelineViewportStateCreateInfo>(value, take);
+            return visitUses(structAt<VkPipelineViewportStateCreateInfo>(value), take);
         case VK_STRUCTURE_TYPE_WRITE_DESCRIPTOR_SET:
-            return visitUsesAs<VkWriteDescriptorSet>(value, take);
+            return visitUses(structAt<VkWriteDescriptorSet>(value), take);
         case VK_STRUCTURE_TYPE_SAMPLER_CREATE_INFO:
-            return visitUsesAs<VkSamplerCreateInfo>(value, take);
+            return visitUses(structAt<VkSamplerCreateInfo>(value), take);
         case VK_STRUCTURE_TYPE_BUFFER_CREATE_INFO:
-            return visitUsesAs<VkBufferCreateInfo>(value, take);
+            return visitUses(structAt<VkBufferCreateInfo>(value), take);
         case VK_STRUCTURE_TYPE_IMAGE_CREATE_INFO:
-            return visitUsesAs<VkImageCreateInfo>(value, take);
+            return visitUses(structAt<VkImageCreateInfo>(value), take);
         case VK_STRUCTURE_TYPE_IMAGE_VIEW_CREATE_INFO:
-            return visitUsesAs<VkImageViewCreateInfo>(value, take);
+            return visitUses(structAt<VkImageViewCreateInfo>(value), take);
         case VK_STRUCTURE_TYPE_QUERY_POOL_CREATE_INFO:
-            return visitUsesAs<VkQueryPoolCreateInfo>(value, take);
+            return visitUses(structAt<VkQueryPoolCreateInfo>(value), take);
         case VK_STRUCTURE_TYPE_SAMPLER_YCBCR_CONVERSION_CREATE_INFO:
             return take("samplerYcbcrConversion");
         case VK_STRUCTURE_TYPE_FRAMEBUFFER_ATTACHMENTS_CREATE_INFO:

@@ -45,11 +45,6 @@ std::string excessText(uint64_t amount, uint32_t most, std::string_view name) {
     return fmt::format("a {} of {} (the device has {})", name, amount, most);
 }
 
-template <class Info>
-const Info& as(const void* value) {
-    return *static_cast<const Info*>(value);
-}
-
 }  // namespace
 
 LimitUses::LimitUses(const Device& device, TakeLack take, TakeLack warn)
@@ -140,38 +135,39 @@ void LimitUses::checkStruct(const StructInfo& type, const void* value) {
     checkWorkgroup(shaderCodeIn(type, value));
     const std::string_view name = type.name;
     if (name == "VkVertexInputAttributeDescription")
-        needAttribute(as<VkVertexInputAttributeDescription>(value));
-    if (name == "VkAttachmentDescription") checkAttachment(as<VkAttachmentDescription>(value).format);
+        needAttribute(structAt<VkVertexInputAttributeDescription>(value));
+    if (name == "VkAttachmentDescription") checkAttachment(structAt<VkAttachmentDescription>(value).format);
     switch (type.sType) {
         case VK_STRUCTURE_TYPE_VERTEX_INPUT_ATTRIBUTE_DESCRIPTION_2_EXT:
-            return needAttribute(as<VkVertexInputAttributeDescription2EXT>(value));
+            return needAttribute(structAt<VkVertexInputAttributeDescription2EXT>(value));
         case VK_STRUCTURE_TYPE_ATTACHMENT_DESCRIPTION_2:
-            return checkAttachment(as<VkAttachmentDescription2>(value).format);
+            return checkAttachment(structAt<VkAttachmentDescription2>(value).format);
         case VK_STRUCTURE_TYPE_PIPELINE_LAYOUT_CREATE_INFO:
-            return checkLayout(as<VkPipelineLayoutCreateInfo>(value));
+            return checkLayout(structAt<VkPipelineLayoutCreateInfo>(value));
         case VK_STRUCTURE_TYPE_SHADER_CREATE_INFO_EXT:
-            if (as<VkShaderCreateInfoEXT>(value).codeType != VK_SHADER_CODE_TYPE_SPIRV_EXT) {
+            if (structAt<VkShaderCreateInfoEXT>(value).codeType != VK_SHADER_CODE_TYPE_SPIRV_EXT) {
                 take_("the captured driver's binary form of shaders");
             }
-            return checkLayout(as<VkShaderCreateInfoEXT>(value));
+            return checkLayout(structAt<VkShaderCreateInfoEXT>(value));
         case VK_STRUCTURE_TYPE_DESCRIPTOR_SET_LAYOUT_CREATE_INFO:
-            return checkSetLayout(as<VkDescriptorSetLayoutCreateInfo>(value));
+            return checkSetLayout(structAt<VkDescriptorSetLayoutCreateInfo>(value));
         case VK_STRUCTURE_TYPE_PIPELINE_VIEWPORT_STATE_CREATE_INFO:
-            return need(as<VkPipelineViewportStateCreateInfo>(value).viewportCount, LIMIT(maxViewports));
+            return need(structAt<VkPipelineViewportStateCreateInfo>(value).viewportCount,
+                        LIMIT(maxViewports));
         case VK_STRUCTURE_TYPE_PIPELINE_COLOR_BLEND_STATE_CREATE_INFO:
-            return need(as<VkPipelineColorBlendStateCreateInfo>(value).attachmentCount,
+            return need(structAt<VkPipelineColorBlendStateCreateInfo>(value).attachmentCount,
                         LIMIT(maxColorAttachments));
         case VK_STRUCTURE_TYPE_FRAMEBUFFER_CREATE_INFO:
-            need(as<VkFramebufferCreateInfo>(value).width, LIMIT(maxFramebufferWidth));
-            need(as<VkFramebufferCreateInfo>(value).height, LIMIT(maxFramebufferHeight));
-            return need(as<VkFramebufferCreateInfo>(value).layers, LIMIT(maxFramebufferLayers));
+            need(structAt<VkFramebufferCreateInfo>(value).width, LIMIT(maxFramebufferWidth));
+            need(structAt<VkFramebufferCreateInfo>(value).height, LIMIT(maxFramebufferHeight));
+            return need(structAt<VkFramebufferCreateInfo>(value).layers, LIMIT(maxFramebufferLayers));
         case VK_STRUCTURE_TYPE_BUFFER_VIEW_CREATE_INFO:
             return needFormat(
-                as<VkBufferViewCreateInfo>(value).format, &VkFormatProperties::bufferFeatures,
+                structAt<VkBufferViewCreateInfo>(value).format, &VkFormatProperties::bufferFeatures,
                 VK_FORMAT_FEATURE_UNIFORM_TEXEL_BUFFER_BIT | VK_FORMAT_FEATURE_STORAGE_TEXEL_BUFFER_BIT,
                 "texel buffers");
         case VK_STRUCTURE_TYPE_IMAGE_VIEW_CREATE_INFO: {
-            const auto& view = as<VkImageViewCreateInfo>(value);
+            const auto& view = structAt<VkImageViewCreateInfo>(value);
             const auto image = optimalImages_.find(objectId(view.image));
             if (image == optimalImages_.end() || image->second == view.format) return;
             return needFormat(view.format, &VkFormatProperties::optimalTilingFeatures, UINT32_MAX, "views");

@@ -35,19 +35,10 @@ std::string spoken(std::string_view name) {
     return printable(name);
 }
 
-std::string_view providersOf(std::string_view name) {
+std::string_view providersOfValue(std::string_view name) {
     const auto found = std::ranges::lower_bound(
         allProvisions(), name, {}, [](const Provision& row) { return std::string_view(row.name); });
     return found != allProvisions().end() && found->name == name ? found->providers : "";
-}
-
-std::string providersOf(const CommandInfo& command) {
-    std::string providers;
-    for (const Spelling& spelling : command.spellings) {
-        if (spelling.coreVersion != 0) providers += versionName(spelling.coreVersion) + " ";
-        providers += std::string(spelling.extensions) + " ";
-    }
-    return providers;
 }
 
 // Names only the alternatives that the program had, and of each only what the device lacks.
@@ -96,13 +87,22 @@ void needForShader(const Device& device, const StructInfo& type, const void* val
                 subgroupOperationOf(capability) & ~device.subgroupOperations;
             if (missing != 0) take(enumText("VkSubgroupFeatureFlagBits", missing));
         },
-        [&](std::string_view extension) { need(device, providersOf(extension), take); });
+        [&](std::string_view extension) { need(device, providersOfValue(extension), take); });
 }
 
 }  // namespace
 
 std::string versionName(uint32_t apiVersion) {
     return std::string(kVersionPrefix) + std::to_string(VK_API_VERSION_MINOR(apiVersion));
+}
+
+std::string providersOf(const CommandInfo& command) {
+    std::string providers;
+    for (const Spelling& spelling : command.spellings) {
+        if (spelling.coreVersion != 0) providers += versionName(spelling.coreVersion) + " ";
+        providers += std::string(spelling.extensions) + " ";
+    }
+    return providers;
 }
 
 bool namesOneOf(std::string_view providers, const Names& names) {
@@ -156,7 +156,7 @@ LackingValues lackingValuesOf(const Device& device) {
             const TakeLack take = [&](const std::string& what) {
                 lacking[index].push_back({value.value, what});
             };
-            const std::string_view providers = providersOf(value.name);
+            const std::string_view providers = providersOfValue(value.name);
             need(device, providers, take);
             if (!lacks(device, providers)) needFeature(device, featureOfValue(value.name), take);
         }

@@ -15,6 +15,7 @@ std::string versionName(uint32_t apiVersion);
 
 // `providers` are versions and extensions between spaces.
 bool namesOneOf(std::string_view providers, const Names& names);
+std::string providersOf(const CommandInfo& command);
 
 // "Vulkan 1.4 or VK_KHR_maintenance6"
 std::string alternativesText(std::string_view providers);

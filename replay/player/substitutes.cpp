@@ -54,36 +54,32 @@ bool areAllOn(const VkBool32* flags, uint32_t count) {
     return flags == nullptr || std::ranges::count(std::span(flags, count), VK_FALSE) == 0;
 }
 
-template <class Link>
-const Link& as(const VkBaseOutStructure& link) {
-    return reinterpret_cast<const Link&>(link);
-}
-
 // Whether a link asks only for what Vulkan does without it.
 bool isIdle(const VkBaseOutStructure& link, const VkBaseOutStructure& owner) {
     switch (link.sType) {
         case VK_STRUCTURE_TYPE_PIPELINE_COLOR_WRITE_CREATE_INFO_EXT: {
-            const auto& info = as<VkPipelineColorWriteCreateInfoEXT>(link);
+            const auto& info = structAt<VkPipelineColorWriteCreateInfoEXT>(&link);
             return areAllOn(info.pColorWriteEnables, info.attachmentCount);
         }
         case VK_STRUCTURE_TYPE_PIPELINE_RASTERIZATION_PROVOKING_VERTEX_STATE_CREATE_INFO_EXT:
-            return as<VkPipelineRasterizationProvokingVertexStateCreateInfoEXT>(link).provokingVertexMode ==
-                   VK_PROVOKING_VERTEX_MODE_FIRST_VERTEX_EXT;
+            return structAt<VkPipelineRasterizationProvokingVertexStateCreateInfoEXT>(&link)
+                       .provokingVertexMode == VK_PROVOKING_VERTEX_MODE_FIRST_VERTEX_EXT;
         case VK_STRUCTURE_TYPE_PIPELINE_RASTERIZATION_LINE_STATE_CREATE_INFO: {
-            const auto& info = as<VkPipelineRasterizationLineStateCreateInfo>(link);
+            const auto& info = structAt<VkPipelineRasterizationLineStateCreateInfo>(&link);
             return info.lineRasterizationMode == VK_LINE_RASTERIZATION_MODE_DEFAULT &&
                    info.stippledLineEnable == VK_FALSE;
         }
         case VK_STRUCTURE_TYPE_PIPELINE_RASTERIZATION_DEPTH_CLIP_STATE_CREATE_INFO_EXT:
             return owner.sType == VK_STRUCTURE_TYPE_PIPELINE_RASTERIZATION_STATE_CREATE_INFO &&
-                   as<VkPipelineRasterizationDepthClipStateCreateInfoEXT>(link).depthClipEnable !=
-                       as<VkPipelineRasterizationStateCreateInfo>(owner).depthClampEnable;
+                   structAt<VkPipelineRasterizationDepthClipStateCreateInfoEXT>(&link).depthClipEnable !=
+                       structAt<VkPipelineRasterizationStateCreateInfo>(&owner).depthClampEnable;
         case VK_STRUCTURE_TYPE_PIPELINE_RASTERIZATION_STATE_STREAM_CREATE_INFO_EXT:
-            return as<VkPipelineRasterizationStateStreamCreateInfoEXT>(link).rasterizationStream == 0;
+            return structAt<VkPipelineRasterizationStateStreamCreateInfoEXT>(&link).rasterizationStream == 0;
         case VK_STRUCTURE_TYPE_PIPELINE_VIEWPORT_DEPTH_CLIP_CONTROL_CREATE_INFO_EXT:
-            return as<VkPipelineViewportDepthClipControlCreateInfoEXT>(link).negativeOneToOne == VK_FALSE;
+            return structAt<VkPipelineViewportDepthClipControlCreateInfoEXT>(&link).negativeOneToOne ==
+                   VK_FALSE;
         case VK_STRUCTURE_TYPE_PIPELINE_VERTEX_INPUT_DIVISOR_STATE_CREATE_INFO: {
-            const auto& info = as<VkPipelineVertexInputDivisorStateCreateInfo>(link);
+            const auto& info = structAt<VkPipelineVertexInputDivisorStateCreateInfo>(&link);
             return std::ranges::all_of(std::span(info.pVertexBindingDivisors, info.vertexBindingDivisorCount),
                                        [](const auto& binding) { return binding.divisor == 1; });
         }

@@ -32,9 +32,7 @@ template <class Create>
 VkRenderPass createPart(Emitter& emit, const Create& original, bool continues, bool pauses) {
     Arena arena;
     const auto& info = *copyArguments(original, arena).pCreateInfo;
-    using Attachment = std::remove_cvref_t<decltype(*info.pAttachments)>;
-    for (Attachment& attachment :
-         std::span(const_cast<Attachment*>(info.pAttachments), info.attachmentCount)) {
+    for (auto& attachment : writable(info.pAttachments, info.attachmentCount)) {
         adapt(attachment, continues, pauses);
     }
     return emit.create<VkRenderPass, Create, args::vkDestroyRenderPass>(original.device, info);
@@ -157,14 +155,14 @@ void PassSplitter::enterRenderPass(bool continues) {
 void PassSplitter::enterRendering(bool continues) {
     const args::vkCmdBeginRendering& begin =
         copyArguments(args::vkCmdBeginRendering{commands_, pass_.rendering()}, scratch_);
-    auto& info = const_cast<VkRenderingInfo&>(*begin.pRenderingInfo);
+    auto& info = writable(*begin.pRenderingInfo);
     const bool pauses = pausesLeft_ != 0 || (info.flags & VK_RENDERING_SUSPENDING_BIT) != 0;
     info.flags &=
         ~VkRenderingFlags{VK_RENDERING_CONTENTS_SECONDARY_COMMAND_BUFFERS_BIT | VK_RENDERING_SUSPENDING_BIT |
                           VK_RENDERING_RESUMING_BIT | VK_RENDERING_CONTENTS_INLINE_BIT_KHR};
     const auto change = [&](const VkRenderingAttachmentInfo* copied) {
         if (copied == nullptr) return;
-        auto& attachment = const_cast<VkRenderingAttachmentInfo&>(*copied);
+        auto& attachment = writable(*copied);
         if (continues) attachment.loadOp = VK_ATTACHMENT_LOAD_OP_LOAD;
         if (!pauses) return;
         attachment.storeOp = VK_ATTACHMENT_STORE_OP_STORE;
@@ -190,10 +188,7 @@ void PassSplitter::nextSubpasses(size_t count) {
 }
 
 void PassSplitter::copy(const Call& command) {
-    // The command buffer is the first argument of every vkCmd*.
-    std::byte* arguments = scratch_.copyBytes(command.arguments, command.info().arguments->size);
-    *reinterpret_cast<VkCommandBuffer*>(arguments) = commands_;
-    emit_.pass({command.id, arguments});
+    emit_.pass(recordedInto(commands_, command, scratch_));
 }
 
 }  // namespace pcap::search

@@ -82,7 +82,7 @@ void Resources::addSwapchainPart(const Call& call) {
     if (const auto* created = call.as<args::vkCreateSwapchainKHR>()) {
         swapchains_[objectId(*created->pSwapchain)] = imageOf(*created->pCreateInfo);
     } else if (const auto* query = call.as<args::vkGetSwapchainImagesKHR>()) {
-        const Image* image = find(swapchains_, query->swapchain);
+        const Image* image = findIn(swapchains_, objectId(query->swapchain));
         if (image == nullptr || query->pSwapchainImages == nullptr) return;
         for (VkImage handle : std::span(query->pSwapchainImages, *query->pSwapchainImageCount)) {
             images_[objectId(handle)] = *image;
@@ -118,7 +118,7 @@ void Resources::remove(ObjectId id) {
 }
 
 std::string Resources::title(const char* kind, ObjectId id) const {
-    const std::string* name = find(names_, id);
+    const std::string* name = findIn(names_, id);
     if (name == nullptr || name->empty()) return fmt::format("{} {}", kind, id);
     return fmt::format("{} {} \"{}\"", kind, id, *name);
 }

@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "schema/call.hpp"
+#include "schema/lookup.hpp"
 
 namespace pcap::search {
 
@@ -55,12 +56,18 @@ class Resources final : public CallSink {
 public:
     void consume(const Call& call) override;
 
-    const Image* image(VkImage handle) const { return find(images_, handle); }
-    const ImageView* view(VkImageView handle) const { return find(views_, handle); }
-    const uint64_t* bufferSize(VkBuffer handle) const { return find(bufferSizes_, handle); }
-    const BufferRange* bufferView(VkBufferView handle) const { return find(bufferViews_, handle); }
-    const Framebuffer* framebuffer(VkFramebuffer handle) const { return find(framebuffers_, handle); }
-    const RenderPass* renderPass(VkRenderPass handle) const { return find(renderPasses_, handle); }
+    const Image* image(VkImage handle) const { return findIn(images_, objectId(handle)); }
+    const ImageView* view(VkImageView handle) const { return findIn(views_, objectId(handle)); }
+    const uint64_t* bufferSize(VkBuffer handle) const { return findIn(bufferSizes_, objectId(handle)); }
+    const BufferRange* bufferView(VkBufferView handle) const {
+        return findIn(bufferViews_, objectId(handle));
+    }
+    const Framebuffer* framebuffer(VkFramebuffer handle) const {
+        return findIn(framebuffers_, objectId(handle));
+    }
+    const RenderPass* renderPass(VkRenderPass handle) const {
+        return findIn(renderPasses_, objectId(handle));
+    }
     // The buffers whose address the program asked for, with their devices.
     const std::map<ObjectId, VkDevice>& addressed() const { return addressed_; }
 
@@ -70,12 +77,6 @@ public:
 private:
     template <class T>
     using ById = std::unordered_map<ObjectId, T>;
-
-    template <class T, class Handle>
-    static const T* find(const ById<T>& objects, Handle handle) {
-        const auto found = objects.find(objectId(handle));
-        return found != objects.end() ? &found->second : nullptr;
-    }
 
     void add(const Call& call);
     void addSwapchainPart(const Call& call);

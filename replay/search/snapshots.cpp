@@ -18,11 +18,6 @@ constexpr uint64_t kPadding = uint64_t{1} << 20;
 constexpr uint32_t kLargestTile = 256;
 constexpr uint64_t kMarkSize = 4;
 
-template <class T>
-T* editable(const T* pointer) {
-    return const_cast<T*>(pointer);
-}
-
 void allowImageCopy(VkImageUsageFlags& usage) {
     constexpr VkImageUsageFlags kWritable = VK_IMAGE_USAGE_STORAGE_BIT | VK_IMAGE_USAGE_COLOR_ATTACHMENT_BIT |
                                             VK_IMAGE_USAGE_DEPTH_STENCIL_ATTACHMENT_BIT;
@@ -41,20 +36,19 @@ void allowBufferCopy(Flags& usage) {
 void allowCopyInChain(const void* chain) {
     if (const auto* view =
             findInChain<VkImageViewUsageCreateInfo>(chain, VK_STRUCTURE_TYPE_IMAGE_VIEW_USAGE_CREATE_INFO)) {
-        allowImageCopy(editable(view)->usage);
+        allowImageCopy(writable(*view).usage);
     }
     if (const auto* stencil = findInChain<VkImageStencilUsageCreateInfo>(
             chain, VK_STRUCTURE_TYPE_IMAGE_STENCIL_USAGE_CREATE_INFO)) {
-        allowImageCopy(editable(stencil)->stencilUsage);
+        allowImageCopy(writable(*stencil).stencilUsage);
     }
     if (const auto* buffer = findInChain<VkBufferUsageFlags2CreateInfo>(
             chain, VK_STRUCTURE_TYPE_BUFFER_USAGE_FLAGS_2_CREATE_INFO)) {
-        allowBufferCopy(editable(buffer)->usage);
+        allowBufferCopy(writable(*buffer).usage);
     }
     if (const auto* imageless = findInChain<VkFramebufferAttachmentsCreateInfo>(
             chain, VK_STRUCTURE_TYPE_FRAMEBUFFER_ATTACHMENTS_CREATE_INFO)) {
-        for (auto& image :
-             std::span(editable(imageless->pAttachmentImageInfos), imageless->attachmentImageInfoCount)) {
+        for (auto& image : writable(imageless->pAttachmentImageInfos, imageless->attachmentImageInfoCount)) {
             allowImageCopy(image.usage);
         }
     }
@@ -63,7 +57,7 @@ void allowCopyInChain(const void* chain) {
 template <class Create>
 Call withCopyableUsage(const Create& original, Arena& arena) {
     const Create& copy = copyArguments(original, arena);
-    auto& info = *editable(copy.pCreateInfo);
+    auto& info = writable(*copy.pCreateInfo);
     allowCopyInChain(info.pNext);
     if constexpr (Create::kId == CommandId::vkCreateImage) allowImageCopy(info.usage);
     if constexpr (Create::kId == CommandId::vkCreateSwapchainKHR) allowImageCopy(info.imageUsage);

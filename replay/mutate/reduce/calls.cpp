@@ -1,7 +1,7 @@
 // Filters that leave out whole calls, or command buffers that calls name.
+#include <optional>
 #include <unordered_set>
 
-#include "replay/mutate/creation.hpp"
 #include "replay/mutate/reduce/reduce.hpp"
 #include "replay/mutate/reduce/roles.hpp"
 #include "schema/call_walk.hpp"
@@ -9,8 +9,6 @@
 
 namespace pcap::reduce {
 namespace {
-
-using mutate::writable;
 
 void dropWhere(const Source& source, CallSink& next, const std::function<bool(const Call&)>& drops) {
     forEachCall(source, [&](const Call& call, uint64_t) {

@@ -3,15 +3,12 @@
 #include <algorithm>
 #include <map>
 
-#include "replay/mutate/creation.hpp"
 #include "replay/mutate/reduce/roles.hpp"
 #include "schema/call_walk.hpp"
 #include "schema/formats.hpp"
 
 namespace pcap::reduce {
 namespace {
-
-using mutate::writable;
 
 const VkRenderPassBeginInfo* beginInfoOf(const Call& call) {
     if (const auto* begin = call.as<args::vkCmdBeginRenderPass>()) return begin->pRenderPassBegin;

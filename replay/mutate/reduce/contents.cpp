@@ -1,7 +1,6 @@
 // Zeros in place of what the program uploaded. They take next to no room, and show nothing of its assets.
 #include <algorithm>
 
-#include "replay/mutate/creation.hpp"
 #include "replay/mutate/reduce/reduce.hpp"
 #include "schema/call_walk.hpp"
 
@@ -11,7 +10,7 @@ namespace {
 // Pieces that are zeros already are no parts.
 void zeroPieces(const void* copied, uint64_t size, Choices& choices) {
     constexpr size_t kPieceSize = 256;
-    const std::span<std::byte> bytes = mutate::writable(static_cast<const std::byte*>(copied), size);
+    const std::span<std::byte> bytes = writable(static_cast<const std::byte*>(copied), size);
     for (size_t start = 0; start < bytes.size(); start += kPieceSize) {
         static constexpr std::array<std::byte, kPieceSize> kZeros{};
         const size_t length = std::min(kPieceSize, bytes.size() - start);

@@ -1,7 +1,6 @@
 // A device with fewer features and extensions, so that more drivers can run the trace as it is.
 #include <algorithm>
 
-#include "replay/mutate/creation.hpp"
 #include "replay/mutate/reduce/reduce.hpp"
 #include "schema/bytes.hpp"
 #include "schema/call_walk.hpp"
@@ -16,7 +15,7 @@ void editDevices(const Source& source, CallSink& next, const std::function<void(
         if (call.id != CommandId::vkCreateDevice) return next.consume(call);
         arena.reset();
         const Call copy = copyCall(call, arena);
-        edit(mutate::writable(*copy.as<args::vkCreateDevice>()->pCreateInfo));
+        edit(writable(*copy.as<args::vkCreateDevice>()->pCreateInfo));
         next.consume(copy);
     });
 }
@@ -59,7 +58,7 @@ void dropFeatures(const Source& source, const IsNeeded& isNeeded, Choices& choic
 
 void dropExtensions(const Source& source, const IsNeeded& isNeeded, Choices& choices, CallSink& next) {
     editDevices(source, next, [&](VkDeviceCreateInfo& info) {
-        const auto names = mutate::writable(info.ppEnabledExtensionNames, info.enabledExtensionCount);
+        const auto names = writable(info.ppEnabledExtensionNames, info.enabledExtensionCount);
         info.enabledExtensionCount = 0;
         for (const char* name : names) {
             if (isNeeded(name) || !choices.dropsNext()) names[info.enabledExtensionCount++] = name;

@@ -9,8 +9,6 @@
 namespace pcap::reduce {
 namespace {
 
-using mutate::writable;
-
 class CodeShortener {
 public:
     using Shorten = std::optional<mutate::Code> (*)(std::span<const uint32_t>);

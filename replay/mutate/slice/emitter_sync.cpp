@@ -1,6 +1,7 @@
 // The Emitter's submissions, waits, signals, acquires and presents.
 #include "replay/mutate/slice/emitter.hpp"
 #include "schema/call_walk.hpp"
+#include "schema/struct_walk.hpp"
 
 namespace pcap::slice {
 
@@ -44,13 +45,13 @@ Call Emitter::thinnedWait(const Call& call) {
     const Call copy = copyCall(call, arena_);
     const auto thinFences = [&](const auto* given) {
         if (given == nullptr) return;
-        const_cast<uint32_t&>(given->fenceCount) =
+        writable(given->fenceCount) =
             compact(given->pFences, given->fenceCount, stayingItems(plan_.sync, 1, given->fenceCount));
     };
     thinFences(copy.as<args::vkResetFences>());
     thinFences(copy.as<args::vkWaitForFences>());
     if (const auto* wait = copy.as<args::vkWaitSemaphores>()) {
-        auto& info = const_cast<VkSemaphoreWaitInfo&>(*wait->pWaitInfo);
+        auto& info = writable(*wait->pWaitInfo);
         const std::vector<bool> flags = stayingItems(plan_.sync, 1, info.semaphoreCount);
         compact(info.pValues, info.semaphoreCount, flags);
         info.semaphoreCount = compact(info.pSemaphores, info.semaphoreCount, flags);
@@ -107,10 +108,10 @@ void Emitter::present(const Call& call) {
     }
     if (!stays(kCallItem)) return;
     const Call copy = copyCall(call, arena_);
-    auto& info = const_cast<VkPresentInfoKHR&>(*copy.as<args::vkQueuePresentKHR>()->pPresentInfo);
+    auto& info = writable(*copy.as<args::vkQueuePresentKHR>()->pPresentInfo);
     info.waitSemaphoreCount = compact(info.pWaitSemaphores, info.waitSemaphoreCount,
                                       stayingItems(plan_.sync, 1, info.waitSemaphoreCount));
-    removeLink(&info, VK_STRUCTURE_TYPE_SWAPCHAIN_PRESENT_FENCE_INFO_EXT);
+    info.pNext = withoutLink(info.pNext, VK_STRUCTURE_TYPE_SWAPCHAIN_PRESENT_FENCE_INFO_EXT, arena_);
     emit(copy);
 }
 
@@ -119,7 +120,7 @@ void Emitter::acquire(const Call& call) {
     const Call copy = copyCall(call, arena_);
     VkFence own = VK_NULL_HANDLE;
     const auto thin = [&](const auto& given) {
-        auto& info = const_cast<std::remove_cvref_t<decltype(given)>&>(given);
+        auto& info = writable(given);
         if (!stays(kSemaphoreItem)) info.semaphore = VK_NULL_HANDLE;
         if (!stays(kFenceItem)) info.fence = VK_NULL_HANDLE;
         if (!stays(kSemaphoreItem) && !stays(kFenceItem)) info.fence = own = handleFrom<VkFence>(newId());

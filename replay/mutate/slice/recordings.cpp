@@ -5,6 +5,7 @@
 #include "schema/call_walk.hpp"
 #include "schema/error.hpp"
 #include "schema/limits.hpp"
+#include "schema/lookup.hpp"
 
 namespace pcap::slice {
 namespace {
@@ -92,8 +93,7 @@ void Recordings::record(Recording& recording, const Call& command, CallNumber nu
 }
 
 std::shared_ptr<Recording> Recordings::of(ObjectId commandBuffer) const {
-    const auto found = recordings_.find(commandBuffer);
-    return found != recordings_.end() ? found->second : nullptr;
+    return valueIn(recordings_, commandBuffer);
 }
 
 }  // namespace pcap::slice

@@ -4,6 +4,7 @@
 
 #include "schema/error.hpp"
 #include "schema/formats.hpp"
+#include "schema/lookup.hpp"
 
 namespace pcap::slice {
 namespace {
@@ -14,12 +15,6 @@ constexpr VkImageAspectFlags kDepthAndStencil = VK_IMAGE_ASPECT_DEPTH_BIT | VK_I
 std::vector<VkImageAspectFlags> aspectListOf(VkFormat format) {
     const FormatInfo* info = findFormat(format);
     return eachAspectOf(info != nullptr ? *info : FormatInfo{});
-}
-
-template <class Table>
-const typename Table::mapped_type* entryOf(const Table& table, const typename Table::key_type& key) {
-    const auto found = table.find(key);
-    return found != table.end() ? &found->second : nullptr;
 }
 
 Effect weakened(Effect effect) {
@@ -82,7 +77,7 @@ void Resources::readImages(const Call& call) {
         const VkImageViewCreateInfo& info = *created->pCreateInfo;
         ImagePart& part = views_[objectId(*created->pView)] = {objectId(info.image), info.subresourceRange};
         // The layers of such a view are slices of the one subresource.
-        const Image* viewed = entryOf(images_, part.image);
+        const Image* viewed = findIn(images_, part.image);
         if (viewed != nullptr && viewed->kind[0] == VK_IMAGE_TYPE_3D) part.range.baseArrayLayer = 0;
     } else if (const auto* swapchain = call.as<args::vkCreateSwapchainKHR>()) {
         const VkSwapchainCreateInfoKHR& info = *swapchain->pCreateInfo;
@@ -100,10 +95,10 @@ void Resources::readImages(const Call& call) {
             addImage(ids.back(), info).isPresentable = true;
         }
     } else if (const auto* size = call.as<args::vkGetImageMemoryRequirements>()) {
-        if (const Image* asked = entryOf(images_, objectId(size->image)))
+        if (const Image* asked = findIn(images_, objectId(size->image)))
             noteSize(asked->kind, size->pMemoryRequirements->size);
     } else if (const auto* size2 = call.as<args::vkGetImageMemoryRequirements2>()) {
-        if (const Image* asked = entryOf(images_, objectId(size2->pInfo->image)))
+        if (const Image* asked = findIn(images_, objectId(size2->pInfo->image)))
             noteSize(asked->kind, size2->pMemoryRequirements->memoryRequirements.size);
     } else if (const auto* planned = call.as<args::vkGetDeviceImageMemoryRequirements>()) {
         noteSize(kindOf(*planned->pInfo->pCreateInfo), planned->pMemoryRequirements->memoryRequirements.size);
@@ -196,7 +191,7 @@ void Resources::addSparse(Accesses& out, Effect effect, ObjectId object) const {
 
 void Resources::addBuffer(Accesses& out, Effect effect, ObjectId buffer, uint64_t offset,
                           uint64_t size) const {
-    const Buffer* found = entryOf(buffers_, buffer);
+    const Buffer* found = findIn(buffers_, buffer);
     if (found == nullptr) return;
     if (found->isSparse) addSparse(out, effect, buffer);
     if (!found->placement) return;
@@ -205,7 +200,7 @@ void Resources::addBuffer(Accesses& out, Effect effect, ObjectId buffer, uint64_
 }
 
 void Resources::addTexels(Accesses& out, Effect effect, ObjectId bufferViewOrStructure) const {
-    if (const Window* window = entryOf(windows_, bufferViewOrStructure))
+    if (const Window* window = findIn(windows_, bufferViewOrStructure))
         addBuffer(out, effect, window->buffer, window->offset, window->size);
 }
 
@@ -230,7 +225,7 @@ void Resources::addImage(Accesses& out, Effect effect, const ImagePart& part) co
 }
 
 void Resources::addContent(Accesses& out, Effect effect, const ImagePart& part) const {
-    const Image* image = entryOf(images_, part.image);
+    const Image* image = findIn(images_, part.image);
     if (image == nullptr) return;
     for (const Range range : rangesOf(*image, part.range)) {
         out.push_back({.range = range, .space = image->content, .object = part.image, .effect = effect});
@@ -238,7 +233,7 @@ void Resources::addContent(Accesses& out, Effect effect, const ImagePart& part) 
     if ((image->flags & VK_IMAGE_CREATE_SPARSE_BINDING_BIT) != 0) addSparse(out, effect, part.image);
     if (effect == Effect::Discard) return;
     // Whatever else lies in its bytes may see its writes. It sees theirs only if Vulkan gives them a meaning.
-    const uint64_t* size = entryOf(imageSizes_, image->kind);
+    const uint64_t* size = findIn(imageSizes_, image->kind);
     const bool mayBePlane = (image->flags & VK_IMAGE_CREATE_ALIAS_BIT) != 0;
     for (const auto& [memory, offset] : image->placements) {
         if (effect == Effect::Read && !image->isLinear && !(mayBePlane && planeMemories_.contains(memory)))
@@ -250,7 +245,7 @@ void Resources::addContent(Accesses& out, Effect effect, const ImagePart& part) 
 }
 
 void Resources::addLayoutUse(Accesses& out, const ImagePart& part, bool isStrict) const {
-    const Image* image = entryOf(images_, part.image);
+    const Image* image = findIn(images_, part.image);
     if (image == nullptr) return;
     // Few devices let depth and stencil, or planes, change their layouts apart.
     VkImageSubresourceRange everyAspect = part.range;
@@ -267,7 +262,7 @@ void Resources::addLayoutUse(Accesses& out, const ImagePart& part, bool isStrict
 
 void Resources::addTransition(Accesses& out, const ImagePart& part, VkImageLayout from,
                               VkImageLayout to) const {
-    const Image* image = entryOf(images_, part.image);
+    const Image* image = findIn(images_, part.image);
     if (image == nullptr) return;
     if (from != VK_IMAGE_LAYOUT_UNDEFINED) {
         addLayoutUse(out, part);
@@ -284,7 +279,7 @@ void Resources::addTransition(Accesses& out, const ImagePart& part, VkImageLayou
 }
 
 void Resources::addAcquisition(Accesses& out, ObjectId image) const {
-    if (const Image* found = entryOf(images_, image))
+    if (const Image* found = findIn(images_, image))
         out.push_back({.range = kAcquired, .space = found->layouts, .effect = Effect::Overwrite});
 }
 
@@ -318,17 +313,16 @@ void Resources::addStructures(Accesses& out) {
 }
 
 ImagePart Resources::view(ObjectId imageView) const {
-    const ImagePart* part = entryOf(views_, imageView);
-    return part != nullptr ? *part : ImagePart{};
+    return valueIn(views_, imageView);
 }
 
 const ImageShape* Resources::shapeOf(ObjectId image) const {
-    const Image* found = entryOf(images_, image);
+    const Image* found = findIn(images_, image);
     return found != nullptr ? &shapes_.at(found->layouts) : nullptr;
 }
 
 ObjectId Resources::swapchainImage(VkSwapchainKHR swapchain, uint32_t index) const {
-    const auto* found = entryOf(swapchains_, objectId(swapchain));
+    const auto* found = findIn(swapchains_, objectId(swapchain));
     return found != nullptr && index < found->second.size() ? found->second[index] : 0;
 }
 

@@ -1,6 +1,7 @@
 #include "replay/mutate/slice/submissions.hpp"
 
 #include "schema/call_walk.hpp"
+#include "schema/struct_walk.hpp"
 
 namespace pcap::slice {
 namespace {
@@ -96,7 +97,7 @@ private:
             thinWork(batch.pCommandBuffers, batch.commandBufferCount, parts,
                      [](VkCommandBuffer bridge) { return bridge; });
             // Its arrays go with the others, and a replay has one device.
-            removeLink(&batch, VK_STRUCTURE_TYPE_DEVICE_GROUP_SUBMIT_INFO);
+            batch.pNext = withoutLink(batch.pNext, VK_STRUCTURE_TYPE_DEVICE_GROUP_SUBMIT_INFO, arena_);
         }
         batch.waitSemaphoreCount = compact(batch.pWaitSemaphores, batch.waitSemaphoreCount, waits);
         batch.signalSemaphoreCount = compact(batch.pSignalSemaphores, batch.signalSemaphoreCount, signals);
@@ -152,13 +153,6 @@ Call thinnedSubmission(const Call& call, const std::function<bool(uint32_t item)
         thinner.thin(submission, sparse->pBindInfo, sparse->bindInfoCount, sparse->fence);
     }
     return copy;
-}
-
-void removeLink(const void* owner, VkStructureType type) {
-    for (auto* link = static_cast<VkBaseOutStructure*>(const_cast<void*>(owner)); link != nullptr;
-         link = link->pNext) {
-        while (link->pNext != nullptr && link->pNext->sType == type) link->pNext = link->pNext->pNext;
-    }
 }
 
 }  // namespace pcap::slice

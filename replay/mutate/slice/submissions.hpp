@@ -48,7 +48,4 @@ uint32_t compact(const T* elements, uint32_t count, const std::vector<bool>& sta
     return left;
 }
 
-// Takes a struct out of a chain that is the caller's to change.
-void removeLink(const void* owner, VkStructureType type);
-
 }  // namespace pcap::slice

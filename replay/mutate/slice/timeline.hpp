@@ -139,10 +139,4 @@ private:
     std::unordered_map<uint64_t, ListId> listsByHash_;
 };
 
-// An array of a call, which may be absent.
-template <class T>
-std::span<const T> arrayAt(const T* elements, size_t count) {
-    return {elements, elements != nullptr ? count : 0};
-}
-
 }  // namespace pcap::slice
