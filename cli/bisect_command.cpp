@@ -8,7 +8,6 @@
 #include "cli/tolerance_options.hpp"
 #include "replay/compare/report.hpp"
 #include "replay/compare/wording.hpp"
-#include "replay/inspect/value_text.hpp"
 #include "replay/search/bisect.hpp"
 #include "replay/search/draw_report.hpp"
 #include "schema/text.hpp"
@@ -125,7 +124,7 @@ private:
         }
         if (!result_.open.empty()) {
             notes.push_back(fmt::format("{} could not be judged, and may be bad.",
-                                        inspect::counted(result_.open.size(), "skipped build")));
+                                        counted(result_.open.size(), "skipped build")));
         }
         if (!result_.firstBad && result_.lastGood - result_.baseline > 1) {
             notes.emplace_back(
@@ -133,8 +132,7 @@ private:
         }
         if (!result_.unstable.empty()) {
             notes.push_back(fmt::format("Left out as unstable: {} of {}, first {}.", result_.unstable.size(),
-                                        inspect::counted(result_.outputCount, "output"),
-                                        *result_.unstable.begin()));
+                                        counted(result_.outputCount, "output"), *result_.unstable.begin()));
         }
         return notes;
     }

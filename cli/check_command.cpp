@@ -4,14 +4,14 @@
 #include "cli/console.hpp"
 #include "replay/compare/html.hpp"
 #include "replay/inspect/checker.hpp"
-#include "replay/inspect/value_text.hpp"
+#include "replay/inspect/json_text.hpp"
+#include "schema/text.hpp"
 #include "schema/trace_reader.hpp"
 
 namespace pcap::cli {
 namespace {
 
 using inspect::CheckResult;
-using inspect::counted;
 using inspect::Finding;
 using inspect::Severity;
 

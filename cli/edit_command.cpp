@@ -3,7 +3,7 @@
 #include "cli/console.hpp"
 #include "cli/held_signals.hpp"
 #include "cli/mutation_options.hpp"
-#include "replay/inspect/value_text.hpp"
+#include "replay/inspect/json_text.hpp"
 #include "replay/mutate/save.hpp"
 #include "schema/text.hpp"
 
@@ -34,7 +34,7 @@ public:
                        size, request_.mutations.size());
         } else {
             fmt::print("Wrote {} ({}) with {}.\n", printable(*output_), sizeText(size),
-                       inspect::counted(request_.mutations.size(), "mutation"));
+                       counted(request_.mutations.size(), "mutation"));
         }
         return statusOf(ExitCode::Success);
     }

@@ -58,8 +58,7 @@ std::string exampleSection(const std::string& example) {
 
 // "-o, --output FILE"
 std::string argumentTerm(const ArgumentHelp& argument) {
-    std::string term;
-    for (const std::string& flag : argument.flags) term += (term.empty() ? "" : ", ") + flag;
+    const std::string term = joined(argument.flags);
     return term + (term.empty() || argument.value.empty() ? "" : " ") + argument.value;
 }
 

@@ -127,7 +127,7 @@ void printText(const TraceSummary& summary, const TraceReader& reader) {
     printRow("recorder", summary.recorder);
     printRow("ending", styled(summary.isComplete() ? Style::Green : Style::Yellow, endText(summary)));
     printRow("last call", summary.lastCall ? infoOf(*summary.lastCall).name : "");
-    printRow("unreturned", fmt::format("{}", fmt::join(unreturnedNames(summary), ", ")));
+    printRow("unreturned", joined(unreturnedNames(summary)));
 }
 
 class Info final : public Command {

@@ -10,7 +10,6 @@
 #include "cli/issue_summary.hpp"
 #include "cli/target_options.hpp"
 #include "cli/tolerance_options.hpp"
-#include "replay/inspect/value_text.hpp"
 #include "replay/mutate/save.hpp"
 #include "replay/run/process.hpp"
 #include "replay/search/minimize/minimize.hpp"
@@ -44,9 +43,9 @@ SymptomWords wordsFor(Symptom symptom) {
 }
 
 std::string tallyText(const minimize::Tally& tally) {
-    return fmt::format("{}, {}, {}, {}", inspect::counted(tally.counts.frames(), "frame"),
-                       inspect::counted(tally.counts.draws, "draw"),
-                       inspect::counted(tally.counts.calls, "call"), sizeText(tally.size));
+    return fmt::format("{}, {}, {}, {}", counted(tally.counts.frames(), "frame"),
+                       counted(tally.counts.draws, "draw"), counted(tally.counts.calls, "call"),
+                       sizeText(tally.size));
 }
 
 nlohmann::ordered_json tallyJson(const std::optional<minimize::Tally>& tally) {
@@ -158,7 +157,7 @@ private:
     search::IssueSummary summarize(const minimize::Request& request, const minimize::Result& result) const {
         search::IssueSummary summary{
             .finding = fmt::format("{} on a trace of {}.", wordsFor(result.symptom).finding,
-                                   inspect::counted(result.after->counts.draws, "draw")),
+                                   counted(result.after->counts.draws, "draw")),
             .commands = {repeatCommand(request, result)}};
         for (size_t index = 0; index < request.targets.size(); ++index) {
             const char* ofTwo = index == 0 ? "Good" : "Bad";
@@ -177,9 +176,7 @@ private:
     static std::string validationText(const minimize::Result& result) {
         if (!result.wasValidated) return "not run";
         if (result.validationIds.empty()) return "no message";
-        std::string ids;
-        for (const std::string& id : result.validationIds) ids += (ids.empty() ? "" : ", ") + id;
-        return ids + ", as in the input";
+        return joined(result.validationIds) + ", as in the input";
     }
 
     nlohmann::ordered_json resultJson(const minimize::Request& request,

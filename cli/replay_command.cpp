@@ -7,14 +7,12 @@
 #include "cli/mutation_options.hpp"
 #include "cli/target_options.hpp"
 #include "replay/inspect/json_text.hpp"
-#include "replay/inspect/value_text.hpp"
 #include "replay/run/logged_replay.hpp"
 #include "schema/text.hpp"
 
 namespace pcap::cli {
 namespace {
 
-using inspect::counted;
 using Json = nlohmann::ordered_json;
 
 // How many outputs are of some kind, and the names of the first few.

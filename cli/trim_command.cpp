@@ -6,7 +6,6 @@
 #include "cli/console.hpp"
 #include "cli/held_signals.hpp"
 #include "cli/issue_summary.hpp"
-#include "replay/inspect/value_text.hpp"
 #include "replay/mutate/slice/trim.hpp"
 #include "schema/text.hpp"
 
@@ -74,7 +73,7 @@ private:
         const slice::Result& kept = trimmed.kept;
         search::IssueSummary summary;
         summary.finding = fmt::format("The attached trace has {} of {}, in {}.", kept.draws.old.size(),
-                                      inspect::counted(kept.draws.oldCount, "draw"), sizeText(trimmed.size));
+                                      counted(kept.draws.oldCount, "draw"), sizeText(trimmed.size));
         summary.facts = {{"Program", trimmed.whole.program},
                          {"Frames", fmt::format("{} of {}", *frames_, kept.frames.oldCount)}};
         for (const TraceSummary::Device& device : trimmed.whole.devices) {

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <span>
 #include <string>
 #include <string_view>
 
@@ -12,6 +13,11 @@ std::string printable(std::string_view text);
 
 std::string_view trimmed(std::string_view text);
 std::string lowerCase(std::string_view text);
+
+std::string joined(std::span<const std::string> parts, std::string_view separator = ", ");
+
+// "1 draw", "2 draws"
+std::string counted(uint64_t count, std::string_view noun);
 
 // "1.3.239"
 std::string versionText(uint32_t apiVersion);

@@ -6,12 +6,10 @@
 #include <array>
 #include <cmath>
 
+#include "schema/text.hpp"
+
 namespace pcap::compare {
 namespace {
-
-std::string outputsText(size_t count) {
-    return fmt::format("{} output{}", count, count == 1 ? "" : "s");
-}
 
 void append(std::string& text, std::string_view separator, const std::string& part) {
     if (!text.empty() && !part.empty()) text += separator;
@@ -73,7 +71,7 @@ Tone toneOf(Verdict verdict) {
 }
 
 std::string headline(const Comparison& comparison) {
-    const std::string all = outputsText(comparison.outputs.size());
+    const std::string all = counted(comparison.outputs.size(), "output");
     switch (comparison.verdict()) {
         case Verdict::Same:
             return (comparison.count(Status::Tolerated) != 0 ? "Same within the tolerance: " : "Same: ") +

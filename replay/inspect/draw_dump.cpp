@@ -8,6 +8,7 @@
 #include "replay/inspect/idle_recordings.hpp"
 #include "replay/inspect/value_text.hpp"
 #include "schema/error.hpp"
+#include "schema/text.hpp"
 
 namespace pcap::inspect {
 namespace {

@@ -6,15 +6,6 @@
 
 namespace pcap::inspect {
 
-std::string joined(std::span<const std::string> parts, std::string_view separator) {
-    std::string text;
-    for (const std::string& part : parts) {
-        if (&part != parts.data()) text += separator;
-        text += part;
-    }
-    return text;
-}
-
 std::string jsonString(std::string_view text) {
     std::string quoted = "\"";
     for (const char letter : printable(text)) {

@@ -9,8 +9,6 @@
 
 namespace pcap::inspect {
 
-std::string joined(std::span<const std::string> parts, std::string_view separator = ", ");
-
 // Quoted and printable.
 std::string jsonString(std::string_view text);
 

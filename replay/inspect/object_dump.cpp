@@ -7,6 +7,7 @@
 #include "replay/inspect/draw_description.hpp"
 #include "replay/inspect/dump.hpp"
 #include "replay/inspect/value_text.hpp"
+#include "schema/text.hpp"
 
 namespace pcap::inspect {
 namespace {

@@ -2,7 +2,6 @@
 #include <fmt/core.h>
 
 #include "replay/inspect/dump.hpp"
-#include "replay/inspect/value_text.hpp"
 #include "schema/error.hpp"
 #include "schema/os.hpp"
 #include "schema/text.hpp"

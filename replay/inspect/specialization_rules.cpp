@@ -6,6 +6,7 @@
 
 #include "replay/inspect/rules.hpp"
 #include "replay/inspect/value_text.hpp"
+#include "schema/text.hpp"
 
 namespace pcap::inspect {
 namespace {

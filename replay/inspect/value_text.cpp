@@ -7,6 +7,8 @@
 #include <cmath>
 #include <limits>
 
+#include "schema/text.hpp"
+
 namespace pcap::inspect {
 namespace {
 
@@ -187,10 +189,6 @@ std::string hexText(std::span<const std::byte> bytes, std::string_view separator
         text += kDigits[std::to_integer<size_t>(byte) % 16];
     }
     return text;
-}
-
-std::string counted(uint64_t count, std::string_view noun) {
-    return fmt::format("{} {}{}", count, noun, count == 1 ? "" : noun.ends_with("sh") ? "es" : "s");
 }
 
 }  // namespace pcap::inspect

@@ -39,7 +39,5 @@ std::string workgroupText(const std::array<uint32_t, 3>& size);
 std::string tableText(const std::vector<std::vector<std::string>>& rows, std::string_view indent);
 // "00 00 80 3f"
 std::string hexText(std::span<const std::byte> bytes, std::string_view separator = " ");
-// "1 draw", "2 draws"
-std::string counted(uint64_t count, std::string_view noun);
 
 }  // namespace pcap::inspect

@@ -3,8 +3,8 @@
 #include <fmt/core.h>
 
 #include "replay/inspect/draw_walker.hpp"
-#include "replay/inspect/value_text.hpp"
 #include "replay/mutate/candidates.hpp"
+#include "schema/text.hpp"
 #include "schema/trace_counter.hpp"
 
 namespace pcap::mutate {
@@ -38,7 +38,7 @@ std::optional<std::string> complaintAbout(const char* kind, const std::optional<
                                           uint64_t count) {
     if (!wanted || wanted->first() < count) return std::nullopt;
     return fmt::format("@{0}={1} matches no {0}; the trace has {2}{3}", kind, wanted->text(),
-                       inspect::counted(count, kind),
+                       counted(count, kind),
                        count == 0   ? ""
                        : count == 1 ? " (0)"
                                     : fmt::format(" (0-{})", count - 1));

@@ -255,7 +255,7 @@ private:
         }
         if (parts.size() != values_.size()) {
             fail(fmt::format(
-                "{}, and takes {}, not {}{}", what, inspect::counted(parts.size(), "value"), values_.size(),
+                "{}, and takes {}, not {}{}", what, counted(parts.size(), "value"), values_.size(),
                 parts.size() > 1 ? fmt::format("; {} names one part", parts.front()->path) : ""));
         }
         std::vector<Scalar> scalars;

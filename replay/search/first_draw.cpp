@@ -5,11 +5,11 @@
 #include <algorithm>
 #include <set>
 
-#include "replay/inspect/value_text.hpp"
 #include "replay/search/probe_filter.hpp"
 #include "replay/search/snapshots.hpp"
 #include "replay/search/survey.hpp"
 #include "schema/fingerprint.hpp"
+#include "schema/text.hpp"
 
 namespace pcap::search {
 namespace {
@@ -193,7 +193,7 @@ private:
             result_.doubts.push_back(
                 fmt::format("{} from {} to {} went unexamined, and a difference there can have been "
                             "overwritten; --exhaustive examines all",
-                            inspect::counted(open.size(), "draw"), open.front(), open.back()));
+                            counted(open.size(), "draw"), open.front(), open.back()));
         }
     }
 

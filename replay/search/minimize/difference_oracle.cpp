@@ -6,10 +6,10 @@
 #include <future>
 
 #include "replay/compare/wording.hpp"
-#include "replay/inspect/value_text.hpp"
 #include "replay/search/first_draw.hpp"
 #include "replay/search/minimize/oracle.hpp"
 #include "replay/search/minimize/starts.hpp"
+#include "schema/text.hpp"
 
 namespace pcap::minimize {
 namespace {
@@ -54,8 +54,8 @@ public:
             if (std::ranges::count(result_.warnings, warning) == 0) result_.warnings.push_back(warning);
         }
         if (const size_t unstable = comparison.count(compare::Status::Unstable); unstable != 0) {
-            result_.warnings.push_back(fmt::format("left out, for varying from run to run: {}",
-                                                   inspect::counted(unstable, "output")));
+            result_.warnings.push_back(
+                fmt::format("left out, for varying from run to run: {}", counted(unstable, "output")));
         }
         const auto output = std::ranges::find_if(comparison.outputs, isEvidence);
         if (output == comparison.outputs.end()) {

@@ -5,17 +5,15 @@
 #include <algorithm>
 #include <array>
 
-#include "replay/inspect/value_text.hpp"
 #include "replay/search/markdown.hpp"
 #include "replay/search/triage/rounding.hpp"
 #include "replay/search/triage/validation.hpp"
 #include "replay/search/triage/workarounds.hpp"
+#include "schema/text.hpp"
 #include "schema/trace_reader.hpp"
 
 namespace pcap::search {
 namespace {
-
-using inspect::counted;
 
 bool isRuleBreak(const inspect::Finding& finding) {
     return finding.severity == inspect::Severity::Error;
