@@ -19,6 +19,7 @@ add_custom_target(pcap_generated DEPENDS "${generated}/stamp")
 add_library(pcap_schema STATIC
     api.cpp
     arena.cpp
+    bind_points.cpp
     blob_store.cpp
     call.cpp
     call_walk.cpp
@@ -26,6 +27,7 @@ add_library(pcap_schema STATIC
     chunk_writer.cpp
     container.cpp
     decoder.cpp
+    descriptor_commands.cpp
     dispatch_table.cpp
     encoder.cpp
     enum_names.cpp

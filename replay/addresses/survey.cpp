@@ -185,7 +185,7 @@ private:
     }
 
     void recordDraw(const inspect::CommandState& state, Recording& recording, Command& draw) {
-        const inspect::BindPoint point = inspect::bindPointOf(draw.call.id);
+        const BindPoint point = bindPointOf(draw.call.id);
         if (state.pipeline(point) != nullptr) draw.pipeline = state.pipeline(point)->id;
         SentWords wanted;
         for (const auto& [stage, pipeline] : state.stages(point)) {
@@ -303,7 +303,7 @@ private:
                 if (node.kind != AddressNode::Kind::Binding ||
                     (node.loads.empty() && !reflection.addresses.stores))
                     continue;
-                const inspect::BindPoint point = inspect::bindPointOf(stage.stage);
+                const BindPoint point = bindPointOf(stage.stage);
                 for (const auto& [element, descriptor] : bound.at(point, node.set, node.id)) {
                     if (const auto* buffer = std::get_if<VkDescriptorBufferInfo>(&descriptor))
                         roots.blocks.emplace_back(index, Pointer{objectId(buffer->buffer), buffer->offset});

@@ -22,17 +22,11 @@ std::optional<Descriptor> descriptorAt(const VkWriteDescriptorSet& update, size_
 
 }  // namespace
 
-std::span<const VkWriteDescriptorSet> writesIn(const void* templateData) {
-    const auto* data = static_cast<const PcapTemplateData*>(templateData);
-    if (data == nullptr) return {};
-    return {data->pWrites, data->writeCount};
-}
-
-std::vector<DescriptorSet::Slot> DescriptorSet::slotsFrom(Slot first, uint32_t count) const {
+std::vector<DescriptorSlot> DescriptorSet::slotsFrom(DescriptorSlot first, uint32_t count) const {
     // The count of a copy is backed by no data in the trace.
     constexpr uint32_t kMostDescriptors = 1U << 22;
     count = std::min(count, kMostDescriptors);
-    std::vector<Slot> slots;
+    std::vector<DescriptorSlot> slots;
     if (!layout) return slots;
     for (auto slot = settleSlot(layout->bindings, first); slot && slots.size() < count;
          slot = settleSlot(layout->bindings, {slot->first, slot->second + 1})) {
@@ -43,7 +37,7 @@ std::vector<DescriptorSet::Slot> DescriptorSet::slotsFrom(Slot first, uint32_t c
 
 void DescriptorSet::write(const VkWriteDescriptorSet& update) {
     if (update.descriptorCount == 0 || (descriptors.empty() && !descriptorAt(update, 0))) return;
-    const std::vector<Slot> slots =
+    const std::vector<DescriptorSlot> slots =
         slotsFrom({update.dstBinding, update.dstArrayElement}, update.descriptorCount);
     for (size_t index = 0; index < slots.size(); ++index) {
         descriptors.erase(slots[index]);
@@ -53,9 +47,9 @@ void DescriptorSet::write(const VkWriteDescriptorSet& update) {
 }
 
 void DescriptorSet::copy(const DescriptorSet& source, const VkCopyDescriptorSet& update) {
-    const std::vector<Slot> from =
+    const std::vector<DescriptorSlot> from =
         source.slotsFrom({update.srcBinding, update.srcArrayElement}, update.descriptorCount);
-    const std::vector<Slot> to =
+    const std::vector<DescriptorSlot> to =
         slotsFrom({update.dstBinding, update.dstArrayElement}, update.descriptorCount);
     for (size_t index = 0; index < std::min(from.size(), to.size()); ++index) {
         if (const auto found = source.descriptors.find(from[index]); found != source.descriptors.end()) {
@@ -147,59 +141,38 @@ VkPipelineBindPoint DescriptorSets::bindPointOf(VkDescriptorUpdateTemplate handl
     return valueIn(templates_, objectId(handle), VK_PIPELINE_BIND_POINT_GRAPHICS);
 }
 
-bool BoundDescriptors::apply(const Call& command) {
-    if (const auto* binding = command.as<args::vkCmdBindDescriptorSets>()) {
-        bind(stagesAt(binding->pipelineBindPoint), *binding);
-    } else if (const auto* binding2 = command.as<args::vkCmdBindDescriptorSets2>()) {
-        bind(binding2->pBindDescriptorSetsInfo->stageFlags, *binding2->pBindDescriptorSetsInfo);
-    } else if (const auto* pushed = command.as<args::vkCmdPushDescriptorSet>()) {
-        push(stagesAt(pushed->pipelineBindPoint), pushed->layout, pushed->set,
-             {pushed->pDescriptorWrites, pushed->descriptorWriteCount});
-    } else if (const auto* pushed2 = command.as<args::vkCmdPushDescriptorSet2>()) {
-        const VkPushDescriptorSetInfo& info = *pushed2->pPushDescriptorSetInfo;
-        push(info.stageFlags, info.layout, info.set, {info.pDescriptorWrites, info.descriptorWriteCount});
-    } else if (const auto* templated = command.as<args::vkCmdPushDescriptorSetWithTemplate>()) {
-        push(stagesAt(sets_.bindPointOf(templated->descriptorUpdateTemplate)), templated->layout,
-             templated->set, writesIn(templated->pData));
-    } else if (const auto* templated2 = command.as<args::vkCmdPushDescriptorSetWithTemplate2>()) {
-        const VkPushDescriptorSetWithTemplateInfo& info = *templated2->pPushDescriptorSetWithTemplateInfo;
-        push(stagesAt(sets_.bindPointOf(info.descriptorUpdateTemplate)), info.layout, info.set,
-             writesIn(info.pData));
-    } else {
-        return false;
+bool BoundDescriptors::apply(const Call& call) {
+    const std::optional<DescriptorCommand> command = descriptorCommandOf(call);
+    if (!command) return false;
+    const bool hasTemplate = command->pushTemplate != VK_NULL_HANDLE;
+    latestChange_ = {hasTemplate ? stagesAt(sets_.bindPointOf(command->pushTemplate)) : command->stages,
+                     command->firstSet, static_cast<uint32_t>(command->sets.size()), command->writes};
+    for (const BindPoint point : bindPointsOf(latestChange_.stages)) {
+        BoundSets& sets = bound_.at(static_cast<size_t>(point));
+        if (command->isPush) {
+            push(sets[command->firstSet], *command);
+        } else {
+            bind(sets, *command);
+        }
     }
     return true;
 }
 
-std::vector<BoundDescriptors::Bound*> BoundDescriptors::slots(VkShaderStageFlags stages, uint32_t set) {
-    std::vector<Bound*> found;
-    for (size_t point = 0; point < bound_.size(); ++point) {
-        if ((stagesOf(static_cast<BindPoint>(point)) & stages) != 0) found.push_back(&bound_[point][set]);
-    }
-    return found;
-}
-
-template <class Binding>
-void BoundDescriptors::bind(VkShaderStageFlags stages, const Binding& binding) {
-    latestChange_ = {stages, binding.firstSet, binding.descriptorSetCount};
-    std::span<const uint32_t> offsets(binding.pDynamicOffsets, binding.dynamicOffsetCount);
-    for (uint32_t index = 0; index < binding.descriptorSetCount; ++index) {
-        const DescriptorSet* set = sets_.set(binding.pDescriptorSets[index]);
+void BoundDescriptors::bind(BoundSets& bound, const DescriptorCommand& command) const {
+    std::span<const uint32_t> offsets = command.dynamicOffsets;
+    for (uint32_t number = command.firstSet; VkDescriptorSet handle : command.sets) {
+        const DescriptorSet* set = sets_.set(handle);
         const size_t count =
             set != nullptr ? std::min<size_t>(set->layout->dynamicOffsetCount, offsets.size()) : 0;
-        for (Bound* bound : slots(stages, binding.firstSet + index)) *bound = {set, {}, offsets.first(count)};
+        bound[number++] = {set, {}, offsets.first(count)};
         offsets = offsets.subspan(count);
     }
 }
 
-void BoundDescriptors::push(VkShaderStageFlags stages, VkPipelineLayout layout, uint32_t set,
-                            std::span<const VkWriteDescriptorSet> writes) {
-    latestChange_ = {stages, set, 0, writes};
-    for (Bound* bound : slots(stages, set)) {
-        bound->set = nullptr;
-        bound->pushed.layout = sets_.layoutOf(layout, set);
-        for (const VkWriteDescriptorSet& update : writes) bound->pushed.write(update);
-    }
+void BoundDescriptors::push(Bound& bound, const DescriptorCommand& command) const {
+    bound.set = nullptr;
+    bound.pushed.layout = sets_.layoutOf(command.layout, command.firstSet);
+    for (const VkWriteDescriptorSet& update : command.writes) bound.pushed.write(update);
 }
 
 const DescriptorSet* BoundDescriptors::content(BindPoint point, uint32_t set) const {

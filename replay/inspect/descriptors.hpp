@@ -12,13 +12,12 @@
 
 #include "replay/inspect/stages.hpp"
 #include "schema/call.hpp"
+#include "schema/descriptor_commands.hpp"
+#include "schema/descriptors.hpp"
 
 namespace pcap::inspect {
 
 using Descriptor = std::variant<VkDescriptorImageInfo, VkDescriptorBufferInfo, VkBufferView>;
-
-// The writes that stand for the data of an update template.
-std::span<const VkWriteDescriptorSet> writesIn(const void* templateData);
 
 struct SetLayout {
     struct Binding {
@@ -32,17 +31,15 @@ struct SetLayout {
 };
 
 struct DescriptorSet {
-    using Slot = std::pair<uint32_t, uint32_t>;  // binding and array element
-
     std::shared_ptr<const SetLayout> layout;
-    std::map<Slot, Descriptor> descriptors;
+    std::map<DescriptorSlot, Descriptor> descriptors;
     ObjectId id = 0;  // 0 for pushed descriptors
 
     void write(const VkWriteDescriptorSet& update);
     void copy(const DescriptorSet& source, const VkCopyDescriptorSet& update);
 
     // An update that runs past the end of a binding goes on in the next.
-    std::vector<Slot> slotsFrom(Slot first, uint32_t count) const;
+    std::vector<DescriptorSlot> slotsFrom(DescriptorSlot first, uint32_t count) const;
 };
 
 class DescriptorSets final : public CallSink {
@@ -80,7 +77,7 @@ public:
     explicit BoundDescriptors(const DescriptorSets& sets) : sets_(sets) {}
 
     // Returns whether the command binds or pushes descriptors.
-    bool apply(const Call& command);
+    bool apply(const Call& call);
     // By the latest command that did.
     const Change& latestChange() const { return latestChange_; }
 
@@ -97,14 +94,13 @@ private:
         std::span<const uint32_t> dynamicOffsets;
     };
 
-    std::vector<Bound*> slots(VkShaderStageFlags stages, uint32_t set);
-    template <class Binding>
-    void bind(VkShaderStageFlags stages, const Binding& binding);
-    void push(VkShaderStageFlags stages, VkPipelineLayout layout, uint32_t set,
-              std::span<const VkWriteDescriptorSet> writes);
+    using BoundSets = std::map<uint32_t, Bound>;
+
+    void bind(BoundSets& bound, const DescriptorCommand& command) const;
+    void push(Bound& bound, const DescriptorCommand& command) const;
 
     const DescriptorSets& sets_;
-    std::array<std::map<uint32_t, Bound>, kBindPointCount> bound_;
+    std::array<BoundSets, kBindPointCount> bound_;
     Change latestChange_;
 };
 

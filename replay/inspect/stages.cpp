@@ -32,9 +32,6 @@ constexpr std::array<StageName, kStageCount> kNames{{
     {"callable", "rcall"},
 }};
 
-constexpr VkShaderStageFlags kGraphicsStages =
-    VK_SHADER_STAGE_ALL_GRAPHICS | VK_SHADER_STAGE_TASK_BIT_EXT | VK_SHADER_STAGE_MESH_BIT_EXT;
-
 }  // namespace
 
 std::vector<VkShaderStageFlagBits> stagesIn(VkShaderStageFlags stages) {
@@ -77,28 +74,6 @@ std::optional<VkShaderStageFlags> parseStage(std::string_view word) {
     return std::nullopt;
 }
 
-VkShaderStageFlags stagesOf(BindPoint point) {
-    if (point == BindPoint::Graphics) return kGraphicsStages;
-    if (point == BindPoint::Compute) return VK_SHADER_STAGE_COMPUTE_BIT;
-    return kKnownStages & ~(kGraphicsStages | VK_SHADER_STAGE_COMPUTE_BIT);
-}
-
-BindPoint bindPointOf(VkShaderStageFlagBits stage) {
-    if ((stage & kGraphicsStages) != 0) return BindPoint::Graphics;
-    return stage == VK_SHADER_STAGE_COMPUTE_BIT ? BindPoint::Compute : BindPoint::RayTracing;
-}
-
-BindPoint bindPointOf(VkPipelineBindPoint point) {
-    if (point == VK_PIPELINE_BIND_POINT_GRAPHICS) return BindPoint::Graphics;
-    return point == VK_PIPELINE_BIND_POINT_COMPUTE ? BindPoint::Compute : BindPoint::RayTracing;
-}
-
-BindPoint bindPointOf(CommandId draw) {
-    const std::string_view name = infoOf(draw).name;
-    if (name.starts_with("vkCmdDraw")) return BindPoint::Graphics;
-    return name.starts_with("vkCmdDispatch") ? BindPoint::Compute : BindPoint::RayTracing;
-}
-
 const char* bindPointText(BindPoint point) {
     if (point == BindPoint::Graphics) return "graphics";
     return point == BindPoint::Compute ? "compute" : "ray tracing";
@@ -118,10 +93,6 @@ VkShaderStageFlags stageOfModel(uint32_t model) {
         VK_SHADER_STAGE_MISS_BIT_KHR,    VK_SHADER_STAGE_CALLABLE_BIT_KHR};
     const uint32_t ray = model - spv::ExecutionModelRayGenerationKHR;
     return ray < std::size(kRayStages) ? kRayStages[ray] : 0;
-}
-
-VkShaderStageFlags stagesAt(VkPipelineBindPoint point) {
-    return stagesOf(bindPointOf(point));
 }
 
 }  // namespace pcap::inspect

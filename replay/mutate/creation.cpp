@@ -92,7 +92,7 @@ void Creation::change(size_t index, const inspect::Stage& stage, const StageChan
         }
     }
     // A ray-tracing pipeline can have a stage many times, and keeps them in their order.
-    const bool isByPosition = pipeline(index).bindPoint == inspect::BindPoint::RayTracing;
+    const bool isByPosition = pipeline(index).bindPoint == BindPoint::RayTracing;
     size_t position = 0;
     for (VkPipelineShaderStageCreateInfo& info : stageInfos(index)) {
         if (isByPosition ? pipeline(index).stages.at(position++).get() != &stage : info.stage != stage.stage)

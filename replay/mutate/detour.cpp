@@ -83,7 +83,7 @@ void Detour::disturb(ByteRange bytes, VkShaderStageFlags stages) {
     bytes = bytes.overlap({0, inspect::kMaxPushBytes});
     if (bytes.empty()) return;
     if (disturbed_.size() < bytes.end) disturbed_.resize(bytes.end);
-    for (uint32_t at = bytes.begin; at < bytes.end; ++at) disturbed_[at] |= stages & inspect::kKnownStages;
+    for (uint32_t at = bytes.begin; at < bytes.end; ++at) disturbed_[at] |= stages & kKnownStages;
 }
 
 void Detour::restore(VkShaderStageFlags stages) {

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "replay/inspect/draw_walker.hpp"
+#include "schema/descriptor_commands.hpp"
 
 namespace pcap::mutate {
 namespace {
@@ -71,25 +72,13 @@ private:
     inspect::DrawWalker walker_;
 };
 
-template <class Info>
-bool lacksLayout(const Info* info) {
-    return info->layout == VkPipelineLayout{};
-}
-
 }  // namespace
 
 void refuseInlineLayout(const Call& call) {
-    bool inlined = false;
-    if (const auto* push = call.as<args::vkCmdPushConstants2>()) {
-        inlined = lacksLayout(push->pPushConstantsInfo);
-    } else if (const auto* bind = call.as<args::vkCmdBindDescriptorSets2>()) {
-        inlined = lacksLayout(bind->pBindDescriptorSetsInfo);
-    } else if (const auto* pushSet = call.as<args::vkCmdPushDescriptorSet2>()) {
-        inlined = lacksLayout(pushSet->pPushDescriptorSetInfo);
-    } else if (const auto* templated = call.as<args::vkCmdPushDescriptorSetWithTemplate2>()) {
-        inlined = lacksLayout(templated->pPushDescriptorSetWithTemplateInfo);
-    }
-    if (inlined) {
+    const auto* push = call.as<args::vkCmdPushConstants2>();
+    const std::optional<DescriptorCommand> sets = descriptorCommandOf(call);
+    if ((push != nullptr && push->pPushConstantsInfo->layout == VK_NULL_HANDLE) ||
+        (sets && sets->layout == VK_NULL_HANDLE)) {
         throw Error(std::string("layouts cannot be changed in a trace whose ") + call.info().name +
                     " describes its layout in place (dynamicPipelineLayout)");
     }

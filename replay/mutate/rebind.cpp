@@ -4,6 +4,8 @@
 
 #include "replay/mutate/filters.hpp"
 #include "replay/mutate/recording_filter.hpp"
+#include "schema/descriptor_commands.hpp"
+#include "schema/lookup.hpp"
 
 namespace pcap::mutate {
 namespace {
@@ -13,11 +15,12 @@ struct Binding {
     Call call;
     VkShaderStageFlags stages;  // tell its bind points
     VkPipelineLayout layout;
-    uint64_t sets;  // one bit each, of those that no later command took over
+    uint64_t sets;      // one bit each
+    uint64_t liveSets;  // those that no later command took over
     bool pushed;
 };
 
-uint64_t setBits(uint32_t first, uint32_t count) {
+uint64_t setBits(uint32_t first, size_t count) {
     const uint64_t ones = count >= 64 ? UINT64_MAX : (uint64_t{1} << count) - 1;
     return first >= 64 ? 0 : ones << first;
 }
@@ -25,33 +28,15 @@ uint64_t setBits(uint32_t first, uint32_t count) {
 using TemplateStages = std::unordered_map<ObjectId, VkShaderStageFlags>;
 
 std::optional<Binding> bindingOf(const Call& call, const TemplateStages& templates) {
-    const auto templated = [&](const auto& push) {
-        const auto found = templates.find(objectId(push.descriptorUpdateTemplate));
-        return Binding{call, found == templates.end() ? 0 : found->second, push.layout, setBits(push.set, 1),
-                       true};
-    };
-    if (const auto* bind = call.as<args::vkCmdBindDescriptorSets>()) {
-        return Binding{call, inspect::stagesAt(bind->pipelineBindPoint), bind->layout,
-                       setBits(bind->firstSet, bind->descriptorSetCount), false};
-    }
-    if (const auto* bind = call.as<args::vkCmdBindDescriptorSets2>()) {
-        const VkBindDescriptorSetsInfo& info = *bind->pBindDescriptorSetsInfo;
-        return Binding{call, info.stageFlags, info.layout, setBits(info.firstSet, info.descriptorSetCount),
-                       false};
-    }
-    if (const auto* push = call.as<args::vkCmdPushDescriptorSet>()) {
-        return Binding{call, inspect::stagesAt(push->pipelineBindPoint), push->layout, setBits(push->set, 1),
-                       true};
-    }
-    if (const auto* push = call.as<args::vkCmdPushDescriptorSet2>()) {
-        const VkPushDescriptorSetInfo& info = *push->pPushDescriptorSetInfo;
-        return Binding{call, info.stageFlags, info.layout, setBits(info.set, 1), true};
-    }
-    if (const auto* push = call.as<args::vkCmdPushDescriptorSetWithTemplate>()) return templated(*push);
-    if (const auto* push = call.as<args::vkCmdPushDescriptorSetWithTemplate2>()) {
-        return templated(*push->pPushDescriptorSetWithTemplateInfo);
-    }
-    return std::nullopt;
+    const std::optional<DescriptorCommand> command = descriptorCommandOf(call);
+    if (!command) return std::nullopt;
+    const uint64_t sets = setBits(command->firstSet, command->isPush ? 1 : command->sets.size());
+    return Binding{call,
+                   valueIn(templates, objectId(command->pushTemplate), command->stages),
+                   command->layout,
+                   sets,
+                   sets,
+                   command->isPush};
 }
 
 // The commands that, repeated in order, leave one bind point's sets as they are.
@@ -65,10 +50,10 @@ public:
             // disturb them may be kept.
             if (binding.pushed) {
                 return !earlier.pushed &&
-                       (earlier.layout != binding.layout || (bindingSets(earlier) & binding.sets) != 0);
+                       (earlier.layout != binding.layout || (earlier.sets & binding.sets) != 0);
             }
-            earlier.sets &= ~binding.sets;
-            return earlier.sets == 0;
+            earlier.liveSets &= ~binding.sets;
+            return earlier.liveSets == 0;
         });
         bindings_.push_back(binding);
     }
@@ -80,7 +65,7 @@ public:
     void repeat(Retake& take) const {
         // A command that names stages must not reach another bind point, where it may have been replaced.
         const auto narrowed = [&](auto info) {
-            info.stageFlags &= inspect::stagesOf(take.bindPoint());
+            info.stageFlags &= stagesOf(take.bindPoint());
             return info;
         };
         for (const Binding& binding : bindings_) {
@@ -98,8 +83,6 @@ public:
     }
 
 private:
-    static uint64_t bindingSets(const Binding& binding) { return bindingOf(binding.call, {})->sets; }
-
     std::vector<Binding> bindings_;
 };
 
@@ -114,7 +97,7 @@ private:
         if (const auto* create = call.as<args::vkCreateDescriptorUpdateTemplate>()) {
             if (create->pCreateInfo->templateType == VK_DESCRIPTOR_UPDATE_TEMPLATE_TYPE_PUSH_DESCRIPTORS) {
                 templates_[objectId(*create->pDescriptorUpdateTemplate)] =
-                    inspect::stagesAt(create->pCreateInfo->pipelineBindPoint);
+                    stagesAt(create->pCreateInfo->pipelineBindPoint);
             }
         } else if (const auto* destroy = call.as<args::vkDestroyDescriptorUpdateTemplate>()) {
             templates_.erase(objectId(destroy->descriptorUpdateTemplate));
@@ -123,10 +106,8 @@ private:
     }
 
     void edit(Retake& take) override {
-        std::array<BoundSets, inspect::kBindPointCount> points;
-        const auto at = [&](inspect::BindPoint point) -> BoundSets& {
-            return points[static_cast<size_t>(point)];
-        };
+        std::array<BoundSets, kBindPointCount> points;
+        const auto at = [&](BindPoint point) -> BoundSets& { return points[static_cast<size_t>(point)]; };
         while (take.advance()) {
             const Call& call = take.call();
             if (take.isDraw()) {
@@ -137,19 +118,16 @@ private:
                 }
                 sets.afterDraw();
             } else if (const auto* bind = call.as<args::vkCmdBindPipeline>()) {
-                at(inspect::bindPointOf(bind->pipelineBindPoint)).newPipeline = true;
+                at(bindPointOf(bind->pipelineBindPoint)).newPipeline = true;
             } else if (const auto* shaders = call.as<args::vkCmdBindShadersEXT>()) {
                 for (const auto stage : std::span(shaders->pStages, shaders->stageCount)) {
-                    at(inspect::bindPointOf(stage)).newPipeline = true;
+                    at(bindPointOf(stage)).newPipeline = true;
                 }
             } else if (call.id == CommandId::vkCmdExecuteCommands) {
                 points = {};
             } else if (const std::optional<Binding> binding = bindingOf(call, templates_)) {
-                for (size_t i = 0; i < points.size(); ++i) {
-                    const VkShaderStageFlags stages = inspect::stagesOf(static_cast<inspect::BindPoint>(i));
-                    if (binding->stages == 0) points[i] = {};  // Its template is gone.
-                    if ((binding->stages & stages) != 0) points[i].add(*binding);
-                }
+                if (binding->stages == 0) points = {};  // Its template is gone.
+                for (const BindPoint point : bindPointsOf(binding->stages)) at(point).add(*binding);
             }
             take.keep();
         }

@@ -63,12 +63,7 @@ public:
     bool isDraw() const { return call().info().isDraw; }
 
     // These are for a draw.
-    inspect::BindPoint bindPoint() const { return inspect::bindPointOf(call().id); }
-    VkPipelineBindPoint pipelineBindPoint() const {
-        if (bindPoint() == inspect::BindPoint::RayTracing) return VK_PIPELINE_BIND_POINT_RAY_TRACING_KHR;
-        return bindPoint() == inspect::BindPoint::Compute ? VK_PIPELINE_BIND_POINT_COMPUTE
-                                                          : VK_PIPELINE_BIND_POINT_GRAPHICS;
-    }
+    BindPoint bindPoint() const { return bindPointOf(call().id); }
     std::span<const inspect::BoundStage> stages() const { return state_.stages(bindPoint()); }
     const inspect::Layout* layout() const;
     bool isCounted() const { return draws_ == nullptr || (*draws_)[drawsBefore_]; }

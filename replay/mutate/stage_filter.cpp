@@ -135,8 +135,8 @@ void StageFilter::drawWithTwins(Retake& take, bool inTransformFeedback) {
             const auto shader = handleFrom<VkShaderEXT>(id);
             take.record(callOf(args::vkCmdBindShadersEXT{{}, 1, &bound.stage->stage, &shader}));
         } else {
-            take.record(
-                callOf(args::vkCmdBindPipeline{{}, take.pipelineBindPoint(), handleFrom<VkPipeline>(id)}));
+            take.record(callOf(
+                args::vkCmdBindPipeline{{}, vulkanBindPoint(take.bindPoint()), handleFrom<VkPipeline>(id)}));
         }
     };
     for (const auto& [original, bound] : swapped) bind(*bound, twins_[original].id);

@@ -13,6 +13,7 @@
 #include "replay/mutate/uniform_device.hpp"
 #include "schema/arithmetic.hpp"
 #include "schema/call_walk.hpp"
+#include "schema/descriptor_commands.hpp"
 #include "schema/lookup.hpp"
 
 namespace pcap::mutate {
@@ -66,46 +67,20 @@ private:
     inspect::Objects objects_;
 };
 
-// Adds one to the set that a command names, in a copy. Nothing for a command that names none.
-std::optional<Call> withSetMovedUp(const Call& call, Arena& arena) {
-    const auto copied = [&](const auto* arguments) -> auto& {
-        return copyArguments(*arguments, arena);
-    };
-    const auto moved = [](auto& arguments, const uint32_t& set) {
-        ++writable(set);
-        return callOf(arguments);
-    };
-    if (const auto* bind = call.as<args::vkCmdBindDescriptorSets>()) {
-        auto& copy = copied(bind);
-        return moved(copy, copy.firstSet);
-    }
-    if (const auto* bind = call.as<args::vkCmdBindDescriptorSets2>()) {
-        auto& copy = copied(bind);
-        return moved(copy, copy.pBindDescriptorSetsInfo->firstSet);
-    }
-    if (const auto* push = call.as<args::vkCmdPushDescriptorSet>()) {
-        auto& copy = copied(push);
-        return moved(copy, copy.set);
-    }
-    if (const auto* push = call.as<args::vkCmdPushDescriptorSet2>()) {
-        auto& copy = copied(push);
-        return moved(copy, copy.pPushDescriptorSetInfo->set);
-    }
-    if (const auto* push = call.as<args::vkCmdPushDescriptorSetWithTemplate>()) {
-        auto& copy = copied(push);
-        return moved(copy, copy.set);
-    }
-    if (const auto* push = call.as<args::vkCmdPushDescriptorSetWithTemplate2>()) {
-        auto& copy = copied(push);
-        return moved(copy, copy.pPushDescriptorSetWithTemplateInfo->set);
+// The call, or if it names a set, a copy that names the next.
+Call withSetMovedUp(const Call& call, Arena& arena) {
+    if (descriptorCommandOf(call)) {
+        const Call copy = copyCall(call, arena);
+        ++writable(descriptorCommandOf(copy).value().firstSet);
+        return copy;
     }
     const auto* create = call.as<args::vkCreateDescriptorUpdateTemplate>();
-    if (create != nullptr &&
-        create->pCreateInfo->templateType == VK_DESCRIPTOR_UPDATE_TEMPLATE_TYPE_PUSH_DESCRIPTORS) {
-        auto& copy = copied(create);
-        return moved(copy, copy.pCreateInfo->set);
-    }
-    return std::nullopt;
+    if (create == nullptr ||
+        create->pCreateInfo->templateType != VK_DESCRIPTOR_UPDATE_TEMPLATE_TYPE_PUSH_DESCRIPTORS)
+        return call;
+    const auto& copy = copyArguments(*create, arena);
+    ++writable(copy.pCreateInfo->set);
+    return callOf(copy);
 }
 
 bool readsBlock(const Walk& draw) {
@@ -162,7 +137,7 @@ private:
         if (const auto* destroy = call.as<args::vkDestroyDevice>()) {
             if (const auto device = devices_.extract(objectId(destroy->device))) device.mapped().destroy();
         }
-        next().consume(withSetMovedUp(call, arena).value_or(call));
+        next().consume(withSetMovedUp(call, arena));
     }
 
     void describe(const args::pcapDeviceInfo& info) {
@@ -267,10 +242,9 @@ private:
             if (take.isDraw() && readsBlock(take)) {
                 const auto layout = device.pipelineLayout(flagsOf(*take.stages().front().pipeline));
                 take.record(callOf(args::vkCmdBindDescriptorSets{
-                    {}, take.pipelineBindPoint(), layout, 0, 1, &set, 1, offset++}));
+                    {}, vulkanBindPoint(take.bindPoint()), layout, 0, 1, &set, 1, offset++}));
             }
-            if (take.update() == nullptr)
-                take.record(withSetMovedUp(take.call(), arena).value_or(take.call()));
+            if (take.update() == nullptr) take.record(withSetMovedUp(take.call(), arena));
         }
     }
 

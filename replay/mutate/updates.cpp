@@ -54,7 +54,7 @@ private:
             if (walk.unsetsPushes()) waiting.clear();
             if (!walk.isDraw()) continue;
             std::erase_if(waiting, [&](const Update* update) {
-                if ((update->push.stages & inspect::stagesOf(walk.bindPoint())) == 0) return false;
+                if ((update->push.stages & stagesOf(walk.bindPoint())) == 0) return false;
                 taken[update->push.number] = takes(walk);
                 return true;
             });
@@ -83,7 +83,7 @@ private:
                 replace(*update, take, detour);
                 continue;
             }
-            if (take.isDraw() && !takes(take)) detour.restore(inspect::stagesOf(take.bindPoint()));
+            if (take.isDraw() && !takes(take)) detour.restore(stagesOf(take.bindPoint()));
             detour.keep();
         }
     }

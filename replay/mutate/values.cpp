@@ -257,7 +257,7 @@ VkShaderStageFlags parseStages(std::string_view text) {
         const std::optional<VkShaderStageFlags> stage = inspect::parseStage(word);
         if (!stage) {
             std::string names;
-            for (const auto known : inspect::stagesIn(inspect::kKnownStages)) {
+            for (const auto known : inspect::stagesIn(kKnownStages)) {
                 names += inspect::stagesText(known) + ", ";
             }
             throw Error(fmt::format("{} is no stage; use {}all_graphics or all", inQuotes(word), names));

@@ -2,15 +2,12 @@
 
 #include <algorithm>
 
+#include "schema/descriptor_commands.hpp"
 #include "schema/descriptors.hpp"
+#include "schema/limits.hpp"
 #include "schema/struct_walk.hpp"
 
 namespace pcap::player {
-namespace {
-
-constexpr uint32_t kMostDynamicDescriptors = 1 << 16;
-
-}  // namespace
 
 uint64_t offsetAlignment(const Device& device, VkDescriptorType type) {
     if (sourceOf(type) == DescriptorSource::TexelBufferView)
@@ -21,8 +18,8 @@ uint64_t offsetAlignment(const Device& device, VkDescriptorType type) {
                      : device.limits.minStorageBufferOffsetAlignment;
 }
 
-Slot SetLayout::wrapped(Slot slot) const {
-    const std::optional<Slot> settled = settleSlot(bindings, slot);
+DescriptorSlot SetLayout::wrapped(DescriptorSlot slot) const {
+    const std::optional<DescriptorSlot> settled = settleSlot(bindings, slot);
     if (!settled) refuse("uses a descriptor that its set does not have");
     return *settled;
 }
@@ -92,7 +89,7 @@ std::optional<BufferDescriptor> DescriptorModel::descriptorOf(const VkWriteDescr
     return BufferDescriptor{write.descriptorType, view->buffer, view->offset, view->size};
 }
 
-void DescriptorModel::put(SetContents& set, Slot slot,
+void DescriptorModel::put(SetContents& set, DescriptorSlot slot,
                           const std::optional<BufferDescriptor>& descriptor) const {
     if (set.layout != nullptr) slot = set.layout->wrapped(slot);
     if (!descriptor) {
@@ -133,9 +130,7 @@ void DescriptorModel::update(const args::vkUpdateDescriptorSets& traced) {
 
 void DescriptorModel::updateWithTemplate(const args::vkUpdateDescriptorSetWithTemplate& traced) {
     if (!isFollowed()) return;
-    const auto& data = *static_cast<const PcapTemplateData*>(traced.pData);
-    for (const auto& write : std::span(data.pWrites, data.writeCount))
-        apply(write, sets_.at(objectId(traced.descriptorSet)));
+    for (const auto& write : writesIn(traced.pData)) apply(write, sets_.at(objectId(traced.descriptorSet)));
 }
 
 void DescriptorModel::createSetLayout(const args::vkCreateDescriptorSetLayout& traced,

@@ -10,15 +10,13 @@
 
 namespace pcap::player {
 
-using Slot = DescriptorSlot;
-
 struct BufferDescriptor {
     VkDescriptorType type;
     ObjectId buffer;
     uint64_t offset;  // in the live buffer, so with its bias
     uint64_t size;
 };
-using BufferDescriptors = std::map<Slot, BufferDescriptor>;
+using BufferDescriptors = std::map<DescriptorSlot, BufferDescriptor>;
 
 struct SetLayout {
     struct Binding {
@@ -30,10 +28,10 @@ struct SetLayout {
     };
 
     // A write goes on in the next binding when it has filled one.
-    Slot wrapped(Slot slot) const;
+    DescriptorSlot wrapped(DescriptorSlot slot) const;
 
     std::map<uint32_t, Binding> bindings;
-    std::vector<Slot> dynamicSlots;  // in the order of their offsets
+    std::vector<DescriptorSlot> dynamicSlots;  // in the order of their offsets
     bool updatesAfterBind = false;
     bool hasVariableCount = false;
     VkDescriptorSetLayout handle = VK_NULL_HANDLE;
@@ -85,7 +83,7 @@ private:
     void emptyPool(const Arguments& traced);
     void update(const args::vkUpdateDescriptorSets& traced);
     void updateWithTemplate(const args::vkUpdateDescriptorSetWithTemplate& traced);
-    void put(SetContents& set, Slot slot, const std::optional<BufferDescriptor>& descriptor) const;
+    void put(SetContents& set, DescriptorSlot slot, const std::optional<BufferDescriptor>& descriptor) const;
 
     void createModule(const args::vkCreateShaderModule& traced);
     void createShaders(const args::vkCreateShadersEXT& traced);

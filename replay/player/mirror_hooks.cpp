@@ -233,7 +233,7 @@ private:
         }
         for (size_t index = 0; index < shifts.size(); ++index) {
             if (shifts[index] == 0) continue;
-            const Slot slot = contents.layout->dynamicSlots[index];
+            const DescriptorSlot slot = contents.layout->dynamicSlots[index];
             const BufferDescriptor& descriptor = contents.buffers.at(slot);
             const VkDescriptorBufferInfo info{mirrorOf(descriptor.buffer, shifts[index]),
                                               descriptor.offset - shiftOf(descriptor), descriptor.size};

@@ -3,6 +3,8 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include "schema/bind_points.hpp"
+#include "schema/descriptor_commands.hpp"
 #include "schema/descriptors.hpp"
 
 namespace pcap::player {
@@ -14,23 +16,11 @@ struct BoundSet {
     SetContents pushed;
 };
 
-struct BindPoint {
+struct BoundState {
     std::map<uint32_t, BoundSet> sets;
     std::map<VkShaderStageFlags, ObjectId> shaders;  // a pipeline has the key 0
     bool isNoted = false;                            // the open stretch has its uses
 };
-
-constexpr VkShaderStageFlags kGraphicsStages =
-    VK_SHADER_STAGE_ALL_GRAPHICS | VK_SHADER_STAGE_TASK_BIT_EXT | VK_SHADER_STAGE_MESH_BIT_EXT;
-
-std::vector<VkPipelineBindPoint> pointsOf(VkShaderStageFlags stages) {
-    std::vector<VkPipelineBindPoint> points;
-    if ((stages & kGraphicsStages) != 0) points.push_back(VK_PIPELINE_BIND_POINT_GRAPHICS);
-    if ((stages & VK_SHADER_STAGE_COMPUTE_BIT) != 0) points.push_back(VK_PIPELINE_BIND_POINT_COMPUTE);
-    if ((stages & ~(kGraphicsStages | VK_SHADER_STAGE_COMPUTE_BIT)) != 0)
-        points.push_back(VK_PIPELINE_BIND_POINT_RAY_TRACING_KHR);
-    return points;
-}
 
 class Planner {
 public:
@@ -41,7 +31,7 @@ public:
         isInPass_ = continuesPass;
         for (const Call& call : calls) {
             if (call.info().isDraw) {
-                draw(call.info().name);
+                draw(bindPointOf(call.id));
             } else {
                 followBinds(call);
                 followPasses(call);
@@ -60,25 +50,20 @@ public:
 private:
     void followBinds(const Call& call) {
         if (const auto* pipeline = call.as<args::vkCmdBindPipeline>()) {
-            change(pipeline->pipelineBindPoint).shaders = {{0, objectId(pipeline->pipeline)}};
+            change(bindPointOf(pipeline->pipelineBindPoint)).shaders = {{0, objectId(pipeline->pipeline)}};
         } else if (const auto* shaders = call.as<args::vkCmdBindShadersEXT>()) {
             bindShaders(*shaders);
-        } else if (const auto* bind = call.as<args::vkCmdBindDescriptorSets>()) {
-            bindSets(bind->pipelineBindPoint, *bind);
-        } else if (const auto* bind2 = call.as<args::vkCmdBindDescriptorSets2>()) {
-            for (const auto point : pointsOf(bind2->pBindDescriptorSetsInfo->stageFlags))
-                bindSets(point, *bind2->pBindDescriptorSetsInfo);
-        } else if (const auto* writes = call.as<args::vkCmdPushDescriptorSet>()) {
-            push(writes->pipelineBindPoint, *writes,
-                 {writes->pDescriptorWrites, writes->descriptorWriteCount});
-        } else if (const auto* writes2 = call.as<args::vkCmdPushDescriptorSet2>()) {
-            const VkPushDescriptorSetInfo& info = *writes2->pPushDescriptorSetInfo;
-            for (const auto point : pointsOf(info.stageFlags))
-                push(point, info, {info.pDescriptorWrites, info.descriptorWriteCount});
-        } else if (const auto* data = call.as<args::vkCmdPushDescriptorSetWithTemplate>()) {
-            pushTemplate(*data);
-        } else if (const auto* data2 = call.as<args::vkCmdPushDescriptorSetWithTemplate2>()) {
-            pushTemplate(*data2->pPushDescriptorSetWithTemplateInfo);
+        } else if (const std::optional<DescriptorCommand> command = descriptorCommandOf(call)) {
+            const bool hasTemplate = command->pushTemplate != VK_NULL_HANDLE;
+            const VkShaderStageFlags stages =
+                hasTemplate ? stagesAt(model_.bindPointOf(command->pushTemplate)) : command->stages;
+            for (const BindPoint point : bindPointsOf(stages)) {
+                if (command->isPush) {
+                    push(change(point).sets[command->firstSet], *command);
+                } else {
+                    bindSets(change(point), *command);
+                }
+            }
         }
     }
 
@@ -107,30 +92,26 @@ private:
         }
     }
 
-    BindPoint& change(VkPipelineBindPoint point) {
+    BoundState& change(BindPoint point) {
         points_[point].isNoted = false;
         return points_[point];
     }
 
     void bindShaders(const args::vkCmdBindShadersEXT& bind) {
         for (uint32_t index = 0; index < bind.stageCount; ++index) {
-            for (const auto point : pointsOf(bind.pStages[index])) {
-                auto& shaders = change(point).shaders;
-                shaders.erase(0);
-                shaders.erase(bind.pStages[index]);
-                if (bind.pShaders != nullptr && bind.pShaders[index] != VK_NULL_HANDLE)
-                    shaders[bind.pStages[index]] = objectId(bind.pShaders[index]);
-            }
+            auto& shaders = change(bindPointOf(bind.pStages[index])).shaders;
+            shaders.erase(0);
+            shaders.erase(bind.pStages[index]);
+            if (bind.pShaders != nullptr && bind.pShaders[index] != VK_NULL_HANDLE)
+                shaders[bind.pStages[index]] = objectId(bind.pShaders[index]);
         }
     }
 
-    template <class Bind>
-    void bindSets(VkPipelineBindPoint point, const Bind& bind) {
-        std::span offsets(bind.pDynamicOffsets,
-                          bind.pDynamicOffsets != nullptr ? bind.dynamicOffsetCount : 0);
-        for (uint32_t index = 0; index < bind.descriptorSetCount; ++index) {
-            const ObjectId id = objectId(bind.pDescriptorSets[index]);
-            BoundSet& bound = change(point).sets[bind.firstSet + index] = {id};
+    void bindSets(BoundState& state, const DescriptorCommand& command) {
+        std::span<const uint32_t> offsets = command.dynamicOffsets;
+        for (uint32_t number = command.firstSet; VkDescriptorSet handle : command.sets) {
+            const ObjectId id = objectId(handle);
+            BoundSet& bound = state.sets[number++] = {id};
             const SetContents* set = model_.findSet(id);
             if (set == nullptr) continue;
             const auto own = offsets.first(std::min(offsets.size(), set->layout->dynamicSlots.size()));
@@ -140,29 +121,18 @@ private:
         }
     }
 
-    template <class Push>
-    void push(VkPipelineBindPoint point, const Push& info, std::span<const VkWriteDescriptorSet> writes) {
-        BoundSet& bound = change(point).sets[info.set];
-        std::shared_ptr<const SetLayout> layout = model_.findSetLayout(info.layout, info.set);
+    void push(BoundSet& bound, const DescriptorCommand& command) const {
+        std::shared_ptr<const SetLayout> layout = model_.findSetLayout(command.layout, command.firstSet);
         // A layout that is only defined alike keeps what was pushed.
         const bool isAlike = layout == nullptr || bound.pushed.layout == nullptr ||
                              layout->bindings == bound.pushed.layout->bindings;
         if (bound.id != 0 || !isAlike) bound = {};
         bound.pushed.layout = std::move(layout);
-        for (const VkWriteDescriptorSet& write : writes) model_.apply(write, bound.pushed);
+        for (const VkWriteDescriptorSet& write : command.writes) model_.apply(write, bound.pushed);
     }
 
-    template <class Push>
-    void pushTemplate(const Push& info) {
-        if (const auto* data = static_cast<const PcapTemplateData*>(info.pData))
-            push(model_.bindPointOf(info.descriptorUpdateTemplate), info, {data->pWrites, data->writeCount});
-    }
-
-    void draw(std::string_view command) {
-        VkPipelineBindPoint point = VK_PIPELINE_BIND_POINT_GRAPHICS;
-        if (command.starts_with("vkCmdDispatch")) point = VK_PIPELINE_BIND_POINT_COMPUTE;
-        if (command.starts_with("vkCmdTraceRays")) point = VK_PIPELINE_BIND_POINT_RAY_TRACING_KHR;
-        BindPoint& state = points_[point];
+    void draw(BindPoint point) {
+        BoundState& state = points_[point];
         if (!std::exchange(state.isNoted, true)) {
             for (const auto& [number, bound] : state.sets) noteUses(state, bound);
         }
@@ -171,7 +141,7 @@ private:
         close();
     }
 
-    void noteUses(const BindPoint& state, const BoundSet& bound) {
+    void noteUses(const BoundState& state, const BoundSet& bound) {
         const SetContents* set = bound.id != 0 ? model_.findSet(bound.id) : &bound.pushed;
         if (set == nullptr) return;
         for (const auto& [slot, descriptor] : set->buffers) {
@@ -179,7 +149,7 @@ private:
             if (buffer == nullptr) continue;
             uint64_t offset = descriptor.offset;
             if (isDynamic(descriptor.type) && bound.id != 0) {
-                const std::vector<Slot>& slots = set->layout->dynamicSlots;
+                const std::vector<DescriptorSlot>& slots = set->layout->dynamicSlots;
                 const auto place = static_cast<size_t>(std::ranges::lower_bound(slots, slot) - slots.begin());
                 if (place < bound.dynamicOffsets.size()) offset += bound.dynamicOffsets[place];
             }
@@ -266,7 +236,7 @@ private:
     const DescriptorModel& model_;
     const MirrorPlans& secondaries_;
     MirrorPlan plan_;
-    std::map<VkPipelineBindPoint, BindPoint> points_;
+    std::map<BindPoint, BoundState> points_;
     Stretch open_;
     size_t index_ = 0;
     bool isInPass_ = false;

@@ -6,12 +6,10 @@
 
 #include "replay/player/context.hpp"
 #include "replay/player/substitutes.hpp"
+#include "schema/descriptors.hpp"
 
 namespace pcap::player {
 namespace {
-
-// A binding and an element of its array.
-using Slot = std::pair<uint32_t, uint32_t>;
 
 // The sets of one push layout. It has a twin of the layout, which the trace may destroy early.
 class SetSupply {
@@ -40,23 +38,27 @@ public:
 
     void giveBack(VkDescriptorSet set) { free_.push_back(set); }
 
-    // A write goes on into the following bindings.
     template <class Write>
-    void addSlotsOf(const Write& write, std::set<Slot>& slots) const {
-        auto binding = bindings_.lower_bound(write.dstBinding);
-        uint32_t element = write.dstArrayElement;
-        for (uint32_t left = write.descriptorCount; left != 0; --left, ++element) {
-            while (binding != bindings_.end() && element >= binding->second.second) {
-                element -= (binding++)->second.second;
-            }
-            if (binding == bindings_.end() || binding->second.first != write.descriptorType) {
+    void addSlotsOf(const Write& write, std::set<DescriptorSlot>& slots) const {
+        DescriptorSlot next{write.dstBinding, write.dstArrayElement};
+        for (uint32_t left = write.descriptorCount; left != 0; --left) {
+            const std::optional<DescriptorSlot> slot = settleSlot(bindings_, next);
+            if (!slot || bindings_.at(slot->first).type != write.descriptorType) {
                 refuse("pushes descriptors that its layout does not have");
             }
-            slots.emplace(binding->first, element);
+            slots.insert(*slot);
+            next = {slot->first, slot->second + 1};
         }
     }
 
 private:
+    struct Binding {
+        VkDescriptorType type;
+        uint32_t count;
+
+        bool operator==(const Binding&) const = default;
+    };
+
     using OwnedLayout = Owned<VkDescriptorSetLayout, args::vkDestroyDescriptorSetLayout>;
     using OwnedPool = Owned<VkDescriptorPool, args::vkDestroyDescriptorPool>;
 
@@ -77,7 +79,7 @@ private:
 
     const Device& device_;
     OwnedLayout layout_;
-    std::map<uint32_t, std::pair<VkDescriptorType, uint32_t>> bindings_;
+    std::map<uint32_t, Binding> bindings_;
     std::vector<VkDescriptorPoolSize> sizes_;
     std::vector<OwnedPool> pools_;
     std::vector<VkDescriptorSet> free_;
@@ -100,13 +102,13 @@ private:
     struct Template {
         VkPipelineBindPoint point;
         SharedSupply supply;
-        std::set<Slot> slots;
+        std::set<DescriptorSlot> slots;
     };
 
     struct Pushed {
         SetSupply* supply = nullptr;
         VkDescriptorSet set = VK_NULL_HANDLE;
-        std::set<Slot> slots;
+        std::set<DescriptorSlot> slots;
     };
 
     struct Recording {
@@ -159,7 +161,7 @@ private:
 
     // A set with the descriptors of the push before it, but for those that are about to be written.
     VkDescriptorSet nextSet(VkCommandBuffer commands, VkPipelineBindPoint point, uint32_t index,
-                            const SharedSupply& supply, std::set<Slot> slots) {
+                            const SharedSupply& supply, std::set<DescriptorSlot> slots) {
         Recording& recording = recordings_[objectId(commands)];
         VkDescriptorSet set = recording.sets.emplace_back(supply, supply->take()).second;
         Pushed& latest = recording.latest[{point, index}];
@@ -197,7 +199,7 @@ private:
         if (passOn(live)) return;
         const SharedSupply& supply = supplyOf(traced.layout, traced.set);
         const std::span writes = context.edit(live.pDescriptorWrites, live.descriptorWriteCount);
-        std::set<Slot> slots;
+        std::set<DescriptorSlot> slots;
         for (const VkWriteDescriptorSet& write : writes) supply->addSlotsOf(write, slots);
         VkDescriptorSet set =
             nextSet(traced.commandBuffer, live.pipelineBindPoint, live.set, supply, std::move(slots));

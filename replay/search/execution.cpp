@@ -77,8 +77,7 @@ const std::shared_ptr<const Writes>& Cursor::writes() {
         // A pause of the pass would lose the place in the feedback buffers.
         writes.gaps.emplace_back("anything, during transform feedback");
     } else {
-        if (shaders.point == inspect::BindPoint::Graphics)
-            pass_.addAttachments(execution_.resources(), writes);
+        if (shaders.point == BindPoint::Graphics) pass_.addAttachments(execution_.resources(), writes);
         addStorage(shaders, writes);
     }
     return writes_ = std::make_shared<const Writes>(std::move(writes));

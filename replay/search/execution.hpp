@@ -11,7 +11,7 @@ namespace pcap::search {
 
 // What the shaders of a draw can write.
 struct ShaderWrites {
-    inspect::BindPoint point = inspect::BindPoint::Graphics;
+    BindPoint point = BindPoint::Graphics;
     std::vector<std::pair<uint32_t, uint32_t>> bindings;  // set and binding, in order
     bool throughAddresses = false;
     bool isUnknown = false;

@@ -50,7 +50,7 @@ public:
 
 private:
     void revivePushes(const inspect::CommandState& state, CommandId draw) {
-        const std::span<const inspect::BoundStage> stages = state.stages(inspect::bindPointOf(draw));
+        const std::span<const inspect::BoundStage> stages = state.stages(bindPointOf(draw));
         const auto revive = [this](const inspect::PushBytes& bytes) {
             for (const inspect::Run& run : bytes.runs()) dead.erase(run.push.call);
         };

@@ -10,8 +10,6 @@
 namespace pcap::slice {
 namespace {
 
-using inspect::BindPoint;
-
 // Rows in the space of a bind point's state.
 constexpr uint64_t kStateRow = uint64_t{1} << 34;
 constexpr uint64_t kPipelineAt = 0;
@@ -88,13 +86,13 @@ void DrawState::apply(Accesses& out, const Call& command) {
 
 bool DrawState::applyPush(Accesses& out, const Call& command) const {
     const auto add = [&](const auto& push) {
-        for (size_t stage = 0; stage < inspect::kStageCount; ++stage) {
+        for (size_t stage = 0; stage < kStageCount; ++stage) {
             if ((push.stageFlags >> stage & 1U) == 0) continue;
             const uint64_t first = stage * kStateRow + push.offset;
             out.push_back(
                 {.range = {first, first + push.size}, .space = kPushSpace, .effect = Effect::Overwrite});
         }
-        if ((push.stageFlags & inspect::kKnownStages) == 0)
+        if ((push.stageFlags & kKnownStages) == 0)
             out.push_back({.range = kEverywhere, .space = kPushSpace, .effect = Effect::Write});
         return true;
     };
@@ -105,7 +103,7 @@ bool DrawState::applyPush(Accesses& out, const Call& command) const {
 
 bool DrawState::applyShaders(Accesses& out, const Call& command) {
     if (const auto* bind = command.as<args::vkCmdBindPipeline>()) {
-        const BindPoint point = inspect::bindPointOf(bind->pipelineBindPoint);
+        const BindPoint point = bindPointOf(bind->pipelineBindPoint);
         pointAt(point) = {{{0, objectId(bind->pipeline)}}};
         overwriteState(out, point, kPipelineAt);
         return true;
@@ -113,13 +111,13 @@ bool DrawState::applyShaders(Accesses& out, const Call& command) {
     const auto* bind = command.as<args::vkCmdBindShadersEXT>();
     for (uint32_t index = 0; bind != nullptr && index < bind->stageCount; ++index) {
         const VkShaderStageFlagBits stage = bind->pStages[index];
-        Point& point = pointAt(inspect::bindPointOf(stage));
+        Point& point = pointAt(bindPointOf(stage));
         point.accesses.reset();
         point.shaders.erase(0);
         point.shaders.erase(stage);
         if (bind->pShaders != nullptr && bind->pShaders[index] != VK_NULL_HANDLE)
             point.shaders[stage] = objectId(bind->pShaders[index]);
-        overwriteState(out, inspect::bindPointOf(stage), kShadersAt + static_cast<uint32_t>(stage));
+        overwriteState(out, bindPointOf(stage), kShadersAt + static_cast<uint32_t>(stage));
     }
     return bind != nullptr;
 }
@@ -161,10 +159,8 @@ bool DrawState::applyBuffers(Accesses& out, const Call& command) {
 
 void DrawState::applyDescriptors(Accesses& out) {
     const inspect::BoundDescriptors::Change& change = bound_.latestChange();
-    for (size_t index = 0; index < points_.size(); ++index) {
-        const auto point = static_cast<BindPoint>(index);
-        if ((inspect::stagesOf(point) & change.stages) == 0) continue;
-        points_[index].accesses.reset();
+    for (const BindPoint point : bindPointsOf(change.stages)) {
+        pointAt(point).accesses.reset();
         for (uint32_t set = 0; set < std::min(change.boundCount, kMostSets); ++set) {
             out.push_back(
                 boundSlots(Effect::Overwrite, point, change.firstSet + set, {0, uint64_t{1} << 56}));
@@ -200,7 +196,7 @@ void DrawState::applyOther(Accesses& out, const Call& command) {
 void DrawState::addDraw(Accesses& out, const Call& draw) {
     // Subpass shading has a bind point of its own, which is not told apart from the others.
     const bool isSubpassShading = draw.id == CommandId::vkCmdSubpassShadingHUAWEI;
-    const BindPoint point = inspect::bindPointOf(draw.id);
+    const BindPoint point = bindPointOf(draw.id);
     for (size_t index = 0; index < points_.size(); ++index) {
         if (index != static_cast<size_t>(point) && !isSubpassShading) continue;
         std::optional<ListId>& accesses = points_[index].accesses;

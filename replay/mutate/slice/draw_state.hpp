@@ -31,23 +31,21 @@ private:
         std::optional<ListId> accesses;                  // until a bind changes them
     };
 
-    Point& pointAt(inspect::BindPoint point) { return points_.at(static_cast<size_t>(point)); }
-    static void overwriteState(Accesses& out, inspect::BindPoint point, uint64_t first, uint64_t count = 1);
+    Point& pointAt(BindPoint point) { return points_.at(static_cast<size_t>(point)); }
+    static void overwriteState(Accesses& out, BindPoint point, uint64_t first, uint64_t count = 1);
     bool applyPush(Accesses& out, const Call& command) const;
     bool applyShaders(Accesses& out, const Call& command);
     bool applyBuffers(Accesses& out, const Call& command);
     void applyDescriptors(Accesses& out);
     void applyOther(Accesses& out, const Call& command);
-    ListId gather(inspect::BindPoint point);
-    void addBinding(Accesses& out, inspect::BindPoint point, uint32_t set, uint32_t binding,
-                    const ShaderUse& use);
-    void addDescriptors(Accesses& out, inspect::BindPoint point, uint32_t set, uint32_t binding,
-                        bool writes) const;
+    ListId gather(BindPoint point);
+    void addBinding(Accesses& out, BindPoint point, uint32_t set, uint32_t binding, const ShaderUse& use);
+    void addDescriptors(Accesses& out, BindPoint point, uint32_t set, uint32_t binding, bool writes) const;
     void addArguments(Accesses& out, const Call& draw) const;
 
     World& world_;
     inspect::BoundDescriptors bound_;
-    std::array<Point, inspect::kBindPointCount> points_;
+    std::array<Point, kBindPointCount> points_;
     std::map<uint32_t, BufferBinding> vertexBuffers_;
     std::map<uint32_t, BufferBinding> feedbackBuffers_;
     BufferBinding indexBuffer_;

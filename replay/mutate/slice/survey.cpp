@@ -203,8 +203,7 @@ private:
                 endItem();
             }
         } else if (const auto* templated = call.as<args::vkUpdateDescriptorSetWithTemplate>()) {
-            for (const auto& each : inspect::writesIn(templated->pData))
-                write(templated->descriptorSet, each);
+            for (const auto& each : writesIn(templated->pData)) write(templated->descriptorSet, each);
             timeline_.addStep({world_.now}, accesses);
         }
     }

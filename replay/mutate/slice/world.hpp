@@ -14,7 +14,7 @@ constexpr uint64_t slotPosition(uint32_t binding, uint32_t element) {
 
 // Those that an update touches, which may run on into the next bindings.
 inline Range slotsOf(const inspect::DescriptorSet& set, uint32_t binding, uint32_t element, uint32_t count) {
-    const std::vector<inspect::DescriptorSet::Slot> slots = set.slotsFrom({binding, element}, count);
+    const std::vector<DescriptorSlot> slots = set.slotsFrom({binding, element}, count);
     if (slots.empty()) return {};
     return {slotPosition(slots.front().first, slots.front().second),
             slotPosition(slots.back().first, slots.back().second) + 1};
