@@ -6,6 +6,7 @@ add_library(pcap_inspect_cold OBJECT
     object_dump.cpp
     pipeline_rules.cpp
     reflector.cpp
+    render_passes.cpp
     shader_dump.cpp
     specialization_rules.cpp
     spirv_module.cpp
@@ -35,6 +36,7 @@ add_library(pcap_inspect STATIC
     range_rules.cpp
     recording.cpp
     reflection.cpp
+    roles.cpp
     stages.cpp
     value_text.cpp
     $<TARGET_OBJECTS:pcap_inspect_cold>)

@@ -7,6 +7,7 @@
 #include <tuple>
 #include <utility>
 
+#include "replay/inspect/render_passes.hpp"
 #include "schema/fingerprint.hpp"
 #include "schema/lookup.hpp"
 #include "schema/pipeline_flags.hpp"
@@ -73,17 +74,9 @@ void addLibrary(Pipeline& pipeline, const Pipeline& library) {
     pipeline.libraries.push_back(std::move(kept));
 }
 
-bool hasViews(const VkRenderPassCreateInfo& info) {
-    const auto* multiview = findInChain<VkRenderPassMultiviewCreateInfo>(
-        info.pNext, VK_STRUCTURE_TYPE_RENDER_PASS_MULTIVIEW_CREATE_INFO);
-    return multiview != nullptr &&
-           std::ranges::any_of(arrayAt(multiview->pViewMasks, multiview->subpassCount),
-                               [](uint32_t mask) { return mask != 0; });
-}
-
-bool hasViews(const VkRenderPassCreateInfo2& info) {
-    return std::ranges::any_of(arrayAt(info.pSubpasses, info.subpassCount),
-                               [](const VkSubpassDescription2& subpass) { return subpass.viewMask != 0; });
+template <class CreateInfo>
+bool hasViews(const CreateInfo& info) {
+    return std::ranges::any_of(viewMasksOf(info), [](uint32_t mask) { return mask != 0; });
 }
 
 Device limitsOf(const VkPhysicalDeviceLimits& limits) {

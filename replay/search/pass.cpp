@@ -4,6 +4,9 @@
 
 #include <bit>
 
+#include "replay/inspect/render_passes.hpp"
+#include "replay/inspect/roles.hpp"
+
 namespace pcap::search {
 namespace {
 
@@ -32,34 +35,15 @@ bool isPresent(const VkRenderingAttachmentInfo* attachment) {
 
 }  // namespace
 
-const VkRenderPassBeginInfo* renderPassBegunBy(const Call& command) {
-    if (const auto* begin = command.as<args::vkCmdBeginRenderPass>()) return begin->pRenderPassBegin;
-    if (const auto* begin = command.as<args::vkCmdBeginRenderPass2>()) return begin->pRenderPassBegin;
-    return nullptr;
-}
-
-bool beginsPass(const Call& command) {
-    return renderPassBegunBy(command) != nullptr || command.id == CommandId::vkCmdBeginRendering;
-}
-
-bool nextsSubpass(const Call& command) {
-    return command.id == CommandId::vkCmdNextSubpass || command.id == CommandId::vkCmdNextSubpass2;
-}
-
-bool endsPass(const Call& command) {
-    return command.id == CommandId::vkCmdEndRenderPass || command.id == CommandId::vkCmdEndRenderPass2 ||
-           command.id == CommandId::vkCmdEndRendering;
-}
-
 bool Pass::apply(const Call& command) {
-    if (nextsSubpass(command)) {
+    if (inspect::roleOf(command.id) == inspect::Role::NextSubpass) {
         ++subpass_;
         return true;
     }
-    if (!beginsPass(command) && !endsPass(command)) return false;
+    if (!inspect::beginsPass(command.id) && !inspect::endsPass(command.id)) return false;
     const auto* begin = command.as<args::vkCmdBeginRendering>();
     rendering_ = begin != nullptr ? begin->pRenderingInfo : nullptr;
-    renderPass_ = renderPassBegunBy(command);
+    renderPass_ = inspect::renderPassBegunBy(command);
     subpass_ = 0;
     return true;
 }
@@ -76,11 +60,7 @@ void Pass::addSubpassAttachments(const Resources& resources, Writes& writes) con
         writes.gaps.emplace_back("the attachments of a render pass that is not valid");
         return;
     }
-    std::span<const VkImageView> views = framebuffer->attachments;
-    if (const auto* given = findInChain<VkRenderPassAttachmentBeginInfo>(
-            renderPass_->pNext, VK_STRUCTURE_TYPE_RENDER_PASS_ATTACHMENT_BEGIN_INFO)) {
-        if (given->attachmentCount != 0) views = {given->pAttachments, given->attachmentCount};
-    }
+    const std::span<const VkImageView> views = inspect::attachmentsOf(*renderPass_, framebuffer->attachments);
 
     const Subpass& subpass = pass->subpasses[subpass_];
     const auto add = [&](std::string role, uint32_t attachment, VkImageAspectFlags aspect) {

@@ -5,12 +5,6 @@
 
 namespace pcap::search {
 
-// Null unless the command is a vkCmdBeginRenderPass or vkCmdBeginRenderPass2.
-const VkRenderPassBeginInfo* renderPassBegunBy(const Call& command);
-bool beginsPass(const Call& command);
-bool nextsSubpass(const Call& command);
-bool endsPass(const Call& command);
-
 class Pass {
 public:
     // Returns whether the attachments changed. The command must outlive the pass.

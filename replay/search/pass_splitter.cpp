@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <string_view>
 
+#include "replay/inspect/roles.hpp"
 #include "schema/call_walk.hpp"
 #include "schema/error.hpp"
 
@@ -38,12 +39,6 @@ VkRenderPass createPart(Emitter& emit, const Create& original, bool continues, b
     return emit.create<VkRenderPass, Create, args::vkDestroyRenderPass>(original.device, info);
 }
 
-bool setsState(const Call& command) {
-    const std::string_view name = command.info().name;
-    return name.starts_with("vkCmdBind") || name.starts_with("vkCmdPush") ||
-           (name.starts_with("vkCmdSet") && !name.starts_with("vkCmdSetEvent"));
-}
-
 bool lastsForOneRendering(const Call& command) {
     return command.id == CommandId::vkCmdSetRenderingAttachmentLocations ||
            command.id == CommandId::vkCmdSetRenderingInputAttachmentIndices;
@@ -63,11 +58,11 @@ VkRenderPass RenderPassParts::part(VkRenderPass handle, const RenderPass& pass, 
 
 void PassSplitter::record(const Call& command, size_t pauses) {
     scratch_.reset();
-    if (beginsPass(command)) {
+    if (inspect::beginsPass(command.id)) {
         pausesLeft_ = pauses;
         lostByPause_.clear();
         enter(pass_.rendering() != nullptr && (pass_.rendering()->flags & VK_RENDERING_RESUMING_BIT) != 0);
-    } else if (nextsSubpass(command)) {
+    } else if (inspect::roleOf(command.id) == inspect::Role::NextSubpass) {
         lostByPause_.clear();
         nextSubpasses(1);
     } else if (trackScopes(command)) {
@@ -98,7 +93,7 @@ bool PassSplitter::trackScopes(const Call& command) {
         condition_.reset();
     } else if (pass_.rendering() != nullptr) {
         if (lastsForOneRendering(command)) lostByPause_.push_back(command);
-    } else if (renderPass().subpasses.front().viewMask != 0 && setsState(command)) {
+    } else if (renderPass().subpasses.front().viewMask != 0 && inspect::setsState(command.id)) {
         // With multiview, each subpass starts with no state.
         lostByPause_.push_back(command);
     }

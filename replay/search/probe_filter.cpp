@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <sstream>
 
+#include "replay/inspect/roles.hpp"
 #include "replay/search/execution.hpp"
 #include "replay/search/pass_splitter.hpp"
 #include "replay/search/snapshots.hpp"
@@ -17,7 +18,7 @@ namespace {
 
 // The draws from a command that begins a pass to the end of that pass.
 uint64_t drawsInPass(std::span<const Call> commands) {
-    const auto end = std::ranges::find_if(commands, endsPass);
+    const auto end = std::ranges::find_if(commands, inspect::endsPass, &Call::id);
     return static_cast<uint64_t>(
         std::count_if(commands.begin(), end, [](const Call& command) { return command.info().isDraw; }));
 }
@@ -130,7 +131,7 @@ private:
             const Call& command = flat[index];
             const uint64_t draw = cursor.nextDraw();
             cursor.apply(command);
-            splitter.record(command, beginsPass(command)
+            splitter.record(command, inspect::beginsPass(command.id)
                                          ? probesIn(draw, draw + drawsInPass(std::span(flat).subspan(index)))
                                          : 0);
             if (!command.info().isDraw || probesIn(draw, draw + 1) == 0) continue;

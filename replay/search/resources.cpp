@@ -2,21 +2,12 @@
 
 #include <fmt/core.h>
 
+#include "replay/inspect/render_passes.hpp"
 #include "schema/call_walk.hpp"
 #include "schema/text.hpp"
 
 namespace pcap::search {
 namespace {
-
-uint32_t viewMaskOf(const VkRenderPassCreateInfo& info, uint32_t subpass) {
-    const auto* multiview = findInChain<VkRenderPassMultiviewCreateInfo>(
-        info.pNext, VK_STRUCTURE_TYPE_RENDER_PASS_MULTIVIEW_CREATE_INFO);
-    return multiview != nullptr && subpass < multiview->subpassCount ? multiview->pViewMasks[subpass] : 0;
-}
-
-uint32_t viewMaskOf(const VkRenderPassCreateInfo2& info, uint32_t subpass) {
-    return info.pSubpasses[subpass].viewMask;
-}
 
 Image imageOf(const VkSwapchainCreateInfoKHR& info) {
     return {.format = info.imageFormat,
@@ -95,10 +86,11 @@ void Resources::addRenderPass(const Creation& creation) {
     RenderPass& pass = renderPasses_[objectId(*creation.pRenderPass)] = {};
     pass.creation = copyCall(callOf(creation), pass.arena);
     const auto& info = *creation.pCreateInfo;
-    for (uint32_t index = 0; index < info.subpassCount; ++index) {
+    const std::vector<uint32_t> viewMasks = inspect::viewMasksOf(info);
+    for (size_t index = 0; index < viewMasks.size(); ++index) {
         const auto& description = info.pSubpasses[index];
         Subpass& subpass = pass.subpasses.emplace_back();
-        subpass.viewMask = viewMaskOf(info, index);
+        subpass.viewMask = viewMasks[index];
         for (const auto& color : std::span(description.pColorAttachments, description.colorAttachmentCount)) {
             subpass.colors.push_back(color.attachment);
         }

@@ -4,7 +4,6 @@ add_library(pcap_reduce STATIC
     contents.cpp
     dead_commands.cpp
     features.cpp
-    roles.cpp
     shader_parts.cpp
     undefined.cpp)
 pcap_favour_build_time(pcap_reduce)

@@ -2,13 +2,15 @@
 #include <optional>
 #include <unordered_set>
 
+#include "replay/inspect/roles.hpp"
 #include "replay/mutate/reduce/reduce.hpp"
-#include "replay/mutate/reduce/roles.hpp"
 #include "schema/call_walk.hpp"
 #include "schema/trace_counter.hpp"
 
 namespace pcap::reduce {
 namespace {
+
+using inspect::Role;
 
 void dropWhere(const Source& source, CallSink& next, const std::function<bool(const Call&)>& drops) {
     forEachCall(source, [&](const Call& call, uint64_t) {
@@ -22,7 +24,7 @@ public:
 
     void consume(const Call& call) {
         if (call.id == CommandId::vkBeginCommandBuffer) awaited_.erase(call.subject());
-        if (roleOf(call.id) == Role::Awaited && call.info().level == CommandLevel::CommandBuffer)
+        if (inspect::roleOf(call.id) == Role::Awaited && call.info().level == CommandLevel::CommandBuffer)
             awaited_.insert(call.subject());
         if (!isSubmit(call.id) && call.id != CommandId::vkCmdExecuteCommands) return next_.consume(call);
 
@@ -118,8 +120,9 @@ void dropDraws(const Source& source, Choices& choices, CallSink& next) {
 }
 
 void dropTransfers(const Source& source, Choices& choices, CallSink& next) {
-    dropWhere(source, next,
-              [&](const Call& call) { return roleOf(call.id) == Role::Transfer && choices.dropsNext(); });
+    dropWhere(source, next, [&](const Call& call) {
+        return inspect::roleOf(call.id) == Role::Transfer && choices.dropsNext();
+    });
 }
 
 void dropReadbacks(const Source& source, Choices& choices, CallSink& next) {
@@ -130,7 +133,7 @@ void dropReadbacks(const Source& source, Choices& choices, CallSink& next) {
 void dropLabels(const Source& source, Choices& choices, CallSink& next) {
     std::optional<bool> drops;
     dropWhere(source, next, [&](const Call& call) {
-        if (roleOf(call.id) != Role::Label) return false;
+        if (inspect::roleOf(call.id) != Role::Label) return false;
         if (!drops) drops = choices.dropsNext();
         return *drops;
     });

@@ -3,18 +3,16 @@
 #include <algorithm>
 #include <map>
 
-#include "replay/mutate/reduce/roles.hpp"
+#include "replay/inspect/render_passes.hpp"
+#include "replay/inspect/roles.hpp"
+#include "replay/mutate/slice/barriers.hpp"
 #include "schema/call_walk.hpp"
 #include "schema/formats.hpp"
 
 namespace pcap::reduce {
 namespace {
 
-const VkRenderPassBeginInfo* beginInfoOf(const Call& call) {
-    if (const auto* begin = call.as<args::vkCmdBeginRenderPass>()) return begin->pRenderPassBegin;
-    if (const auto* begin = call.as<args::vkCmdBeginRenderPass2>()) return begin->pRenderPassBegin;
-    return nullptr;
-}
+using inspect::Role;
 
 bool canBeCleared(const VkImageCreateInfo& info) {
     const FormatInfo* format = findFormat(info.format);
@@ -40,12 +38,8 @@ public:
             const VkFramebufferCreateInfo& info = *made->pCreateInfo;
             const auto views = writable(info.pAttachments, info.attachmentCount);
             framebuffers_[*made->pFramebuffer].assign(views.begin(), views.end());
-        } else if (const VkRenderPassBeginInfo* begin = beginInfoOf(call)) {
-            std::span<const VkImageView> views = framebuffers_[begin->framebuffer];
-            const auto* given = findInChain<VkRenderPassAttachmentBeginInfo>(
-                begin->pNext, VK_STRUCTURE_TYPE_RENDER_PASS_ATTACHMENT_BEGIN_INFO);
-            if (given != nullptr && views.empty())
-                views = writable(given->pAttachments, given->attachmentCount);
+        } else if (const VkRenderPassBeginInfo* begin = inspect::renderPassBegunBy(call)) {
+            const auto views = inspect::attachmentsOf(*begin, framebuffers_[begin->framebuffer]);
             for (uint32_t index = 0; index < views.size(); ++index) {
                 if (views_.contains(views[index])) attachments_[begin->renderPass].insert(index);
             }
@@ -53,7 +47,7 @@ public:
     }
 
     void consume(const Call& call) {
-        const Role role = roleOf(call.id);
+        const Role role = inspect::roleOf(call.id);
         if (role != Role::Barrier && role != Role::BeginPass && call.id != CommandId::vkCreateImage &&
             call.id != CommandId::vkCreateRenderPass && call.id != CommandId::vkCreateRenderPass2) {
             return next_.consume(call);
@@ -74,7 +68,7 @@ private:
             editRenderPass(*pass);
         } else if (const auto* pass2 = copy.as<args::vkCreateRenderPass2>()) {
             editRenderPass(*pass2);
-        } else if (const VkRenderPassBeginInfo* begin = beginInfoOf(copy)) {
+        } else if (const VkRenderPassBeginInfo* begin = inspect::renderPassBegunBy(copy)) {
             addClearValues(writable(*begin));
         } else if (const auto* rendering = copy.as<args::vkCmdBeginRendering>()) {
             editRendering(*rendering->pRenderingInfo);
@@ -138,16 +132,8 @@ private:
     void clear(VkCommandBuffer commands, VkImage image, const VkImageSubresourceRange& range) {
         constexpr VkImageLayout kLayout = VK_IMAGE_LAYOUT_GENERAL;
         const auto barrierFrom = [&](VkImageLayout layout) {
-            const VkImageMemoryBarrier barrier{VK_STRUCTURE_TYPE_IMAGE_MEMORY_BARRIER,
-                                               nullptr,
-                                               VK_ACCESS_MEMORY_WRITE_BIT,
-                                               VK_ACCESS_MEMORY_READ_BIT | VK_ACCESS_MEMORY_WRITE_BIT,
-                                               layout,
-                                               kLayout,
-                                               VK_QUEUE_FAMILY_IGNORED,
-                                               VK_QUEUE_FAMILY_IGNORED,
-                                               image,
-                                               range};
+            const VkImageMemoryBarrier barrier =
+                slice::fullImageBarrier(objectId(image), range, layout, kLayout);
             next_.consume(callOf(args::vkCmdPipelineBarrier{commands, VK_PIPELINE_STAGE_ALL_COMMANDS_BIT,
                                                             VK_PIPELINE_STAGE_ALL_COMMANDS_BIT, 0, 0, nullptr,
                                                             0, nullptr, 1, &barrier}));

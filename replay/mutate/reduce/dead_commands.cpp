@@ -3,11 +3,13 @@
 #include <unordered_map>
 
 #include "replay/inspect/recording.hpp"
+#include "replay/inspect/roles.hpp"
 #include "replay/mutate/reduce/reduce.hpp"
-#include "replay/mutate/reduce/roles.hpp"
 
 namespace pcap::reduce {
 namespace {
+
+using inspect::Role;
 
 // The same for two commands of which the later sets all that the earlier did. Nothing if that is hard to say.
 std::optional<std::string> slotOf(const Call& command) {
@@ -34,7 +36,7 @@ public:
         states_.consume(call);
         if (call.id == CommandId::vkBeginCommandBuffer) unseen_.erase(call.subject());
         if (call.info().level != CommandLevel::CommandBuffer) return;
-        const Role role = roleOf(call.id);
+        const Role role = inspect::roleOf(call.id);
         if (role == Role::Push || role == Role::State) dead.insert(number);
         if (role == Role::State) {
             unseen_[call.subject()][slotOf(call).value_or(std::to_string(number))] = number;
@@ -87,7 +89,7 @@ void dropEmptyPasses(const Source& source, Choices& choices, CallSink& next) {
     std::unordered_map<uint64_t, std::vector<uint64_t>> emptySoFar;  // by command buffer
     std::set<uint64_t> dropped;
     forEachCall(source, [&](const Call& call, uint64_t number) {
-        const Role role = roleOf(call.id);
+        const Role role = inspect::roleOf(call.id);
         if (role == Role::BeginPass && beginsWholePass(call)) emptySoFar[call.subject()] = {number};
         const auto pass = emptySoFar.find(call.subject());
         if (pass == emptySoFar.end() || role == Role::BeginPass || doesNoWork(role)) return;

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "replay/mutate/reduce/roles.hpp"
+#include "replay/inspect/roles.hpp"
 #include "replay/mutate/slice/survey.hpp"
 
 namespace pcap::reduce {
@@ -89,7 +89,7 @@ std::set<UndefinedRead> findUndefinedReads(const Source& source) {
     VkPhysicalDeviceMemoryProperties memory{};
     const slice::Survey survey = slice::surveyOf([&](CallSink& sink) {
         forEachCall(source, [&](const Call& call, uint64_t number) {
-            if (roleOf(call.id) == Role::BeginPass) passes.insert(number);
+            if (inspect::beginsPass(call.id)) passes.insert(number);
             if (const auto* device = call.as<args::pcapDeviceInfo>()) memory = *device->pMemory;
             if (const auto* allocate = call.as<args::vkAllocateMemory>())
                 contents.startUndefined(hiddenBufferOf(*allocate->pAllocateInfo, memory));

@@ -55,21 +55,6 @@ bool selectsState(const FieldInfo& field) {
 
 }  // namespace
 
-bool setsState(CommandId id) {
-    static const std::vector<bool> kSets = [] {
-        std::vector<bool> each;
-        for (const CommandInfo& command : allCommands()) {
-            const std::string_view name = command.name;
-            const bool isOther = name.starts_with("vkCmdSetEvent") || name.starts_with("vkCmdSetRendering") ||
-                                 name == "vkCmdSetDeviceMask";
-            each.push_back(!isOther && (name.starts_with("vkCmdSet") || name.starts_with("vkCmdBind") ||
-                                        name.starts_with("vkCmdPush")));
-        }
-        return each;
-    }();
-    return kSets[static_cast<size_t>(id)];
-}
-
 void DrawState::overwriteState(Accesses& out, BindPoint point, uint64_t first, uint64_t count) {
     out.push_back(
         {.range = {first, first + count}, .space = stateSpaceOf(point), .effect = Effect::Overwrite});

@@ -5,9 +5,6 @@
 
 namespace pcap::slice {
 
-// A push, a bind or dynamic state.
-bool setsState(CommandId id);
-
 class DrawState {
 public:
     explicit DrawState(World& world) : world_(world), bound_(world.sets) {}

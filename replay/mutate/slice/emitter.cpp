@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <utility>
 
-#include "replay/mutate/slice/draw_state.hpp"
+#include "replay/inspect/roles.hpp"
 #include "schema/call_walk.hpp"
 #include "schema/error.hpp"
 
@@ -47,7 +47,7 @@ void Emitter::command(const Call& call) {
         if (copy.commandBufferCount == 0) return;
         emit(callOf(copy));
     } else {
-        if (beginsRenderPass(call.id)) replacePass(buffer, call);
+        if (inspect::beginsPass(call.id)) replacePass(buffer, call);
         if (!isBarrier(call.id) || follows) return;
         const auto itemStays = [&](uint32_t item, const ResourceBarrier& barrier) {
             return plan_.work.hasItem({now_, item}) ||
@@ -55,7 +55,7 @@ void Emitter::command(const Call& call) {
         };
         return emitBarrier(buffer, thinnedBarrier(call, itemStays, arena_));
     }
-    if (setsState(call.id)) return;
+    if (inspect::setsState(call.id)) return;
     buffer.hasWork = true;
     buffer.barriers.clear();
 }

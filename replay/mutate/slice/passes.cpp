@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <bit>
 
+#include "replay/inspect/render_passes.hpp"
+
 namespace pcap::slice {
 namespace {
 
@@ -13,24 +15,9 @@ ImagePart withAspects(ImagePart part, VkImageAspectFlags aspects) {
 
 }  // namespace
 
-bool beginsRenderPass(CommandId id) {
-    return id == CommandId::vkCmdBeginRenderPass || id == CommandId::vkCmdBeginRenderPass2 ||
-           id == CommandId::vkCmdBeginRendering;
-}
-
-bool endsRenderPass(CommandId id) {
-    return id == CommandId::vkCmdEndRenderPass || id == CommandId::vkCmdEndRenderPass2 ||
-           id == CommandId::vkCmdEndRendering;
-}
-
 void Passes::consume(const Call& call) {
     if (const auto* pass = call.as<args::vkCreateRenderPass>()) {
         addPass(*pass->pRenderPass, *pass->pCreateInfo);
-        if (const auto* multiview = findInChain<VkRenderPassMultiviewCreateInfo>(
-                pass->pCreateInfo->pNext, VK_STRUCTURE_TYPE_RENDER_PASS_MULTIVIEW_CREATE_INFO)) {
-            const std::span masks = arrayAt(multiview->pViewMasks, multiview->subpassCount);
-            passes_[objectId(*pass->pRenderPass)].viewMasks.assign(masks.begin(), masks.end());
-        }
     } else if (const auto* pass2 = call.as<args::vkCreateRenderPass2>()) {
         addPass(*pass2->pRenderPass, *pass2->pCreateInfo);
     } else if (const auto* framebuffer = call.as<args::vkCreateFramebuffer>()) {
@@ -47,7 +34,7 @@ void Passes::consume(const Call& call) {
 template <class Info>
 void Passes::addPass(VkRenderPass handle, const Info& info) {
     constexpr bool kHasChains = std::is_same_v<Info, VkRenderPassCreateInfo2>;
-    RenderPass& pass = passes_[objectId(handle)] = {};
+    RenderPass& pass = passes_[objectId(handle)] = {.viewMasks = inspect::viewMasksOf(info)};
     for (const auto& given : arrayAt(info.pAttachments, info.attachmentCount)) {
         const std::pair layouts(given.initialLayout, given.finalLayout);
         pass.attachments.push_back({given.loadOp, given.stencilLoadOp, layouts, layouts});
@@ -70,7 +57,6 @@ void Passes::addPass(VkRenderPass handle, const Info& info) {
         mark(subpass.pDepthStencilAttachment, 1, &Attachment::isDrawnTo);
         mark(subpass.pResolveAttachments, subpass.colorAttachmentCount, &Attachment::isResolvedTo);
         if constexpr (kHasChains) {
-            pass.viewMasks.push_back(subpass.viewMask);
             if (const auto* resolve = findInChain<VkSubpassDescriptionDepthStencilResolve>(
                     subpass.pNext, VK_STRUCTURE_TYPE_SUBPASS_DESCRIPTION_DEPTH_STENCIL_RESOLVE)) {
                 mark(resolve->pDepthStencilResolveAttachment, 1, &Attachment::isResolvedTo);
@@ -124,10 +110,7 @@ void Passes::addLayouts(PassEffects& effects, ImagePart part, const Attachment& 
 }
 
 PassEffects Passes::effectsOf(const Call& beginning) const {
-    if (const auto* first = beginning.as<args::vkCmdBeginRenderPass>())
-        return effectsOf(*first->pRenderPassBegin);
-    if (const auto* second = beginning.as<args::vkCmdBeginRenderPass2>())
-        return effectsOf(*second->pRenderPassBegin);
+    if (const VkRenderPassBeginInfo* info = inspect::renderPassBegunBy(beginning)) return effectsOf(*info);
     return effectsOf(*beginning.as<args::vkCmdBeginRendering>()->pRenderingInfo);
 }
 
@@ -135,11 +118,7 @@ PassEffects Passes::effectsOf(const VkRenderPassBeginInfo& info) const {
     const auto pass = passes_.find(objectId(info.renderPass));
     const auto framebuffer = framebuffers_.find(objectId(info.framebuffer));
     if (pass == passes_.end() || framebuffer == framebuffers_.end()) return {};
-    std::span<const VkImageView> views = framebuffer->second.views;
-    const auto* given = findInChain<VkRenderPassAttachmentBeginInfo>(
-        info.pNext, VK_STRUCTURE_TYPE_RENDER_PASS_ATTACHMENT_BEGIN_INFO);
-    if (given != nullptr && given->attachmentCount != 0)
-        views = arrayAt(given->pAttachments, given->attachmentCount);
+    const std::span<const VkImageView> views = inspect::attachmentsOf(info, framebuffer->second.views);
 
     const Area area = areaOf(info.renderArea, framebuffer->second.layers, pass->second.viewMasks);
     PassEffects effects{.viewCount = area.layers};

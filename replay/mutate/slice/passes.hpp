@@ -18,9 +18,6 @@ struct PassEffects {
     uint32_t viewCount = 1;
 };
 
-bool beginsRenderPass(CommandId id);
-bool endsRenderPass(CommandId id);
-
 class Passes final : public CallSink {
 public:
     explicit Passes(const Resources& resources) : resources_(resources) {}
@@ -40,7 +37,7 @@ private:
     };
     struct RenderPass {
         std::vector<Attachment> attachments;
-        std::vector<uint32_t> viewMasks;  // of each subpass, or none
+        std::vector<uint32_t> viewMasks;  // of each subpass
     };
     struct Framebuffer {
         std::vector<VkImageView> views;

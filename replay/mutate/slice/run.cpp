@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <utility>
 
+#include "replay/inspect/roles.hpp"
 #include "replay/mutate/slice/barriers.hpp"
 #include "replay/mutate/slice/draw_state.hpp"
 #include "replay/mutate/slice/transfers.hpp"
@@ -75,7 +76,7 @@ private:
     void runCommand(const Call& command) {
         if (command.info().isDraw || command.id == CommandId::vkCmdClearAttachments) {
             draw(command);
-        } else if (setsState(command.id)) {
+        } else if (inspect::setsState(command.id)) {
             state_.apply(accesses_, command);
             addStep({number_}, StepKind::State);
         } else if (isBarrier(command.id) || isEventWait(command.id)) {
@@ -168,9 +169,9 @@ private:
     }
 
     bool runPassCommand(const Call& command) {
-        if (beginsRenderPass(command.id)) {
+        if (inspect::beginsPass(command.id)) {
             beginPass(command);
-        } else if (endsRenderPass(command.id)) {
+        } else if (inspect::endsPass(command.id)) {
             followPass();
             pass_.reset();
         } else if (command.id == CommandId::vkCmdNextSubpass || command.id == CommandId::vkCmdNextSubpass2 ||

@@ -1,9 +1,9 @@
-#include "replay/mutate/reduce/roles.hpp"
+#include "replay/inspect/roles.hpp"
 
 #include <algorithm>
 #include <vector>
 
-namespace pcap::reduce {
+namespace pcap::inspect {
 namespace {
 
 // The first word that is in a command's name decides.
@@ -52,4 +52,4 @@ Role roleOf(CommandId command) {
     return kRoles[static_cast<size_t>(command)];
 }
 
-}  // namespace pcap::reduce
+}  // namespace pcap::inspect

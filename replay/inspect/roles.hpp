@@ -1,0 +1,36 @@
+// The kinds of command that filters and searches tell apart.
+#pragma once
+
+#include "schema/call.hpp"
+
+namespace pcap::inspect {
+
+enum class Role : uint8_t {
+    Other,
+    Draw,
+    Transfer,
+    Push,
+    State,  // a bind, or dynamic state
+    Barrier,
+    BeginPass,
+    NextSubpass,
+    EndPass,
+    Label,
+    Awaited,  // it is about events, queries or acceleration structures: other work may wait for it for ever
+};
+
+Role roleOf(CommandId command);
+
+inline bool setsState(CommandId command) {
+    return roleOf(command) == Role::Push || roleOf(command) == Role::State;
+}
+
+inline bool beginsPass(CommandId command) {
+    return roleOf(command) == Role::BeginPass;
+}
+
+inline bool endsPass(CommandId command) {
+    return roleOf(command) == Role::EndPass;
+}
+
+}  // namespace pcap::inspect
