@@ -9,6 +9,7 @@
 #include "replay/inspect/recording.hpp"
 #include "schema/call_walk.hpp"
 #include "schema/error.hpp"
+#include "schema/limits.hpp"
 #include "schema/trace_counter.hpp"
 
 namespace pcap::addresses {
@@ -264,7 +265,7 @@ private:
     void execute(ObjectId commandBuffer, uint32_t depth) {
         constexpr uint64_t kMostSecondaries = 1 << 20;
         secondaries_ = depth == 0 ? 0 : secondaries_ + 1;
-        if (depth > inspect::kMaxNesting || secondaries_ > kMostSecondaries)
+        if (depth > kDeepestSecondaries || secondaries_ > kMostSecondaries)
             throw Error("its command buffers nest too deeply");
         const auto recording = recordings_.find(commandBuffer);
         if (recording == recordings_.end()) return;

@@ -62,6 +62,7 @@ void DescriptorSet::copy(const DescriptorSet& source, const VkCopyDescriptorSet&
 
 void DescriptorSets::consume(const Call& call) {
     if (call.info().level != CommandLevel::Device || !call.returned || call.result() < 0) return;
+    for (const ObjectId gone : pools_.follow(call)) sets_.erase(gone);
     if (const auto* update = call.as<args::vkUpdateDescriptorSets>()) {
         for (const auto& entry : std::span(update->pDescriptorWrites, update->descriptorWriteCount)) {
             write(entry.dstSet, entry);
@@ -77,10 +78,6 @@ void DescriptorSets::consume(const Call& call) {
     } else if (const auto* free = call.as<args::vkFreeDescriptorSets>()) {
         for (VkDescriptorSet freed : std::span(free->pDescriptorSets, free->descriptorSetCount))
             sets_.erase(objectId(freed));
-    } else if (const auto* reset = call.as<args::vkResetDescriptorPool>()) {
-        emptyPool(reset->descriptorPool);
-    } else if (const auto* destroy = call.as<args::vkDestroyDescriptorPool>()) {
-        emptyPool(destroy->descriptorPool);
     } else if (const auto* setLayout = call.as<args::vkCreateDescriptorSetLayout>()) {
         addLayout(*setLayout);
     } else if (const auto* layout = call.as<args::vkCreatePipelineLayout>()) {
@@ -114,17 +111,11 @@ void DescriptorSets::allocate(const args::vkAllocateDescriptorSets& call) {
         const ObjectId id = objectId(call.pDescriptorSets[index]);
         sets_[id].layout = setLayouts_[objectId(info.pSetLayouts[index])];
         sets_[id].id = id;
-        pools_[objectId(info.descriptorPool)].push_back(id);
     }
 }
 
 void DescriptorSets::write(VkDescriptorSet handle, const VkWriteDescriptorSet& update) {
     if (const auto found = sets_.find(objectId(handle)); found != sets_.end()) found->second.write(update);
-}
-
-void DescriptorSets::emptyPool(VkDescriptorPool pool) {
-    for (const ObjectId id : pools_[objectId(pool)]) sets_.erase(id);
-    pools_.erase(objectId(pool));
 }
 
 const DescriptorSet* DescriptorSets::set(VkDescriptorSet handle) const {

@@ -14,6 +14,7 @@
 #include "schema/call.hpp"
 #include "schema/descriptor_commands.hpp"
 #include "schema/descriptors.hpp"
+#include "schema/pool_members.hpp"
 
 namespace pcap::inspect {
 
@@ -55,13 +56,12 @@ private:
     void addLayout(const args::vkCreateDescriptorSetLayout& call);
     void allocate(const args::vkAllocateDescriptorSets& call);
     void write(VkDescriptorSet handle, const VkWriteDescriptorSet& update);
-    void emptyPool(VkDescriptorPool pool);
 
     std::unordered_map<ObjectId, std::shared_ptr<const SetLayout>> setLayouts_;
     std::unordered_map<ObjectId, std::vector<std::shared_ptr<const SetLayout>>> pipelineLayouts_;
     std::unordered_map<ObjectId, VkPipelineBindPoint> templates_;
     std::unordered_map<ObjectId, DescriptorSet> sets_;
-    std::unordered_map<ObjectId, std::vector<ObjectId>> pools_;
+    PoolMembers pools_;
 };
 
 // What is bound in one command buffer as it runs.

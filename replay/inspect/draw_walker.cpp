@@ -5,6 +5,7 @@
 #include <algorithm>
 
 #include "schema/error.hpp"
+#include "schema/limits.hpp"
 #include "schema/text.hpp"
 #include "schema/trace_counter.hpp"
 #include "schema/trace_reader.hpp"
@@ -71,9 +72,9 @@ void DrawWalker::onStep(ObjectId commandBuffer, Step&& step) {
         const auto found = recordings_.find(execute->secondary);
         if (found == recordings_.end() || !found->second->ended) return;
         recording.nesting = std::max(recording.nesting, found->second->nesting + 1);
-        if (recording.nesting > kMaxNesting) {
+        if (recording.nesting > kDeepestSecondaries) {
             throw Error(fmt::format("call {} nests secondary command buffers more than {} deep", callNumber(),
-                                    kMaxNesting));
+                                    kDeepestSecondaries));
         }
         recording.draws += found->second->draws;
         recording.secondaries.push_back(found->second);

@@ -7,9 +7,6 @@
 
 namespace pcap::inspect {
 
-// Of secondary command buffers that execute others.
-constexpr uint32_t kMaxNesting = 64;
-
 // Turns calls into steps for a class that derives from it.
 class StepReader : public CallSink {
 public:

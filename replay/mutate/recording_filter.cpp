@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "schema/call_walk.hpp"
+#include "schema/limits.hpp"
 #include "schema/lookup.hpp"
 #include "schema/trace_counter.hpp"
 
@@ -11,7 +12,6 @@ namespace {
 
 // Secondaries that execute each other can multiply without end in a small file.
 constexpr uint64_t kMostCommands = uint64_t{1} << 28;
-constexpr uint32_t kDeepestNesting = 64;
 
 class CommandBufferSwap final : public HandleVisitor {
 public:
@@ -113,7 +113,7 @@ void RecordingFilter::holdExecution(ObjectId secondary, Recording& recording) {
     recording.size += inner.size + 1;
     recording.depth = std::max(recording.depth, inner.depth + 1);
     recording.matched = recording.matched || inner.matched;
-    if (recording.size > kMostCommands || recording.depth > kDeepestNesting) {
+    if (recording.size > kMostCommands || recording.depth > kDeepestSecondaries) {
         fail("the trace nests its command buffers too deeply, or executes too many in one");
     }
     postponed_.inherit(recording.commandBuffer, secondary);

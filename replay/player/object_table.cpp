@@ -19,7 +19,7 @@ std::string objectName(VkObjectType type, uint64_t id) {
 void ObjectTable::add(ObjectId id, const Object& object) {
     if (id == 0) return;
     // The newest page stays while it is empty, as the next id will be in it.
-    const size_t earlierPage = std::exchange(newestPage_, id / kPageSize);
+    const size_t earlierPage = std::exchange(newestPage_, id / kIdsInPage);
     if (earlierPage != newestPage_ && earlierPage < pages_.size() && pages_[earlierPage] != nullptr &&
         pages_[earlierPage]->aliveCount == 0) {
         pages_[earlierPage].reset();
@@ -31,7 +31,7 @@ void ObjectTable::add(ObjectId id, const Object& object) {
     }
     std::unique_ptr<Page>& page = pages_[newestPage_];
     if (page == nullptr) page = std::make_unique<Page>();
-    Object& slot = page->objects[id % kPageSize];
+    Object& slot = page->objects[id % kIdsInPage];
     if (slot.state != Object::State::Alive) ++page->aliveCount;
     slot = object;
     slot.state = Object::State::Alive;
@@ -39,9 +39,9 @@ void ObjectTable::add(ObjectId id, const Object& object) {
 
 void ObjectTable::remove(ObjectId id) {
     if (find(id).state != Object::State::Alive) return;
-    const size_t index = id / kPageSize;
+    const size_t index = id / kIdsInPage;
     Page& page = *pages_[index];
-    page.objects[id % kPageSize] = kDestroyed;
+    page.objects[id % kIdsInPage] = kDestroyed;
     if (--page.aliveCount == 0 && index != newestPage_) {
         pages_[index].reset();
         wasEmptied_[index] = true;
@@ -52,7 +52,7 @@ std::vector<ObjectId> ObjectTable::aliveIds() const {
     std::vector<ObjectId> ids;
     for (size_t page = 0; page < pages_.size(); ++page) {
         if (pages_[page] == nullptr) continue;
-        for (size_t id = page * kPageSize; id < (page + 1) * kPageSize; ++id) {
+        for (size_t id = page * kIdsInPage; id < (page + 1) * kIdsInPage; ++id) {
             if (find(id).state == Object::State::Alive) ids.push_back(static_cast<ObjectId>(id));
         }
     }

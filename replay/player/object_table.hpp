@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "schema/call.hpp"
+#include "schema/limits.hpp"
 
 namespace pcap::player {
 
@@ -29,10 +30,10 @@ std::string objectName(VkObjectType type, uint64_t id);
 class ObjectTable {
 public:
     const Object& find(uint64_t id) const {
-        const uint64_t page = id / kPageSize;
+        const uint64_t page = id / kIdsInPage;
         if (page >= pages_.size()) return kUnknown;
         if (pages_[page] == nullptr) return wasEmptied_[page] ? kDestroyed : kUnknown;
-        return pages_[page]->objects[id % kPageSize];
+        return pages_[page]->objects[id % kIdsInPage];
     }
 
     // Refuses the call unless the object is alive and of that type.
@@ -49,12 +50,11 @@ public:
     std::vector<ObjectId> aliveIds() const;
 
 private:
-    static constexpr size_t kPageSize = 2048;
     static const Object kUnknown;
     static const Object kDestroyed;
 
     struct Page {
-        std::array<Object, kPageSize> objects;
+        std::array<Object, kIdsInPage> objects;
         size_t aliveCount = 0;
     };
 

@@ -11,7 +11,6 @@ add_library(pcap_search STATIC
     pass_splitter.cpp
     probe_filter.cpp
     probe_plan.cpp
-    recordings.cpp
     replay_source.cpp
     resources.cpp
     snapshots.cpp
@@ -23,7 +22,7 @@ add_library(pcap_search STATIC
     triage/validation.cpp
     triage/workarounds.cpp)
 pcap_favour_build_time(pcap_search)
-target_link_libraries(pcap_search PUBLIC pcap_compare pcap_inspect pcap_mutate pcap_run)
+target_link_libraries(pcap_search PUBLIC pcap_compare pcap_inspect pcap_mutate pcap_run pcap_slice)
 set_source_files_properties(markdown.cpp PROPERTIES COMPILE_DEFINITIONS "PCAP_VERSION=\"${PROJECT_VERSION}\"")
 
 add_subdirectory(minimize)

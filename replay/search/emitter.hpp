@@ -46,14 +46,12 @@ public:
     // All that came before it, then all that comes after it, the host included.
     void barrier(VkCommandBuffer commands, const VkImageMemoryBarrier* transition = nullptr) {
         const VkMemoryBarrier memory{VK_STRUCTURE_TYPE_MEMORY_BARRIER, nullptr, VK_ACCESS_MEMORY_WRITE_BIT,
-                                     kAnyAccess};
+                                     VK_ACCESS_MEMORY_READ_BIT | VK_ACCESS_MEMORY_WRITE_BIT};
         (*this)(args::vkCmdPipelineBarrier{commands, VK_PIPELINE_STAGE_ALL_COMMANDS_BIT,
                                            VK_PIPELINE_STAGE_ALL_COMMANDS_BIT | VK_PIPELINE_STAGE_HOST_BIT, 0,
                                            1, &memory, 0, nullptr, transition != nullptr ? 1U : 0U,
                                            transition});
     }
-
-    static constexpr VkAccessFlags kAnyAccess = VK_ACCESS_MEMORY_READ_BIT | VK_ACCESS_MEMORY_WRITE_BIT;
 
 private:
     CallSink& next_;

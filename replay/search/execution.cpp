@@ -8,6 +8,23 @@
 #include "schema/trace_counter.hpp"
 
 namespace pcap::search {
+namespace {
+
+void appendCommands(std::vector<Call>& flat, const slice::Recording* recording) {
+    if (recording == nullptr) return;
+    auto secondary = recording->secondaries.begin();
+    for (const slice::Recording::Command& command : recording->commands) {
+        const auto* execute = command.call.as<args::vkCmdExecuteCommands>();
+        if (execute == nullptr) {
+            flat.push_back(command.call);
+            continue;
+        }
+        const size_t count = arrayAt(execute->pCommandBuffers, execute->commandBufferCount).size();
+        for (size_t index = 0; index < count; ++index) appendCommands(flat, secondary++->get());
+    }
+}
+
+}  // namespace
 
 Execution::Execution(inspect::DrawWalker::Visitor visit)
     : visit_(std::move(visit)), walker_([this](const inspect::ExecutedDraw& draw) { noteShaders(draw); }) {}
@@ -25,13 +42,21 @@ void Execution::consume(const Call& call) {
     walker_.consume(call);
     resources_.consume(call);
     descriptorSets_.consume(call);
-    recordings_.consume(call);
+    recordings_.consume(call, static_cast<slice::CallNumber>(walker_.callNumber()));
 
     if (!isSubmit(call.id)) return;
     uint64_t recorded = drawsBeforeSubmit_;
-    for (VkCommandBuffer handle : submittedCommandBuffers(call)) recorded += recordings_.drawsIn(handle);
+    for (VkCommandBuffer handle : submittedCommandBuffers(call)) {
+        if (const auto recording = recordings_.of(objectId(handle))) recorded += recording->draws;
+    }
     if (recorded != draws())
         throw Error("the trace submits a command buffer that is not fit to be submitted");
+}
+
+std::vector<Call> Execution::commandsOf(VkCommandBuffer commandBuffer) const {
+    std::vector<Call> flat;
+    appendCommands(flat, recordings_.of(objectId(commandBuffer)).get());
+    return flat;
 }
 
 void Execution::noteShaders(const inspect::ExecutedDraw& draw) {

@@ -3,8 +3,8 @@
 
 #include "replay/inspect/descriptors.hpp"
 #include "replay/inspect/draw_walker.hpp"
+#include "replay/mutate/slice/recordings.hpp"
 #include "replay/search/pass.hpp"
-#include "replay/search/recordings.hpp"
 #include "replay/search/resources.hpp"
 
 namespace pcap::search {
@@ -33,7 +33,9 @@ public:
 
     const Resources& resources() const { return resources_; }
     const inspect::DescriptorSets& descriptorSets() const { return descriptorSets_; }
-    const Recordings& recordings() const { return recordings_; }
+    // What a submission of it runs, with secondaries in the place of vkCmdExecuteCommands. The calls are
+    // valid until the command buffer is recorded again or freed.
+    std::vector<Call> commandsOf(VkCommandBuffer commandBuffer) const;
 
     // Before the latest submission, and with it.
     uint64_t drawsBeforeSubmit() const { return drawsBeforeSubmit_; }
@@ -49,7 +51,7 @@ private:
     inspect::DrawWalker walker_;
     Resources resources_;
     inspect::DescriptorSets descriptorSets_;
-    Recordings recordings_;
+    slice::Recordings recordings_;
     std::unordered_map<uint64_t, Queue> queues_;
     Queue queue_;
     uint64_t drawsBeforeSubmit_ = 0;

@@ -123,7 +123,7 @@ private:
 
     // Puts a command buffer that is recorded anew, with the copies, in the place of a submitted one.
     void replace(const VkCommandBuffer& submitted) {
-        const std::vector<Call> flat = execution_.recordings().flatten(submitted);
+        const std::vector<Call> flat = execution_.commandsOf(submitted);
         VkCommandBuffer commands = writable(submitted) = beginCommands();
         Cursor cursor(execution_, nextDraw_);
         PassSplitter splitter(emit_, parts_, execution_.resources(), cursor.pass(), commands);

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <bit>
 
+#include "replay/mutate/slice/barriers.hpp"
 #include "schema/arithmetic.hpp"
 #include "schema/call_walk.hpp"
 #include "schema/error.hpp"
@@ -143,16 +144,9 @@ void Snapshots::take(VkDevice device, VkCommandBuffer commands, const Writes& wr
 void Snapshots::transition(VkCommandBuffer commands, const ImageRegion& region, VkImageLayout from,
                            VkImageLayout to) {
     const VkImageSubresourceLayers& layers = region.subresource;
-    const VkImageMemoryBarrier barrier{.sType = VK_STRUCTURE_TYPE_IMAGE_MEMORY_BARRIER,
-                                       .srcAccessMask = VK_ACCESS_MEMORY_WRITE_BIT,
-                                       .dstAccessMask = Emitter::kAnyAccess,
-                                       .oldLayout = from,
-                                       .newLayout = to,
-                                       .srcQueueFamilyIndex = VK_QUEUE_FAMILY_IGNORED,
-                                       .dstQueueFamilyIndex = VK_QUEUE_FAMILY_IGNORED,
-                                       .image = region.image,
-                                       .subresourceRange = {region.layoutAspects, layers.mipLevel, 1,
-                                                            layers.baseArrayLayer, layers.layerCount}};
+    const VkImageMemoryBarrier barrier = slice::fullImageBarrier(
+        objectId(region.image),
+        {region.layoutAspects, layers.mipLevel, 1, layers.baseArrayLayer, layers.layerCount}, from, to);
     emit_.barrier(commands, &barrier);
 }
 

@@ -62,7 +62,7 @@ private:
         uint64_t nextDraw = execution_.drawsBeforeSubmit();
         for (VkCommandBuffer handle : submittedCommandBuffers(submit)) {
             Cursor cursor(execution_, nextDraw);
-            for (const Call& command : execution_.recordings().flatten(handle)) {
+            for (const Call& command : execution_.commandsOf(handle)) {
                 if (cursor.nextDraw() >= endDraw_) return;
                 cursor.apply(command);
                 if (command.info().isDraw) survey_.draws.at(cursor.nextDraw() - 1).writes = cursor.writes();

@@ -33,8 +33,7 @@ void addSecondary(Recording& recording, std::shared_ptr<const Recording> seconda
         recording.length += secondary->length + 1;
         recording.depth = std::max(recording.depth, secondary->depth + 1);
         if (recording.length > 2 * kLongestRecording || recording.depth > kDeepestSecondaries)
-            throw Error(
-                "a command buffer with its secondaries is too long, or nested too deeply, to be trimmed");
+            throw Error("a command buffer with its secondaries is too long, or nested too deeply, to follow");
         recording.draws += secondary->draws;
         recording.splitsPass |= secondary->splitsPass;
         recording.events.insert(recording.events.end(), secondary->events.begin(), secondary->events.end());
@@ -61,18 +60,12 @@ void Recordings::consume(const Call& call, CallNumber number) {
         if (!found->second->isEnded) record(*found->second, call, number);
     } else if (call.id == CommandId::vkBeginCommandBuffer) {
         (recordings_[subject] = std::make_shared<Recording>())->begin = number;
-    } else if (const auto* allocation = call.as<args::vkAllocateCommandBuffers>()) {
-        const VkCommandBufferAllocateInfo& info = *allocation->pAllocateInfo;
-        for (VkCommandBuffer handle : arrayAt(allocation->pCommandBuffers, info.commandBufferCount))
-            pools_[objectId(info.commandPool)].insert(objectId(handle));
-    } else if (const auto* release = call.as<args::vkFreeCommandBuffers>()) {
-        for (VkCommandBuffer handle : arrayAt(release->pCommandBuffers, release->commandBufferCount)) {
-            recordings_.erase(objectId(handle));
-            pools_[objectId(release->commandPool)].erase(objectId(handle));
+    } else {
+        if (const auto* release = call.as<args::vkFreeCommandBuffers>()) {
+            for (VkCommandBuffer handle : arrayAt(release->pCommandBuffers, release->commandBufferCount))
+                recordings_.erase(objectId(handle));
         }
-    } else if (const auto* oldPool = call.as<args::vkDestroyCommandPool>()) {
-        for (const ObjectId id : pools_[objectId(oldPool->commandPool)]) recordings_.erase(id);
-        pools_.erase(objectId(oldPool->commandPool));
+        for (const ObjectId gone : pools_.follow(call)) recordings_.erase(gone);
     }
 }
 

@@ -5,6 +5,7 @@
 #include <optional>
 
 #include "replay/mutate/slice/timeline.hpp"
+#include "schema/pool_members.hpp"
 
 namespace pcap::slice {
 
@@ -60,7 +61,7 @@ private:
     void record(Recording& recording, const Call& command, CallNumber number) const;
 
     std::unordered_map<ObjectId, std::shared_ptr<Recording>> recordings_;
-    std::unordered_map<ObjectId, std::unordered_set<ObjectId>> pools_;
+    PoolMembers pools_;
 };
 
 }  // namespace pcap::slice

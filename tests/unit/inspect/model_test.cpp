@@ -6,6 +6,7 @@
 #include "replay/inspect/checker.hpp"
 #include "replay/inspect/draw_walker.hpp"
 #include "schema/error.hpp"
+#include "schema/limits.hpp"
 
 namespace pcap::inspect {
 namespace {
@@ -85,10 +86,10 @@ TEST_CASE("a command buffer cannot execute itself, nor nest without end") {
     record(walker, 1, 1);
     submit(walker, 1);
     CHECK(walker.draws() == 1);
-    for (uint64_t id = 2; id <= kMaxNesting + 1; ++id) record(walker, id, id - 1);
-    submit(walker, kMaxNesting + 1);
-    CHECK(walker.draws() == kMaxNesting + 2);
-    CHECK_THROWS_AS(record(walker, 1000, kMaxNesting + 1), Error);
+    for (uint64_t id = 2; id <= kDeepestSecondaries + 1; ++id) record(walker, id, id - 1);
+    submit(walker, kDeepestSecondaries + 1);
+    CHECK(walker.draws() == kDeepestSecondaries + 2);
+    CHECK_THROWS_AS(record(walker, 1000, kDeepestSecondaries + 1), Error);
 }
 
 TEST_CASE("what names no object is said to be unchecked") {
