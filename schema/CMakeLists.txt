@@ -17,6 +17,7 @@ add_custom_command(OUTPUT "${generated}/stamp"
 add_custom_target(pcap_generated DEPENDS "${generated}/stamp")
 
 add_library(pcap_schema STATIC
+    address_map.cpp
     api.cpp
     arena.cpp
     bind_points.cpp

@@ -5,7 +5,7 @@
 #include <unordered_map>
 
 #include "replay/addresses/shadow_memory.hpp"
-#include "replay/player/address_map.hpp"
+#include "schema/address_map.hpp"
 
 namespace pcap::addresses {
 
@@ -74,8 +74,8 @@ private:
     uint64_t call_ = 0;
     ShadowMemory memory_;
     std::unordered_map<ObjectId, Buffer> buffers_;
-    player::AddressMap bufferAddresses_;
-    player::AddressMap structureAddresses_;
+    AddressMap bufferAddresses_;
+    AddressMap structureAddresses_;
     std::map<ObjectId, std::map<GroupHandle, uint32_t>> groups_;    // by pipeline
     std::map<MemoryPlace, player::PlannedWord> translatedInPlace_;  // since the host last wrote there
 };

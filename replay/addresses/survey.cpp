@@ -6,7 +6,7 @@
 #include "replay/addresses/pointer_walk.hpp"
 #include "replay/addresses/ray_tables.hpp"
 #include "replay/inspect/descriptors.hpp"
-#include "replay/inspect/recording.hpp"
+#include "replay/inspect/step_reader.hpp"
 #include "schema/call_walk.hpp"
 #include "schema/error.hpp"
 #include "schema/limits.hpp"

@@ -32,12 +32,13 @@ add_library(pcap_inspect STATIC
     idle_recordings.cpp
     json_text.cpp
     objects.cpp
+    pipeline.cpp
     push_state.cpp
     range_rules.cpp
-    recording.cpp
     reflection.cpp
     roles.cpp
     stages.cpp
+    step_reader.cpp
     value_text.cpp
     $<TARGET_OBJECTS:pcap_inspect_cold>)
 target_link_libraries(pcap_inspect PUBLIC pcap_schema PRIVATE spirv-cross-glsl spirv-cross-core SPIRV-Tools-static)

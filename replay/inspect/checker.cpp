@@ -2,8 +2,8 @@
 
 #include <algorithm>
 
-#include "replay/inspect/recording.hpp"
 #include "replay/inspect/rules.hpp"
+#include "replay/inspect/step_reader.hpp"
 #include "schema/trace_counter.hpp"
 
 namespace pcap::inspect {

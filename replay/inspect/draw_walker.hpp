@@ -6,7 +6,7 @@
 #include <memory>
 #include <unordered_map>
 
-#include "replay/inspect/recording.hpp"
+#include "replay/inspect/step_reader.hpp"
 #include "schema/number_set.hpp"
 
 namespace pcap::inspect {

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "replay/inspect/recording.hpp"
+#include "replay/inspect/step_reader.hpp"
 #include "schema/error.hpp"
 #include "schema/trace_counter.hpp"
 #include "schema/trace_reader.hpp"

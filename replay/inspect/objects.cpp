@@ -84,42 +84,7 @@ Device limitsOf(const VkPhysicalDeviceLimits& limits) {
     return {limits.maxPushConstantsSize, {size[0], size[1], size[2]}, limits.maxComputeWorkGroupInvocations};
 }
 
-std::string withName(const std::string& title, const std::string& name) {
-    return name.empty() ? title : fmt::format("{} \"{}\"", title, name);
-}
-
 }  // namespace
-
-std::string Object::title() const {
-    return id != 0 ? withName(fmt::format("{} {}", kind, id), name)
-                   : fmt::format("a {} with no handle", kind);
-}
-
-std::string Shader::title() const {
-    return withName("shader " + label, name);
-}
-
-const VkPushConstantRange* Layout::rangeOf(VkShaderStageFlagBits stage) const {
-    for (const VkPushConstantRange& range : ranges) {
-        if ((range.stageFlags & stage) != 0) return &range;
-    }
-    return nullptr;
-}
-
-std::shared_ptr<const Reflection> Shader::reflectionFor(const std::string& entryPoint,
-                                                        VkShaderStageFlagBits stage,
-                                                        const Specialization& specialization) const {
-    std::shared_ptr<const Reflection>& known = known_[{entryPoint, stage}];
-    if (known) return known;
-    auto reflection = std::make_shared<const Reflection>(reflect(code, entryPoint, stage, specialization));
-    if (!reflection->shapedByConstants) known = reflection;
-    return reflection;
-}
-
-const Reflection& Stage::reflection() const {
-    if (!reflection_) reflection_ = shader->reflectionFor(entryPoint, stage, specialization);
-    return *reflection_;
-}
 
 void Objects::consume(const Call& call) {
     created_.layouts.clear();
@@ -208,14 +173,9 @@ const Buffer* Objects::buffer(ObjectId id) const {
 }
 
 const Buffer* Objects::bufferAt(uint64_t address) const {
-    // Buffers can overlap, so the nearest start need not be the one.
-    for (auto entry = addresses_.upper_bound(address); entry != addresses_.begin();) {
-        --entry;
-        if (address - entry->first >= largestAddressed_) break;
-        const Buffer& candidate = buffers_.at(entry->second);
-        if (address - candidate.address < candidate.size) return &candidate;
-    }
-    return nullptr;
+    const std::optional<AddressMap::Hit> hit = addresses_.find(address);
+    const Buffer* found = hit ? buffer(hit->object) : nullptr;
+    return found != nullptr && hit->offset < found->size ? found : nullptr;
 }
 
 std::shared_ptr<const Layout> Objects::layoutOf(const VkPushConstantsInfo& push) const {
@@ -358,19 +318,12 @@ void Objects::setAddress(ObjectId buffer, uint64_t address) {
     const auto found = buffers_.find(buffer);
     if (found == buffers_.end() || found->second.address != 0 || address == 0) return;
     found->second.address = address;
-    addresses_.emplace(address, buffer);
-    largestAddressed_ = std::max(largestAddressed_, found->second.size);
+    addresses_.add(buffer, address, found->second.size);
 }
 
 void Objects::dropBuffer(ObjectId id) {
-    const auto found = buffers_.find(id);
-    if (found == buffers_.end()) return;
-    for (auto [entry, end] = addresses_.equal_range(found->second.address); entry != end; ++entry) {
-        if (entry->second != id) continue;
-        addresses_.erase(entry);
-        break;
-    }
-    buffers_.erase(found);
+    addresses_.remove(id);
+    buffers_.erase(id);
 }
 
 void Objects::setName(uint64_t id, const char* name) {

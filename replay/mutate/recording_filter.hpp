@@ -3,7 +3,7 @@
 #include <map>
 #include <unordered_map>
 
-#include "replay/inspect/recording.hpp"
+#include "replay/inspect/step_reader.hpp"
 #include "replay/mutate/filter.hpp"
 #include "replay/mutate/postponed.hpp"
 #include "replay/mutate/retake.hpp"

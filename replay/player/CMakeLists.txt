@@ -44,7 +44,6 @@ target_link_libraries(pcap_player_addresses PRIVATE pcap_schema)
 pcap_favour_build_time(pcap_player_addresses)
 
 add_library(pcap_player STATIC
-    address_map.cpp
     allocation.cpp
     command_plan.cpp
     descriptor_hooks.cpp

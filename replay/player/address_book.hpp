@@ -4,8 +4,8 @@
 #include <array>
 #include <span>
 
-#include "replay/player/address_map.hpp"
 #include "replay/player/address_plan.hpp"
+#include "schema/address_map.hpp"
 
 namespace pcap::player {
 

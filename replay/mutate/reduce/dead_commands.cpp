@@ -2,8 +2,8 @@
 #include <map>
 #include <unordered_map>
 
-#include "replay/inspect/recording.hpp"
 #include "replay/inspect/roles.hpp"
+#include "replay/inspect/step_reader.hpp"
 #include "replay/mutate/reduce/reduce.hpp"
 
 namespace pcap::reduce {

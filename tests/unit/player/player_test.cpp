@@ -1,10 +1,10 @@
 #include <doctest/doctest.h>
 
-#include "replay/player/address_map.hpp"
 #include "replay/player/failure.hpp"
 #include "replay/player/forecast.hpp"
 #include "replay/player/object_table.hpp"
 #include "replay/player/player.hpp"
+#include "schema/address_map.hpp"
 
 namespace pcap::player {
 namespace {

@@ -1,8 +1,8 @@
-#include "replay/player/address_map.hpp"
+#include "schema/address_map.hpp"
 
 #include <algorithm>
 
-namespace pcap::player {
+namespace pcap {
 
 void AddressMap::add(ObjectId object, uint64_t address, uint64_t size) {
     if (address == 0 || rangeOf_.contains(object)) return;
@@ -32,4 +32,4 @@ std::optional<uint64_t> AddressMap::addressOf(ObjectId object) const {
     return found->second->first;
 }
 
-}  // namespace pcap::player
+}  // namespace pcap

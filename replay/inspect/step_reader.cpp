@@ -1,4 +1,4 @@
-#include "replay/inspect/recording.hpp"
+#include "replay/inspect/step_reader.hpp"
 
 #include "schema/lookup.hpp"
 #include "schema/text.hpp"

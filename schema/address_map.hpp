@@ -6,7 +6,7 @@
 
 #include "schema/call.hpp"
 
-namespace pcap::player {
+namespace pcap {
 
 // Which live object an address points into.
 class AddressMap {
@@ -35,4 +35,4 @@ private:
     uint64_t largestSize_ = 0;
 };
 
-}  // namespace pcap::player
+}  // namespace pcap
