@@ -30,6 +30,7 @@ add_library(pcap_schema STATIC
     decoder.cpp
     descriptor_commands.cpp
     dispatch_table.cpp
+    draft_file.cpp
     encoder.cpp
     enum_names.cpp
     fingerprint.cpp

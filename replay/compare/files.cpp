@@ -2,8 +2,8 @@
 
 #include <fmt/core.h>
 
+#include "schema/draft_file.hpp"
 #include "schema/error.hpp"
-#include "schema/os.hpp"
 #include "schema/text.hpp"
 
 namespace pcap::compare {
@@ -11,14 +11,6 @@ namespace {
 
 [[noreturn]] void fail(const char* action, const std::filesystem::path& path, const std::error_code& cause) {
     throw Error(fmt::format("cannot {} {}: {}", action, printable(path.string()), cause.message()));
-}
-
-os::File createBeside(const std::filesystem::path& path) {
-    for (unsigned attempt = 0;; ++attempt) {
-        std::filesystem::path draft = path;
-        draft += fmt::format(".{}.part", attempt);
-        if (std::optional<os::File> file = os::File::createNew(draft)) return std::move(*file);
-    }
 }
 
 }  // namespace
@@ -41,19 +33,9 @@ void writeFile(const std::filesystem::path& path, std::span<const std::byte> byt
         fail("write", path, std::make_error_code(std::errc::no_such_file_or_directory));
     }
 
-    std::filesystem::path draft;
-    try {
-        {
-            os::File file = createBeside(path);
-            draft = file.path();
-            file.writeAt(0, bytes);
-        }
-        std::filesystem::rename(draft, path, error);
-        if (error) fail("write", path, error);
-    } catch (const Error&) {
-        std::filesystem::remove(draft, error);
-        throw;
-    }
+    DraftFile draft(path);
+    draft.file().writeAt(0, bytes);
+    draft.publish();
 }
 
 void createFolder(const std::filesystem::path& path) {

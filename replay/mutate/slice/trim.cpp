@@ -6,8 +6,8 @@
 
 #include "replay/mutate/save.hpp"
 #include "replay/mutate/slice/survey.hpp"
+#include "schema/draft_file.hpp"
 #include "schema/error.hpp"
-#include "schema/os.hpp"
 #include "schema/text.hpp"
 #include "schema/trace_reader.hpp"
 #include "schema/trace_writer.hpp"
@@ -28,26 +28,13 @@ void requireFrames(const NumberSet& frames, uint64_t count) {
 }
 
 // MinGW's copy_file() refuses a target that exists, whatever its options say.
-void copyBytes(const os::File& source, os::File& target) {
+void replaceWithCopy(const std::filesystem::path& trace, const std::filesystem::path& output) {
+    const os::File source(trace, os::File::Mode::Read);
+    DraftFile copy(output);
     std::vector<std::byte> block(size_t{1} << 20);
     for (uint64_t offset = 0; const size_t size = source.readAt(offset, block); offset += size)
-        target.writeAt(offset, std::span(block).first(size));
-}
-
-void replaceWithCopy(const std::filesystem::path& trace, const std::filesystem::path& output) {
-    std::optional<os::File> draft;
-    for (int number = 1; !draft; ++number)
-        draft = os::File::createNew(fmt::format("{}.part{}", output.string(), number));
-    std::error_code error;
-    try {
-        copyBytes(os::File(trace, os::File::Mode::Read), *draft);
-        std::filesystem::rename(draft->path(), output, error);
-        if (error)
-            throw Error(fmt::format("cannot write {}: {}", printable(output.string()), error.message()));
-    } catch (const Error&) {
-        std::filesystem::remove(draft->path(), error);
-        throw;
-    }
+        copy.file().writeAt(offset, std::span(block).first(size));
+    copy.publish();
 }
 
 void keepEverything(Result& kept) {
