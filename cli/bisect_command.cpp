@@ -15,8 +15,6 @@
 namespace pcap::cli {
 namespace {
 
-using Json = nlohmann::ordered_json;
-
 // A result in each of its forms.
 class BisectView {
 public:

@@ -15,10 +15,6 @@ using inspect::CheckResult;
 using inspect::Finding;
 using inspect::Severity;
 
-const char* severityText(const Finding& finding) {
-    return finding.severity == Severity::Error ? "error" : "warning";
-}
-
 std::vector<std::string> notesOf(const Finding& finding) {
     std::vector<std::string> notes = finding.notes;
     if (finding.count > 1) {
@@ -44,7 +40,7 @@ void printText(const CheckResult& result) {
     for (const Finding& finding : result.findings) {
         const Style style = finding.severity == Severity::Error ? Style::Red : Style::Yellow;
         fmt::print("{}: {}: {} [{}]\n", styled(Style::Bold, finding.place),
-                   styled(style, severityText(finding)), finding.message, finding.rule);
+                   styled(style, nameOf(finding.severity)), finding.message, finding.rule);
         for (const std::string& note : notesOf(finding)) fmt::print("  note: {}\n", note);
         fmt::print("  {}: {}\n\n", styled(Style::Green, "fix"), finding.fix);
     }
@@ -56,7 +52,7 @@ std::string jsonOf(const CheckResult& result) {
     for (const Finding& finding : result.findings) {
         findings.push_back(inspect::JsonObject()
                                .text("rule", finding.rule)
-                               .text("severity", severityText(finding))
+                               .text("severity", nameOf(finding.severity))
                                .number("draw", finding.draw)
                                .text("message", finding.message)
                                .text("place", finding.place)
@@ -94,8 +90,7 @@ compare::Page pageOf(const std::string& trace, const CheckResult& result,
                        "Push constants and specialization were checked in " + scopeOf(result) + ".",
                        {},
                        invocation()};
-    if (!doubts.empty())
-        page.bodyHtml = "<section><h2>About the trace</h2>" + listHtml(doubts) + "</section>\n";
+    page.bodyHtml = compare::sectionHtml("About the trace", listHtml(doubts));
     for (const Severity severity : {Severity::Error, Severity::Warning}) {
         for (const Finding& finding : result.findings) {
             if (finding.severity != severity) continue;
@@ -103,7 +98,7 @@ compare::Page pageOf(const std::string& trace, const CheckResult& result,
                 "<section class=\"finding\"><h2><span class=\"tag {}\">{}</span> "
                 "{}</h2><p><code>{}</code></p><p>{}</p>{}"
                 "<p><span class=\"good\">Fix:</span> {}</p></section>\n",
-                severity == Severity::Error ? "bad" : "unsure", severityText(finding),
+                severity == Severity::Error ? "bad" : "unsure", nameOf(finding.severity),
                 escapeHtml(finding.place), escapeHtml(finding.rule), escapeHtml(finding.message),
                 listHtml(notesOf(finding)), escapeHtml(finding.fix));
         }

@@ -10,8 +10,6 @@
 namespace pcap::cli {
 namespace {
 
-using Json = nlohmann::ordered_json;
-
 Json stagesJson(const inspect::DrawDescription& draw) {
     Json stages = Json::object();
     for (const inspect::StageDescription& stage : draw.stages) {

@@ -3,18 +3,19 @@
 
 #include <nlohmann/json.hpp>
 
+#include "cli/console.hpp"
 #include "replay/compare/html.hpp"
 #include "replay/search/first_draw.hpp"
 
 namespace pcap::cli {
 
 template <class T>
-nlohmann::ordered_json orNull(const std::optional<T>& value) {
-    return value ? nlohmann::ordered_json(*value) : nlohmann::ordered_json();
+Json orNull(const std::optional<T>& value) {
+    return value ? Json(*value) : Json();
 }
 
-nlohmann::ordered_json outputJson(const compare::OutputResult& output);
-nlohmann::ordered_json searchJson(const search::FirstDraw& first);
+Json outputJson(const compare::OutputResult& output);
+Json searchJson(const search::FirstDraw& first);
 
 std::string styled(compare::Tone tone, std::string_view text);
 

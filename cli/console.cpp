@@ -36,7 +36,7 @@ void warn(std::span<const std::string> messages) {
     for (const std::string& message : messages) warn(message);
 }
 
-void printJson(const nlohmann::ordered_json& value) {
+void printJson(const Json& value) {
     fmt::print("{}\n", value.dump(-1, ' ', true, nlohmann::json::error_handler_t::replace));
 }
 

@@ -7,6 +7,8 @@
 
 namespace pcap::cli {
 
+using Json = nlohmann::ordered_json;
+
 // "pcap: error: ..." on standard error.
 void printError(std::string_view message);
 
@@ -15,7 +17,7 @@ void warn(std::string_view message);
 void warn(std::span<const std::string> messages);
 
 // One line on standard output. Invalid UTF-8 is replaced, and all else but ASCII is escaped.
-void printJson(const nlohmann::ordered_json& value);
+void printJson(const Json& value);
 
 enum class Style { Bold, Red, Green, Yellow };
 

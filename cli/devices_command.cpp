@@ -10,7 +10,6 @@
 namespace pcap::cli {
 namespace {
 
-using Json = nlohmann::ordered_json;
 using Descriptions = std::vector<player::DeviceDescription>;
 
 struct Driver {

@@ -20,7 +20,6 @@ namespace pcap::cli {
 namespace {
 
 using compare::Status;
-using Json = nlohmann::ordered_json;
 
 constexpr size_t kMostLines = 10;
 // With its padding, the memory must fit in the 2 GiB that many drivers allow one allocation.

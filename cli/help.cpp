@@ -114,7 +114,7 @@ std::string commandHelp(const CommandHelp& command) {
 }
 
 void printHelpAsJson(std::span<const CommandHelp> commands) {
-    nlohmann::ordered_json all;
+    Json all;
     all["version"] = PCAP_VERSION;
     all["version_line"] = versionLine();
     all["summary"] = kProgramSummary;
@@ -122,7 +122,7 @@ void printHelpAsJson(std::span<const CommandHelp> commands) {
     for (const auto& [code, meaning] : kExitCodeMeanings) all["exit_codes"][std::to_string(code)] = meaning;
     all["exit_code_remark"] = kExitCodeRemark;
     for (const CommandHelp& command : commands) {
-        nlohmann::ordered_json& entry = all["commands"][command.name];
+        Json& entry = all["commands"][command.name];
         entry["summary"] = command.summary;
         entry["usage"] = usageOf(command);
         entry["example"] = command.example;

@@ -6,6 +6,7 @@
 
 #include "cli/command.hpp"
 #include "cli/console.hpp"
+#include "cli/fit_output.hpp"
 #include "cli/target_options.hpp"
 #include "replay/run/process.hpp"
 #include "schema/text.hpp"
@@ -14,8 +15,6 @@
 
 namespace pcap::cli {
 namespace {
-
-using Json = nlohmann::ordered_json;
 
 const char* referenceName(PcapReferenceMode mode) {
     return mode == PCAP_REFERENCE_HASH ? "hash" : mode == PCAP_REFERENCE_IMAGES ? "images" : "none";

@@ -48,7 +48,7 @@ std::string tallyText(const minimize::Tally& tally) {
                        sizeText(tally.size));
 }
 
-nlohmann::ordered_json tallyJson(const std::optional<minimize::Tally>& tally) {
+Json tallyJson(const std::optional<minimize::Tally>& tally) {
     if (!tally) return {};
     const TraceCounts& counts = tally->counts;
     return {{"frames", counts.frames()}, {"submits", counts.submits}, {"draws", counts.draws},
@@ -142,8 +142,7 @@ private:
         const bool isDifference = result.symptom == Symptom::Difference;
         std::vector<std::string> words{"pcap", isDifference ? "diff" : "replay", *output_};
         for (const run::Target& target : std::span(request.targets).last(isDifference ? 2 : 1)) {
-            if (target.driver) words.insert(words.end(), {"--driver", *target.driver});
-            if (target.device) words.insert(words.end(), {"--device", *target.device});
+            addTargetWords(words, target);
         }
         const auto addNumber = [&](const char* option, auto number) {
             if (number != 0) words.insert(words.end(), {option, fmt::format("{}", number)});
@@ -179,10 +178,9 @@ private:
         return joined(result.validationIds) + ", as in the input";
     }
 
-    nlohmann::ordered_json resultJson(const minimize::Request& request,
-                                      const minimize::Result& result) const {
+    Json resultJson(const minimize::Request& request, const minimize::Result& result) const {
         const auto unlessNull = [](bool isKnown, const std::string& text) {
-            return isKnown ? nlohmann::ordered_json(text) : nlohmann::ordered_json();
+            return isKnown ? Json(text) : Json();
         };
         const bool isWritten = result.after.has_value();
         return {{"fault", unlessNull(result.symptom != Symptom::None, wordsFor(result.symptom).name)},

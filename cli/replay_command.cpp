@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "cli/console.hpp"
+#include "cli/fit_output.hpp"
 #include "cli/mutation_options.hpp"
 #include "cli/target_options.hpp"
 #include "replay/inspect/json_text.hpp"
@@ -12,8 +13,6 @@
 
 namespace pcap::cli {
 namespace {
-
-using Json = nlohmann::ordered_json;
 
 // How many outputs are of some kind, and the names of the first few.
 struct FirstFew {

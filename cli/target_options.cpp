@@ -1,9 +1,5 @@
 #include "cli/target_options.hpp"
 
-#include <fmt/core.h>
-
-#include <nlohmann/json.hpp>
-
 #include <algorithm>
 #include <cmath>
 
@@ -51,18 +47,9 @@ double TargetOptions::timeout() const {
     return seconds;
 }
 
-nlohmann::ordered_json findingsAsJson(const std::vector<player::Finding>& findings) {
-    nlohmann::ordered_json list = nlohmann::ordered_json::array();
-    for (const player::Finding& each : findings) {
-        list.push_back({{"what", each.what}, {"command", infoOf(each.command).name}, {"call", each.call}});
-    }
-    return list;
-}
-
-void printSubstitutions(const run::Result& result) {
-    for (const player::Finding& change : result.substitutions) {
-        fmt::print("substituted: {}, first in {}\n", change.what, change.place());
-    }
+void addTargetWords(std::vector<std::string>& words, const run::Target& target) {
+    if (target.driver) words.insert(words.end(), {"--driver", *target.driver});
+    if (target.device) words.insert(words.end(), {"--device", *target.device});
 }
 
 }  // namespace pcap::cli

@@ -1,6 +1,5 @@
 #pragma once
 
-#include <nlohmann/json_fwd.hpp>
 #include <optional>
 #include <string>
 #include <vector>
@@ -30,8 +29,7 @@ private:
     std::optional<double> timeout_;
 };
 
-// Of what a device lacks, or of what stands in for it.
-nlohmann::ordered_json findingsAsJson(const std::vector<player::Finding>& findings);
-void printSubstitutions(const run::Result& result);
+// Adds the options that name the target to the words of a command.
+void addTargetWords(std::vector<std::string>& words, const run::Target& target);
 
 }  // namespace pcap::cli

@@ -15,8 +15,6 @@
 namespace pcap::cli {
 namespace {
 
-using Json = nlohmann::ordered_json;
-
 // A result in each of its forms.
 class TriageView {
 public:
@@ -61,7 +59,7 @@ public:
         }
         for (const inspect::Finding& finding : result_.findings) {
             json["findings"].push_back({{"rule", finding.rule},
-                                        {"severity", severityOf(finding)},
+                                        {"severity", nameOf(finding.severity)},
                                         {"draw", orNull(finding.draw)},
                                         {"message", finding.message}});
         }
@@ -89,14 +87,14 @@ public:
 
     compare::Page page(const compare::Gallery& gallery) const {
         std::string html = result_.firstDraw ? firstDrawHtml(*result_.firstDraw, {}) : "";
-        html += sectionHtml("Details", detailLines()) + sectionHtml("Rules", ruleLines());
+        html += listSectionHtml("Details", detailLines()) + listSectionHtml("Rules", ruleLines());
         html += "<section id=\"rewrites\"><h2>Rewrites</h2><table>";
         for (const search::Trial& trial : result_.trials) {
             html +=
                 fmt::format("\n<tr><td><code>{}</code><td class=\"{}\">{}", compare::escapeHtml(trial.name),
                             trial.hasEffect() ? "bad" : "muted", compare::escapeHtml(effectText(trial)));
         }
-        html += "</table></section>\n" + sectionHtml("Not examined", result_.notExamined);
+        html += "</table></section>\n" + listSectionHtml("Not examined", result_.notExamined);
 
         compare::Page page{.bodyHtml = html};
         if (result_.comparison) page = reportOf(*result_.comparison, gallery, html);
@@ -111,19 +109,13 @@ public:
 private:
     static constexpr size_t kMostRuleLines = 10;
 
-    static const char* severityOf(const inspect::Finding& finding) {
-        return finding.severity == inspect::Severity::Error ? "error" : "warning";
-    }
-
     static void printList(const char* title, const std::vector<std::string>& lines) {
         if (!lines.empty()) fmt::print("\n{}\n", styled(Style::Bold, title));
         for (const std::string& line : lines) fmt::print("  {}\n", line);
     }
 
-    static std::string sectionHtml(const char* title, const std::vector<std::string>& lines) {
-        return lines.empty()
-                   ? ""
-                   : fmt::format("<section><h2>{}</h2>{}</section>\n", title, compare::listHtml(lines));
+    static std::string listSectionHtml(const char* title, const std::vector<std::string>& lines) {
+        return compare::sectionHtml(title, compare::listHtml(lines));
     }
 
     compare::Tone tone() const {
@@ -150,7 +142,7 @@ private:
         const auto addFindings = [&](inspect::Severity severity) {
             for (const inspect::Finding& finding : result_.findings) {
                 if (finding.severity != severity) continue;
-                lines.push_back(fmt::format("{}: {}: {} [{}]", finding.place, severityOf(finding),
+                lines.push_back(fmt::format("{}: {}: {} [{}]", finding.place, nameOf(finding.severity),
                                             finding.message, finding.rule));
             }
         };
@@ -189,8 +181,7 @@ private:
     std::vector<std::string> witnessCommand() const {
         std::vector<std::string> words{"pcap", "diff", job_.trace.string(), "--rewrite", *result_.witness};
         if (result_.fault) words[1] = "replay";
-        if (job_.target.driver) words.insert(words.end(), {"--driver", *job_.target.driver});
-        if (job_.target.device) words.insert(words.end(), {"--device", *job_.target.device});
+        addTargetWords(words, job_.target);
         return words;
     }
 

@@ -77,10 +77,9 @@ private:
         summary.facts = {{"Program", trimmed.whole.program},
                          {"Frames", fmt::format("{} of {}", *frames_, kept.frames.oldCount)}};
         for (const TraceSummary::Device& device : trimmed.whole.devices) {
-            summary.facts.push_back(
-                {"Captured on",
-                 fmt::format("{}, {}{}Vulkan {}", device.name, device.driver,
-                             device.driver.empty() ? "" : ", ", versionText(device.apiVersion))});
+            summary.facts.push_back({"Captured on", search::deviceText({.name = device.name,
+                                                                        .driver = device.driver,
+                                                                        .apiVersion = device.apiVersion})});
         }
         summary.commands = {ownCommand(), {"pcap", "replay", *output_}};
         if (trimmed.whole.references != 0 && !kept.outputs.old.empty())

@@ -71,6 +71,10 @@ std::string listHtml(std::span<const std::string> texts) {
     return items.empty() ? "" : "<ul>" + items + "</ul>";
 }
 
+std::string sectionHtml(const char* title, const std::string& bodyHtml) {
+    return bodyHtml.empty() ? "" : fmt::format("<section><h2>{}</h2>\n{}</section>\n", title, bodyHtml);
+}
+
 std::string shellLine(std::span<const std::string> words) {
     std::string line;
     for (const std::string& word : words) line += (line.empty() ? "" : " ") + shellWord(word);

@@ -15,6 +15,9 @@ std::string escapeHtml(std::string_view text);
 // Texts as the items of a list; nothing if there are none.
 std::string listHtml(std::span<const std::string> texts);
 
+// Nothing if the body is empty. The title is markup too.
+std::string sectionHtml(const char* title, const std::string& bodyHtml);
+
 // The words as one line that a POSIX shell reads back as those words.
 std::string shellLine(std::span<const std::string> words);
 

@@ -15,10 +15,6 @@ constexpr size_t kMostExhibits = 4;
 constexpr size_t kMostRows = 100;
 constexpr size_t kMostNotes = 20;
 
-std::string sectionHtml(const char* title, const std::string& body) {
-    return body.empty() ? "" : fmt::format("<section><h2>{}</h2>\n{}</section>\n", title, body);
-}
-
 std::string notesHtml(const Comparison& comparison) {
     std::vector<std::string> notes = advice(comparison);
     notes.insert(notes.end(), comparison.warnings.begin(), comparison.warnings.end());

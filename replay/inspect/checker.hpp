@@ -12,6 +12,10 @@ namespace pcap::inspect {
 
 enum class Severity : uint8_t { Error, Warning };
 
+constexpr const char* nameOf(Severity severity) {
+    return severity == Severity::Error ? "error" : "warning";
+}
+
 // All text is printable.
 struct Finding {
     std::string rule;  // a whole VUID, or a warning's name such as `non-finite-float`
