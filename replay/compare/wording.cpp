@@ -117,22 +117,19 @@ std::vector<std::string> advice(const Comparison& comparison) {
     if (comparison.outputs.empty()) {
         lines.emplace_back(
             "An output is a presented image, or host-visible memory that the program's work wrote and that "
-            "it "
-            "waited for. Capture far enough to include one.");
+            "it waited for. Capture far enough to include one.");
     }
     sayIf(
-        "Unstable outputs vary with no change at all, so they say nothing about this one. Look for a race or "
-        "a "
-        "read of undefined memory, with `pcap check` and `pcap replay --validate`.",
+        "Unstable outputs vary with no change at all, so they say nothing about this one. Look for a "
+        "race or a read of undefined memory, with `pcap check` and `pcap replay --validate`.",
         [](const OutputResult& output) { return output.status == Status::Unstable; });
     sayIf(
         "Outputs with no reference were not checked: the capture took none, or they were over its budget or "
         "cannot repeat, as a timestamp cannot. A folder from `pcap replay --out` can stand in for one.",
         [](const OutputResult& output) { return output.status == Status::Unchecked; });
     sayIf(
-        "A fingerprint cannot say by how much an output differs, and no tolerance applies to it. Capture "
-        "with "
-        "`--reference images` to measure that.",
+        "A fingerprint cannot say by how much an output differs, and no tolerance applies to it. "
+        "Capture with `--reference images` to measure that.",
         [](const OutputResult& output) {
             return output.status == Status::Different && !output.difference && !output.isMissing;
         });

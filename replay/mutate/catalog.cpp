@@ -30,8 +30,7 @@ constexpr Option kOptions[] = {
     {{"--replace-shader", "ID=FILE", "Swap a shader for a SPIR-V file: 7=fixed.spv"}, makeReplaceShader},
     {{kRewriteOption, "NAME",
       "Change the form and keep the meaning: repush, split, prefill=WORD, rebind, prune, shift=N, "
-      "merge-ranges, "
-      "to-ubo, bake-spec"},
+      "merge-ranges, to-ubo, bake-spec"},
      nullptr},
 };
 

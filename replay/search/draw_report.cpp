@@ -138,8 +138,7 @@ std::string byteMapsHtml(const FirstDraw& first) {
     for (const auto& [title, map] : maps) html += "<h3>" + title + "</h3>" + map;
     return html +
            "<p class=\"muted\">Red bytes differ between the sides, &middot;&middot; is unset, and hatched "
-           "ones are "
-           "outside the stage's range.</p>";
+           "ones are outside the stage's range.</p>";
 }
 
 const char* titleOf(FirstDraw::Kind kind) {
