@@ -228,6 +228,14 @@ def test_lost_device(pcap, mosaic, small):
     assert "lost the device" in pcap("replay", small, "--driver", SOUND, env=quirk("lose"), expect=3).stderr
 
 
+def test_copy_to_the_host_counts_among_the_outputs(pcap, captured, small):
+    """The trace has such a copy, and then a readback that takes a submission."""
+    trace = captured(program("features"), "host_image_copy", driver=LAVAPIPE_25).trace
+    pcap("minimize", trace, *shell_test(dump_has("pcapReadback")), "--driver", LAVAPIPE_25, "-o", small)
+    assert "vkCopyImageToMemory" not in calls_of(pcap, small)
+    assert len(pcap.json("replay", small, driver=LAVAPIPE_25)["outputs"]) == 1
+
+
 def test_with_no_validation_layer_it_says_so(pcap, mosaic, tmp_path, small):
     result = pcap.json("minimize", mosaic.trace, "--crash", "--driver", faulty("crash"), "-o", small,
                        env={"VK_LAYER_PATH": tmp_path})

@@ -43,6 +43,9 @@ private:
 // `number` counts as `pcap dump` does.
 void forEachCall(const Source& source, const std::function<void(const Call& call, uint64_t number)>& visit);
 
+// A readback gives one, a present one for each swapchain, and a copy to the host one for each region.
+uint32_t outputsOf(const Call& call);
+
 void withoutCalls(const Source& source, const std::set<uint64_t>& numbers, CallSink& next);
 void withoutReferences(const Source& source, CallSink& next);
 // Of the later calls, only what pcap says of the whole trace stays.

@@ -63,12 +63,6 @@ uint64_t fingerprintOfFile(const std::filesystem::path& path) {
 
 }  // namespace
 
-uint32_t outputsOf(const Call& call) {
-    if (const auto* present = call.as<args::vkQueuePresentKHR>())
-        return present->pPresentInfo->swapchainCount;
-    return call.id == CommandId::pcapReadback ? 1 : 0;
-}
-
 void throwIfStopped(const std::atomic<int>& stop) {
     if (stop != 0) throw Interrupted{};
 }
@@ -116,7 +110,7 @@ void examine(Candidate& candidate, const std::atomic<int>& stop) {
         checker.consume(call);
         if (candidate.anchor) walker.consume(call);
         candidate.takesAddresses |= call.id == CommandId::vkGetBufferDeviceAddress;
-        candidate.outputs += outputsOf(call);
+        candidate.outputs += reduce::outputsOf(call);
         if (call.id == CommandId::vkBeginCommandBuffer) executed.erase(call.subject());
         for (VkCommandBuffer handle : commandBuffersRunBy(call))
             candidate.repeatsWork |= !executed.insert(bitsOf(handle)).second;

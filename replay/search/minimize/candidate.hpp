@@ -32,9 +32,6 @@ struct Candidate {
     std::optional<Execution> anchorExecution;
 };
 
-// A readback gives one, and a present one for each swapchain.
-uint32_t outputsOf(const Call& call);
-
 // Thrown to end the search.
 struct Interrupted {};
 void throwIfStopped(const std::atomic<int>& stop);

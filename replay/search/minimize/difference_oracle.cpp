@@ -20,8 +20,8 @@ void forEachOutput(const reduce::Source& source,
     player::Output frame{.kind = player::Output::Kind::Frame};
     player::Output readback{.kind = player::Output::Kind::Readback};
     reduce::forEachCall(source, [&](const Call& call, uint64_t number) {
-        player::Output& output = call.id == CommandId::pcapReadback ? readback : frame;
-        const uint64_t end = output.number + outputsOf(call);
+        player::Output& output = call.id == CommandId::vkQueuePresentKHR ? frame : readback;
+        const uint64_t end = output.number + reduce::outputsOf(call);
         for (; output.number < end; ++output.number) visit(output.name(), number);
     });
 }

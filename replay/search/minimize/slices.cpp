@@ -45,7 +45,7 @@ slice::Roots rootsOfFault(const Shrinker& shrinker) {
     std::vector<uint64_t> outputs;
     uint64_t index = 0;
     reduce::forEachCall(shrinker.source(), [&](const Call& call, uint64_t number) {
-        for (const uint64_t end = index + outputsOf(call); index < end; ++index) {
+        for (const uint64_t end = index + reduce::outputsOf(call); index < end; ++index) {
             if (number == best.anchor) outputs.push_back(index);
         }
     });
