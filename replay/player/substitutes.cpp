@@ -8,6 +8,7 @@
 #include "replay/player/failure.hpp"
 #include "replay/player/shader_needs.hpp"
 #include "replay/player/virtual_swapchain.hpp"
+#include "schema/bind_points.hpp"
 #include "schema/bytes.hpp"
 #include "schema/call_walk.hpp"
 #include "schema/enum_names.hpp"
@@ -97,17 +98,6 @@ bool readsDrawIndex(std::span<const std::byte> code) {
     return reads;
 }
 
-template <class Visit>
-void forEachBindPoint(VkShaderStageFlags stages, const Visit& visit) {
-    constexpr VkShaderStageFlags kGraphics =
-        VK_SHADER_STAGE_ALL_GRAPHICS | VK_SHADER_STAGE_TASK_BIT_EXT | VK_SHADER_STAGE_MESH_BIT_EXT;
-    if ((stages & kGraphics) != 0) visit(VK_PIPELINE_BIND_POINT_GRAPHICS);
-    if ((stages & VK_SHADER_STAGE_COMPUTE_BIT) != 0) visit(VK_PIPELINE_BIND_POINT_COMPUTE);
-    if (stages != VK_SHADER_STAGE_ALL && (stages & VK_SHADER_STAGE_RAYGEN_BIT_KHR) != 0) {
-        visit(VK_PIPELINE_BIND_POINT_RAY_TRACING_KHR);
-    }
-}
-
 bool hasOnlyNumbersAndHandles(const CommandInfo& command) {
     return std::ranges::none_of(command.arguments->fields, [](const FieldInfo& field) {
         return field.element == Element::Struct || field.element == Element::Plain || isEnumInput(field);
@@ -115,6 +105,15 @@ bool hasOnlyNumbersAndHandles(const CommandInfo& command) {
 }
 
 }  // namespace
+
+std::vector<VkPipelineBindPoint> bindPointsOn(const Device& device, VkShaderStageFlags stages) {
+    const bool tracesRays = device.provided.contains(VK_KHR_RAY_TRACING_PIPELINE_EXTENSION_NAME);
+    std::vector<VkPipelineBindPoint> points;
+    for (const BindPoint point : bindPointsOf(stages)) {
+        if (point != BindPoint::RayTracing || tracesRays) points.push_back(vulkanBindPoint(point));
+    }
+    return points;
+}
 
 Substitutes::Substitutes(const Device& device)
     : device_(device), lackingValues_(lackingValuesOf(device)), idleFlags_(allEnums().size()) {
@@ -195,17 +194,17 @@ bool Substitutes::useOlderCommand(const Call& call, const TakeCall& take) const 
         const VkBindDescriptorSetsInfo& info = *sets->pBindDescriptorSetsInfo;
         const bool hasOffsets = info.dynamicOffsetCount == 0 || info.pDynamicOffsets != nullptr;
         if (info.layout == VK_NULL_HANDLE || !hasOffsets) return false;
-        forEachBindPoint(info.stageFlags, [&](VkPipelineBindPoint point) {
+        for (const VkPipelineBindPoint point : bindPointsOn(device_, info.stageFlags)) {
             use(args::vkCmdBindDescriptorSets{commands, point, info.layout, info.firstSet,
                                               info.descriptorSetCount, info.pDescriptorSets,
                                               info.dynamicOffsetCount, info.pDynamicOffsets});
-        });
+        }
     } else if (const auto* push = call.as<args::vkCmdPushDescriptorSet2>()) {
         const VkPushDescriptorSetInfo& info = *push->pPushDescriptorSetInfo;
-        forEachBindPoint(info.stageFlags, [&](VkPipelineBindPoint point) {
+        for (const VkPipelineBindPoint point : bindPointsOn(device_, info.stageFlags)) {
             use(args::vkCmdPushDescriptorSet{commands, point, info.layout, info.set,
                                              info.descriptorWriteCount, info.pDescriptorWrites});
-        });
+        }
     } else if (const auto* templated = call.as<args::vkCmdPushDescriptorSetWithTemplate2>()) {
         const VkPushDescriptorSetWithTemplateInfo& info = *templated->pPushDescriptorSetWithTemplateInfo;
         use(args::vkCmdPushDescriptorSetWithTemplate{commands, info.descriptorUpdateTemplate, info.layout,

@@ -56,6 +56,9 @@ private:
     bool readsDrawIndex_ = false;                     // a shader so far
 };
 
+// Where the older commands must bind the sets that the newer ones give to these stages.
+std::vector<VkPipelineBindPoint> bindPointsOn(const Device& device, VkShaderStageFlags stages);
+
 // Whether plain descriptor sets stand in for pushed ones.
 inline bool emulatesPushDescriptors(const Device& device) {
     return device.shortfall.features.contains("pushDescriptor");

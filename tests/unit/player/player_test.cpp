@@ -4,6 +4,7 @@
 #include "replay/player/forecast.hpp"
 #include "replay/player/object_table.hpp"
 #include "replay/player/player.hpp"
+#include "replay/player/substitutes.hpp"
 #include "schema/address_map.hpp"
 
 namespace pcap::player {
@@ -60,6 +61,17 @@ TEST_CASE("objects keep their state across pages that fill and empty") {
                          CallError);
     CHECK(objects.find(1000000).state == Object::State::Unknown);
     CHECK(objects.find((uint64_t{1} << 32) + kCount).state == Object::State::Unknown);
+}
+
+TEST_CASE("sets for any stage of ray tracing are bound there, if the device has it") {
+    Device device;
+    CHECK(bindPointsOn(device, VK_SHADER_STAGE_ALL) ==
+          std::vector{VK_PIPELINE_BIND_POINT_GRAPHICS, VK_PIPELINE_BIND_POINT_COMPUTE});
+
+    device.provided.insert(VK_KHR_RAY_TRACING_PIPELINE_EXTENSION_NAME);
+    CHECK(bindPointsOn(device, VK_SHADER_STAGE_ALL).back() == VK_PIPELINE_BIND_POINT_RAY_TRACING_KHR);
+    CHECK(bindPointsOn(device, VK_SHADER_STAGE_MISS_BIT_KHR) ==
+          std::vector{VK_PIPELINE_BIND_POINT_RAY_TRACING_KHR});
 }
 
 TEST_CASE("an address is found in the buffer that it lies in, or at its end") {
