@@ -24,6 +24,8 @@ endif()
 
 install(FILES LICENSE README.md DESTINATION "${CMAKE_INSTALL_DOCDIR}")
 install(DIRECTORY docs DESTINATION "${CMAKE_INSTALL_DOCDIR}")
+install(CODE "set(manual \"${CMAKE_INSTALL_DOCDIR}\")")
+install(SCRIPT "${packaging_source}/UnlinkSources.cmake")
 
 # The notices of the code that is compiled in, as NAME=PACKAGE: Debian keeps one with each package.
 set(compiled_in

@@ -1,5 +1,7 @@
 """What all the packages have in common."""
 
+import re
+
 from help_support import commands
 from support import ROOT, run
 
@@ -14,12 +16,21 @@ def pack(build, folder, pattern, generator):
     return package
 
 
+def without_links(page):
+    """An installed page has a path in place of each link into the sources."""
+    return re.sub(rb"\[([^]]+)\]\([^)]+\)| \(`[^`]+` in the sources\)", rb"\1", page)
+
+
 def check_contents(prefix, notices=NOTICES):
     for schema in (ROOT / "schema").glob("*.fbs"):
         assert (prefix / "share/pcap/schema" / schema.name).read_bytes() == schema.read_bytes()
     documents = prefix / "share/doc/pcap"
     for page in [ROOT / "LICENSE", ROOT / "README.md", *(ROOT / "docs").rglob("*.*")]:
-        assert (documents / page.relative_to(ROOT)).read_bytes() == page.read_bytes()
+        installed = documents / page.relative_to(ROOT)
+        assert without_links(installed.read_bytes()) == without_links(page.read_bytes())
+    for page in documents.rglob("*.md"):
+        for link in re.findall(r"\]\((?!https?:)([^)#\s]+)", page.read_text()):
+            assert (page.parent / link).exists(), f"{page.name}: {link}"
     for name in notices:
         assert "copyright" in (documents / "licenses" / f"{name}.txt").read_text().lower()
 
