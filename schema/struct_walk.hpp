@@ -20,6 +20,7 @@ const Struct& structAt(const void* value) {
 // A copy of a chain, in the arena, with only the links that are kept. `keep` may change the link.
 void* filterChain(const void* chain, Arena& arena,
                   const std::function<bool(const StructInfo& type, VkBaseOutStructure& link)>& keep);
+// Likewise, with every link but those of one type.
 void* withoutLink(const void* chain, VkStructureType sType, Arena& arena);
 
 }  // namespace pcap

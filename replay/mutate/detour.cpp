@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <set>
+
 #include "schema/arithmetic.hpp"
 
 namespace pcap::mutate {

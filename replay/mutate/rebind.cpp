@@ -31,12 +31,12 @@ std::optional<Binding> bindingOf(const Call& call, const TemplateStages& templat
     const std::optional<DescriptorCommand> command = descriptorCommandOf(call);
     if (!command) return std::nullopt;
     const uint64_t sets = setBits(command->firstSet, command->isPush ? 1 : command->sets.size());
-    return Binding{call,
-                   valueIn(templates, objectId(command->pushTemplate), command->stages),
-                   command->layout,
-                   sets,
-                   sets,
-                   command->isPush};
+    return Binding{.call = call,
+                   .stages = valueIn(templates, objectId(command->pushTemplate), command->stages),
+                   .layout = command->layout,
+                   .sets = sets,
+                   .liveSets = sets,
+                   .pushed = command->isPush};
 }
 
 // The commands that, repeated in order, leave one bind point's sets as they are.

@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+
 #include "schema/bind_points.hpp"
 #include "schema/descriptor_commands.hpp"
 #include "schema/descriptors.hpp"

@@ -35,7 +35,7 @@ std::string spoken(std::string_view name) {
     return printable(name);
 }
 
-std::string_view providersOfValue(std::string_view name) {
+std::string_view providersOfName(std::string_view name) {
     const auto found = std::ranges::lower_bound(
         allProvisions(), name, {}, [](const Provision& row) { return std::string_view(row.name); });
     return found != allProvisions().end() && found->name == name ? found->providers : "";
@@ -87,7 +87,7 @@ void needForShader(const Device& device, const StructInfo& type, const void* val
                 subgroupOperationOf(capability) & ~device.subgroupOperations;
             if (missing != 0) take(enumText("VkSubgroupFeatureFlagBits", missing));
         },
-        [&](std::string_view extension) { need(device, providersOfValue(extension), take); });
+        [&](std::string_view extension) { need(device, providersOfName(extension), take); });
 }
 
 }  // namespace
@@ -156,7 +156,7 @@ LackingValues lackingValuesOf(const Device& device) {
             const TakeLack take = [&](const std::string& what) {
                 lacking[index].push_back({value.value, what});
             };
-            const std::string_view providers = providersOfValue(value.name);
+            const std::string_view providers = providersOfName(value.name);
             need(device, providers, take);
             if (!lacks(device, providers)) needFeature(device, featureOfValue(value.name), take);
         }
