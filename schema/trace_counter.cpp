@@ -23,6 +23,12 @@ std::vector<VkCommandBuffer> submittedCommandBuffers(const Call& call) {
     return buffers;
 }
 
+uint32_t readbacksOf(const Call& call) {
+    if (const auto* copy = call.as<args::vkCopyImageToMemory>())
+        return call.result() >= 0 ? copy->pCopyImageToMemoryInfo->regionCount : 0;
+    return call.id == CommandId::pcapReadback ? 1 : 0;
+}
+
 void TraceCounter::consume(const Call& call) {
     const CommandInfo& info = call.info();
     if (info.level != CommandLevel::Record) ++counts_.calls;
@@ -69,11 +75,8 @@ void TraceCounter::countAfterRun(const Call& call) {
         case CommandId::vkQueuePresentKHR:
             ++counts_.presents;
             break;
-        case CommandId::pcapReadback:
-            ++counts_.readbacks;
-            break;
         default:
-            break;
+            counts_.readbacks += readbacksOf(call);
     }
 }
 

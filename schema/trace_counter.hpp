@@ -12,6 +12,9 @@ namespace pcap {
 // The command buffers of a vkQueueSubmit or vkQueueSubmit2, in order. Empty for any other call.
 std::vector<VkCommandBuffer> submittedCommandBuffers(const Call& call);
 
+// The readbacks that a call adds to the outputs.
+uint32_t readbacksOf(const Call& call);
+
 inline bool isSubmit(CommandId id) {
     return id == CommandId::vkQueueSubmit || id == CommandId::vkQueueSubmit2;
 }

@@ -19,6 +19,7 @@ def test_host_image_copy(pcap, captured, driver_name):
     trace = captured(program("features"), "host_image_copy", driver=DRIVERS[driver_name]).trace
     on_host, on_device = pcap.readbacks(trace, "--verify", driver=DRIVERS[driver_name])
     assert words(on_host) == words(on_device) == [42, 43, 44, 45]
+    assert pcap.json("info", trace)["readbacks"] == 2
 
 
 @pytest.mark.parametrize("driver_name", ["lavapipe", "lavapipe25"])

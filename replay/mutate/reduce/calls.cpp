@@ -89,9 +89,7 @@ void forEachCall(const Source& source, const std::function<void(const Call& call
 uint32_t outputsOf(const Call& call) {
     if (const auto* present = call.as<args::vkQueuePresentKHR>())
         return present->pPresentInfo->swapchainCount;
-    if (const auto* copy = call.as<args::vkCopyImageToMemory>())
-        return call.result() >= 0 ? copy->pCopyImageToMemoryInfo->regionCount : 0;
-    return call.id == CommandId::pcapReadback ? 1 : 0;
+    return readbacksOf(call);
 }
 
 void withoutCalls(const Source& source, const std::set<uint64_t>& numbers, CallSink& next) {
