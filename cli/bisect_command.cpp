@@ -83,7 +83,7 @@ public:
         page.verdict = headline();
         page.summary = fmt::format("Last good: {}.", pathOf(result_.lastGood));
         if (result_.firstBad) page.summary += fmt::format(" First bad: {}.", pathOf(*result_.firstBad));
-        page.command = ownCommand();
+        page.command = invocation();
         return page;
     }
 
@@ -218,7 +218,7 @@ private:
 
     // Two builds are enough to see the finding again.
     std::vector<std::string> shortCommand(const search::BisectResult& result) const {
-        if (!result.firstBad) return ownCommand();
+        if (!result.firstBad) return invocation();
         const run::Target& good =
             result.builds[result.comparison ? result.comparedWith : result.lastGood].target;
         const run::Target& bad = result.builds[*result.firstBad].target;

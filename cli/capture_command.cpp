@@ -127,9 +127,8 @@ private:
 
     std::string whyNothingWasRecorded() const {
         if (windowsProgram_ && windowsProgram_->is32Bit) {
-            return "is a 32-bit program; the layer is 64-bit, so it needs a Wine that runs such programs in "
-                   "a "
-                   "64-bit process (WoW64)";
+            return "is a 32-bit program; the layer is 64-bit, so it needs a Wine that runs such programs "
+                   "in a 64-bit process (WoW64)";
         }
         std::string text =
             "never created a Vulkan instance; check that it uses Vulkan and that `pcap devices` finds a "

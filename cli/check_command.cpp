@@ -1,6 +1,7 @@
 #include <fmt/core.h>
 
 #include "cli/command.hpp"
+#include "cli/comparison_output.hpp"
 #include "cli/console.hpp"
 #include "replay/compare/html.hpp"
 #include "replay/inspect/checker.hpp"
@@ -120,10 +121,7 @@ public:
         inspect::CheckOptions options;
         if (maxPushSize_)
             options.maxPushSize = static_cast<uint32_t>(std::min<uint64_t>(*maxPushSize_, UINT32_MAX));
-        std::error_code ignored;
-        if (report_ && std::filesystem::equivalent(*report_, trace_, ignored)) {
-            throw Error("--report names the trace itself; give another file, such as report.html");
-        }
+        if (report_) requireReportPath(*report_, {trace_});
         TraceReader trace(trace_);
         inspect::Checker checker(options);
         trace.readInto(checker);

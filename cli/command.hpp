@@ -81,7 +81,7 @@ constexpr int statusOf(ExitCode code) {
     return static_cast<int>(code);
 }
 
-// The words that pcap was started with, its own name first.
+// The words of this run, for a report: "pcap" stands in the place of its path.
 const std::vector<std::string>& invocation();
 
 }  // namespace pcap::cli

@@ -162,7 +162,7 @@ private:
         compare::Page page = reportOf(result.comparison, gallery,
                                       first ? firstDrawHtml(*first, result.comparison.tolerance) : "");
         if (first && first->draw) page.summary += ". " + finding(*first) + ".";
-        page.command = ownCommand();
+        page.command = invocation();
         writePage(*report_, page);
     }
 

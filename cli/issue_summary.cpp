@@ -7,12 +7,6 @@
 
 namespace pcap::cli {
 
-std::vector<std::string> ownCommand() {
-    std::vector<std::string> words = invocation();
-    words.at(0) = "pcap";
-    return words;
-}
-
 void printIssueSummary(const search::IssueSummary& summary) {
     fmt::print("\n{}\n\n{}", styled(Style::Bold, "For an issue tracker:"), toMarkdown(summary));
 }

@@ -4,9 +4,6 @@
 
 namespace pcap::cli {
 
-// The words of this run, with "pcap" in the place of its path.
-std::vector<std::string> ownCommand();
-
 // The Markdown under a line that says what it is for, on standard output. With --json, give toMarkdown() the
 // key "markdown" instead.
 void printIssueSummary(const search::IssueSummary& summary);

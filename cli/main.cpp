@@ -294,6 +294,7 @@ int main(int argc, char** argv) {
     try {
         os::prepareStandardStreams();
         cli::mutableInvocation().assign(argv, argv + argc);
+        if (argc > 0) cli::mutableInvocation().front() = "pcap";
         const int status = cli::parseAndRun(argc, argv);
         if (std::fflush(stdout) != 0 || std::ferror(stdout) != 0)
             throw Error("cannot write to standard output");

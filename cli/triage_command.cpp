@@ -21,7 +21,7 @@ public:
     TriageView(const search::TriageResult& result, const run::Job& job) : result_(result), job_(job) {}
 
     search::IssueSummary summary() const {
-        search::IssueSummary summary{.finding = headline() + ".", .commands = {ownCommand()}};
+        search::IssueSummary summary{.finding = headline() + ".", .commands = {invocation()}};
         summary.addDriver("Driver", job_.target.driver, result_.device);
         if (result_.fault) summary.facts.push_back({"Fault", result_.fault->what()});
         const std::vector<std::string> broken = ruleLines();
@@ -102,7 +102,7 @@ public:
         page.tone = tone();
         page.verdict = headline();
         page.summary = advice();
-        page.command = ownCommand();
+        page.command = invocation();
         return page;
     }
 

@@ -81,7 +81,7 @@ private:
                                                                         .driver = device.driver,
                                                                         .apiVersion = device.apiVersion})});
         }
-        summary.commands = {ownCommand(), {"pcap", "replay", *output_}};
+        summary.commands = {invocation(), {"pcap", "replay", *output_}};
         if (trimmed.whole.references != 0 && !kept.outputs.old.empty())
             summary.commands.back().emplace_back("--verify");
         return summary;

@@ -172,7 +172,7 @@ def test_names_stay_text_on_the_terminal_and_in_the_report(pcap, tmp_path):
 def test_the_report_never_replaces_the_trace(pcap, tmp_path):
     trace = Script(tmp_path).capture(pcap)
     before = trace.read_bytes()
-    assert "the trace itself" in pcap("check", trace, "--report", trace, expect=2).stderr
+    assert "names an input" in pcap("check", trace, "--report", trace, expect=2).stderr
     assert trace.read_bytes() == before
 
 
