@@ -2,7 +2,6 @@
 
 #include <fmt/core.h>
 
-#include "cli/command.hpp"
 #include "cli/console.hpp"
 
 namespace pcap::cli {

@@ -4,6 +4,7 @@
 #include "capture/command_buffer.hpp"
 #include "capture/device.hpp"
 #include "capture/hooks.hpp"
+#include "schema/lookup.hpp"
 
 namespace pcap::capture {
 namespace {
@@ -64,7 +65,7 @@ Descriptor descriptorOf(const Device& device, const VkWriteDescriptorSet& write,
 
 void applyWrite(const Device& device, Objects& objects, VkDescriptorSet handle,
                 const VkWriteDescriptorSet& write) {
-    DescriptorSet* set = Objects::find(objects.sets, device.id(handle));
+    DescriptorSet* set = findIn(objects.sets, device.id(handle));
     DescriptorSet::Place place{write.dstBinding, write.dstArrayElement};
     for (uint32_t i = 0; set != nullptr && i < resourceCount(write); ++i, ++place.second) {
         place = set->settle(place);
@@ -78,8 +79,8 @@ void applyWrite(const Device& device, Objects& objects, VkDescriptorSet handle,
 }
 
 void applyCopy(const Device& device, Objects& objects, const VkCopyDescriptorSet& copy) {
-    const DescriptorSet* source = Objects::find(objects.sets, device.id(copy.srcSet));
-    DescriptorSet* target = Objects::find(objects.sets, device.id(copy.dstSet));
+    const DescriptorSet* source = findIn(objects.sets, device.id(copy.srcSet));
+    DescriptorSet* target = findIn(objects.sets, device.id(copy.dstSet));
     if (source == nullptr || target == nullptr) return;
     DescriptorSet::Place from{copy.srcBinding, copy.srcArrayElement};
     DescriptorSet::Place to{copy.dstBinding, copy.dstArrayElement};
@@ -133,7 +134,7 @@ void addSets(Invocation& call, const args::vkAllocateDescriptorSets& a) {
     const auto tracker = call.device->tracker.lock();
     for (uint32_t i = 0; i < a.pAllocateInfo->descriptorSetCount; ++i) {
         const auto* layout =
-            Objects::find(tracker->objects.setLayouts, call.device->id(a.pAllocateInfo->pSetLayouts[i]));
+            findIn(tracker->objects.setLayouts, call.device->id(a.pAllocateInfo->pSetLayouts[i]));
         if (layout != nullptr) tracker->objects.sets[call.device->id(a.pDescriptorSets[i])] = {*layout};
     }
 }

@@ -4,6 +4,7 @@
 #include "capture/os.hpp"
 #include "capture/struct_edit.hpp"
 #include "schema/error.hpp"
+#include "schema/lookup.hpp"
 
 namespace pcap::capture {
 namespace {
@@ -56,9 +57,7 @@ void addAllocation(Invocation& call, const args::vkAllocateMemory& a) {
 }
 
 std::byte* layerMapping(Device& device, VkDeviceMemory memory) {
-    const auto mappings = device.mappings.lock();
-    const auto found = mappings->find(memory);
-    return found != mappings->end() ? found->second : nullptr;
+    return valueIn(*device.mappings.lock(), memory);
 }
 
 VkMemoryMapInfo requestOf(const args::vkMapMemory& a) {
@@ -96,7 +95,7 @@ void allocateWithoutEmptyExport(Invocation& call, args::vkAllocateMemory& a) {
 void noteMap(Invocation& call, const VkMemoryMapInfo& request) {
     const ObjectId id = call.device->id(request.memory);
     const auto tracker = call.device->tracker.lock();
-    Allocation* allocation = Objects::find(tracker->objects.allocations, id);
+    Allocation* allocation = findIn(tracker->objects.allocations, id);
     if (allocation == nullptr || allocation->isImported) return;
     allocation->host.map(allocation->host.whole().part(request.offset, request.size));
     doubtSparseMapping(call.session, *allocation);
@@ -106,7 +105,7 @@ void noteMap(Invocation& call, const VkMemoryMapInfo& request) {
 void noteUnmap(Invocation& call, VkDeviceMemory memory) {
     const ObjectId id = call.device->id(memory);
     const auto tracker = call.device->tracker.lock();
-    Allocation* allocation = Objects::find(tracker->objects.allocations, id);
+    Allocation* allocation = findIn(tracker->objects.allocations, id);
     if (allocation == nullptr || allocation->isImported) return;
     tracker->publish(id, allocation->host.whole());
     allocation->host.unmap();
@@ -124,8 +123,7 @@ void noteSparseBinds(Invocation& call, const args::vkQueueBindSparse& a) {
     const auto note = [&](const auto* infos, uint32_t count) {
         for (const auto& info : std::span(infos, count)) {
             for (const auto& bind : std::span(info.pBinds, info.bindCount)) {
-                Allocation* allocation =
-                    Objects::find(tracker->objects.allocations, call.device->id(bind.memory));
+                Allocation* allocation = findIn(tracker->objects.allocations, call.device->id(bind.memory));
                 if (allocation == nullptr) continue;
                 allocation->isBoundSparsely = true;
                 doubtSparseMapping(call.session, *allocation);

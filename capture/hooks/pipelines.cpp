@@ -3,6 +3,7 @@
 
 #include "capture/device.hpp"
 #include "capture/hooks.hpp"
+#include "schema/lookup.hpp"
 
 namespace pcap::capture {
 namespace {
@@ -39,9 +40,7 @@ void setAccess(Device& device, ObjectId id, ShaderAccess access) {
 }
 
 ShaderAccess knownAccess(Device& device, ObjectId id) {
-    const auto tracker = device.tracker.lock();
-    const auto found = tracker->objects.shaders.find(id);
-    return found != tracker->objects.shaders.end() ? found->second : ShaderAccess::anything();
+    return valueIn(device.tracker.lock()->objects.shaders, id, ShaderAccess::anything());
 }
 
 ShaderAccess accessOf(Device& device, const VkPipelineShaderStageCreateInfo& stage) {

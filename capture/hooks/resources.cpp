@@ -4,6 +4,7 @@
 #include "capture/hooks.hpp"
 #include "schema/bytes.hpp"
 #include "schema/formats.hpp"
+#include "schema/lookup.hpp"
 
 namespace pcap::capture {
 namespace {
@@ -53,8 +54,8 @@ void place(Device& device, ObjectId id, VkDeviceMemory memory, VkDeviceSize offs
            const std::function<VkDeviceSize()>& imageSize) {
     const auto tracker = device.tracker.lock();
     const ObjectId memoryId = device.id(memory);
-    Allocation* allocation = Objects::find(tracker->objects.allocations, memoryId);
-    Resource* resource = Objects::find(tracker->objects.resources, id);
+    Allocation* allocation = findIn(tracker->objects.allocations, memoryId);
+    Resource* resource = findIn(tracker->objects.resources, id);
     if (allocation == nullptr || resource == nullptr) return;
     const Range range =
         allocation->host.whole().part(offset, resource->isImage ? imageSize() : resource->size);
@@ -85,7 +86,7 @@ void placeImage(Device& device, VkImage image, VkDeviceMemory memory, VkDeviceSi
     // lavapipe 25 knows where the later planes of a linear image lie only once it is bound.
     const Resource resource = device.tracker.lock()->objects.resources[device.id(image)];
     const FormatInfo* format = findFormat(resource.format);
-    if (resource.isOpaque || format == nullptr || format->planes[0] == VK_FORMAT_UNDEFINED) return;
+    if (resource.isOpaque || format == nullptr || !format->hasPlanes()) return;
     for (const VkImageAspectFlags plane : eachAspectOf(*format)) recordLayout(device, image, {plane, 0, 0});
 }
 

@@ -2,6 +2,7 @@
 
 #include "schema/descriptors.hpp"
 #include "schema/formats.hpp"
+#include "schema/lookup.hpp"
 
 namespace pcap::capture {
 namespace {
@@ -18,11 +19,11 @@ public:
         std::ranges::sort(named);
         named.erase(std::unique(named.begin(), named.end()), named.end());
         for (const ObjectId id : named) {
-            if (const ShaderAccess* shader = Objects::find(objects_.shaders, id)) shaders_.add(*shader);
+            if (const ShaderAccess* shader = findIn(objects_.shaders, id)) shaders_.add(*shader);
         }
         for (const ObjectId id : named) {
             touch(id, Access::Read);
-            if (const DescriptorSet* set = Objects::find(objects_.sets, id)) {
+            if (const DescriptorSet* set = findIn(objects_.sets, id)) {
                 for (const auto& [place, descriptor] : set->descriptors) addDescriptor(descriptor);
             }
         }
@@ -39,9 +40,9 @@ public:
 private:
     void touch(ObjectId id, Access access, uint64_t offset = 0, uint64_t size = VK_WHOLE_SIZE,
                std::optional<PcapImageShape> shape = std::nullopt) {
-        if (const View* view = Objects::find(objects_.views, id))
+        if (const View* view = findIn(objects_.views, id))
             return touch(view->resource, access, view->offset, view->size);
-        Resource* resource = Objects::find(objects_.resources, id);
+        Resource* resource = findIn(objects_.resources, id);
         if (resource == nullptr || resource->isOpaque) return;
         resource->holdsDriverData |= access == Access::Scribble;
         for (const Placement& placement : resource->placements) {
@@ -73,7 +74,7 @@ private:
 
     void addTarget(ObjectId id) {
         touch(id, Access::MayWrite);
-        if (const auto* views = Objects::find(objects_.framebuffers, id)) {
+        if (const auto* views = findIn(objects_.framebuffers, id)) {
             for (const ObjectId view : *views) touch(view, Access::MayWrite);
         }
     }
@@ -81,7 +82,7 @@ private:
     void addSpan(const CommandUsage::BufferSpan& span) {
         touch(span.buffer, span.access, span.offset, span.size);
         if (span.buffer == 0) touchAddress(span);
-        Resource* buffer = Objects::find(objects_.resources, span.buffer);
+        Resource* buffer = findIn(objects_.resources, span.buffer);
         if (buffer != nullptr && objects_.timestampPools.contains(span.queryPool))
             buffer->holdsTimestamps = true;
     }
@@ -98,7 +99,7 @@ private:
         touch(copy.image, copy.writesBuffer ? Access::Read : Access::MayWrite);
         const VkBufferImageCopy& region = copy.region;
         const VkImageSubresourceLayers& part = region.imageSubresource;
-        const Resource* image = Objects::find(objects_.resources, copy.image);
+        const Resource* image = findIn(objects_.resources, copy.image);
         std::optional<CopyFootprint> bytes;
         uint32_t layers = part.layerCount;
         if (image != nullptr) {

@@ -1,4 +1,5 @@
 #include "capture/memory/objects.hpp"
+#include "schema/lookup.hpp"
 
 namespace pcap::capture {
 
@@ -10,15 +11,15 @@ DescriptorSet::Place DescriptorSet::settle(Place place) const {
 }
 
 bool Objects::isHostVisible(ObjectId id) {
-    const View* view = find(views, id);
-    const Resource* resource = find(resources, view != nullptr ? view->resource : id);
+    const View* view = findIn(views, id);
+    const Resource* resource = findIn(resources, view != nullptr ? view->resource : id);
     return resource != nullptr && !resource->isOpaque && !resource->placements.empty();
 }
 
 void Objects::erase(ObjectId id) {
     if (const auto resource = resources.extract(id)) {
         for (const Placement& placement : resource.mapped().placements) {
-            Allocation* allocation = find(allocations, placement.memory);
+            Allocation* allocation = findIn(allocations, placement.memory);
             if (allocation == nullptr) continue;
             if (resource.mapped().isOpaque) allocation->host.removeOpaque(placement.range);
             if (resource.mapped().holdsDriverData) allocation->host.forget(placement.range);

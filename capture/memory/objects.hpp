@@ -62,12 +62,6 @@ struct DescriptorSet {
 };
 
 struct Objects {
-    template <class T>
-    static T* find(std::unordered_map<ObjectId, T>& objects, ObjectId id) {
-        const auto found = objects.find(id);
-        return found != objects.end() ? &found->second : nullptr;
-    }
-
     // Whether the program could see a buffer's, an image's or a view's bytes.
     bool isHostVisible(ObjectId id);
     void erase(ObjectId id);

@@ -2,6 +2,7 @@
 
 #include "capture/device.hpp"
 #include "schema/arithmetic.hpp"
+#include "schema/lookup.hpp"
 
 namespace pcap::capture {
 namespace {
@@ -80,7 +81,7 @@ bool WorkTracker::mayBeWriting(const Work& work) const {
 
 bool WorkTracker::touchesMapped(const Work& work, RangeSet Footprint::OfMemory::*ranges) {
     return !work.isSettled && std::ranges::any_of(work.footprint.memory, [&](const auto& each) {
-        const Allocation* allocation = Objects::find(objects.allocations, each.first);
+        const Allocation* allocation = findIn(objects.allocations, each.first);
         return allocation != nullptr && (each.second.*ranges).overlaps(allocation->host.mapped());
     });
 }
@@ -145,7 +146,7 @@ void WorkTracker::learnOfProgress() {
 }
 
 void WorkTracker::publish(ObjectId memory, Range range) {
-    Allocation* allocation = Objects::find(objects.allocations, memory);
+    Allocation* allocation = findIn(objects.allocations, memory);
     if (allocation == nullptr) return;
     range = range.within(allocation->host.mapped());
     if (range.empty() || (range.size() > kLargestEagerComparison && !allocation->host.isWatched())) return;
@@ -179,7 +180,7 @@ void WorkTracker::collectObserved(const Footprint& footprint) {
 
 void WorkTracker::noteImportedWrites(const Footprint& footprint) {
     for (const auto& [memory, ranges] : footprint.memory) {
-        const Allocation* allocation = Objects::find(objects.allocations, memory);
+        const Allocation* allocation = findIn(objects.allocations, memory);
         if (allocation == nullptr || !allocation->isImported) continue;
         for (const Range range : ranges.written)
             device_.session.importedWrites().lock()->add(memory, allocation->host.live(range));
@@ -187,7 +188,7 @@ void WorkTracker::noteImportedWrites(const Footprint& footprint) {
 }
 
 void WorkTracker::collect(ObjectId memory, RangeSet ranges) {
-    Allocation* allocation = Objects::find(objects.allocations, memory);
+    Allocation* allocation = findIn(objects.allocations, memory);
     if (allocation == nullptr || !allocation->host.wasEverMapped()) return;
     ranges.remove(busyRanges(memory));
     const auto record = [&](uint64_t offset, std::span<const std::byte> data,
@@ -210,7 +211,7 @@ void WorkTracker::collect(ObjectId memory, RangeSet ranges) {
 }
 
 void WorkTracker::adopt(ObjectId memory, const RangeSet& ranges) {
-    Allocation* allocation = Objects::find(objects.allocations, memory);
+    Allocation* allocation = findIn(objects.allocations, memory);
     if (allocation == nullptr || ranges.empty()) return;
     if (!allocation->isCoherent) {
         const uint64_t atom = device_.properties.limits.nonCoherentAtomSize;
@@ -227,10 +228,10 @@ void WorkTracker::adopt(ObjectId memory, const RangeSet& ranges) {
 }
 
 void WorkTracker::readBack(ObjectId id, const WrittenResource& written) {
-    const Resource* resource = Objects::find(objects.resources, id);
+    const Resource* resource = findIn(objects.resources, id);
     if (resource == nullptr || resource->holdsDriverData) return;
     const Placement& placement = resource->placements.front();
-    Allocation* allocation = Objects::find(objects.allocations, placement.memory);
+    Allocation* allocation = findIn(objects.allocations, placement.memory);
     if (allocation == nullptr) return;
 
     // Bytes that later work may be writing right now would differ from run to run.
