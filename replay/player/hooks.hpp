@@ -2,6 +2,7 @@
 #pragma once
 
 #include <array>
+#include <deque>
 #include <vector>
 
 #include "schema/call.hpp"
@@ -33,6 +34,20 @@ public:
         (entryOf<Methods>().before.push_back(bind<Methods>(owner)), ...);
     }
 
+    // One method, which takes the traced Call, before all the commands that `wants` picks.
+    template <auto Method, class Owner>
+    void beforeEach(bool (*wants)(const CommandInfo&), Owner* owner) {
+        const auto pass = [](void* self, const void* traced, void* /*live*/) {
+            const Listener& listener = *static_cast<const Listener*>(self);
+            (static_cast<Owner*>(listener.owner)->*Method)(Call{listener.command, traced});
+        };
+        for (const CommandInfo& command : allCommands()) {
+            if (!wants(command)) continue;
+            listeners_.push_back({owner, idOf(command)});
+            commands_[static_cast<size_t>(idOf(command))].before.push_back({&listeners_.back(), pass});
+        }
+    }
+
     // Stands in for the driver. The handles that it leaves in live's outputs are taken as created.
     template <auto... Methods>
     void instead(auto* owner) {
@@ -54,6 +69,11 @@ public:
     const CommandHooks& operator[](CommandId id) const { return commands_[static_cast<size_t>(id)]; }
 
 private:
+    struct Listener {
+        void* owner;
+        CommandId command;
+    };
+
     template <class Owner, class Arguments, class... Live>
     static Arguments argumentsOf(void (Owner::*)(const Arguments&, Live&...));
 
@@ -77,6 +97,7 @@ private:
     }
 
     std::array<CommandHooks, kCommandCount> commands_;
+    std::deque<Listener> listeners_;  // hooks point into it
 };
 
 }  // namespace pcap::player

@@ -28,20 +28,6 @@ std::unique_ptr<Topic> makeGuards(Context& context) {
     return std::make_unique<Guards>(context);
 }
 
-SharedHook::SharedHook(Context& context, bool (*wants)(const CommandInfo&),
-                       std::function<void(const Call&)> take)
-    : take_(std::move(take)) {
-    const auto pass = [](void* owner, const void* traced, void* /*live*/) {
-        const auto [self, id] = *static_cast<decltype(owners_)::pointer>(owner);
-        self->take_({id, traced});
-    };
-    for (const CommandInfo& command : allCommands()) {
-        if (!wants(command)) continue;
-        auto& hooks = const_cast<CommandHooks&>(context.hooks[idOf(command)]);
-        hooks.before.push_back({&owners_.emplace_back(this, idOf(command)), pass});
-    }
-}
-
 void requireArray(const void* array, uint64_t count, const char* name) {
     if (array == nullptr && count != 0) refuse(fmt::format("has no {} where its count says {}", name, count));
 }

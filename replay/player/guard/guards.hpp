@@ -2,8 +2,6 @@
 // A guard sees a call's traced arguments once its handles are checked, and changes nothing.
 #pragma once
 
-#include <deque>
-
 #include "replay/player/context.hpp"
 
 namespace pcap::player {
@@ -21,18 +19,6 @@ std::unique_ptr<Topic> makeDescriptorGuard(Context& context, const Shapes& shape
 std::unique_ptr<Topic> makeCreationGuard(Context& context);
 std::unique_ptr<Topic> makeLifetimeGuard(Context& context);
 std::unique_ptr<Topic> makeIdGuard(Context& context);
-
-// One hook before all the commands that `wants` picks.
-class SharedHook {
-public:
-    SharedHook(Context& context, bool (*wants)(const CommandInfo&), std::function<void(const Call&)> take);
-    SharedHook(const SharedHook&) = delete;
-    SharedHook& operator=(const SharedHook&) = delete;
-
-private:
-    std::function<void(const Call&)> take_;
-    std::deque<std::pair<SharedHook*, CommandId>> owners_;
-};
 
 // For the arrays that vk.xml lets be null, where this use needs them.
 void requireArray(const void* array, uint64_t count, const char* name);

@@ -12,9 +12,8 @@ namespace {
 
 class IdGuard final : public Topic, private HandleVisitor {
 public:
-    explicit IdGuard(Context& shared)
-        : Topic(shared),
-          hook_(shared, makesObjects, [this](const Call& call) { visitHandles(call, *this); }) {
+    explicit IdGuard(Context& shared) : Topic(shared) {
+        context.hooks.beforeEach<&IdGuard::count>(makesObjects, this);
         context.hooks.note<&IdGuard::enumerate<args::vkEnumeratePhysicalDevices>,
                            &IdGuard::enumerate<args::vkEnumeratePhysicalDeviceGroups>>(this);
     }
@@ -25,9 +24,11 @@ private:
                hasHandleWithRole(command, HandleRole::Retrieved);
     }
 
+    void count(const Call& call) { visitHandles(call, *this); }
+
     template <class Arguments>
     void enumerate(const Arguments& traced) {
-        visitHandles(callOf(traced), *this);
+        count(callOf(traced));
     }
 
     uint64_t visit(uint64_t id, VkObjectType /*type*/, const FieldInfo& /*field*/, bool isOutput) override {
@@ -39,7 +40,6 @@ private:
         return id;
     }
 
-    SharedHook hook_;
     std::unordered_set<uint64_t> pages_;
     uint64_t objectCount_ = 0;
 };

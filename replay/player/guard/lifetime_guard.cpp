@@ -33,6 +33,7 @@ public:
     explicit LifetimeGuard(Context& shared) : Topic(shared) {
         using Self = LifetimeGuard;
         using namespace args;
+        context.hooks.beforeEach<&Self::record>(mayRecordObjects, this);
         context.hooks.before<&Self::submit<vkQueueSubmit>, &Self::submit<vkQueueSubmit2>,
                              &Self::useOnHost<vkCopyMemoryToImage>, &Self::useOnHost<vkCopyImageToMemory>,
                              &Self::useOnHost<vkCopyImageToImage>>(this);
@@ -181,7 +182,6 @@ private:
         holder->checkedIn = walk_;
     }
 
-    SharedHook hook_{context, mayRecordObjects, [this](const Call& call) { record(call); }};
     IdMap<Holder> holders_{context.objects};
     Holder* filled_ = nullptr;  // by visit()
     uint64_t walk_ = 0;
