@@ -39,6 +39,7 @@ BLOBS = {
 }
 
 # The registry leaves these unchecked because their handles may be null. The arrays themselves may not be.
+# Other unchecked pointers can be null in a trace of format 1, so their readers and the guard must look.
 REQUIRED_ARRAYS = {"vkFreeCommandBuffers.pCommandBuffers", "vkFreeDescriptorSets.pDescriptorSets"}
 
 # Unions that are only bits, with their number of 32-bit words.

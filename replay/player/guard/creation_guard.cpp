@@ -53,6 +53,8 @@ private:
 
     void createShaders(const args::vkCreateShadersEXT& traced) {
         for (const VkShaderCreateInfoEXT& info : std::span(traced.pCreateInfos, traced.createInfoCount)) {
+            if (info.codeType == VK_SHADER_CODE_TYPE_SPIRV_EXT && info.pName == nullptr)
+                refuse("has no name for a shader's entry point");
             requireArray(info.pSetLayouts, info.setLayoutCount, "set layouts");
             requireArray(info.pPushConstantRanges, info.pushConstantRangeCount, "push constant ranges");
         }

@@ -19,7 +19,7 @@ public:
             &Self::copyImage<vkCmdResolveImage>, &Self::blit<vkCmdBlitImage>, &Self::copyBuffer2,
             &Self::upload2, &Self::download2, &Self::copyImage2, &Self::resolve2, &Self::blit2, &Self::fill,
             &Self::update, &Self::mark<vkCmdWriteBufferMarkerAMD>, &Self::mark<vkCmdWriteBufferMarker2AMD>,
-            &Self::clear<vkCmdClearColorImage>, &Self::clear<vkCmdClearDepthStencilImage>,
+            &Self::clearColor, &Self::clear<vkCmdClearDepthStencilImage>,
             &Self::changeLayouts<vkCmdPipelineBarrier>, &Self::changeLayouts<vkCmdWaitEvents>,
             &Self::depend<vkCmdPipelineBarrier2>, &Self::depend<vkCmdSetEvent2>, &Self::copyFromHost,
             &Self::copyToHost, &Self::copyOnHost, &Self::changeLayoutsOnHost>(this);
@@ -123,6 +123,11 @@ private:
     void clear(const Arguments& traced) {
         for (const VkImageSubresourceRange& range : std::span(traced.pRanges, traced.rangeCount))
             shapes_.requireRange(traced.image, range, false);
+    }
+
+    void clearColor(const args::vkCmdClearColorImage& traced) {
+        if (traced.pColor == nullptr) refuse("has no colour to clear with");
+        clear(traced);
     }
 
     // On a GPU, a change of layout writes to the image.

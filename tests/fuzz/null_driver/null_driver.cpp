@@ -159,6 +159,11 @@ private:
             const auto& info = *static_cast<const VkBufferCreateInfo*>(owner);
             if (info.sharingMode == VK_SHARING_MODE_CONCURRENT)
                 readArray(info.pQueueFamilyIndices, info.queueFamilyIndexCount);
+        } else if (name == "VkShaderCreateInfoEXT") {
+            const auto& info = *static_cast<const VkShaderCreateInfoEXT*>(owner);
+            readArray(info.pName, info.codeType == VK_SHADER_CODE_TYPE_SPIRV_EXT ? 1 : 0);
+            readArray(info.pSetLayouts, info.setLayoutCount);
+            readArray(info.pPushConstantRanges, info.pushConstantRangeCount);
         } else if (name == "VkBindDescriptorSetsInfo") {
             const auto& info = *static_cast<const VkBindDescriptorSetsInfo*>(owner);
             readArray(info.pDynamicOffsets, info.dynamicOffsetCount);
@@ -308,6 +313,10 @@ private:
             requireTexelCopy(download->dstBuffer, download->srcImage, *download);
         } else if (const auto* many = as<args::vkCmdDrawMultiEXT>()) {
             readArray(many->pVertexInfo, many->drawCount);
+        } else if (const auto* indexed = as<args::vkCmdDrawMultiIndexedEXT>()) {
+            readArray(indexed->pIndexInfo, indexed->drawCount);
+        } else if (const auto* clear = as<args::vkCmdClearColorImage>()) {
+            readArray(clear->pColor, 1);
         } else if (const auto* build = as<args::vkCmdBuildAccelerationStructuresKHR>()) {
             for (uint32_t i = 0; i < build->infoCount; ++i) {
                 readArray(build->pInfos[i].pGeometries, build->pInfos[i].geometryCount);
