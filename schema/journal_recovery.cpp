@@ -17,6 +17,8 @@ namespace pcap {
 namespace {
 
 constexpr size_t kBlocksOffset = kJournalHeaderSize + kRingSize;
+// Past it, the end of a batch could wrap to 0, and the ring would be folded for ever.
+constexpr uint64_t kLastRingPosition = UINT64_MAX - kRingSize;
 
 class Recovery {
 public:
@@ -29,11 +31,14 @@ public:
 
     void run(int signal, bool hasExited) {
         const uint64_t head = header_.ringHead;
-        if (header_.magic != kJournalMagic || header_.key != readHeader(trace_).journalKey) {
+        // What `edit` and `trim` write has the key 0, and no journal may pass for theirs.
+        if (header_.magic != kJournalMagic || header_.key == 0 ||
+            header_.key != readHeader(trace_).journalKey) {
             throw Error("it was written for another trace, or by another version of pcap");
         }
-        if (checkpoint_.ringTail % 8 != 0 || head - checkpoint_.ringTail > kRingSize ||
-            checkpoint_.written.fileSize < kHeaderSize || checkpoint_.written.fileSize > trace_.size()) {
+        if (head > kLastRingPosition || checkpoint_.ringTail % 8 != 0 ||
+            head - checkpoint_.ringTail > kRingSize || checkpoint_.written.fileSize < kHeaderSize ||
+            checkpoint_.written.fileSize > trace_.size()) {
             throw Error("it does not fit the trace");
         }
         trace_.truncate(checkpoint_.written.fileSize);
