@@ -81,6 +81,12 @@ def test_trace_past_a_limit_is_refused_under_caps(pcap, oversized, case, reader,
     assert list(tmp_path.iterdir()) == []
 
 
+def test_scattered_ids_are_refused_under_caps(pcap, oversized):
+    result = pcap("replay", oversized("scattered_ids"), expect=2, preexec_fn=cap_memory_and_time)
+    # 4,096, and one for each 64 of the objects that it took to get there.
+    assert "scatters its ids over more than pcap's limit of 4161 pages" in result.stderr
+
+
 @pytest.mark.parametrize("reader", READERS)
 def test_changed_byte_is_reported_with_its_offset(pcap, sample_trace, reader, tmp_path):
     content = bytearray(sample_trace("ranges").read_bytes())

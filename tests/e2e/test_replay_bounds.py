@@ -77,6 +77,9 @@ COUNTS = [
     ("mesh", PIPELINE + "pViewportState.pViewports null", "has no viewports"),
     ("multi_draw", "set vkCmdDrawMultiEXT pVertexInfo null", "has no draws"),
     ("objects", "set vkCreateShadersEXT pCreateInfos.pPushConstantRanges null", "has no push constant"),
+    ("objects", "set vkCreateShadersEXT pCreateInfos.pName null", "has no name for a shader's entry point"),
+    ("query", "set vkCmdClearColorImage pColor null", "has no colour"),
+    ("swapchain", "set vkGetSwapchainImagesKHR pSwapchainImageCount 257", "limit of 256 images in one"),
 ]
 DEAD = [
     ("mesh", "hasten vkQueueSubmit vkDestroyPipeline", "which needs VkPipeline"),

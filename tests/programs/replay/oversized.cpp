@@ -173,6 +173,17 @@ void writeSecondaries(const Path& path, uint64_t levels, uint32_t times, uint32_
     writer.finish();
 }
 
+// Each object has a page of the player's table to itself.
+void scatteredIds(const Path& path) {
+    std::vector<VkPhysicalDevice> devices;
+    for (uint64_t page = 1; page <= 2 * kIdPageAllowance; ++page)
+        devices.push_back(handleFrom<VkPhysicalDevice>(page * kIdsInPage));
+    auto count = static_cast<uint32_t>(devices.size());
+    TraceWriter writer(path);
+    writer.consume(callOf(args::vkEnumeratePhysicalDevices{{}, &count, devices.data()}));
+    writer.finish();
+}
+
 void writeCase(const std::string& name, const Path& path) {
     const std::map<std::string, std::function<void(const Path&)>> cases{
         {"compressed_chunk", compressedChunk},
@@ -188,6 +199,7 @@ void writeCase(const std::string& name, const Path& path) {
         {"long_recording", [](const Path& out) { writeSecondaries(out, 60, 2, 1); }},
         {"deep_secondaries", [](const Path& out) { writeSecondaries(out, kDeepestSecondaries + 1, 1, 1); }},
         {"long_submission", [](const Path& out) { writeSecondaries(out, 2, 1000, 1000); }},
+        {"scattered_ids", scatteredIds},
     };
     cases.at(name)(path);
 }
