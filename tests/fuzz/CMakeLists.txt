@@ -1,5 +1,6 @@
 # scripts/fuzz builds and runs these. Other builds only list them, for the linter.
-add_library(pcap_fuzz_support STATIC EXCLUDE_FROM_ALL scratch_trace.cpp)
+add_library(pcap_fuzz_support STATIC EXCLUDE_FROM_ALL
+    call_mutator.cpp scratch_trace.cpp ../unit/schema/random_calls.cpp)
 target_link_libraries(pcap_fuzz_support PUBLIC pcap_schema pcap_process)
 add_custom_target(pcap_fuzzers)
 
@@ -14,8 +15,17 @@ endfunction()
 pcap_add_fuzzer(container)
 pcap_add_fuzzer(reflection LIBRARIES pcap_mutate pcap_inspect)
 pcap_add_fuzzer(mutation LIBRARIES pcap_mutate pcap_inspect)
-pcap_add_fuzzer(decoder LIBRARIES pcap_null_driver pcap_addresses pcap_player pcap_mutate pcap_inspect)
-target_sources(fuzz_decoder PRIVATE call_mutator.cpp ../unit/schema/random_calls.cpp)
+pcap_add_fuzzer(journal)
+pcap_add_fuzzer(decoder LIBRARIES pcap_null_driver pcap_fuzz_readers)
+
+add_library(pcap_fuzz_readers STATIC EXCLUDE_FROM_ALL readers.cpp)
+target_link_libraries(pcap_fuzz_readers
+    PRIVATE pcap_fuzz_support pcap_addresses pcap_player pcap_slice pcap_mutate pcap_inspect)
+
+# No fuzzer, but it is built and run with them.
+add_executable(fuzz_nulls EXCLUDE_FROM_ALL null_sweep.cpp)
+target_link_libraries(fuzz_nulls PRIVATE pcap_fuzz_support pcap_null_driver pcap_fuzz_readers)
+add_dependencies(pcap_fuzzers fuzz_nulls)
 
 # Its functions stand in for the loader's.
 add_custom_command(OUTPUT commands.gen.inc

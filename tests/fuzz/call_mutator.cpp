@@ -10,18 +10,10 @@
 namespace pcap::fuzz {
 namespace {
 
-struct Place {
-    const FieldInfo* field;
-    std::byte* owner;
-    Elements elements;  // as they were found
-};
-
 void findPlaces(const StructInfo& type, const void* owner, std::vector<Place>& places) {
     for (const FieldInfo& field : type.fields) {
         const Elements elements = elementsOf(field, owner);
-        if (field.element == Element::Constant ||
-            (field.element == Element::String && field.shape != Shape::Array))
-            continue;
+        if (field.element == Element::Constant) continue;
         places.push_back({&field, static_cast<std::byte*>(const_cast<void*>(owner)), elements});
         for (size_t i = 0; i < std::min<size_t>(elements.count, 4); ++i) {
             const std::byte* element = elements.data + i * field.elementSize;
@@ -34,31 +26,24 @@ void findPlaces(const StructInfo& type, const void* owner, std::vector<Place>& p
     }
 }
 
-std::vector<Place> placesOf(const Call& call) {
-    std::vector<Place> places;
-    findPlaces(*call.info().arguments, call.arguments, places);
-    return places;
-}
-
 class CallMutator final : private HandleVisitor {
 public:
-    CallMutator(std::vector<Call>& calls, Arena& arena, Random& random)
-        : calls_(calls), arena_(arena), random_(random) {}
+    CallMutator(std::span<const Call> earlier, Arena& arena, Random& random)
+        : arena_(arena), random_(random) {
+        for (const Call& call : earlier) visitHandles(call, *this);
+    }
 
-    void run() {
-        // The calls before the device are few, and a change to one mostly ends the replay.
-        const size_t index = std::max(random_() % calls_.size(), random_() % calls_.size());
-        const auto place = calls_.begin() + static_cast<ptrdiff_t>(index);
-        for (const Call& call : std::span(calls_).first(index)) visitHandles(call, *this);
+    void mutate(std::vector<Call>& calls, size_t index) {
+        const auto place = calls.begin() + static_cast<ptrdiff_t>(index);
         switch (random_() % 16) {
             case 0:
-                calls_.erase(place);
+                calls.erase(place);
                 break;
             case 1:
-                calls_.insert(place, copyCall(pick(calls_), arena_));
+                calls.insert(place, copyCall(pick(calls), arena_));
                 break;
             case 2:
-                std::swap(*place, pick(calls_));
+                std::swap(*place, pick(calls));
                 break;
             case 3:
                 place->returned = !place->returned;
@@ -66,11 +51,28 @@ public:
             case 4:
             case 5:
             case 6:
-                calls_.insert(place, invent());
+                calls.insert(place, invent(static_cast<CommandId>(random_() % kCommandCount)));
                 break;
             default:
                 change(*place);
         }
+    }
+
+    Call invent(CommandId id) {
+        const Call call = test::randomCall(id, random_, arena_);
+        const std::vector<Place> places = placesOf(call);
+        for (const Place& place : places) {
+            const FieldInfo& field = *place.field;
+            auto* data = const_cast<std::byte*>(place.elements.data);
+            // Most numbers pass only if they are small.
+            if (field.element <= Element::Signed && field.shape == Shape::Value && field.elementSize >= 4) {
+                const uint64_t small = field.output ? 0 : load<uint32_t>(data) % 4 / (1 + random_() % 2);
+                if (load<uint32_t>(data) > 16 || field.output) std::memcpy(data, &small, field.elementSize);
+            }
+            for (size_t i = 0; field.element == Element::Handle && i < place.elements.count; ++i)
+                store(data + i * field.elementSize, idFor(place));
+        }
+        return call;
     }
 
 private:
@@ -120,33 +122,13 @@ private:
         return pick(numbers);
     }
 
-    Call invent() {
-        const Call call =
-            test::randomCall(static_cast<CommandId>(random_() % kCommandCount), random_, arena_);
-        const std::vector<Place> places = placesOf(call);
-        for (const Place& place : places) {
-            const FieldInfo& field = *place.field;
-            auto* data = const_cast<std::byte*>(place.elements.data);
-            // Most numbers pass only if they are small.
-            if (field.element <= Element::Signed && field.shape == Shape::Value && field.elementSize >= 4) {
-                const uint64_t small = field.output ? 0 : load<uint32_t>(data) % 4 / (1 + random_() % 2);
-                if (load<uint32_t>(data) > 16 || field.output) std::memcpy(data, &small, field.elementSize);
-            }
-            for (size_t i = 0; field.element == Element::Handle && i < place.elements.count; ++i)
-                store(data + i * field.elementSize, idFor(place));
-        }
-        return call;
-    }
-
     void change(const Call& call) {
         std::vector<Place> places = placesOf(call);
         if (places.empty()) return;
         const Place& place = pick(places);
         const FieldInfo& field = *place.field;
         if (place.elements.count == 0) return;
-        const bool isPointer = field.shape == Shape::Pointer || field.shape == Shape::Array;
-        if (isPointer && field.optional && random_() % 2 == 0)
-            return store(place.owner + field.offset, nullptr);
+        if (mayBeNull(field) && random_() % 2 == 0) return store(place.owner + field.offset, nullptr);
         if (field.element > Element::Handle && field.element != Element::Byte &&
             field.element != Element::Blob)
             return;
@@ -181,7 +163,6 @@ private:
         return true;
     }
 
-    std::vector<Call>& calls_;
     Arena& arena_;
     Random& random_;
     std::vector<std::pair<VkObjectType, uint64_t>> ids_;  // that earlier calls made
@@ -189,8 +170,21 @@ private:
 
 }  // namespace
 
+std::vector<Place> placesOf(const Call& call) {
+    std::vector<Place> places;
+    findPlaces(*call.info().arguments, call.arguments, places);
+    return places;
+}
+
+Call inventCall(CommandId id, std::span<const Call> earlier, Arena& arena, Random& random) {
+    return CallMutator(earlier, arena, random).invent(id);
+}
+
 void mutateCalls(std::vector<Call>& calls, Arena& arena, Random& random) {
-    if (!calls.empty()) CallMutator(calls, arena, random).run();
+    if (calls.empty()) return;
+    // The calls before the device are few, and a change to one mostly ends the replay.
+    const size_t index = std::max(random() % calls.size(), random() % calls.size());
+    CallMutator(std::span(calls).first(index), arena, random).mutate(calls, index);
 }
 
 }  // namespace pcap::fuzz

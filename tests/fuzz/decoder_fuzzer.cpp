@@ -1,20 +1,11 @@
 // An input is a trace's chunks with no checksums or compression, and then a byte that chooses what reads
 // them: the player on the null driver, or one of the commands that need no driver.
-#include <array>
+#include <algorithm>
 
-#include "replay/addresses/survey.hpp"
-#include "replay/inspect/checker.hpp"
-#include "replay/inspect/dump.hpp"
-#include "replay/mutate/mutation.hpp"
-#include "replay/player/abandoned.hpp"
-#include "replay/player/player.hpp"
-#include "replay/player/survey.hpp"
 #include "schema/bytes.hpp"
-#include "schema/call_walk.hpp"
-#include "schema/trace_summary.hpp"
 #include "schema/trace_writer.hpp"
 #include "tests/fuzz/call_mutator.hpp"
-#include "tests/fuzz/null_driver/null_driver.hpp"
+#include "tests/fuzz/readers.hpp"
 #include "tests/fuzz/scratch_trace.hpp"
 
 namespace pcap::fuzz {
@@ -25,103 +16,25 @@ ScratchTrace& scratchInput() {
     return trace;
 }
 
-void requirePrintable(std::string_view text) {
-    require(text.find_first_of("\x1b\r\a\b") == text.npos, "what is shown is safe to print");
-}
-
-class Audience final : public player::OutputSink, public player::Observer {
-    bool wants(const player::Output& /*output*/) override { return true; }
-    void take(const player::Output& output, std::span<const std::byte> bytes) override {
-        require(bytes.size() == output.size, "an output has its size");
-    }
-    void takeReference(const player::Output& /*output*/, const PcapReference& /*reference*/) override {}
-    void deviceChosen(const player::DeviceDescription& /*device*/) override {}
-    void beforeOtherDevice() override {}
-    void warning(const std::string& text) override { requirePrintable(text); }
-    void validationMessage(const std::string& /*id*/, const std::string& /*text*/,
-                           bool /*isError*/) override {}
-};
-
-// Each array of a copy has an allocation to itself, whose end ASan knows.
-void feed(CallSink& sink) {
-    TraceReader reader(scratchInput().path());
-    while (const Call* call = reader.next()) {
-        Arena arena;
-        sink.consume(copyCall(*call, arena));
-    }
-    sink.finish();
-}
-
-void choosePersona(unsigned choice) {
-    // An old device takes the player several times as long to set up.
-    nullDevice() = {choice % 8 == 7 ? Persona::Old : choice % 2 == 0 ? Persona::Captured : Persona::Discrete};
-    TraceReader reader(scratchInput().path());
-    const Call* call = reader.next();
-    while (call != nullptr && call->id != CommandId::pcapDeviceInfo) call = reader.next();
-    if (call != nullptr) nullDevice().captured = *call->as<args::pcapDeviceInfo>()->pProperties;
-}
-
-void play(unsigned choice) {
-    choosePersona(choice);
-    Audience audience;
-    player::Progress progress{};
-    std::optional<player::AddressPlan> plan;
-    const auto planAddresses = [&]() -> const player::AddressPlan& {
-        if (!plan) plan = addresses::planAddresses(feed);
-        return *plan;
-    };
-    player::Player player({.planAddresses = planAddresses}, audience, audience, progress);
-    feed(player);
-}
-
-void survey(unsigned choice) {
-    choosePersona(choice | 1U);
-    player::Progress progress{};
-    player::Survey survey(std::nullopt, progress);
-    feed(survey);
-}
-
-void dump(unsigned choice) {
-    const inspect::DumpOutput output{choice % 2 == 0, requirePrintable, requirePrintable};
-    TraceReader reader(scratchInput().path());
-    const std::array views{inspect::dumpCalls, inspect::dumpLayouts, inspect::dumpPipelines};
-    if (choice / 2 < views.size()) return views[choice / 2](reader, output);
-    inspect::dumpDraws(reader, scratchInput().path(), NumberSet::parse("0-99"), output);
-}
-
-void rewrite(unsigned choice) {
-    constexpr std::array kRewrites{"repush", "split",    "prefill=1",    "rebind",
-                                   "prune",  "shift=16", "merge-ranges", "to-ubo"};
-    TraceSummarizer summarizer;
-    mutate::stream(scratchInput().path(), {{{mutate::kRewriteOption, kRewrites[choice % kRewrites.size()]}}},
-                   summarizer);
-}
-
 void check(std::span<const std::byte> input) {
     if (input.empty()) return;
     scratchInput().setChunks(input.first(input.size() - 1));
-    const auto choice = static_cast<unsigned>(input.back());
-    refusalOf([&] {
-        if (choice < 160) return play(choice);
-        if (choice < 184) return survey(choice);
-        if (choice < 208) return dump(choice % 8);
-        if (choice < 232) return rewrite(choice);
-        inspect::Checker checker;
-        feed(checker);
-    });
-    player::freeAbandonedPlayers();
-    resetNullDriver();
+    // The player has the most code, and gets all the choices that the others leave.
+    auto choice = UINT8_MAX - static_cast<unsigned>(input.back());
+    for (const Reader& reader : offlineReaders()) {
+        const unsigned share = std::min(8 * reader.ways, 40U);
+        if (choice < share) return reader.read(scratchInput().path(), choice % reader.ways);
+        choice -= share;
+    }
+    // An old device takes the player several times as long to set up.
+    playerOnNullDriver().read(scratchInput().path(), choice % 8 == 7 ? 2 : choice % 2);
 }
 
 // Gives nothing if the changed calls are more than a trace can hold.
 Bytes withChangedCalls(std::span<const std::byte> chunks, Random& random) {
     scratchInput().setChunks(chunks);
     Arena arena;
-    std::vector<Call> calls;
-    refusalOf([&] {
-        TraceReader reader(scratchInput().path());
-        while (const Call* call = reader.next()) calls.push_back(copyCall(*call, arena));
-    });
+    std::vector<Call> calls = callsOf(scratchInput().path(), arena);
     do {
         mutateCalls(calls, arena, random);
     } while (random() % 2 == 0);

@@ -1,11 +1,13 @@
 // What every target shares: libFuzzer's interface, and how a target fails.
 #pragma once
 
+#include <algorithm>
 #include <cstddef>
 #include <cstdint>
 #include <cstdio>
 #include <cstdlib>
 #include <random>
+#include <span>
 #include <string>
 
 #include "schema/error.hpp"
@@ -39,6 +41,14 @@ std::string refusalOf(const Work& work) {
         require(text.find_first_of("\x1b\r\a\b") == std::string::npos, "a message is safe to print: " + text);
         return text;
     }
+}
+
+// Changes a few bytes in place, so that the offsets of FlatBuffers still lead somewhere.
+inline void mutateInPlace(std::span<std::byte> bytes, uint64_t place) {
+    if (bytes.empty()) return;
+    const std::span<std::byte> rest = bytes.subspan(place % bytes.size() / 4 * 4);
+    const size_t size = std::min<size_t>(rest.size(), 8);
+    LLVMFuzzerMutate(reinterpret_cast<uint8_t*>(rest.data()), size, size);
 }
 
 }  // namespace pcap::fuzz

@@ -3,6 +3,8 @@
 #include <algorithm>
 
 #include "schema/bytes.hpp"
+#include "schema/call_walk.hpp"
+#include "schema/trace_reader.hpp"
 #include "tests/fuzz/fuzzer.hpp"
 
 namespace pcap::fuzz {
@@ -43,11 +45,13 @@ Bytes chunksOf(const os::File& file) {
     return all;
 }
 
-void mutateInPlace(std::span<std::byte> bytes, uint64_t place) {
-    if (bytes.empty()) return;
-    const std::span<std::byte> rest = bytes.subspan(place % bytes.size() / 4 * 4);
-    const size_t size = std::min<size_t>(rest.size(), 8);
-    LLVMFuzzerMutate(reinterpret_cast<uint8_t*>(rest.data()), size, size);
+std::vector<Call> callsOf(const std::filesystem::path& trace, Arena& arena) {
+    std::vector<Call> calls;
+    refusalOf([&] {
+        TraceReader reader(trace);
+        while (const Call* call = reader.next()) calls.push_back(copyCall(*call, arena));
+    });
+    return calls;
 }
 
 size_t replaceInput(std::span<const std::byte> input, uint8_t* data, size_t size, size_t maxSize) {

@@ -3,6 +3,7 @@
 #include <vector>
 
 #include "replay/run/process.hpp"
+#include "schema/call.hpp"
 #include "schema/container.hpp"
 
 namespace pcap::fuzz {
@@ -32,8 +33,8 @@ private:
 // Those before the first fault.
 Bytes chunksOf(const os::File& file);
 
-// Changes a few bytes in place, so that the offsets of FlatBuffers still lead somewhere.
-void mutateInPlace(std::span<std::byte> bytes, uint64_t place);
+// Copies in `arena` of those before the first fault.
+std::vector<Call> callsOf(const std::filesystem::path& trace, Arena& arena);
 
 // Gives the size of the new input, or that of the old one if the new one does not fit.
 size_t replaceInput(std::span<const std::byte> input, uint8_t* data, size_t size, size_t maxSize);
