@@ -54,8 +54,21 @@ void reconcile(Content& replayed, Content& file) {
     } else if (file.origin == Content::Origin::PngFile && picture) {
         picture->shape.opaque = file.shape->opaque;
         OwnedPicture converted = toRgba(*picture);
-        replayed = {std::move(converted.bytes), converted.shape};
+        replayed = {
+            .bytes = std::move(converted.bytes), .shape = converted.shape, .original = originalOf(*picture)};
     }
+}
+
+// For PNG files that pass as the same: the frames that they were made from can differ in what they leave out.
+void judgeOriginals(const Content& first, const Content& second, const Tolerance& tolerance,
+                    OutputResult& result) {
+    if (!first.original || !second.original || first.original->format != second.original->format ||
+        first.original->hash == second.original->hash)
+        return;
+    result.isPartlyMeasured = true;
+    if (result.status == Status::Same) result.remark = "it differs only in what a PNG file leaves out";
+    result.status = tolerance.isExact() ? Status::Different : Status::Tolerated;
+    if (tolerance.isExact()) result.difference.reset();
 }
 
 class Comparer {
@@ -174,6 +187,7 @@ private:
             if (!result.difference->exceeds(settings_.tolerance)) {
                 const bool changed = result.difference->changed + result.difference->otherBytes != 0;
                 result.status = changed ? Status::Tolerated : Status::Same;
+                judgeOriginals(*first, *second, settings_.tolerance, result);
             }
         } else {
             result.remark = "its fingerprint differs";

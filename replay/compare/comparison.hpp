@@ -23,6 +23,7 @@ struct OutputResult {
     std::string remark;                    // what the difference alone does not say
     std::optional<uint64_t> draws;         // that were submitted before it
     bool isMissing = false;                // from one side
+    bool isPartlyMeasured = false;         // in a PNG file, which cannot hold all of a frame
 
     bool isSame() const { return status == Status::Same || status == Status::Tolerated; }
 };

@@ -23,6 +23,7 @@ struct Content {
     std::vector<std::byte> bytes;
     std::optional<PictureShape> shape;
     Origin origin = Origin::Replay;
+    std::optional<Original> original;  // if the bytes are what a PNG file holds of it
 
     // Nothing if it has no picture that can be decoded.
     std::optional<Picture> picture() const;

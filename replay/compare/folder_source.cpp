@@ -72,13 +72,13 @@ Listing FolderSource::list() {
 std::optional<Content> FolderSource::read(size_t place) {
     const std::filesystem::path& file = files_.at(place);
     if (file.extension() == ".png") {
-        OwnedPicture picture = readPng(file);
-        return Content{std::move(picture.bytes), picture.shape, Content::Origin::PngFile};
+        auto [picture, original] = readPng(file);
+        return Content{std::move(picture.bytes), picture.shape, Content::Origin::PngFile, original};
     }
     Content content{.bytes = readFile(file), .origin = Content::Origin::RawFile};
     const std::filesystem::path beside = std::filesystem::path(file).replace_extension(".png");
     if (std::error_code error; std::filesystem::exists(beside, error))
-        content.shape = shapeShownBy(readPng(beside), content.bytes);
+        content.shape = shapeShownBy(readPng(beside).picture, content.bytes);
     return content;
 }
 

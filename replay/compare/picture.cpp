@@ -8,6 +8,7 @@
 
 #include "replay/compare/texel.hpp"
 #include "schema/enum_names.hpp"
+#include "schema/fingerprint.hpp"
 
 namespace pcap::compare {
 namespace {
@@ -71,6 +72,10 @@ OwnedPicture toRgba(const Picture& picture) {
         return convertTo<uint16_t>(VK_FORMAT_R16G16B16A16_UNORM, texels, picture.shape);
     }
     return convertTo<uint8_t>(VK_FORMAT_R8G8B8A8_UNORM, texels, picture.shape);
+}
+
+Original originalOf(const Picture& picture) {
+    return {picture.shape.format, fingerprint(picture.bytes)};
 }
 
 std::string describe(const PictureShape& shape) {

@@ -54,6 +54,16 @@ struct OwnedPicture {
 // The same, as R8G8B8A8_UNORM, or as R16G16B16A16_UNORM where 8 bits would lose some: what a PNG file holds.
 OwnedPicture toRgba(const Picture& picture);
 
+// Tells apart the pictures that toRgba() makes alike.
+struct Original {
+    VkFormat format = VK_FORMAT_UNDEFINED;
+    uint64_t hash = 0;
+
+    bool operator==(const Original&) const = default;
+};
+
+Original originalOf(const Picture& picture);
+
 // "320x240 B8G8R8A8_UNORM"
 std::string describe(const PictureShape& shape);
 

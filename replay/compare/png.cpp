@@ -5,6 +5,7 @@
 
 #include <csetjmp>
 #include <cstring>
+#include <sstream>
 #include <string>
 
 #include "replay/compare/files.hpp"
@@ -19,6 +20,7 @@ constexpr int kSmallLevel = 7;
 // Deflate shrinks nothing further than this, and a pixel takes at least a bit.
 constexpr uint64_t kMostPixelsPerByte = uint64_t{1032} * 8;
 constexpr uint64_t kMostPixels = uint64_t{1} << 29;
+constexpr std::string_view kOriginalKey = "pcap original";
 
 // libpng leaves a failed call by longjmp, so the steps that run() is given hold nothing with a destructor.
 class Codec {
@@ -73,11 +75,30 @@ void take(png_structp png, png_bytep data, size_t size) {
     rest = rest.subspan(size);
 }
 
+std::string textOf(const Original& original) {
+    return fmt::format("{} {:016x}", static_cast<int32_t>(original.format), original.hash);
+}
+
+std::optional<Original> findOriginal(const Codec& codec) {
+    png_textp texts = nullptr;
+    const int count = png_get_text(codec.png, codec.info, &texts, nullptr);
+    for (const png_text& text : std::span(texts, static_cast<size_t>(count))) {
+        int32_t format = 0;
+        uint64_t hash = 0;
+        if (text.key == kOriginalKey && std::istringstream(text.text) >> format >> std::hex >> hash)
+            return Original{static_cast<VkFormat>(format), hash};
+    }
+    return {};
+}
+
 // Takes tight R8G8B8A8 or R16G16B16A16.
-std::vector<std::byte> encode(const Picture& picture, int level) {
+std::vector<std::byte> encode(const Picture& picture, int level, std::string originalText = {}) {
     const PictureShape& shape = picture.shape;
     const bool isWide = shape.format == VK_FORMAT_R16G16B16A16_UNORM;
     const size_t rowSize = size_t{shape.width} * (isWide ? 8 : 4);
+    std::string key(kOriginalKey);
+    const png_text text{
+        .compression = PNG_TEXT_COMPRESSION_NONE, .key = key.data(), .text = originalText.data()};
     std::vector<std::byte> file;
     Codec codec(Codec::Direction::Write);
     codec.run("cannot encode a PNG picture", [&] {
@@ -88,6 +109,7 @@ std::vector<std::byte> encode(const Picture& picture, int level) {
         png_set_IHDR(codec.png, codec.info, shape.width, shape.height, isWide ? 16 : 8,
                      shape.opaque ? PNG_COLOR_TYPE_RGB : PNG_COLOR_TYPE_RGBA, PNG_INTERLACE_NONE,
                      PNG_COMPRESSION_TYPE_BASE, PNG_FILTER_TYPE_BASE);
+        if (!originalText.empty()) png_set_text(codec.png, codec.info, &text, 1);
         png_write_info(codec.png, codec.info);
         if (shape.opaque) png_set_filler(codec.png, 0, PNG_FILLER_AFTER);
         if (isWide) png_set_swap(codec.png);
@@ -110,7 +132,7 @@ Picture pictureOf(const Rgba8Image& image) {
 }  // namespace
 
 void writePng(const std::filesystem::path& path, const Picture& picture) {
-    writeFile(path, encode(toRgba(picture).view(), kQuickLevel));
+    writeFile(path, encode(toRgba(picture).view(), kQuickLevel, textOf(originalOf(picture))));
 }
 
 void writePng(const std::filesystem::path& path, const Rgba8Image& image) {
@@ -121,7 +143,7 @@ std::vector<std::byte> encodePng(const Rgba8Image& image) {
     return encode(pictureOf(image), kSmallLevel);
 }
 
-OwnedPicture readPng(const std::filesystem::path& path) {
+PngFile readPng(const std::filesystem::path& path) {
     const std::vector<std::byte> file = readFile(path);
     const std::string failure = fmt::format("cannot read {} as a PNG picture", printable(path.string()));
     std::span<const std::byte> rest = file;
@@ -157,7 +179,7 @@ OwnedPicture readPng(const std::filesystem::path& path) {
         }
         png_read_end(codec.png, nullptr);
     });
-    return picture;
+    return {std::move(picture), findOriginal(codec)};
 }
 
 }  // namespace pcap::compare

@@ -131,8 +131,14 @@ std::vector<std::string> advice(const Comparison& comparison) {
         "A fingerprint cannot say by how much an output differs, and no tolerance applies to it. "
         "Capture with `--reference images` to measure that.",
         [](const OutputResult& output) {
-            return output.status == Status::Different && !output.difference && !output.isMissing;
+            return output.status == Status::Different && !output.difference && !output.isMissing &&
+                   !output.isPartlyMeasured;
         });
+    sayIf(
+        "A folder's PNG files leave out alpha, and floats outside 0-1 or finer than 16 bits, so those were "
+        "not "
+        "measured. Compare the traces to measure them.",
+        [](const OutputResult& output) { return output.isPartlyMeasured; });
     sayIf(
         "Outputs of different sizes or channels cannot be measured. Run both sides at one size and format.",
         [](const OutputResult& output) { return output.difference && !output.difference->mismatch.empty(); });

@@ -127,6 +127,20 @@ def test_presented_frames(pcap, captured, display, tmp_path):
     assert "frame-000001.png as a PNG" in pcap("diff", tmp_path / "a", tmp_path / "b", expect=2).stderr
 
 
+def test_frames_that_differ_in_what_a_png_file_leaves_out(pcap, captured, display, tmp_path):
+    trace = captured(sample("mesh"), "--window", "--frames", 3, env=display).trace
+    pcap("replay", trace, "--out", tmp_path / "a")
+    pcap("replay", trace, "--out", tmp_path / "b", "--set-push", "tint[3]=0.5@draw=3")
+    for first in (trace, tmp_path / "a"):
+        outputs = pcap.json("diff", first, tmp_path / "b", expect=1)["outputs"]
+        assert [(output["same"], output["differing"]) for output in outputs] == [
+            (True, 0), (False, None), (True, 0)]
+    text = pcap("diff", trace, tmp_path / "b", "--report", tmp_path / "report.html", expect=1).stdout
+    assert "only in what a PNG file leaves out" in text and "--reference images" not in text
+    text = pcap("diff", tmp_path / "a", tmp_path / "b", "--tolerance", 1).stdout
+    assert "1 tolerated" in text and "those were not measured" in text
+
+
 def test_the_reference(pcap, relay):
     wobbly = ("storage", "--wobble", 1)
     assert pcap.json("diff", relay(*wobbly))["same"]

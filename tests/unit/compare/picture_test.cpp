@@ -126,18 +126,32 @@ TEST_CASE("a PNG file gives back the pixels, in 8 or 16 bits") {
     for (const Content& content :
          {noise(VK_FORMAT_R8G8B8A8_UNORM, 9, 4, 1), noise(VK_FORMAT_R16G16B16A16_UNORM, 9, 8, 2)}) {
         writePng(file.path, *content.picture());
-        CHECK(readPng(file.path).shape == *content.shape);
-        CHECK(readPng(file.path).bytes == content.bytes);
+        CHECK(readPng(file.path).picture.shape == *content.shape);
+        CHECK(readPng(file.path).picture.bytes == content.bytes);
+        CHECK(readPng(file.path).original == originalOf(*content.picture()));
     }
     Content frame = texel<uint8_t>(VK_FORMAT_B8G8R8A8_UNORM, {1, 2, 3, 4});
     frame.shape->opaque = true;
     writePng(file.path, *frame.picture());
-    CHECK(toRgba8(readPng(file.path).view()).pixels == Pixels{3, 2, 1, 255});
+    CHECK(toRgba8(readPng(file.path).picture.view()).pixels == Pixels{3, 2, 1, 255});
+
+    writePng(file.path, Rgba8Image{1, 1, {1, 2, 3, 4}});
+    CHECK_FALSE(readPng(file.path).original);
 
     std::vector<std::byte> cut = readFile(file.path);
     cut.resize(cut.size() - 20);
     writeFile(file.path, cut);
     CHECK_THROWS_AS(readPng(file.path), Error);
+}
+
+TEST_CASE("two bright frames give one PNG picture, and two originals") {
+    const auto saved = [](float red) {
+        const ScratchFile file;
+        writePng(file.path, *texel<float>(VK_FORMAT_R32G32B32A32_SFLOAT, {red, 0, 0, 1}).picture());
+        return readPng(file.path);
+    };
+    CHECK(saved(2).picture.bytes == saved(3).picture.bytes);
+    CHECK(saved(2).original != saved(3).original);
 }
 
 TEST_CASE("a difference has a count, a box, a largest error and a PSNR") {
