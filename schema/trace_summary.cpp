@@ -20,6 +20,9 @@ void TraceSummarizer::consume(const Call& call) {
     counter_.consume(call);
     summary_.endReason.reset();
     if (call.info().level != CommandLevel::Record) summary_.lastCall = call.id;
+    const auto* late = call.as<args::pcapLateResult>();
+    if ((late != nullptr ? late->lateResult : call.result()) == VK_ERROR_DEVICE_LOST)
+        summary_.lostDevice = true;
 
     if (const auto* begin = call.as<args::pcapTraceBegin>()) {
         summary_.program = printable(begin->pProgram);

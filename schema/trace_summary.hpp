@@ -39,6 +39,7 @@ struct TraceSummary {
     uint32_t signal = 0;
     std::optional<CommandId> lastCall;
     std::vector<CommandId> unreturned;
+    bool lostDevice = false;
 
     bool isComplete() const { return endReason == PCAP_END_EXIT || endReason == PCAP_END_FRAME_LIMIT; }
 };

@@ -8,7 +8,7 @@ from faulty_support import FAULTS, SOUND, faulty, timeout_for
 from push_script import COMPUTE, Script, floats, uints
 from replay_support import quirk
 from rule_cases import CASES, WORDS, dispatch_once, words_pipeline
-from support import LAVAPIPE, LAVAPIPE_25, SAMPLES, SWIFTSHADER, program
+from support import LAVAPIPE, LAVAPIPE_25, SAMPLES, SWIFTSHADER, program, sample
 
 WORKAROUNDS = {"stale": "repush", "clobber": "repush", "spec": "bake-spec", "crash": "prefill=0",
                "hang": "prune"}
@@ -69,6 +69,14 @@ def test_a_capture_that_ends_in_the_crash(pcap, captured):
     result = pcap.json("triage", trace, driver=faulty("crash"))
     assert result["verdict"] == "driver" and "vkCmdDraw" in result["error"]
     assert effects(result)["prune"] and not effects(result)["split"]
+
+
+@pytest.mark.parametrize(("name", "status", "reason"), [("crash", 134, "died in vkQueueSubmit"),
+                                                        ("lose", 1, "lost the device")])
+def test_a_failure_of_the_capture_that_does_not_repeat_is_not_clean(pcap, captured, name, status, reason):
+    trace = captured(sample("mesh"), env=quirk(name), expect=status).trace
+    result = pcap.json("triage", trace, "--no-validate")
+    assert result["verdict"] == "undecided" and reason in result["reasons"][0]
 
 
 @pytest.mark.parametrize(("fault", "workaround"), [("push_crash", "split"), ("compile_crash", "bake-spec")])

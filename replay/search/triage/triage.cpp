@@ -5,12 +5,14 @@
 #include <algorithm>
 #include <array>
 
+#include "replay/run/process.hpp"
 #include "replay/search/markdown.hpp"
 #include "replay/search/triage/rounding.hpp"
 #include "replay/search/triage/validation.hpp"
 #include "replay/search/triage/workarounds.hpp"
 #include "schema/text.hpp"
 #include "schema/trace_reader.hpp"
+#include "schema/trace_summary.hpp"
 
 namespace pcap::search {
 namespace {
@@ -44,6 +46,18 @@ bool mayReadUnsetBytes(const inspect::DrawDescription& draw) {
     return std::ranges::any_of(draw.stages, [&](const inspect::StageDescription& stage) {
         return !stage.problem.empty() || std::ranges::any_of(stage.bytes, isUnset);
     });
+}
+
+// How the driver may have failed while the trace was recorded. A capture by environment knows no signal.
+std::optional<std::string> failureInCapture(const std::filesystem::path& trace) {
+    TraceSummarizer summarizer;
+    TraceReader(trace).readInto(summarizer);
+    const TraceSummary& summary = summarizer.summary();
+    if (summary.lostDevice) return "lost the device";
+    const run::ExitStatus ending{.signal = static_cast<int>(summary.signal)};
+    if (summary.isComplete() || summary.unreturned.empty() || (ending.signal != 0 && !ending.isFault()))
+        return {};
+    return fmt::format("died in {}", infoOf(summary.unreturned.front()).name);
 }
 
 class Triage {
@@ -278,6 +292,9 @@ private:
             return std::ranges::count(result_.trials, effect, &Trial::effect) != 0;
         };
         if (played.failure) return;
+        if (const auto failure = isCapturedDevice_ ? failureInCapture(request_.job.trace) : std::nullopt)
+            doubts_.push_back(
+                fmt::format("the program {} on this same driver, and the replay does not", *failure));
         if (has(Effect::NotApplied) && !has(Effect::Same))
             doubts_.emplace_back("no rewrite could be applied");
         if (played.outputs.empty())
