@@ -7,6 +7,7 @@
 #include <map>
 
 #include "replay/compare/wording.hpp"
+#include "replay/search/markdown.hpp"
 #include "schema/text.hpp"
 #include "schema/trace_reader.hpp"
 
@@ -180,6 +181,14 @@ private:
         } else if (const std::optional<std::string> unseen = unseenDraws(played);
                    unseen && !result_.firstBad) {
             warnings.push_back(*unseen);
+        }
+        const run::Result& newest = sources_.at(result_.lastGood).result();
+        if (!result_.firstBad && played.device && newest.device &&
+            deviceText(*played.device) == deviceText(*newest.device)) {
+            warnings.emplace_back(
+                "the oldest and the newest build name the same driver version; a package's manifest names "
+                "the "
+                "installed library, so give each build's whole folder");
         }
         if (result_.firstBad &&
             substitutionsOf(sources_.at(*result_.firstBad).result()) != substitutionsOf(played)) {

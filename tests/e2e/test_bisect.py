@@ -62,6 +62,12 @@ def test_with_no_fault_it_tries_the_ends_and_says_so(pcap, sample_trace, tmp_pat
     assert "a fault may have come and gone" in text
 
 
+def test_it_warns_if_every_build_may_be_one_driver(pcap, sample_trace):
+    for newest, is_warned in ((LAVAPIPE, True), (LAVAPIPE_25, False)):
+        result = pcap.json("bisect", sample_trace("specialization"), "--drivers", LAVAPIPE, newest, expect=1)
+        assert any("the same driver version" in warning for warning in result["warnings"]) == is_warned
+
+
 def test_unstable_outputs_are_left_out(pcap, relay):
     result = pcap.json("bisect", relay("storage", "--clock"), "--drivers", LAVAPIPE, LAVAPIPE, expect=1)
     assert result["first_bad"] is None and len(result["unstable"]) == 1
