@@ -53,8 +53,10 @@ File createTraceFile(const std::filesystem::path& output) {
         }
         return {output, File::Mode::Replace};
     }
-    // Under `pcap capture` the plain name is the first process's, which may not have made its file yet.
-    const bool isTaken = pcap::os::variable(protocol::kNoticeFolderVariable).has_value();
+    // While `pcap capture` waits, the plain name is the first process's, which may not have made its file
+    // yet.
+    const std::optional<std::string> notices = pcap::os::variable(protocol::kNoticeFolderVariable);
+    const bool isTaken = notices && std::filesystem::exists(pathFromText(*notices), ignored);
     for (unsigned number = isTaken ? 2 : 1;; ++number) {
         if (std::optional<File> file = File::createNew(protocol::numberedPath(output, number)))
             return std::move(*file);

@@ -75,6 +75,28 @@ void finishTrace(const fs::path& trace, int signal, bool recordingFailed) {
     if (!error) fmt::print(stderr, "pcap: wrote {} ({}){}\n", name, sizeText(size), remark);
 }
 
+// Holds the first free default name with an empty file, so that a capture started meanwhile takes the next.
+class DefaultName {
+public:
+    explicit DefaultName(const std::string& program) {
+        const fs::path plain = fs::absolute(protocol::defaultTraceName(program));
+        unsigned number = 1;
+        while (!os::File::createNew(protocol::numberedPath(plain, number))) ++number;
+        path_ = protocol::numberedPath(plain, number);
+    }
+    DefaultName(const DefaultName&) = delete;
+    DefaultName& operator=(const DefaultName&) = delete;
+    ~DefaultName() {
+        std::error_code error;
+        if (fs::file_size(path_, error) == 0) fs::remove(path_, error);
+    }
+
+    const fs::path& path() const { return path_; }
+
+private:
+    fs::path path_;
+};
+
 class Capture final : public Command {
 public:
     void declare(Options& options) override {
@@ -94,15 +116,18 @@ public:
         if (frames_ == 0U) throw Error("--frames takes a number from 1 up");
         if (!kIsWindows) windowsProgram_ = findWindowsProgram(commandLine_.front());
         const run::TemporaryFolder noticeFolder;
-        run::Process process({.arguments = arguments(), .environment = environment(noticeFolder.path())});
+        std::optional<DefaultName> defaultName;
+        const fs::path trace = output_ ? givenPath() : defaultName.emplace(commandLine_.front()).path();
+        run::Process process(
+            {.arguments = arguments(), .environment = environment(trace, noticeFolder.path())});
         const int64_t processId = process.id();
         const run::ExitStatus status = process.waitForwardingSignals();
 
         const std::vector<Notice> errors = readNotices(noticeFolder.path(), protocol::kErrorNotice);
         for (const Notice& error : errors) printError(error.text);
         const std::vector<Notice> traces = readNotices(noticeFolder.path(), protocol::kTraceNotice);
-        for (const Notice& trace : traces) {
-            finishTrace(trace.text, trace.process == processId ? status.signal : 0, !errors.empty());
+        for (const Notice& notice : traces) {
+            finishTrace(notice.text, notice.process == processId ? status.signal : 0, !errors.empty());
         }
         if (!traces.empty()) return status.shellStatus();
         if (!errors.empty()) return statusOf(ExitCode::BadInput);
@@ -136,16 +161,10 @@ private:
         if (run::loaderIgnoresPathVariables())
             text +=
                 ", and run pcap as a plain user: the loader gives an administrator only registered layers";
-        return text;
+        return text + ". If it is a launcher, a program that it left running is still recorded";
     }
 
-    fs::path outputPath() const {
-        if (!output_) {
-            const fs::path plain = protocol::defaultTraceName(commandLine_.front());
-            unsigned number = 1;
-            while (fs::exists(protocol::numberedPath(plain, number))) ++number;
-            return fs::absolute(protocol::numberedPath(plain, number));
-        }
+    fs::path givenPath() const {
         if (output_->empty() || fs::is_directory(*output_)) {
             throw Error(
                 fmt::format("'{}' cannot be the trace; give -o the name of a file", printable(*output_)));
@@ -158,14 +177,14 @@ private:
         return path;
     }
 
-    run::EnvironmentChanges environment(const fs::path& noticeFolder) const {
+    run::EnvironmentChanges environment(const fs::path& trace, const fs::path& noticeFolder) const {
         // Where VK_LAYER_PATH is set, the loader ignores VK_ADD_LAYER_PATH.
         const char* pathVariable =
             std::getenv("VK_LAYER_PATH") != nullptr ? "VK_LAYER_PATH" : "VK_ADD_LAYER_PATH";
         return {
             {pathVariable, prepended(findLayerFolder().string(), pathVariable)},
             {"VK_INSTANCE_LAYERS", prepended(protocol::kLayerName, "VK_INSTANCE_LAYERS")},
-            {protocol::kOutputVariable, outputPath().string()},
+            {protocol::kOutputVariable, trace.string()},
             {protocol::kFramesVariable, frames_ ? std::optional(std::to_string(*frames_)) : std::nullopt},
             {protocol::kReferenceVariable, reference_},
             {protocol::kNoticeFolderVariable, noticeFolder.string()},

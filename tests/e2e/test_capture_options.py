@@ -6,7 +6,7 @@ import socket
 
 import pytest
 
-from support import BUILD, decompressed, layer_environment, run, sample
+from support import BUILD, PCAP, decompressed, layer_environment, run, sample
 
 MESH = sample("mesh")
 
@@ -17,6 +17,28 @@ def test_default_file_is_named_for_the_program_and_never_overwritten(pcap, tmp_p
     pcap("capture", MESH, "--frames", 2, cwd=tmp_path)
     assert (tmp_path / "mesh.pcz").read_bytes() == first
     assert sorted(pcap.json("info", trace)["frames"] for trace in tmp_path.iterdir()) == [1, 2]
+
+
+def test_a_default_name_is_taken_from_the_start(pcap, tmp_path):
+    """A second capture runs from start to end before the first one's program uses Vulkan."""
+    script = '"$0" capture sh -c \'"$0" --frames 1\' "$1"; "$1" --frames 2'
+    pcap("capture", "sh", "-c", script, PCAP, MESH, cwd=tmp_path)
+    assert {trace.name: pcap.json("info", trace)["frames"] for trace in tmp_path.iterdir()} == {
+        "sh.pcz": 2, "sh-2.pcz": 1}
+
+
+def test_no_default_file_is_left_if_nothing_is_recorded(pcap, tmp_path):
+    for command in ("true", "./missing"):
+        pcap("capture", command, cwd=tmp_path, expect=2)
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_a_program_that_outlives_its_launcher_is_recorded(pcap, tmp_path):
+    """The program holds pcap's output open, so the test waits for it."""
+    script = '(while [ -e "$PCAP_NOTICE_FOLDER" ]; do sleep 0.05; done; "$0") &'
+    assert "launcher" in pcap("capture", "sh", "-c", script, MESH, cwd=tmp_path, expect=2).stderr
+    assert [trace.name for trace in tmp_path.iterdir()] == ["sh.pcz"]
+    pcap.verify(tmp_path / "sh.pcz")
 
 
 def test_program_keeps_its_streams_and_exit_code_and_may_change_folder(pcap, tmp_path):
