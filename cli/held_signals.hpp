@@ -4,6 +4,8 @@
 #include <csignal>
 #include <utility>
 
+#include "replay/run/process.hpp"
+
 namespace pcap::cli {
 
 // Puts off the signals that end pcap until it is destroyed, so that no unfinished file is left.
@@ -20,7 +22,7 @@ public:
 
     ~HeldSignals() {
         for (const auto& [signal, previous] : held_) std::signal(signal, previous);
-        if (caught() != 0) std::raise(caught());
+        if (caught() != 0) run::endBySignal(caught());
     }
 
     // The signal that came, or 0.

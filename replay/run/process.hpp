@@ -65,6 +65,9 @@ void crashQuietly();
 // Ends this process at once, with no destructors or exit handlers: a driver's may wait for ever.
 [[noreturn]] void exitAtOnce(int status);
 
+// Does what the signal would have done, had no handler put it off.
+void endBySignal(int signal);
+
 // What TemporaryFolder needs of the operating system. `cleanUp` runs on a thread of its own when a signal or
 // the console asks pcap to end, and pcap then ends.
 void beforeEndOnRequest(void (*cleanUp)());

@@ -181,6 +181,10 @@ void exitAtOnce(int status) {
     _exit(status);
 }
 
+void endBySignal(int signal) {
+    std::raise(signal);
+}
+
 // Little is safe in a signal handler, so the handler wakes a thread.
 void beforeEndOnRequest(void (*cleanUp)()) {
     const std::array<int, 2> ends = openPipe();

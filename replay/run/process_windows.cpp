@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <array>
+#include <cstdio>
 #include <cwchar>
 #include <memory>
 
@@ -237,6 +238,13 @@ void crashQuietly() {
 // ExitProcess() would still call into every DLL.
 void exitAtOnce(int status) {
     for (;;) TerminateProcess(GetCurrentProcess(), static_cast<UINT>(status));
+}
+
+// The C runtime's raise() would exit with 3, which stands for a driver's crash, and call no console handler.
+void endBySignal(int signal) {
+    if (cleanUpHandler != nullptr) cleanUpHandler();
+    std::fflush(nullptr);
+    exitAtOnce(ExitStatus{.signal = signal}.shellStatus());
 }
 
 void beforeEndOnRequest(void (*cleanUp)()) {

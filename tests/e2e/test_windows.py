@@ -2,6 +2,7 @@
 
 import re
 import shutil
+import signal
 import subprocess
 
 import pytest
@@ -182,6 +183,16 @@ class TestPcapExe:
         result = exe.json("minimize", faulty_trace, "--test", f'"{windows_path(script)}"', "-o", small)
         assert result["after"]["calls"] < result["before"]["calls"]
         assert pcap.json("check", small, expect=1)["findings"]
+
+    def test_ctrl_c_ends_minimize_as_on_linux(self, wine, sample_trace, tmp_path):
+        """Wine takes SIGINT for Ctrl-C."""
+        command = wine.command(PCAP_EXE, "minimize", sample_trace("mesh"), "--test", "rem", "-o", tmp_path / "s.pcz")
+        with subprocess.Popen(command, env=environment(extra=wine.env), stdin=subprocess.DEVNULL,
+                              stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
+            process.stderr.readline()
+            process.send_signal(signal.SIGINT)
+            assert "Interrupted" in process.communicate()[0]
+        assert process.returncode == 130
 
     def test_the_input_is_never_replaced(self, exe, sample_trace, tmp_path):
         trace = shutil.copy(sample_trace("mesh"), tmp_path / "app.pcz")
