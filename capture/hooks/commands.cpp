@@ -9,8 +9,8 @@ namespace {
 using Access = CommandUsage::Access;
 
 void noteSpan(Invocation& call, VkBuffer buffer, VkDeviceSize offset, VkDeviceSize size, Access access,
-              ObjectId queryPool = 0) {
-    call.commandBuffer->usage.spans.push_back({call.device->id(buffer), offset, size, access, queryPool});
+              ObjectId source = 0) {
+    call.commandBuffer->usage.spans.push_back({call.device->id(buffer), offset, size, access, source});
 }
 
 // These take a command's arguments or its info struct, whose members have the same names.
@@ -18,7 +18,8 @@ template <class Copy>
 void noteBufferCopy(Invocation& call, const Copy& copy) {
     for (const auto& region : std::span(copy.pRegions, copy.regionCount)) {
         noteSpan(call, copy.srcBuffer, region.srcOffset, region.size, Access::Read);
-        noteSpan(call, copy.dstBuffer, region.dstOffset, region.size, Access::Write);
+        noteSpan(call, copy.dstBuffer, region.dstOffset, region.size, Access::Write,
+                 call.device->id(copy.srcBuffer));
     }
 }
 
@@ -88,18 +89,25 @@ void addTransformFeedbackHooks(Hooks& hooks) {
     });
 }
 
-void noteHostWait(Invocation& call, VkEvent event) {
-    CommandUsage& usage = call.commandBuffer->usage;
-    const ObjectId id = call.device->id(event);
+void noteHostWait(CommandUsage& usage, ObjectId id) {
     if (std::ranges::count(usage.changedEvents, std::pair(id, true)) != 0) return;
     usage.awaitedHostEvents.push_back(id);
     usage.writesBeforeHostEvent |= usage.mayHaveWritten() || !usage.secondaries.empty();
 }
 
+// Its events take their place among the primary's, since either may wait for the other's.
+void noteSecondary(CommandUsage& usage, const CommandUsage& secondary) {
+    for (const ObjectId event : secondary.awaitedHostEvents) noteHostWait(usage, event);
+    usage.changedEvents.insert(usage.changedEvents.end(), secondary.changedEvents.begin(),
+                               secondary.changedEvents.end());
+    usage.secondaries.push_back(&secondary);
+}
+
 void addEventHooks(Hooks& hooks) {
     // Any event may be one that the host sets. If earlier work sets it, the sync model knows.
     hooks.usage<args::vkCmdWaitEvents, args::vkCmdWaitEvents2>([](Invocation& call, const auto& a) {
-        for (VkEvent event : std::span(a.pEvents, a.eventCount)) noteHostWait(call, event);
+        for (VkEvent event : std::span(a.pEvents, a.eventCount))
+            noteHostWait(call.commandBuffer->usage, call.device->id(event));
     });
     hooks.usage<args::vkCmdSetEvent, args::vkCmdSetEvent2>([](Invocation& call, const auto& a) {
         call.commandBuffer->usage.changedEvents.emplace_back(call.device->id(a.event), true);
@@ -122,7 +130,7 @@ void addCommandHooks(Hooks& hooks) {
     hooks.usage<args::vkCmdExecuteCommands>([](Invocation& call, const auto& a) {
         for (VkCommandBuffer handle : std::span(a.pCommandBuffers, a.commandBufferCount)) {
             if (const CommandUsage* usage = usageOf(*call.device, handle))
-                call.commandBuffer->usage.secondaries.push_back(usage);
+                noteSecondary(call.commandBuffer->usage, *usage);
         }
     });
     hooks.usage<args::vkCmdPipelineBarrier, args::vkCmdPipelineBarrier2>([](Invocation&, const auto&) {});

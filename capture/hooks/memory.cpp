@@ -38,17 +38,22 @@ void addAllocation(Invocation& call, const args::vkAllocateMemory& a) {
     }
     const std::span bytes(static_cast<std::byte*>(isImported ? import->pHostPointer : mapping),
                           info.allocationSize);
+    const bool isCpu = device.properties.deviceType == VK_PHYSICAL_DEVICE_TYPE_CPU;
     std::unique_ptr<PageWatch> watch;
     if (!isImported) {
         // A replay starts from zeros too. It also keeps whatever the driver's heap held out of the trace.
-        os::zeroFreshMemory(bytes);
+        // A GPU's pages can hold old data though this process never touched them.
+        if (isCpu) {
+            os::zeroFreshMemory(bytes);
+        } else {
+            std::ranges::fill(bytes, std::byte{0});
+        }
         if (call.session.settings().watchesPages && bytes.size() >= kSmallestWatchedAllocation)
             watch = PageWatch::start(bytes);
         const VkMappedMemoryRange all{VK_STRUCTURE_TYPE_MAPPED_MEMORY_RANGE, nullptr, *a.pMemory, 0,
                                       VK_WHOLE_SIZE};
         if (!isCoherent) device.call<args::vkFlushMappedMemoryRanges>(1U, &all);
     }
-    const bool isCpu = device.properties.deviceType == VK_PHYSICAL_DEVICE_TYPE_CPU;
     const auto tracker = device.tracker.lock();
     Allocation allocation{HostMemory(bytes, std::move(watch), isCpu, tracker->objects.shadows), *a.pMemory,
                           isCoherent, isImported};

@@ -35,7 +35,7 @@ struct CommandUsage {
         VkDeviceSize offset;
         VkDeviceSize size;
         Access access;
-        ObjectId queryPool = 0;  // whose results it gets
+        ObjectId source = 0;  // the query pool or buffer that is copied there
     };
 
     struct ImageCopy {

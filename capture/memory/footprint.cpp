@@ -83,8 +83,10 @@ private:
         touch(span.buffer, span.access, span.offset, span.size);
         if (span.buffer == 0) touchAddress(span);
         Resource* buffer = findIn(objects_.resources, span.buffer);
-        if (buffer != nullptr && objects_.timestampPools.contains(span.queryPool))
-            buffer->holdsTimestamps = true;
+        if (buffer == nullptr) return;
+        const Resource* source = findIn(objects_.resources, span.source);
+        buffer->holdsTimestamps |=
+            source != nullptr ? source->holdsTimestamps : objects_.timestampPools.contains(span.source);
     }
 
     void touchAddress(const CommandUsage::BufferSpan& span) {

@@ -20,7 +20,6 @@ void addEvents(const CommandUsage& usage, SyncModel::Batch& batch) {
     }
     batch.changedEvents.insert(batch.changedEvents.end(), usage.changedEvents.begin(),
                                usage.changedEvents.end());
-    for (const CommandUsage* secondary : usage.secondaries) addEvents(*secondary, batch);
 }
 
 bool hasSharedRanges(const Footprint& footprint) {
@@ -41,7 +40,8 @@ void WorkTracker::submit(ObjectId queue, SyncModel::Batch batch,
     noteImportedWrites(footprint);
     const Ticket ticket = sync.submit(queue, std::move(batch));
 
-    footprint.signalsHost = footprint.signalsHost && (!footprint.outputs.empty() || anyWorkWritesMapped());
+    const auto hasOutputs = [](const Work& work) { return !work.footprint.outputs.empty(); };
+    footprint.signalsHost &= !footprint.outputs.empty() || std::ranges::any_of(works_, hasOutputs);
     if (footprint.outputs.empty() && !footprint.signalsHost && sync.isUnblocked(ticket)) return;
     if (footprint.signalsHost || hasSharedRanges(footprint) || works_.size() >= kMostWorks / 2)
         queuesToMark_.insert(queue);
@@ -57,6 +57,12 @@ void WorkTracker::afterSubmit(VkQueue queue) {
 
 void WorkTracker::beforeUnblocking() {
     for (const Work& work : works_) {
+        if (work.isBeyondMarks && touchesMapped(work, &Footprint::OfMemory::shared)) {
+            device_.session.doubt(
+                "one submission has a batch that writes mapped memory and a later one that must wait, so "
+                "what "
+                "the program wrote into the same buffers meanwhile may be missing");
+        }
         if (sync.isUnblocked(work.ticket)) continue;
         collectObserved(work.footprint);
         if (mayBeWriting(work) && touchesMapped(work, &Footprint::OfMemory::shared)) {
@@ -68,8 +74,11 @@ void WorkTracker::beforeUnblocking() {
 }
 
 void WorkTracker::settleUrgentWork() {
-    for (const Work& work : works_) {
-        if (!work.isSettled && sync.isUnblocked(work.ticket) && mustSettleNow(work)) awaitWork(work.ticket);
+    for (Work& work : works_) {
+        if (work.isSettled || !sync.isUnblocked(work.ticket) || !mustSettleNow(work)) continue;
+        awaitWork(work.ticket);
+        // Another thread may be in the middle of submitting it.
+        work.isBeyondMarks = !work.isSettled && !queuesToMark_.contains(work.ticket.queue);
     }
 }
 
@@ -140,7 +149,10 @@ void WorkTracker::learn(const Clock& done) {
 void WorkTracker::learnOfProgress() {
     Clock done;
     for (const Work& work : works_) {
-        if (work.isSettled && work.footprint.signalsHost) done.add(work.ticket);
+        if (!work.footprint.signalsHost) continue;
+        // A program that maps on demand is about to read what it wrote.
+        if (!work.isSettled && sync.isUnblocked(work.ticket)) awaitWork(work.ticket);
+        if (work.isSettled) done.add(work.ticket);
     }
     learn(done);
 }

@@ -46,7 +46,8 @@ private:
     struct Work {
         Ticket ticket;
         Footprint footprint;
-        bool isSettled = false;  // it has ended, and what it wrote is adopted
+        bool isSettled = false;      // it has ended, and what it wrote is adopted
+        bool isBeyondMarks = false;  // it runs, but the next mark stands behind a blocked batch
     };
 
     bool mayBeWriting(const Work& work) const;

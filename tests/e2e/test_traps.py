@@ -52,6 +52,17 @@ def test_replay_waits_for_polls_without_a_reference(pcap, scenario, tmp_path):
     assert words(pcap.readbacks(tmp_path / "trace.pcz")[-1]) == [10, 11, 12]
 
 
+@pytest.mark.parametrize("flags", [[], ["--apart"]], ids=["together", "apart"])
+def test_each_poll_gives_a_readback_of_memory_that_is_mapped_after_it(pcap, captured, flags):
+    trace = captured(program("polling"), "map_on_demand", *flags).trace
+    assert [words(data) for data in pcap.readbacks(trace, "--verify")] == [[10], [11], [12]]
+
+
+def test_a_copy_of_a_timestamp_has_no_reference(pcap, captured):
+    replay = pcap.json("replay", captured(program("polling"), "copied_timestamp").trace, "--verify")
+    assert [output["matches_reference"] for output in replay["outputs"]] == [None, None, True]
+
+
 def test_replay_never_waits_for_what_cannot_come(round_trip, driver):
     round_trip("polling", "in_vain", result=[42], driver=driver)
 

@@ -2,6 +2,8 @@
 // the host sets word 1 to 7, and later draws set words 2 and 3 to words 0 and 1 plus one.
 #include <unistd.h>
 
+#include <utility>
+
 #include "tests/programs/capture/tools.hpp"
 
 #include "shaders/add.comp.h"
@@ -69,14 +71,34 @@ void byCopy(const Program& program) {
     writeConsumeAndReport(shared.gpu, shared.page, program);
 }
 
-void bySecondary(const Program& program) {
-    SharedPage shared;
-    VkCommandBuffer secondary = shared.gpu.allocateCommands(VK_COMMAND_BUFFER_LEVEL_SECONDARY);
+void runAsSecondary(const kit::Gpu& gpu, VkCommandBuffer primary, const kit::Gpu::Recorder& recorder) {
+    VkCommandBuffer secondary = gpu.allocateCommands(VK_COMMAND_BUFFER_LEVEL_SECONDARY);
     const VkCommandBufferInheritanceInfo inheritance{VK_STRUCTURE_TYPE_COMMAND_BUFFER_INHERITANCE_INFO};
     kit::beginCommands(secondary, 0, &inheritance);
-    shared.adder.add(secondary, kProduce);
+    recorder(secondary);
     check(vkEndCommandBuffer(secondary));
-    shared.gpu.run([&](VkCommandBuffer commands) { vkCmdExecuteCommands(commands, 1, &secondary); });
+    vkCmdExecuteCommands(primary, 1, &secondary);
+}
+
+void bySecondary(const Program& program) {
+    SharedPage shared;
+    shared.gpu.run([&](VkCommandBuffer commands) {
+        runAsSecondary(shared.gpu, commands, shared.adder.adding(kProduce));
+    });
+    writeConsumeAndReport(shared.gpu, shared.page, program);
+}
+
+// Earlier work waits for an event that its own secondary sets, and so not for the host.
+void afterOwnEvent(const Program& program) {
+    constexpr VkPipelineStageFlags kAll = VK_PIPELINE_STAGE_ALL_COMMANDS_BIT;
+    SharedPage shared;
+    VkEvent event = makeEvent(shared.gpu);
+    shared.gpu.run([&](VkCommandBuffer commands) {
+        runAsSecondary(shared.gpu, commands,
+                       [&](VkCommandBuffer secondary) { vkCmdSetEvent(secondary, event, kAll); });
+        vkCmdWaitEvents(commands, 1, &event, kAll, kAll, 0, nullptr, 0, nullptr, 0, nullptr);
+    });
+    shared.gpu.run(shared.adder.adding(kProduce));
     writeConsumeAndReport(shared.gpu, shared.page, program);
 }
 
@@ -170,11 +192,13 @@ void notStarted(const Program& program) {
 }
 
 // The first submission has written, unawaited, and the second is held back until the host has written too.
+// With --one-call, they are two batches of one submission.
 void beforeSignal(const Program& program) {
     SharedPage shared;
     const Timeline timeline(shared.gpu);
-    shared.gpu.submit(shared.gpu.record(shared.adder.adding(kProduce)));
-    timeline.submit(shared.gpu.record(shared.adder.adding(kConsume, 2)), 1, 2);
+    VkCommandBuffer first = shared.gpu.record(shared.adder.adding(kProduce));
+    if (!program.has("--one-call")) shared.gpu.submit(std::exchange(first, VK_NULL_HANDLE));
+    timeline.submit(shared.gpu.record(shared.adder.adding(kConsume, 2)), 1, 2, first);
     awaitWordZero(shared.page);
     shared.hostWrites();
     timeline.signal(1);
@@ -219,6 +243,7 @@ int main(int argc, char** argv) {
                      {"while_unmapped", whileUnmapped},
                      {"by_copy", byCopy},
                      {"by_secondary", bySecondary},
+                     {"after_own_event", afterOwnEvent},
                      {"by_push_descriptor", byPushDescriptor},
                      {"by_dynamic_offset", byDynamicOffset},
                      {"by_address", byAddress},

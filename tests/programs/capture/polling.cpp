@@ -132,6 +132,47 @@ void query(const Program& program) {
         [&](uint32_t round) { return pollQuery(rounds.gpu, pool, round) == VK_SUCCESS; });
 }
 
+// The output is mapped only once its event is set. With --apart, a submission of its own sets the event.
+void mapOnDemand(const Program& program) {
+    kit::Gpu gpu;
+    const kit::Buffer output = kit::makeBuffer(gpu, sizeof(uint32_t));
+    for (uint32_t round = 0; round < kRounds; ++round) {
+        vkUnmapMemory(gpu.device, output.memory);
+        VkEvent done = makeEvent(gpu);
+        const auto fill = [&](VkCommandBuffer commands) {
+            vkCmdFillBuffer(commands, output.handle, 0, sizeof(uint32_t), 10 + round);
+            kit::fullBarrier(commands);
+        };
+        if (program.has("--apart")) gpu.submit(gpu.record(fill));
+        gpu.submit(gpu.record([&](VkCommandBuffer commands) {
+            if (!program.has("--apart")) fill(commands);
+            vkCmdSetEvent(commands, done, VK_PIPELINE_STAGE_ALL_COMMANDS_BIT);
+        }));
+        while (vkGetEventStatus(gpu.device, done) != VK_EVENT_SET) usleep(200);
+        void* mapped = nullptr;
+        check(vkMapMemory(gpu.device, output.memory, 0, VK_WHOLE_SIZE, 0, &mapped));
+        program.report({static_cast<std::byte*>(mapped), sizeof(uint32_t)});
+    }
+    check(vkDeviceWaitIdle(gpu.device));
+}
+
+// A timestamp reaches the host by way of two buffers.
+void copiedTimestamp(const Program& program) {
+    kit::Gpu gpu(withVulkan12());
+    VkQueryPool pool = makeTimestamps(gpu);
+    const kit::Buffer resolved = kit::makeBuffer(gpu, sizeof(uint64_t));
+    const kit::Buffer read = kit::makeBuffer(gpu, sizeof(uint64_t));
+    gpu.run([&](VkCommandBuffer commands) {
+        vkCmdWriteTimestamp(commands, VK_PIPELINE_STAGE_BOTTOM_OF_PIPE_BIT, pool, 0);
+        vkCmdCopyQueryPoolResults(commands, pool, 0, 1, resolved.handle, 0, sizeof(uint64_t),
+                                  VK_QUERY_RESULT_64_BIT | VK_QUERY_RESULT_WAIT_BIT);
+        kit::fullBarrier(commands);
+        const VkBufferCopy whole{0, 0, sizeof(uint64_t)};
+        vkCmdCopyBuffer(commands, resolved.handle, read.handle, 1, &whole);
+    });
+    addOnce(gpu, program, 42);
+}
+
 // Polls and timed waits for what never comes.
 void inVain(const Program& program) {
     constexpr uint64_t kMillisecond = 1'000'000;
@@ -158,5 +199,7 @@ int main(int argc, char** argv) {
                      {"timeline_timeout", timelineTimeout},
                      {"event", event},
                      {"query", query},
+                     {"map_on_demand", mapOnDemand},
+                     {"copied_timestamp", copiedTimestamp},
                      {"in_vain", inVain}});
 }

@@ -65,13 +65,16 @@ Timeline::Timeline(kit::Gpu& gpu) : gpu_(gpu) {
         gpu.create(vkCreateSemaphore, vkDestroySemaphore, {VK_STRUCTURE_TYPE_SEMAPHORE_CREATE_INFO, &type});
 }
 
-void Timeline::submit(VkCommandBuffer commands, uint64_t startsAt, uint64_t sets) const {
+void Timeline::submit(VkCommandBuffer commands, uint64_t startsAt, uint64_t sets,
+                      VkCommandBuffer ahead) const {
     const VkTimelineSemaphoreSubmitInfo values{
         VK_STRUCTURE_TYPE_TIMELINE_SEMAPHORE_SUBMIT_INFO, nullptr, 1, &startsAt, 1, &sets};
     const VkPipelineStageFlags stage = VK_PIPELINE_STAGE_ALL_COMMANDS_BIT;
-    const VkSubmitInfo info{
-        VK_STRUCTURE_TYPE_SUBMIT_INFO, &values, 1, &handle_, &stage, 1, &commands, 1, &handle_};
-    check(vkQueueSubmit(gpu_.queue, 1, &info, VK_NULL_HANDLE));
+    const VkSubmitInfo both[] = {
+        {.sType = VK_STRUCTURE_TYPE_SUBMIT_INFO, .commandBufferCount = 1, .pCommandBuffers = &ahead},
+        {VK_STRUCTURE_TYPE_SUBMIT_INFO, &values, 1, &handle_, &stage, 1, &commands, 1, &handle_}};
+    const auto batches = std::span(both).last(ahead != VK_NULL_HANDLE ? 2 : 1);
+    check(vkQueueSubmit(gpu_.queue, static_cast<uint32_t>(batches.size()), batches.data(), VK_NULL_HANDLE));
 }
 
 void Timeline::signal(uint64_t value) const {

@@ -66,8 +66,10 @@ class Timeline {
 public:
     explicit Timeline(kit::Gpu& gpu);
 
-    // The work starts at one value and ends by setting another.
-    void submit(VkCommandBuffer commands, uint64_t startsAt, uint64_t sets) const;
+    // The work starts at one value and ends by setting another. `ahead` is a batch before it in the same
+    // call.
+    void submit(VkCommandBuffer commands, uint64_t startsAt, uint64_t sets,
+                VkCommandBuffer ahead = VK_NULL_HANDLE) const;
     void signal(uint64_t value) const;
     VkResult wait(uint64_t value, uint64_t timeout = UINT64_MAX) const;
     uint64_t value() const;
