@@ -20,6 +20,7 @@ add_library(pcap_schema STATIC
     address_map.cpp
     api.cpp
     arena.cpp
+    batches.cpp
     bind_points.cpp
     blob_store.cpp
     call.cpp

@@ -1,3 +1,9 @@
-add_library(pcap_addresses STATIC address_space.cpp pointer_walk.cpp ray_tables.cpp shadow_memory.cpp survey.cpp)
+add_library(pcap_addresses STATIC
+    address_space.cpp
+    pointer_walk.cpp
+    ray_tables.cpp
+    shadow_memory.cpp
+    survey.cpp
+    waiting_work.cpp)
 target_link_libraries(pcap_addresses PUBLIC pcap_player PRIVATE pcap_inspect)
 pcap_favour_build_time(pcap_addresses)

@@ -26,7 +26,7 @@ void AddressSpace::consume(const Call& call) {
             bind(each.buffer, each.memory, each.memoryOffset);
     } else if (const auto* query = call.as<args::vkGetBufferDeviceAddress>()) {
         const ObjectId buffer = objectId(query->pInfo->buffer);
-        bufferAddresses_.add(buffer, query->result, sizeOf(buffer));
+        bufferAddresses_.add(buffer, query->result, sizeOf(buffer), call_);
     } else if (const auto* destroyed = call.as<args::vkDestroyBuffer>()) {
         buffers_.erase(objectId(destroyed->buffer));
         bufferAddresses_.remove(objectId(destroyed->buffer));
@@ -144,9 +144,21 @@ Referent AddressSpace::groupAt(Pointer handle, ObjectId pipeline) const {
     return group;
 }
 
-void AddressSpace::translate(Pointer where, const Referent& referent) {
-    const std::optional<MemoryPlace> start = placeOf(where, referent.size());
-    if (!start || referent.kind == Referent::Kind::Number) return;
+// An address that came by a transfer is changed there, so it cannot be one of a buffer that is newer than
+// that. If there is no other, it is a stale slot of a table, and stays.
+Referent AddressSpace::asUploaded(Pointer where, MemoryPlace place, const Referent& referent) const {
+    const Origin origin = memory_.originAt(place);
+    const bool wasUploaded = origin.kind == Origin::Kind::Staged || origin.kind == Origin::Kind::Command;
+    if (!wasUploaded || referent.kind != Referent::Kind::Address || !buffers_.contains(referent.object))
+        return referent;
+    const auto hit = bufferAddresses_.find(read<uint64_t>(where), origin.call);
+    return hit ? Referent{Referent::Kind::Address, hit->object, hit->offset} : Referent{};
+}
+
+void AddressSpace::translate(Pointer where, const Referent& present) {
+    const std::optional<MemoryPlace> start = placeOf(where, present.size());
+    const Referent referent = start ? asUploaded(where, *start, present) : Referent{};
+    if (referent.kind == Referent::Kind::Number) return;
     for (uint32_t index = 0; index < referent.size() / kWordBytes; ++index) {
         const uint64_t distance = uint64_t{index} * kWordBytes;
         planWord(*start + distance, {referent, index, read<uint32_t>(where + distance)});

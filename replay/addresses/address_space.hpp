@@ -47,7 +47,7 @@ public:
     }
 
     // Plans to change the bytes where they enter the replay, so that the referent is found here.
-    void translate(Pointer where, const Referent& referent);
+    void translate(Pointer where, const Referent& present);
     // Refuses the call at hand if a shader may have put a stale address there.
     void requireKnown(Pointer where);
     void markCopiedByShader(Pointer where);
@@ -68,6 +68,7 @@ private:
     void fill(const args::vkCmdFillBuffer& command, uint64_t recordedAt);
     template <class Copy>
     void copy(const Copy& command);
+    Referent asUploaded(Pointer where, MemoryPlace place, const Referent& referent) const;
     void planWord(MemoryPlace place, const player::PlannedWord& word);
 
     player::AddressPlan& plan_;

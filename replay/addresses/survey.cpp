@@ -5,6 +5,7 @@
 
 #include "replay/addresses/pointer_walk.hpp"
 #include "replay/addresses/ray_tables.hpp"
+#include "replay/addresses/waiting_work.hpp"
 #include "replay/inspect/descriptors.hpp"
 #include "replay/inspect/step_reader.hpp"
 #include "schema/call_walk.hpp"
@@ -84,7 +85,6 @@ private:
         Arena arena;
         std::vector<Command> commands;
         SentWords sent;  // the push constants that the player has changed
-        bool waitsForEvent = false;
     };
 
     void consumeOther(const Call& call) {
@@ -92,30 +92,21 @@ private:
         sets_.consume(call);
         for (const auto& pipeline : states_.objects().created().pipelines) addStages(*pipeline);
         if (const auto* begin = call.as<args::vkBeginCommandBuffer>()) {
-            drop(begin->commandBuffer);
+            recordings_.erase(objectId(begin->commandBuffer));
         } else if (const auto* freed = call.as<args::vkFreeCommandBuffers>()) {
             for (uint32_t index = 0; freed->pCommandBuffers != nullptr && index < freed->commandBufferCount;
                  ++index)
-                drop(freed->pCommandBuffers[index]);
+                recordings_.erase(objectId(freed->pCommandBuffers[index]));
         } else if (const auto* oldPipeline = call.as<args::vkDestroyPipeline>()) {
             followers_.erase(objectId(oldPipeline->pipeline));
-        } else if (call.id == CommandId::pcapWriteMemory) {
-            wasWritten_ = true;
         } else if (isSubmit(call.id)) {
-            submit(call);
-        } else if (call.id == CommandId::vkSignalSemaphore || call.id == CommandId::vkSetEvent) {
-            // Work that was waiting for the host sees what the host wrote after its submission.
             walk_.forgetVisits();
-            if (!std::exchange(wasWritten_, false)) return;
-            for (const ObjectId commandBuffer : mayBeWaiting_) execute(commandBuffer, 0);
-        } else if (call.id == CommandId::vkDeviceWaitIdle) {
-            mayBeWaiting_.clear();
+            for (VkCommandBuffer commandBuffer : submittedCommandBuffers(call))
+                execute(objectId(commandBuffer), 0);
         }
-    }
-
-    void drop(VkCommandBuffer commandBuffer) {
-        recordings_.erase(objectId(commandBuffer));
-        std::erase(mayBeWaiting_, objectId(commandBuffer));
+        const std::vector<ObjectId> released = waiting_.consume(call);
+        if (!released.empty()) walk_.forgetVisits();
+        for (const ObjectId commandBuffer : released) execute(commandBuffer, 0);
     }
 
     void addStages(const inspect::Pipeline& pipeline) {
@@ -176,8 +167,7 @@ private:
     void record(const Call& call) {
         const auto commandBuffer = static_cast<ObjectId>(call.subject());
         Recording& recording = recordings_[commandBuffer];
-        recording.waitsForEvent |=
-            call.id == CommandId::vkCmdWaitEvents || call.id == CommandId::vkCmdWaitEvents2;
+        waiting_.record(call);
         Command command{call, states_.callNumber()};
         if (call.info().isDraw) recordDraw(states_.stateOf(commandBuffer), recording, command);
         if (command.followers.empty() && !matters(call.info())) return;
@@ -237,28 +227,6 @@ private:
                     }
                 });
             }
-        }
-    }
-
-    static bool hasWaits(const Call& call) {
-        if (const auto* first = call.as<args::vkQueueSubmit>()) {
-            return std::ranges::any_of(std::span(first->pSubmits, first->submitCount),
-                                       [](const VkSubmitInfo& batch) {
-                                           return batch.waitSemaphoreCount != 0 && batch.pNext != nullptr;
-                                       });
-        }
-        const auto* second = call.as<args::vkQueueSubmit2>();
-        return second != nullptr && std::ranges::any_of(std::span(second->pSubmits, second->submitCount),
-                                                        &VkSubmitInfo2::waitSemaphoreInfoCount);
-    }
-
-    void submit(const Call& call) {
-        walk_.forgetVisits();
-        for (VkCommandBuffer handle : submittedCommandBuffers(call)) {
-            const ObjectId id = objectId(handle);
-            execute(id, 0);
-            std::erase(mayBeWaiting_, id);
-            if (hasWaits(call) || recordings_[id].waitsForEvent) mayBeWaiting_.push_back(id);
         }
     }
 
@@ -327,9 +295,8 @@ private:
     inspect::DescriptorSets sets_;
     std::unordered_map<ObjectId, std::vector<Follower>> followers_;  // by pipeline or shader object
     std::unordered_map<ObjectId, Recording> recordings_;
-    std::vector<ObjectId> mayBeWaiting_;  // command buffers
+    WaitingWork waiting_;
     uint64_t secondaries_ = 0;
-    bool wasWritten_ = false;
 };
 
 }  // namespace

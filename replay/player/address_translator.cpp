@@ -2,6 +2,7 @@
 
 #include "schema/bytes.hpp"
 #include "schema/call_walk.hpp"
+#include "schema/lookup.hpp"
 #include "schema/struct_walk.hpp"
 
 namespace pcap::player {
@@ -90,9 +91,19 @@ void AddressTranslator::takeBack(const args::pcapWriteMemory& record) {
         const uint64_t before = uint64_t{word.index} * kWordBytes;
         const MemoryPlace partsEnd{memory, offset + word.referent.size() - before};
         entry = written_.lower_bound({memory, offset - std::min(offset, before)});
-        for (; entry != written_.end() && entry->first < partsEnd; entry = written_.erase(entry))
-            writeWord(entry->first, entry->second.word.traced);
+        for (; entry != written_.end() && entry->first < partsEnd; entry = written_.erase(entry)) {
+            // What the device has put there since is as it was in capture.
+            if (readWord(entry->first) == entry->second.live)
+                writeWord(entry->first, entry->second.word.traced);
+        }
     }
+}
+
+std::optional<uint32_t> AddressTranslator::readWord(MemoryPlace place) {
+    const TracedMemory* memory = findIn(context.memories, place.memory);
+    if (memory == nullptr || !memory->isHostVisible || !liesWithin(place.offset, kWordBytes, memory->size))
+        return {};
+    return load<uint32_t>(memory->read(place.offset, kWordBytes, context.arena).data());
 }
 
 void AddressTranslator::writeWord(MemoryPlace place, uint32_t value) {

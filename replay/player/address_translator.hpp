@@ -34,6 +34,7 @@ private:
     void fetchPlan();
     Call follow(const Call& call, uint64_t number);
     void takeBack(const args::pcapWriteMemory& record);
+    std::optional<uint32_t> readWord(MemoryPlace place);
     void writeWord(MemoryPlace place, uint32_t value);
     void changeData(const Call& copy, const AddressStep& step);
     void changeConstants(const Call& copy, const AddressStep& step);

@@ -1,5 +1,6 @@
 #include "replay/mutate/slice/submissions.hpp"
 
+#include "schema/batches.hpp"
 #include "schema/call_walk.hpp"
 #include "schema/struct_walk.hpp"
 
@@ -11,45 +12,6 @@ using Part = BatchParts::Part;
 VkTimelineSemaphoreSubmitInfo* timelineValuesOf(const void* chain) {
     return const_cast<VkTimelineSemaphoreSubmitInfo*>(
         findInChain<VkTimelineSemaphoreSubmitInfo>(chain, VK_STRUCTURE_TYPE_TIMELINE_SEMAPHORE_SUBMIT_INFO));
-}
-
-template <class Batch>
-BatchParts partsOfBatch(const Batch& batch, uint32_t& item) {
-    BatchParts parts{++item};
-    const auto add = [&](std::vector<Part>& list, auto handles, std::span<const uint64_t> values) {
-        for (size_t index = 0; index < handles.size(); ++index)
-            list.push_back({++item, objectId(handles[index]), index < values.size() ? values[index] : 0});
-    };
-    const VkTimelineSemaphoreSubmitInfo* given = timelineValuesOf(batch.pNext);
-    const VkTimelineSemaphoreSubmitInfo values = given != nullptr ? *given : VkTimelineSemaphoreSubmitInfo{};
-    add(parts.waits, arrayAt(batch.pWaitSemaphores, batch.waitSemaphoreCount),
-        arrayAt(values.pWaitSemaphoreValues, values.waitSemaphoreValueCount));
-    if constexpr (std::is_same_v<Batch, VkSubmitInfo>)
-        add(parts.commandBuffers, arrayAt(batch.pCommandBuffers, batch.commandBufferCount), {});
-    add(parts.signals, arrayAt(batch.pSignalSemaphores, batch.signalSemaphoreCount),
-        arrayAt(values.pSignalSemaphoreValues, values.signalSemaphoreValueCount));
-    return parts;
-}
-
-BatchParts partsOfBatch(const VkSubmitInfo2& batch, uint32_t& item) {
-    BatchParts parts{++item};
-    for (const auto& wait : arrayAt(batch.pWaitSemaphoreInfos, batch.waitSemaphoreInfoCount))
-        parts.waits.push_back({++item, objectId(wait.semaphore), wait.value});
-    for (const auto& work : arrayAt(batch.pCommandBufferInfos, batch.commandBufferInfoCount))
-        parts.commandBuffers.push_back({++item, objectId(work.commandBuffer), 0});
-    for (const auto& signal : arrayAt(batch.pSignalSemaphoreInfos, batch.signalSemaphoreInfoCount))
-        parts.signals.push_back({++item, objectId(signal.semaphore), signal.value});
-    return parts;
-}
-
-template <class Batch>
-Submission submissionFrom(const Batch* batches, uint32_t count, VkFence fence) {
-    Submission submission{.fence = objectId(fence)};
-    uint32_t item = 0;
-    for (const Batch& batch : arrayAt(batches, count))
-        submission.batches.push_back(partsOfBatch(batch, item));
-    if (submission.batches.empty()) submission.batches.push_back({1});
-    return submission;
 }
 
 class SubmissionThinner {
@@ -132,12 +94,17 @@ bool isSubmission(CommandId id) {
 }
 
 Submission submissionOf(const Call& call) {
-    if (const auto* first = call.as<args::vkQueueSubmit>())
-        return submissionFrom(first->pSubmits, first->submitCount, first->fence);
-    if (const auto* second = call.as<args::vkQueueSubmit2>())
-        return submissionFrom(second->pSubmits, second->submitCount, second->fence);
-    const auto& sparse = *call.as<args::vkQueueBindSparse>();
-    return submissionFrom(sparse.pBindInfo, sparse.bindInfoCount, sparse.fence);
+    const QueueBatches given = batchesOf(call);
+    Submission submission{.fence = given.fence};
+    uint32_t item = 0;
+    for (const QueueBatch& batch : given.batches) {
+        BatchParts& parts = submission.batches.emplace_back(BatchParts{++item});
+        for (const auto& [id, value] : batch.waits) parts.waits.push_back({++item, id, value});
+        for (const ObjectId id : batch.commandBuffers) parts.commandBuffers.push_back({++item, id, 0});
+        for (const auto& [id, value] : batch.signals) parts.signals.push_back({++item, id, value});
+    }
+    if (submission.batches.empty()) submission.batches.push_back({1});
+    return submission;
 }
 
 Call thinnedSubmission(const Call& call, const std::function<bool(uint32_t item)>& stays,

@@ -1,5 +1,4 @@
-// The batches of vkQueueSubmit, vkQueueSubmit2 and vkQueueBindSparse in one form, and copies with less in
-// them.
+// The parts of a submission as numbered items, and copies with fewer of them.
 #pragma once
 
 #include <functional>

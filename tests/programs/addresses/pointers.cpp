@@ -41,6 +41,15 @@ public:
         for (size_t index = 0; index < kCount; ++index) node(index).next = addresses[index + 1];
     }
 
+    // Writes a link into the buffer, and gives the copy that puts it in place.
+    kit::Gpu::Recorder staging(const kit::Buffer& from, size_t index) const {
+        *from.as<Node>() = {addresses[index + 1], addresses[index]};
+        return [this, source = from.handle, index](VkCommandBuffer commands) {
+            const VkBufferCopy region{0, kOffset, offsetof(Node, value)};
+            vkCmdCopyBuffer(commands, source, buffers[index].handle, 1, &region);
+        };
+    }
+
     void dispatch(VkCommandBuffer commands, VkPipeline pipeline, Way way, VkDeviceAddress head,
                   uint64_t number) const {
         const struct {
@@ -109,14 +118,57 @@ void updated(const Program& program) {
 void staged(const Program& program) {
     List list(program);
     const kit::Buffer staging = kit::makeBuffer(list.gpu, sizeof(Node));
+    for (size_t index = 0; index < List::kCount; ++index) list.gpu.run(list.staging(staging, index));
+    list.walk(Way::Push);
+    list.report();
+}
+
+// The same behind a timeline, whose later signal from the host lets nothing go.
+void signalled(const Program& program) {
+    List list(program);
+    const Timeline timeline(list.gpu);
+    const kit::Buffer staging = kit::makeBuffer(list.gpu, sizeof(Node));
     for (size_t index = 0; index < List::kCount; ++index) {
-        *staging.as<Node>() = {list.addresses[index + 1], list.addresses[index]};
+        timeline.submit(list.gpu.record(list.staging(staging, index)), index, index + 1);
+        check(timeline.wait(index + 1));
+    }
+    timeline.signal(List::kCount + 1);
+    list.walk(Way::Push);
+    list.report();
+}
+
+// An unused slot of the table keeps the address of a buffer that is gone, and a new buffer takes its place.
+void staleSlot(const Program& program) {
+    List list(program);
+    list.linkInPlace();
+    VkDeviceMemory memory = kit::makeBuffer(list.gpu, kPage, kAddressable).memory;
+    const size_t kept = list.gpu.ownedCount();
+    for (const bool isFirst : {true, false}) {
+        list.gpu.destroyAllBut(kept);
+        const kit::Buffer spare{kit::makeUnboundBuffer(list.gpu, kPage / 2, kAddressable)};
+        check(vkBindBufferMemory(list.gpu.device, spare.handle, memory, 0));
+        const VkDeviceAddress address = kit::addressOf(list.gpu, spare);
         list.gpu.run([&](VkCommandBuffer commands) {
-            const VkBufferCopy region{0, List::kOffset, offsetof(Node, value)};
-            vkCmdCopyBuffer(commands, staging.handle, list.buffers[index].handle, 1, &region);
+            if (isFirst) vkCmdUpdateBuffer(commands, list.table.handle, 8, sizeof address, &address);
+            list.walk(commands, Way::Push);
         });
     }
+    list.report();
+}
+
+// The device overwrites a link, and the host then writes half of it.
+void overwritten(const Program& program) {
+    const List list(program);
+    list.linkInPlace();
     list.walk(Way::Push);
+    const auto fill = [&](VkDeviceSize offset) {
+        list.gpu.run([&](VkCommandBuffer commands) {
+            vkCmdFillBuffer(commands, list.buffers[0].handle, offset, 8, 7);
+        });
+    };
+    fill(List::kOffset);
+    list.node(0).next = uint64_t{7} << 32;
+    fill(0);
     list.report();
 }
 
@@ -214,6 +266,9 @@ int main(int argc, char** argv) {
                     {{"mapped", mapped},
                      {"updated", updated},
                      {"staged", staged},
+                     {"signalled", signalled},
+                     {"stale_slot", staleSlot},
+                     {"overwritten", overwritten},
                      {"relinked", relinked},
                      {"late", late},
                      {"stored", stored},
