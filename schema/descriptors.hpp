@@ -5,6 +5,8 @@
 #include <optional>
 #include <utility>
 
+#include "schema/api.hpp"
+
 namespace pcap {
 
 // Which part of a VkWriteDescriptorSet holds descriptors of a type.
@@ -53,6 +55,21 @@ constexpr bool isDynamic(VkDescriptorType type) {
 constexpr bool isStorage(VkDescriptorType type) {
     return type == VK_DESCRIPTOR_TYPE_STORAGE_BUFFER || type == VK_DESCRIPTOR_TYPE_STORAGE_BUFFER_DYNAMIC ||
            type == VK_DESCRIPTOR_TYPE_STORAGE_TEXEL_BUFFER || type == VK_DESCRIPTOR_TYPE_STORAGE_IMAGE;
+}
+
+// Of the binding at this place in pBindings.
+inline bool hasVariableCount(const VkDescriptorSetLayoutCreateInfo& info, uint32_t index) {
+    const auto* flags = findInChain<VkDescriptorSetLayoutBindingFlagsCreateInfo>(
+        info.pNext, VK_STRUCTURE_TYPE_DESCRIPTOR_SET_LAYOUT_BINDING_FLAGS_CREATE_INFO);
+    return flags != nullptr && index < flags->bindingCount &&
+           (flags->pBindingFlags[index] & VK_DESCRIPTOR_BINDING_VARIABLE_DESCRIPTOR_COUNT_BIT) != 0;
+}
+
+// Of the set at this place in pSetLayouts.
+inline uint32_t variableCountOf(const VkDescriptorSetAllocateInfo& info, uint32_t index) {
+    const auto* counts = findInChain<VkDescriptorSetVariableDescriptorCountAllocateInfo>(
+        info.pNext, VK_STRUCTURE_TYPE_DESCRIPTOR_SET_VARIABLE_DESCRIPTOR_COUNT_ALLOCATE_INFO);
+    return counts != nullptr && index < counts->descriptorSetCount ? counts->pDescriptorCounts[index] : 0;
 }
 
 using DescriptorSlot = std::pair<uint32_t, uint32_t>;  // binding and array element

@@ -66,6 +66,7 @@ add_library(pcap_player STATIC
     pool_hooks.cpp
     shader_needs.cpp
     shortfall.cpp
+    spill_hooks.cpp
     submit_hooks.cpp
     substitutes.cpp
     survey.cpp

@@ -117,6 +117,7 @@ std::unique_ptr<Topic> makeSubmitHooks(Context& context);
 std::unique_ptr<Topic> makeWaitHooks(Context& context);
 std::unique_ptr<Topic> makeSwapchainHooks(Context& context);
 std::unique_ptr<Topic> makePoolHooks(Context& context);
+std::unique_ptr<Topic> makeSpillHooks(Context& context);
 std::unique_ptr<Topic> makeDescriptorHooks(Context& context);
 std::unique_ptr<Topic> makePushDescriptorHooks(Context& context);
 std::unique_ptr<Topic> makePipelineHooks(Context& context);

@@ -140,11 +140,8 @@ void DescriptorModel::createSetLayout(const args::vkCreateDescriptorSetLayout& t
     SetLayout& layout = *(setLayouts_[objectId(*traced.pSetLayout)] = std::make_shared<SetLayout>());
     layout.handle = *live.pSetLayout;
     layout.updatesAfterBind = (info.flags & VK_DESCRIPTOR_SET_LAYOUT_CREATE_UPDATE_AFTER_BIND_POOL_BIT) != 0;
-    if (const auto* extra = findInChain<VkDescriptorSetLayoutBindingFlagsCreateInfo>(
-            info.pNext, VK_STRUCTURE_TYPE_DESCRIPTOR_SET_LAYOUT_BINDING_FLAGS_CREATE_INFO)) {
-        for (const VkDescriptorBindingFlags flags : std::span(extra->pBindingFlags, extra->bindingCount))
-            layout.hasVariableCount |= (flags & VK_DESCRIPTOR_BINDING_VARIABLE_DESCRIPTOR_COUNT_BIT) != 0;
-    }
+    for (uint32_t index = 0; index < info.bindingCount; ++index)
+        layout.hasVariableCount |= hasVariableCount(info, index);
     for (const auto& binding : std::span(info.pBindings, info.bindingCount)) {
         if (binding.descriptorCount == 0) continue;
         layout.bindings[binding.binding] = {binding.descriptorType, binding.descriptorCount,
@@ -200,13 +197,10 @@ void DescriptorModel::createView(const args::vkCreateBufferView& traced) {
 void DescriptorModel::allocateSets(const args::vkAllocateDescriptorSets& traced) {
     if (!isFollowed()) return;
     const VkDescriptorSetAllocateInfo& info = *traced.pAllocateInfo;
-    const auto* variable = findInChain<VkDescriptorSetVariableDescriptorCountAllocateInfo>(
-        info.pNext, VK_STRUCTURE_TYPE_DESCRIPTOR_SET_VARIABLE_DESCRIPTOR_COUNT_ALLOCATE_INFO);
     for (uint32_t index = 0; index < info.descriptorSetCount; ++index) {
         const ObjectId id = objectId(traced.pDescriptorSets[index]);
-        SetContents& set = sets_[id] = {.layout = setLayouts_.at(objectId(info.pSetLayouts[index]))};
-        if (variable != nullptr && index < variable->descriptorSetCount)
-            set.variableCount = variable->pDescriptorCounts[index];
+        sets_[id] = {.layout = setLayouts_.at(objectId(info.pSetLayouts[index])),
+                     .variableCount = variableCountOf(info, index)};
         pools_[objectId(info.descriptorPool)].insert(id);
     }
 }

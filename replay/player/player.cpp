@@ -34,10 +34,11 @@ class Player::Engine final : private HandleVisitor {
 public:
     Engine(const Settings& settings, OutputSink& sink, Observer& observer, Progress& progress)
         : progress_(progress), context_{settings, observer, Outputs(sink, counter_.counts(), progress)} {
-        for (const auto make : {makeGuards, makeDeviceHooks, makeFamilyHooks, makeMemoryHooks,
-                                makePlacementHooks, makeMirrorHooks, makeHostAccessHooks, makeSubmitHooks,
-                                makeWaitHooks, makeSwapchainHooks, makePoolHooks, makeDescriptorHooks,
-                                makePushDescriptorHooks, makePipelineHooks, makeRayTracingHooks}) {
+        for (const auto make :
+             {makeGuards, makeDeviceHooks, makeFamilyHooks, makeMemoryHooks, makePlacementHooks,
+              makeMirrorHooks, makeHostAccessHooks, makeSubmitHooks, makeWaitHooks, makeSwapchainHooks,
+              makePoolHooks, makeSpillHooks, makeDescriptorHooks, makePushDescriptorHooks, makePipelineHooks,
+              makeRayTracingHooks}) {
             topics_.push_back(make(context_));
         }
         for (const CommandInfo& command : allCommands())

@@ -131,3 +131,11 @@ def test_refusal_numbers_calls_as_dump_does(pcap, captured):
     assert "vkCreateShaderModule" in str(pcap.json_lines("dump", trace)[need["call"]])
     line = f"vkCreateShaderModule (call {need['call']}) needs VK_EXT_mesh_shader"
     assert line in pcap("info", trace, "--device", "Swift", driver=SWIFTSHADER, expect=125).stdout
+
+
+def test_a_descriptor_pool_that_is_full_sooner_is_extended(pcap, captured):
+    trace = captured(program("replay_cases"), "full_pool").trace
+    assert pcap.verify(trace)["warnings"] == []
+    replay = pcap.verify(trace, "--loop", 2, driver=SWIFTSHADER)
+    assert any("pool was full sooner" in warning for warning in replay["warnings"])
+    assert words(pcap.readbacks(trace, driver=SWIFTSHADER)[-1])[0] == 42

@@ -18,7 +18,8 @@ SCENARIOS = [
     "host_writes event", "device_writes by_dynamic_offset", "ignored imageless_framebuffer",
     "ignored descriptors", "replay_cases descriptor_offsets", "replay_cases offsets_in_pass",
     "pointers relinked", "pointers ray_query", "tiles --secondaries", "tiles --libraries",
-    "tiles --shader-objects", "tiles --push2 --submit2", "probe sets",
+    "tiles --shader-objects", "tiles --push2 --submit2", "probe sets", "replay_cases full_pool",
+    "pointers signalled", "pointers stale_slot", "device_writes after_own_event",
 ]
 
 MUTATIONS = {

@@ -51,14 +51,12 @@ private:
     static Layout layoutOf(const VkDescriptorSetLayoutCreateInfo& info) {
         const auto* flags = findInChain<VkDescriptorSetLayoutBindingFlagsCreateInfo>(
             info.pNext, VK_STRUCTURE_TYPE_DESCRIPTOR_SET_LAYOUT_BINDING_FLAGS_CREATE_INFO);
-        const bool hasFlags = flags != nullptr && flags->bindingCount != 0;
-        if (hasFlags) requireCount(flags->bindingCount, info.bindingCount, "flags for bindings");
+        if (flags != nullptr && flags->bindingCount != 0)
+            requireCount(flags->bindingCount, info.bindingCount, "flags for bindings");
         Layout layout;
         for (uint32_t index = 0; index < info.bindingCount; ++index) {
             const VkDescriptorSetLayoutBinding& given = info.pBindings[index];
-            const Binding binding{given.descriptorType, given.descriptorCount,
-                                  hasFlags && (flags->pBindingFlags[index] &
-                                               VK_DESCRIPTOR_BINDING_VARIABLE_DESCRIPTOR_COUNT_BIT) != 0};
+            const Binding binding{given.descriptorType, given.descriptorCount, hasVariableCount(info, index)};
             if (binding.count == 0) continue;
             if (!layout.bindings.emplace(given.binding, binding).second)
                 refuse(fmt::format("has binding {} twice", given.binding));
@@ -102,33 +100,25 @@ private:
         templates_[*traced.pDescriptorUpdateTemplate] = entriesOf(*traced.pCreateInfo);
     }
 
-    // Null if all are 0.
-    static const uint32_t* variableCountsOf(const VkDescriptorSetAllocateInfo& info) {
-        const auto* counts = findInChain<VkDescriptorSetVariableDescriptorCountAllocateInfo>(
-            info.pNext, VK_STRUCTURE_TYPE_DESCRIPTOR_SET_VARIABLE_DESCRIPTOR_COUNT_ALLOCATE_INFO);
-        if (counts == nullptr || counts->descriptorSetCount == 0) return nullptr;
-        requireCount(counts->descriptorSetCount, info.descriptorSetCount, "variable counts");
-        return counts->pDescriptorCounts;
-    }
-
     void checkSets(const args::vkAllocateDescriptorSets& traced) {
         const VkDescriptorSetAllocateInfo& info = *traced.pAllocateInfo;
-        const uint32_t* counts = variableCountsOf(info);
-        for (uint32_t index = 0; counts != nullptr && index < info.descriptorSetCount; ++index) {
+        const auto* counts = findInChain<VkDescriptorSetVariableDescriptorCountAllocateInfo>(
+            info.pNext, VK_STRUCTURE_TYPE_DESCRIPTOR_SET_VARIABLE_DESCRIPTOR_COUNT_ALLOCATE_INFO);
+        if (counts == nullptr || counts->descriptorSetCount == 0) return;
+        requireCount(counts->descriptorSetCount, info.descriptorSetCount, "variable counts");
+        for (uint32_t index = 0; index < info.descriptorSetCount; ++index) {
+            const uint32_t asked = counts->pDescriptorCounts[index];
             const uint32_t largest = setLayouts_.at(info.pSetLayouts[index])->largestVariableCount;
-            if (counts[index] > largest)
-                refuse(fmt::format("asks for {} descriptors in a binding of at most {}", counts[index],
-                                   largest));
+            if (asked > largest)
+                refuse(fmt::format("asks for {} descriptors in a binding of at most {}", asked, largest));
         }
     }
 
     void addSets(const args::vkAllocateDescriptorSets& traced) {
         const VkDescriptorSetAllocateInfo& info = *traced.pAllocateInfo;
-        const uint32_t* counts = variableCountsOf(info);
-        for (uint32_t index = 0; index < info.descriptorSetCount; ++index) {
+        for (uint32_t index = 0; index < info.descriptorSetCount; ++index)
             sets_[traced.pDescriptorSets[index]] = {setLayouts_.at(info.pSetLayouts[index]),
-                                                    counts != nullptr ? counts[index] : 0};
-        }
+                                                    variableCountOf(info, index)};
     }
 
     // What does not fit in one binding goes on in the next. A copy has no `type` of its own.

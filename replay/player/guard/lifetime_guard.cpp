@@ -5,7 +5,7 @@
 #include <algorithm>
 
 #include "replay/player/guard/guards.hpp"
-#include "replay/player/guard/id_map.hpp"
+#include "replay/player/id_map.hpp"
 #include "schema/call_walk.hpp"
 #include "schema/limits.hpp"
 #include "schema/trace_counter.hpp"

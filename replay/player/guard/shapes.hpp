@@ -2,7 +2,7 @@
 #pragma once
 
 #include "replay/player/context.hpp"
-#include "replay/player/guard/id_map.hpp"
+#include "replay/player/id_map.hpp"
 
 namespace pcap::player {
 

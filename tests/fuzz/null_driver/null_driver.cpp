@@ -18,7 +18,7 @@ constexpr uint64_t kMemoryBudget = 48 << 20;
 struct DriverObject {
     VkObjectType type;
     uint64_t pool = 0;
-    uint64_t size = 0;  // of a buffer, an image or memory
+    uint64_t size = 0;  // of a buffer, an image or memory; or the sets that a pool holds
     std::shared_ptr<std::byte> memory;
     VkImageCreateInfo image{};
     std::vector<VkDescriptorUpdateTemplateEntry> entries;
@@ -269,6 +269,16 @@ private:
         }
     }
 
+    void allocateSets(args::vkAllocateDescriptorSets& call) {
+        const uint64_t pool = bitsOf(call.pAllocateInfo->descriptorPool);
+        for (const uint64_t set : created_) objects_[set].pool = pool;
+        const auto held =
+            std::ranges::count_if(objects_, [&](const auto& entry) { return entry.second.pool == pool; });
+        if (static_cast<uint64_t>(held) <= objects_.at(pool).size) return;
+        call.result = VK_ERROR_OUT_OF_POOL_MEMORY;
+        destroyed_ = created_;
+    }
+
     void serveDescriptors() {
         if (const auto* create = as<args::vkCreateDescriptorUpdateTemplate>()) {
             const auto* entries = create->pCreateInfo->pDescriptorUpdateEntries;
@@ -278,9 +288,10 @@ private:
             readTemplateData(*update);
         } else if (const auto* push = as<args::vkCmdPushDescriptorSetWithTemplate>()) {
             readTemplateData(*push);
-        } else if (const auto* sets = as<args::vkAllocateDescriptorSets>()) {
-            for (const uint64_t set : created_)
-                objects_[set].pool = bitsOf(sets->pAllocateInfo->descriptorPool);
+        } else if (const auto* pool = as<args::vkCreateDescriptorPool>()) {
+            objects_[latest_].size = pool->pCreateInfo->maxSets;
+        } else if (auto* sets = as<args::vkAllocateDescriptorSets>()) {
+            allocateSets(*sets);
         } else if (const auto* buffers = as<args::vkAllocateCommandBuffers>()) {
             for (const uint64_t buffer : created_)
                 objects_[buffer].pool = bitsOf(buffers->pAllocateInfo->commandPool);

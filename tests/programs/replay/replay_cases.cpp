@@ -52,6 +52,46 @@ void abandonedRecording(const Program& program) {
     addOnce(gpu, program, 42);
 }
 
+// Takes sets from a pool that was made for two, for as long as the driver gives any, and uses the last. It
+// frees every other one, and then does it all again after a reset.
+void fullPool(const Program& program) {
+    constexpr size_t kMostSets = 200;
+    kit::Gpu gpu;
+    const kit::Buffer buffer = kit::makeBuffer(gpu, 16);
+    Adder adder(gpu, buffer.handle, buffer.handle);
+    VkDescriptorSet original = adder.set.handle;
+    const VkDescriptorPoolSize size{VK_DESCRIPTOR_TYPE_STORAGE_BUFFER, 4};
+    VkDescriptorPool pool = gpu.create(vkCreateDescriptorPool, vkDestroyDescriptorPool,
+                                       {VK_STRUCTURE_TYPE_DESCRIPTOR_POOL_CREATE_INFO, nullptr,
+                                        VK_DESCRIPTOR_POOL_CREATE_FREE_DESCRIPTOR_SET_BIT, 2, 1, &size});
+    const VkDescriptorSetAllocateInfo info{VK_STRUCTURE_TYPE_DESCRIPTOR_SET_ALLOCATE_INFO, nullptr, pool, 1,
+                                           &adder.set.layout};
+    for (int round = 0; round < 2; ++round) {
+        std::vector<VkDescriptorSet> sets;
+        for (VkDescriptorSet set{};
+             sets.size() < kMostSets && vkAllocateDescriptorSets(gpu.device, &info, &set) == VK_SUCCESS;)
+            sets.push_back(set);
+        adder.set.handle = sets.back();
+        for (uint32_t binding = 0; binding < 2; ++binding) {
+            const VkCopyDescriptorSet copy{VK_STRUCTURE_TYPE_COPY_DESCRIPTOR_SET,
+                                           nullptr,
+                                           original,
+                                           binding,
+                                           0,
+                                           sets.back(),
+                                           binding,
+                                           0,
+                                           1};
+            vkUpdateDescriptorSets(gpu.device, 0, nullptr, 1, &copy);
+        }
+        for (size_t index = 0; index + 1 < sets.size(); index += 2)
+            check(vkFreeDescriptorSets(gpu.device, pool, 1, &sets[index]));
+        gpu.run(adder.adding({0, 0, 21}));
+        check(vkResetDescriptorPool(gpu.device, pool, 0));
+    }
+    program.report(buffer.bytes);
+}
+
 // Submits work that waits for a signal, gives the signal, and presents.
 void signalAndPresent(const Program&) {
     const kit::Window window("signal and present", {64, 48});
@@ -149,6 +189,7 @@ int main(int argc, char** argv) {
                      {"overlapping_buffers", overlappingBuffers},
                      {"linear_layouts", linearLayouts},
                      {"abandoned_recording", abandonedRecording},
+                     {"full_pool", fullPool},
                      {"signal_and_present", signalAndPresent},
                      {"split_addresses", splitAddresses},
                      {"address_in_buffer", addressInBuffer},
