@@ -33,6 +33,8 @@ struct Finding {
 
     uint64_t count = 1;  // with the repeats that were folded into it
     std::optional<uint64_t> lastDraw;
+
+    bool isAboutUnsetBytes() const { return rule.ends_with("-08601"); }
 };
 
 struct CheckOptions {

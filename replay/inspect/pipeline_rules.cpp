@@ -124,20 +124,23 @@ void StageReporter::report(std::string_view kind, std::array<uint64_t, 2> detail
 }
 
 void checkPipeline(const std::shared_ptr<const Pipeline>& pipeline, const RuleContext& context) {
-    for (auto stage = pipeline->stages.begin(); stage != pipeline->stages.end(); ++stage) {
-        const StageReporter reporter{pipeline, **stage, context};
-        const Pipeline& source = sourceOf(*pipeline, *stage);
+    // A ray-tracing pipeline can link thousands of libraries, so each stage's is looked for once.
+    std::vector<std::pair<const Stage*, const Pipeline*>> withBlocks;
+    for (const std::shared_ptr<const Stage>& stage : pipeline->stages) {
+        const StageReporter reporter{pipeline, *stage, context};
+        const Pipeline& source = sourceOf(*pipeline, stage);
         const bool isOwn = &source == pipeline.get();
         if (isOwn) checkOwnStage(reporter);
-        if (!(*stage)->reflection().block) continue;
+        if (!stage->reflection().block) continue;
         // A library's stage has been checked against the library's ranges.
         if (pipeline->layout &&
             (isOwn || !source.layout || !source.layout->compatibleWith(*pipeline->layout))) {
             checkBlockInRange(reporter, *pipeline->layout);
         }
-        for (auto earlier = pipeline->stages.begin(); earlier != stage; ++earlier) {
-            if (isOwn || &sourceOf(*pipeline, *earlier) != &source) checkClash(reporter, **earlier);
+        for (const auto& [earlier, itsSource] : withBlocks) {
+            if (isOwn || itsSource != &source) checkClash(reporter, *earlier);
         }
+        withBlocks.emplace_back(stage.get(), &source);
     }
     checkLibraries(pipeline, context);
 }

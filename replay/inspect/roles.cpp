@@ -52,4 +52,17 @@ Role roleOf(CommandId command) {
     return kRoles[static_cast<size_t>(command)];
 }
 
+bool beginsSecondaries(const Call& command) {
+    constexpr VkSubpassContents kSecondaries = VK_SUBPASS_CONTENTS_SECONDARY_COMMAND_BUFFERS;
+    if (const auto* begin = command.as<args::vkCmdBeginRenderPass>()) return begin->contents == kSecondaries;
+    if (const auto* next = command.as<args::vkCmdNextSubpass>()) return next->contents == kSecondaries;
+    if (const auto* begin = command.as<args::vkCmdBeginRenderPass2>())
+        return begin->pSubpassBeginInfo->contents == kSecondaries;
+    if (const auto* next = command.as<args::vkCmdNextSubpass2>())
+        return next->pSubpassBeginInfo->contents == kSecondaries;
+    const auto* rendering = command.as<args::vkCmdBeginRendering>();
+    return rendering != nullptr &&
+           (rendering->pRenderingInfo->flags & VK_RENDERING_CONTENTS_SECONDARY_COMMAND_BUFFERS_BIT) != 0;
+}
+
 }  // namespace pcap::inspect

@@ -21,6 +21,9 @@ enum class Role : uint8_t {
 
 Role roleOf(CommandId command);
 
+// Whether it begins a pass or subpass that allows nothing but vkCmdExecuteCommands.
+bool beginsSecondaries(const Call& command);
+
 inline bool setsState(CommandId command) {
     return roleOf(command) == Role::Push || roleOf(command) == Role::State;
 }

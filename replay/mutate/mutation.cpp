@@ -70,7 +70,11 @@ std::vector<std::string> check(const std::filesystem::path& trace, const Request
     inspect::Checker before;
     chain.run(0, before);
     const Findings& old = before.result().findings;
-    if (const auto broken = std::ranges::find_if(old, isError); rewrites && broken != old.end()) {
+    // With maintenance4, reading unset bytes is only a warning, but their values are still undefined.
+    const auto isUndefined = [](const Finding& finding) {
+        return isError(finding) || finding.isAboutUnsetBytes();
+    };
+    if (const auto broken = std::ranges::find_if(old, isUndefined); rewrites && broken != old.end()) {
         warnings.push_back(
             fmt::format("the trace breaks {} as it is, so a rewrite may change its outputs; "
                         "`pcap check` tells more",

@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <cctype>
 
+#include "replay/inspect/roles.hpp"
 #include "replay/inspect/value_text.hpp"
 #include "replay/mutate/candidates.hpp"
 #include "replay/mutate/creation.hpp"
@@ -113,7 +114,8 @@ private:
         std::map<std::vector<const inspect::Stage*>, std::map<const inspect::Pipeline*, Change>> changes;
         std::vector<const inspect::Stage*> shaders;
         while (take.advance()) {
-            if (take.isDraw() || take.unsetsPushes()) detour.restore();
+            if (take.isDraw() || take.unsetsPushes() || inspect::beginsSecondaries(take.call()))
+                detour.restore();
             if (!take.isDraw() || !take.isInScope() || take.layout() == nullptr) {
                 detour.keep();
                 continue;

@@ -130,6 +130,12 @@ void StageFilter::drawWithTwins(Retake& take, bool inTransformFeedback) {
             "a draw cannot get a pipeline of its own during transform feedback "
             "(VUID-vkCmdBindPipeline-None-02323); use @pipeline instead");
     }
+    if (take.bindPoint() == BindPoint::RayTracing) {
+        fail(
+            "traced rays cannot get a pipeline of their own, since the binding table holds the handles of "
+            "the "
+            "program's; use @pipeline instead");
+    }
     const auto bind = [&](const inspect::BoundStage& bound, ObjectId id) {
         if (bound.pipeline->isShaderObject) {
             const auto shader = handleFrom<VkShaderEXT>(id);

@@ -4,11 +4,13 @@ import struct
 
 import pytest
 
+from mutation_support import refusal
 from support import ALL_DRIVERS, LAVAPIPE, LAVAPIPE_25, RESHAPED, program, run, words
 
 # The sum of the values that the walks meet, and the count of numbers that they note.
 LISTS = {"mapped": [3333, 18], "updated": [1111, 6], "staged": [1111, 6], "relinked": [2313, 15],
-         "late": [1111, 6], "stored": [1111, 6]}
+         "late": [1111, 6], "stored": [1111, 6], "signalled": [1111, 6], "stale_slot": [2222, 12],
+         "overwritten": [1111, 6]}
 
 
 def results(pcap, tmp_path, *arguments, source, target, flags=()):
@@ -129,6 +131,13 @@ def test_ray_traced_sample_matches_its_reference(pcap, sample_trace, source, tar
 
 def test_ray_tracing_is_refused_where_there_is_none(pcap, rays):
     assert "VK_KHR_ray_tracing_pipeline" in pcap("replay", rays, driver=LAVAPIPE, expect=125).stderr
+
+
+def test_traced_rays_get_no_pipeline_of_their_own(pcap, rays, tmp_path):
+    draw, = pcap.json_lines("dump", rays, "--draws")
+    source = "#version 460\n#extension GL_EXT_ray_tracing : require\nvoid main() {}"
+    option, text = replacement(tmp_path, draw["shaders"]["miss"], "rmiss", source)
+    assert "use @pipeline" in refusal(pcap, rays, tmp_path, option, text + "@draw=0")
 
 
 def test_addresses_of_the_sample_have_moved(pcap, rays, tmp_path):

@@ -116,3 +116,22 @@ def test_an_address_is_set_as_dump_prints_it(pcap, tmp_path):
     assert values(pcap, result)[0]["compute"]["node"]["offset"] == 64
     assert "no buffer 999" in refusal(pcap, trace, tmp_path, "--set-push", "node=buffer 999")
     assert "holds no address" in refusal(pcap, trace, tmp_path, "--set-push", f"count=buffer {buffer_id}")
+
+
+def test_no_push_lands_in_a_pass_of_secondaries(pcap, tmp_path):
+    script = Script(tmp_path)
+    layout = script.layout((COMPUTE, 0, 4))
+    kernel = script.compute(layout, script.stage(COMPUTE, "uint value;", ["pc.value"]))
+    secondary = script.begin("secondary_in_pass")
+    script.add("end")
+    commands = script.begin()
+    script.push(layout, COMPUTE, 0, uints(1))
+    script.bind(kernel)
+    script.dispatch()
+    script.begin_pass(secondaries=True)
+    script.add("execute", secondary)
+    script.add("end_pass")
+    script.submit(commands)
+    result = edited(pcap, script.capture(pcap), tmp_path, "--set-push", "value=2")
+    assert values(pcap, result) == [{"compute": {"value": 2}}]
+    assert "vkCmdPushConstants" not in pcap("dump", result).stdout.split("vkCmdBeginRenderPass")[-1]

@@ -90,6 +90,13 @@ def test_a_crash_outside_a_draw_names_the_draw_that_needs_the_call(pcap, tmp_pat
     assert "the first draw that needs that call" in result["search"]["doubts"][0]
 
 
+def test_a_rewrite_warns_of_unset_bytes_that_maintenance4_allows(pcap, tmp_path):
+    script = Script(tmp_path, "maintenance4")
+    dispatch_once(script, uints(1, 2, 3), WORDS[0], ["pc.d"])
+    result = pcap("edit", script.capture(pcap), "--rewrite", "to-ubo", "-o", tmp_path / "edited.pcz")
+    assert "a rewrite may change its outputs" in result.stderr
+
+
 def test_a_failure_that_no_rewrite_ends_is_undecided(pcap, mosaic):
     result = pcap.json("triage", mosaic.trace, "--no-validate", driver=SOUND, env=quirk("lose"), expect=3)
     assert (result["verdict"], result["first_draw"]) == ("undecided", None)

@@ -21,10 +21,6 @@ bool isRuleBreak(const inspect::Finding& finding) {
     return finding.severity == inspect::Severity::Error;
 }
 
-bool isAboutUnsetBytes(const inspect::Finding& finding) {
-    return finding.rule.ends_with("-08601");
-}
-
 // A device that takes so many bytes must get them right.
 bool isGreyArea(const inspect::Finding& finding) {
     return !isRuleBreak(finding) && finding.rule != "over-128-bytes";
@@ -91,7 +87,7 @@ private:
         const auto broken = std::ranges::find_if(result_.findings, isRuleBreak);
         breaksRules_ = broken != result_.findings.end();
         mayReadUnsetBytes_ = std::ranges::any_of(result_.findings, [](const inspect::Finding& finding) {
-            return isAboutUnsetBytes(finding) || finding.rule == "not-checked";
+            return finding.isAboutUnsetBytes() || finding.rule == "not-checked";
         });
         if (breaksRules_) charges_.push_back("the program breaks " + broken->rule);
     }
@@ -257,7 +253,7 @@ private:
     std::optional<std::string> excuseFor(const Trial& witness, ReplaySource& rewritten) {
         const FirstDraw& first = result_.firstDraw.value();
         for (const inspect::Finding& finding : result_.findings) {
-            if (isAboutUnsetBytes(finding) && unsetBytesAreHarmless_) continue;
+            if (finding.isAboutUnsetBytes() && unsetBytesAreHarmless_) continue;
             if (leavesDriverAChoice(finding) && mayConcern(finding, first.draw))
                 return fmt::format("the warning {} may leave the driver that choice", finding.rule);
         }
