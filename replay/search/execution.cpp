@@ -116,6 +116,10 @@ void Cursor::addStorage(const ShaderWrites& shaders, Writes& writes) const {
             std::string role = fmt::format("set {}, binding {}", set, binding);
             if (element != 0) role += fmt::format("[{}]", element);
             if (const auto* image = std::get_if<VkDescriptorImageInfo>(&descriptor)) {
+                // A binding of mutable descriptors can hold sampled images too.
+                if (image->imageLayout != VK_IMAGE_LAYOUT_GENERAL &&
+                    image->imageLayout != VK_IMAGE_LAYOUT_SHARED_PRESENT_KHR)
+                    continue;
                 writes.addImage(resources, std::move(role), {image->imageView, image->imageLayout});
             } else if (const auto* buffer = std::get_if<VkDescriptorBufferInfo>(&descriptor)) {
                 writes.addBuffer(resources, std::move(role), {buffer->buffer, buffer->offset, buffer->range});

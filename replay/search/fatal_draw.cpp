@@ -146,6 +146,21 @@ private:
             result_.doubts.emplace_back(
                 "its submission fails without it too, unless earlier draws are left out");
         }
+        if (cutReachesBack(draw)) {
+            result_.doubts.emplace_back(
+                "its commands ran before, and leaving draws out changed those runs too");
+        }
+    }
+
+    // A draw is left out where it was recorded, and so from each run of its command buffer.
+    bool cutReachesBack(uint64_t first) const {
+        const std::span<const FaultSurvey::Draw> draws = survey_.draws;
+        std::set<uint64_t> dropped;
+        for (const FaultSurvey::Draw& draw : draws.subspan(first)) {
+            if (draw.submitCall == draws[first].submitCall) dropped.insert(draw.call);
+        }
+        return std::ranges::any_of(draws.first(first),
+                                   [&](const auto& draw) { return dropped.contains(draw.call); });
     }
 
     // Plays up to the end of the submission that holds `lastDraw`, with the first `count` draws alone.

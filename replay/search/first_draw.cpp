@@ -26,8 +26,9 @@ struct Snapshot {
 // The copies of one round, as the outputs of a side.
 class ProbeSource final : public compare::Source {
 public:
-    ProbeSource(ReplaySource& plain, const Survey& survey, const std::vector<uint64_t>& draws)
-        : plain_(plain), probes_{survey.firstFreeId, 0, survey.draws.size(), draws} {
+    ProbeSource(ReplaySource& plain, const Survey& survey, const std::vector<uint64_t>& draws,
+                bool areBefore = false)
+        : plain_(plain), probes_{survey.firstFreeId, 0, survey.draws.size(), draws, areBefore} {
         for (const uint64_t draw : draws) {
             for (const Target& target : survey.draws[draw].writes->targets) {
                 snapshots_.push_back({draw, &target});
@@ -195,6 +196,24 @@ private:
                             "overwritten; --exhaustive examines all",
                             counted(open.size(), "draw"), open.front(), open.back()));
         }
+        if (result_.draw && !differOnlyInInputs(before_.job(), after_.job()) &&
+            differedBefore(*result_.draw)) {
+            result_.doubts.emplace_back(
+                "it differed before this draw too, so the cause may be a copy, blit, clear or resolve, what "
+                "the "
+                "host wrote, or undefined content");
+        }
+    }
+
+    bool differedBefore(uint64_t draw) {
+        ProbeSource first(before_, first_, {draw}, true);
+        ProbeSource second(after_, second_, {draw}, true);
+        const compare::Comparison round =
+            compare::compareOutputs(first, second, {.tolerance = comparison_.tolerance});
+        if (round.failure) throw Error(*round.failure);
+        return std::ranges::any_of(round.outputs, [&](const compare::OutputResult& copy) {
+            return copy.name == differingCopy_ && copy.status == Status::Different;
+        });
     }
 
     std::vector<uint64_t> costs() {
@@ -232,6 +251,7 @@ private:
                              const compare::Content* is) {
             if (copy.status != Status::Different) return;
             found = true;
+            differingCopy_ = copy.name;
             const Target& target = first.target(copy.name);
             result_.draw = copy.draws;
             result_.written = copy;
@@ -276,6 +296,7 @@ private:
     Survey second_;
     std::set<std::string> unstable_;
     std::string disturbed_;
+    std::string differingCopy_;
     std::map<std::string, uint64_t> doubts_;
     FirstDraw result_;
 };

@@ -131,13 +131,17 @@ private:
             const Call& command = flat[index];
             const uint64_t draw = cursor.nextDraw();
             cursor.apply(command);
+            const auto probe = [&] {
+                if (!command.info().isDraw || probesIn(draw, draw + 1) == 0) return;
+                splitter.pause();
+                snapshots_.take(execution_.queue().device, commands, *cursor.writes());
+                splitter.resume();
+            };
+            if (probes_.areBefore) probe();
             splitter.record(command, inspect::beginsPass(command.id)
                                          ? probesIn(draw, draw + drawsInPass(std::span(flat).subspan(index)))
                                          : 0);
-            if (!command.info().isDraw || probesIn(draw, draw + 1) == 0) continue;
-            splitter.pause();
-            snapshots_.take(execution_.queue().device, commands, *cursor.writes());
-            splitter.resume();
+            if (!probes_.areBefore) probe();
         }
         emit_(args::vkEndCommandBuffer{commands});
         nextDraw_ = cursor.nextDraw();
@@ -160,7 +164,7 @@ private:
 }  // namespace
 
 std::string Probes::toArgument() const {
-    std::string text = fmt::format("{} {} {}", firstFreeId, stagingSize, endDraw);
+    std::string text = fmt::format("{} {} {} {:d}", firstFreeId, stagingSize, endDraw, areBefore);
     for (const uint64_t draw : draws) text += fmt::format(" {}", draw);
     return text;
 }
@@ -168,7 +172,7 @@ std::string Probes::toArgument() const {
 Probes Probes::fromArgument(const std::string& argument) {
     std::istringstream words(argument);
     Probes probes;
-    if (!(words >> probes.firstFreeId >> probes.stagingSize >> probes.endDraw))
+    if (!(words >> probes.firstFreeId >> probes.stagingSize >> probes.endDraw >> probes.areBefore))
         throw Error("the list of probes is malformed");
     for (uint64_t draw = 0; words >> draw;) probes.draws.push_back(draw);
     return probes;

@@ -15,6 +15,7 @@ struct Probes {
     uint64_t stagingSize = 0;  // of all copies
     uint64_t endDraw = 0;      // the trace is cut before the first submission of draws that are all past this
     std::vector<uint64_t> draws;  // in order; their copies come in this order, and in that of their targets
+    bool areBefore = false;       // the copies are taken before each draw instead
 
     std::string toArgument() const;
     static Probes fromArgument(const std::string& argument);

@@ -19,9 +19,10 @@ VkPipelineShaderStageCreateInfo makeStage(Gpu& gpu, VkShaderStageFlagBits stage,
 }
 
 VkDescriptorSetLayout makeSetLayout(Gpu& gpu, const std::vector<VkDescriptorSetLayoutBinding>& bindings,
-                                    VkDescriptorSetLayoutCreateFlags flags) {
+                                    VkDescriptorSetLayoutCreateFlags flags, const void* next) {
     return gpu.create(vkCreateDescriptorSetLayout, vkDestroyDescriptorSetLayout,
                       {.sType = VK_STRUCTURE_TYPE_DESCRIPTOR_SET_LAYOUT_CREATE_INFO,
+                       .pNext = next,
                        .flags = flags,
                        .bindingCount = static_cast<uint32_t>(bindings.size()),
                        .pBindings = bindings.data()});
@@ -32,7 +33,8 @@ void DescriptorSet::bind(VkCommandBuffer commands, VkPipelineBindPoint point,
     vkCmdBindDescriptorSets(commands, point, pipelineLayout, 0, 1, &handle, 0, nullptr);
 }
 
-DescriptorSet makeSet(Gpu& gpu, const std::vector<VkDescriptorSetLayoutBinding>& bindings) {
+DescriptorSet makeSet(Gpu& gpu, const std::vector<VkDescriptorSetLayoutBinding>& bindings,
+                      const void* layoutNext) {
     VkDescriptorPoolInlineUniformBlockCreateInfo inlineBlocks{
         VK_STRUCTURE_TYPE_DESCRIPTOR_POOL_INLINE_UNIFORM_BLOCK_CREATE_INFO};
     std::vector<VkDescriptorPoolSize> sizes(bindings.size());
@@ -49,7 +51,7 @@ DescriptorSet makeSet(Gpu& gpu, const std::vector<VkDescriptorSetLayoutBinding>&
                     .maxSets = 1,
                     .poolSizeCount = static_cast<uint32_t>(sizes.size()),
                     .pPoolSizes = sizes.data()});
-    DescriptorSet set{.layout = makeSetLayout(gpu, bindings)};
+    DescriptorSet set{.layout = makeSetLayout(gpu, bindings, 0, layoutNext)};
     const VkDescriptorSetAllocateInfo info{.sType = VK_STRUCTURE_TYPE_DESCRIPTOR_SET_ALLOCATE_INFO,
                                            .descriptorPool = pool,
                                            .descriptorSetCount = 1,

@@ -12,7 +12,7 @@ VkPipelineShaderStageCreateInfo makeStage(Gpu& gpu, VkShaderStageFlagBits stage,
                                           const VkSpecializationInfo* specialization = nullptr);
 
 VkDescriptorSetLayout makeSetLayout(Gpu& gpu, const std::vector<VkDescriptorSetLayoutBinding>& bindings,
-                                    VkDescriptorSetLayoutCreateFlags flags = 0);
+                                    VkDescriptorSetLayoutCreateFlags flags = 0, const void* next = nullptr);
 
 struct DescriptorSet {
     VkDescriptorSetLayout layout;
@@ -22,7 +22,8 @@ struct DescriptorSet {
 };
 
 // Nothing is written to it yet.
-DescriptorSet makeSet(Gpu& gpu, const std::vector<VkDescriptorSetLayoutBinding>& bindings);
+DescriptorSet makeSet(Gpu& gpu, const std::vector<VkDescriptorSetLayoutBinding>& bindings,
+                      const void* layoutNext = nullptr);
 // Whole storage buffers at bindings 0, 1..., for all stages.
 DescriptorSet makeStorageSet(Gpu& gpu, const std::vector<VkBuffer>& buffers);
 

@@ -68,6 +68,18 @@ def test_it_warns_if_every_build_may_be_one_driver(pcap, sample_trace):
         assert any("the same driver version" in warning for warning in result["warnings"]) == is_warned
 
 
+def test_a_hang_that_an_earlier_run_of_its_commands_prepares_is_doubted(pcap, relay, tmp_path):
+    """Draw 4 loops on what draw 3 wrote. Lavapipe ends such loops, and SwiftShader does not."""
+    trace = relay("storage", "--submits", 2)
+    source = (ROOT / "tests/programs/diff/relay.comp").read_text()
+    (tmp_path / "new.comp").write_text(source.replace("spin < spins", "leg == 0 && result[0] != 0"))
+    run("glslangValidator", "-V", "-o", "new.spv", "new.comp", cwd=tmp_path)
+    shader = pcap.json_lines("dump", trace, "--draws")[0]["shaders"]["compute"]
+    pcap("edit", trace, "--replace-shader", f"{shader}=new.spv", "-o", "new.pcz", cwd=tmp_path)
+    result = pcap.json("bisect", tmp_path / "new.pcz", "--drivers", LAVAPIPE, SWIFTSHADER, "--timeout", 2)
+    assert any("ran before" in doubt for doubt in result["search"]["doubts"])
+
+
 def test_unstable_outputs_are_left_out(pcap, relay):
     result = pcap.json("bisect", relay("storage", "--clock"), "--drivers", LAVAPIPE, LAVAPIPE, expect=1)
     assert result["first_bad"] is None and len(result["unstable"]) == 1

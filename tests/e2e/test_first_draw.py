@@ -108,6 +108,16 @@ def test_a_difference_that_no_draw_makes(search, relay):
     assert search(relay("storage", "--fill", 1), relay("storage", "--fill", 2)) == (None, "", [])
 
 
+def test_a_difference_that_a_draw_only_inherits_is_doubted(search, relay):
+    draw, _, [doubt] = search(relay("storage", "--early-fill", 1), relay("storage", "--early-fill", 2))
+    assert draw == 0 and "differed before this draw" in doubt
+
+
+def test_sampled_images_among_mutable_descriptors_are_left_alone(search, relay):
+    traces = [relay("heap", *odd, driver=LAVAPIPE_25) for odd in ([], ["--odd", 0])]
+    assert search(*traces, driver=LAVAPIPE_25) == (0, "set 0, binding 0", [])
+
+
 def test_a_specialization_constant(search, sample_trace):
     draw, _, doubts = search(sample_trace("specialization"), "--spec", "gain=0.125")
     assert (draw, doubts) == (0, [])

@@ -2,15 +2,18 @@
 // the result, and the two buffers on the way.
 //   relay storage [--odd DRAW] [--wobble DRAW] [--submits N] [OPTION]
 //   relay address [--odd DRAW]
+//   relay heap [--odd 0]
 //   relay idle
 // --push         pushes the descriptors
 // --clock        adds an output that holds a timestamp
 // --early-clock  puts one in the result, until the last dispatch overwrites it
 // --late         submits the work before what it waits for is signalled
 // --fill N       ends by writing a word of the result with no draw
+// --early-fill N starts by doing so
 #include "samples/kit/kit.hpp"
 #include "shaders/relay.comp.h"
 #include "shaders/relay_address.comp.h"
+#include "shaders/relay_heap.comp.h"
 
 namespace {
 
@@ -127,7 +130,7 @@ void throughStorage(const kit::Program& program) {
     if (program.has("--push")) options.deviceExtensions = {VK_KHR_PUSH_DESCRIPTOR_EXTENSION_NAME};
     kit::Gpu gpu(options);
     const kit::Image picture = kit::makeImage(gpu, {16, 1}, VK_FORMAT_R32_UINT, VK_IMAGE_USAGE_STORAGE_BIT);
-    const kit::Buffer result = kit::makeBuffer(gpu, kBytes);
+    const kit::Buffer result = kit::makeBuffer(gpu, kBytes + (program.has("--early-fill") ? 4 : 0));
     const Descriptors descriptors(gpu, picture.view, result.handle, program.has("--push"));
     VkPipelineLayout layout = kit::makeLayout(gpu, {{kCompute, 0, sizeof(Leg)}}, descriptors.layout());
     VkPipeline pipeline = kit::makeComputePipeline(gpu, layout, relay_comp);
@@ -137,6 +140,10 @@ void throughStorage(const kit::Program& program) {
         vkCmdBindPipeline(recording, VK_PIPELINE_BIND_POINT_COMPUTE, pipeline);
         descriptors.bind(recording, layout);
         if (program.has("--early-clock")) recordClock(gpu, recording, result.handle);
+        if (program.has("--early-fill")) {
+            vkCmdFillBuffer(recording, result.handle, kBytes, 4, program.count("--early-fill", 0));
+            kit::fullBarrier(recording);
+        }
         for (uint32_t leg = 0; leg < kLegs; ++leg) {
             const float wobble = leg == program.count("--wobble", kNone) ? 1.7f : 0;
             kit::push(recording, layout, kCompute, 0, Leg{leg, addendOf(program, leg), wobble});
@@ -178,6 +185,45 @@ void throughAddress(const kit::Program& program) {
     program.report(sums.bytes);
 }
 
+// One binding of mutable descriptors holds the image that is written, and one that can only be sampled.
+void throughHeap(const kit::Program& program) {
+    const VkPhysicalDeviceMutableDescriptorTypeFeaturesEXT features{
+        VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_MUTABLE_DESCRIPTOR_TYPE_FEATURES_EXT, nullptr, VK_TRUE};
+    kit::Gpu gpu(
+        {.deviceExtensions = {VK_EXT_MUTABLE_DESCRIPTOR_TYPE_EXTENSION_NAME}, .features = &features});
+    const VkDescriptorType types[] = {VK_DESCRIPTOR_TYPE_STORAGE_IMAGE, VK_DESCRIPTOR_TYPE_SAMPLED_IMAGE};
+    const VkMutableDescriptorTypeListEXT list{2, types};
+    const VkMutableDescriptorTypeCreateInfoEXT lists{
+        VK_STRUCTURE_TYPE_MUTABLE_DESCRIPTOR_TYPE_CREATE_INFO_EXT, nullptr, 1, &list};
+    const kit::DescriptorSet set =
+        kit::makeSet(gpu, {{0, VK_DESCRIPTOR_TYPE_MUTABLE_EXT, 2, kCompute}}, &lists);
+    const kit::Image images[] = {
+        kit::makeImage(gpu, {16, 1}, VK_FORMAT_R32_UINT,
+                       VK_IMAGE_USAGE_STORAGE_BIT | VK_IMAGE_USAGE_TRANSFER_SRC_BIT),
+        kit::makeImage(gpu, {16, 1}, VK_FORMAT_R32_UINT, VK_IMAGE_USAGE_SAMPLED_BIT)};
+    const VkImageLayout layouts[] = {VK_IMAGE_LAYOUT_GENERAL, VK_IMAGE_LAYOUT_SHADER_READ_ONLY_OPTIMAL};
+    for (uint32_t slot = 0; slot < 2; ++slot) {
+        const VkDescriptorImageInfo image{VK_NULL_HANDLE, images[slot].view, layouts[slot]};
+        const VkWriteDescriptorSet write{
+            VK_STRUCTURE_TYPE_WRITE_DESCRIPTOR_SET, nullptr, set.handle, 0, slot, 1, types[slot], &image};
+        vkUpdateDescriptorSets(gpu.device, 1, &write, 0, nullptr);
+    }
+    const kit::Buffer result = kit::makeBuffer(gpu, kBytes);
+    VkPipelineLayout layout = kit::makeLayout(gpu, {{kCompute, 0, 4}}, set.layout);
+    VkPipeline pipeline = kit::makeComputePipeline(gpu, layout, relay_heap_comp);
+    gpu.run([&](VkCommandBuffer commands) {
+        for (uint32_t slot = 0; slot < 2; ++slot)
+            kit::transition(commands, images[slot].handle, VK_IMAGE_LAYOUT_UNDEFINED, layouts[slot]);
+        vkCmdBindPipeline(commands, VK_PIPELINE_BIND_POINT_COMPUTE, pipeline);
+        set.bind(commands, VK_PIPELINE_BIND_POINT_COMPUTE, layout);
+        kit::push(commands, layout, kCompute, 0, addendOf(program, 0));
+        vkCmdDispatch(commands, 1, 1, 1);
+        kit::fullBarrier(commands);
+        kit::copyToBuffer(commands, images[0], layouts[0], result);
+    });
+    program.report(result.bytes);
+}
+
 void idle(const kit::Program& /*program*/) {
     kit::Gpu().run([](VkCommandBuffer /*commands*/) {});
 }
@@ -185,5 +231,7 @@ void idle(const kit::Program& /*program*/) {
 }  // namespace
 
 int main(int argc, char** argv) {
-    return kit::run(argc, argv, {{"storage", throughStorage}, {"address", throughAddress}, {"idle", idle}});
+    return kit::run(
+        argc, argv,
+        {{"storage", throughStorage}, {"address", throughAddress}, {"heap", throughHeap}, {"idle", idle}});
 }
