@@ -1,10 +1,10 @@
 #include <fmt/core.h>
 
 #include "cli/console.hpp"
-#include "cli/held_signals.hpp"
 #include "cli/mutation_options.hpp"
 #include "replay/inspect/json_text.hpp"
 #include "replay/mutate/save.hpp"
+#include "replay/run/process.hpp"
 #include "schema/text.hpp"
 
 namespace pcap::cli {
@@ -24,8 +24,8 @@ public:
         if (!output_) throw Error("edit needs a name for the new trace: add -o FILE");
         mutate::checkOutputPath(trace_, *output_);
         checkMutations(trace_, request_);
-        const HeldSignals held;
-        warn(mutate::save(trace_, request_, *output_, HeldSignals::caught()));
+        const run::HeldSignals held;
+        warn(mutate::save(trace_, request_, *output_, run::HeldSignals::caught()));
 
         std::error_code unknown;
         const uint64_t size = std::filesystem::file_size(*output_, unknown);

@@ -6,7 +6,6 @@
 #include "cli/command.hpp"
 #include "cli/comparison_output.hpp"
 #include "cli/console.hpp"
-#include "cli/held_signals.hpp"
 #include "cli/issue_summary.hpp"
 #include "cli/target_options.hpp"
 #include "cli/tolerance_options.hpp"
@@ -100,12 +99,12 @@ public:
                                         .onlyDeath = crash_,
                                         .tolerance = tolerance_.value(),
                                         .timeout = targets_.givenTimeout(),
-                                        .stop = HeldSignals::caught(),
+                                        .stop = run::HeldSignals::caught(),
                                         .report = StepLog()};
         requireSense(request);
         // The first folder takes the signals for itself, so it has to come before they are held.
         const run::TemporaryFolder folder;
-        const HeldSignals held;
+        const run::HeldSignals held;
         const minimize::Result result = minimize::minimize(request, folder.path());
 
         warn(result.warnings);
@@ -115,7 +114,7 @@ public:
             print(request, result);
         }
         std::fflush(stdout);
-        if (result.wasInterrupted) return run::ExitStatus{.signal = HeldSignals::caught()}.shellStatus();
+        if (result.wasInterrupted) return run::ExitStatus{.signal = run::HeldSignals::caught()}.shellStatus();
         return statusOf(result.symptom == Symptom::None ? ExitCode::Different : ExitCode::Success);
     }
 

@@ -4,9 +4,9 @@
 
 #include "cli/command.hpp"
 #include "cli/console.hpp"
-#include "cli/held_signals.hpp"
 #include "cli/issue_summary.hpp"
 #include "replay/mutate/slice/trim.hpp"
+#include "replay/run/process.hpp"
 #include "schema/text.hpp"
 
 namespace pcap::cli {
@@ -48,8 +48,8 @@ public:
         if (!frames_) throw Error("trim needs the frames to keep: add --frames SET, such as --frames 120");
         if (!output_) throw Error("trim needs a name for the new trace: add -o FILE");
         const slice::Roots roots{.frames = NumberSet::parse(*frames_), .keepsDiscarded = keepsDiscarded_};
-        const HeldSignals held;
-        const slice::Trimmed trimmed = slice::trim(trace_, roots, *output_, HeldSignals::caught());
+        const run::HeldSignals held;
+        const slice::Trimmed trimmed = slice::trim(trace_, roots, *output_, run::HeldSignals::caught());
 
         warn(trimmed.warnings);
         warn(trimmed.kept.notes);

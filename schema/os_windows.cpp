@@ -227,6 +227,8 @@ void prepareStandardStreams() {
     // The same bytes as on Linux, with no carriage returns added.
     _setmode(_fileno(stdout), _O_BINARY);
     _setmode(_fileno(stderr), _O_BINARY);
+    // Into a pipe or a file, the C runtime would hold progress back until the end.
+    std::setvbuf(stderr, nullptr, _IONBF, 0);
     // The console outlives pcap, and gets its code page back.
     static const UINT codePage = GetConsoleOutputCP();
     if (codePage == 0 || SetConsoleOutputCP(CP_UTF8) == 0) return;

@@ -1,6 +1,7 @@
 // Child processes and temporary folders. Failures are Errors that name the cause.
 #pragma once
 
+#include <atomic>
 #include <chrono>
 #include <cstdint>
 #include <filesystem>
@@ -65,8 +66,20 @@ void crashQuietly();
 // Ends this process at once, with no destructors or exit handlers: a driver's may wait for ever.
 [[noreturn]] void exitAtOnce(int status);
 
-// Does what the signal would have done, had no handler put it off.
-void endBySignal(int signal);
+// Puts off the signals that end pcap until it is destroyed, so that no unfinished file is left.
+class HeldSignals {
+public:
+    HeldSignals();
+    HeldSignals(const HeldSignals&) = delete;
+    HeldSignals& operator=(const HeldSignals&) = delete;
+    ~HeldSignals();
+
+    // The signal that came, or 0.
+    static std::atomic<int>& caught() {
+        static std::atomic<int> signal;
+        return signal;
+    }
+};
 
 // What TemporaryFolder needs of the operating system. `cleanUp` runs on a thread of its own when a signal or
 // the console asks pcap to end, and pcap then ends.

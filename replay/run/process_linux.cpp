@@ -18,6 +18,9 @@
 namespace pcap::run {
 namespace {
 
+// Each with its handler from before it was held.
+std::pair<int, void (*)(int)> heldSignals[] = {{SIGINT, nullptr}, {SIGTERM, nullptr}};
+
 [[noreturn]] void fail(const std::string& what, int cause) {
     throw Error(what + ": " + std::strerror(cause));
 }
@@ -181,8 +184,16 @@ void exitAtOnce(int status) {
     _exit(status);
 }
 
-void endBySignal(int signal) {
-    std::raise(signal);
+HeldSignals::HeldSignals() {
+    for (auto& [signal, previous] : heldSignals) {
+        previous = std::signal(signal, [](int received) { caught() = received; });
+        if (previous == SIG_IGN) std::signal(signal, SIG_IGN);
+    }
+}
+
+HeldSignals::~HeldSignals() {
+    for (const auto& [signal, previous] : heldSignals) std::signal(signal, previous);
+    if (caught() != 0) std::raise(caught());
 }
 
 // Little is safe in a signal handler, so the handler wakes a thread.

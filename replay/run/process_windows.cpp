@@ -142,6 +142,12 @@ BOOL WINAPI ignoreKeys(DWORD event) {
     return event == CTRL_C_EVENT || event == CTRL_BREAK_EVENT ? TRUE : FALSE;
 }
 
+BOOL WINAPI holdKeys(DWORD event) {
+    if (ignoreKeys(event) == FALSE) return FALSE;
+    HeldSignals::caught() = Int;
+    return TRUE;
+}
+
 void (*cleanUpHandler)() = nullptr;
 
 // Windows calls it on a thread of its own.
@@ -240,11 +246,17 @@ void exitAtOnce(int status) {
     for (;;) TerminateProcess(GetCurrentProcess(), static_cast<UINT>(status));
 }
 
-// The C runtime's raise() would exit with 3, which stands for a driver's crash, and call no console handler.
-void endBySignal(int signal) {
+// The C runtime's signal() would come after the handler that cleans up, and its raise() exits with 3.
+HeldSignals::HeldSignals() {
+    SetConsoleCtrlHandler(holdKeys, TRUE);
+}
+
+HeldSignals::~HeldSignals() {
+    SetConsoleCtrlHandler(holdKeys, FALSE);
+    if (caught() == 0) return;
     if (cleanUpHandler != nullptr) cleanUpHandler();
     std::fflush(nullptr);
-    exitAtOnce(ExitStatus{.signal = signal}.shellStatus());
+    exitAtOnce(ExitStatus{.signal = caught()}.shellStatus());
 }
 
 void beforeEndOnRequest(void (*cleanUp)()) {

@@ -9,7 +9,7 @@ import pytest
 
 from faulty_support import faulty
 from package_support import WINDOWS_NOTICES, check_contents, pack
-from support import LAVAPIPE, LAVAPIPE_25, ROOT, environment, readbacks, run, sample, words
+from support import LAVAPIPE, LAVAPIPE_25, ROOT, TIMEOUT_SECONDS, environment, readbacks, run, sample, words
 from wine_support import (CASES, PCAP_EXE, STAND_IN_LOADER, WINDOWS_BUILD, PcapExe, running_wine,
                           windows_path, windows_sample)
 
@@ -185,13 +185,17 @@ class TestPcapExe:
         assert pcap.json("check", small, expect=1)["findings"]
 
     def test_ctrl_c_ends_minimize_as_on_linux(self, wine, sample_trace, tmp_path):
-        """Wine takes SIGINT for Ctrl-C."""
-        command = wine.command(PCAP_EXE, "minimize", sample_trace("mesh"), "--test", "rem", "-o", tmp_path / "s.pcz")
-        with subprocess.Popen(command, env=environment(extra=wine.env), stdin=subprocess.DEVNULL,
-                              stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
-            process.stderr.readline()
-            process.send_signal(signal.SIGINT)
-            assert "Interrupted" in process.communicate()[0]
+        """Wine takes SIGINT for Ctrl-C. Each try takes as long as a replay."""
+        (tmp_path / "try.cmd").write_text(f'@"{windows_path(PCAP_EXE)}" replay %1 >nul\n')
+        command = wine.command(PCAP_EXE, "minimize", sample_trace("mesh"), "--test", "try.cmd", "-o", "s.pcz")
+        with subprocess.Popen(command, env=environment(extra=wine.env), stdin=subprocess.DEVNULL, text=True,
+                              stdout=subprocess.PIPE, stderr=subprocess.PIPE, cwd=tmp_path) as process:
+            try:
+                process.stderr.readline()
+                process.send_signal(signal.SIGINT)
+                assert "Interrupted" in process.communicate(timeout=TIMEOUT_SECONDS)[0]
+            finally:
+                process.kill()
         assert process.returncode == 130
 
     def test_the_input_is_never_replaced(self, exe, sample_trace, tmp_path):
