@@ -60,8 +60,7 @@ void WorkTracker::beforeUnblocking() {
         if (work.isBeyondMarks && touchesMapped(work, &Footprint::OfMemory::shared)) {
             device_.session.doubt(
                 "one submission has a batch that writes mapped memory and a later one that must wait, so "
-                "what "
-                "the program wrote into the same buffers meanwhile may be missing");
+                "what the program wrote into the same buffers meanwhile may be missing");
         }
         if (sync.isUnblocked(work.ticket)) continue;
         collectObserved(work.footprint);
