@@ -141,13 +141,14 @@ uint64_t FrameWriter::write(os::File& file, uint64_t offset, std::span<const std
     return compress(file, offset, content);
 }
 
-// Level 19 with a shallow search: within 1% of its size, in a fifth of its time.
+// Level 19's parser with one pass, a shallow search and small tables: nearly its size, in far less time.
 uint64_t FrameWriter::writeThoroughly(os::File& file, uint64_t offset, std::span<const std::byte> content) {
     tune(context_.get(), {{ZSTD_c_compressionLevel, 19},
-                          {ZSTD_c_searchLog, 2},
-                          {ZSTD_c_targetLength, 32},
-                          {ZSTD_c_hashLog, 16},
-                          {ZSTD_c_chainLog, 17}});
+                          {ZSTD_c_strategy, ZSTD_btultra},
+                          {ZSTD_c_searchLog, 4},
+                          {ZSTD_c_targetLength, 16},
+                          {ZSTD_c_hashLog, 14},
+                          {ZSTD_c_chainLog, 15}});
     return compress(file, offset, content);
 }
 
