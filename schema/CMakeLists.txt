@@ -54,6 +54,12 @@ add_library(pcap_schema STATIC
     ${generated_sources})
 set_source_files_properties(${generated_sources} PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 pcap_add_os_sources(pcap_schema os)
+# On Windows, GCC does not align the stack for AVX (GCC bug 54412).
+if(CMAKE_SYSTEM_PROCESSOR STREQUAL "x86_64" AND NOT WIN32)
+    target_sources(pcap_schema PRIVATE fingerprint_avx2.cpp)
+    set_source_files_properties(fingerprint_avx2.cpp PROPERTIES COMPILE_OPTIONS -mavx2 SKIP_UNITY_BUILD_INCLUSION ON)
+    target_compile_definitions(pcap_schema PRIVATE PCAP_HAS_AVX2_HASHES)
+endif()
 add_dependencies(pcap_schema pcap_generated)
 target_include_directories(pcap_schema PUBLIC "${PROJECT_SOURCE_DIR}" "${generated}")
 target_include_directories(pcap_schema SYSTEM PRIVATE "${PCAP_XXHASH_INCLUDE_DIR}" "${PCAP_FLATBUFFERS_INCLUDE_DIR}")

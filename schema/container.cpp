@@ -48,6 +48,21 @@ void tuneAsUsual(ZSTD_CCtx* context, size_t contentSize) {
                    {ZSTD_c_chainLog, tableLog}});
 }
 
+// Compressed textures and video do not shrink, and zstd takes long to find that out.
+bool looksLikeNoise(ZSTD_CCtx* context, std::span<const std::byte> content) {
+    constexpr size_t kSamples = 16;
+    constexpr size_t kSampleSize = 4096;
+    if (content.size() < kSamples * kSampleSize) return false;
+    std::array<std::byte, ZSTD_COMPRESSBOUND(kSampleSize)> packed;
+    const size_t stride = content.size() / kSamples;
+    for (size_t end = stride; end <= content.size(); end += stride) {
+        const std::byte* sample = &content[end - kSampleSize];
+        if (ZSTD_compressCCtx(context, packed.data(), packed.size(), sample, kSampleSize, 1) < kSampleSize)
+            return false;
+    }
+    return true;
+}
+
 struct StoredHeader {
     uint32_t frameMagic = ZSTD_MAGIC_SKIPPABLE_START;
     uint32_t frameSize = kHeaderSize - kSkippableHeadSize;
@@ -133,7 +148,10 @@ void FrameWriter::prepare() {
 }
 
 uint64_t FrameWriter::write(os::File& file, uint64_t offset, std::span<const std::byte> content, bool hurry) {
-    if (hurry) {
+    if (looksLikeNoise(context_.get(), content)) {
+        constexpr int kLongRepeatsOnly = -100;
+        tune(context_.get(), {{ZSTD_c_compressionLevel, kLongRepeatsOnly}});
+    } else if (hurry) {
         tune(context_.get(), {{ZSTD_c_compressionLevel, 1}});
     } else {
         tuneAsUsual(context_.get(), content.size());

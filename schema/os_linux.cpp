@@ -18,6 +18,7 @@ namespace pcap::os {
 namespace {
 
 constexpr mode_t kNewFileMode = 0666;
+constexpr size_t kLargeWrite = size_t{1} << 20;
 
 [[noreturn]] void fail(const char* action, const std::filesystem::path& path, int error) {
     const char* remedy = "";
@@ -83,6 +84,11 @@ size_t File::readAt(uint64_t offset, std::span<std::byte> bytes) const {
 
 void File::writeAt(uint64_t offset, std::span<const std::byte> bytes) {
     checkSizeLimit(offset + bytes.size());
+    // ext4 would book the space block by block. If this fails, the write will say why.
+    if (bytes.size() >= kLargeWrite) {
+        fallocate(descriptor(handle_), FALLOC_FL_KEEP_SIZE, static_cast<off_t>(offset),
+                  static_cast<off_t>(bytes.size()));
+    }
     for (size_t done = 0; done < bytes.size();) {
         const ssize_t count = pwrite(descriptor(handle_), bytes.data() + done, bytes.size() - done,
                                      static_cast<off_t>(offset + done));

@@ -1,6 +1,8 @@
 #include "schema/seal.hpp"
 
+#include <array>
 #include <bit>
+#include <utility>
 
 #include "schema/arithmetic.hpp"
 #include "schema/bytes.hpp"
@@ -10,6 +12,7 @@ namespace pcap {
 namespace {
 
 constexpr size_t kSealWord = sizeof(uint32_t);
+constexpr size_t kLanes = 4;
 
 uint32_t checksumOf(const Seal& seal) {
     return static_cast<uint32_t>(fingerprint(bytesAt(&seal, offsetof(Seal, checksum))));
@@ -21,16 +24,30 @@ uint32_t paddedWordAt(std::span<const std::byte> bytes, size_t offset) {
     return word;
 }
 
+// The sum and the sum of sums of whole rows of words. Each lane takes a column, so that a compiler can use
+// vector instructions.
+std::pair<uint64_t, uint64_t> sumsInLanes(std::span<const std::byte> rows) {
+    std::array<uint64_t, kLanes> sums{};
+    std::array<uint64_t, kLanes> sumsOfSums{};
+    for (size_t row = 0; row < rows.size(); row += kLanes * kSealWord) {
+        const auto words = load<std::array<uint32_t, kLanes>>(rows.data() + row);
+        for (size_t lane = 0; lane < kLanes; ++lane) sumsOfSums[lane] += sums[lane] += words[lane];
+    }
+    uint64_t sum = 0;
+    uint64_t sumOfSums = 0;
+    for (size_t lane = 0; lane < kLanes; ++lane) {
+        sum += sums[lane];
+        sumOfSums += kLanes * sumsOfSums[lane] - lane * sums[lane];
+    }
+    return {sum, sumOfSums};
+}
+
 }  // namespace
 
 Seal Seal::of(std::span<const std::byte> frame) {
-    uint64_t running = 0;
-    uint64_t total = 0;
-    size_t offset = 0;
-    for (const std::byte* data = frame.data(); offset + kSealWord <= frame.size(); offset += kSealWord) {
-        total += running += load<uint32_t>(data + offset);
-    }
-    if (offset < frame.size()) total += running += paddedWordAt(frame, offset);
+    size_t offset = frame.size() - frame.size() % (kLanes * kSealWord);
+    auto [running, total] = sumsInLanes(frame.first(offset));
+    for (; offset < frame.size(); offset += kSealWord) total += running += paddedWordAt(frame, offset);
     Seal seal{.sum = running, .sumOfSums = total, .frameSize = static_cast<uint32_t>(frame.size())};
     seal.checksum = checksumOf(seal);
     return seal;

@@ -224,3 +224,27 @@ TEST_CASE_FIXTURE(TraceFile, "a damaged chunk with a good checksum is refused or
     CHECK(refused > kTries / 10);
     CHECK(refused < kTries);
 }
+
+TEST_CASE_FIXTURE(TraceFile,
+                  "noise is stored as it is, and what lies beside it or repeats it still shrinks") {
+    constexpr size_t kHalf = size_t{256} << 10;
+    const auto storedSize = [&](const std::vector<std::byte>& content) {
+        os::File file(path, os::File::Mode::Replace);
+        const uint64_t size = FrameWriter().write(file, 0, content, false);
+        std::vector<std::byte> again;
+        uint64_t offset = 0;
+        REQUIRE(FrameReader(file).read(offset, again) == FrameReader::Outcome::Read);
+        REQUIRE(again == content);
+        return size;
+    };
+    std::vector<std::byte> content(2 * kHalf);
+    for (std::byte& each : content) each = static_cast<std::byte>(random());
+    CHECK(storedSize(content) < content.size() + 100);
+
+    std::copy_n(content.begin(), kHalf, content.begin() + kHalf);
+    CHECK(storedSize(content) < content.size() * 6 / 10);
+
+    // Only an entropy coder gains from this, and the level for noise has none.
+    for (std::byte& each : std::span(content).last(kHalf)) each = static_cast<std::byte>(random() % 16);
+    CHECK(storedSize(content) < content.size() * 8 / 10);
+}
