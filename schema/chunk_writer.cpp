@@ -29,6 +29,8 @@ constexpr size_t kRememberedTables = 4096;
 // A small trace is worth a few milliseconds, once its calls come slowly or have ended.
 constexpr uint64_t kSmallTrace = uint64_t{64} << 10;
 constexpr size_t kSmallChunk = size_t{512} << 10;
+// Noise gains nothing from a large chunk, and a small one stays in the processor's cache.
+constexpr size_t kChunkOfNoise = size_t{1} << 20;
 // Until a trace has this size, a backlog is a program that loads its data, and not a stream to keep up with.
 constexpr uint64_t kUnhurriedTrace = uint64_t{4} << 20;
 
@@ -141,7 +143,10 @@ public:
     void prepare() { frames_.prepare(); }
 
     // Repeats count at their full size, so that a chunk never decodes to much more than its target.
-    bool isFull() const { return std::max<size_t>(pendingBytes_, flat_.GetSize()) >= kChunkTarget; }
+    bool isFull() const {
+        const size_t target = frames_.wroteNoise() ? kChunkOfNoise : kChunkTarget;
+        return std::max<size_t>(pendingBytes_, flat_.GetSize()) >= target;
+    }
 
     void flush(bool hurry) {
         if (added_.calls == written_.calls && added_.blobs == written_.blobs) return;

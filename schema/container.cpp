@@ -148,7 +148,8 @@ void FrameWriter::prepare() {
 }
 
 uint64_t FrameWriter::write(os::File& file, uint64_t offset, std::span<const std::byte> content, bool hurry) {
-    if (looksLikeNoise(context_.get(), content)) {
+    wroteNoise_ = looksLikeNoise(context_.get(), content);
+    if (wroteNoise_) {
         constexpr int kLongRepeatsOnly = -100;
         tune(context_.get(), {{ZSTD_c_compressionLevel, kLongRepeatsOnly}});
     } else if (hurry) {

@@ -34,14 +34,17 @@ public:
     void prepare();
     // Returns the offset after the frame. `hurry` trades size for speed.
     uint64_t write(os::File& file, uint64_t offset, std::span<const std::byte> content, bool hurry);
-    // Takes ten times as long, for about a sixth less.
+    // Takes ten times as long, for about a fifth less.
     uint64_t writeThoroughly(os::File& file, uint64_t offset, std::span<const std::byte> content);
+    // Whether the latest write() found nothing to compress.
+    bool wroteNoise() const { return wroteNoise_; }
 
 private:
     uint64_t compress(os::File& file, uint64_t offset, std::span<const std::byte> content);
 
     std::unique_ptr<ZSTD_CCtx_s, size_t (*)(ZSTD_CCtx_s*)> context_;
     os::Mapping compressed_;
+    bool wroteNoise_ = false;
 };
 
 class FrameReader {

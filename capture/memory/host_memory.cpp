@@ -12,6 +12,7 @@ namespace {
 // Changes with less than this between them become one record.
 constexpr uint64_t kLine = 256;
 constexpr uint64_t kPage = Shadow::kPage;
+constexpr uint64_t kLongChange = 16 * kPage;
 constexpr uint64_t kWord = 4;
 constexpr uint64_t kRestingRounds = 32;
 // Below this, comparing is quicker than asking the kernel.
@@ -135,7 +136,8 @@ Range HostMemory::nextChange(Range range) const {
 
     const uint64_t limit = std::min(range.end, begin + kLargestBlob);
     uint64_t end = begin + kLine;
-    while (end < limit && !isSame(end, kLine)) end += kLine;
+    // A long change is most likely a whole upload, and reading each line of it would take as long as copying.
+    while (end < limit && !isSame(end, kLine)) end += end - begin < kLongChange ? kLine : kPage;
     end = std::min(end, limit);
     while (end > begin + 1 && live_[end - 1] == shadow_->at(end - 1)) --end;
     return {begin, std::min(limit, roundUp(end, kWord))};

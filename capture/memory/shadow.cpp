@@ -10,6 +10,8 @@ namespace {
 
 constexpr size_t kMostSpareShadows = 16;
 constexpr size_t kMostSpareBytes = size_t{16} << 20;
+// One call to the kernel is then quicker than their page faults.
+constexpr uint64_t kManyPages = 8;
 constexpr std::array<std::byte, Shadow::kPage> kPageOfZeros{};
 
 }  // namespace
@@ -64,7 +66,13 @@ std::span<std::byte> Shadow::open(Range range) {
 std::span<const std::byte> Shadow::assign(uint64_t offset, std::span<const std::byte> bytes) {
     const Range range{offset, offset + bytes.size()};
     // Whole pages need no clearing.
-    for (uint64_t page = divideUp(range.begin, kPage); page < range.end / kPage; ++page) isSet_[page] = true;
+    const uint64_t first = divideUp(range.begin, kPage);
+    uint64_t fresh = 0;
+    for (uint64_t page = first; page < range.end / kPage; ++page) {
+        fresh += isSet_[page] ? 0 : 1;
+        isSet_[page] = true;
+    }
+    if (fresh >= kManyPages) memory_.prepareForWriting(first * kPage, range.end - first * kPage);
     const std::span<std::byte> own = open(range);
     std::copy(bytes.begin(), bytes.end(), own.begin());
     return own;

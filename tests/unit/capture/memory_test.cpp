@@ -124,6 +124,23 @@ TEST_CASE("a replay gets all of the program's writes and none of the device's") 
     }
 }
 
+TEST_CASE("a long upload leaves the device's words in its gaps, and its end is found to the word") {
+    constexpr uint64_t kUpload = 200'004;
+    Twins twins(1 << 20);
+    std::fill_n(twins.live.data(), kUpload, std::byte{1});
+    twins.collect(twins.memory.whole());
+    CHECK(twins.recordedBytes == kUpload);
+
+    const Range gap{100'000, 101'000};
+    twins.deviceWrites(gap.begin + 500, 7, 9);
+    std::fill_n(twins.live.data(), gap.begin, std::byte{2});
+    std::fill_n(twins.live.data() + gap.end, kUpload - gap.end, std::byte{2});
+    twins.collect(twins.memory.whole());
+    CHECK(load<uint32_t>(&twins.replayed[gap.begin + 500]) == 9);
+    store(&twins.replayed[gap.begin + 500], uint32_t{7});
+    CHECK(std::ranges::equal(twins.replayed, twins.live.bytes()));
+}
+
 TEST_CASE("a counter that the program resets is reset whole, and a patched byte is patched alone") {
     Twins twins(4096);
     twins.deviceWrites(0, 0x00000500, 0x12345678);

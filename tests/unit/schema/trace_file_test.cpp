@@ -112,7 +112,7 @@ TEST_CASE_FIXTURE(TraceFile, "equal blobs are stored once, however far apart") {
     for (int i = 0; i < 7; ++i) written.push_back(memoryWrite(kSize));
     for (int i = 0; i < 7; ++i) written.push_back(written[i * 3 % 7]);
     write(written);
-    CHECK(std::filesystem::file_size(path) < 7 * kSize + 4096);
+    CHECK(std::filesystem::file_size(path) < 7 * kSize + kSize / 100);
     const std::vector<Call> calls = read();
     for (size_t i = 0; i < written.size(); ++i) {
         const auto dataOf = [](const Call& call) { return call.as<args::pcapWriteMemory>()->pData; };
