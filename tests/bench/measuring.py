@@ -10,6 +10,7 @@ import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from itertools import repeat
 from pathlib import Path
 from statistics import median
 from typing import TypeVar
@@ -46,6 +47,13 @@ def execute(command: Sequence[str], env: Mapping[str, str], folder: Path, *, exi
     return Process(result.stdout or "", seconds, int(peak.read_text()) / 1024)
 
 
+def warm_file_cache(folder: Path, mib: int) -> None:
+    """The host of a virtual machine takes back memory that lies free, and its next use is ten times as slow.
+    A small trace would find the pages that the last run freed, and a large one would not."""
+    with tempfile.TemporaryFile(dir=folder) as file:
+        file.writelines(repeat(bytes(2**20), mib))
+
+
 @dataclass(frozen=True)
 class Tool:
     name: str
@@ -70,9 +78,12 @@ class Program:
     driver: Path = LAVAPIPE
     settings: Mapping[str, object] = field(default_factory=dict)
     exit_code: int = 0
+    mib_of_trace: int = 0  # if that is much
 
     def run(self, tool: Tool, folder: Path) -> Process:
         """Leaves the tool's trace in the folder."""
+        if tool is not ALONE:
+            warm_file_cache(folder, self.mib_of_trace * 3 // 2)
         launcher = [*tool.launcher, "--"] if tool.launcher else []
         env = environment(self.driver, {**self.settings, **tool.settings})
         process = execute([*launcher, *self.command], env, folder, exit_code=self.exit_code)
@@ -95,7 +106,8 @@ LENGTHS = {"record": 200, "mapped": 2000, "bound": 2000, "stream": 30}
 def workload(name: str, scale: float = 1, threads: int = 1) -> Program:
     count = max(threads, round(LENGTHS[name] * scale))
     return Program([str(BUILD / "tests/bench/workloads"), name, "--count", str(count),
-                    "--threads", str(threads)], SWIFTSHADER if name == "record" else LAVAPIPE)
+                    "--threads", str(threads)], SWIFTSHADER if name == "record" else LAVAPIPE,
+                   mib_of_trace=8 * count if name == "stream" else 0)
 
 
 def real(name: str, display: Mapping[str, str]) -> Program:
@@ -126,6 +138,11 @@ def in_turns(cases: Sequence[Case], runs: int, measure: Callable[[Case], Result]
             index = (first + turn) % len(cases)
             results[index].append(measure(cases[index]))
     return results
+
+
+def paired_ratio(runs: Sequence[Process], yardsticks: Sequence[Process]) -> float:
+    """The median of each round's ratio of times, which a machine whose speed drifts leaves as it is."""
+    return median(run.seconds / yardstick.seconds for run, yardstick in zip(runs, yardsticks))
 
 
 @dataclass(frozen=True)

@@ -33,15 +33,18 @@ class Goal:
     limit: float
     unit: str
     yardstick_name: str
+    paired_ratio: float | None = None  # stands for the ratio of the two
 
     @property
     def holds(self) -> bool:
+        if self.paired_ratio is not None:
+            return self.paired_ratio <= self.limit
         return self.ours <= self.limit * self.yardstick
 
     def cells(self) -> list[str]:
         ours, yardstick = (duration(value) if self.unit == "ns" else figure(value, self.unit)
                            for value in (self.ours, self.yardstick))
-        ratio = figure(self.ours / self.yardstick) if self.yardstick > 0 else "-"
+        ratio = figure(self.paired_ratio or self.ours / self.yardstick) if self.yardstick > 0 else "-"
         return [self.name, ours, f"{yardstick} ({self.yardstick_name})", ratio, f"≤ {self.limit:.3g}",
                 "yes" if self.holds else "**no**"]
 
