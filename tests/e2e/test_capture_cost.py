@@ -4,7 +4,7 @@ import sys
 
 import pytest
 
-from measuring import ALONE, OURS, PORTABLE, in_turns, workload
+from measuring import ALONE, OURS, PORTABLE, Process, in_turns, paired_ratio, workload
 from report import Goal, Report
 from support import BUILD, ROOT, run
 
@@ -40,6 +40,13 @@ def test_the_tools_take_turns():
     results = in_turns("abc", 2, lambda case: order.append(case) or len(order))
     assert order == list("abcbca")
     assert results == [[1, 6], [2, 4], [3, 5]]
+
+
+def test_a_paired_ratio_ignores_a_machine_that_slows_down():
+    alone, captured = ([Process("", seconds, 0) for seconds in runs] for runs in ([1, 1, 4], [1.25, 5, 5]))
+    assert paired_ratio(captured, alone) == 1.25
+    assert Goal("real", 5, 1, 1.3, "s", "alone", 1.25).holds
+    assert not Goal("real", 1, 1, 1.1, "s", "alone", 1.25).holds
 
 
 def test_the_benchmark_runs_each_tool_and_exits_by_its_goals():
