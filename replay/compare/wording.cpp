@@ -136,8 +136,7 @@ std::vector<std::string> advice(const Comparison& comparison) {
         });
     sayIf(
         "A folder's PNG files leave out alpha, and floats outside 0-1 or finer than 16 bits, so those were "
-        "not "
-        "measured. Compare the traces to measure them.",
+        "not measured. Compare the traces to measure them.",
         [](const OutputResult& output) { return output.isPartlyMeasured; });
     sayIf(
         "Outputs of different sizes or channels cannot be measured. Run both sides at one size and format.",

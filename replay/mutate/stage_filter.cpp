@@ -133,8 +133,7 @@ void StageFilter::drawWithTwins(Retake& take, bool inTransformFeedback) {
     if (take.bindPoint() == BindPoint::RayTracing) {
         fail(
             "traced rays cannot get a pipeline of their own, since the binding table holds the handles of "
-            "the "
-            "program's; use @pipeline instead");
+            "the program's; use @pipeline instead");
     }
     const auto bind = [&](const inspect::BoundStage& bound, ObjectId id) {
         if (bound.pipeline->isShaderObject) {

@@ -187,8 +187,7 @@ private:
             deviceText(*played.device) == deviceText(*newest.device)) {
             warnings.emplace_back(
                 "the oldest and the newest build name the same driver version; a package's manifest names "
-                "the "
-                "installed library, so give each build's whole folder");
+                "the installed library, so give each build's whole folder");
         }
         if (result_.firstBad &&
             substitutionsOf(sources_.at(*result_.firstBad).result()) != substitutionsOf(played)) {

@@ -200,8 +200,7 @@ private:
             differedBefore(*result_.draw)) {
             result_.doubts.emplace_back(
                 "it differed before this draw too, so the cause may be a copy, blit, clear or resolve, what "
-                "the "
-                "host wrote, or undefined content");
+                "the host wrote, or undefined content");
         }
     }
 
