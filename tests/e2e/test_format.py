@@ -75,3 +75,10 @@ def test_format_1_traces_hold_all_that_the_format_can(tmp_path):
         "pcap_late_result"}
     assert len(chunks) > 1 and chunks[0]["patches"] and {0, 1} < set(chunks[0]["repeats"])
     assert chunks[-1]["unreturned"] and any("same_as" in blob for blob in chunks[-1]["blobs"])
+
+
+def test_format_1_trace_of_uploads_has_new_and_repeated_blobs(tmp_path):
+    chunks = stock_chunks(FORMAT_1 / "blobs.pcz", tmp_path)
+    blobs = [blob for chunk in chunks for blob in chunk.get("blobs", [])]
+    assert sum("same_as" in blob for blob in blobs) >= 9
+    assert sum(len(blob.get("data", [])) == 256 << 10 for blob in blobs) == 11

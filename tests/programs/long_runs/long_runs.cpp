@@ -77,22 +77,22 @@ void manyOutputs(const Program& program) {
     }
 }
 
-// Each second upload is new, and each other repeats the first.
+// Each second upload is new, and each other repeats the first. A trace has only the bytes that are copied.
 void manyUploads(const Program& program) {
     constexpr VkDeviceSize kSize = VkDeviceSize{256} << 10U;
     kit::Gpu gpu;
     const kit::Buffer source = kit::makeBuffer(gpu, kSize);
-    const kit::Buffer target = kit::makeBuffer(gpu, 16);
-    const VkBufferCopy regions[] = {{0, 0, 8}, {kSize - 8, 8, 8}};
+    const kit::Buffer target = kit::makeBuffer(gpu, kSize);
+    const VkBufferCopy whole{0, 0, kSize};
     for (uint32_t round = 0; round < program.count("--count", 3); ++round) {
         const uint32_t word = round % 2 == 0 ? 0x0101'0101 : 0x0202'0202 + round;
         std::memset(source.bytes.data(), round % 2 == 0 ? 1 : 2, kSize);
         *source.as<uint32_t>() = word;
         gpu.run([&](VkCommandBuffer commands) {
-            vkCmdCopyBuffer(commands, source.handle, target.handle, 2, regions);
+            vkCmdCopyBuffer(commands, source.handle, target.handle, 1, &whole);
         });
     }
-    program.report(target.bytes);
+    program.report(target.bytes.first(16));
 }
 
 }  // namespace
