@@ -9,19 +9,24 @@ import pytest
 
 from support import PCAP, environment, program, words
 
-# Allocators and drivers vary by this much from run to run.
+# Peaks differ by up to about half of this between runs, since threads decide where a chunk ends.
 SLACK_KIB = 2048
 # AddressSanitizer would hold on to what is freed.
 FREEING = {"ASAN_OPTIONS": "quarantine_size_mb=0:thread_local_quarantine_size_kb=0:detect_leaks=0"}
-# The shorter trace already fills what has a fixed size, such as the two chunks that a reader holds.
-COUNTS = {"idle_buffers": 120, "short_lives": 4000, "many_outputs": 100, "many_uploads": 160}
+CHUNK_BYTES = 4 << 20
+COUNTS = {"idle_buffers": 40, "short_lives": 4000, "many_outputs": 3000, "many_uploads": 160}
+# Few and long, since each command buffer that lives does take a few hundred bytes.
+OPTIONS = {"idle_buffers": ["--pushes", 10_000]}
 
 
 @pytest.fixture
-def traces(captured):
+def traces(pcap, captured):
     def of(scenario):
-        counts = COUNTS[scenario], 10 * COUNTS[scenario]
-        return [captured(program("long_runs"), scenario, "--count", count).trace for count in counts]
+        command = [program("long_runs"), scenario, *OPTIONS.get(scenario, []), "--count"]
+        short, long = (captured(*command, times * COUNTS[scenario]).trace for times in (1, 10))
+        # A reader's memory grows until it has held a full chunk.
+        assert pcap.json("info", short)["uncompressed_size"] > CHUNK_BYTES
+        return short, long
 
     return of
 
@@ -48,20 +53,20 @@ def test_replay_keeps_no_list_of_outputs(traces):
         """The child's driver would hide it. pcap waits on the pipe until the end of its output is near."""
         with subprocess.Popen([PCAP, "replay", trace, "--json"], env=environment(extra=FREEING),
                               stdout=subprocess.PIPE, bufsize=0) as process:
-            text, peaks = b"", []
+            text, peaks = bytearray(), []
             while piece := process.stdout.read(4096):
                 text += piece
                 peaks += re.findall(r"VmHWM:\s*(\d+)", Path(f"/proc/{process.pid}/status").read_text())
         return int(peaks[-1]), json.loads(text)["outputs"]
 
     (short, _), (long, outputs) = map(own_peak, traces("many_outputs"))
-    assert long < short + 512
+    assert long < short + SLACK_KIB
     assert [(each["name"], each["frame"], each["matches_reference"]) for each in outputs] == [
-        (f"readback-{number:06}", number // 10, True) for number in range(10_000)]
+        (f"readback-{number:06}", number // 10, True) for number in range(300_000)]
 
 
-def test_draws_are_right_while_idle_buffers_are_forgotten(pcap, traces):
-    trace = traces("idle_buffers")[0]
+def test_draws_are_right_while_idle_buffers_are_forgotten(pcap, captured):
+    trace = captured(program("long_runs"), "idle_buffers", "--count", 120).trace
     pushed = [draw["push"]["compute"] for draw in pcap.json_lines("dump", trace, "--draws")]
     assert [(push["to"], push["addend"]) for push in pushed] == [
         (buffer % 120, 1000 * (buffer % 120) + 999) for buffer in range(121)]
