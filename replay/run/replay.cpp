@@ -196,12 +196,6 @@ Result tryReplay(const Job& job) {
     return std::move(logged.result);
 }
 
-Result replay(const Job& job) {
-    Result result = tryReplay(job);
-    if (result.failure) throw Error(*result.failure);
-    return result;
-}
-
 std::vector<player::DeviceDescription> listDevices(const std::optional<std::string>& driver, double timeout) {
     Collector collector;
     collector.run(TemporaryFolder(), std::nullopt, driver, timeout);

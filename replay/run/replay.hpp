@@ -107,7 +107,4 @@ std::filesystem::path rawReferencePath(const std::filesystem::path& folder, cons
 // May be called from several threads. A failure of the replay itself is in the result.
 Result tryReplay(const Job& job);
 
-// Throws the failure.
-Result replay(const Job& job);
-
 }  // namespace pcap::run

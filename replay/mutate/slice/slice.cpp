@@ -69,13 +69,6 @@ void addFrameOrigins(const Survey& survey, const Plan& plan, Result& result) {
 
 }  // namespace
 
-std::optional<uint64_t> Origins::newNumberOf(uint64_t oldNumber) const {
-    // Of several with one origin, the last is the thing itself.
-    const auto after = std::ranges::upper_bound(old, oldNumber);
-    if (after == old.begin() || *std::prev(after) != oldNumber) return std::nullopt;
-    return static_cast<uint64_t>(after - old.begin()) - 1;
-}
-
 Result slice(const Source& source, const Survey& survey, const Roots& roots, CallSink& sink) {
     Plan plan;
     findWork(survey, roots, plan);

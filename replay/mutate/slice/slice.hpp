@@ -32,9 +32,6 @@ struct Roots {
 struct Origins {
     std::vector<uint64_t> old;
     uint64_t oldCount = 0;  // how many the source has
-
-    // Nothing if it was dropped.
-    std::optional<uint64_t> newNumberOf(uint64_t oldNumber) const;
 };
 
 struct Result {
