@@ -10,8 +10,8 @@ import pytest
 from PIL import Image, ImageGrab
 
 from replay_support import case, quirk, tampered
-from support import (LAVAPIPE, LAVAPIPE_25, PCAP, SWIFTSHADER, TIMEOUT_SECONDS, environment, program, sample,
-                     words)
+from support import (LAVAPIPE, LAVAPIPE_25, PCAP, SWIFTSHADER, TIMEOUT_SECONDS, environment, program, run,
+                     sample, words)
 
 
 @pytest.fixture
@@ -221,6 +221,17 @@ def test_devices_lists_what_the_options_take(pcap, captured):
     for device in listing["devices"]:
         assert pcap.verify(trace, "--device", device["index"], env=both)["device"] == device["name"]
     assert "more than one" in pcap("replay", trace, "--device", "i", env=both, expect=2).stderr
+
+
+def test_devices_finds_drivers_where_the_loader_does(pcap, tmp_path):
+    installed = tmp_path / "data/vulkan/icd.d/lvp.json"
+    installed.parent.mkdir(parents=True)
+    shutil.copy(LAVAPIPE, installed)
+    places = {"HOME": tmp_path, "XDG_DATA_DIRS": tmp_path / "data", "VK_ADD_DRIVER_FILES": SWIFTSHADER}
+    listing = run("env", "-u", "VK_DRIVER_FILES", PCAP, "devices", env=places).stdout
+    devices, drivers = listing.split("\nDrivers ")
+    assert "llvmpipe" in devices and "SwiftShader" in devices
+    assert f"  {SWIFTSHADER}\n     SwiftShader" in drivers and f"  {installed}\n     llvmpipe" in drivers
 
 
 @pytest.mark.parametrize("manifest, name", [(LAVAPIPE, "llvmpipe"), (SWIFTSHADER, "SwiftShader")])
