@@ -57,6 +57,8 @@ add_library(pcap_player STATIC
     guard/pass_guard.cpp
     guard/query_guard.cpp
     guard/shapes.cpp
+    guard/slot_guard.cpp
+    guard/sparse_guard.cpp
     guard/transfer_guard.cpp
     host_access_hooks.cpp
     left_out_links.cpp

@@ -44,6 +44,7 @@ struct Device {
     std::string name;
     VkPhysicalDeviceLimits limits{};
     VkPhysicalDeviceLimits capturedLimits{};
+    std::optional<VkPhysicalDeviceTransformFeedbackPropertiesEXT> feedbackLimits;  // if it is enabled
     VkPhysicalDeviceMemoryProperties memory{};
     VkPhysicalDeviceMemoryProperties capturedMemory{};
     bool isAsCaptured = false;        // the same device and build of the driver

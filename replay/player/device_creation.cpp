@@ -40,16 +40,22 @@ uint32_t versionOn(const Instance& instance, const VkPhysicalDeviceProperties& p
     return VK_MAKE_API_VERSION(0, 1, std::min(VK_API_VERSION_MINOR(version), 4U), 0);
 }
 
-VkSubgroupFeatureFlags subgroupOperationsOf(const Instance& instance, const PhysicalDevice& physical) {
-    VkPhysicalDeviceSubgroupProperties subgroups{.sType =
-                                                     VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_SUBGROUP_PROPERTIES};
+// All zeros if the instance cannot ask.
+template <class Properties>
+Properties propertiesOf(const Instance& instance, const PhysicalDevice& physical, VkStructureType type) {
+    Properties wanted{.sType = type};
     VkPhysicalDeviceProperties2 all{.sType = VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_PROPERTIES_2,
-                                    .pNext = &subgroups};
-    const auto getProperties2 = instance.table().get<args::vkGetPhysicalDeviceProperties2>();
-    if (getProperties2 != nullptr && versionOn(instance, physical.properties) >= VK_API_VERSION_1_1) {
+                                    .pNext = &wanted};
+    if (const auto getProperties2 = instance.table().get<args::vkGetPhysicalDeviceProperties2>())
         getProperties2(physical.handle, &all);
-    }
-    return subgroups.supportedOperations;
+    return wanted;
+}
+
+VkSubgroupFeatureFlags subgroupOperationsOf(const Instance& instance, const PhysicalDevice& physical) {
+    if (versionOn(instance, physical.properties) < VK_API_VERSION_1_1) return 0;
+    return propertiesOf<VkPhysicalDeviceSubgroupProperties>(
+               instance, physical, VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_SUBGROUP_PROPERTIES)
+        .supportedOperations;
 }
 
 bool isSameModel(const VkPhysicalDeviceProperties& one, const VkPhysicalDeviceProperties& other) {
@@ -282,6 +288,10 @@ std::unique_ptr<Device> planDevice(const Instance& instance, const PhysicalDevic
         versionOn(instance, captured != nullptr ? captured->properties : physical.properties));
     negotiation.settleExtensions(info);
     negotiation.settleFeatures(info);
+    if (device->provided.contains(VK_EXT_TRANSFORM_FEEDBACK_EXTENSION_NAME)) {
+        device->feedbackLimits = propertiesOf<VkPhysicalDeviceTransformFeedbackPropertiesEXT>(
+            instance, physical, VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_TRANSFORM_FEEDBACK_PROPERTIES_EXT);
+    }
 
     if (!device->isAsCaptured || !device->shortfall.empty()) {
         device->isCpu = physical.properties.deviceType == VK_PHYSICAL_DEVICE_TYPE_CPU;

@@ -15,8 +15,9 @@ SCENARIOS = {
     "device_writes": "after_fence after_idle while_unmapped by_copy by_secondary by_push_descriptor "
                      "by_dynamic_offset by_address unawaited not_started before_signal same_value_again",
     "discrete": "ownership wait_first two_batches overtake halfway cached_memory",
+    "draw_sources": "indirect counted feedback",
     "features": "host_image_copy linear_images multi_draw pipeline_cache names_and_private_data indirect "
-                "churn",
+                "churn variable_count second_forms",
     "host_writes": "after_recording flush unmap semaphore event before_import after_import system_call "
                    "own_handler",
     "ignored": "inheritance descriptors queue_families dynamic_state rasterizer_off no_attachments "
@@ -44,8 +45,11 @@ COMMANDS = {name: [sample(name)] for name in [*SAMPLES, "raytraced"]} | {
 # Where a program cannot run at all. Its trace from another driver still must, unless REFUSED says otherwise.
 CANNOT_RUN = {
     "device_writes.by_push_descriptor": ["swiftshader"],
+    "draw_sources.counted": ["swiftshader"],
+    "draw_sources.feedback": ["swiftshader"],
     "features.host_image_copy": ["lavapipe"],
     "features.multi_draw": ["swiftshader"],
+    "features.variable_count": ["lavapipe"],
     "host_writes.before_import": ["reshaped"],
     "host_writes.after_import": ["reshaped"],
     "pointers.ray_query": ["lavapipe", "swiftshader"],
@@ -61,7 +65,10 @@ CANNOT_RUN = {
 
 # The drivers that refuse a trace, and what they lack.
 REFUSED = {
+    "draw_sources.counted": {"swiftshader": "drawIndirectCount"},
+    "draw_sources.feedback": {"swiftshader": "VK_EXT_transform_feedback"},
     "features.host_image_copy": {"lavapipe": "host_image_copy"},
+    "features.variable_count": {"lavapipe": "descriptorBindingVariableDescriptorCount"},
     "pointers.ray_query": dict.fromkeys(["lavapipe", "swiftshader"], "VK_KHR_acceleration_structure"),
     "probe.narrow": {"swiftshader": "shaderFloat64"},
     "raytraced": dict.fromkeys(["lavapipe", "swiftshader"], "VK_KHR_ray_tracing_pipeline"),

@@ -21,6 +21,13 @@ PROGRAMS = {
     "secondaries": [program("tiles"), "--secondaries"],
     "objects": [program("tiles"), "--shader-objects"],
     "swapchain": [program("traps"), "swapchain_order"],
+    "indirect_draws": [program("draw_sources"), "indirect"],
+    "counted": [program("draw_sources"), "counted"],
+    "feedback": [program("draw_sources"), "feedback"],
+    "sparse_buffer": [program("sparse"), "buffer"],
+    "sparse_images": [program("sparse"), "images"],
+    "variable": [program("features"), "variable_count"],
+    "second_forms": [program("features"), "second_forms"],
 }
 
 DOWNLOAD = "set vkCmdCopyImageToBuffer pRegions."
@@ -28,6 +35,9 @@ WRITE = "set vkUpdateDescriptorSets pDescriptorWrites."
 TEMPLATE = "set vkCreateDescriptorUpdateTemplate pCreateInfo.pDescriptorUpdateEntries."
 PASS = "set vkCmdBeginRenderPass pRenderPassBegin."
 PIPELINE = "set vkCreateGraphicsPipelines pCreateInfos."
+BUFFER_BIND = "set vkQueueBindSparse pBindInfo.pBufferBinds.pBinds."
+OPAQUE_BIND = "set vkQueueBindSparse pBindInfo.pImageOpaqueBinds.pBinds."
+BLOCK_BIND = "set vkQueueBindSparse pBindInfo.pImageBinds.pBinds."
 
 # The program, a change to its trace, and what the error says.
 OUTSIDE = [
@@ -62,6 +72,28 @@ OUTSIDE = [
     ("dynamic", WRITE + "descriptorType 6", "of VK_DESCRIPTOR_TYPE_UNIFORM_BUFFER"),
     ("dynamic", "set vkCmdBindDescriptorSets firstSet 1", "set(s) from 1 on, outside the 1"),
     ("template", TEMPLATE + "dstArrayElement 99", "from element 99"),
+    ("variable", WRITE + "dstArrayElement 1", "from element 1 of binding 1 on, outside the 1"),
+    ("second_forms", "set vkBindBufferMemory2 pBindInfos.memoryOffset 8192", "past the end of the 8192"),
+    ("indirect_draws", "set vkCmdDrawIndirect offset 20", "16 bytes at offset 20, outside the 32"),
+    ("indirect_draws", "set vkCmdDrawIndexedIndirect offset 4", "20 bytes at offset 4, outside the 20"),
+    ("indirect_draws", "set vkCmdBindVertexBuffers2 pSizes 97", "97 bytes at offset 0, outside the 96"),
+    ("counted", "set vkCmdDrawIndirectCount countBufferOffset 8", "4 bytes at offset 8, outside the 8"),
+    ("counted", "set vkCmdDrawIndexedIndirectCount offset 44", "20 bytes at offset 44, outside the 60"),
+    ("feedback", "set vkCmdBindTransformFeedbackBuffersEXT pSizes 100", "100 bytes at offset 0, outside"),
+    ("feedback", "set vkCmdBeginTransformFeedbackEXT pCounterBufferOffsets 4", "at offset 4, outside the 4"),
+    ("feedback", "set vkCmdEndTransformFeedbackEXT pCounterBufferOffsets 4", "at offset 4, outside the 4"),
+    ("feedback", "set vkCmdDrawIndirectByteCountEXT counterBufferOffset 4", "at offset 4, outside the 4"),
+    ("sparse_buffer", BUFFER_BIND + "memoryOffset 131072", "outside the 131072 bytes of VkDeviceMemory"),
+    ("sparse_buffer", BUFFER_BIND + "resourceOffset 65536", "outside the 65536 bytes of VkBuffer"),
+    ("sparse_buffer", "set vkCreateBuffer pCreateInfo.flags 0", "which is not sparse"),
+    ("sparse_images", "set vkCreateImage pCreateInfo.flags 0", "which is not sparse"),
+    ("sparse_images", OPAQUE_BIND + f"resourceOffset {HUGE}", "bytes of VkImage"),
+    ("sparse_images", OPAQUE_BIND + "memoryOffset 65536", "bytes of VkDeviceMemory"),
+    ("sparse_images", BLOCK_BIND + "offset.x 128", "200 texels from 128 on, outside the 200 of VkImage"),
+    ("sparse_images", BLOCK_BIND + f"offset.y {MINUS_ONE}", "128 texels from -1 on"),
+    ("sparse_images", BLOCK_BIND + "subresource.arrayLayer 1", "layer(s) from 1 on"),
+    ("sparse_images", BLOCK_BIND + "subresource.aspectMask 2", "an aspect that has none"),
+    ("sparse_images", BLOCK_BIND + "memoryOffset 65536", "131072 bytes at offset 65536, outside"),
 ]
 COUNTS = [
     ("dynamic", "set vkCmdBindDescriptorSets dynamicOffsetCount 0", "has 0 dynamic offsets where it needs 2"),
@@ -80,6 +112,8 @@ COUNTS = [
     ("objects", "set vkCreateShadersEXT pCreateInfos.pName null", "has no name for a shader's entry point"),
     ("query", "set vkCmdClearColorImage pColor null", "has no colour"),
     ("swapchain", "set vkGetSwapchainImagesKHR pSwapchainImageCount 257", "limit of 256 images in one"),
+    ("variable", "set vkCreateDescriptorSetLayout pCreateInfo.pBindings.binding 1", "has binding 1 twice"),
+    ("feedback", "set vkCmdDrawIndirectByteCountEXT vertexStride 0", "has a vertex stride of 0"),
 ]
 DEAD = [
     ("mesh", "hasten vkQueueSubmit vkDestroyPipeline", "which needs VkPipeline"),
@@ -91,6 +125,7 @@ DEAD = [
     ("secondaries", "hasten vkQueueSubmit vkDestroyPipeline", "which needs VkPipeline"),
     ("mesh", "hasten vkQueueSubmit vkFreeMemory", "which needs VkDeviceMemory"),
     ("secondaries", "set vkCmdExecuteCommands pCommandBuffers @VkCommandBuffer", "in a circle"),
+    ("second_forms", "drop vkBindBufferMemory2", "which is bound to no memory"),
 ]
 PAST_THE_DEVICE = [
     ("mesh", "set vkCmdBindVertexBuffers firstBinding 4000", "maxVertexInputBindings"),
@@ -99,6 +134,11 @@ PAST_THE_DEVICE = [
     ("mesh", f"set vkCreateImage pCreateInfo.extent.width {2**31}", "maxImageDimension"),
     ("mesh", f"set vkAllocateMemory pAllocateInfo.allocationSize {2**40}", "more than any heap"),
     ("objects", "set vkCmdSetColorWriteMaskEXT firstAttachment 4000", "maxColorAttachments"),
+    ("feedback", "set vkCmdBindTransformFeedbackBuffersEXT firstBinding 4", "maxTransformFeedbackBuffers"),
+    ("feedback", "set vkCmdBeginTransformFeedbackEXT firstCounterBuffer 4", "maxTransformFeedbackBuffers"),
+    ("feedback", "set vkCmdEndTransformFeedbackEXT firstCounterBuffer 4", "maxTransformFeedbackBuffers"),
+    ("feedback", "set vkCmdBeginQueryIndexedEXT index 4", "maxTransformFeedbackStreams"),
+    ("feedback", "set vkCmdEndQueryIndexedEXT index 4", "maxTransformFeedbackStreams"),
 ]
 
 

@@ -172,3 +172,11 @@ def test_bad_arguments_change_nothing(pcap, history, tmp_path, arguments, messag
     assert message in pcap("trim", "app.pcz", *arguments, cwd=tmp_path, expect=2).stderr
     assert os.listdir(tmp_path) == ["app.pcz"]
     assert (tmp_path / "app.pcz").read_bytes() == history("aliasing").read_bytes()
+
+
+@pytest.mark.parametrize("name, scenario, submits", [
+    ("draw_sources", "indirect", [0, 2]), ("draw_sources", "counted", [0, 2]),
+    ("draw_sources", "feedback", [0, 1, 3]), ("sparse", "buffer", [0, 2]), ("sparse", "images", [0, 2])])
+def test_keeps_what_made_counts_vertices_and_sparse_content(trim, captured, name, scenario, submits):
+    trace = captured(program(name), scenario, driver=LAVAPIPE_25).trace
+    assert trim(trace, submits[-1], driver=LAVAPIPE_25)["submits"] == submits

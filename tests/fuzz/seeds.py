@@ -20,6 +20,7 @@ SCENARIOS = [
     "pointers relinked", "pointers ray_query", "tiles --secondaries", "tiles --libraries",
     "tiles --shader-objects", "tiles --push2 --submit2", "probe sets", "replay_cases full_pool",
     "pointers signalled", "pointers stale_slot", "device_writes after_own_event",
+    "draw_sources counted", "draw_sources feedback", "sparse buffer", "sparse images",
 ]
 
 MUTATIONS = {

@@ -10,10 +10,10 @@ namespace {
 class Guards final : public Topic {
 public:
     explicit Guards(Context& shared) : Topic(shared), shapes_(shared) {
-        for (const auto make : {makeIdGuard, makeCreationGuard, makeLifetimeGuard})
+        for (const auto make : {makeIdGuard, makeCreationGuard, makeSlotGuard, makeLifetimeGuard})
             guards_.push_back(make(context));
-        for (const auto make :
-             {makeTransferGuard, makePassGuard, makeBindGuard, makeQueryGuard, makeDescriptorGuard})
+        for (const auto make : {makeTransferGuard, makePassGuard, makeBindGuard, makeSparseGuard,
+                                makeQueryGuard, makeDescriptorGuard})
             guards_.push_back(make(context, shapes_));
     }
 

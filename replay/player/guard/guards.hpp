@@ -14,9 +14,11 @@ std::unique_ptr<Topic> makeGuards(Context& context);
 std::unique_ptr<Topic> makeTransferGuard(Context& context, const Shapes& shapes);
 std::unique_ptr<Topic> makePassGuard(Context& context, const Shapes& shapes);
 std::unique_ptr<Topic> makeBindGuard(Context& context, const Shapes& shapes);
+std::unique_ptr<Topic> makeSparseGuard(Context& context, const Shapes& shapes);
 std::unique_ptr<Topic> makeQueryGuard(Context& context, const Shapes& shapes);
 std::unique_ptr<Topic> makeDescriptorGuard(Context& context, const Shapes& shapes);
 std::unique_ptr<Topic> makeCreationGuard(Context& context);
+std::unique_ptr<Topic> makeSlotGuard(Context& context);
 std::unique_ptr<Topic> makeLifetimeGuard(Context& context);
 std::unique_ptr<Topic> makeIdGuard(Context& context);
 

@@ -25,12 +25,11 @@ uint32_t requireSpan(VkImage image, const char* things, uint32_t first, uint32_t
                        imageName(image)));
 }
 
-// The last block of a compressed image may reach past its edge.
-bool spansBlocks(int32_t offset, uint32_t size, uint32_t limit, uint32_t block) {
-    return offset >= 0 && liesWithin(static_cast<uint32_t>(offset), size, roundUp(uint64_t{limit}, block));
-}
-
 }  // namespace
+
+bool spansBlocks(int32_t offset, uint32_t size, uint32_t side, uint32_t block) {
+    return offset >= 0 && liesWithin(static_cast<uint32_t>(offset), size, roundUp(uint64_t{side}, block));
+}
 
 VkExtent3D ImageShape::extentOf(uint32_t level, VkImageAspectFlags aspect) const {
     const VkExtent3D size = extentAt(extent, level);

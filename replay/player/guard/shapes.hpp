@@ -16,6 +16,10 @@ struct ImageShape {
     VkExtent3D extentOf(uint32_t level, VkImageAspectFlags aspect) const;
 };
 
+// Whether the texels lie along an image's side. The last block, compressed or sparse, may reach past its
+// edge.
+bool spansBlocks(int32_t offset, uint32_t size, uint32_t side, uint32_t block);
+
 // Of an image view or a framebuffer.
 struct Canvas {
     uint32_t width = 0;

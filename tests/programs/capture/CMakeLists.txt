@@ -5,7 +5,7 @@ target_link_libraries(capture_scenario_tools PUBLIC pcap_kit capture_scenario_sh
 pcap_favour_build_time(capture_scenario_tools)
 
 add_custom_target(capture_programs)
-foreach(name concurrency device_writes endings features host_writes ignored polling templates traps)
+foreach(name concurrency device_writes endings features host_writes ignored polling sparse templates traps)
     pcap_add_test_program(${name} SOURCES ${name}.cpp LIBRARIES capture_scenario_tools)
     add_dependencies(capture_programs program_${name})
 endforeach()

@@ -250,6 +250,93 @@ void churn(const Program& program) {
     program.report(total.bytes);
 }
 
+// The last binding may have four descriptors, and its set asks for one.
+void variableCount(const Program& program) {
+    const VkPhysicalDeviceVulkan12Features features{
+        .sType = VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_VULKAN_1_2_FEATURES,
+        .descriptorBindingVariableDescriptorCount = VK_TRUE};
+    kit::Gpu gpu({.features = &features});
+    constexpr VkDescriptorType kType = VK_DESCRIPTOR_TYPE_STORAGE_BUFFER;
+    const VkDescriptorBindingFlags flags[] = {0, VK_DESCRIPTOR_BINDING_VARIABLE_DESCRIPTOR_COUNT_BIT};
+    const VkDescriptorSetLayoutBindingFlagsCreateInfo variable{
+        VK_STRUCTURE_TYPE_DESCRIPTOR_SET_LAYOUT_BINDING_FLAGS_CREATE_INFO, nullptr, 2, flags};
+    kit::DescriptorSet set{kit::makeSetLayout(
+        gpu, {{0, kType, 1, VK_SHADER_STAGE_COMPUTE_BIT}, {1, kType, 4, VK_SHADER_STAGE_COMPUTE_BIT}}, 0,
+        &variable)};
+    const VkDescriptorPoolSize room{kType, 5};
+    VkDescriptorPool pool =
+        gpu.create(vkCreateDescriptorPool, vkDestroyDescriptorPool,
+                   {VK_STRUCTURE_TYPE_DESCRIPTOR_POOL_CREATE_INFO, nullptr, 0, 1, 1, &room});
+    const uint32_t one = 1;
+    const VkDescriptorSetVariableDescriptorCountAllocateInfo counts{
+        VK_STRUCTURE_TYPE_DESCRIPTOR_SET_VARIABLE_DESCRIPTOR_COUNT_ALLOCATE_INFO, nullptr, 1, &one};
+    const VkDescriptorSetAllocateInfo allocation{VK_STRUCTURE_TYPE_DESCRIPTOR_SET_ALLOCATE_INFO, &counts,
+                                                 pool, 1, &set.layout};
+    check(vkAllocateDescriptorSets(gpu.device, &allocation, &set.handle));
+
+    const kit::Buffer buffer = kit::makeBuffer(gpu, 16);
+    const VkDescriptorBufferInfo whole{buffer.handle, 0, VK_WHOLE_SIZE};
+    for (const uint32_t binding : {1, 0}) {
+        const VkWriteDescriptorSet write{VK_STRUCTURE_TYPE_WRITE_DESCRIPTOR_SET,
+                                         nullptr,
+                                         set.handle,
+                                         binding,
+                                         0,
+                                         1,
+                                         kType,
+                                         nullptr,
+                                         &whole};
+        vkUpdateDescriptorSets(gpu.device, 1, &write, 0, nullptr);
+    }
+    VkPipelineLayout layout =
+        kit::makeLayout(gpu, {{VK_SHADER_STAGE_COMPUTE_BIT, 0, sizeof(Step)}}, set.layout);
+    VkPipeline pipeline = kit::makeComputePipeline(gpu, layout, add_comp);
+    gpu.run([&](VkCommandBuffer commands) {
+        vkCmdBindPipeline(commands, VK_PIPELINE_BIND_POINT_COMPUTE, pipeline);
+        set.bind(commands, VK_PIPELINE_BIND_POINT_COMPUTE, layout);
+        kit::push(commands, layout, VK_SHADER_STAGE_COMPUTE_BIT, 0, Step{1, 0, 42});
+        vkCmdDispatch(commands, 1, 1, 1);
+    });
+    program.report(buffer.bytes);
+}
+
+// The later forms of getting a queue, binding buffers, and setting and awaiting an event.
+void secondForms(const Program& program) {
+    const VkPhysicalDeviceVulkan13Features features{
+        .sType = VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_VULKAN_1_3_FEATURES, .synchronization2 = VK_TRUE};
+    kit::Gpu gpu({.features = &features});
+    const VkDeviceQueueInfo2 queue{VK_STRUCTURE_TYPE_DEVICE_QUEUE_INFO_2, nullptr, 0, gpu.queueFamily, 0};
+    vkGetDeviceQueue2(gpu.device, &queue, &gpu.queue);
+
+    // A page each, of one allocation.
+    VkBuffer source = kit::makeUnboundBuffer(gpu, 16);
+    VkBuffer target = kit::makeUnboundBuffer(gpu, 16);
+    VkMemoryRequirements needs{};
+    vkGetBufferMemoryRequirements(gpu.device, source, &needs);
+    needs.size = 2 * kPage;
+    VkDeviceMemory memory = kit::allocateMemory(gpu, needs, kit::kHostMemory);
+    const VkBindBufferMemoryInfo binds[] = {
+        {VK_STRUCTURE_TYPE_BIND_BUFFER_MEMORY_INFO, nullptr, source, memory, 0},
+        {VK_STRUCTURE_TYPE_BIND_BUFFER_MEMORY_INFO, nullptr, target, memory, kPage}};
+    check(vkBindBufferMemory2(gpu.device, 2, binds));
+    void* mapped = nullptr;
+    check(vkMapMemory(gpu.device, memory, kPage, 16, 0, &mapped));
+
+    VkEvent filled = makeEvent(gpu);
+    const VkMemoryBarrier2 barrier{VK_STRUCTURE_TYPE_MEMORY_BARRIER_2, nullptr,
+                                   VK_PIPELINE_STAGE_2_TRANSFER_BIT,   VK_ACCESS_2_TRANSFER_WRITE_BIT,
+                                   VK_PIPELINE_STAGE_2_TRANSFER_BIT,   VK_ACCESS_2_TRANSFER_READ_BIT};
+    const VkDependencyInfo dependency{VK_STRUCTURE_TYPE_DEPENDENCY_INFO, nullptr, 0, 1, &barrier};
+    gpu.run([&](VkCommandBuffer commands) {
+        vkCmdFillBuffer(commands, source, 0, 16, 42);
+        vkCmdSetEvent2(commands, filled, &dependency);
+        vkCmdWaitEvents2(commands, 1, &filled, &dependency);
+        const VkBufferCopy all{0, 0, 16};
+        vkCmdCopyBuffer(commands, source, target, 1, &all);
+    });
+    program.report({static_cast<const std::byte*>(mapped), 16});
+}
+
 }  // namespace
 }  // namespace scenarios
 
@@ -262,5 +349,7 @@ int main(int argc, char** argv) {
                      {"pipeline_cache", pipelineCache},
                      {"names_and_private_data", namesAndPrivateData},
                      {"indirect", indirect},
-                     {"churn", churn}});
+                     {"churn", churn},
+                     {"variable_count", variableCount},
+                     {"second_forms", secondForms}});
 }
