@@ -60,12 +60,27 @@ def environment(driver: Path = LAVAPIPE, extra: Mapping[str, object] | None = No
     return inherited | {name: str(value) for name, value in settings.items()}
 
 
+def run_through_files(words, **options):
+    """For Wine, whose own processes can outlive the command, and would hold its pipes open."""
+    with tempfile.TemporaryFile("w+", errors="replace") as stdout, \
+            tempfile.TemporaryFile("w+", errors="replace") as stderr:
+        result = subprocess.run(words, stdout=stdout, stderr=stderr, **options)
+        stdout.seek(0)
+        stderr.seek(0)
+        result.stdout, result.stderr = stdout.read(), stderr.read()
+    return result
+
+
+def run_through_pipes(words, **options):
+    return subprocess.run(words, capture_output=True, text=True, errors="replace", **options)
+
+
 def run(*command, expect=0, driver=LAVAPIPE, env=None, **options):
     """Runs a command and checks its exit code: `expect` is one code, a tuple of them, or None for any."""
     words = [str(word) for word in command]
-    result = subprocess.run(words, env=environment(driver, env), stdin=subprocess.DEVNULL,
-                            capture_output=True, text=True, errors="replace", timeout=TIMEOUT_SECONDS,
-                            **options)
+    start = run_through_files if "WINEPREFIX" in (env or {}) else run_through_pipes
+    result = start(words, env=environment(driver, env), stdin=subprocess.DEVNULL, timeout=TIMEOUT_SECONDS,
+                   **options)
     allowed = (expect,) if isinstance(expect, int) else expect
     assert allowed is None or result.returncode in allowed, (
         f"{shlex.join(words)} exited with {result.returncode}, not {expect}\n"

@@ -188,15 +188,17 @@ class TestPcapExe:
         """Wine takes SIGINT for Ctrl-C. Each try takes as long as a replay."""
         (tmp_path / "try.cmd").write_text(f'@"{windows_path(PCAP_EXE)}" replay %1 >nul\n')
         command = wine.command(PCAP_EXE, "minimize", sample_trace("mesh"), "--test", "try.cmd", "-o", "s.pcz")
-        with subprocess.Popen(command, env=environment(extra=wine.env), stdin=subprocess.DEVNULL, text=True,
-                              stdout=subprocess.PIPE, stderr=subprocess.PIPE, cwd=tmp_path) as process:
+        # A child whose parent is killed while creating it stays suspended, so no pipe is read to its end.
+        with open(tmp_path / "said.txt", "w") as said, subprocess.Popen(
+                command, env=environment(extra=wine.env), stdin=subprocess.DEVNULL, stdout=said,
+                stderr=subprocess.PIPE, cwd=tmp_path) as process:
             try:
                 process.stderr.readline()
                 process.send_signal(signal.SIGINT)
-                assert "Interrupted" in process.communicate(timeout=TIMEOUT_SECONDS)[0]
+                assert process.wait(timeout=TIMEOUT_SECONDS) == 130
             finally:
                 process.kill()
-        assert process.returncode == 130
+        assert "Interrupted" in (tmp_path / "said.txt").read_text()
 
     def test_the_input_is_never_replaced(self, exe, sample_trace, tmp_path):
         trace = shutil.copy(sample_trace("mesh"), tmp_path / "app.pcz")

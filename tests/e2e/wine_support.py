@@ -11,6 +11,9 @@ WINDOWS_BUILD = BUILD.with_name(BUILD.name + "-windows")
 PCAP_EXE = WINDOWS_BUILD / "pcap.exe"
 STAND_IN_LOADER = WINDOWS_BUILD / "tests/windows/loader/vulkan-1.dll"
 CASES = WINDOWS_BUILD / "tests/windows/cases.exe"
+# GLFW unloads XInput while Wine's thread in it still runs, so a windowed program can crash at exit.
+XINPUT = ["xinput1_1", "xinput1_2", "xinput1_3", "xinput1_4", "xinput9_1_0"]
+DISABLED_MODULES = ["mscoree", "mshtml", "winemenubuilder.exe", "winedbg.exe", *XINPUT]
 
 
 def windows_sample(name):
@@ -27,7 +30,7 @@ class Wine:
     def __init__(self, prefix, display):
         self.prefix = prefix
         self.env = display | {"WINEPREFIX": prefix, "WINEDEBUG": "-all", "LC_ALL": "C.UTF-8",
-                              "WINEDLLOVERRIDES": "mscoree,mshtml,winemenubuilder.exe,winedbg.exe="}
+                              "WINEDLLOVERRIDES": ",".join(DISABLED_MODULES) + "="}
 
     def command(self, *words):
         return ["wine", *(windows_path(word) if isinstance(word, Path) else str(word) for word in words)]
