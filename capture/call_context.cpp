@@ -1,6 +1,6 @@
 #include "capture/call_context.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "capture/command_buffer.hpp"
 #include "capture/device.hpp"

@@ -1,6 +1,6 @@
 #include "capture/present_copier.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <utility>
 

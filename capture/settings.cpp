@@ -1,6 +1,6 @@
 #include "capture/settings.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <charconv>
 

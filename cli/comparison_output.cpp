@@ -1,6 +1,6 @@
 #include "cli/comparison_output.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "cli/console.hpp"
 #include "replay/compare/wording.hpp"

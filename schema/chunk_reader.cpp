@@ -1,6 +1,6 @@
 #include "schema/chunk_reader.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "schema/entries.hpp"
 

@@ -1,6 +1,6 @@
 #include "schema/draft_file.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "schema/error.hpp"
 #include "schema/text.hpp"

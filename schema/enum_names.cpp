@@ -1,6 +1,6 @@
 #include "schema/enum_names.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 namespace pcap {
 

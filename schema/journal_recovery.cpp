@@ -1,6 +1,6 @@
 #include "schema/journal_recovery.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <mutex>

@@ -1,6 +1,6 @@
 #include "schema/number_set.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <charconv>

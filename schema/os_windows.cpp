@@ -1,7 +1,7 @@
 #include "schema/os_windows.hpp"
 
 #include <fcntl.h>
-#include <fmt/core.h>
+#include <fmt/format.h>
 #include <io.h>
 
 #include <algorithm>

@@ -1,6 +1,6 @@
 #include "schema/recording_limits.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 

@@ -1,6 +1,6 @@
 #include "schema/text.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <vulkan/vulkan_core.h>
 #include <cctype>

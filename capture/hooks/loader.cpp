@@ -1,5 +1,5 @@
 // Joining the loader's chains, and hiding the extensions that cannot be recorded.
-#include <fmt/core.h>
+#include <fmt/format.h>
 #include <vulkan/vk_layer.h>
 
 #include <algorithm>

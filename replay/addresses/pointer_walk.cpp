@@ -1,6 +1,6 @@
 #include "replay/addresses/pointer_walk.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <numeric>
 #include <utility>

@@ -1,6 +1,6 @@
 #include "replay/compare/difference.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <cmath>

@@ -1,6 +1,6 @@
 #include "replay/compare/files.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "schema/draft_file.hpp"
 #include "schema/error.hpp"

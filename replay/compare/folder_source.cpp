@@ -1,6 +1,6 @@
 #include "replay/compare/folder_source.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 

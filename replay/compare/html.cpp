@@ -1,6 +1,6 @@
 #include "replay/compare/html.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "replay/compare/files.hpp"
 #include "schema/text.hpp"

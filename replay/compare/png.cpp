@@ -1,6 +1,6 @@
 #include "replay/compare/png.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 #include <png.h>
 
 #include <csetjmp>

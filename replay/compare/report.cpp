@@ -1,6 +1,6 @@
 #include "replay/compare/report.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "replay/compare/exhibit.hpp"
 #include "replay/compare/files.hpp"

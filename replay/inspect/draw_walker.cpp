@@ -1,6 +1,6 @@
 #include "replay/inspect/draw_walker.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 

@@ -1,6 +1,6 @@
 #include "replay/inspect/finding_log.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 

@@ -1,6 +1,6 @@
 #include "replay/inspect/objects.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <cstring>

@@ -1,6 +1,6 @@
 #include "replay/inspect/pipeline.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 namespace pcap::inspect {
 namespace {

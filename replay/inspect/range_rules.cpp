@@ -1,5 +1,5 @@
 // Rules for the ranges of layouts, and for pushes against them.
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 

@@ -1,5 +1,5 @@
 // Rules for a stage's specialization, and the workgroup size that comes of it.
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <set>

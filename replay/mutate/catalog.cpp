@@ -1,6 +1,6 @@
 #include "replay/mutate/catalog.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <iterator>

@@ -1,6 +1,6 @@
 #include "replay/mutate/empty_scope.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "replay/inspect/draw_walker.hpp"
 #include "replay/mutate/candidates.hpp"

@@ -1,6 +1,6 @@
 #include "replay/mutate/mutation.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 

@@ -1,5 +1,5 @@
 // Mutations of the program's own updates: --push-offset, --push-size, --push-stages, --drop-push and split.
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 

@@ -1,6 +1,6 @@
 // Descriptor writes and update templates. A template gets a tight layout of the player's own, so that no
 // offset or stride from a trace reaches the driver.
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 

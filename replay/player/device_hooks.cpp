@@ -1,5 +1,5 @@
 // Instances, devices and queues.
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <map>

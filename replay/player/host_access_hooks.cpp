@@ -1,5 +1,5 @@
 // What the host writes and reads: mapped memory, readbacks, and copies between images and host memory.
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 

@@ -1,6 +1,6 @@
 #include "replay/player/instance.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <charconv>

@@ -1,5 +1,5 @@
 // Allocations, buffers and images, and what the captured driver said of them.
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 

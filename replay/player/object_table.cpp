@@ -1,6 +1,6 @@
 #include "replay/player/object_table.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <utility>
 

@@ -1,6 +1,6 @@
 #include "replay/player/outputs.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "replay/player/failure.hpp"
 #include "schema/fingerprint.hpp"

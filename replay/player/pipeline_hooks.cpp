@@ -1,5 +1,5 @@
 // Shaders, pipelines and their layouts, and the limits on push constants.
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "replay/player/context.hpp"
 #include "replay/player/left_out_links.hpp"

@@ -1,6 +1,6 @@
 // Where buffers and images go. A buffer stays in its bytes, if need be with a bias. An image that this device
 // cannot put there gets memory of its own, and TracedMemory sends the host's writes and reads there.
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 

@@ -1,6 +1,6 @@
 #include "replay/player/queue_plan.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <bit>

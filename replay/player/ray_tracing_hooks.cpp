@@ -1,5 +1,5 @@
 // Acceleration structures and ray-tracing pipelines. What their buffers hold is in the AddressPlan.
-#include <fmt/core.h>
+#include <fmt/format.h>
 #include <vulkan/vulkan.h>
 
 #include "replay/player/context.hpp"

@@ -1,6 +1,6 @@
 #include "replay/player/shortfall.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 

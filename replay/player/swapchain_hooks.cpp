@@ -1,5 +1,5 @@
 // Acquire and present on virtual swapchains.
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <map>
 

@@ -1,6 +1,6 @@
 // A replay waits where the program learned that work was done, whether by a wait or
 // by a poll, and never for what the device's Forecast says cannot come.
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <chrono>
 #include <map>

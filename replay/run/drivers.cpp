@@ -1,6 +1,6 @@
 #include "replay/run/drivers.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <fstream>

@@ -1,6 +1,6 @@
 #include "replay/run/fitting.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 namespace pcap::run {
 namespace {

@@ -1,6 +1,6 @@
 #include "replay/run/output_keeper.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "replay/compare/files.hpp"
 #include "replay/compare/png.hpp"

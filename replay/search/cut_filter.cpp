@@ -1,6 +1,6 @@
 #include "replay/search/cut_filter.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <sstream>

@@ -1,6 +1,6 @@
 #include "replay/search/draw_report.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 

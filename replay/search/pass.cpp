@@ -1,6 +1,6 @@
 #include "replay/search/pass.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <bit>
 

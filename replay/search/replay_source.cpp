@@ -1,6 +1,6 @@
 #include "replay/search/replay_source.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 

@@ -1,6 +1,6 @@
 #include "replay/search/resources.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "replay/inspect/render_passes.hpp"
 #include "schema/call_walk.hpp"

@@ -1,6 +1,6 @@
 // Makes each pointer that a trace may leave out null in turn, with its count as it was, and gives that trace
 // to the readers: fuzz_nulls FOLDER_OF_TRACES. The sanitizers and the null driver find the faults.
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <set>

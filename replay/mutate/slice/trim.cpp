@@ -1,6 +1,6 @@
 #include "replay/mutate/slice/trim.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <numeric>
 

@@ -1,5 +1,5 @@
 // What creates an object has the arrays that its other values call for, and sizes that a device can have.
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 

@@ -1,6 +1,6 @@
 // Descriptors are written inside their set and point inside their buffer, and sets are bound inside their
 // layout.
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <map>

@@ -1,6 +1,6 @@
 // The object table takes a page of memory for each run of ids that is in use, so they may not lie too far
 // apart.
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "replay/player/guard/guards.hpp"
 #include "replay/player/treatment.hpp"

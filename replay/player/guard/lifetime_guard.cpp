@@ -1,6 +1,6 @@
 // A dead handle can also reach a driver inside another object: a command buffer that recorded it, a view of
 // it, or a buffer that is bound to it. So a submission is refused unless all that it leads to is alive.
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 

@@ -1,5 +1,5 @@
 // Render passes name only attachments that they have, and draw only inside them.
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <bit>

@@ -1,5 +1,5 @@
 // Queries lie in their pool, and their results in their buffer.
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <bit>
 

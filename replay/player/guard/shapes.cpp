@@ -1,6 +1,6 @@
 #include "replay/player/guard/shapes.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 

@@ -1,5 +1,5 @@
 // A sparse bind lies inside its resource and its memory. A driver on the CPU maps pages wherever it is told.
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 

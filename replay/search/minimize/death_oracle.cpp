@@ -1,5 +1,5 @@
 // The driver crashes, hangs or loses the device, in the same way and at the same call as with the input.
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 

@@ -1,5 +1,5 @@
 // One output, the first that differed, differs between two drivers, and is the same in two runs on each.
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <cmath>

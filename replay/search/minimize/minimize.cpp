@@ -1,6 +1,6 @@
 #include "replay/search/minimize/minimize.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <utility>

@@ -1,6 +1,6 @@
 #include "replay/search/minimize/oracle.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 

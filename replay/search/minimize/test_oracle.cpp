@@ -1,5 +1,5 @@
 // The user's command succeeds.
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <chrono>

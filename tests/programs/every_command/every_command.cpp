@@ -2,7 +2,7 @@
 // repeats, patches, blobs in several chunks, and a call that never returned.
 //   every_command write FILE   writes it, and prints a hash of the calls of each command that it was given
 //   every_command read FILE    prints the same for the calls that it reads
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <array>
 #include <map>
