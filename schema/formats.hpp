@@ -10,18 +10,7 @@
 
 namespace pcap {
 
-enum class NumericFormat : uint8_t {
-    UNORM,
-    SNORM,
-    USCALED,
-    SSCALED,
-    UINT,
-    SINT,
-    UFLOAT,
-    SFLOAT,
-    SRGB,
-    SFIXED5
-};
+enum class NumericFormat : uint8_t { UNORM, SNORM, USCALED, SSCALED, UINT, SINT, UFLOAT, SFLOAT, SRGB };
 
 struct ComponentInfo {
     char name;     // R, G, B, A, D or S

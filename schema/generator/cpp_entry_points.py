@@ -55,6 +55,9 @@ def quick_path(selection: Selection, command: Layout, values: str) -> str:
         if each.name == "pDynamicOffsets":
             steps.append(f"noteDynamicOffsets({each.name}, {count(each)})")
     steps += ["noteDraw()"] if is_draw(command) else []
-    return (f"    if (QuickCall call{{commandBuffer, CommandId::{command.name}, {command.size}{size}}}) {{\n"
+    # An array that a later registry lets be null is left to intercept() then.
+    present = "".join(f"if ({each.name} != nullptr) " for each in command.arrays() if each.optional)
+    return (f"    {present}if (QuickCall call{{commandBuffer, CommandId::{command.name}, "
+            f"{command.size}{size}}}) {{\n"
             + "".join(f"        call.{step};\n" for step in steps)
             + f"        return call.enter<args::{command.name}>()({values});\n    }}\n")

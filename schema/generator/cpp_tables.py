@@ -199,7 +199,9 @@ class TableWriter:
 
     def _formats(self) -> str:
         known = self.registry.enums["VkFormat"].values
-        formats = sorted((each for each in self.registry.formats if each.attrib["name"] in known),
+        # A later extension's format may be of a kind that FormatInfo cannot describe.
+        usable = known.keys() - self.selection.hidden_enum_values()
+        formats = sorted((each for each in self.registry.formats if each.attrib["name"] in usable),
                          key=lambda each: known[each.attrib["name"]])
         rows = [format_row(each) for each in formats]
         return source(["schema/formats.hpp"], array("FormatInfo formats", rows),

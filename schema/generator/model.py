@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Optional
 
 import policy
+from ledger import Ledger
 from registry import Member, Registry
 
 # The C type, to its Element and its size.
@@ -66,8 +67,11 @@ class Layout:
 
 
 class Model:
-    def __init__(self, registry: Registry) -> None:
+    def __init__(self, registry: Registry, ledger: Ledger) -> None:
         self.registry = registry
+        # A later registry may describe a command or a struct in another way, but its traces stay as they are.
+        self.committed = {registry.resolve(name): definition.kind
+                          for name, definition in ledger.definitions.items()}
         self.layouts: dict[str, Layout] = {}
 
     def struct(self, name: str) -> Layout:
@@ -212,8 +216,9 @@ class Model:
         elif pointers:
             result.shape = "Array" if result.count else "Pointer"
 
-    @staticmethod
-    def _make_plain(layout: Layout) -> None:
+    def _make_plain(self, layout: Layout) -> None:
+        if self.committed.get(layout.name) == "table":
+            return
         size, alignment = 0, 1
         for each in layout.fields:
             if (each.element not in PLAIN_ELEMENTS or each.shape not in ("Value", "FixedArray") or each.count
@@ -224,13 +229,14 @@ class Model:
         if size and size % alignment == 0:
             layout.is_plain, layout.size, layout.alignment = True, size, alignment
 
-    @staticmethod
-    def _pack(layout: Layout) -> None:
+    def _pack(self, layout: Layout) -> None:
+        kind = self.committed.get(layout.name)
+
         def fits(each: Field) -> bool:
-            shape_fits = each.shape == "Value" or each.shape == "Array" and not each.optional
+            shape_fits = each.shape == "Value" or each.shape == "Array" and (kind == "struct" or not each.optional)
             return shape_fits and not each.output and each.element in (*PLAIN_ELEMENTS, "Handle", "Byte")
 
-        if not layout.name.startswith("vkCmd") or not all(fits(each) for each in layout.fields):
+        if kind == "table" or not layout.name.startswith("vkCmd") or not all(map(fits, layout.fields)):
             return
         layout.is_packed = True
         for each in layout.packed_values():

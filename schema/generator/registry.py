@@ -41,6 +41,7 @@ class Requirement:
     depends: str
     types: list[str]
     commands: list[str]
+    enum_values: list[str]
 
 
 @dataclass
@@ -199,7 +200,8 @@ class Registry:
             for block in for_vulkan(element, "require"):
                 provider.requirements.append(Requirement(
                     block.get("depends", ""), [name_of(item) for item in block.iterfind("type")],
-                    [name_of(item) for item in block.iterfind("command")]))
+                    [name_of(item) for item in block.iterfind("command")],
+                    [item.get("alias", name_of(item)) for item in block.iterfind("enum")]))
                 for item in for_vulkan(block, "enum[@extends]"):
                     number = 0 if is_core else int(element.attrib["number"])
                     self._add_enum_value(item.attrib["extends"], item, number)

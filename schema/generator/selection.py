@@ -20,6 +20,9 @@ class Selection:
         self.registry = model.registry
         self.hidden: dict[str, str] = {}
         self.providers_of: dict[str, list[str]] = defaultdict(list)  # by each spelling of a name
+        # What a later registry adds to these is left out, and must not take them with it.
+        self.settled = set() if grow else {each.name for each in self.registry.providers.values()
+                                           if each.kind == "core" or each.name in ledger.extensions}
         self._hide_extensions()
         for provider in self.recorded():
             if not grow and provider.kind != "core" and provider.name not in ledger.extensions:
@@ -49,6 +52,13 @@ class Selection:
 
     def recorded(self) -> list[Provider]:
         return [each for each in self.registry.providers.values() if each.name not in self.hidden]
+
+    def hidden_enum_values(self) -> set[str]:
+        """Those that no program can use under the layer."""
+        def values_of(providers: Iterable[Provider]) -> set[str]:
+            return {name for each in providers for block in each.requirements for name in block.enum_values}
+
+        return values_of(self.registry.providers[name] for name in self.hidden) - values_of(self.recorded())
 
     def _active(self, provider: Provider) -> Iterator[Requirement]:
         available = self.registry.providers.keys() - self.hidden.keys()
@@ -84,6 +94,8 @@ class Selection:
         return "it is provisional" if provider.is_provisional else ""
 
     def _hide_if_unsupported(self, provider: Provider, overlaps: bool) -> bool:
+        if provider.name in self.settled:
+            return False
         try:
             if not holds(provider.depends, self.registry.providers.keys() - self.hidden.keys()):
                 missing = next(name for name in re.findall(r"\w+", provider.depends) if name in self.hidden)
