@@ -41,7 +41,7 @@ add_library(pcap_layer MODULE
     thread_state.cpp
     trace_file.cpp
     "${generated}/entry_points.gen.cpp")
-target_link_libraries(pcap_layer PRIVATE pcap_capture_core)
+target_link_libraries(pcap_layer PRIVATE pcap_capture_core pcap::cxx_runtime)
 set_source_files_properties(session.cpp PROPERTIES COMPILE_DEFINITIONS "PCAP_VERSION=\"${PROJECT_VERSION}\"")
 set_target_properties(pcap_layer PROPERTIES
     OUTPUT_NAME VkLayer_pcap_capture

@@ -1,16 +1,8 @@
 file(GLOB sources CONFIGURE_DEPENDS *.cpp)
-add_library(pcap_cli OBJECT ${sources})
-pcap_favour_build_time(pcap_cli)
-target_link_libraries(pcap_cli PUBLIC
+add_executable(pcap ${sources})
+target_link_libraries(pcap PRIVATE
     pcap_search pcap_run pcap_process pcap_player pcap_compare pcap_slice pcap_mutate pcap_inspect pcap_schema
-    pcap_minimize CLI11::CLI11 nlohmann_json::nlohmann_json)
-
-# Of an inline function that several objects hold, the linker keeps the first. The optimized objects lead, or they
-# would call the copies of those that are compiled for a quick build.
-set(optimized pcap_schema pcap_player pcap_inspect pcap_mutate pcap_slice pcap_compare)
-list(TRANSFORM optimized REPLACE ".+" "$<TARGET_OBJECTS:\\0>")
-add_executable(pcap ${optimized})
-target_link_libraries(pcap PRIVATE pcap_cli)
+    pcap_minimize pcap::cxx_runtime CLI11::CLI11 nlohmann_json::nlohmann_json)
 set_target_properties(pcap PROPERTIES RUNTIME_OUTPUT_DIRECTORY "${PROJECT_BINARY_DIR}")
 if(MSVC)
     target_sources(pcap PRIVATE pcap.manifest)

@@ -1,4 +1,4 @@
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <cstdlib>
@@ -7,8 +7,9 @@
 
 #include "cli/command.hpp"
 #include "cli/console.hpp"
+#include "cli/executable.hpp"
 #include "cli/wine.hpp"
-#include "replay/run/loader_search.hpp"
+#include "replay/run/layer_probe.hpp"
 #include "replay/run/process.hpp"
 #include "schema/capture_protocol.hpp"
 #include "schema/journal_recovery.hpp"
@@ -118,8 +119,8 @@ public:
         const run::TemporaryFolder noticeFolder;
         std::optional<DefaultName> defaultName;
         const fs::path trace = output_ ? givenPath() : defaultName.emplace(commandLine_.front()).path();
-        run::Process process(
-            {.arguments = arguments(), .environment = environment(trace, noticeFolder.path())});
+        const run::EnvironmentChanges variables = environment(trace, noticeFolder.path());
+        run::Process process({.arguments = arguments(), .environment = variables});
         const int64_t processId = process.id();
         const run::ExitStatus status = process.waitForwardingSignals();
 
@@ -134,7 +135,7 @@ public:
         throw Error(fmt::format("nothing was recorded: {} {} and {}", printable(commandLine_.front()),
                                 status.signal != 0 ? "was ended by " + run::signalName(status.signal)
                                                    : fmt::format("exited with {}", status.code),
-                                whyNothingWasRecorded()));
+                                whyNothingWasRecorded(variables)));
     }
 
 private:
@@ -150,18 +151,18 @@ private:
         return words;
     }
 
-    std::string whyNothingWasRecorded() const {
+    std::string whyNothingWasRecorded(const run::EnvironmentChanges& variables) const {
         if (windowsProgram_ && windowsProgram_->is32Bit) {
             return "is a 32-bit program; the layer is 64-bit, so it needs a Wine that runs such programs "
                    "in a 64-bit process (WoW64)";
         }
-        std::string text =
-            "never created a Vulkan instance; check that it uses Vulkan and that `pcap devices` finds a "
-            "driver";
-        if (run::loaderIgnoresPathVariables())
-            text +=
-                ", and run pcap as a plain user: the loader gives an administrator only registered layers";
-        return text + ". If it is a launcher, a program that it left running is still recorded";
+        if (const auto cause = whyProgramTakesNoLayer(commandLine_.front())) return *cause;
+        if (const auto cause = run::whyLayerDoesNotLoad(variables)) return "could not be captured: " + *cause;
+        return "never created a Vulkan instance under the layer, which does load here; check that it uses "
+               "Vulkan. "
+               "If it is a launcher, a program that it left running is still recorded, unless that is "
+               "32-bit, "
+               "in a container or given another environment";
     }
 
     fs::path givenPath() const {

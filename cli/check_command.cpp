@@ -1,4 +1,4 @@
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "cli/command.hpp"
 #include "cli/comparison_output.hpp"
@@ -37,6 +37,18 @@ std::string scopeOf(const CheckResult& result) {
                        counted(result.pipelines, "pipeline"), counted(result.layouts, "layout"));
 }
 
+// Empty if all was checked.
+std::string uncheckedText(const CheckResult& result) {
+    std::vector<std::string> parts;
+    const auto add = [&](uint64_t unchecked, uint64_t all, const char* noun) {
+        if (unchecked != 0) parts.push_back(fmt::format("{} of {}", unchecked, counted(all, noun)));
+    };
+    add(result.unchecked.shaders, result.shaders, "shader");
+    add(result.unchecked.draws, result.draws, "draw");
+    add(result.unchecked.pushes, result.pushes, "push");
+    return parts.empty() ? "" : " Could not check in full: " + joined(parts) + ".";
+}
+
 void printText(const CheckResult& result) {
     for (const Finding& finding : result.findings) {
         const Style style = finding.severity == Severity::Error ? Style::Red : Style::Yellow;
@@ -45,7 +57,7 @@ void printText(const CheckResult& result) {
         for (const std::string& note : notesOf(finding)) fmt::print("  note: {}\n", note);
         fmt::print("  {}: {}\n\n", styled(Style::Green, "fix"), finding.fix);
     }
-    fmt::print("{} in {}.\n", verdictOf(result), scopeOf(result));
+    fmt::print("{} in {}.{}\n", verdictOf(result), scopeOf(result), uncheckedText(result));
 }
 
 std::string jsonOf(const CheckResult& result) {
@@ -74,6 +86,11 @@ std::string jsonOf(const CheckResult& result) {
         .number("pushes", result.pushes)
         .number("pipelines", result.pipelines)
         .number("layouts", result.layouts)
+        .number("shaders", result.shaders)
+        .number("unchecked", result.unchecked.total())
+        .number("unchecked_shaders", result.unchecked.shaders)
+        .number("unchecked_draws", result.unchecked.draws)
+        .number("unchecked_pushes", result.unchecked.pushes)
         .str();
 }
 
@@ -83,14 +100,15 @@ compare::Page pageOf(const std::string& trace, const CheckResult& result,
     using compare::listHtml;
     using compare::Tone;
     const bool isClean = result.findings.empty() && doubts.empty();
-    compare::Page page{"pcap check " + trace,
-                       result.count(Severity::Error) != 0 ? Tone::Bad
-                       : isClean                          ? Tone::Good
-                                                          : Tone::Unsure,
-                       verdictOf(result),
-                       "Push constants and specialization were checked in " + scopeOf(result) + ".",
-                       {},
-                       invocation()};
+    compare::Page page{
+        "pcap check " + trace,
+        result.count(Severity::Error) != 0 ? Tone::Bad
+        : isClean                          ? Tone::Good
+                                           : Tone::Unsure,
+        verdictOf(result),
+        "Push constants and specialization were checked in " + scopeOf(result) + "." + uncheckedText(result),
+        {},
+        invocation()};
     page.bodyHtml = compare::sectionHtml("About the trace", listHtml(doubts));
     for (const Severity severity : {Severity::Error, Severity::Warning}) {
         for (const Finding& finding : result.findings) {
@@ -114,6 +132,8 @@ public:
         options.option("--max-push-size", "BYTES", maxPushSize_,
                        "Check against this limit, where it is below the device's");
         options.option("--report", "FILE.html", report_, "Also write the findings as one page");
+        options.flag("--allow-unchecked", allowUnchecked_,
+                     "Exit with 0, not 2, although something could not be checked");
         options.flag("--json", json_, "Print one JSON value");
     }
 
@@ -134,13 +154,16 @@ public:
             printText(result);
         }
         if (report_) compare::writePage(*report_, pageOf(trace_, result, trace.warnings()));
-        return statusOf(result.count(Severity::Error) != 0 ? ExitCode::Different : ExitCode::Success);
+        if (result.count(Severity::Error) != 0) return statusOf(ExitCode::Different);
+        return statusOf(result.unchecked.total() != 0 && !allowUnchecked_ ? ExitCode::BadInput
+                                                                          : ExitCode::Success);
     }
 
 private:
     std::string trace_;
     std::optional<uint64_t> maxPushSize_;
     std::optional<std::string> report_;
+    bool allowUnchecked_ = false;
     bool json_ = false;
 };
 

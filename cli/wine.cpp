@@ -1,35 +1,17 @@
 #include "cli/wine.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <array>
 
+#include "cli/executable.hpp"
 #include "schema/bytes.hpp"
 #include "schema/error.hpp"
 #include "schema/os.hpp"
-#include "schema/paths.hpp"
 #include "schema/text.hpp"
 
 namespace pcap::cli {
 namespace {
-
-bool canBeExecuted(const std::filesystem::path& path) {
-    using std::filesystem::perms;
-    std::error_code ignored;
-    const std::filesystem::file_status status = std::filesystem::status(path, ignored);
-    return std::filesystem::is_regular_file(status) &&
-           (status.permissions() & (perms::owner_exec | perms::group_exec | perms::others_exec)) !=
-               perms::none;
-}
-
-// As a shell does.
-std::optional<std::filesystem::path> findExecutable(const std::filesystem::path& name) {
-    if (name.has_parent_path()) return canBeExecuted(name) ? std::optional(name) : std::nullopt;
-    for (const std::filesystem::path& folder : splitPathList(os::variable("PATH").value_or(""))) {
-        if (canBeExecuted(folder / name)) return folder / name;
-    }
-    return std::nullopt;
-}
 
 // The processor that a Portable Executable is for, or nothing for any other file.
 std::optional<uint16_t> machineOf(const std::filesystem::path& path) {

@@ -34,9 +34,15 @@ if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU" AND CMAKE_UNITY_BUILD)
     add_compile_options($<$<COMPILE_LANGUAGE:CXX>:-Wno-subobject-linkage>)
 endif()
 
-# For code whose speed does not matter (argument parsing, reports, tests): it compiles far sooner.
-function(pcap_favour_build_time target)
-    if(NOT MSVC)
-        target_compile_options(${target} PRIVATE -O0)
+# For the targets of this folder and those below it.
+function(pcap_turn_optimization_off)
+    if(MSVC)
+        add_compile_options(/Od)
+    else()
+        add_compile_options(-O0)
     endif()
 endfunction()
+
+if(NOT PCAP_OPTIMIZE)
+    pcap_turn_optimization_off()
+endif()

@@ -29,19 +29,26 @@ install(SCRIPT "${packaging_source}/UnlinkSources.cmake")
 
 # The notices of the code that is compiled in, as NAME=PACKAGE: Debian keeps one with each package.
 set(compiled_in
-    CLI11=libcli11-dev FlatBuffers=libflatbuffers-dev fmt=libfmt-dev nlohmann-json=nlohmann-json3-dev
-    SPIRV-Cross=spirv-cross SPIRV-Tools=spirv-tools Vulkan-Headers=libvulkan-dev xxHash=libxxhash-dev)
+    CLI11=libcli11-dev FlatBuffers=libflatbuffers-dev fmt=libfmt-dev libpng=libpng-dev
+    nlohmann-json=nlohmann-json3-dev SPIRV-Cross=libspirv-cross-c-shared-dev SPIRV-Headers=spirv-headers
+    SPIRV-Tools=spirv-tools Vulkan-Headers=libvulkan-dev xxHash=libxxhash-dev zlib=zlib1g-dev zstd=libzstd-dev)
 if(WIN32)
-    list(APPEND compiled_in
-        GCC=gcc-mingw-w64-base GLFW=libglfw3-dev libpng=libpng-dev MinGW-w64=mingw-w64-common zlib=zlib1g-dev
-        zstd=libzstd-dev)
+    list(APPEND compiled_in GCC=gcc-mingw-w64-base GLFW=libglfw3-dev MinGW-w64=mingw-w64-common)
+else()
+    list(APPEND compiled_in GCC=libstdc++6)
 endif()
 set(notices "${CMAKE_INSTALL_DOCDIR}/licenses")
 foreach(pair IN LISTS compiled_in)
     string(REPLACE "=" ";" pair "${pair}")
     list(GET pair 0 name)
     list(GET pair 1 package)
-    install(FILES "/usr/share/doc/${package}/copyright" RENAME "${name}.txt" DESTINATION "${notices}" OPTIONAL)
+    # A package that scripts/setup fetched has its own notice.
+    foreach(include IN ITEMS ${PCAP_spirv_tools_INCLUDE_DIR} ${PCAP_SPIRV_INCLUDE_DIR} /usr/include)
+        if(EXISTS "${include}/../share/doc/${package}/copyright")
+            install(FILES "${include}/../share/doc/${package}/copyright" RENAME "${name}.txt" DESTINATION "${notices}")
+            break()
+        endif()
+    endforeach()
 endforeach()
 # Several of the notices only point to this text.
 install(FILES /usr/share/common-licenses/Apache-2.0 RENAME Apache-2.0.txt DESTINATION "${notices}" OPTIONAL)

@@ -1,5 +1,5 @@
-# Gives the libraries that scripts/build-windows put in PCAP_WINDOWS_LIBRARIES the names that their own
-# packages have in Dependencies.cmake.
+# Gives the libraries that scripts/build-windows put in PCAP_WINDOWS_LIBRARIES the names that they have in
+# Dependencies.cmake.
 include("${PCAP_WINDOWS_LIBRARIES}/lib/libraries.cmake")
 
 function(pcap_name_windows_library library)
@@ -10,12 +10,10 @@ function(pcap_name_windows_library library)
     endforeach()
 endfunction()
 
-pcap_name_windows_library(windows::zstd PkgConfig::zstd)
-pcap_name_windows_library(windows::fmt fmt::fmt)
-pcap_name_windows_library(windows::png PNG::PNG)
+foreach(name zstd fmt png spirv_cross spirv_tools)
+    pcap_name_windows_library(windows::${name} pcap::${name})
+endforeach()
 pcap_name_windows_library(windows::glfw glfw)
-pcap_name_windows_library(windows::spirv_cross spirv-cross-core spirv-cross-glsl)
-pcap_name_windows_library(windows::spirv_tools SPIRV-Tools-static SPIRV-Tools-opt)
 pcap_name_windows_library("" CLI11::CLI11 nlohmann_json::nlohmann_json)
 pcap_name_windows_library("pcap::vulkan_headers;${PCAP_WINDOWS_LIBRARIES}/lib/libvulkan-1.a" pcap::vulkan_loader)
 set(PCAP_XXHASH_INCLUDE_DIR "${PCAP_WINDOWS_LIBRARIES}/include")

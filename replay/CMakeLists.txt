@@ -1,3 +1,4 @@
+add_subdirectory(shader)
 add_subdirectory(inspect)
 add_subdirectory(mutate)
 add_subdirectory(compare)

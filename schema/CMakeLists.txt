@@ -63,6 +63,6 @@ endif()
 add_dependencies(pcap_schema pcap_generated)
 target_include_directories(pcap_schema PUBLIC "${PROJECT_SOURCE_DIR}" "${generated}")
 target_include_directories(pcap_schema SYSTEM PRIVATE "${PCAP_XXHASH_INCLUDE_DIR}" "${PCAP_FLATBUFFERS_INCLUDE_DIR}")
-target_link_libraries(pcap_schema PUBLIC pcap::vulkan_headers fmt::fmt PRIVATE PkgConfig::zstd)
+target_link_libraries(pcap_schema PUBLIC pcap::vulkan_headers pcap::fmt PRIVATE pcap::zstd)
 
 install(FILES trace.fbs commands.fbs structs.fbs DESTINATION "${CMAKE_INSTALL_DATADIR}/pcap/schema")

@@ -1,6 +1,7 @@
 #include "schema/shader_access.hpp"
 
 #include <algorithm>
+#include <string_view>
 #include <unordered_map>
 #include <unordered_set>
 
@@ -12,6 +13,7 @@ constexpr size_t kHeaderWords = 5;
 
 // The numbers of the SPIR-V specification. The layer links no shader library.
 enum Opcode : uint16_t {
+    kExtInstImport = 11,
     kExtInst = 12,
     kCapability = 17,
     kTypePointer = 32,
@@ -38,14 +40,23 @@ enum Opcode : uint16_t {
     kAtomicXor = 242,
     kPhi = 245,
     kReturnValue = 254,
-    kCooperativeMatrixStoreKHR = 4458,
-    kCooperativeMatrixStoreNV = 5360,
-    kCooperativeMatrixStoreTensorNV = 5368,
+    kLastOfVersion16 = 403,
     kRawAccessChainNV = 5398,
-    kAtomicFMin = 5614,
-    kAtomicFMax = 5615,
-    kAtomicFAdd = 6035,
 };
+// Later opcodes that take a resource or an address and only read it. Any other later one may write.
+constexpr uint32_t kLaterReaders[] = {
+    4445,
+    4473,
+    5260,
+    5316,  // ray tracing: OpTraceRayKHR, OpRayQueryInitializeKHR, OpHitObjectTraceRay*
+    4457,
+    5359,
+    5367,
+    5302,  // OpCooperativeMatrixLoad*, OpCooperativeVectorLoadNV
+    5011,
+    5012,
+    5283,  // OpFragmentMaskFetchAMD, OpFragmentFetchAMD, OpImageSampleFootprintNV
+    kRawAccessChainNV};
 constexpr uint32_t kBindingDecoration = 33;
 constexpr uint32_t kDescriptorSetDecoration = 34;
 constexpr uint32_t kUniformConstant = 0;
@@ -66,6 +77,9 @@ public:
     uint32_t operator[](size_t index) const { return index < words_.size() ? words_[index] : 0; }
     std::span<const uint32_t> from(size_t index) const {
         return words_.subspan(std::min(index, words_.size()));
+    }
+    std::string_view text(size_t index) const {
+        return {reinterpret_cast<const char*>(from(index).data()), from(index).size_bytes()};
     }
 
 private:
@@ -104,6 +118,10 @@ private:
                 if (op[1] == kAddressesCapability) access_.followsAddresses = true;
                 if (op[1] == kUntypedPointersCapability) access_ = ShaderAccess::anything();
                 break;
+            case kExtInstImport:
+                if (!op.text(2).starts_with("GLSL.std.450") && !op.text(2).starts_with("NonSemantic."))
+                    otherInstructionSets_.insert(op[1]);
+                break;
             case kDecorate:
                 if (op[2] == kBindingDecoration) bindings_[op[1]] = op[3];
                 if (op[2] == kDescriptorSetDecoration) sets_[op[1]] = op[3];
@@ -115,7 +133,8 @@ private:
                 if (op[2] == kPhysicalStorageBuffer) addressTypes_.insert(op[1]);
                 break;
             case kVariable:
-                if (op[3] == kUniformConstant || op[3] == kUniform || op[3] == kStorageBuffer) {
+                if (op[3] == kUniformConstant || op[3] == kUniform || op[3] == kStorageBuffer ||
+                    bindings_.contains(op[2])) {
                     roots_[op[2]] = {op[2], op[3] == kUniformConstant};
                 }
                 break;
@@ -141,9 +160,11 @@ private:
 
     void findWrites(const Instruction& op) {
         const uint32_t opcode = op.opcode();
-        if ((opcode >= kAtomicExchange && opcode <= kAtomicXor) || opcode == kAtomicFMin ||
-            opcode == kAtomicFMax || opcode == kAtomicFAdd) {
-            return write(op[3]);
+        if (opcode >= kAtomicExchange && opcode <= kAtomicXor) return write(op[3]);
+        isPastGlobals_ = isPastGlobals_ || opcode == kFunction;
+        if (isPastGlobals_ && mayWriteAnyOperand(op)) {
+            for (const uint32_t operand : op.from(1)) write(operand);
+            return;
         }
         switch (opcode) {
             case kStore:
@@ -153,9 +174,6 @@ private:
             case kCopyMemorySized:
             case kImageWrite:
             case kAtomicStore:
-            case kCooperativeMatrixStoreKHR:
-            case kCooperativeMatrixStoreNV:
-            case kCooperativeMatrixStoreTensorNV:
                 return write(op[1]);
             case kExtInst:
                 if (op[4] == kModf || op[4] == kFrexp) write(op[6]);
@@ -170,6 +188,12 @@ private:
             default:
                 return;
         }
+    }
+
+    // What pcap does not know must count as a write, or a device's bytes would be taken for the program's.
+    bool mayWriteAnyOperand(const Instruction& op) const {
+        if (op.opcode() == kExtInst) return otherInstructionSets_.contains(op[3]);
+        return op.opcode() > kLastOfVersion16 && std::ranges::count(kLaterReaders, op.opcode()) == 0;
     }
 
     void write(uint32_t pointer) {
@@ -191,7 +215,9 @@ private:
     std::unordered_map<uint32_t, Variable> roots_;
     std::unordered_set<uint32_t> addressTypes_;
     std::unordered_set<uint32_t> addresses_;
+    std::unordered_set<uint32_t> otherInstructionSets_;
     bool isInFunction_ = false;
+    bool isPastGlobals_ = false;  // in the second pass
     bool hasDecorationGroups_ = false;
 };
 

@@ -1,10 +1,10 @@
 # The libraries of the Windows build, from Debian's sources in SOURCES. scripts/build-windows builds this
-# project and installs it. Only what pcap links is compiled, and only zstd, libpng and fmt are optimized.
+# project and installs it. Only what pcap links is compiled. OPTIMIZE is off for the tests, which need it sooner.
 cmake_minimum_required(VERSION 3.25)
 project(pcap_windows_dependencies LANGUAGES C CXX)
 set(CMAKE_CXX_STANDARD 17)
 add_compile_definitions(NDEBUG)
-add_compile_options(-w)
+add_compile_options(-w $<$<BOOL:${OPTIMIZE}>:-O2>)
 
 foreach(package libzstd libpng1.6 fmtlib glfw3 spirv-cross spirv-tools)
     file(GLOB ${package} LIST_DIRECTORIES true "${SOURCES}/${package}-*")
@@ -13,10 +13,6 @@ endforeach()
 file(GLOB sources ${libzstd}/lib/common/*.c ${libzstd}/lib/compress/*.c ${libzstd}/lib/decompress/*.c)
 add_library(zstd STATIC ${sources})
 target_compile_definitions(zstd PRIVATE ZSTD_DISABLE_ASM XXH_NAMESPACE=ZSTD_)
-target_compile_options(zstd PRIVATE -O2)
-# Inlined, the searches of the higher levels take longer to compile than all the rest.
-set_source_files_properties(${libzstd}/lib/compress/zstd_lazy.c ${libzstd}/lib/compress/zstd_opt.c
-    PROPERTIES COMPILE_DEFINITIONS ZSTD_NO_INLINE)
 install(FILES ${libzstd}/lib/zstd.h ${libzstd}/lib/zstd_errors.h TYPE INCLUDE)
 
 file(GLOB sources ${libpng1.6}/png*.c)
@@ -24,13 +20,11 @@ list(FILTER sources EXCLUDE REGEX "pngtest.c$")
 configure_file(${libpng1.6}/scripts/pnglibconf.h.prebuilt png/pnglibconf.h COPYONLY)
 add_library(png STATIC ${sources})
 target_include_directories(png PRIVATE ${PROJECT_BINARY_DIR}/png)
-target_compile_options(png PRIVATE -O1)
 target_link_libraries(png PRIVATE z)
 install(FILES ${libpng1.6}/png.h ${libpng1.6}/pngconf.h ${PROJECT_BINARY_DIR}/png/pnglibconf.h TYPE INCLUDE)
 
 add_library(fmt STATIC ${fmtlib}/src/format.cc)
 target_include_directories(fmt PRIVATE ${fmtlib}/include)
-target_compile_options(fmt PRIVATE -O1)
 install(DIRECTORY ${fmtlib}/include/fmt TYPE INCLUDE)
 
 file(GLOB sources ${glfw3}/src/win32_*.c ${glfw3}/src/wgl_context.c)

@@ -2,13 +2,11 @@
 # listed here; one that is missing shows as an undefined Create...Pass when pcap.exe is linked.
 set(passes
     AggressiveDCE CompactIds DeadBranchElim DeadVariableElimination EliminateDeadConstant EliminateDeadFunctions
-    FoldSpecConstantOpAndComposite FreezeSpecConstantValue SetSpecConstantDefaultValue StripDebugInfo
-    StripNonSemanticInfo)
+    FoldSpecConstantOpAndComposite StripDebugInfo StripNonSemanticInfo)
 set(optimizer
     aggressive_dead_code_elim_pass compact_ids_pass dead_branch_elim_pass dead_variable_elimination
     eliminate_dead_constant_pass eliminate_dead_functions_pass fold_spec_constant_op_and_composite_pass
-    freeze_spec_constant_value_pass set_spec_constant_default_value_pass strip_debug_info_pass
-    strip_nonsemantic_info_pass
+    strip_debug_info_pass strip_nonsemantic_info_pass
     # What the passes build on.
     eliminate_dead_functions_util mem_pass
     basic_block build_module cfg composite const_folding_rules constants debug_info_manager decoration_manager
@@ -28,9 +26,7 @@ execute_process(COMMAND sed -E
     OUTPUT_VARIABLE text COMMAND_ERROR_IS_FATAL ANY)
 file(CONFIGURE OUTPUT optimizer.cpp CONTENT "@text@" @ONLY)
 
-# Its own project generates the tables. Linux's headers must stay out of the include path.
-file(COPY /usr/include/spirv DESTINATION ${PROJECT_BINARY_DIR}/spirv-headers/include)
-set(SPIRV-Headers_SOURCE_DIR ${PROJECT_BINARY_DIR}/spirv-headers)
+# Its own project generates the tables.
 set(SPIRV_SKIP_EXECUTABLES ON CACHE BOOL "")
 set(SKIP_SPIRV_TOOLS_INSTALL ON CACHE BOOL "")
 add_subdirectory(${spirv-tools} spirv-tools EXCLUDE_FROM_ALL)

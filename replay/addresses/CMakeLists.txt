@@ -6,4 +6,3 @@ add_library(pcap_addresses STATIC
     survey.cpp
     waiting_work.cpp)
 target_link_libraries(pcap_addresses PUBLIC pcap_player PRIVATE pcap_inspect)
-pcap_favour_build_time(pcap_addresses)

@@ -1,6 +1,6 @@
 #include "replay/compare/texel.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <bit>
@@ -94,8 +94,6 @@ double Channel::value(uint64_t bits) const {
         case NumericFormat::SSCALED:
         case NumericFormat::SINT:
             return static_cast<double>(signedValue(bits));
-        case NumericFormat::SFIXED5:
-            return static_cast<double>(signedValue(bits)) / 32;
         case NumericFormat::UFLOAT:
             if (!sharesExponent_) return smallFloat(bits, static_cast<int>(width()) - 5);
             return std::ldexp(static_cast<double>(bits & 511), static_cast<int>(bits >> 9) - 24);

@@ -1,28 +1,12 @@
-# What runs once for each object or finding, not for each call.
-add_library(pcap_inspect_cold OBJECT
-    address_flow.cpp
-    block_usage.cpp
-    descriptors.cpp
-    object_dump.cpp
-    pipeline_rules.cpp
-    reflector.cpp
-    render_passes.cpp
-    shader_dump.cpp
-    specialization_rules.cpp
-    spirv_module.cpp
-    type_layout.cpp
-    value_flow.cpp)
-pcap_favour_build_time(pcap_inspect_cold)
-target_link_libraries(pcap_inspect_cold PRIVATE pcap_schema)
-target_include_directories(pcap_inspect_cold SYSTEM PRIVATE
-    $<TARGET_PROPERTY:SPIRV-Tools-static,INTERFACE_INCLUDE_DIRECTORIES>
-    $<TARGET_PROPERTY:spirv-cross-glsl,INTERFACE_INCLUDE_DIRECTORIES>)
-
 add_library(pcap_inspect STATIC
+    address_flow.cpp
+    block_layout.cpp
     block_mistakes.cpp
+    block_usage.cpp
     call_dump.cpp
     checker.cpp
     command_state.cpp
+    descriptors.cpp
     draw_description.cpp
     draw_dump.cpp
     draw_findings.cpp
@@ -31,14 +15,21 @@ add_library(pcap_inspect STATIC
     finding_log.cpp
     idle_recordings.cpp
     json_text.cpp
+    object_dump.cpp
     objects.cpp
     pipeline.cpp
+    pipeline_rules.cpp
     push_state.cpp
     range_rules.cpp
     reflection.cpp
+    reflector.cpp
+    render_passes.cpp
     roles.cpp
+    shader_dump.cpp
+    specialization_rules.cpp
     stages.cpp
     step_reader.cpp
-    value_text.cpp
-    $<TARGET_OBJECTS:pcap_inspect_cold>)
-target_link_libraries(pcap_inspect PUBLIC pcap_schema PRIVATE spirv-cross-glsl spirv-cross-core SPIRV-Tools-static)
+    type_layout.cpp
+    value_flow.cpp
+    value_text.cpp)
+target_link_libraries(pcap_inspect PUBLIC pcap_schema pcap_shader)

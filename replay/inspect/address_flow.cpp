@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <numeric>
+#include <stdexcept>
 #include <utility>
 
 #include "replay/inspect/type_layout.hpp"
@@ -12,10 +13,13 @@
 namespace pcap::inspect {
 namespace {
 
+using shader::Instruction;
 using NodeKind = AddressNode::Kind;
 // For a pointer to a local variable, the offset counts leaves.
 using Sources = std::vector<Hop>;
 using Scalars = std::vector<Sources>;
+
+constexpr int64_t kMostLocalLeaves = 1 << 16;
 
 Hop moved(Hop hop, int64_t offset, const std::vector<Repeat>& repeats) {
     hop.offset = static_cast<int64_t>(static_cast<uint64_t>(hop.offset) + static_cast<uint64_t>(offset));
@@ -55,16 +59,12 @@ NodeKind kindOfStorage(uint32_t storage) {
 
 class AddressTracer {
 public:
-    AddressTracer(const SpirvModule& module, std::span<const Instruction* const> body)
+    AddressTracer(const shader::Module& module, std::span<const Instruction* const> body)
         : module_(module), types_(module) {
         for (const Instruction& global : module.instructions()) {
             if (global.function == 0 && global.type != 0) code_.push_back(&global);
         }
         code_.insert(code_.end(), body.begin(), body.end());
-        for (const Instruction* instruction : body) {
-            if (instruction->opcode == spv::OpFunctionParameter)
-                parameters_[instruction->function].push_back(instruction->result);
-        }
     }
 
     AddressFlow run() {
@@ -126,7 +126,6 @@ private:
     }
 
     uint32_t typeOf(uint32_t id) const { return module_.definition(id).type; }
-    uint32_t pointeeOf(uint32_t id) const { return module_.definition(typeOf(id)).ids.at(0); }
     size_t sizeOf(uint32_t type) { return types_.leavesOf(type).size(); }
     Scalars valueOf(uint32_t id) { return slice(values_[id], 0, sizeOf(typeOf(id))); }
     Sources scalarOf(uint32_t id) { return slice(values_[id], 0, 1).front(); }
@@ -143,11 +142,12 @@ private:
     void apply(const Instruction& instruction) {
         const std::vector<uint32_t>& ids = instruction.ids;
         if (instruction.opcode == spv::OpStore) {
-            store(ids.at(0), valueOf(ids.at(1)));
+            store(ids[0], ids[1]);
         } else if (instruction.opcode == spv::OpCopyMemory) {
-            store(ids.at(0), load(instruction, ids.at(1)));
+            const uint32_t type = std::max(module_.pointeeOf(ids[0]), module_.pointeeOf(ids[1]));
+            store(ids[0], type, load(instruction, ids[1], type));
         } else if (instruction.opcode == spv::OpAtomicStore) {
-            store(ids.at(0), valueOf(ids.at(3)));
+            store(ids[0], ids[3]);
         } else if (instruction.opcode == spv::OpReturnValue) {
             merge(values_[instruction.function], 0, valueOf(ids.at(0)));
         } else if (instruction.opcode == spv::OpSpecConstantOp) {
@@ -163,14 +163,14 @@ private:
     Scalars evaluate(const Instruction& instruction) {
         const std::vector<uint32_t>& ids = instruction.ids;
         const auto decoration = [&](spv::Decoration which) {
-            return types_.decoration(instruction.result, which);
+            return module_.decoration(instruction.result, which);
         };
         switch (instruction.opcode) {
             case spv::OpVariable: {
                 const AddressNode block{kindOfStorage(instruction.literals.at(0)),
                                         decoration(spv::DecorationDescriptorSet).value_or(0),
                                         decoration(spv::DecorationBinding).value_or(0)};
-                if (!ids.empty()) store(instruction.result, valueOf(ids[0]));
+                if (!ids.empty()) store(instruction.result, ids[0]);
                 return {{{nodeFor(instruction, 0, block, Leaf::Kind::Other)}}};
             }
             case spv::OpSpecConstant: {
@@ -181,20 +181,20 @@ private:
             }
             case spv::OpAtomicExchange:
             case spv::OpAtomicCompareExchange:
-                store(ids.at(0), valueOf(ids.at(instruction.opcode == spv::OpAtomicExchange ? 3 : 4)));
+                store(ids[0], ids[instruction.opcode == spv::OpAtomicExchange ? 3 : 4]);
                 [[fallthrough]];
             case spv::OpAtomicIAdd:
             case spv::OpAtomicLoad:
             case spv::OpLoad:
-                return load(instruction, ids.at(0));
+                return load(instruction, ids[0], instruction.type);
             case spv::OpAccessChain:
             case spv::OpInBoundsAccessChain:
             case spv::OpPtrAccessChain:
             case spv::OpInBoundsPtrAccessChain:
                 return {accessChain(instruction)};
             case spv::OpFunctionCall:
-                for (size_t argument = 1; argument < ids.size(); ++argument)
-                    merge(values_[parameters_[ids[0]].at(argument - 1)], 0, valueOf(ids[argument]));
+                for (size_t argument = 1; const uint32_t parameter : module_.parametersOf(ids[0]))
+                    merge(values_[parameter], 0, valueOf(ids.at(argument++)));
                 return values_[ids.at(0)];
             default:
                 return compute(instruction);
@@ -239,6 +239,7 @@ private:
     }
 
     static void append(Scalars& to, size_t first, const Scalars& from) {
+        if (first > kMostLocalLeaves) throw Error("has a value with too many parts");
         to.resize(std::max(to.size(), first + from.size()));
         for (const Sources& sources : from) {
             to[first].insert(to[first].end(), sources.begin(), sources.end());
@@ -274,9 +275,34 @@ private:
                     result.push_back(slice(both, index, 1).front());
                 return result;
             }
-            default:
+            case spv::OpCompositeConstructReplicateEXT:
+            case spv::OpSpecConstantCompositeReplicateEXT:
+                for (const Scalars part = valueOf(ids.at(0));
+                     !part.empty() && result.size() < sizeOf(instruction.type);)
+                    append(result, result.size(), part);
                 return result;
+            default:
+                return deriveFromOperands(instruction);
         }
+    }
+
+    std::optional<uint32_t> storageOf(uint32_t id) const {
+        const Instruction& type = module_.typeOf(id);
+        return type.opcode == spv::OpTypePointer ? std::optional(type.literals[0]) : std::nullopt;
+    }
+
+    // Whatever else an instruction does, a pointer that it gives lies somewhere near a pointer that it takes.
+    // Of an unknown instruction, the same is assumed for any value.
+    Scalars deriveFromOperands(const Instruction& instruction) {
+        const std::optional<uint32_t> storage = storageOf(instruction.result);
+        const bool isUnknown = instruction.opcode == shader::kUnknownOpcode;
+        Scalars result;
+        if (!storage && !isUnknown) return result;
+        for (const uint32_t id : isUnknown ? instruction.unknownWords : instruction.ids) {
+            if (storage ? storageOf(id) == storage : typeOf(id) == instruction.type)
+                append(result, 0, offsetBy(shader::kUnknownOpcode, id, 0));
+        }
+        return result;
     }
 
     // A number that the value is a multiple of.
@@ -345,10 +371,10 @@ private:
 
     Sources accessChain(const Instruction& chain) {
         const uint32_t base = chain.ids.at(0);
-        TypePart part{pointeeOf(base)};
+        TypePart part{module_.dataTypeOf(chain)};
         std::span<const uint32_t> indices = std::span(chain.ids).subspan(1);
         if (!chain.isAccessChain()) {
-            const uint32_t stride = types_.decoration(typeOf(base), spv::DecorationArrayStride).value_or(1);
+            const uint32_t stride = module_.decoration(typeOf(base), spv::DecorationArrayStride).value_or(1);
             part.repeats.push_back({stride, Repeat::kAnywhere});
             indices = indices.subspan(1);
         }
@@ -356,7 +382,7 @@ private:
         Sources result = scalarOf(base);
         for (Hop& hop : result) {
             const bool isLocal = flow_.nodes[hop.node].kind == NodeKind::Local;
-            if (isLocal && part.firstLeaf >= sizeOf(pointeeOf(base)))
+            if (isLocal && part.firstLeaf >= sizeOf(module_.dataTypeOf(chain)))
                 throw Error("indexes past a vector's end");
             hop = isLocal ? moved(hop, static_cast<int64_t>(part.firstLeaf), {})
                           : moved(hop, part.offset, part.repeats);
@@ -364,8 +390,8 @@ private:
         return result;
     }
 
-    Scalars load(const Instruction& instruction, uint32_t pointer) {
-        const std::vector<Leaf>& leaves = types_.leavesOf(pointeeOf(pointer));
+    Scalars load(const Instruction& instruction, uint32_t pointer, uint32_t type) {
+        const std::vector<Leaf>& leaves = types_.leavesOf(type);
         Scalars result(leaves.size());
         for (const Hop& place : scalarOf(pointer)) {
             if (flow_.nodes[place.node].kind == NodeKind::Local) {
@@ -385,9 +411,10 @@ private:
         return result;
     }
 
-    void store(uint32_t pointer, const Scalars& value) {
-        constexpr int64_t kMostLocalLeaves = 1 << 16;
-        const std::vector<Leaf>& leaves = types_.leavesOf(pointeeOf(pointer));
+    void store(uint32_t pointer, uint32_t value) { store(pointer, typeOf(value), valueOf(value)); }
+
+    void store(uint32_t pointer, uint32_t type, const Scalars& value) {
+        const std::vector<Leaf>& leaves = types_.leavesOf(type);
         for (const Hop& place : scalarOf(pointer)) {
             const NodeKind kind = flow_.nodes[place.node].kind;
             if (kind == NodeKind::Local && place.offset >= 0 && place.offset < kMostLocalLeaves)
@@ -408,9 +435,7 @@ private:
     }
 
     bool isDevicePointer(uint32_t id) const {
-        const Instruction& type = module_.definition(typeOf(id));
-        return type.opcode == spv::OpTypePointer &&
-               type.literals.at(0) == spv::StorageClassPhysicalStorageBuffer;
+        return storageOf(id) == spv::StorageClassPhysicalStorageBuffer;
     }
 
     void markFollowed(const Instruction& instruction) {
@@ -419,6 +444,10 @@ private:
         if (opcode == spv::OpFunction || (!isStructure && !isDevicePointer(instruction.result))) return;
         const Sources sources = scalarOf(instruction.result);
         for (const Hop& source : sources) flow_.nodes[source.node].isAddress = true;
+        if (opcode == shader::kUnknownOpcode && sources.empty()) {
+            flow_.problem = "gets an address from an instruction that pcap does not know (opcode " +
+                            std::to_string(instruction.opcodeInModule()) + ")";
+        }
         const bool isMade = isStructure || opcode == spv::OpConvertUToPtr || opcode == spv::OpBitcast;
         if (isMade && sources.empty() && types_.constant(instruction.ids.at(0)) != 0 &&
             module_.definition(instruction.ids[0]).opcode != spv::OpConstantNull &&
@@ -461,10 +490,9 @@ private:
         }
     }
 
-    const SpirvModule& module_;
+    const shader::Module& module_;
     TypeLayout types_;
     std::vector<const Instruction*> code_;
-    std::map<uint32_t, std::vector<uint32_t>> parameters_;
     std::map<uint32_t, Scalars> values_;  // a function's is what it returns
     std::map<std::pair<const Instruction*, size_t>, uint32_t> nodeIds_;
     std::vector<Details> details_;  // by node
@@ -475,23 +503,24 @@ private:
 }  // namespace
 
 bool mayFollowAddresses(std::span<const uint32_t> code) {
-    constexpr size_t kHeaderWords = 5;
-    for (size_t at = kHeaderWords; at + 1 < code.size(); at += std::max(code[at] >> 16, 1U)) {
+    for (size_t at = shader::kHeaderWords; at + 1 < code.size(); at += std::max(code[at] >> 16, 1U)) {
         const uint32_t opcode = code[at] & spv::OpCodeMask;
         if (opcode == spv::OpConvertUToAccelerationStructureKHR ||
-            (opcode == spv::OpTypePointer && at + 2 < code.size() &&
-             code[at + 2] == spv::StorageClassPhysicalStorageBuffer)) {
+            ((opcode == spv::OpTypePointer || opcode == spv::OpTypeUntypedPointerKHR) &&
+             at + 2 < code.size() && code[at + 2] == spv::StorageClassPhysicalStorageBuffer)) {
             return true;
         }
     }
     return false;
 }
 
-AddressFlow traceAddresses(const SpirvModule& module, std::span<const Instruction* const> body) {
+AddressFlow traceAddresses(const shader::Module& module, std::span<const Instruction* const> body) {
     try {
         return AddressTracer(module, body).run();
     } catch (const Error& error) {
         return {.problem = error.what()};
+    } catch (const std::out_of_range&) {
+        return {.problem = "has an instruction whose operands do not fit it"};
     }
 }
 

@@ -7,6 +7,11 @@
 #include <string>
 #include <vector>
 
+namespace pcap::shader {
+class Module;
+struct Instruction;
+}  // namespace pcap::shader
+
 namespace pcap::inspect {
 
 // An index that is not known until the shader runs.
@@ -53,8 +58,6 @@ struct AddressFlow {
 // A quick look, for any words.
 bool mayFollowAddresses(std::span<const uint32_t> code);
 
-class SpirvModule;
-struct Instruction;
-AddressFlow traceAddresses(const SpirvModule& module, std::span<const Instruction* const> body);
+AddressFlow traceAddresses(const shader::Module& module, std::span<const shader::Instruction* const> body);
 
 }  // namespace pcap::inspect

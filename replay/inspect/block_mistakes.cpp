@@ -1,6 +1,6 @@
 #include "replay/inspect/block_mistakes.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 
@@ -97,7 +97,7 @@ std::optional<PackingMismatch> findPackingMismatch(const Reflection& reflection,
                                                    const Push& push) {
     const ByteRange bytes = push.bytes();
     const Member& block = *reflection.block;
-    if (bytes.end >= block.bytes.end) return std::nullopt;
+    if (bytes.end >= block.bytes.end || reflection.mayReadUnseen()) return std::nullopt;
     auto member = std::ranges::find_if(block.children,
                                        [&](const Member& each) { return bytes.contains(each.bytes.begin); });
     if (member == block.children.end()) return std::nullopt;

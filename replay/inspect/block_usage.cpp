@@ -1,6 +1,9 @@
 #include "replay/inspect/block_usage.hpp"
 
+#include <fmt/format.h>
+
 #include <algorithm>
+#include <map>
 
 namespace pcap::inspect {
 namespace {
@@ -17,7 +20,9 @@ void markAll(Member& member) {
 Parts childrenOf(const Parts& parts, std::optional<uint32_t> index) {
     Parts children;
     for (Member* part : parts) {
-        if (index && *index < part->children.size()) {
+        if (part->shape == Member::Shape::Unread) {
+            children.push_back(part);
+        } else if (index && *index < part->children.size()) {
             children.push_back(&part->children[*index]);
         } else {
             for (Member& child : part->children) children.push_back(&child);
@@ -28,12 +33,13 @@ Parts childrenOf(const Parts& parts, std::optional<uint32_t> index) {
 
 class UseFinder {
 public:
-    UseFinder(const SpirvModule& module, Body body, Reflection& reflection)
+    UseFinder(const shader::Module& module, Body body, Reflection& reflection)
         : module_(module), flow_(traceValues(module, body)), reflection_(reflection) {
         for (const Instruction* instruction : body) {
             for (const uint32_t id : IdSet(instruction->ids.begin(), instruction->ids.end())) {
                 users_.emplace(id, instruction);
             }
+            for (const uint32_t word : instruction->unknownWords) possibleUsers_.emplace(word, instruction);
         }
     }
 
@@ -42,13 +48,55 @@ public:
         while (!waiting_.empty()) {
             const auto [id, parts] = std::move(waiting_.back());
             waiting_.pop_back();
-            for (auto [user, end] = users_.equal_range(id); user != end; ++user) use(*user->second, parts);
+            for (auto [user, end] = users_.equal_range(id); user != end; ++user)
+                use(*user->second, id, parts);
+            if (const auto user = possibleUsers_.find(id); user != possibleUsers_.end()) {
+                for (Member* part : parts) unclearUses_.emplace(part, user->second->opcodeInModule());
+            }
         }
     }
 
+    // After collect(): what may be read, by an instruction that pcap cannot follow, and is not known to be.
+    void noteUnclearUses(Member& member) {
+        const auto found = unclearUses_.find(&member);
+        if (found == unclearUses_.end()) {
+            for (Member& child : member.children) {
+                noteUnclearUses(child);
+                member.used |= child.used;
+            }
+            return;
+        }
+        const bool isBlock = &member == &*reflection_.block;
+        if (found->second == kReinterpreted) {
+            reflection_.unread.push_back({"it reads its push block as another type", {0, kMaxPushBytes}});
+        } else if (!std::ranges::all_of(member.scalars(), &Member::used)) {
+            reflection_.unread.push_back(
+                {fmt::format("an instruction that pcap does not know (opcode {}) may read {}", found->second,
+                             isBlock ? "its push block" : "`" + member.path + "`"),
+                 member.bytes});
+        }
+        markAll(member);
+    }
+
 private:
-    void use(const Instruction& user, Parts parts) {
-        if (user.isAccessChain()) {
+    static constexpr uint32_t kReinterpreted = UINT32_MAX;
+
+    // An untyped pointer can be used as any type, and so reach any byte.
+    bool isReinterpreted(const Instruction& user, uint32_t pointer, const Member& part) const {
+        if (module_.pointeeOf(pointer) != 0 || part.shape == Member::Shape::Unread) return false;
+        if (user.isAccessChain()) return user.dataType != part.typeId;
+        if (user.opcode == spv::OpLoad) return user.type != part.typeId;
+        return module_.typeOf(pointer).opcode == spv::OpTypePointer && !user.isCopy();
+    }
+
+    // Only a first operand is followed, so no id is reached twice, even in a module whose ids form a cycle.
+    void use(const Instruction& user, uint32_t id, Parts parts) {
+        if (parts.empty()) return;
+        if (isReinterpreted(user, id, *parts.front())) {
+            unclearUses_[&*reflection_.block] = kReinterpreted;
+        } else if (user.ids[0] != id || user.result == 0) {
+            for (Member* part : parts) markAll(*part);
+        } else if (user.isAccessChain()) {
             for (const uint32_t index : std::span(user.ids).subspan(1)) parts = indexed(parts, index);
             waiting_.emplace_back(user.result, std::move(parts));
         } else if (user.isCopy()) {
@@ -66,7 +114,8 @@ private:
     Parts indexed(const Parts& parts, uint32_t indexId) {
         const Instruction& index = module_.definition(indexId);
         if (index.opcode == spv::OpConstant) return childrenOf(parts, index.literals[0]);
-        if (!parts.empty() && flow_.divergent.contains(indexId)) {
+        if (!parts.empty() && parts.front()->shape != Member::Shape::Unread &&
+            flow_.divergent.contains(indexId)) {
             reflection_.divergentlyIndexed.push_back(parts.front()->path);
         }
         return childrenOf(parts, std::nullopt);
@@ -80,18 +129,20 @@ private:
             waiting_.emplace_back(value, std::move(parts));
             return;
         }
-        const bool isAddress = first.bytes.size() == 8 && first.scalar.kind != ScalarKind::Float &&
-                               flow_.addresses.contains(value);
+        const bool isAddress = first.shape != Member::Shape::Unread && first.bytes.size() == 8 &&
+                               first.scalar.kind != ScalarKind::Float && flow_.addresses.contains(value);
         for (Member* part : parts) {
             markAll(*part);
-            part->holdsAddress |= isAddress;
+            part->holdsAddress |= isAddress && part->shape == first.shape && part->bytes.size() == 8;
         }
     }
 
-    const SpirvModule& module_;
+    const shader::Module& module_;
     const ValueFlow flow_;
     Reflection& reflection_;
     std::unordered_multimap<uint32_t, const Instruction*> users_;
+    std::unordered_map<uint32_t, const Instruction*> possibleUsers_;
+    std::map<const Member*, uint32_t> unclearUses_;  // with the opcode of the user
     std::vector<std::pair<uint32_t, Parts>> waiting_;
 };
 
@@ -119,9 +170,11 @@ std::vector<ByteRange> merged(std::vector<ByteRange> ranges) {
 
 }  // namespace
 
-void markUsage(const SpirvModule& module, Body body, uint32_t variable, Reflection& reflection) {
-    UseFinder(module, body, reflection).follow(variable);
+void markUsage(const shader::Module& module, Body body, uint32_t variable, Reflection& reflection) {
+    UseFinder finder(module, body, reflection);
+    finder.follow(variable);
     collect(*reflection.block, reflection);
+    finder.noteUnclearUses(*reflection.block);
     reflection.usedBytes = merged(std::move(reflection.usedBytes));
     std::vector<std::string>& paths = reflection.divergentlyIndexed;
     std::ranges::sort(paths);

@@ -7,6 +7,6 @@ namespace pcap::inspect {
 
 // Follows the push-constant variable through the body, and fills in all that the reflection and its block say
 // about use. SPIRV-Cross stops at the block's own members; this goes down to the scalars.
-void markUsage(const SpirvModule& module, Body body, uint32_t variable, Reflection& reflection);
+void markUsage(const shader::Module& module, Body body, uint32_t variable, Reflection& reflection);
 
 }  // namespace pcap::inspect

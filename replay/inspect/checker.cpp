@@ -34,6 +34,7 @@ private:
         recording.state->apply(step);
         if (const auto* update = std::get_if<step::Update>(&step)) {
             ++result_.pushes;
+            if (!update->push.layout) ++result_.unchecked.pushes;
             checkPush(update->push, context());
         } else if (const auto* draw = std::get_if<step::Draw>(&step)) {
             checkDraw(*draw, *recording.state, objects(), recording.findings);
@@ -60,14 +61,21 @@ private:
             checkLayout(layout, context());
             if (!layout->ofShaderObject) ++result_.layouts;
         }
-        for (const std::shared_ptr<const Pipeline>& pipeline : created.pipelines)
+        for (const std::shared_ptr<const Pipeline>& pipeline : created.pipelines) {
             checkPipeline(pipeline, context());
+            for (const std::shared_ptr<const Stage>& stage : pipeline->stages) {
+                if (stage->owner != pipeline->id) continue;
+                ++result_.shaders;
+                if (!stage->reflection().isComplete()) ++result_.unchecked.shaders;
+            }
+        }
         result_.pipelines += created.pipelines.size();
         for (VkCommandBuffer handle : submittedCommandBuffers(call)) {
             const auto found = recordings_.find(objectId(handle));
             if (found == recordings_.end()) continue;
             found->second.findings.submit(result_.draws, objects(), log_);
             result_.draws += found->second.findings.draws();
+            result_.unchecked.draws += found->second.findings.uncheckedDraws();
         }
     }
 

@@ -47,6 +47,16 @@ struct CheckResult {
     uint64_t pushes = 0;
     uint64_t layouts = 0;
     uint64_t pipelines = 0;  // and shader objects
+    uint64_t shaders = 0;    // one for each stage that a pipeline or shader object was created with
+
+    // How many of those some rule could not be applied to.
+    struct Unchecked {
+        uint64_t shaders = 0;
+        uint64_t draws = 0;
+        uint64_t pushes = 0;
+
+        uint64_t total() const { return shaders + draws + pushes; }
+    } unchecked;
 
     size_t count(Severity severity) const;
 };

@@ -98,7 +98,7 @@ DrawDescription describe(const ExecutedDraw& draw) {
     for (const auto& [stage, owner] : draw.stages()) {
         const PushBytes& pushed = draw.state.pushes().of(stage->stage);
         description.stages.push_back(
-            {stagesText(stage->stage), stage->shader->title(), stage->reflection().problem,
+            {stagesText(stage->stage), stage->shader->title(), stage->reflection().unreadText(),
              describeFields(*stage, pushed, draw.objects), describeBytes(*stage, owner->layout.get(), pushed),
              describeConstants(*stage), stage->reflection().workgroupSize});
     }

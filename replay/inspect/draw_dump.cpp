@@ -1,5 +1,5 @@
 // The values that each draw's shaders see.
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <set>
 
@@ -28,10 +28,6 @@ std::string stageText(const ExecutedDraw& draw, const Stage& stage) {
     std::vector<std::vector<std::string>> rows;
     if (!reflection.problem.empty()) {
         text += ", which cannot be read";
-        for (const Run& run : pushed.runs()) {
-            rows.push_back({spanText(run.bytes), fmt::format("push {}", run.push.number),
-                            hexText(pushed.values(run.bytes))});
-        }
     } else if (!reflection.block) {
         text += ", no push block";
     }
@@ -44,7 +40,13 @@ std::string stageText(const ExecutedDraw& draw, const Stage& stage) {
         rows.push_back({fmt::format("id {}", constant.id), std::move(constant.type), std::move(constant.name),
                         constant.specialized ? "specialized" : "default", std::move(constant.text)});
     }
-    return text + "\n" + tableText(rows, "    ");
+    std::vector<std::vector<std::string>> rawRows;
+    for (const Run& run : pushed.runs()) {
+        if (!reflection.mayReadUnseen(run.bytes)) continue;
+        rawRows.push_back({spanText(run.bytes), fmt::format("push {}", run.push.number),
+                           hexText(pushed.values(run.bytes))});
+    }
+    return text + "\n" + tableText(rows, "    ") + tableText(rawRows, "    ");
 }
 
 std::string drawText(const ExecutedDraw& draw, uint64_t frame) {
@@ -160,9 +162,12 @@ void dumpDraws(TraceReader& trace, const std::filesystem::path& path, const Numb
         [&](const ExecutedDraw& draw) {
             anyShown = true;
             for (const auto& [stage, owner] : draw.stages()) {
-                if (stage->reflection().problem.empty() || !unreadable.insert(stage->codeHash).second)
-                    continue;
-                output.warn(unreadableText(*stage->shader, stage->reflection().problem));
+                const Reflection& reflection = stage->reflection();
+                if (reflection.isComplete() || !unreadable.insert(stage->codeHash).second) continue;
+                output.warn(reflection.problem.empty()
+                                ? fmt::format("part of {} cannot be read: {}", stage->shader->title(),
+                                              reflection.unreadText())
+                                : unreadableText(*stage->shader, reflection.problem));
             }
             output.write((output.json ? drawJson : drawText)(draw, draw.frame(presents)));
         },

@@ -18,6 +18,7 @@ void DrawFindings::execute(DrawFindings& secondary) {
         entry->second.tally.lastDraw = tally.lastDraw;
     }
     draws_ += secondary.draws_;
+    uncheckedDraws_ += secondary.uncheckedDraws_;
     secondary.passedOn_ = true;
 }
 

@@ -31,6 +31,8 @@ public:
 
     void nextDraw() { ++draws_; }
     uint64_t draws() const { return draws_; }
+    void countUncheckedDraw() { ++uncheckedDraws_; }
+    uint64_t uncheckedDraws() const { return uncheckedDraws_; }
 
     void execute(DrawFindings& secondary);
     void submit(uint64_t firstDraw, const Objects& objects, FindingLog& log);
@@ -47,6 +49,7 @@ private:
     std::map<std::pair<FoldKey, ObjectId>, Entry> entries_;
     std::set<FoldKey> passed_;
     uint64_t draws_ = 0;
+    uint64_t uncheckedDraws_ = 0;
     bool passedOn_ = false;
 };
 

@@ -1,5 +1,5 @@
 // Rules for what a draw's shaders see. They run for every recorded draw, so words are made only on demand.
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 
@@ -294,7 +294,12 @@ void checkDraw(const step::Draw& draw, const CommandState& state, const Objects&
     const DrawSite site{draw, state, bindPointOf(draw.command), objects, findings};
     const std::span<const BoundStage> stages = state.stages(site.point);
     const Pipeline* pipeline = state.pipeline(site.point);
-    if (stages.empty() || (pipeline != nullptr && !pipeline->layout)) {
+    const bool isUnknown = stages.empty() || (pipeline != nullptr && !pipeline->layout);
+    const auto hasUnseenReads = [](const BoundStage& bound) {
+        return bound.stage->reflection().mayReadUnseen();
+    };
+    if (isUnknown || std::ranges::any_of(stages, hasUnseenReads)) findings.countUncheckedDraw();
+    if (isUnknown) {
         findings.report({{}, "unknown pipeline"}, [&] {
             return site.placed(
                 {"not-checked",

@@ -1,5 +1,5 @@
 // Layouts as byte maps, and pipelines with their specialization.
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <map>
@@ -96,16 +96,20 @@ std::string useText(const StageUse& use, const Layout& layout) {
                         field->path, field->used ? "" : "not read",
                         isInRange(*field, layout, stage) ? "" : "outside the range"});
     }
+    if (!reflection.isComplete()) text += "; part of it cannot be read: " + reflection.unreadText();
     return text + "\n" + byteMapText(describeBytes(stage, &layout, {})) + tableText(rows, "       ");
 }
 
 JsonObject stageJson(const Stage& stage) {
+    std::vector<std::string> unread;
+    for (const Unread& part : stage.reflection().unread) unread.push_back(part.text);
     return JsonObject()
         .text("stage", stagesText(stage.stage))
         .text("shader", stage.shader->label)
         .optionalText("shader_name", stage.shader->name)
         .text("entry_point", stage.entryPoint)
-        .optionalText("problem", stage.reflection().problem);
+        .optionalText("problem", stage.reflection().problem)
+        .raw("unread", jsonStrings(unread));
 }
 
 std::string useJson(const StageUse& use, const Layout& layout) {
@@ -158,7 +162,8 @@ std::vector<std::string> idleEntries(const Stage& stage) {
     std::vector<std::string> ids;
     for (const VkSpecializationMapEntry& entry : stage.specialization.entries) {
         const Reflection& reflection = stage.reflection();
-        if (reflection.problem.empty() && reflection.findConstant(entry.constantID) == nullptr)
+        if (reflection.problem.empty() && reflection.findConstant(entry.constantID) == nullptr &&
+            reflection.findUnreadConstant(entry.constantID) == nullptr)
             ids.push_back(std::to_string(entry.constantID));
     }
     return ids;
@@ -178,7 +183,10 @@ std::string pipelineText(const Pipeline& pipeline) {
         text += fmt::format("  {}: {}, entry point {}", stagesText(stage->stage), stage->shader->title(),
                             jsonString(stage->entryPoint));
         if (reflection.workgroupSize) text += ", workgroup " + workgroupText(*reflection.workgroupSize);
-        if (!reflection.problem.empty()) text += "; it cannot be read: " + reflection.problem;
+        if (!reflection.isComplete()) {
+            text += fmt::format("; {}it cannot be read: {}", reflection.problem.empty() ? "part of " : "",
+                                reflection.unreadText());
+        }
         std::vector<std::vector<std::string>> rows;
         for (const ConstantValue& constant : describeConstants(*stage)) {
             rows.push_back(

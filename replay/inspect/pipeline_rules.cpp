@@ -1,5 +1,5 @@
 // Rules for the push blocks of a pipeline's shaders.
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 
@@ -17,28 +17,47 @@ std::string blockRule(const Pipeline& pipeline, bool hasRange) {
                        hasRange ? "10069" : "07987");
 }
 
+struct Misplaced {
+    std::string path;
+    std::string text;
+    ByteRange extent;  // of the block, as far as it is known
+};
+
+std::optional<Misplaced> findMemberOutside(const Reflection& reflection, ByteRange allowed) {
+    const Member& block = *reflection.block;
+    for (const Member* field : block.fields()) {
+        if (!allowed.contains(field->bytes)) return Misplaced{field->path, fieldText(*field), block.bytes};
+    }
+    for (const Unread& part : reflection.unread) {
+        const ByteRange bytes = part.certainBytes;
+        if (bytes.empty() || allowed.contains(bytes)) continue;
+        const ByteRange extent{std::min(block.bytes.begin, bytes.begin),
+                               std::max(block.bytes.end, bytes.end)};
+        return Misplaced{part.member, fmt::format("`{}` (at least {})", part.member, bytesText(bytes)),
+                         block.bytes.empty() ? bytes : extent};
+    }
+    return std::nullopt;
+}
+
 void checkBlockInRange(const StageReporter& reporter, const Layout& layout) {
-    const Member& block = *reporter.stage.reflection().block;
     const VkPushConstantRange* range = layout.rangeOf(reporter.stage.stage);
     const ByteRange allowed = range != nullptr ? bytesAt(range->offset, range->size) : ByteRange{};
-    const std::vector<const Member*> fields = block.fields();
-    const auto outside =
-        std::ranges::find_if(fields, [&](const Member* field) { return !allowed.contains(field->bytes); });
-    if (outside == fields.end()) return;
+    const std::optional<Misplaced> outside = findMemberOutside(reporter.stage.reflection(), allowed);
+    if (!outside) return;
 
     const std::string stage = stagesText(reporter.stage.stage);
     Finding finding{blockRule(*reporter.pipeline, range != nullptr), Severity::Error};
-    finding.member = (*outside)->path;
+    finding.member = outside->path;
     finding.message = range == nullptr
                           ? fmt::format("the {} shader has a push block at {}, but no range has its stage",
-                                        stage, bytesText(block.bytes))
+                                        stage, bytesText(outside->extent))
                           : fmt::format("the {} shader's {} is not inside its range, {}", stage,
-                                        fieldText(**outside), bytesText(allowed));
+                                        outside->text, bytesText(allowed));
     finding.notes = {fmt::format("{} has: {}", layout.title(), rangesText(layout))};
-    const uint32_t offset = block.bytes.begin / 4 * 4;
+    const uint32_t offset = outside->extent.begin / 4 * 4;
     finding.fix = fmt::format("give {} a range with offset {} and size {}", stage, offset,
-                              (block.bytes.end + 3) / 4 * 4 - offset);
-    if (range != nullptr && block.bytes.begin < allowed.begin) {
+                              (uint64_t{outside->extent.end} + 3) / 4 * 4 - offset);
+    if (range != nullptr && outside->extent.begin < allowed.begin) {
         finding.fix += fmt::format(", or start the block with layout(offset = {})", allowed.begin);
     }
     reporter.report(range != nullptr ? "block outside range" : "block without range",
@@ -62,15 +81,17 @@ void checkIndexing(const StageReporter& reporter) {
 
 void checkOwnStage(const StageReporter& reporter) {
     const Reflection& reflection = reporter.stage.reflection();
-    if (!reflection.problem.empty()) {
+    if (!reflection.isComplete()) {
+        const bool isPartly = reflection.problem.empty();
         reporter.report("unreadable shader", {},
                         {"not-checked",
                          Severity::Warning,
-                         fmt::format("its {} shader cannot be read: {}", stagesText(reporter.stage.stage),
-                                     reflection.problem),
-                         {"nothing that depends on this shader's block or constants was checked"},
-                         "give Vulkan SPIR-V that spirv-val accepts; `pcap dump --shaders DIR` saves what "
-                         "the trace has"});
+                         fmt::format("{}its {} shader cannot be read: {}", isPartly ? "part of " : "",
+                                     stagesText(reporter.stage.stage), reflection.unreadText()),
+                         {isPartly ? "the rest of the shader was checked"
+                                   : "nothing that depends on this shader's block or constants was checked"},
+                         "look at it with spirv-val and spirv-dis; `pcap dump --shaders DIR` saves what the "
+                         "trace has"});
     }
     checkSpecialization(reporter);
     checkIndexing(reporter);

@@ -4,11 +4,13 @@
 #include <algorithm>
 #include <cstring>
 
+#include "schema/text.hpp"
+
 namespace pcap::inspect {
 namespace {
 
 bool isField(const Member& member) {
-    if (member.shape == Member::Shape::Struct) return false;
+    if (member.shape == Member::Shape::Struct || member.shape == Member::Shape::Unread) return false;
     return member.shape != Member::Shape::Array ||
            (!member.children.empty() && member.children.front().shape == Member::Shape::Scalar);
 }
@@ -48,6 +50,11 @@ const Member* Member::find(std::string_view wanted) const {
     return nullptr;
 }
 
+const Member* Member::wrappedStruct() const {
+    const bool wraps = shape == Shape::Struct && children.size() == 1 && children[0].shape == Shape::Struct;
+    return wraps ? children.data() : nullptr;
+}
+
 Specialization Specialization::from(const VkSpecializationInfo* info) {
     Specialization copy;
     if (info == nullptr) return copy;
@@ -71,6 +78,27 @@ std::optional<uint64_t> Specialization::bitsFor(const SpecConstant& constant) co
 const SpecConstant* Reflection::findConstant(uint32_t id) const {
     const auto found = std::ranges::lower_bound(constants, id, {}, &SpecConstant::id);
     return found != constants.end() && found->id == id ? &*found : nullptr;
+}
+
+const Unread* Reflection::findUnreadConstant(uint32_t id) const {
+    const auto found = std::ranges::find(unread, id, &Unread::constantId);
+    return found != unread.end() ? &*found : nullptr;
+}
+
+std::string Reflection::unreadText() const {
+    constexpr size_t kMaxNamed = 4;
+    if (!problem.empty()) return problem;
+    std::vector<std::string> texts;
+    for (const Unread& part : std::span(unread).first(std::min(unread.size(), kMaxNamed)))
+        texts.push_back(part.text);
+    if (unread.size() > kMaxNamed)
+        texts.push_back("and " + std::to_string(unread.size() - kMaxNamed) + " more");
+    return joined(texts, "; ");
+}
+
+bool Reflection::mayReadUnseen(ByteRange bytes) const {
+    return !problem.empty() ||
+           std::ranges::any_of(unread, [&](const Unread& part) { return part.bytes.overlaps(bytes); });
 }
 
 }  // namespace pcap::inspect

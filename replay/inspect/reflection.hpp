@@ -50,7 +50,7 @@ struct ScalarType {
 
 // A push block or a part of it, expanded down to its scalars.
 struct Member {
-    enum class Shape : uint8_t { Scalar, Vector, Matrix, Array, Struct };
+    enum class Shape : uint8_t { Scalar, Vector, Matrix, Array, Struct, Unread };
 
     std::string name;  // in its struct; `offset_16` if the shader is stripped; empty for an element
     std::string path;  // from the block: `light.pos[2]`, or `model[column][row]`
@@ -65,6 +65,9 @@ struct Member {
     bool holdsAddress = false;  // a pointer, or a uint64_t or uvec2 that the shader turns into one
     // A struct's members, an array's elements, a matrix's columns (in either order) or a vector's components.
     std::vector<Member> children;
+    uint32_t typeId = 0;  // in the module
+    // Why it is Unread. Its bytes are then those that it has for certain, and are left out of its parent's.
+    std::string problem;
 
     // In the order of GLSL's constructors, so a matrix goes column by column.
     std::vector<const Member*> scalars() const;
@@ -72,6 +75,8 @@ struct Member {
     std::vector<const Member*> fields() const;
     // The part with this path, or null.
     const Member* find(std::string_view wanted) const;
+    // The struct that is its only member, or null. Compilers of WGSL and Slang wrap the author's struct so.
+    const Member* wrappedStruct() const;
 };
 
 struct SpecConstant {
@@ -100,8 +105,18 @@ struct Binding {
     uint32_t binding = 0;
 };
 
+// One thing in a shader that cannot be read, while the rest can.
+struct Unread {
+    std::string text;        // what it is, and why
+    ByteRange bytes;         // the pushed bytes that it may stand for
+    std::string member;      // its path, if it is a member of the block
+    ByteRange certainBytes;  // of that member
+    std::optional<uint32_t> constantId;
+};
+
 struct Reflection {
-    std::string problem;  // why the shader cannot be read; the rest is then empty
+    std::string problem;  // why the shader cannot be read at all; the rest is then empty
+    std::vector<Unread> unread;
 
     std::optional<Member> block;       // if the entry point uses one; its `name` is the instance's, if any
     std::vector<ByteRange> usedBytes;  // in order and apart, without padding
@@ -120,18 +135,16 @@ struct Reflection {
     AddressFlow addresses;
 
     const SpecConstant* findConstant(uint32_t id) const;
+    const Unread* findUnreadConstant(uint32_t id) const;
+    bool isComplete() const { return problem.empty() && unread.empty(); }
+    // The problem, or the first few things that cannot be read.
+    std::string unreadText() const;
+    // Whether the shader may read some of these bytes in a way that `usedBytes` does not show.
+    bool mayReadUnseen(ByteRange bytes = {0, kMaxPushBytes}) const;
 };
 
 // Takes any words, and does not throw for bad ones.
 Reflection reflect(std::span<const uint32_t> code, const std::string& entryPoint, VkShaderStageFlagBits stage,
                    const Specialization& specialization = {});
-
-struct Decompiled {
-    VkShaderStageFlags stage;
-    std::string glsl;
-};
-
-// Vulkan GLSL for each entry point. A failure is an Error.
-std::vector<Decompiled> decompile(std::span<const uint32_t> code);
 
 }  // namespace pcap::inspect

@@ -1,7 +1,8 @@
 // Each shader as files: its SPIR-V, and GLSL for each entry point.
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "replay/inspect/dump.hpp"
+#include "replay/shader/decompiler.hpp"
 #include "schema/error.hpp"
 #include "schema/os.hpp"
 #include "schema/text.hpp"
@@ -30,16 +31,17 @@ std::vector<std::string> writeShader(const Shader& shader, const std::filesystem
     };
     if (!shader.code.empty()) write(".spv", std::as_bytes(std::span(shader.code)));
 
-    std::vector<Decompiled> sources;
+    std::vector<shader::Decompiled> sources;
     try {
-        sources = decompile(shader.code);
+        sources = shader::decompile(shader.code);
     } catch (const Error& failure) {
         output.warn(fmt::format("there is no GLSL for {}: {}", shader.title(), failure.what()));
     }
     for (size_t index = 0; index < sources.size(); ++index) {
         const std::string glsl = printableLines(sources[index].glsl);
         write(sources.size() == 1 ? ".glsl"
-                                  : fmt::format("-{}-{}.glsl", index, stagesText(sources[index].stage)),
+                                  : fmt::format("-{}-{}.glsl", index,
+                                                stagesText(stageOfModel(sources[index].executionModel))),
               std::as_bytes(std::span(glsl)));
     }
     return paths;

@@ -1,10 +1,10 @@
 #include "replay/inspect/stages.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <array>
 #include <cctype>
-#include <spirv_cross/spirv.hpp>
+#include <spirv/unified1/spirv.hpp>
 
 namespace pcap::inspect {
 namespace {

@@ -1,25 +1,15 @@
 #include "replay/inspect/type_layout.hpp"
 
+#include <cstdlib>
+
 #include "schema/error.hpp"
 
 namespace pcap::inspect {
 
-TypeLayout::TypeLayout(const SpirvModule& module) : module_(module) {
-    for (const Instruction& instruction : module.instructions()) {
-        const std::vector<uint32_t>& words = instruction.literals;
-        if (instruction.opcode == spv::OpDecorate && words.size() == 2) {
-            decorations_[{instruction.ids.at(0), words[0]}] = words[1];
-        } else if (instruction.opcode == spv::OpMemberDecorate && words.at(1) == spv::DecorationOffset) {
-            memberOffsets_[{instruction.ids.at(0), words[0]}] = words.at(2);
-        }
-    }
-}
+using shader::Instruction;
 
-std::optional<uint32_t> TypeLayout::decoration(uint32_t id, spv::Decoration which) const {
-    const auto found = decorations_.find({id, which});
-    if (found == decorations_.end()) return std::nullopt;
-    return found->second;
-}
+// Sums of offsets within this cannot overflow.
+constexpr int64_t kFarthestOffset = int64_t{1} << 60;
 
 std::optional<int64_t> TypeLayout::constant(uint32_t id) const {
     const Instruction& value = module_.definition(id);
@@ -27,15 +17,17 @@ std::optional<int64_t> TypeLayout::constant(uint32_t id) const {
     return static_cast<int32_t>(value.literals.at(0));
 }
 
-const std::vector<Leaf>& TypeLayout::leavesOf(uint32_t type) {
+const std::vector<Leaf>& TypeLayout::leavesOf(uint32_t type, uint32_t depth) {
     constexpr size_t kMostLeaves = 4096;
+    constexpr uint32_t kMostDepth = 256;
     if (const auto known = leaves_.find(type); known != leaves_.end()) return known->second;
+    if (depth > kMostDepth) throw Error("has a type that nests too deeply");
     const Instruction& declaration = module_.definition(type);
     std::vector<Leaf> leaves;
     const auto addPart = [&](std::optional<int64_t> index) {
         TypePart part{type};
         descend(part, index);
-        for (Leaf leaf : leavesOf(part.type)) {
+        for (Leaf leaf : leavesOf(part.type, depth + 1)) {
             leaf.offset += part.offset;
             leaf.repeats.insert(leaf.repeats.begin(), part.repeats.begin(), part.repeats.end());
             leaves.push_back(std::move(leaf));
@@ -47,8 +39,8 @@ const std::vector<Leaf>& TypeLayout::leavesOf(uint32_t type) {
             for (size_t member = 0; member < declaration.ids.size(); ++member) addPart(member);
             break;
         case spv::OpTypeVector:
-            for (uint32_t component = 0; component < declaration.literals.at(0); ++component)
-                addPart(component);
+            if (declaration.literals[0] > kMostLeaves) throw Error("has a type with too many members");
+            for (uint32_t component = 0; component < declaration.literals[0]; ++component) addPart(component);
             if (leaves.size() == 2 && leaves[0].kind == Leaf::Kind::Word)
                 leaves[0].kind = Leaf::Kind::LowWord;
             break;
@@ -74,7 +66,7 @@ void TypeLayout::descend(TypePart& part, std::optional<int64_t> index) {
     const Instruction& declaration = module_.definition(part.type);
     if (declaration.opcode == spv::OpTypeStruct) {
         const auto member = static_cast<uint32_t>(index.value_or(0));
-        part.offset += memberOffsets_[{part.type, member}];
+        part.offset += module_.decoration(part.type, spv::DecorationOffset, member).value_or(0);
         part.type = declaration.ids.at(member);
         for (uint32_t before = 0; before < member; ++before)
             part.firstLeaf += leavesOf(declaration.ids[before]).size();
@@ -88,7 +80,7 @@ void TypeLayout::descend(TypePart& part, std::optional<int64_t> index) {
                     declaration.literals.at(0)};
         part.firstLeaf += static_cast<size_t>(index.value_or(0));
     } else if (declaration.opcode == spv::OpTypeArray || declaration.opcode == spv::OpTypeRuntimeArray) {
-        elements.stride = decoration(part.type, spv::DecorationArrayStride).value_or(0);
+        elements.stride = module_.decoration(part.type, spv::DecorationArrayStride).value_or(0);
         if (declaration.ids.size() > 1)
             elements.count = static_cast<uint32_t>(constant(declaration.ids[1]).value_or(0));
     } else {
@@ -97,6 +89,7 @@ void TypeLayout::descend(TypePart& part, std::optional<int64_t> index) {
     part.type = declaration.ids.at(0);
     if (index) {
         part.offset += *index * static_cast<int32_t>(elements.stride);
+        if (std::abs(part.offset) > kFarthestOffset) throw Error("indexes past the end of all memory");
     } else if (elements.stride != 0) {
         part.repeats.push_back(elements);
     }

@@ -5,7 +5,7 @@
 #include <optional>
 
 #include "replay/inspect/address_flow.hpp"
-#include "replay/inspect/spirv_module.hpp"
+#include "replay/shader/module.hpp"
 
 namespace pcap::inspect {
 
@@ -28,21 +28,18 @@ struct TypePart {
 
 class TypeLayout {
 public:
-    explicit TypeLayout(const SpirvModule& module);
+    explicit TypeLayout(const shader::Module& module) : module_(module) {}
 
     // An Error for a type with too many.
-    const std::vector<Leaf>& leavesOf(uint32_t type);
+    const std::vector<Leaf>& leavesOf(uint32_t type, uint32_t depth = 0);
     // Moves on to a member or an element. The index is unknown if there is none.
     void descend(TypePart& part, std::optional<int64_t> index);
 
-    std::optional<uint32_t> decoration(uint32_t id, spv::Decoration which) const;
     // The lower 32 bits with their sign, if the id is a plain constant.
     std::optional<int64_t> constant(uint32_t id) const;
 
 private:
-    const SpirvModule& module_;
-    std::map<std::pair<uint32_t, uint32_t>, uint32_t> decorations_;
-    std::map<std::pair<uint32_t, uint32_t>, uint32_t> memberOffsets_;
+    const shader::Module& module_;
     std::map<uint32_t, std::vector<Leaf>> leaves_;
 };
 

@@ -1,5 +1,7 @@
 #include "replay/inspect/value_flow.hpp"
 
+#include <algorithm>
+
 #include "schema/lookup.hpp"
 
 namespace pcap::inspect {
@@ -19,8 +21,8 @@ IdSet closure(std::vector<uint32_t> waiting, const Edges& edges) {
     return reached;
 }
 
-bool isUniform(spv::BuiltIn input) {
-    switch (input) {
+bool isUniform(std::optional<uint32_t> builtIn) {
+    switch (builtIn.value_or(spv::BuiltInMax)) {
         case spv::BuiltInBaseInstance:
         case spv::BuiltInBaseVertex:
         case spv::BuiltInDeviceIndex:
@@ -52,7 +54,7 @@ bool looksLikeOffset(const Instruction& value) {
 
 class FlowGraph {
 public:
-    explicit FlowGraph(const SpirvModule& module) : module_(module) {}
+    explicit FlowGraph(const shader::Module& module) : module_(module) {}
 
     void add(const Instruction& instruction) {
         addOperands(instruction);
@@ -86,7 +88,8 @@ private:
         for (const uint32_t id : instruction.ids) {
             if (instruction.result != 0 && !isBroadcast(instruction.opcode))
                 affects_.emplace(id, instruction.result);
-            if (isVariable(id, spv::StorageClassInput) && !isUniform(module_.builtIn(id)))
+            if (isVariable(id, spv::StorageClassInput) &&
+                !isUniform(module_.decoration(id, spv::DecorationBuiltIn)))
                 sources_.push_back(id);
         }
     }
@@ -109,16 +112,11 @@ private:
     }
 
     void addCall(const Instruction& call) {
-        // The validator saw to it that the parameters follow the function, one for each argument.
-        const Instruction* function = &module_.definition(call.ids[0]);
-        copiedFrom_.emplace(call.result, function->result);
-        for (size_t argument = 1; argument < call.ids.size(); ++argument) {
-            const Instruction* parameter = function + 1;
-            while (parameter->opcode == spv::OpLine || parameter->opcode == spv::OpNoLine) ++parameter;
-            if (parameter->opcode != spv::OpFunctionParameter) return;
-            addCopy(call.ids[argument], parameter->result);
-            addStore(call.ids[argument], parameter->result);
-            function = parameter;
+        copiedFrom_.emplace(call.result, call.ids[0]);
+        const std::span<const uint32_t> parameters = module_.parametersOf(call.ids[0]);
+        for (size_t index = 0; index < std::min(parameters.size(), call.ids.size() - 1); ++index) {
+            addCopy(call.ids[index + 1], parameters[index]);
+            addStore(call.ids[index + 1], parameters[index]);
         }
     }
 
@@ -129,7 +127,7 @@ private:
 
     uint32_t rootOf(uint32_t pointer) const { return valueIn(roots_, pointer, pointer); }
 
-    const SpirvModule& module_;
+    const shader::Module& module_;
     std::unordered_map<uint32_t, uint32_t> roots_;
     Edges affects_;
     Edges copiedFrom_;
@@ -139,22 +137,25 @@ private:
 
 }  // namespace
 
-ValueFlow traceValues(const SpirvModule& module, Body body) {
+ValueFlow traceValues(const shader::Module& module, Body body) {
     FlowGraph graph(module);
     for (const Instruction* instruction : body) graph.add(*instruction);
     return graph.solve();
 }
 
-IdSet referencedIds(const SpirvModule& module, Body body, std::vector<uint32_t> roots) {
-    for (const Instruction* instruction : body) {
-        roots.push_back(instruction->type);
-        roots.insert(roots.end(), instruction->ids.begin(), instruction->ids.end());
-    }
+IdSet referencedIds(const shader::Module& module, Body body, std::vector<uint32_t> roots) {
+    const auto forEachOperand = [](const Instruction& instruction, const auto& visit) {
+        visit(instruction.type);
+        visit(instruction.dataType);
+        for (const uint32_t id : instruction.ids) visit(id);
+        for (const uint32_t word : instruction.unknownWords) visit(word);
+    };
+    for (const Instruction* instruction : body)
+        forEachOperand(*instruction, [&](uint32_t id) { roots.push_back(id); });
     Edges madeOf;
     for (const Instruction& global : module.instructions()) {
-        if (global.function != 0 || global.result == 0) continue;
-        madeOf.emplace(global.result, global.type);
-        for (const uint32_t id : global.ids) madeOf.emplace(global.result, id);
+        if (global.function == 0 && global.result != 0)
+            forEachOperand(global, [&](uint32_t id) { madeOf.emplace(global.result, id); });
     }
     return closure(std::move(roots), madeOf);
 }

@@ -3,10 +3,11 @@
 
 #include <unordered_set>
 
-#include "replay/inspect/spirv_module.hpp"
+#include "replay/shader/module.hpp"
 
 namespace pcap::inspect {
 
+using shader::Instruction;
 using IdSet = std::unordered_set<uint32_t>;
 using Body = std::span<const Instruction* const>;
 
@@ -15,9 +16,9 @@ struct ValueFlow {
     IdSet addresses;  // become pointers, as they are or with an offset added
 };
 
-ValueFlow traceValues(const SpirvModule& module, Body body);
+ValueFlow traceValues(const shader::Module& module, Body body);
 
 // The roots, the ids that the body mentions, and the types, constants and variables that those are made of.
-IdSet referencedIds(const SpirvModule& module, Body body, std::vector<uint32_t> roots);
+IdSet referencedIds(const shader::Module& module, Body body, std::vector<uint32_t> roots);
 
 }  // namespace pcap::inspect

@@ -1,6 +1,6 @@
 #include "replay/inspect/value_text.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <bit>
@@ -90,6 +90,7 @@ std::string scalarJson(ScalarType type, uint64_t bits) {
 }
 
 std::string memberText(const Member& member, const PushBytes& pushed, const Objects& objects) {
+    if (member.shape == Member::Shape::Unread) return "?";
     if (member.holdsAddress && pushed.isSet(member.bytes))
         return addressText(pushed.bits(member.bytes), objects);
     if (member.shape == Member::Shape::Scalar) {
@@ -107,6 +108,7 @@ std::string memberText(const Member& member, const PushBytes& pushed, const Obje
 }
 
 std::string memberJson(const Member& member, const PushBytes& pushed, const Objects& objects) {
+    if (member.shape == Member::Shape::Unread) return "null";
     if (member.holdsAddress && pushed.isSet(member.bytes))
         return addressJson(pushed.bits(member.bytes), objects);
     if (member.shape == Member::Shape::Scalar) {

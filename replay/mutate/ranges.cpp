@@ -1,5 +1,5 @@
 // Mutations of the layouts' ranges: --range, shift, merge-ranges and prune.
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 
@@ -202,8 +202,8 @@ private:
         try {
             return StageChange{rewritten(bound, [&](std::span<const uint32_t> code) {
                 Code shifted = shiftPushBlock(code, distance_);
-                const BlockRules rules = rulesKeptBy(code);
-                if (!setup().allowInvalid) requireValid(shifted, rules);
+                if (reflection.mayReadUnseen()) throw Error(reflection.unreadText());
+                if (!setup().allowInvalid) requireAligned(code, shifted, *reflection.block);
                 return shifted;
             })};
         } catch (const Error& error) {
@@ -212,6 +212,21 @@ private:
                              distance_ % kWidestAlignment == 0 ? ""
                                                                : "; members keep their alignment with "
                                                                  "shift=16, or shift=32 for a dvec4"));
+        }
+    }
+
+    void requireAligned(std::span<const uint32_t> code, const Code& shifted,
+                        const inspect::Member& block) const {
+        if (const auto rules = shader::rulesKeptBy(code)) return requireValid(shifted, *rules);
+        // Under any rules, nothing is aligned to more than 16 bytes, or four of its scalars.
+        int32_t alignment = 16;
+        for (const inspect::Member* scalar : block.scalars())
+            alignment = std::max(alignment, static_cast<int32_t>(4 * scalar->scalar.size));
+        if (distance_ % alignment != 0) {
+            throw Error(
+                fmt::format("the SPIR-V validator cannot judge it, and only a shift by a multiple of {} is "
+                            "sure to be valid",
+                            alignment));
         }
     }
 
@@ -263,7 +278,7 @@ private:
             for (const inspect::BoundStage& bound : walk.stages()) {
                 const inspect::Reflection& reflection = bound.stage->reflection();
                 for (const inspect::Run& run : walk.state().pushes().of(bound.stage->stage).runs()) {
-                    if (!reflection.problem.empty() ||
+                    if (reflection.mayReadUnseen(run.bytes) ||
                         (reflection.block && reflection.block->bytes.overlaps(run.bytes))) {
                         live[run.push.number] = true;
                     }

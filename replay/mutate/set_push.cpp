@@ -1,5 +1,5 @@
 // --set-push: a push of its own before each draw in scope, and the program's values back before any other.
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <cctype>
@@ -34,13 +34,22 @@ struct Change {
 
 bool reads(const inspect::Stage& stage, ByteRange bytes) {
     const inspect::Reflection& reflection = stage.reflection();
-    return !reflection.problem.empty() ||
+    return reflection.mayReadUnseen(bytes) ||
            std::ranges::any_of(reflection.usedBytes, [&](ByteRange used) { return used.overlaps(bytes); });
+}
+
+// A path from this struct, or else from a struct that it only wraps.
+const Member* findInside(const Member& outer, std::string_view path) {
+    if (const Member* member =
+            outer.find(outer.path.empty() ? std::string(path) : fmt::format("{}.{}", outer.path, path)))
+        return member;
+    const Member* inner = outer.wrappedStruct();
+    return inner != nullptr ? findInside(*inner, path) : nullptr;
 }
 
 // Beside a plain path, it takes the block's own name in front, and a component such as `.x` behind.
 const Member* findMember(const Member& block, std::string_view path) {
-    if (const Member* member = block.find(path)) return member;
+    if (const Member* member = findInside(block, path)) return member;
     if (const size_t dot = path.rfind('.'); dot != std::string_view::npos && dot + 2 == path.size()) {
         const Member* vector = findMember(block, path.substr(0, dot));
         const size_t letter = std::string_view("xyzwrgba").find(path.back());
@@ -50,7 +59,7 @@ const Member* findMember(const Member& block, std::string_view path) {
         }
     }
     if (block.name.empty() || !path.starts_with(block.name + ".")) return nullptr;
-    return block.find(path.substr(block.name.size() + 1));
+    return findInside(block, path.substr(block.name.size() + 1));
 }
 
 class SetPush final : public RecordingFilter {
@@ -230,6 +239,10 @@ private:
         }
         if (!reflection.block) return nullptr;
         const Member* member = findMember(*reflection.block, name_);
+        if (member != nullptr && member->shape == Member::Shape::Unread) {
+            fail(fmt::format("{} {} in {}, so its bytes can be set only by offset, as in {}:u32=1",
+                             member->path, member->problem, stage.shader->title(), member->bytes.begin));
+        }
         if (member == nullptr && !matched()) {
             for (const Member* field : reflection.block->fields()) {
                 candidates_.add(field->path, fmt::format("{} ({})", field->path, field->type));

@@ -1,5 +1,5 @@
 // Mutations of shader stages: --spec, --replace-shader and bake-spec.
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <cctype>
@@ -70,6 +70,11 @@ private:
                 bound.stage->shader->title(), reflection.problem);
             warn("unreadable", unreadable_);
         }
+        for (const inspect::Unread& part : reflection.unread) {
+            if (!part.constantId || (id_ && id_ != part.constantId)) continue;
+            unreadable_ = fmt::format("in {}, {}", bound.stage->shader->title(), part.text);
+            if (id_) warn("unreadable", unreadable_);
+        }
         const SpecConstant* found = nullptr;
         for (const SpecConstant& constant : reflection.constants) {
             if (id_ ? constant.id != *id_ : constant.name != name_) {
@@ -124,9 +129,14 @@ public:
     ReplaceShader(const Setup& setup, const Assignment& assignment)
         : StageFilter(setup), name_(assignment.target), path_(assignment.value), candidates_(name_) {
         code_ = setup.input.remember<Code>([&] { return readCode(path_); });
-        const std::optional<std::string> problem = validationProblem(code_, BlockRules::Scalar);
-        valid_ = !problem;
-        if (problem) {
+        const std::optional<std::string> problem =
+            shader::validationProblem(code_, shader::BlockRules::Scalar);
+        valid_ = !problem || shader::isNewerThanValidator(code_);
+        if (problem && valid_) {
+            warn("unvalidated",
+                 fmt::format("{} is newer than the SPIRV-Tools of this build, so it was not validated",
+                             inQuotes(path_)));
+        } else if (problem) {
             refuse(fmt::format("{} breaks VUID-VkShaderModuleCreateInfo-pCode-08737 ({})", inQuotes(path_),
                                *problem));
         }
@@ -200,9 +210,12 @@ private:
     std::optional<StageChange> changeFor(const BoundStage& bound) override {
         const inspect::Stage& stage = *bound.stage;
         const inspect::Reflection& reflection = stage.reflection();
-        if (reflection.problem.empty() && reflection.constants.empty()) return std::nullopt;
+        const bool hasUnread = std::ranges::any_of(
+            reflection.unread, [](const auto& part) { return part.constantId.has_value(); });
+        if (reflection.problem.empty() && reflection.constants.empty() && !hasUnread) return std::nullopt;
         const Code baked = rewritten(bound, [&](std::span<const uint32_t> code) {
             if (!reflection.problem.empty()) throw Error("it cannot be parsed (" + reflection.problem + ")");
+            if (hasUnread) throw Error(reflection.unreadText());
             return bakeConstants(code, reflection.constants, stage.specialization);
         });
         return StageChange{baked, inspect::Specialization{}};

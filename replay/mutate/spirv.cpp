@@ -1,15 +1,16 @@
 #include "replay/mutate/spirv.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 #include <vulkan/vulkan_core.h>
 
 #include <algorithm>
 #include <map>
 #include <set>
-#include <spirv_cross/spirv.hpp>
+#include <spirv/unified1/spirv.hpp>
 
 #include "replay/inspect/stages.hpp"
 #include "schema/error.hpp"
+#include "schema/lookup.hpp"
 
 namespace pcap::mutate {
 namespace {
@@ -24,10 +25,12 @@ struct Instruction {
         return op == wanted && operands.size() >= leastOperands;
     }
     bool isPushPointer() const {
-        return is(spv::OpTypePointer, 3) && operands[1] == spv::StorageClassPushConstant;
+        return (is(spv::OpTypePointer, 3) || is(spv::OpTypeUntypedPointerKHR, 2)) &&
+               operands[1] == spv::StorageClassPushConstant;
     }
     bool isPushVariable() const {
-        return is(spv::OpVariable, 3) && operands[2] == spv::StorageClassPushConstant;
+        return (is(spv::OpVariable, 3) || is(spv::OpUntypedVariableKHR, 3)) &&
+               operands[2] == spv::StorageClassPushConstant;
     }
 };
 
@@ -61,15 +64,21 @@ std::set<uint32_t> pushBlockTypes(const Module& module) {
     std::map<uint32_t, uint32_t> pointees;
     std::set<uint32_t> blocks;
     for (const Instruction& each : module.instructions) {
-        if (each.isPushPointer()) pointees[each.operands[0]] = each.operands[2];
-        if (each.isPushVariable()) blocks.insert(pointees[each.operands[0]]);
+        if (each.is(spv::OpTypePointer, 3)) pointees[each.operands[0]] = each.operands[2];
+        if (!each.isPushVariable()) continue;
+        blocks.insert(each.is(spv::OpUntypedVariableKHR, 4) ? each.operands[3] : pointees[each.operands[0]]);
     }
     return blocks;
 }
 
 // Whether it gives the type's offsets to something other than the push block.
-bool reusesLayoutOf(const Instruction& each, uint32_t type) {
+bool reusesLayoutOf(const Instruction& each, uint32_t type, const std::set<uint32_t>& pushPointers) {
     const std::vector<uint32_t>& operands = each.operands;
+    if (each.is(spv::OpUntypedVariableKHR, 4)) return operands[3] == type && !each.isPushVariable();
+    if (each.is(spv::OpUntypedAccessChainKHR, 3) || each.is(spv::OpUntypedInBoundsAccessChainKHR, 3) ||
+        each.is(spv::OpUntypedPtrAccessChainKHR, 3) || each.is(spv::OpUntypedInBoundsPtrAccessChainKHR, 3)) {
+        return operands[2] == type && !pushPointers.contains(operands[0]);
+    }
     if (each.is(spv::OpTypePointer, 3) && operands[2] == type) {
         return operands[1] != spv::StorageClassPushConstant && operands[1] != spv::StorageClassFunction &&
                operands[1] != spv::StorageClassPrivate;
@@ -83,9 +92,12 @@ bool reusesLayoutOf(const Instruction& each, uint32_t type) {
 Code shiftPushBlock(std::span<const uint32_t> code, int32_t distance) {
     Module module(code);
     const std::set<uint32_t> blocks = pushBlockTypes(module);
+    std::set<uint32_t> pushPointers;
     for (Instruction& each : module.instructions) {
+        if (each.isPushPointer()) pushPointers.insert(each.operands[0]);
         if (each.op == spv::OpGroupMemberDecorate) throw Error("it has decoration groups");
-        if (std::ranges::any_of(blocks, [&](uint32_t block) { return reusesLayoutOf(each, block); })) {
+        if (std::ranges::any_of(blocks,
+                                [&](uint32_t block) { return reusesLayoutOf(each, block, pushPointers); })) {
             throw Error("the type of its push block is used for other data too");
         }
         if (each.is(spv::OpMemberDecorate, 4) && blocks.contains(each.operands[0]) &&
@@ -128,6 +140,31 @@ UniformCode pushBlockToUniform(std::span<const uint32_t> code) {
     result.hadBlock = !bindings.empty();
     result.code = module.words();
     return result;
+}
+
+Code freezeConstants(std::span<const uint32_t> code, const std::map<uint32_t, Code>& literals) {
+    Module module(code);
+    const auto isSpecId = [](const Instruction& each) {
+        return each.is(spv::OpDecorate, 3) && each.operands[1] == spv::DecorationSpecId;
+    };
+    std::map<uint32_t, const Code*> byResult;
+    for (Instruction& each : module.instructions) {
+        std::vector<uint32_t>& operands = each.operands;
+        if (isSpecId(each)) {
+            byResult[operands[0]] = findIn(literals, operands[2]);
+        } else if (each.is(spv::OpSpecConstant, 3)) {
+            each.op = spv::OpConstant;
+            if (const Code* literal = valueIn(byResult, operands[1]))
+                std::copy_n(literal->begin(), std::min(literal->size(), operands.size() - 2), &operands[2]);
+        } else if (each.is(spv::OpSpecConstantTrue, 2) || each.is(spv::OpSpecConstantFalse, 2)) {
+            const Code* literal = valueIn(byResult, operands[1]);
+            const bool value =
+                literal != nullptr ? literal->front() != 0 : each.op == spv::OpSpecConstantTrue;
+            each.op = value ? spv::OpConstantTrue : spv::OpConstantFalse;
+        }
+    }
+    std::erase_if(module.instructions, isSpecId);
+    return module.words();
 }
 
 bool hasEntryPoint(std::span<const uint32_t> code, std::string_view name, uint32_t stage) {

@@ -2,7 +2,7 @@
 //
 // The buffer takes set 0 of every layout, and the program's sets move up by one. Layouts that were compatible
 // stay so, and binding the buffer disturbs no other set, which no place after the program's sets would give.
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 
@@ -46,7 +46,8 @@ private:
     void note(const inspect::BoundStage& bound) {
         const inspect::Reflection& reflection = bound.stage->reflection();
         if (reflection.block || !reflection.problem.empty()) {
-            const uint32_t end = reflection.block ? reflection.block->bytes.end : inspect::kMaxPushBytes;
+            const uint32_t end =
+                reflection.mayReadUnseen() ? inspect::kMaxPushBytes : reflection.block->bytes.end;
             const uint32_t size = std::clamp(end, 1U, inspect::kMaxPushBytes);
             needs.blockSize = std::max(needs.blockSize, roundUp(size, kBlockAlignment));
         }
@@ -54,10 +55,14 @@ private:
             UniformCode result = pushBlockToUniform(code);
             needs.members8Bit = needs.members8Bit || result.has8BitMembers;
             needs.members16Bit = needs.members16Bit || result.has16BitMembers;
-            const BlockRules rules = rulesKeptBy(code);
-            // A push block is packed more tightly than a uniform buffer is by default.
-            if (validationProblem(result.code, rules)) {
-                requireValid(result.code, std::max(rules, BlockRules::StandardUniform));
+            if (!reflection.problem.empty()) throw Error(reflection.problem);
+            // A push block is packed more tightly than a uniform buffer is by default. With the standard
+            // layout both have the same rules, so that serves a module that the validator cannot judge too.
+            const std::optional<shader::BlockRules> rules = shader::rulesKeptBy(code);
+            if (!rules) {
+                needs.standardLayout |= result.hadBlock;
+            } else if (shader::validationProblem(result.code, rules)) {
+                requireValid(result.code, std::max(*rules, shader::BlockRules::StandardUniform));
                 needs.standardLayout = true;
             }
             return std::move(result.code);

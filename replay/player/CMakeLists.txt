@@ -5,49 +5,50 @@ add_custom_command(OUTPUT providers.gen.cpp
     VERBATIM)
 set_source_files_properties(providers.gen.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 
-# What runs once for a device or an object, and not for each call.
-add_library(pcap_player_setup OBJECT
+add_library(pcap_player STATIC
+    address_book.cpp
+    address_translator.cpp
+    allocation.cpp
+    bias.cpp
+    command_plan.cpp
+    descriptor_hooks.cpp
+    descriptor_model.cpp
     device.cpp
     device_creation.cpp
     device_hooks.cpp
     errand.cpp
     family_hooks.cpp
     feature_uses.cpp
+    forecast.cpp
+    host_access_hooks.cpp
     instance.cpp
+    left_out_links.cpp
     limit_uses.cpp
+    linear_layout.cpp
     memory_hooks.cpp
-    placement_hooks.cpp
+    mirror_hooks.cpp
+    mirror_plan.cpp
+    object_table.cpp
     outputs.cpp
-    providers.gen.cpp
+    pipeline_hooks.cpp
+    placement_hooks.cpp
+    player.cpp
+    pool_hooks.cpp
     push_descriptor_hooks.cpp
     queue_plan.cpp
+    ray_tracing_hooks.cpp
+    shader_needs.cpp
     shared_queues.cpp
+    shortfall.cpp
+    spill_hooks.cpp
+    submit_hooks.cpp
+    substitutes.cpp
+    survey.cpp
     swapchain_hooks.cpp
+    traced_memory.cpp
+    treatment.cpp
     virtual_swapchain.cpp
-    wait_hooks.cpp)
-target_link_libraries(pcap_player_setup PRIVATE pcap_schema)
-pcap_favour_build_time(pcap_player_setup)
-
-# What only a device with other memory requirements or stricter offsets needs.
-add_library(pcap_player_memory OBJECT
-    bias.cpp
-    descriptor_model.cpp
-    linear_layout.cpp
-    mirror_hooks.cpp
-    mirror_plan.cpp)
-target_link_libraries(pcap_player_memory PRIVATE pcap_schema)
-pcap_favour_build_time(pcap_player_memory)
-
-# What only a trace with device addresses needs.
-add_library(pcap_player_addresses OBJECT address_book.cpp address_translator.cpp ray_tracing_hooks.cpp)
-target_link_libraries(pcap_player_addresses PRIVATE pcap_schema)
-pcap_favour_build_time(pcap_player_addresses)
-
-add_library(pcap_player STATIC
-    allocation.cpp
-    command_plan.cpp
-    descriptor_hooks.cpp
-    forecast.cpp
+    wait_hooks.cpp
     guard/bind_guard.cpp
     guard/creation_guard.cpp
     guard/descriptor_guard.cpp
@@ -60,21 +61,5 @@ add_library(pcap_player STATIC
     guard/slot_guard.cpp
     guard/sparse_guard.cpp
     guard/transfer_guard.cpp
-    host_access_hooks.cpp
-    left_out_links.cpp
-    object_table.cpp
-    pipeline_hooks.cpp
-    player.cpp
-    pool_hooks.cpp
-    shader_needs.cpp
-    shortfall.cpp
-    spill_hooks.cpp
-    submit_hooks.cpp
-    substitutes.cpp
-    survey.cpp
-    traced_memory.cpp
-    treatment.cpp
-    $<TARGET_OBJECTS:pcap_player_memory>
-    $<TARGET_OBJECTS:pcap_player_addresses>
-    $<TARGET_OBJECTS:pcap_player_setup>)
-target_link_libraries(pcap_player PUBLIC pcap_schema PRIVATE pcap::vulkan_loader)
+    providers.gen.cpp)
+target_link_libraries(pcap_player PUBLIC pcap_schema PRIVATE pcap::spirv_headers pcap::vulkan_loader)

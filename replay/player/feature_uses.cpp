@@ -1,6 +1,6 @@
 #include "replay/player/feature_uses.hpp"
 
-#include <spirv_cross/spirv.h>
+#include <spirv/unified1/spirv.h>
 
 #include <algorithm>
 #include <span>

@@ -1,6 +1,6 @@
 #include "replay/player/shader_needs.hpp"
 
-#include <spirv_cross/spirv.h>
+#include <spirv/unified1/spirv.h>
 
 #include "schema/bytes.hpp"
 

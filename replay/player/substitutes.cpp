@@ -1,7 +1,7 @@
 #include "replay/player/substitutes.hpp"
 
-#include <fmt/core.h>
-#include <spirv_cross/spirv.h>
+#include <fmt/format.h>
+#include <spirv/unified1/spirv.h>
 
 #include <algorithm>
 

@@ -1,25 +1,21 @@
 add_library(pcap_process STATIC temporary_folder.cpp)
 pcap_add_os_sources(pcap_process process loader_search)
 target_link_libraries(pcap_process PUBLIC pcap_schema PRIVATE Threads::Threads)
-pcap_favour_build_time(pcap_process)
-
-# Every call of a replay goes through it.
-add_library(pcap_run_feeder OBJECT feeder.cpp)
-target_link_libraries(pcap_run_feeder PRIVATE pcap_schema)
 
 add_library(pcap_run STATIC
     child.cpp
     drivers.cpp
+    feeder.cpp
     fitting.cpp
+    layer_probe.cpp
     output_keeper.cpp
     output_log.cpp
     protocol.cpp
     replay.cpp
-    window.cpp
-    $<TARGET_OBJECTS:pcap_run_feeder>)
+    window.cpp)
 target_link_libraries(pcap_run
     PUBLIC pcap_player pcap_process pcap_mutate
-    PRIVATE pcap_addresses pcap_compare pcap_inspect nlohmann_json::nlohmann_json)
+    PRIVATE pcap_addresses pcap_compare pcap_inspect pcap::vulkan_loader nlohmann_json::nlohmann_json)
 if(WIN32)
     target_link_libraries(pcap_run PRIVATE glfw)
 else()
@@ -27,4 +23,3 @@ else()
     target_include_directories(pcap_run SYSTEM PRIVATE $<TARGET_PROPERTY:glfw,INTERFACE_INCLUDE_DIRECTORIES>)
     target_link_libraries(pcap_run PRIVATE ${CMAKE_DL_LIBS})
 endif()
-pcap_favour_build_time(pcap_run)

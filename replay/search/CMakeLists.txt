@@ -21,7 +21,6 @@ add_library(pcap_search STATIC
     triage/trials.cpp
     triage/validation.cpp
     triage/workarounds.cpp)
-pcap_favour_build_time(pcap_search)
 target_link_libraries(pcap_search PUBLIC pcap_compare pcap_inspect pcap_mutate pcap_run pcap_slice)
 set_source_files_properties(markdown.cpp PROPERTIES COMPILE_DEFINITIONS "PCAP_VERSION=\"${PROJECT_VERSION}\"")
 

@@ -1,7 +1,6 @@
 add_library(pcap_kit STATIC canvas.cpp gpu.cpp pipelines.cpp program.cpp rays.cpp resources.cpp window.cpp)
 target_include_directories(pcap_kit PUBLIC "${PROJECT_SOURCE_DIR}")
-target_link_libraries(pcap_kit PUBLIC pcap::vulkan_loader Threads::Threads PRIVATE PNG::PNG glfw)
-pcap_favour_build_time(pcap_kit)
+target_link_libraries(pcap_kit PUBLIC pcap::vulkan_loader Threads::Threads PRIVATE pcap::png glfw)
 
 include(Shaders)
 
@@ -16,5 +15,4 @@ function(pcap_add_kit_program target name)
         pcap_add_shaders(${target}_shaders SOURCES ${arg_SHADERS} TARGET_ENV ${arg_TARGET_ENV})
         target_link_libraries(${target} PRIVATE ${target}_shaders)
     endif()
-    pcap_favour_build_time(${target})
 endfunction()

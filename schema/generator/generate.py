@@ -39,7 +39,7 @@ def main() -> int:
     gone = [name for name in ledger.commands + ledger.chain if registry.resolve(name) not in known]
     if gone:
         return refuse([f"{name} is gone" for name in gone])
-    selection = Selection(Model(registry), ledger, grow=options.update)
+    selection = Selection(Model(registry, ledger), ledger, grow=options.update)
     schema = SchemaWriter(selection, ledger).files()
     written = Ledger("".join(schema.values()))
     problems = misreadings(ledger, written)

@@ -6,7 +6,6 @@ pcap_add_shaders(bench_many_draws_shaders SOURCES many_draws.vert many_draws.fra
 add_executable(bench_many_draws many_draws.cpp)
 set_target_properties(bench_many_draws PROPERTIES OUTPUT_NAME many_draws)
 target_link_libraries(bench_many_draws PRIVATE pcap_schema bench_many_draws_shaders)
-pcap_favour_build_time(bench_many_draws)
 
 if(CMAKE_SYSTEM_NAME STREQUAL "Linux")
     add_library(bench_frame_limit MODULE frame_limit_linux.cpp)

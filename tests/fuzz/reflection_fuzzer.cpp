@@ -4,6 +4,8 @@
 
 #include "replay/inspect/reflection.hpp"
 #include "replay/mutate/spirv_tools.hpp"
+#include "replay/shader/decompiler.hpp"
+#include "replay/shader/grammar.hpp"
 #include "schema/bytes.hpp"
 #include "schema/fingerprint.hpp"
 #include "schema/shader_access.hpp"
@@ -70,12 +72,14 @@ void check(const Code& code) {
     const VkShaderStageFlagBits stage = firstStageOf(code);
     const inspect::Reflection reflection = inspect::reflect(code, "main", stage, values);
     if (reflection.block) checkBlock(*reflection.block);
+    require(printable(reflection.unreadText()) == reflection.unreadText(), "a reason is safe to print");
     refusalOf([&] {
         switch (random() % 4) {
             case 0:
-                inspect::decompile(code);
+                shader::decompile(code);
                 break;
             case 1:
+                shader::isNewerThanValidator(code);
                 mutate::hasEntryPoint(code, "main", stage);
                 mutate::shiftPushBlock(code, 16);
                 break;
@@ -88,14 +92,15 @@ void check(const Code& code) {
     });
 }
 
-// The validator stops most changes to bytes, so these keep instructions whole, and ids within the bound.
+// Most changes to bytes would only break a length, so these keep instructions whole, and ids within the
+// bound.
 void changeInstruction(std::vector<Code>& all, uint32_t& bound, Random& random) {
     constexpr std::array<uint32_t, 8> kEdges{0, 1, 64, 4092, 4096, 0x10000, 0x7FFFFFFF, 0xFFFFFFFF};
     const auto anyPlace = [&] { return all.begin() + static_cast<ptrdiff_t>(random() % all.size()); };
     const auto place = anyPlace();
     Code& words = *place;
     uint32_t& operand = words[words.size() == 1 ? 0 : 1 + random() % (words.size() - 1)];
-    switch (random() % 10) {
+    switch (random() % 11) {
         case 0:
             all.erase(place);
             break;
@@ -117,6 +122,11 @@ void changeInstruction(std::vector<Code>& all, uint32_t& bound, Random& random) 
             break;
         case 5:
             operand = kEdges[random() % kEdges.size()];
+            break;
+        case 8:
+            words.front() = (words.front() & ~uint32_t{UINT16_MAX}) |
+                            shader::allOpcodes()[random() % shader::allOpcodes().size()].number |
+                            (random() % 4 == 0 ? 0x8000 : 0);
             break;
         case 6:
         case 7:

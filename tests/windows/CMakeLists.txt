@@ -14,4 +14,3 @@ add_library(stand_in_loader MODULE stand_in_loader.cpp "${PCAP_WINDOWS_LIBRARIES
 target_include_directories(stand_in_loader PRIVATE "${CMAKE_CURRENT_BINARY_DIR}")
 target_link_libraries(stand_in_loader PRIVATE pcap::vulkan_headers nlohmann_json::nlohmann_json)
 set_target_properties(stand_in_loader PROPERTIES PREFIX "" OUTPUT_NAME vulkan-1 LIBRARY_OUTPUT_DIRECTORY loader)
-pcap_favour_build_time(stand_in_loader)

@@ -6,5 +6,4 @@ add_library(pcap_reduce STATIC
     features.cpp
     shader_parts.cpp
     undefined.cpp)
-pcap_favour_build_time(pcap_reduce)
 target_link_libraries(pcap_reduce PUBLIC pcap_schema pcap_slice PRIVATE pcap_inspect pcap_mutate)

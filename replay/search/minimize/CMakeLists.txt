@@ -9,5 +9,4 @@ add_library(pcap_minimize STATIC
     slices.cpp
     starts.cpp
     test_oracle.cpp)
-pcap_favour_build_time(pcap_minimize)
 target_link_libraries(pcap_minimize PUBLIC pcap_search PRIVATE pcap_reduce pcap_player pcap_process)

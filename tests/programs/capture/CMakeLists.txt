@@ -2,7 +2,6 @@ pcap_add_shaders(capture_scenario_shaders
     SOURCES add.comp add_by_address.comp gather.comp triangle.vert triangle.frag)
 add_library(capture_scenario_tools STATIC tools.cpp)
 target_link_libraries(capture_scenario_tools PUBLIC pcap_kit capture_scenario_shaders)
-pcap_favour_build_time(capture_scenario_tools)
 
 add_custom_target(capture_programs)
 foreach(name concurrency device_writes endings features host_writes ignored polling sparse templates traps)

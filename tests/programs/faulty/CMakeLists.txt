@@ -1,6 +1,5 @@
 add_library(faulty_functions OBJECT faults.cpp)
 target_link_libraries(faulty_functions PRIVATE forwarding_driver)
-pcap_favour_build_time(faulty_functions)
 
 # One build for each fault, each in a folder of its own that --driver can name.
 add_custom_target(faulty_drivers)

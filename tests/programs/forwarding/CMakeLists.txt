@@ -5,4 +5,3 @@ target_compile_definitions(forwarding_driver PRIVATE
 target_link_libraries(forwarding_driver PUBLIC pcap::vulkan_headers ${CMAKE_DL_LIBS})
 # The loader unloads a driver between instances, and lavapipe stays loaded.
 target_link_options(forwarding_driver INTERFACE -Wl,-z,nodelete)
-pcap_favour_build_time(forwarding_driver)

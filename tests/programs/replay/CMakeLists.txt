@@ -8,5 +8,4 @@ add_library(quirks_layer MODULE quirks_layer.cpp)
 target_link_libraries(quirks_layer PRIVATE pcap::vulkan_headers)
 # Its count of devices must outlast an instance.
 target_link_options(quirks_layer PRIVATE -Wl,-z,nodelete)
-pcap_favour_build_time(quirks_layer)
 file(GENERATE OUTPUT "${PROJECT_BINARY_DIR}/tests/quirks/quirks_layer.json" INPUT quirks_layer.json)

@@ -188,3 +188,12 @@ TEST_CASE("a shader writes the bindings that it stores to, whatever their qualif
 
     CHECK(scanShader(std::span(access_comp).first(8)).writesEveryBinding);
 }
+
+TEST_CASE("an instruction from a later SPIR-V may write whatever it is given") {
+    constexpr uint32_t kOpStore = 62;
+    std::vector<uint32_t> code(std::begin(access_comp), std::end(access_comp));
+    for (size_t at = 5; at < code.size(); at += code[at] >> 16U) {
+        if ((code[at] & UINT16_MAX) == kOpStore) code[at] += 60000;
+    }
+    CHECK(scanShader(code).writtenBindings == scanShader(access_comp).writtenBindings);
+}

@@ -1,32 +1,27 @@
 #include "replay/inspect/reflection.hpp"
 
 #include <doctest/doctest.h>
-#include <fmt/core.h>
+#include <fmt/format.h>
 #include <spirv-tools/libspirv.h>
 
+#include <algorithm>
 #include <random>
+#include <spirv/unified1/spirv.hpp>
 #include <utility>
 
+#include "replay/shader/decompiler.hpp"
 #include "schema/error.hpp"
 #include "shaders/rich.comp.h"
 
 namespace pcap::inspect {
 namespace {
 
+using shader::decompile;
+
 constexpr VkShaderStageFlagBits kCompute = VK_SHADER_STAGE_COMPUTE_BIT;
 
-// A compute shader with a push block of the type %block.
-std::vector<uint32_t> assemble(const std::string& decorations, const std::string& types,
-                               const std::string& body = "") {
-    const std::string text = R"(
-        OpCapability Shader OpMemoryModel Logical GLSL450 OpEntryPoint GLCompute %main "main" %pc
-        OpExecutionMode %main LocalSize 1 1 1 )" +
-                             decorations + R"(
-        %void = OpTypeVoid %action = OpTypeFunction %void %uint = OpTypeInt 32 0 %one = OpConstant %uint 1 )" +
-                             types + R"(
-        %pointer = OpTypePointer PushConstant %block %pc = OpVariable %pointer PushConstant
-        %main = OpFunction %void None %action %start = OpLabel %whole = OpLoad %block %pc )" +
-                             body + " OpReturn OpFunctionEnd";
+// A word after a `!` goes in as it is, which serves for instructions that the assembler may be too old for.
+std::vector<uint32_t> assembleText(const std::string& text) {
     spv_context context = spvContextCreate(SPV_ENV_UNIVERSAL_1_5);
     spv_binary binary = nullptr;
     REQUIRE(spvTextToBinary(context, text.data(), text.size(), &binary, nullptr) == SPV_SUCCESS);
@@ -36,8 +31,34 @@ std::vector<uint32_t> assemble(const std::string& decorations, const std::string
     return code;
 }
 
-bool isRefused(const std::vector<uint32_t>& code, const char* reason) {
-    const std::string problem = reflect(code, "main", kCompute).problem;
+std::string raw(spv::Op opcode, const std::string& operands) {
+    const auto size = static_cast<uint32_t>(std::ranges::count(operands, ' ') + 2);
+    // The OpNop ends an instruction before it that could take more operands.
+    return fmt::format(" OpNop !{} {} ", size << spv::WordCountShift | opcode, operands);
+}
+
+std::vector<uint32_t> assembleShader(const std::string& decorations, const std::string& globals,
+                                     const std::string& body) {
+    return assembleText(R"(
+        OpCapability Shader OpMemoryModel Logical GLSL450 OpEntryPoint GLCompute %main "main" %pc
+        OpExecutionMode %main LocalSize 1 1 1 )" +
+                        decorations + R"(
+        %void = OpTypeVoid %action = OpTypeFunction %void %uint = OpTypeInt 32 0 %one = OpConstant %uint 1 )" +
+                        globals + " %main = OpFunction %void None %action %start = OpLabel " + body +
+                        " OpReturn OpFunctionEnd");
+}
+
+// A compute shader that loads a push block of the type %block.
+std::vector<uint32_t> assemble(const std::string& decorations, const std::string& types,
+                               const std::string& body = "") {
+    return assembleShader(
+        decorations,
+        types + " %pointer = OpTypePointer PushConstant %block %pc = OpVariable %pointer PushConstant",
+        "%whole = OpLoad %block %pc " + body);
+}
+
+bool isUnread(const std::vector<uint32_t>& code, const char* reason) {
+    const std::string problem = reflect(code, "main", kCompute).unreadText();
     INFO(problem);
     return problem.find(reason) != std::string::npos;
 }
@@ -69,8 +90,87 @@ TEST_CASE("constants shape the block and the workgroup") {
     CHECK(reflect(rich_comp, "main", kCompute, setting(1, 5)).block->find("table")->type == "float[5]");
     CHECK(reflect(rich_comp, "main", kCompute, setting(0, 64)).workgroupSize ==
           std::array<uint32_t, 3>{64, 1, 1});
-    CHECK(reflect(rich_comp, "main", kCompute, setting(1, UINT32_MAX)).problem ==
-          "its push block reaches past 4096 bytes");
+    const Reflection endless = reflect(rich_comp, "main", kCompute, setting(1, UINT32_MAX));
+    CHECK(endless.unreadText() == "its push constant `table` reaches past 4096 bytes");
+    CHECK(endless.unread.at(0).certainBytes.end == UINT32_MAX);
+    CHECK(endless.block->find("lights[1].pos[2]")->bytes == ByteRange{40, 44});
+}
+
+// The length that %n gives an array, or 0 if it has none.
+size_t lengthGivenBy(const std::string& constants) {
+    const Reflection reflection = reflect(
+        assemble(
+            "OpMemberDecorate %block 0 Offset 0 OpDecorate %a ArrayStride 4",
+            R"(%int = OpTypeInt 32 1 %bool = OpTypeBool %pair = OpTypeVector %int 2 %bools = OpTypeVector %bool 2
+                    %minus7 = OpSpecConstant %int -7 %three = OpSpecConstant %int 3 %ten = OpConstant %int 10
+                    %zero = OpConstantNull %int %v = OpSpecConstantComposite %pair %three %ten )" +
+                constants + " %a = OpTypeArray %uint %n %block = OpTypeStruct %a"),
+        "main", kCompute);
+    return reflection.block->children.at(0).children.size();
+}
+
+// tests/e2e/test_future_shaders.py holds those that GLSL has to a driver's answers.
+TEST_CASE("operations on constants that GLSL does not write are evaluated") {
+    CHECK(lengthGivenBy("%n = OpSpecConstantOp %int SMod %minus7 %three") == 2);
+    CHECK(lengthGivenBy(
+              "%r = OpSpecConstantOp %int SRem %minus7 %three %n = OpSpecConstantOp %int IAdd %r %ten") == 9);
+    CHECK(lengthGivenBy("%w = OpSpecConstantOp %pair CompositeInsert %ten %v 0 "
+                        "%n = OpSpecConstantOp %int CompositeExtract %w 0") == 10);
+    CHECK(lengthGivenBy(R"(%none = OpConstantNull %pair %w = OpSpecConstantOp %pair VectorShuffle %none %v 3 0
+        %less = OpSpecConstantOp %bools SLessThan %v %w %chosen = OpSpecConstantOp %pair Select %less %w %v
+        %sum = OpSpecConstantOp %pair IAdd %chosen %w %n = OpSpecConstantOp %int CompositeExtract %sum 0)") ==
+          20);
+    CHECK(lengthGivenBy(raw(spv::OpSpecConstantCompositeReplicateEXT, "%pair %w %three") +
+                        "%n = OpSpecConstantOp %int CompositeExtract %w 1") == 3);
+
+    CHECK(lengthGivenBy("%n = OpSpecConstantOp %int SDiv %ten %zero") == 0);
+    CHECK(lengthGivenBy("%n = OpSpecConstantOp %int ShiftLeftLogical %ten %minus7") == 0);
+    CHECK(lengthGivenBy("%n = OpSpecConstantOp %int IAdd %n %ten") == 0);
+}
+
+TEST_CASE("an untyped block is read as a typed one, unless it is used as another type") {
+    const auto reflectWith = [](const std::string& baseType) {
+        return reflect(
+            assembleShader("OpMemberDecorate %block 0 Offset 0 OpMemberDecorate %block 1 Offset 4",
+                           "%block = OpTypeStruct %uint %uint %other = OpTypeStruct %uint %uint" +
+                               raw(spv::OpTypeUntypedPointerKHR, "%pointer 9") +
+                               raw(spv::OpUntypedVariableKHR, "%pointer %pc 9 %block"),
+                           raw(spv::OpUntypedAccessChainKHR, "%pointer %part " + baseType + " %pc %one") +
+                               "%value = OpLoad %uint %part"),
+            "main", kCompute);
+    };
+    CHECK(reflectWith("%block").usedBytes == std::vector<ByteRange>{{4, 8}});
+    CHECK(reflectWith("%block").isComplete());
+    CHECK(reflectWith("%other").usedBytes.empty());
+    CHECK(reflectWith("%other").mayReadUnseen({100, 104}));
+}
+
+TEST_CASE("a float of another encoding is not taken for a half") {
+    const Reflection reflection =
+        reflect(assemble("OpMemberDecorate %block 0 Offset 0 OpMemberDecorate %block 1 Offset 4",
+                         raw(spv::OpTypeFloat, "%brain 16 0") + "%block = OpTypeStruct %brain %uint"),
+                "main", kCompute);
+    REQUIRE(reflection.unread.size() == 1);
+    CHECK(reflection.unread[0].bytes == ByteRange{0, 4});
+    CHECK(reflection.block->fields() == std::vector{reflection.block->find("offset_4")});
+}
+
+TEST_CASE("a function that is only named as an operand counts as called") {
+    const auto code = assembleShader(
+        "OpMemberDecorate %block 0 Offset 0",
+        "%block = OpTypeStruct %uint %pointer = OpTypePointer PushConstant %block %pc = OpVariable %pointer "
+        "PushConstant",
+        raw(spv::OpCooperativeMatrixPerElementOpNV, "%uint %result %one %each") + R"(OpReturn OpFunctionEnd
+        %each = OpFunction %void None %action %inside = OpLabel %whole = OpLoad %block %pc
+        %value = OpCompositeExtract %uint %whole 0)");
+    CHECK(reflect(code, "main", kCompute).usedBytes == std::vector<ByteRange>{{0, 4}});
+}
+
+TEST_CASE("decoration groups give offsets") {
+    const auto code = assemble(
+        "OpDecorate %group Offset 8 %group = OpDecorationGroup OpGroupMemberDecorate %group %block 0",
+        "%block = OpTypeStruct %uint");
+    CHECK(reflect(code, "main", kCompute).block->bytes == ByteRange{8, 12});
 }
 
 TEST_CASE("a missing entry point is named beside those that exist") {
@@ -85,24 +185,21 @@ TEST_CASE("loading a whole block for one member uses that member") {
     CHECK(reflect(code, "main", kCompute).usedBytes == std::vector<ByteRange>{{4, 8}});
 }
 
-TEST_CASE("valid SPIR-V that would take all time, memory or stack is refused") {
+TEST_CASE("SPIR-V that would take all time, memory or stack is refused") {
     const std::string first = "OpMemberDecorate %block 0 Offset 0";
-    CHECK(isRefused(
-        assemble(first,
+    CHECK(isUnread(
+        assemble(first + " OpDecorate %a ArrayStride 0",
                  "%many = OpConstant %uint 4000000000 %a = OpTypeArray %uint %many %block = OpTypeStruct %a"),
         "too many members"));
+    CHECK(isUnread(assemble(first, "%block = OpTypeStruct %block"), "too deeply"));
 
-    std::string arrays = "%a0 = OpTypeArray %uint %one";
     std::string sums = "%s0 = OpSpecConstant %uint 1";
-    for (int level = 1; level < 60; ++level) {
-        const std::string inner = std::to_string(level - 1);
-        arrays += " %a" + std::to_string(level) + " = OpTypeArray %a" + inner + " %one";
-        sums +=
-            " %s" + std::to_string(level) + " = OpSpecConstantOp %uint BitwiseOr %s" + inner + " %s" + inner;
-    }
-    CHECK(isRefused(assemble(first, arrays + " %block = OpTypeStruct %a59"), "too deeply"));
-    CHECK(isRefused(assemble(first, sums + " %a = OpTypeArray %uint %s59 %block = OpTypeStruct %a"),
-                    "too large"));
+    for (int level = 1; level < 60; ++level)
+        sums += fmt::format(" %s{0} = OpSpecConstantOp %uint BitwiseOr %s{1} %s{1}", level, level - 1);
+    const auto doubling = assemble(first + " OpDecorate %a ArrayStride 4",
+                                   sums + " %a = OpTypeArray %uint %s59 %block = OpTypeStruct %a");
+    CHECK(reflect(doubling, "main", kCompute).block->bytes == ByteRange{0, 4});
+    CHECK_THROWS_WITH_AS(decompile(doubling), doctest::Contains("too large"), Error);
 
     const auto recursive = assemble(first, "%block = OpTypeStruct %uint", R"(
         %call = OpFunctionCall %void %again OpReturn OpFunctionEnd
@@ -114,10 +211,10 @@ TEST_CASE("valid SPIR-V that would take all time, memory or stack is refused") {
 TEST_CASE("members past the last one that is decorated have no offset") {
     std::string members;
     for (int index = 0; index < 500; ++index) members += " %uint";
-    // With no Block decoration, so that the validator lets it through to SPIRV-Cross.
+    // With no Block decoration, so that a validator may let it through to SPIRV-Cross.
     const auto code = assemble("OpMemberDecorate %block 0 Offset 0", "%block = OpTypeStruct" + members);
-    CHECK(isRefused(code, "does not have Offset"));
-    CHECK_THROWS_WITH_AS(decompile(code), doctest::Contains("does not have Offset"), Error);
+    CHECK(isUnread(code, "`member_1` has no Offset"));
+    CHECK_THROWS_WITH_AS(decompile(code), doctest::Contains("Offset"), Error);
 }
 
 TEST_CASE("control flow is limited to what the stack and the validator bear") {
@@ -136,8 +233,8 @@ TEST_CASE("control flow is limited to what the stack and the validator bear") {
     };
     CHECK(decompile(branches(1000, false)).size() == 1);
     CHECK_THROWS_WITH_AS(decompile(branches(1001, false)), doctest::Contains("too many blocks"), Error);
-    CHECK(reflect(branches(30, true), "main", kCompute).problem == "");
-    CHECK(isRefused(branches(257, true), "nest too deeply"));
+    CHECK(reflect(branches(257, true), "main", kCompute).isComplete());
+    CHECK_THROWS_WITH_AS(decompile(branches(257, true)), doctest::Contains("nest too deeply"), Error);
 }
 
 TEST_CASE("damaged SPIR-V gives a reason, or a block inside the model") {
@@ -151,9 +248,9 @@ TEST_CASE("damaged SPIR-V gives a reason, or a block inside the model") {
         if (round % 20 == 0) code.resize(random() % code.size());
         const Reflection reflection = reflect(code, "main", kCompute);
         if (reflection.block) CHECK(reflection.block->bytes.end <= kMaxPushBytes);
-        if (!reflection.problem.empty()) ++refused;
+        if (!reflection.isComplete()) ++refused;
     }
-    CHECK(refused > kRounds / 2);
+    CHECK(refused > kRounds / 10);
     CHECK(refused < kRounds);
 }
 
