@@ -2,6 +2,8 @@
 # shellcheck disable=SC2154  # common.sh sets root
 
 deps=$root/.deps
+# bookworm for Debian 12 and trixie for 13. Sid has the name of the next release.
+codename=$(sed -n 's/^VERSION_CODENAME=//p' /etc/os-release 2>/dev/null || true)
 
 as_root() {
     if [[ $EUID == 0 ]]; then
@@ -31,7 +33,7 @@ install_missing() {
 debian_mirror() {
     # shellcheck disable=SC2016  # these are apt's variables
     apt-get indextargets --no-release-info --format '$(RELEASE) $(COMPONENT) $(REPO_URI) $(SOURCESENTRY)' |
-        awk '$1 ~ /^(bookworm|stable|oldstable)$/ && $2 == "main" {
+        awk -v suites="^($codename|oldstable|stable|testing|unstable|sid)$" '$1 ~ suites && $2 == "main" {
                  if ($4 ~ /\/(sources\.list|debian\.sources):/ && !own) own = $3
                  if (!any) any = $3
              }
@@ -54,7 +56,7 @@ download_from_suite() {
     local kind=$1 suite=$2 mirror
     shift 2
     mirror=$(debian_mirror)
-    [[ -n $mirror ]] || die "apt's sources name no Debian 12 mirror for: apt-get $*"
+    [[ -n $mirror ]] || die "apt's sources name no Debian mirror for: apt-get $*"
     rm -rf "$scratch"
     mkdir -p "$scratch"/{lists/partial,cache/archives/partial,empty,download}
     touch "$scratch/status"
@@ -70,16 +72,20 @@ download_from_suite() {
     (cd "$scratch/download" && "${apt[@]}" "$@") || die "apt-get $* failed for the suite $suite"
 }
 
-# Unpacks a package of another suite into $scratch/files.
+# unpack_from_suite SUITE PACKAGE...: unpacks packages of another suite into $scratch/files.
 unpack_from_suite() {
-    local suite=$1 package=$2
-    download_from_suite deb "$suite" download "$package"
-    dpkg -x "$scratch/download/$package"_*.deb "$scratch/files"
+    local package
+    download_from_suite deb "$1" download "${@:2}"
+    for package in "$scratch"/download/*.deb; do
+        dpkg -x "$package" "$scratch/files"
+    done
 }
 
-# Moves $scratch/new into .deps whole, so a folder that exists there is complete.
+# move_into_deps NAME PATH...: makes .deps/NAME of these files and folders. It appears whole, so a folder that
+# exists there is complete.
 move_into_deps() {
     rm -rf "$deps/$1.partial"
-    mv "$scratch/new" "$deps/$1.partial"
+    mkdir -p "$deps/$1.partial"
+    mv "${@:2}" "$deps/$1.partial"
     mv "$deps/$1.partial" "$deps/$1"
 }

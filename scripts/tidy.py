@@ -80,6 +80,8 @@ def main() -> int:
     arguments = parser.parse_args()
 
     sources = {source.resolve() for folder in arguments.folders for source in folder.rglob("*.cpp")}
+    # The headers that the field test's programs include exist only in its roots.
+    sources -= set((ROOT / "tests/field").rglob("*.cpp"))
     for_windows = set(filter(is_for_windows, sources))
     commands = commands_that_check(sources - for_windows, arguments.build)
     if for_windows:

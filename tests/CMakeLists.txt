@@ -1,4 +1,6 @@
 include(Shaders)
+# The tests' own code is not timed, and compiles far sooner so.
+pcap_turn_optimization_off()
 if(WIN32)
     add_subdirectory(windows)
     return()
@@ -10,7 +12,6 @@ add_library(pcap_doctest_main STATIC unit/main.cpp)
 target_link_libraries(pcap_doctest_main PUBLIC doctest::doctest)
 target_compile_definitions(pcap_doctest_main PUBLIC DOCTEST_CONFIG_SUPER_FAST_ASSERTS)
 target_include_directories(pcap_doctest_main PUBLIC "${PROJECT_SOURCE_DIR}")
-pcap_favour_build_time(pcap_doctest_main)
 
 add_custom_target(pcap_unit_tests)
 
@@ -19,7 +20,6 @@ function(pcap_add_unit_test name)
     cmake_parse_arguments(PARSE_ARGV 1 arg "" "" "SOURCES;LIBRARIES")
     add_executable(${name} ${arg_SOURCES})
     target_link_libraries(${name} PRIVATE pcap_doctest_main ${arg_LIBRARIES})
-    pcap_favour_build_time(${name})
     add_test(NAME ${name} COMMAND ${name})
     add_dependencies(pcap_unit_tests ${name})
 endfunction()

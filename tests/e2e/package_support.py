@@ -5,9 +5,9 @@ import re
 from help_support import commands
 from support import ROOT, run
 
-NOTICES = ["CLI11", "FlatBuffers", "fmt", "nlohmann-json", "SPIRV-Cross", "SPIRV-Tools", "Vulkan-Headers",
-           "xxHash"]
-WINDOWS_NOTICES = NOTICES + ["GCC", "GLFW", "libpng", "MinGW-w64", "zlib", "zstd"]
+NOTICES = ["CLI11", "FlatBuffers", "fmt", "GCC", "libpng", "nlohmann-json", "SPIRV-Cross", "SPIRV-Headers",
+           "SPIRV-Tools", "Vulkan-Headers", "xxHash", "zlib", "zstd"]
+WINDOWS_NOTICES = NOTICES + ["GLFW", "MinGW-w64"]
 
 
 def pack(build, folder, pattern, generator):

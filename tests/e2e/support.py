@@ -19,10 +19,16 @@ IS_SANITIZED = "PCAP_SANITIZED_BUILD" in os.environ
 PRODUCT = Path(os.environ.get("PCAP_SANITIZED_BUILD", BUILD)).resolve()
 PCAP = PRODUCT / "pcap"
 
-LAVAPIPE = Path(f"/usr/share/vulkan/icd.d/lvp_icd.{platform.machine()}.json")
-LAVAPIPE_25 = ROOT / ".deps/lavapipe-25/lvp_icd.json"
+DEPS = ROOT / ".deps"
+SYSTEM_LAVAPIPE = min(Path("/usr/share/vulkan/icd.d").glob("lvp_icd*.json"), default=Path("lvp_icd.json"))
+# On a later system, scripts/setup fetches Debian 12's lavapipe and layers.
+IS_DEBIAN_12 = platform.freedesktop_os_release().get("VERSION_CODENAME") == "bookworm"
+LAVAPIPE = SYSTEM_LAVAPIPE if IS_DEBIAN_12 else DEPS / "lavapipe-22/lvp_icd.json"
+LAVAPIPE_25 = DEPS / "lavapipe-25/lvp_icd.json"
+LAVAPIPE_26 = DEPS / "lavapipe-26/lvp_icd.json"
 SWIFTSHADER = Path("/usr/lib/chromium/vk_swiftshader_icd.json")
-DRIVERS = {"lavapipe": LAVAPIPE, "lavapipe25": LAVAPIPE_25, "swiftshader": SWIFTSHADER}
+DRIVERS = {"lavapipe": LAVAPIPE, "lavapipe25": LAVAPIPE_25, "lavapipe26": LAVAPIPE_26,
+           "swiftshader": SWIFTSHADER}
 # Lavapipe 25 in the shape of a discrete GPU.
 RESHAPED = BUILD / "tests/programs/reshaped.dir/reshaped_icd.json"
 ALL_DRIVERS = DRIVERS | {"reshaped": RESHAPED}
@@ -30,6 +36,10 @@ ALL_DRIVERS = DRIVERS | {"reshaped": RESHAPED}
 SAMPLES = ["mesh", "ranges", "incremental", "mixed_layouts", "specialization"]
 
 VALIDATION = {"VK_INSTANCE_LAYERS": "VK_LAYER_KHRONOS_validation"}
+# Today's layer goes with lavapipe 26, and Debian 12's with the other drivers.
+CURRENT_LAYERS = {"VK_ADD_LAYER_PATH": DEPS / "validation"}
+DEBIAN_12_LAYERS = {} if IS_DEBIAN_12 else {"VK_ADD_LAYER_PATH": DEPS / "debian-12-layers"}
+CURRENT_LOADER = {"LD_PRELOAD": DEPS / "conda-forge/lib/libvulkan.so.1"}
 
 # Only there to end a hang: no test depends on how long something takes.
 TIMEOUT_SECONDS = 300
@@ -53,7 +63,10 @@ def environment(driver: Path = LAVAPIPE, extra: Mapping[str, object] | None = No
     assert driver.exists(), f"the driver {driver} is missing; run scripts/setup --tests"
     inherited = {name: value for name, value in os.environ.items()
                  if not name.startswith(("VK_", "PCAP_")) and name not in ("DISPLAY", "WAYLAND_DISPLAY")}
-    settings = {"VK_DRIVER_FILES": driver, "NODEVICE_SELECT": 1, **(extra or {})}
+    if not IS_DEBIAN_12:
+        inherited["PATH"] += f":{DEPS}/debian-12-layers/bin"
+    layers = CURRENT_LAYERS if driver == LAVAPIPE_26 else DEBIAN_12_LAYERS
+    settings = {"VK_DRIVER_FILES": driver, "NODEVICE_SELECT": 1, **layers, **(extra or {})}
     if IS_SANITIZED:
         # The layer needs it in programs that were built without it.
         settings.setdefault("LD_PRELOAD", os.environ["PCAP_SANITIZER_RUNTIME"])

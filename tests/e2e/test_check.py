@@ -137,15 +137,26 @@ def test_an_update_in_parts_is_no_struct_without_padding(pcap, tmp_path, block, 
     assert findings(pcap, script.capture(pcap)) == []
 
 
+def test_a_shader_that_only_a_validator_refuses_is_read(pcap, tmp_path):
+    script = Script(tmp_path)
+    # An OpNop among the capabilities, which the driver skips.
+    code = spirv(COMPUTE, *WORDS)
+    dispatch_once(script, uints(1, 2, 3), code=code[:20] + uints(1 << 16) + code[20:])
+    assert [finding["member"] for finding in findings(pcap, script.capture(pcap))] == ["d"]
+
+
 def test_a_shader_that_cannot_be_read_is_said_to_be_unchecked(pcap, tmp_path):
     script = Script(tmp_path)
-    # An OpNop among the capabilities: the validator refuses it, and the driver skips it.
-    code = spirv(COMPUTE, *WORDS)
-    dispatch_once(script, uints(1, 2, 3, 4), code=code[:20] + uints(1 << 16) + code[20:])
-    trace = script.capture(pcap)
+    dispatch_once(script, uints(1, 2, 3, 4), *WORDS)
+    whole, trace = script.capture(pcap), tmp_path / "cut.pcz"
+    (tmp_path / "cut.spv").write_bytes(spirv(COMPUTE, *WORDS)[:-4])
+    shader = pcap.json("dump", whole, "--draws")["shaders"]["compute"]
+    pcap("edit", whole, "--replace-shader", f"{shader}={tmp_path / 'cut.spv'}", "--allow-invalid", "-o", trace)
 
-    [finding] = findings(pcap, trace)
-    assert finding["rule"] == "not-checked" and "validator refuses it" in finding["message"]
+    [finding] = pcap.json("check", trace, expect=2)["findings"]
+    assert finding["rule"] == "not-checked" and "ends inside a function" in finding["message"]
+    assert pcap("check", trace, "--allow-unchecked").stdout.endswith(
+        "Could not check in full: 1 of 1 shader, 1 of 1 draw.\n")
     dumped = pcap("dump", trace, "--draws")
     assert "01 00 00 00 02 00 00 00" in dumped.stdout and "cannot be read" in dumped.stderr
     assert pcap.json("dump", trace, "--draws")["push"] == {"compute": None}

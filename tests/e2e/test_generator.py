@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from support import BUILD, ROOT, run
+from support import BUILD, DEPS, ROOT, run
 
 
 def registry():
@@ -44,6 +44,57 @@ def test_schema_still_reads_what_format_1_wrote():
     current = Ledger("".join(path.read_text() for path in ROOT.glob("schema/*.fbs")))
     assert len(released.commands) > 300
     assert misreadings(released, current) == []
+
+
+NEWEST = DEPS / "vulkan-newest"
+NEWEST_REGISTRY = NEWEST / "share/vulkan/registry/vk.xml"
+
+
+def tables_from(vk_xml, folder):
+    run(sys.executable, "-B", ROOT / "schema/generator/generate.py", "--registry", vk_xml, "--out", folder)
+    return folder
+
+
+def storage_of(tables):
+    """Each command's column and packed size, and how many extensions are recorded."""
+    api = (tables / "schema/api.gen.cpp").read_text()
+    commands = re.findall(r'^ +\{"\w+", &structs\[\d+\], \w+, \w+, (\d+), (\d+),', api, re.M)
+    extensions = set(re.findall(r'^ +\{"(VK_\w+)", nullptr,', api, re.M))
+    assert len(commands) > 300 and len(extensions) > 200
+    return commands, extensions
+
+
+def test_newest_registry_builds_and_stores_every_call_alike(tmp_path):
+    assert int(re.search(r"VK_HEADER_VERSION</name> (\d+)", NEWEST_REGISTRY.read_text())[1]) >= 363
+    newest = tables_from(NEWEST_REGISTRY, tmp_path)
+    assert storage_of(newest) == storage_of(BUILD / "generated")
+    run(sys.executable, "-B", ROOT / "schema/generator/providers.py", "--registry", NEWEST_REGISTRY,
+        "--out", newest / "schema/providers.gen.cpp")
+    run("g++", "-std=c++20", "-fsyntax-only", "-I", ROOT, "-I", newest, "-isystem", NEWEST / "include",
+        *newest.glob("*/*.cpp"))
+
+
+UNTYPED_COMMAND = ("<command><proto><type>void</type> <name>vkCmdLater</name></proto>"
+                   "<param><type>void</type>* <name>pAnything</name></param></command>")
+REGISTRY_CHANGES = {
+    "array_becomes_optional": [(r'(<name>vkCmdSetViewport</name>.*?<param) (len="viewportCount")',
+                                r'\1 optional="true" \2')],
+    "array_becomes_required": [(r"(<name>vkCmdBindVertexBuffers2</name>.*?</command>)",
+                                lambda match: match[1].replace(' optional="true"', ""))],
+    "extension_gains_a_command_that_cannot_be_recorded": [
+        (r"(<commands[^>]*>)", rf"\1{UNTYPED_COMMAND}"),
+        (r'(<extension name="VK_EXT_multi_draw".*?<require>)', r'\1<command name="vkCmdLater"/>')],
+}
+
+
+@pytest.mark.parametrize("change", REGISTRY_CHANGES)
+def test_committed_schema_decides_the_layout_whatever_a_registry_says(change, tmp_path):
+    text = NEWEST_REGISTRY.read_text()
+    for pattern, replacement in REGISTRY_CHANGES[change]:
+        before, text = text, re.sub(pattern, replacement, text, count=1, flags=re.S)
+        assert text != before
+    (tmp_path / "vk.xml").write_text(text)
+    assert storage_of(tables_from(tmp_path / "vk.xml", tmp_path)) == storage_of(BUILD / "generated")
 
 
 MARK = "<param><type>uint32_t</type> <name>mark</name></param>"

@@ -1,4 +1,4 @@
-"""Every sample and scenario, captured on each of the four drivers and replayed on the others."""
+"""Every sample and scenario, captured on each of the five drivers and replayed on the others."""
 
 import itertools
 import json
@@ -84,11 +84,13 @@ GATHERING = ["concurrency.instances", "concurrency.devices"]
 
 
 def pairs_of(name):
-    """All twelve for samples and refusals, or with PCAP_ALL_PAIRS. Else a third, with each driver on each
-    side; the next scenario takes the next third."""
+    """All twenty for samples and refusals, or with PCAP_ALL_PAIRS. Else a quarter, with each driver on each
+    side; the next scenario takes the next quarter."""
     drivers = list(ALL_DRIVERS)
     takes_all = "PCAP_ALL_PAIRS" in os.environ or name in SAMPLES or name in CANNOT_RUN
-    shifts = [1, 2, 3] if takes_all else [1 + list(COMMANDS).index(name) % 3]
+    shifts = range(1, len(drivers))
+    if not takes_all:
+        shifts = [shifts[list(COMMANDS).index(name) % len(shifts)]]
     return [pair for shift in shifts for pair in zip(drivers, drivers[shift:] + drivers[:shift])]
 
 

@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 from package_support import check_contents, pack
-from support import BUILD, ROOT, run
+from support import BUILD, ROOT, SYSTEM_LAVAPIPE, run
 
 LAYER = "libVkLayer_pcap_capture.so"
 VKCUBE = ["vkcube", "--c", 5]
@@ -60,7 +60,7 @@ def as_user(away, display):
     settings = display | {"HOME": home, "TMPDIR": home, "XDG_RUNTIME_DIR": home}
 
     def run_there(*command, env=None):
-        return run(*command, env=settings | (env or {}), cwd=home, **identity)
+        return run(*command, env=settings | (env or {}), driver=SYSTEM_LAVAPIPE, cwd=home, **identity)
 
     assert run_there("id", "-u").stdout != "0\n"
     return run_there
@@ -100,10 +100,30 @@ def test_man_finds_the_page(as_user, prefix):
     assert "Vulkan" in as_user("man", "--manpath", prefix / "share/man", "pcap").stdout
 
 
+def libraries_of(binary):
+    """Without ld-linux, which is the part of the C library that loads the rest."""
+    return set(re.findall(r"\(NEEDED\).*\[(?!ld-linux)(.*)\]", run("readelf", "--dynamic", binary).stdout))
+
+
+def test_binaries_need_only_the_c_library_and_the_loader(prefix):
+    # With no optimization, fmt calls the mathematics part of the C library to round a number.
+    is_optimized = "PCAP_OPTIMIZE:BOOL=ON" in (BUILD / "CMakeCache.txt").read_text()
+    assert libraries_of(next(prefix.rglob(LAYER))) - (set() if is_optimized else {"libm.so.6"}) == {"libc.so.6"}
+    assert libraries_of(prefix / "bin/pcap") - {"libm.so.6"} == {"libc.so.6", "libvulkan.so.1"}
+
+
+def test_compiled_in_libraries_cannot_stand_in_for_a_process_s_own(prefix):
+    def exports(binary):
+        symbols = run("nm", "--dynamic", "--defined-only", "--just-symbols", binary).stdout.split()
+        return [name for name in symbols if "@GLIBC" not in name]
+
+    assert exports(next(prefix.rglob(LAYER))) == ["vkNegotiateLoaderLayerInterfaceVersion"]
+    assert exports(prefix / "bin/pcap") == []
+
+
 def packages_needed(prefix):
     """The Debian packages of the libraries that the program and the layer name."""
-    dynamic = run("readelf", "--dynamic", prefix / "bin/pcap", next(prefix.rglob(LAYER))).stdout
-    libraries = set(re.findall(r"\(NEEDED\).*\[(lib.*)\]", dynamic))
+    libraries = libraries_of(prefix / "bin/pcap") | libraries_of(next(prefix.rglob(LAYER)))
     owners = run("dpkg-query", "--search", *(f"*-linux-gnu/{name}" for name in libraries)).stdout
     return {line.partition(":")[0] for line in owners.splitlines() if "cross" not in line}
 
