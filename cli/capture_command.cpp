@@ -159,10 +159,8 @@ private:
         if (const auto cause = whyProgramTakesNoLayer(commandLine_.front())) return *cause;
         if (const auto cause = run::whyLayerDoesNotLoad(variables)) return "could not be captured: " + *cause;
         return "never created a Vulkan instance under the layer, which does load here; check that it uses "
-               "Vulkan. "
-               "If it is a launcher, a program that it left running is still recorded, unless that is "
-               "32-bit, "
-               "in a container or given another environment";
+               "Vulkan. If it is a launcher, a program that it left running is still recorded, unless that "
+               "is 32-bit, in a container or given another environment";
     }
 
     fs::path givenPath() const {

@@ -44,9 +44,8 @@ std::optional<std::string> whyProgramTakesNoLayer(const std::string& name) {
     std::error_code ignored;
     if ((std::filesystem::status(*path, ignored).permissions() & (perms::set_uid | perms::set_gid)) !=
         perms::none) {
-        return "is a set-user-ID or set-group-ID program, in which the Vulkan loader ignores the variables "
-               "that name "
-               "the layer; capture a plain copy of it";
+        return "is a set-user-ID or set-group-ID program. If that gives it other rights, the Vulkan loader "
+               "ignores the variables that name the layer; capture a plain copy of it";
     }
     return std::nullopt;
 }

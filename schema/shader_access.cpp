@@ -42,21 +42,17 @@ enum Opcode : uint16_t {
     kReturnValue = 254,
     kLastOfVersion16 = 403,
     kRawAccessChainNV = 5398,
+    kDecorateString = 5632,
+    kMemberDecorateString = 5633,
 };
 // Later opcodes that take a resource or an address and only read it. Any other later one may write.
+// clang-format off
 constexpr uint32_t kLaterReaders[] = {
-    4445,
-    4473,
-    5260,
-    5316,  // ray tracing: OpTraceRayKHR, OpRayQueryInitializeKHR, OpHitObjectTraceRay*
-    4457,
-    5359,
-    5367,
-    5302,  // OpCooperativeMatrixLoad*, OpCooperativeVectorLoadNV
-    5011,
-    5012,
-    5283,  // OpFragmentMaskFetchAMD, OpFragmentFetchAMD, OpImageSampleFootprintNV
+    4445, 4473, 5260, 5316,  // OpTraceRayKHR, OpRayQueryInitializeKHR, OpHitObjectTraceRay*
+    4457, 5359, 5367, 5302,  // OpCooperativeMatrixLoad*, OpCooperativeVectorLoadNV
+    5011, 5012, 5283,        // OpFragmentMaskFetchAMD, OpFragmentFetchAMD, OpImageSampleFootprintNV
     kRawAccessChainNV};
+// clang-format on
 constexpr uint32_t kBindingDecoration = 33;
 constexpr uint32_t kDescriptorSetDecoration = 34;
 constexpr uint32_t kUniformConstant = 0;
@@ -154,8 +150,16 @@ private:
                 }
                 break;
             default:
-                break;
+                if (!isInFunction_ && op.opcode() > kLastOfVersion16) deriveFromLaterGlobal(op);
         }
+    }
+
+    // A new kind of variable or of pointer cannot be followed, so it counts as written.
+    void deriveFromLaterGlobal(const Instruction& op) {
+        if (op.opcode() == kDecorateString || op.opcode() == kMemberDecorateString) return;
+        if (const auto binding = bindings_.find(op[2]); binding != bindings_.end())
+            access_.add({{binding->second}});
+        if (op[2] == kPhysicalStorageBuffer) access_.writesThroughAddresses |= access_.followsAddresses;
     }
 
     void findWrites(const Instruction& op) {

@@ -57,6 +57,11 @@ NodeKind kindOfStorage(uint32_t storage) {
     }
 }
 
+// As the declaration of a pointer type does, after its result.
+bool namesDeviceStorage(std::span<const uint32_t> words) {
+    return words.size() > 2 && words[2] == spv::StorageClassPhysicalStorageBuffer;
+}
+
 class AddressTracer {
 public:
     AddressTracer(const shader::Module& module, std::span<const Instruction* const> body)
@@ -65,10 +70,16 @@ public:
             if (global.function == 0 && global.type != 0) code_.push_back(&global);
         }
         code_.insert(code_.end(), body.begin(), body.end());
+        hasUnknownCode_ = std::ranges::count(body, shader::kUnknownOpcode, &Instruction::opcode) != 0;
     }
 
     AddressFlow run() {
         constexpr int kMostRounds = 500;
+        for (const Instruction& global : module_.instructions()) {
+            if (global.opcode == shader::kUnknownOpcode && global.type == 0 && global.function == 0 &&
+                namesDeviceStorage(global.words))
+                throw Error("has a type of address that pcap does not know");
+        }
         for (int round = 0; std::exchange(changed_, false); ++round) {
             if (round == kMostRounds) throw Error("is too intricate");
             for (const Instruction* instruction : code_) apply(*instruction);
@@ -89,6 +100,9 @@ private:
     void add(Sources& sources, const Hop& hop) {
         constexpr ptrdiff_t kMostHops = 16;
         constexpr size_t kMostRepeats = 4;
+        constexpr uint64_t kMostWork = 50'000'000;
+        // A few dozen sums and selections can give one pointer millions of sources.
+        if ((work_ += sources.size()) > kMostWork) throw Error("is too intricate");
         if (std::ranges::find(sources, hop) != sources.end()) return;
         const auto isKin = [&](const Hop& other) { return other.node == hop.node; };
         for (Hop& other : sources) {
@@ -448,6 +462,9 @@ private:
             flow_.problem = "gets an address from an instruction that pcap does not know (opcode " +
                             std::to_string(instruction.opcodeInModule()) + ")";
         }
+        const bool isTakenOut = opcode == spv::OpCompositeExtract || opcode == spv::OpLoad;
+        if (isTakenOut && sources.empty() && hasUnknownCode_)
+            flow_.problem = "may get an address from an instruction that pcap does not know";
         const bool isMade = isStructure || opcode == spv::OpConvertUToPtr || opcode == spv::OpBitcast;
         if (isMade && sources.empty() && types_.constant(instruction.ids.at(0)) != 0 &&
             module_.definition(instruction.ids[0]).opcode != spv::OpConstantNull &&
@@ -497,6 +514,8 @@ private:
     std::map<std::pair<const Instruction*, size_t>, uint32_t> nodeIds_;
     std::vector<Details> details_;  // by node
     AddressFlow flow_;
+    uint64_t work_ = 0;
+    bool hasUnknownCode_ = false;
     bool changed_ = true;
 };
 
@@ -505,9 +524,9 @@ private:
 bool mayFollowAddresses(std::span<const uint32_t> code) {
     for (size_t at = shader::kHeaderWords; at + 1 < code.size(); at += std::max(code[at] >> 16, 1U)) {
         const uint32_t opcode = code[at] & spv::OpCodeMask;
+        const bool mayBePointerType = opcode == spv::OpTypePointer || opcode > spv::OpPtrDiff;
         if (opcode == spv::OpConvertUToAccelerationStructureKHR ||
-            ((opcode == spv::OpTypePointer || opcode == spv::OpTypeUntypedPointerKHR) &&
-             at + 2 < code.size() && code[at + 2] == spv::StorageClassPhysicalStorageBuffer)) {
+            (mayBePointerType && namesDeviceStorage(code.subspan(at)))) {
             return true;
         }
     }

@@ -83,8 +83,9 @@ private:
 
     // An untyped pointer can be used as any type, and so reach any byte.
     bool isReinterpreted(const Instruction& user, uint32_t pointer, const Member& part) const {
-        if (module_.pointeeOf(pointer) != 0 || part.shape == Member::Shape::Unread) return false;
-        if (user.isAccessChain()) return user.dataType != part.typeId;
+        if (part.shape == Member::Shape::Unread) return false;
+        if (user.isAccessChain() && user.dataType != 0) return user.dataType != part.typeId;
+        if (module_.pointeeOf(pointer) != 0) return false;
         if (user.opcode == spv::OpLoad) return user.type != part.typeId;
         return module_.typeOf(pointer).opcode == spv::OpTypePointer && !user.isCopy();
     }

@@ -84,6 +84,7 @@ public:
         for (const Instruction& each : module_.instructions()) {
             if (!referenced_.contains(each.result)) continue;
             if (each.opcode == spv::OpVariable) readVariable(each);
+            if (each.opcode == shader::kUnknownOpcode && each.function == 0) readUnknownGlobal(each);
             result_.usesDeviceAddresses |= each.opcode == spv::OpTypePointer &&
                                            each.literals[0] == spv::StorageClassPhysicalStorageBuffer;
         }
@@ -212,6 +213,26 @@ private:
                 module_, variable, [this](uint32_t id) { return valueOf(id); }, result_);
             markUsage(module_, body_, variable.result, result_);
         }
+    }
+
+    // It may be a new kind of variable, whose type has a storage class where every pointer type has had it.
+    void readUnknownGlobal(const Instruction& global) {
+        constexpr size_t kStorageClassWord = 2;
+        if (const std::optional<uint32_t> binding =
+                module_.decoration(global.result, spv::DecorationBinding)) {
+            result_.writtenBindings.push_back(
+                {module_.decoration(global.result, spv::DecorationDescriptorSet).value_or(0), *binding});
+        }
+        const Instruction& type = module_.definition(global.type);
+        if ((type.opcode != spv::OpTypePointer && type.opcode != shader::kUnknownOpcode) ||
+            type.words.size() <= kStorageClassWord ||
+            type.words[kStorageClassWord] != spv::StorageClassPushConstant)
+            return;
+        if (!result_.block) result_.block = {.type = "struct", .shape = Member::Shape::Struct};
+        result_.unread.push_back(
+            {fmt::format("its push block is a kind of variable that pcap does not know (opcode {})",
+                         global.opcodeInModule()),
+             {0, kMaxPushBytes}});
     }
 
     const shader::Module module_;

@@ -62,14 +62,23 @@ const std::vector<Leaf>& TypeLayout::leavesOf(uint32_t type, uint32_t depth) {
     return leaves_[type] = std::move(leaves);
 }
 
+size_t TypeLayout::firstLeafOf(const Instruction& type, uint32_t member) {
+    std::vector<size_t>& starts = firstLeaves_.try_emplace(type.result, 1).first->second;
+    while (starts.size() <= member) {
+        const size_t before = starts.size() - 1;
+        const size_t count = leavesOf(type.ids[before]).size();
+        if (starts.size() == before + 1) starts.push_back(starts.back() + count);
+    }
+    return starts[member];
+}
+
 void TypeLayout::descend(TypePart& part, std::optional<int64_t> index) {
     const Instruction& declaration = module_.definition(part.type);
     if (declaration.opcode == spv::OpTypeStruct) {
         const auto member = static_cast<uint32_t>(index.value_or(0));
         part.offset += module_.decoration(part.type, spv::DecorationOffset, member).value_or(0);
         part.type = declaration.ids.at(member);
-        for (uint32_t before = 0; before < member; ++before)
-            part.firstLeaf += leavesOf(declaration.ids[before]).size();
+        part.firstLeaf += firstLeafOf(declaration, member);
         return;
     }
     Repeat elements;

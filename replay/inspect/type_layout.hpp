@@ -39,7 +39,10 @@ public:
     std::optional<int64_t> constant(uint32_t id) const;
 
 private:
+    size_t firstLeafOf(const shader::Instruction& type, uint32_t member);
+
     const shader::Module& module_;
+    std::map<uint32_t, std::vector<size_t>> firstLeaves_;  // of each struct's members, as far as was asked
     std::map<uint32_t, std::vector<Leaf>> leaves_;
 };
 

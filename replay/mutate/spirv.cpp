@@ -9,6 +9,7 @@
 #include <spirv/unified1/spirv.hpp>
 
 #include "replay/inspect/stages.hpp"
+#include "replay/shader/module.hpp"
 #include "schema/error.hpp"
 #include "schema/lookup.hpp"
 
@@ -147,17 +148,19 @@ Code freezeConstants(std::span<const uint32_t> code, const std::map<uint32_t, Co
     const auto isSpecId = [](const Instruction& each) {
         return each.is(spv::OpDecorate, 3) && each.operands[1] == spv::DecorationSpecId;
     };
-    std::map<uint32_t, const Code*> byResult;
+    const shader::Module decorated(code);
+    const auto literalOf = [&](uint32_t constant) -> const Code* {
+        const std::optional<uint32_t> id = decorated.decoration(constant, spv::DecorationSpecId);
+        return id ? findIn(literals, *id) : nullptr;
+    };
     for (Instruction& each : module.instructions) {
         std::vector<uint32_t>& operands = each.operands;
-        if (isSpecId(each)) {
-            byResult[operands[0]] = findIn(literals, operands[2]);
-        } else if (each.is(spv::OpSpecConstant, 3)) {
+        if (each.is(spv::OpSpecConstant, 3)) {
             each.op = spv::OpConstant;
-            if (const Code* literal = valueIn(byResult, operands[1]))
+            if (const Code* literal = literalOf(operands[1]))
                 std::copy_n(literal->begin(), std::min(literal->size(), operands.size() - 2), &operands[2]);
         } else if (each.is(spv::OpSpecConstantTrue, 2) || each.is(spv::OpSpecConstantFalse, 2)) {
-            const Code* literal = valueIn(byResult, operands[1]);
+            const Code* literal = literalOf(operands[1]);
             const bool value =
                 literal != nullptr ? literal->front() != 0 : each.op == spv::OpSpecConstantTrue;
             each.op = value ? spv::OpConstantTrue : spv::OpConstantFalse;

@@ -4,6 +4,7 @@
 #include <spirv-tools/optimizer.hpp>
 
 #include "replay/shader/environment.hpp"
+#include "replay/shader/module.hpp"
 #include "schema/error.hpp"
 
 namespace pcap::mutate {
@@ -17,6 +18,21 @@ std::vector<uint32_t> literalOf(inspect::ScalarType type, uint64_t bits) {
     // A narrow signed literal is sign-extended to its word.
     const bool isSigned = type.kind == inspect::ScalarKind::Int;
     return {isSigned ? static_cast<uint32_t>(static_cast<int32_t>(top) >> spare) : top >> spare};
+}
+
+// The pass that folds constants crashes where it must take a null constant apart.
+bool mayFoldNullComposite(std::span<const uint32_t> code) {
+    bool hasNull = false;
+    const shader::Module module(code);
+    for (const shader::Instruction& each : module.instructions()) {
+        hasNull |= each.opcode == spv::OpConstantNull;
+        if (!hasNull || each.opcode != spv::OpSpecConstantOp) continue;
+        const uint32_t operation = each.literals[0];
+        if (operation == spv::OpCompositeInsert || operation == spv::OpCompositeExtract ||
+            operation == spv::OpVectorShuffle)
+            return true;
+    }
+    return false;
 }
 
 // Nothing for a module that is not valid, before or after.
@@ -49,8 +65,9 @@ Code bakeConstants(std::span<const uint32_t> code, std::span<const inspect::Spec
         if (const auto bits = specialization.bitsFor(constant))
             literals[constant.id] = literalOf(constant.type, *bits);
     }
-    const Code frozen = freezeConstants(code, literals);
+    Code frozen = freezeConstants(code, literals);
     if (const auto rules = shader::rulesKeptBy(code)) requireValid(frozen, *rules);
+    if (mayFoldNullComposite(frozen)) return frozen;
     spvtools::Optimizer optimizer(shader::environmentOf(code));
     optimizer.RegisterPass(spvtools::CreateFoldSpecConstantOpAndCompositePass());
     return optimized(frozen, optimizer).value_or(frozen);

@@ -55,7 +55,9 @@ private:
             UniformCode result = pushBlockToUniform(code);
             needs.members8Bit = needs.members8Bit || result.has8BitMembers;
             needs.members16Bit = needs.members16Bit || result.has16BitMembers;
-            if (!reflection.problem.empty()) throw Error(reflection.problem);
+            const bool isBlockUnread = reflection.block && reflection.block->children.empty();
+            if (!reflection.problem.empty() || (isBlockUnread && reflection.mayReadUnseen()))
+                throw Error(reflection.unreadText());
             // A push block is packed more tightly than a uniform buffer is by default. With the standard
             // layout both have the same rules, so that serves a module that the validator cannot judge too.
             const std::optional<shader::BlockRules> rules = shader::rulesKeptBy(code);

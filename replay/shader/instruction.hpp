@@ -25,7 +25,7 @@ struct Instruction {
     std::vector<uint32_t> ids;           // its other operands that are ids
     std::vector<uint32_t> literals;      // and those that are none, without strings
     std::string_view text;               // its first string
-    std::vector<uint32_t> unknownWords;  // what the grammar does not explain; any may be an id
+    std::vector<uint32_t> unknownWords;  // what the grammar does not explain, and may be an id
 
     // The literals of an OpSwitch are as wide as its selector, which the instruction does not tell.
     static Instruction parse(std::span<const uint32_t> words, bool hasWideSelector);

@@ -2,12 +2,29 @@
 
 #include <fmt/format.h>
 
+#include <algorithm>
 #include <unordered_set>
 
 #include "schema/error.hpp"
 #include "schema/lookup.hpp"
 
 namespace pcap::shader {
+namespace {
+
+// SPIR-V's own limit. Larger ids could be chosen to collide in every hash table.
+constexpr uint32_t kLargestId = 4'194'303;
+
+void requireSaneIds(const Instruction& instruction) {
+    if (instruction.result == 0 && (instruction.type != 0 || instruction.opcode == spv::OpFunction))
+        throw Error("it defines the id 0");
+    const auto isTooLarge = [](uint32_t id) { return id > kLargestId; };
+    if (isTooLarge(std::max({instruction.result, instruction.type, instruction.dataType})) ||
+        std::ranges::any_of(instruction.ids, isTooLarge)) {
+        throw Error(fmt::format("it has an id above {}", kLargestId));
+    }
+}
+
+}  // namespace
 
 Module::Module(std::span<const uint32_t> code) {
     if (code.empty()) throw Error("the trace has no SPIR-V for it");
@@ -24,6 +41,8 @@ Module::Module(std::span<const uint32_t> code) {
         if (instructions_[position].opcode == kUnknownOpcode) inferResult(position);
         annotate(instructions_[position]);
     }
+    for (Instruction& instruction : instructions_)
+        std::erase_if(instruction.unknownWords, [&](uint32_t word) { return !definitions_.contains(word); });
 }
 
 void Module::append(std::span<const uint32_t> words) {
@@ -32,6 +51,7 @@ void Module::append(std::span<const uint32_t> words) {
     };
     const bool isSwitch = (words[0] & spv::OpCodeMask) == spv::OpSwitch && words.size() > 1;
     Instruction instruction = Instruction::parse(words, isSwitch && isWide(typeOf(words[1])));
+    requireSaneIds(instruction);
     if (instruction.opcode == spv::OpFunction) openFunction_ = instruction.result;
     instruction.function = openFunction_;
     if (instruction.opcode == spv::OpFunctionEnd) openFunction_ = 0;
@@ -49,7 +69,7 @@ void Module::inferResult(size_t position) {
     std::vector<uint32_t>& words = instruction.unknownWords;
     const auto isFree = [&](size_t index) {
         return index < words.size() && words[index] != 0 && words[index] < header_[kBoundWord] &&
-               !definitions_.contains(words[index]);
+               words[index] <= kLargestId && !definitions_.contains(words[index]);
     };
     const auto isType = [](const Instruction& other) {
         return other.result != 0 && other.type == 0 && other.function == 0;

@@ -2,12 +2,14 @@
 
 import struct
 
+from push_script import COMPUTE, Script, uints
 from support import BUILD, words
 
 FUTURE = BUILD / "tests/programs/future.dir/future_icd.json"
 
 MADE_UP = 60000
 NOP, SOURCE, EXTENSION, ENTRY_POINT, EXECUTION_MODE, CAPABILITY, TYPE_FLOAT = 0, 3, 10, 15, 16, 17, 22
+TYPE_STRUCT, TYPE_POINTER, VARIABLE = 30, 32, 59
 LOAD, STORE, DECORATE, MEMBER_DECORATE, I_ADD, I_MUL = 61, 62, 71, 72, 128, 132
 
 
@@ -78,9 +80,36 @@ NOVELTIES = {each.__name__: [each] for each in (source_language, version, extens
 NOVELTIES["all"] = [changes[0] for changes in NOVELTIES.values()]
 
 
+def with_new_opcode(code, opcode, is_meant):
+    """Disguises only those instructions of an opcode for which is_meant(module, operands) holds."""
+    module = Module(code)
+    meant = [each for each in module.all(opcode) if is_meant(module, each[1:])]
+    assert meant
+    for each in meant:
+        each[0] += MADE_UP
+    return module.code()
+
+
 def from_the_future(code, novelty="all", disguised=()):
     module = Module(code)
     for change in NOVELTIES[novelty]:
         change(module)
     module.disguise(*disguised)
     return module.code()
+
+
+def trace_of(pcap, folder, code, pushed=uints(5, 6, 7, 8), size=16, address=False, driver=FUTURE, **stage):
+    script = Script(folder, "addresses", "all_widths")
+    layout = script.layout((COMPUTE, 0, size))
+    pipeline = script.compute(layout, script.stage(COMPUTE, code=code, **stage))
+    addresses = [(script.buffer(), 16)] if address else []
+    commands = script.begin()
+    script.bind(pipeline)
+    script.push(layout, COMPUTE, 0, pushed, *addresses)
+    script.dispatch()
+    script.submit(commands)
+    return script.capture(pcap, driver)
+
+
+def written(pcap, trace, *flags, count=2, driver=FUTURE):
+    return words(max(pcap.readbacks(trace, *flags, driver=driver), key=len))[:count]

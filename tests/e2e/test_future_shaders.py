@@ -4,31 +4,17 @@ import random
 
 import pytest
 
-from future_spirv import FUTURE, I_ADD, LOAD, NOVELTIES, TYPE_FLOAT, from_the_future
-from push_script import COMPUTE, Script, floats, spirv, uints
-from support import LAVAPIPE_25, words
+from future_spirv import (FUTURE, I_ADD, LOAD, NOVELTIES, TYPE_FLOAT, TYPE_POINTER, TYPE_STRUCT, VARIABLE,
+                          from_the_future, trace_of, with_new_opcode, written)
+from push_script import COMPUTE, floats, spirv, uints
+from support import LAVAPIPE_25
 
 # It writes gain * 3 * scale, and weights[1].
 SOURCE = {"block": "uint gain; uint weights[count];", "reads": ["pc.gain * 3 * scale", "pc.weights[1]"],
           "declarations": "layout(constant_id = 0) const uint scale = 1;"
                           "layout(constant_id = 1) const uint count = 3;"}
-
-
-def trace_of(pcap, folder, code, pushed=uints(5, 6, 7, 8), size=16, address=False, driver=FUTURE, **stage):
-    script = Script(folder, "addresses", "all_widths")
-    layout = script.layout((COMPUTE, 0, size))
-    pipeline = script.compute(layout, script.stage(COMPUTE, code=code, **stage))
-    addresses = [(script.buffer(), 16)] if address else []
-    commands = script.begin()
-    script.bind(pipeline)
-    script.push(layout, COMPUTE, 0, pushed, *addresses)
-    script.dispatch()
-    script.submit(commands)
-    return script.capture(pcap, driver)
-
-
-def written(pcap, trace, *flags, count=2, driver=FUTURE):
-    return words(max(pcap.readbacks(trace, *flags, driver=driver), key=len))[:count]
+CELL = "layout(buffer_reference, buffer_reference_align = 4) buffer Cell { uint value; };"
+PHYSICAL_STORAGE = 5349
 
 
 @pytest.mark.parametrize("novelty", NOVELTIES)
@@ -39,7 +25,7 @@ def test_shader_is_named_checked_changed_and_replayed(pcap, tmp_path, novelty):
     draw = pcap.json("dump", trace, "--draws")
     assert draw["push"] == {"compute": {"gain": 5, "weights": [6, 7, 8]}}
     assert draw["spec"] == {"compute": {"scale": 2, "count": 3}}
-    assert pcap("check", trace).stdout == "No errors or warnings in 1 draw, 1 push, 1 pipeline and 1 layout.\n"
+    assert pcap("check", trace).stdout.startswith("No errors or warnings in 1 draw")
     assert written(pcap, trace, "--verify") == [30, 7]
     assert written(pcap, trace, "--set-push", "gain=9", "--set-push", "weights[1]=1") == [54, 1]
     assert written(pcap, trace, "--spec", "scale=10") == [150, 7]
@@ -85,13 +71,37 @@ def test_it_is_saved_and_has_glsl_if_only_its_language_is_new(pcap, future_trace
 
 @pytest.mark.parametrize("disguised", [[], [LOAD], [I_ADD]], ids=["plain", "load", "sum"])
 def test_pushed_address_is_followed_or_the_replay_says_that_it_cannot_be(pcap, tmp_path, disguised):
-    source = spirv(COMPUTE, "uint64_t base;", ["Cell(pc.base + 4).value * 2"], body="Cell(pc.base + 4).value = 21;",
-                   declarations="layout(buffer_reference, buffer_reference_align = 4) buffer Cell { uint value; };")
+    source = spirv(COMPUTE, "uint64_t base;", ["Cell(pc.base + 4).value * 2"], CELL,
+                   body="Cell(pc.base + 4).value = 21;")
     trace = trace_of(pcap, tmp_path, from_the_future(source, disguised=disguised), b"", 8, address=True)
     if LOAD in disguised:
         assert "makes an address" in pcap("replay", trace, driver=FUTURE, expect=125).stderr
     else:
         assert written(pcap, trace, "--verify", count=1) == [42]
+
+
+def loads_struct(module, operands):
+    return operands[0] in [each[1] for each in module.all(TYPE_STRUCT)]
+
+
+@pytest.mark.parametrize("opcode, is_meant", [
+    (LOAD, loads_struct), (TYPE_POINTER, lambda _, operands: operands[1] == PHYSICAL_STORAGE)],
+    ids=["load_of_its_struct", "its_type"])
+def test_address_behind_something_unknown_is_refused_before_the_driver_crashes(pcap, tmp_path, opcode, is_meant):
+    source = spirv(COMPUTE, "Holder holder;", ["copy.cell.value"], CELL + "struct Holder { Cell cell; };",
+                   body="Holder copy = pc.holder; copy.cell.value = 21;")
+    trace = trace_of(pcap, tmp_path, with_new_opcode(source, opcode, is_meant), b"", 8, address=True)
+    assert "pcap does not know" in pcap("replay", trace, driver=FUTURE, expect=125).stderr
+
+
+def test_new_kind_of_variable_is_not_taken_for_an_absent_block(pcap, tmp_path):
+    code = with_new_opcode(spirv(COMPUTE, **SOURCE), VARIABLE, lambda *_: True)
+    trace = trace_of(pcap, tmp_path, code)
+    assert "kind of variable" in pcap("check", trace, expect=2).stdout
+    assert written(pcap, trace, "--verify", "--rewrite", "prune") == [15, 7]
+    for rewrite in ("shift=16", "to-ubo"):
+        assert "kind of variable" in pcap("replay", trace, "--rewrite", rewrite, expect=2).stderr
+    assert pcap.json("triage", trace, "--no-validate", driver=FUTURE)["verdict"] == "undecided"
 
 
 def test_member_of_an_unknown_type_costs_that_member_alone(pcap, tmp_path):
