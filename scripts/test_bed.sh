@@ -44,7 +44,7 @@ fetch_debian_lavapipe() {
 fetch_conda_forge() {
     [[ ! -d $deps/lavapipe-26 ]] || return 0
     step "Fetching lavapipe 26 and the current validation layer"
-    local prefix=$deps/conda-forge
+    local prefix=$deps/conda-forge library
     rm -rf "$prefix" "$deps/validation" "$scratch"
     mkdir -p "$scratch"
     micromamba create --yes --quiet --prefix "$prefix" --override-channels --channel conda-forge \
@@ -53,9 +53,14 @@ fetch_conda_forge() {
     point_manifest "$prefix"/share/vulkan/explicit_layer.d/VkLayer_khronos_validation.json \
         ../conda-forge/lib/libVkLayer_khronos_validation.so >"$scratch/VkLayer_khronos_validation.json"
     move_into_deps validation "$scratch/VkLayer_khronos_validation.json"
-    point_manifest "$prefix"/share/vulkan/icd.d/lvp_icd*.json ../conda-forge/lib/libvulkan_lvp.so \
-        >"$scratch/lvp_icd.json"
-    move_into_deps lavapipe-26 "$scratch/lvp_icd.json"
+    # A program may have loaded older ones of these already, so the driver names its own by their paths.
+    cp "$prefix/lib/libvulkan_lvp.so" "$scratch"
+    for library in libxcb-{dri3,present}.so.0; do
+        patchelf --replace-needed "$library" "$prefix/lib/$library" "$scratch/libvulkan_lvp.so"
+    done
+    patchelf --force-rpath --set-rpath "$prefix/lib" "$scratch/libvulkan_lvp.so"
+    point_manifest "$prefix"/share/vulkan/icd.d/lvp_icd*.json ./libvulkan_lvp.so >"$scratch/lvp_icd.json"
+    move_into_deps lavapipe-26 "$scratch"/{libvulkan_lvp.so,lvp_icd.json}
 }
 
 # The tests know these versions' findings and file sizes, and Debian 13 has no GFXReconstruct at all.

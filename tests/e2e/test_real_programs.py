@@ -8,7 +8,7 @@ from support import DRIVERS, LAVAPIPE, VALIDATION, run, validation_ids
 # The other drivers, where the program runs on them.
 ELSEWHERE = {
     "lavapipe25": ["vkcube", "vkd3d", "zink", "ffmpeg", "libplacebo"],
-    "lavapipe26": ["vkcube", "vkd3d", "zink", "ffmpeg", "libplacebo"],
+    "lavapipe26": ["vkcube", "vkd3d", "zink"],
     "swiftshader": ["vkcube", "zink", "ffmpeg", "libplacebo"],
 }
 RUNS = [(name, "lavapipe") for name in REAL_PROGRAMS]

@@ -40,8 +40,10 @@ void main() {
     uvec2 at = way == kByPush ? uvec2(head) : way == kByTable ? uvec2(entries[way].head) : uvec2(low, high);
     note(serial);
     note(entries[way].serial);
-    for (; at != uvec2(0); at = Node(at).next) {
+    // The test is at the end, since lavapipe 26.2 runs the loads after a loop's exit, and crashes on null.
+    do {
         sum += Node(at).value;
         note(reveals != 0 ? at : Node(at).serial);
-    }
+        at = Node(at).next;
+    } while (at != uvec2(0));
 }
