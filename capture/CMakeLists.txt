@@ -5,9 +5,10 @@ add_library(pcap_capture_core STATIC
     memory/host_memory.cpp
     memory/shadow.cpp
     memory/sync_model.cpp
+    memory/timestamp_bytes.cpp
     object_table.cpp)
 pcap_add_os_sources(pcap_capture_core os memory/page_watch)
-target_link_libraries(pcap_capture_core PUBLIC pcap_schema Threads::Threads)
+target_link_libraries(pcap_capture_core PUBLIC pcap_schema Threads::Threads ${CMAKE_DL_LIBS})
 
 set(generated "${PROJECT_BINARY_DIR}/generated/capture")
 set_source_files_properties("${generated}/entry_points.gen.cpp" PROPERTIES GENERATED TRUE SKIP_UNITY_BUILD_INCLUSION ON)
@@ -16,9 +17,11 @@ add_library(pcap_layer MODULE
     command_buffer.cpp
     descriptor_templates.cpp
     device.cpp
+    extensions.cpp
     hooks.cpp
     hooks/commands.cpp
     hooks/descriptors.cpp
+    hooks/hiding.cpp
     hooks/host_copies.cpp
     hooks/ignored_data.cpp
     hooks/loader.cpp
@@ -34,6 +37,7 @@ add_library(pcap_layer MODULE
     memory/footprint.cpp
     memory/objects.cpp
     memory/queue_marks.cpp
+    memory/timestamp_flow.cpp
     memory/work_tracker.cpp
     present_copier.cpp
     session.cpp

@@ -35,6 +35,7 @@ ObjectId CallContext::idOf(uint64_t handle, VkObjectType type, const FieldInfo& 
     // A handle that may be null may also be one that the driver ignores, with anything in it.
     if (id == 0 && !field.optionalHandles && field.objectType == nullptr) {
         invocation_.session.doubt(
+            PCAP_DOUBT_INPUTS,
             fmt::format("{} was given a {} that is not alive, or that pcap did not see made",
                         call_.info().name, field.name));
     }
@@ -55,8 +56,8 @@ void CallContext::skipped(VkStructureType sType) {
     if (call_.id == CommandId::vkCreateInstance || call_.id == CommandId::vkCreateDevice) return;
     if (call_.info().level == CommandLevel::Instance) return;
     invocation_.session.doubt(
-        fmt::format("{} had a struct in a pNext chain that pcap cannot record (sType {})", call_.info().name,
-                    static_cast<int>(sType)));
+        PCAP_DOUBT_INPUTS, fmt::format("{} had a struct in a pNext chain that pcap cannot record (sType {})",
+                                       call_.info().name, static_cast<int>(sType)));
 }
 
 ObjectTable* CallContext::tableOf(VkObjectType type) const {

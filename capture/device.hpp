@@ -2,6 +2,8 @@
 #pragma once
 
 #include <memory>
+#include <set>
+#include <string>
 #include <unordered_map>
 #include <vector>
 
@@ -48,6 +50,7 @@ struct Instance {
     VkInstance handle = VK_NULL_HANDLE;
     uint32_t apiVersion = VK_API_VERSION_1_0;
     bool hasProperties2 = false;
+    std::set<std::string, std::less<>> extensions{};  // that the program enabled
     PFN_vkGetInstanceProcAddr nextProcAddr = nullptr;
     DispatchTable next;
     ObjectTable objects;

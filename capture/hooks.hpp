@@ -20,6 +20,7 @@ struct Invocation {
     Device* device = nullptr;                // for a command of a device, queue or command buffer
     CommandBuffer* commandBuffer = nullptr;  // for one of a command buffer, while recording
     Arena* arena = nullptr;                  // while recording; it lasts for the call
+    bool hasSucceeded = false;               // the driver has returned, and not with a failure
 };
 
 class Hooks {
@@ -85,6 +86,7 @@ private:
 };
 
 void addLoaderHooks(Hooks& hooks);
+void addHidingHooks(Hooks& hooks);
 void addIgnoredDataHooks(Hooks& hooks);
 void addPipelineHooks(Hooks& hooks);
 void addDescriptorHooks(Hooks& hooks);

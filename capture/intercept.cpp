@@ -58,6 +58,8 @@ public:
     void afterDriver() {
         block_->inDriver.store(0, std::memory_order_release);
         const VkResult result = call_.result();
+        invocation_.hasSucceeded = result >= 0;
+        if (result == VK_ERROR_DEVICE_LOST) invocation_.session.noteDeviceLoss(call_.id);
         const bool hasOutputs = result >= 0 || call_.info().partlySucceeds;
         if (!hooks_.isRecordedEarly) {
             invocation_.session.journal().append(encode(call_, hasOutputs && !isEmptyHanded(result)), block_);

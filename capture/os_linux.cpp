@@ -1,7 +1,9 @@
+#include <dlfcn.h>
 #include <pthread.h>
 #include <strings.h>
 #include <sys/mman.h>
 #include <unistd.h>
+#include <unwind.h>
 
 #include <algorithm>
 #include <atomic>
@@ -41,12 +43,35 @@ private:
 
 // Wine makes the Windows program the first word of the command line. Empty for a Linux program.
 std::string windowsProgramPath() {
-    std::string word;
-    std::getline(std::ifstream("/proc/self/cmdline"), word, '\0');
+    const std::string word = invokedName();
     return word.ends_with(".exe") || word.ends_with(".EXE") ? word : "";
 }
 
+_Unwind_Reason_Code addCaller(_Unwind_Context* frame, void* libraries) {
+    Dl_info library{};
+    // NOLINTNEXTLINE(performance-no-int-to-ptr)
+    if (dladdr(reinterpret_cast<void*>(_Unwind_GetIP(frame)), &library) == 0) return _URC_END_OF_STACK;
+    auto& names = *static_cast<std::vector<std::string>*>(libraries);
+    const std::string name = std::filesystem::path(library.dli_fname).filename();
+    if (std::ranges::count(names, name) == 0) names.push_back(name);
+    return name.starts_with("libvulkan.so") ? _URC_END_OF_STACK : _URC_NO_REASON;
+}
+
 }  // namespace
+
+std::string invokedName() {
+    std::string word;
+    std::getline(std::ifstream("/proc/self/cmdline"), word, '\0');
+    return word;
+}
+
+std::vector<std::string> layersAbove() {
+    std::vector<std::string> libraries;
+    _Unwind_Backtrace(addCaller, &libraries);
+    // The first is this layer, and the last the loader.
+    if (libraries.size() < 2 || !libraries.back().starts_with("libvulkan.so")) return {};
+    return {libraries.begin() + 1, libraries.end() - 1};
+}
 
 std::string programName() {
     const std::string path = windowsProgramPath();

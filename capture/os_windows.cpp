@@ -19,6 +19,14 @@ std::string programName() {
     return name.empty() ? "program" : name;
 }
 
+std::string invokedName() {
+    return programName();
+}
+
+std::vector<std::string> layersAbove() {
+    return {};
+}
+
 bool isWineHelper() {
     return false;
 }

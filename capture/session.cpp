@@ -52,7 +52,11 @@ Session& Session::current() {
 Session::Session() {
     if (os::isWineHelper()) return;
     try {
-        start();
+        if (isWantedProcess()) {
+            start();
+        } else {
+            announceSkipped(os::programName());
+        }
     } catch (const std::exception& error) {
         stop();
         announceFailure(std::string("nothing is recorded: ") + error.what());
@@ -101,15 +105,32 @@ void Session::record(const Call& call) {
     journal_->append(ThreadState::current().recordEncoder.encode(call, true, context));
 }
 
-void Session::doubt(const std::string& text) {
-    const std::scoped_lock lock(doubtsMutex_);
-    if (doubts_.insert(text).second) record(callOf(args::pcapDoubt{text.c_str()}));
+void Session::doubt(PcapDoubtKind kind, const std::string& text) {
+    const std::scoped_lock lock(notesMutex_);
+    if (doubts_.insert(text).second) record(callOf(args::pcapDoubt{text.c_str(), kind}));
+}
+
+void Session::noteHidden(const std::vector<std::string>& extensions) {
+    const std::scoped_lock lock(notesMutex_);
+    std::vector<const char*> names;
+    for (const std::string& name : extensions) {
+        if (hiddenExtensions_.insert(name).second) names.push_back(name.c_str());
+    }
+    if (names.empty()) return;
+    record(callOf(args::pcapHiddenExtensions{static_cast<uint32_t>(names.size()), names.data()}));
+    announceHidden(extensions);
+}
+
+void Session::noteDeviceLoss(CommandId command) {
+    if (hasLostDevice_.exchange(true)) return;
+    tellUser(std::string("the device was lost in ") + infoOf(command).name +
+             "; `pcap info` names the work that was in flight");
 }
 
 void Session::beforeSubmit() {
     if (presents_ == 0) referencedBytes_ = 0;
     // Not right after the last one, whose outputs come when the program has waited for it.
-    if (!expectsPresents_ && submits_++ == settings_.frames) finish(PCAP_END_FRAME_LIMIT);
+    if (submits_++ == settings_.frames && !expectsPresents_) finish(PCAP_END_FRAME_LIMIT);
 }
 
 void Session::afterPresent() {
@@ -117,16 +138,17 @@ void Session::afterPresent() {
     if (++presents_ == settings_.frames) finish(PCAP_END_FRAME_LIMIT);
 }
 
-bool Session::affordsReference(uint64_t size) {
-    if (settings_.referenceMode == PCAP_REFERENCE_NONE) return false;
-    if ((referencedBytes_ += size) <= settings_.referenceBudget) return true;
-    referencedBytes_ -= size;
-    return false;
-}
-
-PcapReference Session::referenceTo(std::span<const std::byte> bytes) const {
+PcapReference Session::referenceToFrame(std::span<const std::byte> bytes) const {
     if (settings_.referenceMode != PCAP_REFERENCE_IMAGES) return {fingerprint(bytes)};
     return {fingerprint(bytes), bytes.size(), bytes.data()};
+}
+
+std::optional<PcapReference> Session::referenceToReadback(std::span<const std::byte> bytes) {
+    if (settings_.referenceMode == PCAP_REFERENCE_NONE) return std::nullopt;
+    if ((referencedBytes_ += bytes.size()) <= settings_.contentBudget) return referenceToFrame(bytes);
+    referencedBytes_ -= bytes.size();
+    if (settings_.referenceBudget == settings_.contentBudget) return std::nullopt;
+    return PcapReference{fingerprint(bytes)};
 }
 
 void Session::finish(PcapEndReason reason) noexcept {

@@ -13,6 +13,7 @@
 #include "capture/recycler.hpp"
 #include "capture/settings.hpp"
 #include "schema/call.hpp"
+#include "schema/outputs.hpp"
 
 namespace pcap::capture {
 
@@ -39,15 +40,21 @@ public:
     // One of the layer's own records. Its handles are ids.
     void record(const Call& call);
     // Each text is recorded once.
-    void doubt(const std::string& text);
+    void doubt(PcapDoubtKind kind, const std::string& text);
+    // Each name is recorded once.
+    void noteHidden(const std::vector<std::string>& extensions);
+    void noteDeviceLoss(CommandId command);
 
     void expectPresents() { expectsPresents_ = true; }
     // These end the trace when it has the frames that were asked for.
     void beforeSubmit();
     void afterPresent();
-    // Takes `size` from this frame's budget for references, if that much is left.
-    bool affordsReference(uint64_t size);
-    PcapReference referenceTo(std::span<const std::byte> bytes) const;
+    Moment moment() const { return {presents_, submits_}; }
+
+    PcapReference referenceToFrame(std::span<const std::byte> bytes) const;
+    // Takes the bytes from this frame's budget. Nothing if there is too little left, or no reference is
+    // wanted.
+    std::optional<PcapReference> referenceToReadback(std::span<const std::byte> bytes);
 
     void finish(PcapEndReason reason) noexcept;
     void fail(const char* cause) noexcept;
@@ -72,8 +79,11 @@ private:
     std::atomic<uint64_t> presents_ = 0;
     std::atomic<uint64_t> referencedBytes_ = 0;
 
-    std::mutex doubtsMutex_;
+    std::atomic<bool> hasLostDevice_ = false;
+
+    std::mutex notesMutex_;
     std::set<std::string> doubts_;
+    std::set<std::string> hiddenExtensions_;
 };
 
 }  // namespace pcap::capture

@@ -38,6 +38,15 @@ std::optional<uint64_t> positiveNumber(const char* variable) {
 
 }  // namespace
 
+bool isWantedProcess() {
+    const auto plain = [](const std::string& path) {
+        const std::string name = lowerCase(path.substr(path.find_last_of("/\\") + 1));
+        return name.ends_with(".exe") ? name.substr(0, name.rfind('.')) : name;
+    };
+    const std::string wanted = plain(trimmedValueOf(protocol::kProcessVariable));
+    return wanted.empty() || wanted == plain(os::programName()) || wanted == plain(os::invokedName());
+}
+
 Settings readSettings() {
     using namespace protocol;
     Settings settings;
@@ -48,7 +57,8 @@ Settings readSettings() {
             (settings.output / defaultTraceName(pathFromText(os::programName()))).lexically_normal();
     }
     settings.frames = positiveNumber(kFramesVariable);
-    settings.referenceBudget = positiveNumber(kReferenceBudgetVariable).value_or(settings.referenceBudget);
+    if (const std::optional<uint64_t> budget = positiveNumber(kReferenceBudgetVariable))
+        settings.referenceBudget = settings.contentBudget = *budget;
 
     const std::string reference = trimmedValueOf(kReferenceVariable);
     if (reference == "none") {

@@ -11,9 +11,14 @@ struct Settings {
     std::filesystem::path output;
     std::optional<uint64_t> frames;
     PcapReferenceMode referenceMode = PCAP_REFERENCE_HASH;
-    uint64_t referenceBudget = uint64_t{64} << 20;
+    uint64_t referenceBudget = UINT64_MAX;  // the bytes of readbacks that get a reference in one frame
+    // Past this, `images` stores only the hash.
+    uint64_t contentBudget = uint64_t{64} << 20;
     bool watchesPages = true;
 };
+
+// False if PCAP_PROCESS names another program.
+bool isWantedProcess();
 
 // Throws an Error for a value that makes no sense.
 Settings readSettings();

@@ -46,13 +46,10 @@ bool isFirstProcess() {
 File createTraceFile(const std::filesystem::path& output) {
     std::error_code ignored;
     const bool isDevice = std::filesystem::is_other(output, ignored);
-    if (isFirstProcess() || isDevice) {
-        // A new file, not the old one emptied: a process may still be reading or writing that.
-        if (std::filesystem::is_regular_file(std::filesystem::symlink_status(output, ignored))) {
-            std::filesystem::remove(output, ignored);
-        }
-        return {output, File::Mode::Replace};
-    }
+    // `pcap capture` holds the name with an empty file. An older trace stays until the new one is safe.
+    const bool isEmpty =
+        !std::filesystem::exists(output, ignored) || std::filesystem::is_empty(output, ignored);
+    if ((isFirstProcess() && isEmpty) || isDevice) return {output, File::Mode::Replace};
     // While `pcap capture` waits, the plain name is the first process's, which may not have made its file
     // yet.
     const std::optional<std::string> notices = pcap::os::variable(protocol::kNoticeFolderVariable);
@@ -69,6 +66,14 @@ void announceTrace(const std::filesystem::path& trace) {
     if (!asked || pathFromText(*asked).filename() != trace.filename()) {
         tellUser("recording to " + printable(pathText(trace)));
     }
+}
+
+void announceSkipped(const std::string& program) {
+    leaveNotice(protocol::kSkippedNotice, program);
+}
+
+void announceHidden(const std::vector<std::string>& extensions) {
+    leaveNotice(protocol::kHiddenNotice, joined(extensions, " "));
 }
 
 void announceFailure(const std::string& message) noexcept {

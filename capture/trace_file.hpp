@@ -3,18 +3,23 @@
 
 #include <filesystem>
 #include <string>
+#include <vector>
 
 #include "schema/os.hpp"
 
 namespace pcap::capture {
 
-// Only the first process under `pcap capture` replaces a file; any other takes the next free number.
+// It never replaces a trace: if the name is taken, it takes the next free number.
 pcap::os::File createTraceFile(const std::filesystem::path& output);
 
 // Each goes to `pcap capture` if that started the program, and else to standard error.
 // There, a trace is announced only if its name is not the one that was asked for.
 void announceTrace(const std::filesystem::path& trace);
 void announceFailure(const std::string& message) noexcept;
+
+// These go to `pcap capture` alone.
+void announceSkipped(const std::string& program);
+void announceHidden(const std::vector<std::string>& extensions);
 
 void tellUser(const std::string& message) noexcept;
 

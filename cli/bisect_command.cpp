@@ -6,6 +6,7 @@
 #include "cli/issue_summary.hpp"
 #include "cli/target_options.hpp"
 #include "cli/tolerance_options.hpp"
+#include "cli/unchecked_option.hpp"
 #include "replay/compare/report.hpp"
 #include "replay/compare/wording.hpp"
 #include "replay/search/bisect.hpp"
@@ -45,6 +46,7 @@ public:
                   {"search", result_.firstDraw ? searchJson(*result_.firstDraw) : Json()},
                   {"builds", Json::array()},
                   {"unstable", result_.unstable},
+                  {"not_compared", result_.gaps},
                   {"warnings", result_.warnings}};
         for (const size_t build : result_.open) json["open"].push_back(pathOf(build));
         for (const search::Build& build : result_.builds) {
@@ -93,17 +95,19 @@ private:
 
     compare::Tone tone() const {
         if (result_.firstBad) return compare::Tone::Bad;
-        const bool isSure = result_.open.empty() && result_.unstable.empty() && result_.warnings.empty();
+        const bool isSure = result_.open.empty() && result_.gaps.empty() && result_.warnings.empty();
         return isSure ? compare::Tone::Good : compare::Tone::Unsure;
     }
 
     std::string headline() const {
         if (!result_.firstBad) {
-            return fmt::format("No fault to search for: the newest build {}{}",
-                               result_.open.empty() ? "" : "that runs the trace ",
-                               !comparedOutputs()         ? "neither crashes nor hangs"
-                               : result_.unstable.empty() ? "gives the outputs of the oldest"
-                                                          : "gives the stable outputs of the oldest");
+            return fmt::format(
+                "{}: the newest build {}{}",
+                result_.gaps.empty() ? "No fault to search for" : "No fault in what could be compared",
+                result_.open.empty() ? "" : "that runs the trace ",
+                !comparedOutputs()         ? "neither crashes nor hangs"
+                : result_.unstable.empty() ? "gives the outputs of the oldest"
+                                           : "gives the stable outputs of the oldest");
         }
         const char* fault = result_.fault ? "The driver starts to fail" : "The outputs change";
         if (result_.open.empty()) {
@@ -168,6 +172,7 @@ public:
         options.flag("--exhaustive", exhaustive_,
                      "Examine every draw before it, however many replays that takes");
         options.option("--report", "FILE.html", report_, "Write a self-contained page");
+        declareAllowUnchecked(options, allowUnchecked_);
         options.flag("--json", json_, "Print the result as JSON");
     }
 
@@ -193,6 +198,9 @@ public:
             if (report_) fmt::print("\nReport: {}\n", printable(*report_));
             printIssueSummary(summary);
         }
+        if (!result.firstBad && !result.gaps.empty() && !allowUnchecked_)
+            throw Error(
+                fmt::format("not compared: {}; {}", joined(result.gaps, "; "), kAllowUncheckedAdvice));
         return statusOf(result.firstBad ? ExitCode::Success : ExitCode::Different);
     }
 
@@ -240,6 +248,7 @@ private:
     std::optional<std::string> report_;
     bool noSearch_ = false;
     bool exhaustive_ = false;
+    bool allowUnchecked_ = false;
     bool json_ = false;
 };
 

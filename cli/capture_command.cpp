@@ -2,17 +2,17 @@
 
 #include <algorithm>
 #include <cstdlib>
-#include <fstream>
-#include <iterator>
+#include <set>
 
+#include "cli/capture_outcome.hpp"
 #include "cli/command.hpp"
 #include "cli/console.hpp"
 #include "cli/executable.hpp"
 #include "cli/wine.hpp"
+#include "replay/run/implicit_layers.hpp"
 #include "replay/run/layer_probe.hpp"
 #include "replay/run/process.hpp"
 #include "schema/capture_protocol.hpp"
-#include "schema/journal_recovery.hpp"
 #include "schema/os.hpp"
 #include "schema/paths.hpp"
 #include "schema/text.hpp"
@@ -42,61 +42,16 @@ std::string prepended(const std::string& item, const char* listVariable) {
     return list == nullptr || *list == '\0' ? item : item + kListSeparator + list;
 }
 
-struct Notice {
-    int64_t process = 0;
-    std::string text;
-};
-
-std::vector<Notice> readNotices(const fs::path& folder, const char* kind) {
-    std::vector<Notice> notices;
-    for (const fs::directory_entry& entry : fs::directory_iterator(folder)) {
-        if (entry.path().extension() != kind) continue;
-        std::ifstream file(entry.path(), std::ios::binary);
-        notices.push_back({std::atoll(entry.path().filename().string().c_str()),
-                           {std::istreambuf_iterator<char>(file), std::istreambuf_iterator<char>()}});
-    }
-    std::erase_if(notices, [](const Notice& notice) { return notice.text.empty(); });
-    std::ranges::sort(notices, {}, &Notice::process);
-    return notices;
+// A program may count on one of them, and then fail for no reason that it can name.
+void mentionHiddenExtensions(const fs::path& noticeFolder, const run::ExitStatus& status) {
+    if (status.succeeded() || (status.signal != 0 && !status.isFault())) return;
+    const std::vector<Notice> notices = readNotices(noticeFolder, protocol::kHiddenNotice);
+    if (notices.empty()) return;
+    fmt::print(stderr,
+               "pcap: the program failed; if it works alone, it may need one of the extensions that pcap hid "
+               "from it: {}\n",
+               printable(notices.back().text));
 }
-
-void finishTrace(const fs::path& trace, int signal, bool recordingFailed) {
-    const std::string name = printable(trace.string());
-    std::string remark;
-    try {
-        const JournalState state = foldJournal(trace, signal);
-        if (state == JournalState::InUse) remark = "; a process is still recording it";
-        if (state == JournalState::Folded) remark = "; it is incomplete, and `pcap info` names its last call";
-    } catch (const Error& error) {
-        if (!recordingFailed) warn(error.what());
-        remark = "; it is incomplete, and the next command that reads it adds the calls in its journal";
-    }
-    std::error_code error;
-    const uint64_t size = fs::file_size(trace, error);
-    if (!error) fmt::print(stderr, "pcap: wrote {} ({}){}\n", name, sizeText(size), remark);
-}
-
-// Holds the first free default name with an empty file, so that a capture started meanwhile takes the next.
-class DefaultName {
-public:
-    explicit DefaultName(const std::string& program) {
-        const fs::path plain = fs::absolute(protocol::defaultTraceName(program));
-        unsigned number = 1;
-        while (!os::File::createNew(protocol::numberedPath(plain, number))) ++number;
-        path_ = protocol::numberedPath(plain, number);
-    }
-    DefaultName(const DefaultName&) = delete;
-    DefaultName& operator=(const DefaultName&) = delete;
-    ~DefaultName() {
-        std::error_code error;
-        if (fs::file_size(path_, error) == 0) fs::remove(path_, error);
-    }
-
-    const fs::path& path() const { return path_; }
-
-private:
-    fs::path path_;
-};
 
 class Capture final : public Command {
 public:
@@ -104,6 +59,7 @@ public:
         options.option("-o,--output", "FILE", output_,
                        "The trace to write (default: APP.pcz, numbered if it exists)");
         options.option("--frames", "N", frames_, "End the trace after N frames; the program goes on");
+        options.option("--process", "NAME", process_, "Record only this one of a launcher's processes");
         options.choice("--reference", reference_, {"hash", "images", "none"},
                        "What to store of each output, to compare replays with (default: hash)");
         if (!kIsWindows) {
@@ -115,11 +71,25 @@ public:
 
     int run() override {
         if (frames_ == 0U) throw Error("--frames takes a number from 1 up");
+        if (!process_) process_ = os::variable(protocol::kProcessVariable);
+        if (process_ && trimmed(*process_).empty()) process_.reset();
         if (!kIsWindows) windowsProgram_ = findWindowsProgram(commandLine_.front());
         const run::TemporaryFolder noticeFolder;
-        std::optional<DefaultName> defaultName;
-        const fs::path trace = output_ ? givenPath() : defaultName.emplace(commandLine_.front()).path();
-        const run::EnvironmentChanges variables = environment(trace, noticeFolder.path());
+        const fs::path wanted =
+            output_ ? givenPath()
+                    : fs::absolute(protocol::defaultTraceName(process_.value_or(commandLine_.front())));
+        TraceName name(wanted, output_ ? TraceName::IfTaken::Replace : TraceName::IfTaken::Number);
+        if (output_ && name.path() != wanted && !fs::is_symlink(wanted))
+            warn(fmt::format("another capture is writing {}, so this one writes {}", printable(*output_),
+                             printable(name.path().string())));
+        run::EnvironmentChanges variables = environment(name.path(), noticeFolder.path());
+        for (const std::string& layer : run::keepImplicitLayersOut(variables)) {
+            fmt::print(stderr,
+                       "pcap: the implicit layer {} is turned off, since what it draws would pass for the "
+                       "program's; "
+                       "VK_INSTANCE_LAYERS can name it to keep it\n",
+                       layer);
+        }
         run::Process process({.arguments = arguments(), .environment = variables});
         const int64_t processId = process.id();
         const run::ExitStatus status = process.waitForwardingSignals();
@@ -127,11 +97,14 @@ public:
         const std::vector<Notice> errors = readNotices(noticeFolder.path(), protocol::kErrorNotice);
         for (const Notice& error : errors) printError(error.text);
         const std::vector<Notice> traces = readNotices(noticeFolder.path(), protocol::kTraceNotice);
-        for (const Notice& notice : traces) {
-            finishTrace(notice.text, notice.process == processId ? status.signal : 0, !errors.empty());
+        if (!traces.empty()) {
+            const bool isKnownExit = kIsWindows || windowsProgram_ ? status.succeeded() : status.signal == 0;
+            finishTraces(traces, {processId, status, isKnownExit}, !errors.empty(), name);
+            mentionHiddenExtensions(noticeFolder.path(), status);
+            return status.shellStatus();
         }
-        if (!traces.empty()) return status.shellStatus();
         if (!errors.empty()) return statusOf(ExitCode::BadInput);
+        refuseOtherProcesses(noticeFolder.path());
         throw Error(fmt::format("nothing was recorded: {} {} and {}", printable(commandLine_.front()),
                                 status.signal != 0 ? "was ended by " + run::signalName(status.signal)
                                                    : fmt::format("exited with {}", status.code),
@@ -149,6 +122,16 @@ private:
                                     printable(words.front())));
         }
         return words;
+    }
+
+    void refuseOtherProcesses(const fs::path& noticeFolder) const {
+        std::set<std::string> others;
+        for (const Notice& notice : readNotices(noticeFolder, protocol::kSkippedNotice))
+            others.insert(printable(notice.text));
+        if (others.empty()) return;
+        throw Error(fmt::format("nothing was recorded: no process named '{}' used Vulkan; these did: {}",
+                                printable(process_.value_or("")),
+                                joined(std::vector(others.begin(), others.end()))));
     }
 
     std::string whyNothingWasRecorded(const run::EnvironmentChanges& variables) const {
@@ -185,12 +168,14 @@ private:
             {"VK_INSTANCE_LAYERS", prepended(protocol::kLayerName, "VK_INSTANCE_LAYERS")},
             {protocol::kOutputVariable, trace.string()},
             {protocol::kFramesVariable, frames_ ? std::optional(std::to_string(*frames_)) : std::nullopt},
+            {protocol::kProcessVariable, process_},
             {protocol::kReferenceVariable, reference_},
             {protocol::kNoticeFolderVariable, noticeFolder.string()},
         };
     }
 
     std::optional<std::string> output_;
+    std::optional<std::string> process_;
     std::optional<uint64_t> frames_;
     std::string reference_ = "hash";
     std::optional<std::string> wine_;

@@ -3,6 +3,7 @@
 #include "cli/command.hpp"
 #include "cli/comparison_output.hpp"
 #include "cli/console.hpp"
+#include "cli/unchecked_option.hpp"
 #include "replay/compare/html.hpp"
 #include "replay/inspect/checker.hpp"
 #include "replay/inspect/json_text.hpp"
@@ -132,8 +133,7 @@ public:
         options.option("--max-push-size", "BYTES", maxPushSize_,
                        "Check against this limit, where it is below the device's");
         options.option("--report", "FILE.html", report_, "Also write the findings as one page");
-        options.flag("--allow-unchecked", allowUnchecked_,
-                     "Exit with 0, not 2, although something could not be checked");
+        declareAllowUnchecked(options, allowUnchecked_);
         options.flag("--json", json_, "Print one JSON value");
     }
 

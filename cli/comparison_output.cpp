@@ -6,6 +6,7 @@
 #include "replay/compare/wording.hpp"
 #include "replay/search/draw_report.hpp"
 #include "schema/text.hpp"
+#include "schema/trace_reader.hpp"
 
 namespace pcap::cli {
 namespace {
@@ -81,6 +82,22 @@ void printDraw(const search::FirstDraw& first) {
     printDrawHeading(first);
     for (const std::string& line : search::stageLines(first.before)) fmt::print("  {}\n", line);
     printDoubts(first);
+}
+
+std::string whyNoReference(const std::string& trace) {
+    TraceReader reader(trace);
+    const Call* first = reader.next();
+    const auto* begin = first != nullptr ? first->as<args::pcapTraceBegin>() : nullptr;
+    if (begin == nullptr || begin->referenceMode == PCAP_REFERENCE_NONE)
+        return "the trace has no reference; capture with `--reference hash`";
+    if (reader.formatVersion() == 1) {
+        return "no output has a reference: the release that recorded this trace took none of host image "
+               "copies, of "
+               "buffers with timestamps, or past 64 MiB a frame; capture again with this one";
+    }
+    if (begin->referenceBudget != UINT64_MAX)
+        return "no output has a reference; capture again without PCAP_REFERENCE_BUDGET";
+    return "no output has a reference: the capture ended first, or could not copy the presented images";
 }
 
 void printProgress(const std::string& line) {

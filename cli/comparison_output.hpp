@@ -25,6 +25,9 @@ void printDoubts(const search::FirstDraw& first);
 // Both, and between them its shaders, push constants and specialization.
 void printDraw(const search::FirstDraw& first);
 
+// For a trace none of whose outputs has a reference: why, and what to do.
+std::string whyNoReference(const std::string& trace);
+
 // "pcap: ..." on standard error.
 void printProgress(const std::string& line);
 

@@ -9,6 +9,7 @@
 #include "cli/mutation_options.hpp"
 #include "cli/target_options.hpp"
 #include "cli/tolerance_options.hpp"
+#include "cli/unchecked_option.hpp"
 #include "replay/compare/files.hpp"
 #include "replay/compare/report.hpp"
 #include "replay/compare/wording.hpp"
@@ -35,6 +36,8 @@ Json toJson(const search::DiffResult& result) {
               {"after", {{"label", comparison.after.label}, {"device", comparison.after.device}}},
               {"error", comparison.failure ? Json(comparison.failure->what()) : Json()},
               {"warnings", comparison.warnings},
+              {"unchecked", comparison.count(Status::Unchecked)},
+              {"not_compared", comparison.gaps},
               {"outputs", Json::array()}};
     for (const compare::OutputResult& output : comparison.outputs)
         json["outputs"].push_back(outputJson(output));
@@ -106,6 +109,7 @@ public:
         options.option("--round-size", "MIB", roundSize_,
                        "The memory for copies in one round of that search (default 256)");
         options.flag("--validate", request_.validate, "Run the validation layer in each replay");
+        declareAllowUnchecked(options, allowUnchecked_);
         options.flag("--json", json_, "Print the result as JSON");
         declareMutations(options, request_.mutations);
     }
@@ -134,8 +138,10 @@ public:
         if (!json_ && report_) fmt::print("{}Report: {}\n", wrotePictures ? "" : "\n", printable(*report_));
 
         if (comparison.failure) throw Error(*comparison.failure);
-        if (comparison.exitCode() == ExitCode::BadInput) throw Error(reasonForNoAnswer(comparison));
-        return statusOf(comparison.exitCode());
+        if (comparison.exitCode() != ExitCode::BadInput) return statusOf(comparison.exitCode());
+        if (allowUnchecked_ && comparison.count(Status::Unchecked) != comparison.outputs.size())
+            return statusOf(ExitCode::Success);
+        throw Error(reasonForNoAnswer(comparison));
     }
 
 private:
@@ -174,10 +180,12 @@ private:
         }
         if (comparison.outputs.empty()) return "there are no outputs to compare";
         const size_t unchecked = comparison.count(Status::Unchecked);
-        if (unchecked == comparison.outputs.size())
-            return "the trace has no reference; capture with `--reference hash`";
+        if (unchecked == comparison.outputs.size() && !second_) return whyNoReference(first_);
+        if (unchecked == 0)
+            return fmt::format("not compared: {}; {}", joined(comparison.gaps, "; "), kAllowUncheckedAdvice);
         return fmt::format(
-            "{} of {} outputs have no reference; compare two replays, or choose others with --frames",
+            "{} of {} outputs have no reference; compare two replays, choose others with --frames, or give "
+            "--allow-unchecked",
             unchecked, comparison.outputs.size());
     }
 
@@ -192,6 +200,7 @@ private:
     std::optional<std::string> out_;
     bool noSearch_ = false;
     bool exhaustive_ = false;
+    bool allowUnchecked_ = false;
     bool json_ = false;
 };
 

@@ -9,6 +9,7 @@
 #include "cli/fit_output.hpp"
 #include "cli/target_options.hpp"
 #include "replay/run/process.hpp"
+#include "schema/device_loss.hpp"
 #include "schema/text.hpp"
 #include "schema/trace_reader.hpp"
 #include "schema/trace_summary.hpp"
@@ -28,7 +29,9 @@ const char* endName(const TraceSummary& summary) {
 }
 
 std::string endText(const TraceSummary& summary) {
-    if (summary.endReason == PCAP_END_EXIT) return "complete: the program exited";
+    if (summary.endReason == PCAP_END_EXIT)
+        return summary.lostDevice ? "the program exited after it had lost the device"
+                                  : "complete: the program exited";
     if (summary.endReason == PCAP_END_FRAME_LIMIT) return "complete: it has the frames that were asked for";
     if (summary.endReason == PCAP_END_FAILURE)
         return "incomplete: recording failed while the program went on";
@@ -43,7 +46,23 @@ std::vector<std::string> unreturnedNames(const TraceSummary& summary) {
     return names;
 }
 
-Json summaryJson(const TraceSummary& summary, const TraceReader& reader) {
+Json lossJson(const DeviceLoss& loss) {
+    Json inFlight = Json::array();
+    for (const DeviceLoss::Submission& each : loss.inFlight)
+        inFlight.push_back({{"call", each.call}, {"first_draw", each.firstDraw}, {"draws", each.drawCount}});
+    return {{"command", infoOf(loss.command).name}, {"call", loss.call}, {"in_flight", inFlight}};
+}
+
+std::string referenceText(const TraceSummary& summary) {
+    if (summary.referenceMode == PCAP_REFERENCE_NONE) return "none";
+    const std::string text = fmt::format("{}, for {}", referenceName(summary.referenceMode),
+                                         counted(summary.references, "output"));
+    if (summary.referenceBudget == UINT64_MAX) return text;
+    return fmt::format("{}, within {} of readbacks a frame", text, sizeText(summary.referenceBudget));
+}
+
+Json summaryJson(const TraceSummary& summary, const TraceReader& reader,
+                 const std::optional<DeviceLoss>& loss) {
     Json devices = Json::array();
     for (const TraceSummary::Device& device : summary.devices) {
         devices.push_back({{"name", device.name},
@@ -61,6 +80,7 @@ Json summaryJson(const TraceSummary& summary, const TraceReader& reader) {
             {"devices", devices},
             {"instance_extensions", summary.instanceExtensions},
             {"device_extensions", summary.deviceExtensions},
+            {"hidden", summary.hiddenExtensions},
             {"calls", counts.calls},
             {"frames", counts.frames()},
             {"presents", counts.presents},
@@ -79,6 +99,7 @@ Json summaryJson(const TraceSummary& summary, const TraceReader& reader) {
             {"signal", summary.signal != 0 ? Json(summary.signal) : Json()},
             {"last_call", summary.lastCall ? Json(infoOf(*summary.lastCall).name) : Json()},
             {"unreturned", unreturnedNames(summary)},
+            {"device_lost", loss ? lossJson(*loss) : Json()},
             {"warnings", reader.warnings()}};
 }
 
@@ -97,7 +118,8 @@ void printWrapped(std::string_view label, const std::set<std::string>& words) {
     printRow(label, line);
 }
 
-void printText(const TraceSummary& summary, const TraceReader& reader) {
+void printText(const TraceSummary& summary, const TraceReader& reader,
+               const std::optional<DeviceLoss>& loss) {
     const TraceCounts& counts = summary.counts;
     printRow("program", summary.program);
     printRow("application", summary.application);
@@ -111,22 +133,23 @@ void printText(const TraceSummary& summary, const TraceReader& reader) {
     std::set<std::string> extensions = summary.instanceExtensions;
     extensions.insert(summary.deviceExtensions.begin(), summary.deviceExtensions.end());
     printWrapped("extensions", extensions);
+    printWrapped("hidden", summary.hiddenExtensions);
     printRow("counts",
              fmt::format("calls {}, frames {}, submits {}, draws {}, pushes {}, readbacks {}", counts.calls,
                          counts.frames(), counts.submits, counts.draws, counts.pushes, counts.readbacks));
-    printRow("reference", summary.referenceMode == PCAP_REFERENCE_NONE
-                              ? "none"
-                              : fmt::format("{}, for {} outputs, within {} of readbacks a frame",
-                                            referenceName(summary.referenceMode), summary.references,
-                                            sizeText(summary.referenceBudget)));
+    printRow("reference", referenceText(summary));
     printRow("size",
              fmt::format("{} ({} uncompressed; {} written to mapped memory)", sizeText(reader.fileSize()),
                          sizeText(reader.uncompressedSize()), sizeText(summary.memoryBytes)));
     printRow("format", std::to_string(reader.formatVersion()));
     printRow("recorder", summary.recorder);
-    printRow("ending", styled(summary.isComplete() ? Style::Green : Style::Yellow, endText(summary)));
+    printRow("ending",
+             styled(summary.isComplete() && !loss ? Style::Green : Style::Yellow, endText(summary)));
     printRow("last call", summary.lastCall ? infoOf(*summary.lastCall).name : "");
     printRow("unreturned", joined(unreturnedNames(summary)));
+    if (!loss) return;
+    printRow("device lost", styled(Style::Red, loss->place() + " gave VK_ERROR_DEVICE_LOST"));
+    printRow("in flight", loss->inFlightText());
 }
 
 class Info final : public Command {
@@ -142,10 +165,12 @@ public:
         TraceReader reader(trace_);
         TraceSummarizer summarizer;
         reader.readInto(summarizer);
+        const std::optional<DeviceLoss> loss =
+            summarizer.summary().lostDevice ? findDeviceLoss(trace_) : std::nullopt;
         if (json_) {
-            printJson(summaryJson(summarizer.summary(), reader));
+            printJson(summaryJson(summarizer.summary(), reader, loss));
         } else {
-            printText(summarizer.summary(), reader);
+            printText(summarizer.summary(), reader, loss);
         }
         warn(reader.warnings());
         return statusOf(ExitCode::Success);
@@ -155,7 +180,8 @@ private:
     int judgeDevice() const {
         const run::Result result = run::tryReplay(
             {.trace = trace_, .target = target_.target(), .timeout = target_.timeout(), .onlySurveys = true});
-        if (result.failure && result.missing.empty()) throw Error(*result.failure);
+        if (result.failure && (result.failure->code() != ExitCode::Unsupported || !result.device))
+            throw Error(*result.failure);
         warn(result.warnings);
         if (json_) {
             printJson({{"device", result.device ? Json(result.device->name) : Json()},
@@ -163,6 +189,7 @@ private:
                        {"can_replay", !result.failure},
                        {"missing", findingsAsJson(result.missing)},
                        {"substitutions", findingsAsJson(result.substitutions)},
+                       {"error", result.failure ? Json(result.failure->what()) : Json()},
                        {"warnings", result.warnings}});
         } else if (result.failure) {
             fmt::print("{}\n", result.failure->what());

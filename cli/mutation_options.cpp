@@ -16,7 +16,7 @@ void declareMutations(Options& options, mutate::Request& request) {
 }
 
 void checkMutations(const std::filesystem::path& trace, const mutate::Request& request) {
-    warn(mutate::check(trace, request));
+    warn(mutate::check(trace, request).warnings);
 }
 
 }  // namespace pcap::cli

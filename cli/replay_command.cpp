@@ -3,48 +3,20 @@
 #include <nlohmann/json.hpp>
 #include <utility>
 
+#include "cli/comparison_output.hpp"
 #include "cli/console.hpp"
 #include "cli/fit_output.hpp"
 #include "cli/mutation_options.hpp"
 #include "cli/target_options.hpp"
+#include "cli/unchecked_option.hpp"
+#include "cli/verification.hpp"
 #include "replay/inspect/json_text.hpp"
-#include "replay/run/logged_replay.hpp"
+#include "replay/search/idle_mutations.hpp"
+#include "schema/device_loss.hpp"
 #include "schema/text.hpp"
 
 namespace pcap::cli {
 namespace {
-
-// How many outputs are of some kind, and the names of the first few.
-struct FirstFew {
-    void add(const run::ReplayedOutput& output) {
-        constexpr size_t kShown = 4;
-        if (count < kShown) names += (count == 0 ? "" : ", ") + output.name();
-        if (count++ == kShown) names += ", ...";
-    }
-
-    size_t count = 0;
-    std::string names;
-};
-
-struct Tally {
-    explicit Tally(const run::LoggedReplay& replay) {
-        replay.forEachOutput([&](const run::ReplayedOutput& output) {
-            const std::optional<bool> matches = output.matchesReference();
-            if (!matches) ++unreferenced;
-            if (matches == true) ++matching;
-            if (matches == false) differing.add(output);
-            if (!output.stable) unstable.add(output);
-        });
-    }
-
-    size_t referenced() const { return matching + differing.count; }
-    size_t outputs() const { return referenced() + unreferenced; }
-
-    size_t matching = 0;
-    size_t unreferenced = 0;
-    FirstFew differing;
-    FirstFew unstable;
-};
 
 std::string outputJson(const run::ReplayedOutput& output) {
     const std::optional<bool> matches = output.matchesReference();
@@ -58,6 +30,10 @@ std::string outputJson(const run::ReplayedOutput& output) {
         .str();
 }
 
+bool losesDevice(const run::Result& result) {
+    return result.fault && result.fault->kind == run::Fault::Kind::LostDevice;
+}
+
 // An object's text without its braces.
 std::string membersOf(const Json& object) {
     const std::string text = object.dump(-1, ' ', true, Json::error_handler_t::replace);
@@ -65,7 +41,7 @@ std::string membersOf(const Json& object) {
 }
 
 // The outputs are printed one by one, as there may be millions.
-void printReplayJson(const run::LoggedReplay& replay, const Tally& tally) {
+void printReplayJson(const run::LoggedReplay& replay, const Verification& verification) {
     const run::Result& result = replay.result;
     Json validation = Json::array();
     for (const run::ValidationMessage& message : result.validation) {
@@ -74,17 +50,23 @@ void printReplayJson(const run::LoggedReplay& replay, const Tally& tally) {
                               {"count", message.count},
                               {"message", message.text}});
     }
-    const bool isJudged = tally.differing.count != 0 || (tally.matching != 0 && !result.failure);
-    const Json before{{"device", result.device ? Json(result.device->name) : Json()},
-                      {"driver", result.device ? Json(result.device->driver) : Json()},
-                      {"complete", result.traceIsComplete},
-                      {"doubted", result.isDoubted},
-                      {"calls", result.counts.calls},
-                      {"frames", result.counts.frames()},
-                      {"submits", result.counts.submits},
-                      {"draws", result.counts.draws},
-                      {"seconds", result.seconds},
-                      {"matches_reference", isJudged ? Json(tally.differing.count == 0) : Json()}};
+    const bool isJudged =
+        verification.differing.count != 0 ||
+        (verification.matching != 0 && verification.notCompared().empty() && !result.failure);
+    const Json before{
+        {"device", result.device ? Json(result.device->name) : Json()},
+        {"driver", result.device ? Json(result.device->driver) : Json()},
+        {"complete", result.traceIsComplete},
+        {"doubted", result.doubts.any},
+        {"calls", result.counts.calls},
+        {"frames", result.counts.frames()},
+        {"submits", result.counts.submits},
+        {"draws", result.counts.draws},
+        {"seconds", result.seconds},
+        {"unchecked", verification.unreferenced.count},
+        {"not_compared", verification.notCompared()},
+        {"device_lost", {{"in_capture", result.captureLostDevice}, {"in_replay", losesDevice(result)}}},
+        {"matches_reference", isJudged ? Json(verification.differing.count == 0) : Json()}};
     const Json after{{"validation", validation},
                      {"substitutions", findingsAsJson(result.substitutions)},
                      {"missing", findingsAsJson(result.missing)},
@@ -98,39 +80,16 @@ void printReplayJson(const run::LoggedReplay& replay, const Tally& tally) {
     fmt::print("],{}}}\n", membersOf(after));
 }
 
-void printVerdict(const run::Result& result, const Tally& tally) {
-    if (tally.outputs() == 0) {
-        fmt::print("no outputs: nothing was presented or read back\n");
-    } else if (tally.differing.count != 0) {
-        const std::string verdict = fmt::format("{} of {} {} from the reference", tally.differing.count,
-                                                counted(tally.referenced(), "output"),
-                                                tally.differing.count == 1 ? "differs" : "differ");
-        fmt::print("{}: {}\n", styled(Style::Red, verdict), tally.differing.names);
-    } else if (tally.matching != 0) {
-        const bool isWhole = tally.unreferenced == 0 && !result.isDoubted;
-        const std::string verdict =
-            fmt::format("{} of {} {} the reference", tally.matching, counted(tally.outputs(), "output"),
-                        tally.matching == 1 ? "matches" : "match");
-        fmt::print("{}{}\n", styled(isWhole ? Style::Green : Style::Yellow, verdict),
-                   result.isDoubted ? ", but the capture had doubts (see the warnings)" : "");
-    }
-    if (tally.unreferenced != 0) {
-        fmt::print("{} {} no reference to compare with\n", counted(tally.unreferenced, "output"),
-                   tally.unreferenced == 1 ? "has" : "have");
-    }
-    if (tally.unstable.count != 0) {
-        fmt::print("{} changed between loops: {}\n", counted(tally.unstable.count, "output"),
-                   tally.unstable.names);
-    }
-}
-
 class Replay final : public Command {
 public:
     void declare(Options& options) override {
         options.positional("TRACE", trace_, "The trace");
         options.option("--out", "DIR", out_,
-                       "Write the outputs there, as frame-NNNNNN.png and readback-NNNNNN.bin");
-        options.flag("--verify", verify_, "Exit with 1 if an output differs from the trace's reference");
+                       "Write the outputs there: frame-N.png, readback-N.bin and query-N.bin");
+        options.flag(
+            "--verify", verify_,
+            "Exit with 1 if an output differs from the trace's reference, and 2 if one cannot be compared");
+        declareAllowUnchecked(options, allowUnchecked_);
         options.option("--frames", "SET", frames_,
                        "Take outputs from these frames alone, such as 3, 3-7 or 3,9-");
         options.flag("--window", job_.window, "Show the frames in a window");
@@ -146,17 +105,23 @@ public:
         checkMutations(job_.trace, job_.mutations);
         run::LoggedReplay replay(job_);
         run::Result& result = replay.result;
-        const Tally tally(replay);
-        if (!result.failure) result.failure = findEmptyPromise(result, tally);
+        const Verification verification(replay);
+        if (result.fault) explainFault(result);
+        if (!result.failure) result.failure = findEmptyPromise(result, verification);
+        if (!result.failure) addWarnings(result, verification);
         warn(result.warnings);
         for (const run::ValidationMessage& message : result.validation) {
             fmt::print(stderr, "pcap: validation ({}): {}\n", counted(message.count, "time"), message.text);
         }
-        if (json_ && (result.device || !result.failure)) printReplayJson(replay, tally);
+        if (json_ && (result.device || !result.failure)) printReplayJson(replay, verification);
         if (result.failure) throw Error(*result.failure);
-        if (!json_) printSummary(result, tally);
-        const bool differs = tally.differing.count != 0 || tally.unstable.count != 0;
-        return statusOf(verify_ && differs ? ExitCode::Different : ExitCode::Success);
+        if (!json_) printSummary(result, verification);
+        if (!verify_) return statusOf(ExitCode::Success);
+        if (verification.differs()) return statusOf(ExitCode::Different);
+        if (const std::vector<std::string> gaps = verification.notCompared();
+            !gaps.empty() && !allowUnchecked_)
+            throw Error(fmt::format("not compared: {}; {}", joined(gaps, "; "), kAllowUncheckedAdvice));
+        return statusOf(ExitCode::Success);
     }
 
 private:
@@ -171,31 +136,67 @@ private:
         job_.exportFolder = out_.value_or("");
     }
 
+    void explainFault(run::Result& result) const {
+        if (const std::optional<Error> failure = run::failureOfValidationLayer(job_, result)) {
+            result.failure = failure;
+            return;
+        }
+        std::optional<DeviceLoss> loss;
+        try {
+            loss = findDeviceLoss(job_.trace);
+        } catch (const Error& error) {
+            result.warnings.emplace_back(error.what());
+        }
+        result.captureLostDevice = loss.has_value();
+        if (!loss) return;
+        result.failure =
+            Error(fmt::format("{}; the device was lost {} in {}", result.failure->what(),
+                              losesDevice(result) ? "again, as it was during capture" : "during capture,",
+                              loss->place()),
+                  result.failure->code());
+    }
+
+    void addWarnings(run::Result& result, const Verification& verification) const {
+        if (const auto leftOut = verification.coverage.framesLeftOut(job_, result))
+            result.warnings.push_back(*leftOut);
+        if (verification.differs() || verification.matching == 0) return;
+        for (const std::string& warning : search::idleMutations(job_, verification.coverage.draws()))
+            result.warnings.push_back(warning);
+    }
+
     // A run that could not do what it was asked must not pass for one that found nothing wrong.
-    std::optional<Error> findEmptyPromise(const run::Result& result, const Tally& tally) const {
-        if (job_.frames && job_.frames->first() >= result.counts.frames() && tally.outputs() == 0) {
+    std::optional<Error> findEmptyPromise(const run::Result& result, const Verification& verification) const {
+        if (job_.frames && job_.frames->first() >= result.counts.frames() && verification.outputs() == 0) {
             return Error(fmt::format("--frames {} matches nothing: the trace has {}, counted from 0",
                                      printable(job_.frames->text()),
                                      counted(result.counts.frames(), "frame")));
         }
-        if (!verify_ || tally.referenced() != 0) return std::nullopt;
-        if (tally.outputs() == 0)
+        if (!verify_ || verification.referenced() != 0) return std::nullopt;
+        if (verification.outputs() == 0)
             return Error("--verify has nothing to check: nothing was presented or read back");
-        return Error(
-            "--verify has nothing to check: no output has a reference; capture with --reference hash");
+        return Error("--verify has nothing to check: " + whyNoReference(trace_));
     }
 
-    void printSummary(const run::Result& result, const Tally& tally) const {
+    void printSummary(const run::Result& result, const Verification& verification) const {
         fmt::print(
             "replayed {} and {}{} in {:.2f} s{}\n", counted(result.counts.frames(), "frame"),
             counted(result.counts.draws, "draw"), job_.loops > 1 ? fmt::format(" {} times", job_.loops) : "",
             result.seconds,
             result.device ? fmt::format(" on {}, {}", result.device->name, result.device->driver) : "");
         printSubstitutions(result);
-        printVerdict(result, tally);
+        verification.print();
         if (job_.validate && result.validation.empty()) fmt::print("the validation layer reported nothing\n");
-        if (out_ && tally.outputs() != 0) {
-            fmt::print("wrote {} to {}\n", counted(tally.outputs(), "output"), printable(*out_));
+        if (out_ && verification.outputs() != 0) {
+            fmt::print("wrote {} to {}\n", counted(verification.outputs(), "output"), printable(*out_));
+        }
+        if (result.captureLostDevice)
+            fmt::print("the device was lost during capture, and was not lost again in this replay\n");
+        if (!result.traceIsComplete) {
+            fmt::print(
+                "the trace is cut short: the replay got through {}, {} and {}, and says nothing of what came "
+                "later\n",
+                counted(result.counts.frames(), "frame"), counted(result.counts.draws, "draw"),
+                counted(result.counts.calls, "call"));
         }
     }
 
@@ -206,6 +207,7 @@ private:
     std::optional<std::string> frames_;
     std::optional<uint64_t> loops_;
     bool verify_ = false;
+    bool allowUnchecked_ = false;
     bool json_ = false;
 };
 

@@ -124,6 +124,13 @@ private:
     }
 
     std::string headline() const {
+        if (result_.verdict == search::Blame::Clean) {
+            return fmt::format("Verdict: clean in push constants and specialization only, as {}; {}",
+                               result_.reasons.front(),
+                               result_.differsFromCapture
+                                   ? "the outputs differ from the capture's for another reason"
+                                   : "a fault of any other kind would not show");
+        }
         return fmt::format("Verdict: {}, as {}", nameOf(result_.verdict), result_.reasons.front());
     }
 

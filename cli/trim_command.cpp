@@ -109,6 +109,7 @@ private:
                    {"outputs", kept.outputs.old},
                    {"pictures", kept.pictures.old},
                    {"readbacks", kept.readbacks.old},
+                   {"queries", kept.queries.old},
                    {"markdown", search::toMarkdown(summaryOf(trimmed))}});
     }
 

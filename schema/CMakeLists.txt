@@ -30,17 +30,22 @@ add_library(pcap_schema STATIC
     container.cpp
     decoder.cpp
     descriptor_commands.cpp
+    device_loss.cpp
     dispatch_table.cpp
+    doubts.cpp
     draft_file.cpp
     encoder.cpp
     enum_names.cpp
     fingerprint.cpp
+    foreign_files.cpp
     formats.cpp
     journal_recovery.cpp
     journal.cpp
     number_set.cpp
     os.cpp
+    outputs.cpp
     pool_members.cpp
+    query_uses.cpp
     range_set.cpp
     recording_limits.cpp
     seal.cpp

@@ -105,7 +105,11 @@ struct ExtensionInfo {
     const char* hiddenBecause;  // null if it is recorded
     uint32_t promotedTo;        // a core version, or 0
     bool isDeviceExtension;
+    const char* instanceExtensions;  // that it needs in every version of Vulkan, between spaces
 };
+
+// The revision of vk.xml that the schema was made from. No trace holds anything newer.
+constexpr uint32_t kRegistryPatchLevel = 309;
 
 std::span<const CommandInfo> allCommands();  // indexed by CommandId
 std::span<const StructInfo> allStructs();

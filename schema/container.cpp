@@ -11,6 +11,7 @@
 #include "schema/chunk_format.hpp"
 #include "schema/error.hpp"
 #include "schema/fingerprint.hpp"
+#include "schema/foreign_files.hpp"
 #include "schema/malformed.hpp"
 #include "schema/paths.hpp"
 #include "schema/seal.hpp"
@@ -99,6 +100,8 @@ std::string newerFormatText(uint32_t version) {
     }
     const std::optional<size_t> changed = findChangedByteIn(stored);
     if (!changed && stored.magic != expected.magic) {
+        if (const std::optional<std::string_view> description = describeForeignFile(file))
+            throw Error(fmt::format("{} is not a pcap trace: it is {}", nameOf(file), *description));
         throw Error(fmt::format("{} is {}not a pcap trace; record one with `pcap capture`", nameOf(file),
                                 size == 0 ? "empty, " : ""));
     }

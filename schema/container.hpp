@@ -12,7 +12,7 @@ struct ZSTD_DCtx_s;
 
 namespace pcap {
 
-constexpr uint32_t kFormatVersion = 1;
+constexpr uint32_t kFormatVersion = 2;
 constexpr uint64_t kHeaderSize = 40;
 
 struct FileHeader {

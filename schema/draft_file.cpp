@@ -31,7 +31,9 @@ DraftFile::~DraftFile() {
 void DraftFile::publish() {
     std::error_code error;
     std::filesystem::rename(file_.path(), target_, error);
-    if (error) throw Error(fmt::format("cannot write {}: {}", printable(target_.string()), error.message()));
+    if (error)
+        throw Error(fmt::format("cannot write {}: {}", printable(target_.string()), error.message()),
+                    Cause::System);
     isPublished_ = true;
 }
 

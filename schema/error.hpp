@@ -13,16 +13,28 @@ enum class ExitCode {
     Unsupported = 125,
 };
 
+// For callers that act on why something failed, and must not read its message for that.
+enum class Cause {
+    Other,
+    System,  // a file, memory or a process that pcap itself needs; it says nothing of the trace or the driver
+    Call,    // the player refuses one of the trace's calls
+    NoDriver,  // the one that was asked for does not load, or there is none
+    NoValidationLayer,
+};
+
 // A failure to show the user: one line with the cause and, where there is one, the remedy.
 class Error : public std::runtime_error {
 public:
-    explicit Error(const std::string& message, ExitCode code = ExitCode::BadInput)
-        : std::runtime_error(message), code_(code) {}
+    explicit Error(const std::string& message, ExitCode code = ExitCode::BadInput, Cause cause = Cause::Other)
+        : std::runtime_error(message), code_(code), cause_(cause) {}
+    Error(const std::string& message, Cause cause) : Error(message, ExitCode::BadInput, cause) {}
 
     ExitCode code() const { return code_; }
+    Cause cause() const { return cause_; }
 
 private:
     ExitCode code_;
+    Cause cause_;
 };
 
 }  // namespace pcap

@@ -70,7 +70,7 @@ std::optional<CopyFootprint> copyFootprint(VkFormat format, VkImageAspectFlags a
 
     const uint64_t size = multiplyAdd(multiplyAdd(slices - 1, rowsApart, rows - 1), rowPitch, rowSize);
     if (size == UINT64_MAX) return std::nullopt;
-    return CopyFootprint{size, rowPitch, size != rowSize * rows * slices};
+    return CopyFootprint{size, rowPitch, size != rowSize * rows * slices, rowSize, rows, rowsApart};
 }
 
 }  // namespace pcap

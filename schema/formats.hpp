@@ -67,6 +67,9 @@ struct CopyFootprint {
     uint64_t size;
     uint64_t rowPitch;
     bool hasGaps;
+    uint64_t rowSize = 0;
+    uint64_t rowsInSlice = 0;
+    uint64_t rowsApart = 0;  // from one slice or layer to the next
 };
 
 // Gives nothing for an unknown format, or a size past 64 bits.

@@ -29,7 +29,8 @@ public:
           trace_(trace),
           chunks_(trace, checkpoint_.written) {}
 
-    void run(int signal, bool hasExited) {
+    // Returns whether the ending is worth a warning.
+    bool run(int signal, bool hasExited) {
         const uint64_t head = header_.ringHead;
         // What `edit` and `trim` write has the key 0, and no journal may pass for theirs.
         if (header_.magic != kJournalMagic || header_.key == 0 ||
@@ -46,12 +47,14 @@ public:
             tail = foldRing(mapping_.bytes().subspan(kJournalHeaderSize, kRingSize), tail, head, chunks_);
             if (chunks_.isFull()) chunks_.flush();
         }
-        if (header_.endsAt == 0 || header_.endsAt > head) addBlocksAndEnd(signal, hasExited);
+        const bool lacksEnd = header_.endsAt == 0 || header_.endsAt > head;
+        const bool endedBadly = lacksEnd ? addBlocksAndEnd(signal, hasExited) : header_.hasFailed != 0;
         chunks_.flush(true);
+        return endedBadly;
     }
 
 private:
-    void addBlocksAndEnd(int signal, bool hasExited) {
+    bool addBlocksAndEnd(int signal, bool hasExited) {
         const auto* first = reinterpret_cast<const JournalBlock*>(mapping_.data() + kBlocksOffset);
         std::vector<const JournalBlock*> blocks;
         for (const JournalBlock& block :
@@ -75,9 +78,11 @@ private:
             if (block->inDriver != 0) inDriver.push_back(block->inDriver);
         }
         const PcapEndReason reason = hasExited && inDriver.empty() ? PCAP_END_EXIT : PCAP_END_ABRUPT;
-        CallWriter(chunks_).write(callOf(args::pcapTraceEnd{
-            hasFailed ? PCAP_END_FAILURE : reason, hasFailed ? 0 : static_cast<uint32_t>(signal),
-            static_cast<uint32_t>(inDriver.size()), inDriver.data()}));
+        const args::pcapTraceEnd end{hasFailed ? PCAP_END_FAILURE : reason,
+                                     hasFailed ? 0 : static_cast<uint32_t>(signal),
+                                     static_cast<uint32_t>(inDriver.size()), inDriver.data()};
+        CallWriter(chunks_).write(callOf(end));
+        return isWorthAWarning(end);
     }
 
     os::Mapping mapping_;
@@ -89,7 +94,12 @@ private:
 
 }  // namespace
 
-JournalState foldJournal(const std::filesystem::path& trace, int signal) {
+bool isWorthAWarning(const args::pcapTraceEnd& end) {
+    if (end.reason == PCAP_END_ABRUPT) return end.signal != 0 || end.unreturnedCount != 0;
+    return end.reason != PCAP_END_EXIT && end.reason != PCAP_END_FRAME_LIMIT;
+}
+
+JournalState foldJournal(const std::filesystem::path& trace, int signal, bool hasExited) {
     // File locks keep processes apart, but not threads.
     static std::mutex mutex;
     const std::scoped_lock lock(mutex);
@@ -102,15 +112,16 @@ JournalState foldJournal(const std::filesystem::path& trace, int signal) {
     os::File journal(path, os::File::Mode::Update);
     if (!journal.tryLock()) return JournalState::InUse;
     if (!std::filesystem::exists(path, ignored)) return JournalState::Absent;
+    bool endedBadly = false;
     try {
         if (journal.size() < kBlocksOffset) throw Error("it is cut short");
         os::File file(trace, os::File::Mode::Update);
-        Recovery(journal, file).run(signal, false);
+        endedBadly = Recovery(journal, file).run(signal, hasExited);
     } catch (const Error& error) {
         throw Error(fmt::format("cannot fold in {}: {}", printable(pathText(path)), error.what()));
     }
     std::filesystem::remove(path, ignored);
-    return JournalState::Folded;
+    return endedBadly ? JournalState::FoldedIncomplete : JournalState::Folded;
 }
 
 void foldOwnJournal(const os::File& journal, os::File& trace) {

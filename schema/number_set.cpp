@@ -49,6 +49,16 @@ bool NumberSet::overlaps(uint64_t first, uint64_t last) const {
                        [&](const Span& span) { return span.first <= last && first <= span.last; });
 }
 
+RangeSet NumberSet::ranges(uint64_t end) const {
+    RangeSet all;
+    for (const Span& span : spans_) {
+        // An open end asks for no more than there is, but its start must be there.
+        const uint64_t last = span.last != UINT64_MAX ? span.last : std::max(span.first + 1, end) - 1;
+        all.add({span.first, last + 1});
+    }
+    return all;
+}
+
 uint64_t NumberSet::first() const {
     return std::ranges::min(spans_, {}, &Span::first).first;
 }

@@ -5,6 +5,8 @@
 #include <string_view>
 #include <vector>
 
+#include "schema/range_set.hpp"
+
 namespace pcap {
 
 // A set of frames, draws or outputs, as users spell it: `3`, `3-7`, `3,9-`.
@@ -17,6 +19,8 @@ public:
     bool overlaps(uint64_t first, uint64_t last) const;
     uint64_t first() const;
     uint64_t last() const;  // UINT64_MAX for an open end
+    // An open end stops before `end`.
+    RangeSet ranges(uint64_t end) const;
     const std::string& text() const { return text_; }
 
 private:

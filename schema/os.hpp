@@ -75,6 +75,8 @@ void removeMappedFile(const std::filesystem::path& path);
 
 // An environment variable, as UTF-8.
 std::optional<std::string> variable(const char* name);
+// Only while the process has one thread that uses the environment.
+void setVariable(const char* name, const std::string& value);
 std::filesystem::path executablePath();
 
 // For main(): what is printed is UTF-8, and arrives as it is.

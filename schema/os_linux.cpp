@@ -27,7 +27,8 @@ constexpr size_t kLargeWrite = size_t{1} << 20;
     if (error == ESPIPE) remedy = "; use a regular file, not a pipe";
     if (error == ENOENT) remedy = "; check the path";
     throw Error(fmt::format("cannot {} {}: {}{}", action, printable(path.string()),
-                            std::generic_category().message(error), remedy));
+                            std::generic_category().message(error), remedy),
+                Cause::System);
 }
 
 int descriptor(intptr_t handle) {
@@ -38,7 +39,8 @@ std::span<std::byte> map(size_t size, int flags, int file, uint64_t offset) {
     void* memory = mmap(nullptr, size, PROT_READ | PROT_WRITE, flags, file, static_cast<off_t>(offset));
     if (memory == MAP_FAILED) {
         throw Error(fmt::format("cannot map {} of memory: {}", sizeText(size),
-                                std::generic_category().message(errno)));
+                                std::generic_category().message(errno)),
+                    Cause::System);
     }
     return {static_cast<std::byte*>(memory), size};
 }
@@ -158,6 +160,10 @@ void removeMappedFile(const std::filesystem::path& path) {
 std::optional<std::string> variable(const char* name) {
     const char* value = std::getenv(name);
     return value != nullptr ? std::optional<std::string>(value) : std::nullopt;
+}
+
+void setVariable(const char* name, const std::string& value) {
+    setenv(name, value.c_str(), 1);
 }
 
 std::filesystem::path executablePath() {

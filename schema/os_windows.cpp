@@ -36,11 +36,12 @@ constexpr size_t kLongestPath = 32768;
     std::error_code ignored;
     const std::string cause =
         std::filesystem::is_directory(path, ignored) ? "it is a folder" : errorText(error);
-    throw Error(fmt::format("cannot {} {}: {}{}", action, printable(pathText(path)), cause, remedy));
+    throw Error(fmt::format("cannot {} {}: {}{}", action, printable(pathText(path)), cause, remedy),
+                Cause::System);
 }
 
 [[noreturn]] void failToMap(size_t size, DWORD error) {
-    throw Error(fmt::format("cannot map {} of memory: {}", sizeText(size), errorText(error)));
+    throw Error(fmt::format("cannot map {} of memory: {}", sizeText(size), errorText(error)), Cause::System);
 }
 
 HANDLE handleOf(intptr_t handle) {
@@ -215,6 +216,10 @@ std::optional<std::string> variable(const char* name) {
     if (value.empty()) return std::nullopt;
     value.resize(GetEnvironmentVariableW(wideName.c_str(), value.data(), static_cast<DWORD>(value.size())));
     return toUtf8(value);
+}
+
+void setVariable(const char* name, const std::string& value) {
+    SetEnvironmentVariableW(toUtf16(name).c_str(), toUtf16(value).c_str());
 }
 
 std::filesystem::path executablePath() {

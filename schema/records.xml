@@ -4,11 +4,16 @@
   <types>
     <type category="enum" name="PcapReferenceMode"/>
     <type category="enum" name="PcapEndReason"/>
+    <type category="enum" name="PcapDoubtKind"/>
 
     <type category="struct" name="PcapReference" comment="An output as it was during capture.">
       <member><type>uint64_t</type> <name>hash</name></member>
       <member><type>uint64_t</type> <name>contentSize</name></member>
       <member optional="true" len="contentSize">const <type>void</type>* <name>pContent</name></member>
+    </type>
+    <type category="struct" name="PcapByteRange">
+      <member><type>uint64_t</type> <name>offset</name></member>
+      <member><type>uint64_t</type> <name>size</name></member>
     </type>
     <type category="struct" name="PcapImageShape" comment="Where a picture lies in the bytes of a readback.">
       <member><type>VkFormat</type> <name>format</name></member>
@@ -22,9 +27,10 @@
       <member><type>uint32_t</type> <name>writeCount</name></member>
       <member len="writeCount">const <type>VkWriteDescriptorSet</type>* <name>pWrites</name></member>
     </type>
-    <type category="struct" name="PcapHostData" comment="Stands in for the host pointer of a host image copy. A destination has a size and no data.">
+    <type category="struct" name="PcapHostData" comment="Stands in for the host pointer of a host image copy. A destination has a size and no data, and a reference with zeros between its rows.">
       <member><type>uint64_t</type> <name>size</name></member>
       <member optional="true" len="size">const <type>void</type>* <name>pData</name></member>
+      <member optional="true">const <type>PcapReference</type>* <name>pReference</name></member>
     </type>
     <type category="struct" name="PcapBuildRanges" comment="Stands in for ppBuildRangeInfos: one range for each geometry of each build, in order.">
       <member><type>uint32_t</type> <name>rangeCount</name></member>
@@ -47,6 +53,12 @@
     <enum value="2" name="PCAP_END_ABRUPT" comment="The process ended with no notice, and its journal was folded in."/>
     <enum value="3" name="PCAP_END_FAILURE" comment="Recording failed, and the program went on."/>
   </enums>
+  <enums name="PcapDoubtKind" type="enum">
+    <enum value="0" name="PCAP_DOUBT_UNSTATED" comment="In format 1, only the text tells."/>
+    <enum value="1" name="PCAP_DOUBT_INPUTS" comment="A replay may get other inputs than the program gave. Outputs that match their references settle it."/>
+    <enum value="2" name="PCAP_DOUBT_OUTPUTS" comment="An output may be missing, or be recorded as an input. Matching references do not settle it."/>
+    <enum value="3" name="PCAP_DOUBT_EDITED" comment="The trace was changed on purpose."/>
+  </enums>
 
   <commands>
     <command comment="The first record. referenceBudget is the bytes of readbacks that get a reference in one frame.">
@@ -66,6 +78,7 @@
     <command comment="A reason why the trace may not do what the program did. Whoever judges outputs passes it on.">
       <proto><type>void</type> <name>pcapDoubt</name></proto>
       <param len="null-terminated">const <type>char</type>* <name>pText</name></param>
+      <param><type>PcapDoubtKind</type> <name>kind</name></param>
     </command>
     <command comment="Calls that let other threads go on are recorded before they run, as successes. This corrects the latest call of that command.">
       <proto><type>void</type> <name>pcapLateResult</name></proto>
@@ -100,7 +113,7 @@
       <param><type>VkDevice</type> <name>device</name></param>
       <param><type>uint32_t</type> <name>mark</name></param>
     </command>
-    <command comment="An output: size bytes at offset in a buffer or a linear image, which are at memoryOffset in memory. Earlier calls have waited for the work.">
+    <command comment="An output: size bytes at offset in a buffer or a linear image, which are at memoryOffset in memory. Earlier calls have waited for the work, since whose submission there were laterSubmits submissions and laterPresents presents. The bytes that hold timestamps, counted from the first of the output, are taken as zeros.">
       <proto><type>void</type> <name>pcapReadback</name></proto>
       <param><type>VkDevice</type> <name>device</name></param>
       <param optional="true"><type>VkBuffer</type> <name>buffer</name></param>
@@ -111,12 +124,21 @@
       <param><type>VkDeviceSize</type> <name>memoryOffset</name></param>
       <param optional="true">const <type>PcapImageShape</type>* <name>pShape</name></param>
       <param optional="true">const <type>PcapReference</type>* <name>pReference</name></param>
+      <param><type>uint64_t</type> <name>laterSubmits</name></param>
+      <param><type>uint64_t</type> <name>laterPresents</name></param>
+      <param><type>uint32_t</type> <name>timestampCount</name></param>
+      <param len="timestampCount">const <type>PcapByteRange</type>* <name>pTimestamps</name></param>
     </command>
     <command comment="The reference for the latest present of this image: all its layers, in tight rows of the swapchain's format.">
       <proto><type>void</type> <name>pcapPresentReference</name></proto>
       <param><type>VkSwapchainKHR</type> <name>swapchain</name></param>
       <param><type>uint32_t</type> <name>imageIndex</name></param>
       <param>const <type>PcapReference</type>* <name>pReference</name></param>
+    </command>
+    <command comment="Extensions that the driver has, and that the layer kept from the program.">
+      <proto><type>void</type> <name>pcapHiddenExtensions</name></proto>
+      <param><type>uint32_t</type> <name>nameCount</name></param>
+      <param len="nameCount,null-terminated">const <type>char</type>* const* <name>ppNames</name></param>
     </command>
   </commands>
 </registry>

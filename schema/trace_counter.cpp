@@ -1,5 +1,6 @@
 #include "schema/trace_counter.hpp"
 
+#include <algorithm>
 #include <utility>
 
 #include "schema/bytes.hpp"
@@ -23,10 +24,22 @@ std::vector<VkCommandBuffer> submittedCommandBuffers(const Call& call) {
     return buffers;
 }
 
-uint32_t readbacksOf(const Call& call) {
-    if (const auto* copy = call.as<args::vkCopyImageToMemory>())
-        return call.result() >= 0 ? copy->pCopyImageToMemoryInfo->regionCount : 0;
-    return call.id == CommandId::pcapReadback ? 1 : 0;
+CallOutputs TraceCounter::outputsOf(const Call& call) const {
+    const Moment now = counts_.moment();
+    if (const auto* present = call.as<args::vkQueuePresentKHR>())
+        return {OutputKind::Frame, present->pPresentInfo->swapchainCount, now};
+    if (const auto* readback = call.as<args::pcapReadback>()) {
+        return {OutputKind::Readback,
+                1,
+                {now.presents - std::min(now.presents, readback->laterPresents),
+                 now.submits - std::min(now.submits, readback->laterSubmits)}};
+    }
+    if (const auto* copy = call.as<args::vkCopyImageToMemory>(); copy != nullptr && call.result() >= 0)
+        return {OutputKind::Readback, copy->pCopyImageToMemoryInfo->regionCount, now};
+    if (const auto* fetch = call.as<args::vkGetQueryPoolResults>(); fetch != nullptr && call.returned) {
+        if (const auto results = queries_.resultsOf(*fetch)) return {OutputKind::Query, 1, results->written};
+    }
+    return {};
 }
 
 void TraceCounter::consume(const Call& call) {
@@ -37,7 +50,8 @@ void TraceCounter::consume(const Call& call) {
     } else if (info.isDraw && objectId(load<VkCommandBuffer>(call.arguments)) == runIn_) {
         ++runLength_;
     } else if (info.isDraw || info.level != CommandLevel::CommandBuffer ||
-               call.id == CommandId::vkCmdExecuteCommands) {
+               call.id == CommandId::vkCmdExecuteCommands || call.id == CommandId::vkCmdBeginQuery ||
+               call.id == CommandId::vkCmdBeginQueryIndexedEXT) {
         countAfterRun(call);
     }
 }
@@ -49,15 +63,16 @@ void TraceCounter::countAfterRun(const Call& call) {
         runLength_ = 1;
         return;
     }
-    for (const ObjectId gone : pools_.follow(call)) recordedDraws_.erase(gone);
+    for (const ObjectId gone : pools_.follow(call)) forget(gone);
+    queries_.follow(call);
     switch (call.id) {
         case CommandId::vkBeginCommandBuffer:
-            recordedDraws_.erase(objectId(call.subject()));
+            forget(objectId(call.subject()));
             break;
         case CommandId::vkFreeCommandBuffers: {
             const auto& free = *call.as<args::vkFreeCommandBuffers>();
             for (uint32_t i = 0; free.pCommandBuffers != nullptr && i < free.commandBufferCount; ++i) {
-                recordedDraws_.erase(objectId(free.pCommandBuffers[i]));
+                forget(objectId(free.pCommandBuffers[i]));
             }
             break;
         }
@@ -68,16 +83,28 @@ void TraceCounter::countAfterRun(const Call& call) {
             break;
         }
         case CommandId::vkQueueSubmit:
-        case CommandId::vkQueueSubmit2:
+        case CommandId::vkQueueSubmit2: {
+            const std::vector<VkCommandBuffer> submitted = submittedCommandBuffers(call);
             ++counts_.submits;
-            counts_.draws += drawsIn(submittedCommandBuffers(call));
+            counts_.draws += drawsIn(submitted);
+            queries_.submit(submitted, counts_.moment());
             break;
+        }
         case CommandId::vkQueuePresentKHR:
             ++counts_.presents;
             break;
+        case CommandId::pcapReadback:
+        case CommandId::vkCopyImageToMemory:
+            counts_.readbacks += outputsOf(call).count;
+            break;
         default:
-            counts_.readbacks += readbacksOf(call);
+            break;
     }
+}
+
+void TraceCounter::forget(ObjectId commandBuffer) {
+    recordedDraws_.erase(commandBuffer);
+    queries_.forget(commandBuffer);
 }
 
 uint64_t TraceCounter::drawsIn(std::span<const VkCommandBuffer> commandBuffers) const {

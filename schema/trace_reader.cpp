@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "schema/blob_store.hpp"
+#include "schema/device_loss.hpp"
 #include "schema/error.hpp"
 #include "schema/journal_recovery.hpp"
 #include "schema/recording_limits.hpp"
@@ -47,6 +48,7 @@ public:
             doubt != nullptr && warnings.size() < kMostDoubts) {
             warnings.push_back(printable(doubt->pText));
         }
+        if (call_.info().level != CommandLevel::CommandBuffer && !hasLostDevice_) noteDeviceLoss();
         return &call_;
     }
 
@@ -86,8 +88,15 @@ private:
         return true;
     }
 
+    void noteDeviceLoss() {
+        const std::optional<CommandId> command = commandThatLostDevice(call_);
+        if (!command) return;
+        hasLostDevice_ = true;
+        warnings.push_back(fmt::format("the device was lost during capture, in {}", infoOf(*command).name));
+    }
+
     void noteEnd(const args::pcapTraceEnd& end) {
-        if (end.reason == PCAP_END_EXIT || end.reason == PCAP_END_FRAME_LIMIT) return;
+        if (!isWorthAWarning(end)) return;
         const char* cause = end.reason == PCAP_END_FAILURE ? "recording failed while the program went on"
                                                            : "the program ended abruptly";
         const std::string warning = fmt::format("the trace is incomplete: {}", cause);
@@ -107,6 +116,7 @@ private:
     Arena arena_;
     Call call_;
     bool hasEndRecord_ = false;
+    bool hasLostDevice_ = false;
     bool atEnd_ = false;
 };
 

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "schema/device_loss.hpp"
 #include "schema/text.hpp"
 
 namespace pcap {
@@ -17,12 +18,13 @@ void addExtensions(const CreateInfo& info, std::set<std::string>& names) {
 }  // namespace
 
 void TraceSummarizer::consume(const Call& call) {
+    const CallOutputs outputs = counter_.outputsOf(call);
+    if (outputs.kind == OutputKind::Query && summary_.referenceMode != PCAP_REFERENCE_NONE)
+        ++summary_.references;
     counter_.consume(call);
     summary_.endReason.reset();
     if (call.info().level != CommandLevel::Record) summary_.lastCall = call.id;
-    const auto* late = call.as<args::pcapLateResult>();
-    if ((late != nullptr ? late->lateResult : call.result()) == VK_ERROR_DEVICE_LOST)
-        summary_.lostDevice = true;
+    summary_.lostDevice = summary_.lostDevice || commandThatLostDevice(call);
 
     if (const auto* begin = call.as<args::pcapTraceBegin>()) {
         summary_.program = printable(begin->pProgram);
@@ -41,6 +43,15 @@ void TraceSummarizer::consume(const Call& call) {
         if (readback->pReference != nullptr) ++summary_.references;
     } else if (call.id == CommandId::pcapPresentReference) {
         ++summary_.references;
+    } else if (const auto* copy = call.as<args::vkCopyImageToMemory>()) {
+        for (const VkImageToMemoryCopy& region :
+             std::span(copy->pCopyImageToMemoryInfo->pRegions, outputs.count)) {
+            const auto* data = static_cast<const PcapHostData*>(region.pHostPointer);
+            if (data != nullptr && data->pReference != nullptr) ++summary_.references;
+        }
+    } else if (const auto* hidden = call.as<args::pcapHiddenExtensions>()) {
+        for (const char* name : std::span(hidden->ppNames, hidden->nameCount))
+            summary_.hiddenExtensions.insert(printable(name));
     } else if (const auto* end = call.as<args::pcapTraceEnd>()) {
         addEnd(*end);
     }

@@ -28,6 +28,7 @@ struct TraceSummary {
     std::vector<Device> devices;
     std::set<std::string> instanceExtensions;
     std::set<std::string> deviceExtensions;
+    std::set<std::string> hiddenExtensions;  // the driver had them, and the program did not see them
 
     PcapReferenceMode referenceMode = PCAP_REFERENCE_NONE;
     uint64_t referenceBudget = 0;

@@ -8,9 +8,10 @@ namespace {
 
 using Access = CommandUsage::Access;
 
-void noteSpan(Invocation& call, VkBuffer buffer, VkDeviceSize offset, VkDeviceSize size, Access access,
-              ObjectId source = 0) {
-    call.commandBuffer->usage.spans.push_back({call.device->id(buffer), offset, size, access, source});
+CommandUsage::BufferSpan& noteSpan(Invocation& call, VkBuffer buffer, VkDeviceSize offset, VkDeviceSize size,
+                                   Access access) {
+    return call.commandBuffer->usage.spans.emplace_back(
+        CommandUsage::BufferSpan{call.device->id(buffer), offset, size, access});
 }
 
 // These take a command's arguments or its info struct, whose members have the same names.
@@ -18,8 +19,9 @@ template <class Copy>
 void noteBufferCopy(Invocation& call, const Copy& copy) {
     for (const auto& region : std::span(copy.pRegions, copy.regionCount)) {
         noteSpan(call, copy.srcBuffer, region.srcOffset, region.size, Access::Read);
-        noteSpan(call, copy.dstBuffer, region.dstOffset, region.size, Access::Write,
-                 call.device->id(copy.srcBuffer));
+        auto& target = noteSpan(call, copy.dstBuffer, region.dstOffset, region.size, Access::Write);
+        target.source = call.device->id(copy.srcBuffer);
+        target.sourceOffset = region.srcOffset;
     }
 }
 
@@ -70,7 +72,11 @@ void addTransferHooks(Hooks& hooks) {
     hooks.usage<args::vkCmdCopyQueryPoolResults>([](Invocation& call, const auto& a) {
         constexpr VkDeviceSize kLargestResult = 16 * sizeof(uint64_t);
         const VkDeviceSize size = a.queryCount > 1 ? a.stride * a.queryCount : kLargestResult;
-        noteSpan(call, a.dstBuffer, a.dstOffset, size, Access::MayWrite, call.device->id(a.queryPool));
+        auto& target = noteSpan(call, a.dstBuffer, a.dstOffset, size, Access::MayWrite);
+        target.source = call.device->id(a.queryPool);
+        target.queryCount = a.queryCount;
+        target.resultSize = (a.flags & VK_QUERY_RESULT_64_BIT) != 0 ? sizeof(uint64_t) : sizeof(uint32_t);
+        target.stride = a.stride;
     });
 }
 
@@ -100,7 +106,7 @@ void noteSecondary(CommandUsage& usage, const CommandUsage& secondary) {
     for (const ObjectId event : secondary.awaitedHostEvents) noteHostWait(usage, event);
     usage.changedEvents.insert(usage.changedEvents.end(), secondary.changedEvents.begin(),
                                secondary.changedEvents.end());
-    usage.secondaries.push_back(&secondary);
+    usage.secondaries.push_back({&secondary, usage.spans.size()});
 }
 
 void addEventHooks(Hooks& hooks) {

@@ -18,25 +18,43 @@ uint64_t rawSize(Device& device, VkImage image, const VkImageSubresourceLayers& 
 }
 
 template <class Region>
-uint64_t sizeOf(Device& device, VkImage handle, VkHostImageCopyFlags flags, const Region& region) {
+CopyFootprint footprintOf(Device& device, VkImage handle, VkHostImageCopyFlags flags, const Region& region) {
     const Resource image = device.tracker.lock()->objects.resources[device.id(handle)];
     const VkImageSubresourceLayers& part = region.imageSubresource;
     const uint32_t layers = part.layerCount == VK_REMAINING_ARRAY_LAYERS
                                 ? image.layerCount - part.baseArrayLayer
                                 : part.layerCount;
-    if ((flags & VK_HOST_IMAGE_COPY_MEMCPY) != 0) return rawSize(device, handle, part, layers);
+    if ((flags & VK_HOST_IMAGE_COPY_MEMCPY) != 0) return {.size = rawSize(device, handle, part, layers)};
     const auto bytes = copyFootprint(image.format, part.aspectMask, region.imageExtent, layers,
                                      region.memoryRowLength, region.memoryImageHeight);
     if (!bytes) throw Error("a host image copy has a format that pcap does not know");
-    return bytes->size;
+    return *bytes;
+}
+
+// What lies between the rows is the program's own, and a replay has zeros there.
+const PcapReference* referenceToRows(Invocation& call, const void* data, const CopyFootprint& footprint) {
+    std::span bytes(static_cast<const std::byte*>(data), footprint.size);
+    if (footprint.hasGaps) {
+        std::byte* rows = call.arena->allocate(bytes.size());
+        for (uint64_t row = 0, offset = 0; offset < bytes.size(); offset = ++row * footprint.rowPitch) {
+            if (row % footprint.rowsApart < footprint.rowsInSlice)
+                std::ranges::copy(bytes.subspan(offset, footprint.rowSize), rows + offset);
+        }
+        bytes = {rows, bytes.size()};
+    }
+    const std::optional<PcapReference> reference = call.session.referenceToReadback(bytes);
+    return reference ? call.arena->copy(*reference) : nullptr;
 }
 
 template <class Info>
 void describeHostData(Invocation& call, Info& info, VkImage image, bool isSource) {
     const auto regions = call.arena->copy(info.pRegions, info.regionCount);
     for (auto& region : regions) {
-        region.pHostPointer = call.arena->copy(PcapHostData{sizeOf(*call.device, image, info.flags, region),
-                                                            isSource ? region.pHostPointer : nullptr});
+        const CopyFootprint footprint = footprintOf(*call.device, image, info.flags, region);
+        PcapHostData data{footprint.size, isSource ? region.pHostPointer : nullptr};
+        if (!isSource && call.hasSucceeded)
+            data.pReference = referenceToRows(call, region.pHostPointer, footprint);
+        region.pHostPointer = call.arena->copy(data);
     }
     info.pRegions = regions.data();
 }

@@ -1,4 +1,4 @@
-// Joining the loader's chains, and hiding the extensions that cannot be recorded.
+// Joining the loader's chains.
 #include <fmt/format.h>
 #include <vulkan/vk_layer.h>
 
@@ -6,9 +6,11 @@
 #include <utility>
 
 #include "capture/command_buffer.hpp"
-#include "capture/device.hpp"
+#include "capture/extensions.hpp"
 #include "capture/hooks.hpp"
+#include "capture/os.hpp"
 #include "capture/trace_file.hpp"
+#include "schema/capture_protocol.hpp"
 #include "schema/text.hpp"
 
 namespace pcap::capture {
@@ -23,29 +25,16 @@ auto takeLink(const void* chain, VkStructureType sType) {
     return std::exchange(link, link->pNext);
 }
 
-// Null if the extension is recorded.
-const char* reasonToHide(const char* name) {
-    const ExtensionInfo* extension = findExtension(name);
-    return extension != nullptr ? extension->hiddenBecause : "it is newer than this build of pcap";
-}
-
-// Asked once, since the loader reads the layers' manifests from disk each time.
-std::vector<VkExtensionProperties> extensionsOf(Instance& instance, VkPhysicalDevice physicalDevice) {
-    const auto known = instance.deviceExtensions.lock();
-    std::vector<VkExtensionProperties>& extensions = (*known)[physicalDevice];
-    if (!extensions.empty()) return extensions;
-    const auto enumerate = instance.next.get<args::vkEnumerateDeviceExtensionProperties>();
-    uint32_t count = 0;
-    enumerate(physicalDevice, nullptr, &count, nullptr);
-    extensions.resize(count);
-    enumerate(physicalDevice, nullptr, &count, extensions.data());
-    extensions.resize(count);
-    return extensions;
-}
-
-bool offers(std::span<const VkExtensionProperties> extensions, std::string_view name) {
-    return std::ranges::any_of(extensions,
-                               [&](const auto& extension) { return name == extension.extensionName; });
+// Implicit layers lie between the program and this one, so their calls look like the program's.
+void doubtLayersAbove(Invocation& call, const args::vkCreateInstance& /*a*/) {
+    for (const std::string& library : os::layersAbove()) {
+        if (protocol::addsNoWork(library)) continue;
+        call.session.doubt(
+            PCAP_DOUBT_INPUTS,
+            fmt::format("the layer {} lay between the program and pcap, so what it draws, as an "
+                        "overlay does, is recorded as the program's own",
+                        library));
+    }
 }
 
 void createInstance(Invocation& call, args::vkCreateInstance& a) {
@@ -62,32 +51,16 @@ void createInstance(Invocation& call, args::vkCreateInstance& a) {
     if (const VkApplicationInfo* application = a.pCreateInfo->pApplicationInfo) {
         instance->apiVersion = std::max(application->apiVersion, VK_API_VERSION_1_0);
     }
+    instance->extensions.insert(
+        a.pCreateInfo->ppEnabledExtensionNames,
+        a.pCreateInfo->ppEnabledExtensionNames + a.pCreateInfo->enabledExtensionCount);
     instance->hasProperties2 =
         instance->apiVersion >= VK_API_VERSION_1_1 ||
-        std::ranges::any_of(
-            std::span(a.pCreateInfo->ppEnabledExtensionNames, a.pCreateInfo->enabledExtensionCount),
-            [](std::string_view name) {
-                return name == VK_KHR_GET_PHYSICAL_DEVICE_PROPERTIES_2_EXTENSION_NAME;
-            });
+        instance->extensions.contains(VK_KHR_GET_PHYSICAL_DEVICE_PROPERTIES_2_EXTENSION_NAME);
     instance->next.loadInstance(
         [&](const char* name) { return instance->nextProcAddr(instance->handle, name); },
         instance->apiVersion);
     call.instance = &publish(std::move(instance));
-}
-
-void enumerateExtensions(Invocation& call, args::vkEnumerateDeviceExtensionProperties& a) {
-    if (!call.session.isRecording() || (a.pLayerName != nullptr && *a.pLayerName != '\0')) {
-        a.result = call.instance->next.get<args::vkEnumerateDeviceExtensionProperties>()(
-            a.physicalDevice, a.pLayerName, a.pPropertyCount, a.pProperties);
-        return;
-    }
-    std::vector<VkExtensionProperties> extensions = extensionsOf(*call.instance, a.physicalDevice);
-    std::erase_if(extensions,
-                  [](const auto& extension) { return reasonToHide(extension.extensionName) != nullptr; });
-    const auto count = static_cast<uint32_t>(extensions.size());
-    *a.pPropertyCount = a.pProperties == nullptr ? count : std::min(count, *a.pPropertyCount);
-    if (a.pProperties != nullptr) std::copy_n(extensions.begin(), *a.pPropertyCount, a.pProperties);
-    a.result = *a.pPropertyCount < count ? VK_INCOMPLETE : VK_SUCCESS;
 }
 
 // The manifest has the loader let every hidden extension through, whether or not the driver has it.
@@ -96,7 +69,7 @@ bool acceptsExtensions(Invocation& call, const args::vkCreateDevice& a) {
     for (const char* name :
          std::span(a.pCreateInfo->ppEnabledExtensionNames, a.pCreateInfo->enabledExtensionCount)) {
         if (std::string_view(name) == VK_KHR_SWAPCHAIN_EXTENSION_NAME) call.session.expectPresents();
-        const char* reason = reasonToHide(name);
+        const char* reason = whyNotRecorded(name);
         if (reason == nullptr) continue;
         if (!offers(extensionsOf(*call.instance, a.physicalDevice), name)) {
             accepted = false;
@@ -165,8 +138,8 @@ void recycleCommandBuffers(Invocation& call, const args::vkDestroyDevice& /*a*/)
 }  // namespace
 
 void addLoaderHooks(Hooks& hooks) {
+    hooks.before<args::vkCreateInstance>(doubtLayersAbove);
     hooks.instead<args::vkCreateInstance>(createInstance);
-    hooks.instead<args::vkEnumerateDeviceExtensionProperties>(enumerateExtensions);
     hooks.before<args::vkCreateDevice>(describeDevice);
     hooks.instead<args::vkCreateDevice>(createDevice);
     hooks.before<args::vkDestroyDevice>(recycleCommandBuffers);

@@ -13,7 +13,8 @@ constexpr VkDeviceSize kSmallestWatchedAllocation = VkDeviceSize{256} << 10;
 
 void doubtSparseMapping(Session& session, const Allocation& allocation) {
     if (!allocation.isBoundSparsely || !allocation.host.wasEverMapped()) return;
-    session.doubt("mapped memory is bound to a sparse resource, through which pcap does not follow writes");
+    session.doubt(PCAP_DOUBT_OUTPUTS,
+                  "mapped memory is bound to a sparse resource, through which pcap does not follow writes");
 }
 
 void addAllocation(Invocation& call, const args::vkAllocateMemory& a) {
@@ -104,7 +105,7 @@ void noteMap(Invocation& call, const VkMemoryMapInfo& request) {
     if (allocation == nullptr || allocation->isImported) return;
     allocation->host.map(allocation->host.whole().part(request.offset, request.size));
     doubtSparseMapping(call.session, *allocation);
-    tracker->settleUrgentWork();
+    tracker->afterMap(id);
 }
 
 void noteUnmap(Invocation& call, VkDeviceMemory memory) {

@@ -9,16 +9,6 @@ namespace {
 using Access = CommandUsage::Access;
 using BuildInfo = VkAccelerationStructureBuildGeometryInfoKHR;
 
-// A build on the host reads the program's memory through pointers that lead to more pointers.
-void hideHostBuilds(Invocation& call, args::vkGetPhysicalDeviceFeatures2& a) {
-    call.instance->next.get<args::vkGetPhysicalDeviceFeatures2>()(a.physicalDevice, a.pFeatures);
-    const auto* features = findInChain<VkPhysicalDeviceAccelerationStructureFeaturesKHR>(
-        a.pFeatures->pNext, VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_ACCELERATION_STRUCTURE_FEATURES_KHR);
-    if (features == nullptr || !call.session.isRecording()) return;
-    const_cast<VkPhysicalDeviceAccelerationStructureFeaturesKHR*>(features)
-        ->accelerationStructureHostCommands = VK_FALSE;
-}
-
 // Deferred, it would write its handles after it returns. A driver is always free not to defer.
 void createPipelinesAtOnce(Invocation& call, args::vkCreateRayTracingPipelinesKHR& a) {
     a.result = call.device->call<args::vkCreateRayTracingPipelinesKHR>(
@@ -105,7 +95,6 @@ void addUsageHooks(Hooks& hooks) {
 }  // namespace
 
 void addRayTracingHooks(Hooks& hooks) {
-    hooks.instead<args::vkGetPhysicalDeviceFeatures2>(hideHostBuilds);
     hooks.instead<args::vkCreateRayTracingPipelinesKHR>(createPipelinesAtOnce);
 
     hooks.scrub<BuildInfo>("VkAccelerationStructureBuildGeometryInfoKHR", scrubBuildInfo);

@@ -43,7 +43,7 @@ void endFrame(Invocation& call, const args::vkQueuePresentKHR& a) {
         const auto presents = call.device->presents.lock();
         const auto pixels = presents->take(present.pSwapchains[i]);
         if (!pixels) continue;
-        const PcapReference reference = call.session.referenceTo(*pixels);
+        const PcapReference reference = call.session.referenceToFrame(*pixels);
         call.session.record(callOf(
             args::pcapPresentReference{handleFrom<VkSwapchainKHR>(call.device->id(present.pSwapchains[i])),
                                        present.pImageIndices[i], &reference}));

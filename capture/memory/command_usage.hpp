@@ -36,6 +36,16 @@ struct CommandUsage {
         VkDeviceSize size;
         Access access;
         ObjectId source = 0;  // the query pool or buffer that is copied there
+        VkDeviceSize sourceOffset = 0;
+        // Of a copy from a query pool.
+        uint32_t queryCount = 0;
+        uint32_t resultSize = 0;
+        VkDeviceSize stride = 0;
+    };
+
+    struct Secondary {
+        const CommandUsage* usage;
+        size_t spansBefore;
     };
 
     struct ImageCopy {
@@ -71,7 +81,7 @@ struct CommandUsage {
     std::vector<BufferSpan> spans;
     std::vector<ImageCopy> imageCopies;
     std::vector<Descriptor> pushedDescriptors;
-    std::vector<const CommandUsage*> secondaries;
+    std::vector<Secondary> secondaries;
     uint32_t lowestDynamicOffset = UINT32_MAX;
     uint32_t highestDynamicOffset = 0;
     bool hasDraws = false;

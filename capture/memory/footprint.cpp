@@ -82,11 +82,6 @@ private:
     void addSpan(const CommandUsage::BufferSpan& span) {
         touch(span.buffer, span.access, span.offset, span.size);
         if (span.buffer == 0) touchAddress(span);
-        Resource* buffer = findIn(objects_.resources, span.buffer);
-        if (buffer == nullptr) return;
-        const Resource* source = findIn(objects_.resources, span.source);
-        buffer->holdsTimestamps |=
-            source != nullptr ? source->holdsTimestamps : objects_.timestampPools.contains(span.source);
     }
 
     void touchAddress(const CommandUsage::BufferSpan& span) {
@@ -130,20 +125,12 @@ private:
 
 }  // namespace
 
-void WrittenResource::add(const WrittenResource& later) {
-    range = range.empty()
-                ? later.range
-                : Range{std::min(range.begin, later.range.begin), std::max(range.end, later.range.end)};
-    // Of several pictures, the first in memory; of two in one place, the one that is still there.
-    if (later.shape && (!shape || later.shape->offset <= shape->offset)) shape = later.shape;
-}
-
 void Footprint::add(const CommandUsage& usage, Objects& objects) {
     if (!usage.awaitedHostEvents.empty())
         writesBeforeHostEvent |= usage.writesBeforeHostEvent || !outputs.empty();
     signalsHost |= usage.hasQueries || !usage.changedEvents.empty();
     Resolver(*this, objects, usage).run();
-    for (const CommandUsage* secondary : usage.secondaries) add(*secondary, objects);
+    for (const CommandUsage::Secondary& secondary : usage.secondaries) add(*secondary.usage, objects);
 }
 
 }  // namespace pcap::capture

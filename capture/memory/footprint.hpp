@@ -6,14 +6,6 @@
 
 namespace pcap::capture {
 
-// Where a resource's bytes may have changed.
-struct WrittenResource {
-    Range range;                          // in its memory
-    std::optional<PcapImageShape> shape;  // with an offset in its memory
-
-    void add(const WrittenResource& later);
-};
-
 // The host-visible memory that some commands can touch.
 struct Footprint {
     struct OfMemory {
@@ -22,6 +14,7 @@ struct Footprint {
         // The part of `written` where the program too may write while the work runs, in bytes that it leaves
         // alone.
         RangeSet shared;
+        RangeSet timestamps;  // the part of `written` that holds them when the work has ended
     };
 
     void add(const CommandUsage& usage, Objects& objects);

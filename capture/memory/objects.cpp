@@ -3,6 +3,15 @@
 
 namespace pcap::capture {
 
+void WrittenResource::add(const WrittenResource& later) {
+    range = range.empty()
+                ? later.range
+                : Range{std::min(range.begin, later.range.begin), std::max(range.end, later.range.end)};
+    if (later.submitted.submits > submitted.submits) submitted = later.submitted;
+    // Of several pictures, the first in memory; of two in one place, the one that is still there.
+    if (later.shape && (!shape || later.shape->offset <= shape->offset)) shape = later.shape;
+}
+
 DescriptorSet::Place DescriptorSet::settle(Place place) const {
     auto binding = layout->lower_bound(place.first);
     for (; binding != layout->end() && place.second >= binding->second; ++binding)
@@ -23,6 +32,9 @@ void Objects::erase(ObjectId id) {
             if (allocation == nullptr) continue;
             if (resource.mapped().isOpaque) allocation->host.removeOpaque(placement.range);
             if (resource.mapped().holdsDriverData) allocation->host.forget(placement.range);
+            const auto unseen = allocation->unseen.extract(id);
+            if (unseen && !resource.mapped().holdsDriverData)
+                allocation->unseenOfDestroyed.add(unseen.mapped().range);
         }
     }
     allocations.erase(id);

@@ -10,9 +10,20 @@
 
 #include "capture/memory/command_usage.hpp"
 #include "capture/memory/host_memory.hpp"
+#include "capture/memory/timestamp_bytes.hpp"
+#include "schema/outputs.hpp"
 #include "schema/shader_access.hpp"
 
 namespace pcap::capture {
+
+// Where a resource's bytes may have changed.
+struct WrittenResource {
+    Range range;                          // in its memory
+    std::optional<PcapImageShape> shape;  // with an offset in its memory
+    Moment submitted;                     // the latest work that wrote it
+
+    void add(const WrittenResource& later);
+};
 
 // Only those that are host-visible, or imported from the host.
 struct Allocation {
@@ -21,6 +32,10 @@ struct Allocation {
     bool isCoherent = true;
     bool isImported = false;
     bool isBoundSparsely = false;
+    TimestampBytes timestamps;
+    // What finished work wrote while it was not mapped. It becomes an output only if the program maps it.
+    std::map<ObjectId, WrittenResource> unseen;
+    RangeSet unseenOfDestroyed;
 };
 
 struct Placement {
@@ -31,8 +46,7 @@ struct Placement {
 // A buffer or an image.
 struct Resource {
     bool isImage = false;
-    bool isOpaque = false;  // an image whose layout only the driver knows
-    bool holdsTimestamps = false;
+    bool isOpaque = false;         // an image whose layout only the driver knows
     bool holdsDriverData = false;  // an acceleration structure, or the scratch memory of a build
     VkDeviceSize size = 0;         // of a buffer
     VkDeviceAddress address = 0;   // if the program asked for it
@@ -40,6 +54,7 @@ struct Resource {
     uint32_t layerCount = 0;
     std::optional<PcapImageShape> shape;  // of a linear image
     std::vector<Placement> placements;    // in host-visible memory; more than one only for disjoint planes
+    RangeSet timestamps;                  // of a buffer in other memory, after the work submitted so far
 };
 
 struct View {
@@ -76,6 +91,7 @@ struct Objects {
     std::unordered_map<ObjectId, DescriptorSet> sets;
     std::unordered_map<ObjectId, ShaderAccess> shaders;  // modules, pipelines and shader objects
     std::set<ObjectId> timestampPools;
+    bool hadTimestampPool = false;
 };
 
 }  // namespace pcap::capture

@@ -60,6 +60,7 @@ std::optional<Clock> QueueMarks::await(Ticket ticket) {
     if (!wait(*first)) {
         first->hasTimedOut = true;
         device_.session.doubt(
+            PCAP_DOUBT_INPUTS,
             "some work did not end while pcap waited for it, so what the program wrote into the same "
             "buffers meanwhile may be missing");
         return std::nullopt;

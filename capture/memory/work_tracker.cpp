@@ -1,6 +1,9 @@
 #include "capture/memory/work_tracker.hpp"
 
+#include <utility>
+
 #include "capture/device.hpp"
+#include "capture/memory/timestamp_flow.hpp"
 #include "schema/arithmetic.hpp"
 #include "schema/lookup.hpp"
 
@@ -36,6 +39,8 @@ void WorkTracker::submit(ObjectId queue, SyncModel::Batch batch,
         footprint.add(*usage, objects);
         addEvents(*usage, batch);
     }
+    followTimestamps(commandBuffers, objects, footprint);
+    for (auto& [id, written] : footprint.outputs) written.submitted = device_.session.moment();
     collectObserved(footprint);
     noteImportedWrites(footprint);
     const Ticket ticket = sync.submit(queue, std::move(batch));
@@ -59,6 +64,7 @@ void WorkTracker::beforeUnblocking() {
     for (const Work& work : works_) {
         if (work.isBeyondMarks && touchesMapped(work, &Footprint::OfMemory::shared)) {
             device_.session.doubt(
+                PCAP_DOUBT_INPUTS,
                 "one submission has a batch that writes mapped memory and a later one that must wait, so "
                 "what the program wrote into the same buffers meanwhile may be missing");
         }
@@ -66,6 +72,7 @@ void WorkTracker::beforeUnblocking() {
         collectObserved(work.footprint);
         if (mayBeWriting(work) && touchesMapped(work, &Footprint::OfMemory::shared)) {
             device_.session.doubt(
+                PCAP_DOUBT_INPUTS,
                 "work that waits for an event from the host may write mapped memory first, so what the "
                 "program wrote into the same buffers meanwhile may be missing");
         }
@@ -114,9 +121,21 @@ void WorkTracker::settle(const Clock& done) {
     for (Work& work : works_) {
         if (work.isSettled || !done.covers(work.ticket)) continue;
         work.isSettled = true;
-        for (const auto& [memory, ranges] : work.footprint.memory) adopt(memory, ranges.written);
+        for (const auto& [memory, ranges] : work.footprint.memory) {
+            adopt(memory, ranges.written);
+            settleTimestamps(memory, ranges);
+        }
     }
     marks_.retire(done);
+}
+
+void WorkTracker::settleTimestamps(ObjectId memory, const Footprint::OfMemory& ranges) {
+    Allocation* allocation = findIn(objects.allocations, memory);
+    if (allocation == nullptr || (allocation->timestamps.empty() && ranges.timestamps.empty())) return;
+    RangeSet overwritten = ranges.written;
+    overwritten.remove(ranges.shared);
+    allocation->timestamps.settle(overwritten, ranges.timestamps,
+                                  allocation->host.live(allocation->host.whole()));
 }
 
 // For a program that submits on and on and never asks what is done.
@@ -154,6 +173,17 @@ void WorkTracker::learnOfProgress() {
         if (work.isSettled) done.add(work.ticket);
     }
     learn(done);
+}
+
+void WorkTracker::afterMap(ObjectId memory) {
+    settleUrgentWork();
+    Allocation& allocation = objects.allocations.at(memory);
+    for (const auto& [id, written] : std::exchange(allocation.unseen, {})) readBack(id, written);
+    RangeSet orphans = allocation.unseenOfDestroyed.within(allocation.host.mapped());
+    allocation.unseenOfDestroyed.remove(orphans);
+    orphans.remove(busyRanges(memory));
+    for (const Range range : orphans)
+        recordReadback({}, memory, {.range = range, .submitted = device_.session.moment()});
 }
 
 void WorkTracker::publish(ObjectId memory, Range range) {
@@ -208,6 +238,7 @@ void WorkTracker::collect(ObjectId memory, RangeSet ranges) {
         if (allocation->isImported &&
             device_.session.importedWrites().lock()->cameThroughAnother(memory, bytes)) {
             device_.session.doubt(
+                PCAP_DOUBT_OUTPUTS,
                 "host memory is imported twice, and what a device wrote through one import was taken for the "
                 "program's in the other");
         }
@@ -217,6 +248,7 @@ void WorkTracker::collect(ObjectId memory, RangeSet ranges) {
     };
     if (allocation->host.collect(ranges, record)) {
         device_.session.doubt(
+            PCAP_DOUBT_OUTPUTS,
             "a mapped buffer shares memory with an image, whose bytes may have been taken for the program's");
     }
 }
@@ -245,6 +277,8 @@ void WorkTracker::readBack(ObjectId id, const WrittenResource& written) {
     Allocation* allocation = findIn(objects.allocations, placement.memory);
     if (allocation == nullptr) return;
 
+    if (written.range.within(allocation->host.mapped()).empty()) return allocation->unseen[id].add(written);
+
     // Bytes that later work may be writing right now would differ from run to run.
     const RangeSet busy = busyRanges(placement.memory);
     const bool isWhole = placement.range.size() <= kLargestWholeReadback && !allocation->isImported &&
@@ -262,18 +296,44 @@ void WorkTracker::readBack(ObjectId id, const WrittenResource& written) {
         return;
     }
 
-    collect(placement.memory, RangeSet(range));
-    std::optional<PcapImageShape> shape = written.shape;
-    if (shape) shape->offset -= range.begin;
-    std::optional<PcapReference> reference;
-    if (!resource->holdsTimestamps && device_.session.affordsReference(range.size())) {
-        reference = device_.session.referenceTo(allocation->host.content(range));
+    recordReadback({.buffer = handleFrom<VkBuffer>(resource->isImage ? 0 : id),
+                    .image = handleFrom<VkImage>(resource->isImage ? id : 0),
+                    .offset = range.begin - placement.range.begin},
+                   placement.memory, {range, written.shape, written.submitted});
+}
+
+// `record` names the resource, if there still is one.
+void WorkTracker::recordReadback(args::pcapReadback record, ObjectId memory, WrittenResource written) {
+    Allocation& allocation = objects.allocations.at(memory);
+    const Range range = written.range;
+    collect(memory, RangeSet(range));
+    std::span<const std::byte> content = allocation.host.content(range);
+    std::vector<PcapByteRange> timestamps;
+    std::vector<std::byte> withoutTimestamps;
+    for (const Range each :
+         allocation.timestamps.within(range, allocation.host.live(allocation.host.whole()))) {
+        if (timestamps.empty()) {
+            withoutTimestamps.assign(content.begin(), content.end());
+            content = withoutTimestamps;
+        }
+        timestamps.push_back({each.begin - range.begin, each.size()});
+        std::fill_n(&withoutTimestamps[timestamps.back().offset], each.size(), std::byte{0});
     }
-    device_.session.record(callOf(args::pcapReadback{
-        device_.inTrace(), handleFrom<VkBuffer>(resource->isImage ? 0 : id),
-        handleFrom<VkImage>(resource->isImage ? id : 0), range.begin - placement.range.begin, range.size(),
-        handleFrom<VkDeviceMemory>(placement.memory), range.begin, shape ? &*shape : nullptr,
-        reference ? &*reference : nullptr}));
+    if (written.shape) written.shape->offset -= range.begin;
+    const std::optional<PcapReference> reference = device_.session.referenceToReadback(content);
+    const Moment now = device_.session.moment();
+
+    record.device = device_.inTrace();
+    record.size = range.size();
+    record.memory = handleFrom<VkDeviceMemory>(memory);
+    record.memoryOffset = range.begin;
+    record.pShape = written.shape ? &*written.shape : nullptr;
+    record.pReference = reference ? &*reference : nullptr;
+    record.laterSubmits = now.submits - written.submitted.submits;
+    record.laterPresents = now.presents - written.submitted.presents;
+    record.timestampCount = static_cast<uint32_t>(timestamps.size());
+    record.pTimestamps = timestamps.data();
+    device_.session.record(callOf(record));
 }
 
 }  // namespace pcap::capture

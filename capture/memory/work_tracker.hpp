@@ -24,7 +24,7 @@ public:
 
     // Before anything that can unblock submitted work, and before `sync` is told of it.
     void beforeUnblocking();
-    // After that, and after a map. It waits for the work whose writes could be mixed up with the program's.
+    // After that. It waits for the work whose writes could be mixed up with the program's.
     void settleUrgentWork();
 
     // The program now knows that this is done.
@@ -33,6 +33,7 @@ public:
     void learnOfProgress();
     bool hasWork() const { return !works_.empty(); }
 
+    void afterMap(ObjectId memory);
     // A flush or an unmap.
     void publish(ObjectId memory, Range range);
     // Around a command in which the driver touches an image on the host.
@@ -56,6 +57,7 @@ private:
     bool mustSettleNow(const Work& work);
     void awaitWork(Ticket ticket);
     void settle(const Clock& done);
+    void settleTimestamps(ObjectId memory, const Footprint::OfMemory& ranges);
     bool mergeOldestWork();
 
     RangeSet busyRanges(ObjectId memory) const;
@@ -64,6 +66,7 @@ private:
     void noteImportedWrites(const Footprint& footprint);
     void adopt(ObjectId memory, const RangeSet& ranges);
     void readBack(ObjectId id, const WrittenResource& written);
+    void recordReadback(args::pcapReadback record, ObjectId memory, WrittenResource written);
 
     Device& device_;
     QueueMarks marks_;

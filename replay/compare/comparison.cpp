@@ -5,6 +5,8 @@
 #include <algorithm>
 #include <unordered_map>
 
+#include "schema/outputs.hpp"
+
 namespace pcap::compare {
 namespace {
 
@@ -92,11 +94,12 @@ public:
                 if (std::ranges::count(comparison.warnings, warning) == 0)
                     comparison.warnings.push_back(warning);
             }
-            comparison.isDoubted |= side->first.isDoubted;
             const std::optional<Error>& failure = side->first.failure;
             if (failure && !comparison.failure) {
-                comparison.failure = Error(
-                    fmt::format("{} failed: {}", side->source.label(), failure->what()), failure->code());
+                comparison.failure =
+                    Error(fmt::format("{} failed: {}", side->source.label(), failure->what()),
+                          failure->code(), failure->cause());
+                comparison.afterFailed = side == &after_;
             }
         }
         return comparison;
@@ -126,7 +129,10 @@ private:
             const Runs& lacking = pair.before == kAbsent ? before_ : after_;
             result.remark = "missing from " + lacking.source.label();
             result.isMissing = true;
-            if (lacking.first.failure) result.status = Status::Unchecked;
+            const bool isQuery =
+                info.name.starts_with(kOutputPrefixes[static_cast<size_t>(OutputKind::Query)]);
+            if (lacking.first.failure || (isQuery && lacking.first.mayLackQueries))
+                result.status = Status::Unchecked;
         } else if (const OutputInfo& other = after_.info(pair.after); !info.hash || !other.hash) {
             result.status = Status::Unchecked;
             result.remark = "not in " + (info.hash ? after_ : before_).source.label();
@@ -231,7 +237,8 @@ size_t Comparison::count(Status status) const {
 Verdict Comparison::verdict() const {
     if (failure) return Verdict::Failed;
     if (count(Status::Different) != 0) return Verdict::Different;
-    const bool allSame = !outputs.empty() && std::ranges::all_of(outputs, &OutputResult::isSame);
+    const bool allSame =
+        !outputs.empty() && gaps.empty() && std::ranges::all_of(outputs, &OutputResult::isSame);
     return allSame ? Verdict::Same : Verdict::Undecided;
 }
 

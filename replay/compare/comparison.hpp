@@ -41,11 +41,12 @@ struct Comparison {
     Tolerance tolerance;
     std::vector<OutputResult> outputs;
     std::vector<std::string> warnings;
-    std::optional<Error> failure;  // of a side, which it names
-    bool isDoubted = false;
+    std::optional<Error> failure;   // of a side, which it names
+    bool afterFailed = false;       // the failure is that of the second side
+    std::vector<std::string> gaps;  // what was not compared, beside outputs that are unchecked
 
     size_t count(Status status) const;
-    // Same only if there are outputs, and each of them is known to be.
+    // Same only if there are outputs, each of them is known to be, and there is no gap.
     Verdict verdict() const;
     ExitCode exitCode() const;
 };

@@ -10,7 +10,8 @@ namespace pcap::compare {
 namespace {
 
 [[noreturn]] void fail(const char* action, const std::filesystem::path& path, const std::error_code& cause) {
-    throw Error(fmt::format("cannot {} {}: {}", action, printable(path.string()), cause.message()));
+    throw Error(fmt::format("cannot {} {}: {}", action, printable(path.string()), cause.message()),
+                Cause::System);
 }
 
 }  // namespace

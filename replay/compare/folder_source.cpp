@@ -8,6 +8,7 @@
 #include "replay/compare/png.hpp"
 #include "schema/fingerprint.hpp"
 #include "schema/formats.hpp"
+#include "schema/outputs.hpp"
 #include "schema/text.hpp"
 
 namespace pcap::compare {
@@ -21,7 +22,8 @@ bool isNumbered(std::string_view name, std::string_view prefix) {
 bool isOutput(const std::filesystem::path& file) {
     const std::string name = file.stem().string();
     if (file.extension() == ".png") return isNumbered(name, "frame-");
-    return file.extension() == ".bin" && (isNumbered(name, "readback-") || isNumbered(name, "frame-"));
+    return file.extension() == ".bin" &&
+           std::ranges::any_of(kOutputPrefixes, [&](const char* prefix) { return isNumbered(name, prefix); });
 }
 
 // A readback's file has no shape, but the picture beside it can show which of the common ones it has.
@@ -60,7 +62,9 @@ Listing FolderSource::list() {
     }
     std::sort(files_.begin(), files_.end());
 
-    Listing listing;
+    Listing listing{.mayLackQueries = std::ranges::none_of(files_, [](const std::filesystem::path& file) {
+                        return isNumbered(file.stem().string(), "query-");
+                    })};
     for (const std::filesystem::path& file : files_) {
         const std::vector<std::byte> bytes = readFile(file);
         listing.outputs.push_back(

@@ -25,7 +25,8 @@ struct Listing {
     std::string device;  // with its driver; empty if it is not known
     std::vector<std::string> warnings;
     std::optional<Error> failure;  // why the outputs end early
-    bool isDoubted = false;        // its trace may not do what the program did; a warning says why
+    // It has no query outputs, but may come from a release that wrote none.
+    bool mayLackQueries = false;
 };
 
 class Source {

@@ -75,9 +75,7 @@ std::string headline(const Comparison& comparison) {
     switch (comparison.verdict()) {
         case Verdict::Same:
             return (comparison.count(Status::Tolerated) != 0 ? "Same within the tolerance: " : "Same: ") +
-                   all +
-                   (comparison.isDoubted ? ", but a trace may not do what its program did (see the warnings)"
-                                         : "");
+                   all;
         case Verdict::Different:
             return fmt::format("Different: {} of {}", comparison.count(Status::Different), all);
         case Verdict::Failed:
@@ -89,6 +87,8 @@ std::string headline(const Comparison& comparison) {
     if (const size_t unstable = comparison.count(Status::Unstable); unstable != 0) {
         return fmt::format("Undecided: {} of {} unstable", unstable, all);
     }
+    if (comparison.count(Status::Unchecked) == 0)
+        return fmt::format("Undecided: no difference in {}, which may prove nothing", all);
     return fmt::format("Undecided: no reference for {} of {}", comparison.count(Status::Unchecked), all);
 }
 
@@ -114,6 +114,7 @@ std::vector<std::string> advice(const Comparison& comparison) {
     const auto sayIf = [&](const char* line, bool (*applies)(const OutputResult&)) {
         if (std::ranges::any_of(comparison.outputs, applies)) lines.emplace_back(line);
     };
+    for (const std::string& gap : comparison.gaps) lines.push_back("Not compared: " + gap + ".");
     if (comparison.outputs.empty()) {
         lines.emplace_back(
             "An output is a presented image, or host-visible memory that the program's work wrote and that "
@@ -124,8 +125,9 @@ std::vector<std::string> advice(const Comparison& comparison) {
         "race or a read of undefined memory, with `pcap check` and `pcap replay --validate`.",
         [](const OutputResult& output) { return output.status == Status::Unstable; });
     sayIf(
-        "Outputs with no reference were not checked: the capture took none, or they were over its budget or "
-        "cannot repeat, as a timestamp cannot. A folder from `pcap replay --out` can stand in for one.",
+        "Outputs with no reference were not checked: the capture took none, its budget was spent, or it "
+        "ended "
+        "first. A folder from `pcap replay --out` can stand in for one.",
         [](const OutputResult& output) { return output.status == Status::Unchecked; });
     sayIf(
         "A fingerprint cannot say by how much an output differs, and no tolerance applies to it. "

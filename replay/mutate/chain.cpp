@@ -33,14 +33,14 @@ std::unique_ptr<Filter> Chain::makeFilter(size_t index, CallSink& next) {
 }
 
 // A rewrite promises only to keep the meaning, which it also does where it finds nothing to change.
-void Chain::judgeMatch(size_t index, const Filter& filter, std::vector<std::string>& warnings) {
+void Chain::judgeMatch(size_t index, const Filter& filter, Assessment& assessment) {
     if (filter.matched()) return;
     const std::optional<std::string> emptyScope = whyScopeIsEmpty(filter.scope(), inputs_[index]);
     if (emptyScope || !request_.mutations[index].isRewrite()) {
         throw MutationError(filter.label(), emptyScope.value_or(filter.whyNoMatch()));
     }
-    warnings.push_back(filter.label() + " changes nothing: " + filter.whyNoMatch() +
-                       (filter.scope().empty() ? "" : " in this scope"));
+    assessment.whyIdle = filter.whyNoMatch() + (filter.scope().empty() ? "" : " in this scope");
+    assessment.warnings.push_back(filter.label() + " changes nothing: " + *assessment.whyIdle);
 }
 
 Chain::Warnings Chain::run(size_t count, CallSink& sink) {
@@ -56,8 +56,10 @@ Chain::Warnings Chain::run(size_t count, CallSink& sink) {
     Warnings warnings{reader.warnings(), {}};
     for (size_t index = 0; index < count; ++index) {
         judgeMatch(index, *filters[index], warnings.ofMutations);
-        const std::vector<std::string>& own = filters[index]->warnings();
-        warnings.ofMutations.insert(warnings.ofMutations.end(), own.begin(), own.end());
+        for (const std::string& gap : filters[index]->warnings()) {
+            warnings.ofMutations.warnings.push_back(gap);
+            warnings.ofMutations.gaps.push_back(gap);
+        }
     }
     first->finish();
     return warnings;

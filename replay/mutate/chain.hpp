@@ -16,7 +16,7 @@ public:
 
     struct Warnings {
         std::vector<std::string> ofReader;
-        std::vector<std::string> ofMutations;
+        Assessment ofMutations;
     };
 
     // Gives the sink the calls as the first `count` mutations leave them, then finishes it.
@@ -37,7 +37,7 @@ private:
     };
 
     std::unique_ptr<Filter> makeFilter(size_t index, CallSink& next);
-    void judgeMatch(size_t index, const Filter& filter, std::vector<std::string>& warnings);
+    void judgeMatch(size_t index, const Filter& filter, Assessment& assessment);
 
     std::filesystem::path trace_;
     const Request& request_;

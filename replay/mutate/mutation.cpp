@@ -59,13 +59,14 @@ std::string textOf(const Finding& finding) {
 
 }  // namespace
 
-std::vector<std::string> check(const std::filesystem::path& trace, const Request& request) {
+Assessment check(const std::filesystem::path& trace, const Request& request) {
     if (request.empty()) return {};
     Chain chain(trace, request);
     inspect::Checker after;
-    std::vector<std::string> warnings = chain.run(request.mutations.size(), after).ofMutations;
+    Assessment assessment = chain.run(request.mutations.size(), after).ofMutations;
+    std::vector<std::string>& warnings = assessment.warnings;
     const bool rewrites = std::ranges::any_of(request.mutations, &Mutation::isRewrite);
-    if (after.result().findings.empty() && !rewrites) return warnings;
+    if (after.result().findings.empty() && !rewrites) return assessment;
 
     inspect::Checker before;
     chain.run(0, before);
@@ -87,7 +88,7 @@ std::vector<std::string> check(const std::filesystem::path& trace, const Request
             fmt::format("the mutated trace {} {}", isError(finding) ? "breaks" : "has", textOf(finding)));
     }
     if (!errors.empty() && !request.allowInvalid) refuse(errors);
-    return warnings;
+    return assessment;
 }
 
 std::vector<std::string> stream(const std::filesystem::path& trace, const Request& request, CallSink& sink) {

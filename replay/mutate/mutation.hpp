@@ -2,6 +2,7 @@
 #pragma once
 
 #include <filesystem>
+#include <optional>
 #include <span>
 #include <string>
 #include <vector>
@@ -35,11 +36,17 @@ struct OptionDescription {
 };
 std::span<const OptionDescription> allOptions();
 
+// All text is safe to print.
+struct Assessment {
+    std::vector<std::string> warnings;
+    std::vector<std::string> gaps;       // those of the warnings that say what a mutation left as it was
+    std::optional<std::string> whyIdle;  // if a rewrite finds nothing to change
+};
+
 // Tries the request on the trace, with no GPU. Throws an Error for bad syntax, a mutation that matches
 // nothing or is ambiguous, and, unless it is allowed, a Vulkan rule that the trace did not break before.
-// A rewrite that finds nothing to change is a warning. Warnings are safe to print. An empty request reads
-// nothing.
-std::vector<std::string> check(const std::filesystem::path& trace, const Request& request);
+// A rewrite that finds nothing to change is a warning. An empty request reads nothing.
+Assessment check(const std::filesystem::path& trace, const Request& request);
 
 // Gives the sink the mutated calls, then finishes it. It does not judge rules: call check() first.
 // Returns the reader's warnings. What the sink throws passes through.

@@ -29,7 +29,7 @@ public:
         if (stop_ != 0) throw Error("interrupted; nothing was written");
         writer_.consume(call);
         if (call.id == CommandId::pcapTraceBegin && !note_.empty())
-            writer_.consume(callOf(args::pcapDoubt{note_.c_str()}));
+            writer_.consume(callOf(args::pcapDoubt{note_.c_str(), PCAP_DOUBT_EDITED}));
     }
 
     void finish() override { writer_.finish(); }

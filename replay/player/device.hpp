@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "replay/player/forecast.hpp"
+#include "replay/player/player.hpp"
 #include "schema/dispatch_table.hpp"
 
 namespace pcap::player {
@@ -42,12 +43,13 @@ struct Device {
     VkPhysicalDevice physicalDevice = VK_NULL_HANDLE;
     DispatchTable table;
     std::string name;
+    DeviceDescription description;
     VkPhysicalDeviceLimits limits{};
     VkPhysicalDeviceLimits capturedLimits{};
     std::optional<VkPhysicalDeviceTransformFeedbackPropertiesEXT> feedbackLimits;  // if it is enabled
     VkPhysicalDeviceMemoryProperties memory{};
     VkPhysicalDeviceMemoryProperties capturedMemory{};
-    bool isAsCaptured = false;        // the same device and build of the driver
+    bool isAsCaptured = false;        // the same device and build of the driver, as far as it tells
     bool hasStricterOffsets = false;  // of descriptors, than the captured device
     Names provided;                   // its enabled extensions and the versions in use
     Shortfall shortfall;

@@ -63,9 +63,15 @@ bool isSameModel(const VkPhysicalDeviceProperties& one, const VkPhysicalDevicePr
            std::strncmp(one.deviceName, other.deviceName, sizeof(one.deviceName)) == 0;
 }
 
-bool isSameBuild(const VkPhysicalDeviceProperties& one, const VkPhysicalDeviceProperties& other) {
+// Mesa gives every commit of a cycle one version. Even so this is only likely: whatever can be asked of the
+// device still is.
+bool isSameBuild(const PhysicalDevice& physical, const CapturedDevice& captured) {
+    const VkPhysicalDeviceProperties& one = physical.properties;
+    const VkPhysicalDeviceProperties& other = captured.properties;
     return isSameModel(one, other) && one.driverVersion == other.driverVersion &&
-           one.apiVersion == other.apiVersion;
+           one.apiVersion == other.apiVersion &&
+           std::ranges::equal(one.pipelineCacheUUID, other.pipelineCacheUUID) &&
+           (captured.driverInfo.empty() || captured.driverInfo == physical.driverInfo);
 }
 
 bool hasSameTypes(const VkPhysicalDeviceMemoryProperties& one,
@@ -251,7 +257,8 @@ CapturedDevice capturedDeviceOf(const args::pcapDeviceInfo& record) {
     if (record.pMemory->memoryTypeCount > VK_MAX_MEMORY_TYPES) refuse("has too many memory types");
     return {*record.pProperties,
             *record.pMemory,
-            {record.pQueueFamilies, record.pQueueFamilies + record.queueFamilyCount}};
+            {record.pQueueFamilies, record.pQueueFamilies + record.queueFamilyCount},
+            record.pDriver != nullptr ? record.pDriver->driverInfo : ""};
 }
 
 const PhysicalDevice& chooseDevice(const Instance& instance, const std::optional<std::string>& wanted,
@@ -259,7 +266,7 @@ const PhysicalDevice& chooseDevice(const Instance& instance, const std::optional
     if (wanted) return instance.devices()[findDevice(instance.descriptions(), *wanted)];
     return *std::ranges::max_element(instance.devices(), {}, [&](const PhysicalDevice& device) {
         const VkPhysicalDeviceProperties& properties = device.properties;
-        return std::array{captured != nullptr && isSameBuild(properties, captured->properties),
+        return std::array{captured != nullptr && isSameBuild(device, *captured),
                           captured != nullptr && isSameModel(properties, captured->properties),
                           properties.deviceType == VK_PHYSICAL_DEVICE_TYPE_DISCRETE_GPU,
                           properties.deviceType != VK_PHYSICAL_DEVICE_TYPE_CPU};
@@ -271,12 +278,15 @@ std::unique_ptr<Device> planDevice(const Instance& instance, const PhysicalDevic
     auto device = std::make_unique<Device>();
     device->physicalDevice = physical.handle;
     device->name = physical.description.name;
+    device->description = physical.description;
     device->limits = physical.properties.limits;
     device->capturedLimits = captured != nullptr ? captured->properties.limits : device->limits;
     vkGetPhysicalDeviceMemoryProperties(physical.handle, &device->memory);
     device->capturedMemory = captured != nullptr ? captured->memory : device->memory;
-    device->isAsCaptured = captured != nullptr && isSameBuild(physical.properties, captured->properties) &&
+    device->isAsCaptured = captured != nullptr && isSameBuild(physical, *captured) &&
                            hasSameTypes(device->memory, captured->memory);
+
+    device->description.isAsCaptured = device->isAsCaptured;
 
     info.enabledLayerCount = 0;
     info.ppEnabledLayerNames = nullptr;

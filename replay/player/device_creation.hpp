@@ -11,6 +11,7 @@ struct CapturedDevice {
     VkPhysicalDeviceProperties properties;
     VkPhysicalDeviceMemoryProperties memory;
     std::vector<VkQueueFamilyProperties> queueFamilies;
+    std::string driverInfo;  // empty if the program's instance could not ask
 };
 
 CapturedDevice capturedDeviceOf(const args::pcapDeviceInfo& record);

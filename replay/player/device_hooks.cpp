@@ -80,6 +80,7 @@ private:
         context.observer.deviceChosen(physical.description);
         VkDeviceCreateInfo info = *traced.pCreateInfo;
         std::unique_ptr<Device> device = planDevice(*instance, physical, captured, info, context.arena);
+        context.observer.deviceChosen(device->description);
         if (device->substitutes != nullptr) context.observer.beforeOtherDevice();
         createDevice(*device, *instance, physical, info);
         if (!device->shortfall.empty()) {

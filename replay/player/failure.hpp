@@ -10,7 +10,7 @@ namespace pcap::player {
 // A failure of the call being played. Its text goes on from the call's name: "uses VkBuffer 7, which...".
 class CallError : public Error {
 public:
-    using Error::Error;
+    CallError(const std::string& message, ExitCode code) : Error(message, code, Cause::Call) {}
 };
 
 // The call makes no sense.

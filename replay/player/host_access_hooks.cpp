@@ -47,16 +47,30 @@ private:
             LinearLayout& layout = *resource->second.layout;
             if (const PcapImageShape* shape = record.pShape)
                 layout.learnFirstRows(record.offset + shape->offset, shape->rowPitch);
-            if (!layout.isKnown())
+            if (!layout.isKnown() && !context.objects.find(source).device->isAsCaptured)
                 unsupported(
                     "reads a linear image whose layout on the captured device the trace does not have");
         }
-        if (const std::optional<Output> output =
-                context.outputs.beginReadback(source, record.size, record.pShape)) {
-            context.outputs.deliver(*output,
-                                    memory.read(record.memoryOffset, record.size, context.arena, source),
-                                    record.pReference);
+        const std::optional<Output> output =
+            context.outputs.beginReadback(callOf(record), source, record.size, record.pShape);
+        if (!output) return;
+        const std::span<const std::byte> bytes =
+            memory.read(record.memoryOffset, record.size, context.arena, source);
+        context.outputs.deliver(*output, withoutTimestamps(bytes, record), record.pReference);
+    }
+
+    std::span<const std::byte> withoutTimestamps(std::span<const std::byte> bytes,
+                                                 const args::pcapReadback& record) {
+        if (record.timestampCount == 0) return bytes;
+        const std::span<std::byte> copy = context.arena.copy(bytes.data(), bytes.size());
+        uint64_t end = 0;
+        for (const PcapByteRange range : std::span(record.pTimestamps, record.timestampCount)) {
+            if (range.offset < end || !liesWithin(range.offset, range.size, copy.size()))
+                refuse("has timestamps that are out of order, or outside the readback");
+            std::ranges::fill(copy.subspan(range.offset, range.size), std::byte{0});
+            end = range.offset + range.size;
         }
+        return copy;
     }
 
     template <class Region>
@@ -114,16 +128,19 @@ private:
     void deliverCopyFromImage(const args::vkCopyImageToMemory& traced, args::vkCopyImageToMemory& live) {
         const ObjectId image = objectId(traced.pCopyImageToMemoryInfo->srcImage);
         const VkImageToMemoryCopy* region = live.pCopyImageToMemoryInfo->pRegions;
+        const VkImageToMemoryCopy* tracedRegion = traced.pCopyImageToMemoryInfo->pRegions;
         for (const CopyFootprint& footprint : footprints_) {
+            const auto& captured = *static_cast<const PcapHostData*>(tracedRegion++->pHostPointer);
             const PcapImageShape shape{.format = context.resources.at(image).format,
                                        .aspect = region->imageSubresource.aspectMask,
                                        .width = region->imageExtent.width,
                                        .height = region->imageExtent.height,
                                        .rowPitch = footprint.rowPitch};
             if (const std::optional<Output> output =
-                    context.outputs.beginReadback(image, footprint.size, &shape)) {
-                context.outputs.deliver(
-                    *output, {static_cast<const std::byte*>(region->pHostPointer), footprint.size});
+                    context.outputs.beginReadback(callOf(traced), image, footprint.size, &shape)) {
+                context.outputs.deliver(*output,
+                                        {static_cast<const std::byte*>(region->pHostPointer), footprint.size},
+                                        captured.pReference);
             }
             ++region;
         }

@@ -15,7 +15,17 @@ namespace {
 constexpr const char* kValidationLayer = "VK_LAYER_KHRONOS_validation";
 
 [[noreturn]] void reportNoDriver() {
-    throw Error(std::string(kNoDriverText), ExitCode::Unsupported);
+    throw Error(
+        "no Vulkan driver with a device was found; install one (mesa-vulkan-drivers needs no GPU), or name "
+        "one with --driver",
+        ExitCode::Unsupported, Cause::NoDriver);
+}
+
+uint32_t validationVersion() {
+    for (const VkLayerProperties& layer : enumerate<VkLayerProperties>(vkEnumerateInstanceLayerProperties)) {
+        if (std::string_view(layer.layerName) == kValidationLayer) return layer.specVersion;
+    }
+    return 0;
 }
 
 VKAPI_ATTR VkBool32 VKAPI_CALL takeMessage(VkDebugUtilsMessageSeverityFlagBitsEXT severity,
@@ -91,7 +101,8 @@ Instance::Instance(const VkApplicationInfo* application, const Names& extensions
         .ppEnabledExtensionNames = names.data()};
     const VkResult result = vkCreateInstance(&info, nullptr, &handle_);
     if (result == VK_ERROR_LAYER_NOT_PRESENT && validator != nullptr) {
-        throw Error("--validate needs the Khronos validation layer; install vulkan-validationlayers");
+        throw Error("--validate needs the Khronos validation layer; install vulkan-validationlayers",
+                    Cause::NoValidationLayer);
     }
     if (result == VK_ERROR_INCOMPATIBLE_DRIVER) reportNoDriver();
     if (result != VK_SUCCESS) {
@@ -104,6 +115,7 @@ Instance::Instance(const VkApplicationInfo* application, const Names& extensions
     }
     for (VkPhysicalDevice device : enumerate<VkPhysicalDevice>(vkEnumeratePhysicalDevices, handle_)) {
         devices_.push_back(describe(device));
+        if (validator != nullptr) devices_.back().description.validationVersion = validationVersion();
     }
     if (devices_.empty()) reportNoDriver();
 }
@@ -141,6 +153,7 @@ PhysicalDevice Instance::describe(VkPhysicalDevice handle) const {
     if (driverText.empty()) driverText = fmt::format("version {:#x}", properties.driverVersion);
     return {handle,
             properties,
+            driver.driverInfo,
             {printable(properties.deviceName), printable(driverText), typeText(properties.deviceType),
              properties.apiVersion, properties.limits.maxPushConstantsSize}};
 }

@@ -24,6 +24,7 @@ Names namesOf(std::span<const VkExtensionProperties> extensions);
 struct PhysicalDevice {
     VkPhysicalDevice handle;
     VkPhysicalDeviceProperties properties;
+    std::string driverInfo;  // empty if it gives none
     DeviceDescription description;
 };
 

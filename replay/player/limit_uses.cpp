@@ -47,8 +47,11 @@ std::string excessText(uint64_t amount, uint32_t most, std::string_view name) {
 
 }  // namespace
 
-LimitUses::LimitUses(const Device& device, TakeLack take, TakeLack warn)
-    : device_(device), take_(std::move(take)), warn_(std::move(warn)) {}
+LimitUses::LimitUses(const Device& device, TakeLack take, TakeLack takePushBytes, TakeLack warn)
+    : device_(device),
+      take_(std::move(take)),
+      takePushBytes_(std::move(takePushBytes)),
+      warn_(std::move(warn)) {}
 
 // What was over the captured device's limit too is the program's own mistake, and replays as one.
 void LimitUses::need(uint64_t amount, Limit limit, std::string_view name) const {
@@ -94,7 +97,7 @@ void LimitUses::checkLayout(const Info& info) const {
         end = std::max(end, uint64_t{range.offset} + range.size);
     }
     const uint32_t most = device_.limits.maxPushConstantsSize;
-    if (end > most) take_(excessText(end, most, kPushLimitName));
+    if (end > most) takePushBytes_(excessText(end, most, "maxPushConstantsSize"));
 }
 
 void LimitUses::checkSetLayout(const VkDescriptorSetLayoutCreateInfo& info) const {

@@ -5,14 +5,11 @@
 
 namespace pcap::player {
 
-// Is in the text of a push block that is over the device's limit.
-constexpr std::string_view kPushLimitName = "maxPushConstantsSize";
-
 // Follows the calls on one device, and tells what they need of limits and formats beyond what it has.
 class LimitUses {
 public:
     // `warn` takes what the device does not promise and is tried all the same.
-    LimitUses(const Device& device, TakeLack take, TakeLack warn);
+    LimitUses(const Device& device, TakeLack take, TakeLack takePushBytes, TakeLack warn);
 
     void check(const Call& call);
 
@@ -33,6 +30,7 @@ private:
 
     const Device& device_;
     TakeLack take_;
+    TakeLack takePushBytes_;
     TakeLack warn_;
     std::unordered_map<ObjectId, VkFormat> optimalImages_;
 };

@@ -50,7 +50,7 @@ public:
         using Self = MemoryHooks;
         context.hooks.instead<&Self::allocate, &Self::free>(this);
         context.hooks.before<&Self::createBuffer, &Self::createImage>(this);
-        context.hooks.after<&Self::measureImage>(this);
+        context.hooks.after<&Self::measureImage, &Self::destroyImage>(this);
         context.hooks.note<&Self::noteImageSize, &Self::noteImageSize2, &Self::notePlannedSize,
                            &Self::noteLayout, &Self::noteLayout2, &Self::notePlannedLayout>(this);
     }
@@ -90,12 +90,23 @@ private:
                 }
                 // A dedicated allocation must have the size that this very driver asks for.
                 const bool isDedication = link.sType == VK_STRUCTURE_TYPE_MEMORY_DEDICATED_ALLOCATE_INFO;
-                return !isLeftOut(link.sType) && (!isDedication || device.isAsCaptured);
+                return !isLeftOut(link.sType) && (!isDedication || keepsDedication(info, &value));
             });
         TracedMemory memory(allocationFor(info, properties), info.allocationSize,
                             (properties & kHostVisible) != 0, flags);
         *live.pMemory = memory.allocation.handle();
         context.memories.emplace(objectId(*traced.pMemory), std::move(memory));
+    }
+
+    bool keepsDedication(const VkMemoryAllocateInfo& info, const void* link) const {
+        const Device& device = context.device();
+        const auto& owner = *static_cast<const VkMemoryDedicatedAllocateInfo*>(link);
+        if (!device.isAsCaptured) return false;
+        if (owner.image == VK_NULL_HANDLE && owner.buffer == VK_NULL_HANDLE) return true;
+        const VkMemoryRequirements needs = owner.image != VK_NULL_HANDLE
+                                               ? requirementsOf(device, owner.image, {})
+                                               : requirementsOf(device, owner.buffer);
+        return needs.size <= info.allocationSize && (needs.memoryTypeBits >> info.memoryTypeIndex & 1) != 0;
     }
 
     Allocation allocationFor(const VkMemoryAllocateInfo& info, VkMemoryPropertyFlags properties) const {
@@ -135,15 +146,16 @@ private:
 
     void createImage(const args::vkCreateImage& traced, args::vkCreateImage& live) {
         VkImageCreateInfo& info = context.edit(live.pCreateInfo);
-        const auto* alias = findInChain<VkImageSwapchainCreateInfoKHR>(
-            traced.pCreateInfo->pNext, VK_STRUCTURE_TYPE_IMAGE_SWAPCHAIN_CREATE_INFO_KHR);
-        if (alias != nullptr && alias->swapchain != VK_NULL_HANDLE) {
-            unsupported("makes an image on a swapchain's memory, which pcap cannot replay");
-        }
         info.pNext = withoutLeftOutLinks(info.pNext, context.arena);
         const bool joinsPlanes = mustJoinPlanes(context.device(), info);
         if (joinsPlanes) info.flags &= ~VK_IMAGE_CREATE_DISJOINT_BIT;
-        if (!context.device().isAsCaptured) requireImageSupport(context.device(), info);
+        if (!context.device().isAsCaptured) {
+            requireImageSupport(context.device(), info);
+        } else if (const auto what = lackingImage(context.device(), info)) {
+            // The program may have got by without it on this very driver.
+            context.warn(
+                fmt::format("the trace needs {}, which {} says it lacks", *what, context.device().name));
+        }
         const bool isLinear = info.tiling == VK_IMAGE_TILING_LINEAR;
         context.resources[objectId(*traced.pImage)] = {
             .format = info.format,
@@ -157,7 +169,7 @@ private:
 
     void measureImage(const args::vkCreateImage& traced, args::vkCreateImage& live) {
         const auto entry = context.resources.find(objectId(*traced.pImage));
-        if (context.device().isAsCaptured || entry == context.resources.end()) return;
+        if (entry == context.resources.end()) return;
         Resource& image = entry->second;
         ImageKind& kind = kindOf(traced.device, *traced.pCreateInfo);
         kindOfImage_[entry->first] = &kind;
@@ -166,6 +178,8 @@ private:
         image.layout = kind.layout;
         image.layout->measure(context.device(), *live.pImage, *live.pCreateInfo);
     }
+
+    void destroyImage(const args::vkDestroyImage& traced) { kindOfImage_.erase(objectId(traced.image)); }
 
     void noteImageSize(const args::vkGetImageMemoryRequirements& traced) {
         noteSize(objectId(traced.image), 0, traced.pMemoryRequirements->size);

@@ -6,33 +6,24 @@
 #include <string>
 
 #include "schema/call.hpp"
+#include "schema/outputs.hpp"
 
 namespace pcap::player {
 
-// A presented image or a readback.
+// A presented image, a readback, or the results of queries.
 struct Output {
-    enum class Kind : uint8_t { Frame, Readback };
-
-    Kind kind = Kind::Frame;
-    uint64_t number = 0;    // among its kind
-    uint64_t index = 0;     // among all outputs
-    uint64_t presents = 0;  // that came before it
-    uint64_t submits = 0;   // that came before it
-    uint64_t draws = 0;     // that were submitted before it
-    ObjectId source = 0;    // the swapchain, buffer or linear image
+    OutputKind kind = OutputKind::Frame;
+    uint64_t number = 0;  // among its kind
+    uint64_t index = 0;   // among all outputs
+    Moment written;       // it belongs to that frame
+    uint64_t draws = 0;   // that were submitted before it
+    ObjectId source = 0;  // the swapchain, buffer, image or query pool
     uint64_t size = 0;
     uint64_t hash = 0;
     // Lies within `size`. A frame always has one, with its layers one below the other.
     std::optional<PcapImageShape> shape;
 
-    // "frame-000012" or "readback-000003"
-    std::string name() const;
-
-    // In a trace that never presents, a frame is a submission.
-    uint64_t frameIn(bool tracePresents) const {
-        if (tracePresents) return presents;
-        return submits == 0 ? 0 : submits - 1;
-    }
+    std::string name() const { return outputName(kind, number); }
 };
 
 class OutputSink {

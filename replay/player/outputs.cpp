@@ -1,7 +1,5 @@
 #include "replay/player/outputs.hpp"
 
-#include <fmt/format.h>
-
 #include "replay/player/failure.hpp"
 #include "schema/fingerprint.hpp"
 #include "schema/formats.hpp"
@@ -18,19 +16,27 @@ bool fitsIn(const PcapImageShape& shape, uint64_t size) {
 
 }  // namespace
 
-std::string Output::name() const {
-    return fmt::format("{}-{:06}", kind == Kind::Frame ? "frame" : "readback", number);
+std::optional<Output> Outputs::beginQueries(ObjectId pool, const QueryResults& results) {
+    return begin({.kind = OutputKind::Query,
+                  .written = results.written,
+                  .source = pool,
+                  .size = results.uses.size() * results.valuesInQuery * sizeof(uint64_t)});
 }
 
-std::optional<Output> Outputs::beginReadback(ObjectId source, uint64_t size, const PcapImageShape* shape) {
-    Output output{.kind = Output::Kind::Readback, .source = source, .size = size};
+std::optional<Output> Outputs::beginReadback(const Call& call, ObjectId source, uint64_t size,
+                                             const PcapImageShape* shape) {
+    Output output{.kind = OutputKind::Readback,
+                  .written = counter_.outputsOf(call).written,
+                  .source = source,
+                  .size = size};
     if (shape != nullptr && fitsIn(*shape, size)) output.shape = *shape;
     return begin(output);
 }
 
 std::optional<Output> Outputs::beginFrame(ObjectId swapchain, uint32_t imageIndex,
                                           const PcapImageShape& shape) {
-    const Output output{.kind = Output::Kind::Frame,
+    const Output output{.kind = OutputKind::Frame,
+                        .written = counter_.counts().moment(),
                         .source = swapchain,
                         .size = shape.rowPitch * shape.height,
                         .shape = shape};
@@ -38,11 +44,9 @@ std::optional<Output> Outputs::beginFrame(ObjectId swapchain, uint32_t imageInde
 }
 
 std::optional<Output> Outputs::begin(Output output) {
-    output.index = countOfKind_[0] + countOfKind_[1];
+    output.index = count_++;
     output.number = countOfKind_[static_cast<size_t>(output.kind)]++;
-    output.presents = counts_.presents;
-    output.submits = counts_.submits;
-    output.draws = counts_.draws;
+    output.draws = counter_.counts().draws;
     if (!sink_.wants(output)) return std::nullopt;
     return output;
 }
@@ -50,7 +54,7 @@ std::optional<Output> Outputs::begin(Output output) {
 void Outputs::deliver(Output output, std::span<const std::byte> bytes, const PcapReference* reference) {
     // The time that the sink takes is not the driver's.
     const Progress::Stage stage = progress_.stage.exchange(Progress::Stage::Outside);
-    if (output.kind == Output::Kind::Readback && translateReadback) bytes = translateReadback(bytes);
+    if (output.kind == OutputKind::Readback && translateReadback) bytes = translateReadback(bytes);
     output.hash = fingerprint(bytes);
     sink_.take(output, bytes);
     if (reference != nullptr) sink_.takeReference(output, *reference);

@@ -6,6 +6,7 @@
 
 #include "replay/player/context.hpp"
 #include "schema/arithmetic.hpp"
+#include "schema/swapchain_aliases.hpp"
 
 namespace pcap::player {
 namespace {
@@ -66,6 +67,10 @@ private:
         joined_.clear();
         for (uint32_t index = 0; index < traced.bindInfoCount; ++index) {
             const VkBindImageMemoryInfo& ids = traced.pBindInfos[index];
+            if (swapchainBindingOf(ids) != nullptr) {
+                kept[live.bindInfoCount++] = live.pBindInfos[index];
+                continue;
+            }
             context.objects.require(objectId(ids.memory), VK_OBJECT_TYPE_DEVICE_MEMORY);
             const auto* plane = findInChain<VkBindImagePlaneMemoryInfo>(
                 ids.pNext, VK_STRUCTURE_TYPE_BIND_IMAGE_PLANE_MEMORY_INFO);
@@ -86,7 +91,9 @@ private:
     void fillImage(const args::vkBindImageMemory& traced) { fill(traced); }
 
     void fillImages(const args::vkBindImageMemory2& traced) {
-        for (const auto& bind : std::span(traced.pBindInfos, traced.bindInfoCount)) fill(bind);
+        for (const auto& bind : std::span(traced.pBindInfos, traced.bindInfoCount)) {
+            if (swapchainBindingOf(bind) == nullptr) fill(bind);
+        }
     }
 
     template <class Bind>
@@ -167,7 +174,10 @@ private:
     bool mayStay(const Placement& image, const TracedMemory& memory, uint64_t size,
                  uint64_t capturedSize) const {
         const Device& device = context.device();
-        if (device.isAsCaptured) return true;
+        if (device.isAsCaptured) {
+            return (capturedSize == 0 || size <= capturedSize) &&
+                   (image.layout == nullptr || !image.layout->differs());
+        }
         if (image.layout != nullptr) {
             const bool isShared = !sharersOf(image, memory).empty();
             return !image.layout->differs() &&

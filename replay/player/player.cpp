@@ -12,6 +12,7 @@
 #include "replay/player/substitutes.hpp"
 #include "schema/bytes.hpp"
 #include "schema/call_walk.hpp"
+#include "schema/device_loss.hpp"
 #include "schema/enum_names.hpp"
 
 namespace pcap::player {
@@ -33,7 +34,7 @@ std::vector<std::shared_ptr<void>>& abandonedEngines() {
 class Player::Engine final : private HandleVisitor {
 public:
     Engine(const Settings& settings, OutputSink& sink, Observer& observer, Progress& progress)
-        : progress_(progress), context_{settings, observer, Outputs(sink, counter_.counts(), progress)} {
+        : progress_(progress), context_{settings, observer, Outputs(sink, counter_, progress)} {
         for (const auto make :
              {makeGuards, makeDeviceHooks, makeFamilyHooks, makeMemoryHooks, makePlacementHooks,
               makeMirrorHooks, makeHostAccessHooks, makeSubmitHooks, makeWaitHooks, makeSwapchainHooks,
@@ -53,7 +54,7 @@ public:
     void finish() {
         if (state_ != State::Playing) return;
         guarded(Progress::Stage::Finishing, nullptr, [&] {
-            for (const auto& [id, device] : context_.devices) device->drain();
+            drain();
             for (const std::unique_ptr<Topic>& topic : topics_) topic->finish();
         });
         const bool isBlocked = std::ranges::any_of(
@@ -133,6 +134,7 @@ private:
         }
         if (state_ != State::Playing) return;
         ++records_;
+        if (commandThatLostDevice(call)) awaitLostWork(call);
         if (plan.treatment != Treatment::Skip && wasDone(call, *plan.command)) {
             translator_.lookAhead(call);
             progress_.records.store(records_, std::memory_order_relaxed);
@@ -146,6 +148,17 @@ private:
         progress_.draws.store(counts().draws, std::memory_order_relaxed);
         progress_.presents.store(counts().presents, std::memory_order_relaxed);
         progress_.submits.store(counts().submits, std::memory_order_relaxed);
+    }
+
+    // The program took a lost device for an idle one, and may go on to destroy what its work uses.
+    void awaitLostWork(const Call& call) {
+        progress_.records.store(records_, std::memory_order_relaxed);
+        progress_.command.store(call.id, std::memory_order_relaxed);
+        guarded(Progress::Stage::InCall, &call, [this] { drain(); });
+    }
+
+    void drain() const {
+        for (const auto& [id, device] : context_.devices) device->drain();
     }
 
     // `call` is null for the end of the trace.
@@ -166,7 +179,7 @@ private:
     [[noreturn]] void fail(const Call* call, const CallError& error) const {
         const bool isFault = error.code() == ExitCode::DriverFault;
         throw Error(placeOf(call) + " " + error.what() + (isFault ? progress_.latestSubmitText() : ""),
-                    error.code());
+                    error.code(), error.cause());
     }
 
     std::string placeOf(const Call* call) const {

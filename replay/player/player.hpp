@@ -22,12 +22,9 @@ struct DeviceDescription {
     std::string type;    // "CPU", "discrete GPU"...
     uint32_t apiVersion = 0;
     uint32_t maxPushConstantsSize = 0;
+    bool isAsCaptured = false;       // by all that it says of itself, the captured device and build
+    uint32_t validationVersion = 0;  // of the validation layer, if that runs
 };
-
-// The text of the Error for that case.
-constexpr std::string_view kNoDriverText =
-    "no Vulkan driver with a device was found; install one (mesa-vulkan-drivers needs no GPU), or name one "
-    "with --driver";
 
 // The devices of the drivers that this process's environment names, in the order that an index means.
 std::vector<DeviceDescription> listDevices();
@@ -71,6 +68,8 @@ struct Settings {
     bool validate = false;
     // Surveys the same calls that the player gets. It is called only if they take a device address.
     std::function<const AddressPlan&()> planAddresses;
+    // Makes every object and records every command, but submits none of them.
+    bool isDryRun = false;
 };
 
 // Throws an Error: BadInput for a call that makes no sense, Unsupported for one that this device cannot

@@ -88,7 +88,6 @@ private:
     // The program's buffers have the sizes that it was told.
     void compareSizes(const args::vkGetAccelerationStructureBuildSizesKHR& traced,
                       args::vkGetAccelerationStructureBuildSizesKHR& live) {
-        if (context.device().isAsCaptured) return;
         requireGeometries(*live.pBuildInfo);
         if (live.pBuildInfo->geometryCount != 0 && live.pMaxPrimitiveCounts == nullptr)
             refuse("has no counts of primitives");
@@ -106,7 +105,6 @@ private:
 
     void compareStack(const args::vkGetRayTracingShaderGroupStackSizeKHR& traced,
                       args::vkGetRayTracingShaderGroupStackSizeKHR& live) {
-        if (context.device().isAsCaptured) return;
         requireRoom(context.device().call<args::vkGetRayTracingShaderGroupStackSizeKHR>(
                         live.pipeline, live.group, live.groupShader),
                     traced.result, "a shader's stack");

@@ -3,6 +3,7 @@
 #include "replay/player/left_out_links.hpp"
 #include "replay/player/shared_queues.hpp"
 #include "replay/player/sweeper.hpp"
+#include "schema/struct_walk.hpp"
 
 namespace pcap::player {
 namespace {
@@ -133,10 +134,21 @@ private:
     }
 
     void submit(const args::vkQueueSubmit& traced, args::vkQueueSubmit& live) {
+        if (context.settings.isDryRun) {
+            for (VkSubmitInfo& batch : context.edit(live.pSubmits, live.submitCount)) {
+                batch.commandBufferCount = 0;
+                batch.pNext =
+                    withoutLink(batch.pNext, VK_STRUCTURE_TYPE_DEVICE_GROUP_SUBMIT_INFO, context.arena);
+            }
+        }
         submitAll(traced, live, std::span(traced.pSubmits, traced.submitCount), live.pSubmits);
     }
 
     void submit2(const args::vkQueueSubmit2& traced, args::vkQueueSubmit2& live) {
+        if (context.settings.isDryRun) {
+            for (VkSubmitInfo2& batch : context.edit(live.pSubmits, live.submitCount))
+                batch.commandBufferInfoCount = 0;
+        }
         submitAll(traced, live, std::span(traced.pSubmits, traced.submitCount), live.pSubmits);
     }
 

@@ -68,10 +68,10 @@ private:
         return "a way to run a call that " + std::string(refusal);
     }
 
-    void add(std::vector<Finding>& findings, const std::string& what) {
+    void add(std::vector<Finding>& findings, const std::string& what, Finding::Kind kind = {}) {
         constexpr size_t kMostFindings = 200;
         if (findings.size() < kMostFindings && known_.insert(what).second) {
-            findings.push_back({what, command_, number_});
+            findings.push_back({what, command_, number_, kind});
         }
     }
 
@@ -117,8 +117,12 @@ private:
         latestPlan_ = nullptr;
         VkDeviceCreateInfo info = *create.pCreateInfo;
         std::unique_ptr<Device> device = planDevice(*instance, physical, captured, info, arena_);
+        fit.device = device->description;
         if (device->substitutes != nullptr) device->substitutes->reportTo(adderTo(fit.substitutions));
-        LimitUses limits(*device, adderTo(fit.missing), [this](const std::string& what) {
+        const auto lacksPushBytes = [this](const std::string& what) {
+            add(fit.missing, what, Finding::Kind::PushBytes);
+        };
+        LimitUses limits(*device, adderTo(fit.missing), lacksPushBytes, [this](const std::string& what) {
             if (!known_.insert(what).second) return;
             fit.warnings.push_back(fmt::format("{} needs {}; a driver that runs on the CPU mostly copes",
                                                Finding{{}, command_, number_}.place(), what));
@@ -184,7 +188,7 @@ std::string Finding::place() const {
 
 bool Fit::lacksOnlyPushBytes() const {
     return !missing.empty() && std::ranges::all_of(missing, [](const Finding& each) {
-        return each.what.find(kPushLimitName) != each.what.npos;
+        return each.kind == Finding::Kind::PushBytes;
     });
 }
 

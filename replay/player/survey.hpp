@@ -9,9 +9,15 @@ namespace pcap::player {
 
 // Something that a call is the first to need, or to have changed.
 struct Finding {
+    enum class Kind : uint8_t {
+        Other,
+        PushBytes,  // the device has too few, or the replay uses a uniform buffer for want of them
+    };
+
     std::string what;  // safe to print
     CommandId command{};
     uint64_t call = 0;  // as `pcap dump` counts
+    Kind kind = Kind::Other;
 
     // "vkCreateImage (call 12)"
     std::string place() const;

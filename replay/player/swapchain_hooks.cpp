@@ -1,11 +1,15 @@
 // Acquire and present on virtual swapchains.
 #include <fmt/format.h>
 
+#include <cstring>
 #include <map>
 
 #include "replay/player/context.hpp"
 #include "replay/player/substitutes.hpp"
 #include "replay/player/virtual_swapchain.hpp"
+#include "schema/limits.hpp"
+#include "schema/lookup.hpp"
+#include "schema/swapchain_aliases.hpp"
 
 namespace pcap::player {
 namespace {
@@ -16,9 +20,11 @@ public:
         using Self = SwapchainHooks;
         context.hooks.instead<&Self::create, &Self::destroy, &Self::getImages, &Self::acquire,
                               &Self::acquire2, &Self::present>(this);
-        context.hooks.before<&Self::createView, &Self::destroyDevice>(this);
-        context.hooks.after<&Self::catchUp<args::vkSignalSemaphore>, &Self::catchUp<args::vkSetEvent>,
-                            &Self::catchUp<args::vkQueueSubmit>, &Self::catchUp<args::vkQueueSubmit2>>(this);
+        context.hooks.before<&Self::createAlias, &Self::bindAliases, &Self::createView, &Self::destroyDevice>(
+            this);
+        context.hooks.after<&Self::destroyImage, &Self::catchUp<args::vkSignalSemaphore>,
+                            &Self::catchUp<args::vkSetEvent>, &Self::catchUp<args::vkQueueSubmit>,
+                            &Self::catchUp<args::vkQueueSubmit2>>(this);
     }
 
     void finish() override { deliverFrames(); }
@@ -41,7 +47,8 @@ private:
         if (swapchain.hasUndelivered()) refuse("destroys a swapchain whose present still waits for a signal");
         swapchains_.erase(id);
         std::erase_if(swapchainOf_, [&](const auto& entry) {
-            if (entry.second == id) context.objects.remove(entry.first);
+            if (entry.second == id && !aliasMemory_.contains(entry.first))
+                context.objects.remove(entry.first);
             return entry.second == id;
         });
     }
@@ -52,6 +59,49 @@ private:
             live.pSwapchainImages[index] = swapchains_.at(objectId(traced.swapchain)).image(index);
             swapchainOf_[objectId(traced.pSwapchainImages[index])] = objectId(traced.swapchain);
         }
+    }
+
+    // Images share their content only if they are made alike.
+    void createAlias(const args::vkCreateImage& traced, args::vkCreateImage& live) {
+        const ObjectId owner = objectId(swapchainOf(*traced.pCreateInfo));
+        if (owner == 0) return;
+        const VkImageCreateInfo info = swapchains_.at(owner).imageInfo(context.arena);
+        const VkImageCreateInfo& asked = *live.pCreateInfo;
+        if (asked.format != info.format ||
+            std::memcmp(&asked.extent, &info.extent, sizeof info.extent) != 0 ||
+            asked.imageType != info.imageType || asked.mipLevels != 1 ||
+            asked.arrayLayers != info.arrayLayers) {
+            refuse("makes an image for a swapchain's memory that is unlike the swapchain's own");
+        }
+        live.pCreateInfo = context.arena.copy(info);
+        swapchainOf_[objectId(*traced.pImage)] = owner;
+        aliasMemory_[objectId(*traced.pImage)] = nullptr;
+    }
+
+    // The placement hooks have left these binds as they were, and in their order.
+    void bindAliases(const args::vkBindImageMemory2& traced, args::vkBindImageMemory2& live) {
+        const std::span binds = context.edit(live.pBindInfos, live.bindInfoCount);
+        auto bind = binds.begin();
+        for (const VkBindImageMemoryInfo& ids : std::span(traced.pBindInfos, traced.bindInfoCount)) {
+            const VkBindImageMemorySwapchainInfoKHR* binding = swapchainBindingOf(ids);
+            if (binding == nullptr) continue;
+            const auto alias = aliasMemory_.find(objectId(ids.image));
+            if (alias == aliasMemory_.end() || alias->second != nullptr ||
+                valueIn(swapchainOf_, alias->first) != objectId(binding->swapchain) ||
+                binding->imageIndex >= kMostSwapchainImages) {
+                refuse(
+                    "binds an image to a swapchain's memory that was not made for it, or is bound already");
+            }
+            alias->second = swapchains_.at(objectId(binding->swapchain)).memory(binding->imageIndex);
+            bind = std::find_if(bind, binds.end(), [&](const VkBindImageMemoryInfo& each) {
+                return findInChain<VkBindImageMemorySwapchainInfoKHR>(each.pNext, binding->sType) != nullptr;
+            });
+            *bind = {bind->sType, nullptr, bind->image, alias->second->handle(), 0};
+        }
+    }
+
+    void destroyImage(const args::vkDestroyImage& traced) {
+        if (aliasMemory_.erase(objectId(traced.image)) != 0) swapchainOf_.erase(objectId(traced.image));
     }
 
     // An imageless framebuffer takes only views with exactly the usage that the program gave.
@@ -149,12 +199,15 @@ private:
 
     void destroyDevice(const args::vkDestroyDevice& /*traced*/) {
         deliverFrames();
+        context.dropDeviceEntries(aliasMemory_);
         context.dropDeviceEntries(swapchainOf_);
         context.dropDeviceEntries(swapchains_);
     }
 
     std::map<ObjectId, VirtualSwapchain> swapchains_;
     std::map<ObjectId, ObjectId> swapchainOf_;  // by image
+    // Of the program's own images on a swapchain's memory, which may outlive the swapchain. Null until bound.
+    std::map<ObjectId, std::shared_ptr<Allocation>> aliasMemory_;
 };
 
 }  // namespace

@@ -76,21 +76,36 @@ VirtualSwapchain::VirtualSwapchain(const Device& device, const VkSwapchainCreate
     }
 }
 
-VkImage VirtualSwapchain::image(uint32_t index) {
-    const VkImageFormatListCreateInfo list{VK_STRUCTURE_TYPE_IMAGE_FORMAT_LIST_CREATE_INFO, nullptr,
-                                           static_cast<uint32_t>(viewFormats_.size()), viewFormats_.data()};
+VkImageCreateInfo VirtualSwapchain::imageInfo(Arena& arena) const {
     VkImageCreateInfo info = imageInfo_;
-    info.pNext = viewFormats_.empty() ? nullptr : &list;
+    if (!viewFormats_.empty()) {
+        info.pNext = arena.copy(
+            VkImageFormatListCreateInfo{VK_STRUCTURE_TYPE_IMAGE_FORMAT_LIST_CREATE_INFO, nullptr,
+                                        static_cast<uint32_t>(viewFormats_.size()), viewFormats_.data()});
+    }
+    if (device_.provided.contains("VK_VERSION_1_1") ||
+        device_.provided.contains(VK_KHR_BIND_MEMORY_2_EXTENSION_NAME))
+        info.flags |= VK_IMAGE_CREATE_ALIAS_BIT;
     info.queueFamilyIndexCount = static_cast<uint32_t>(queueFamilies_.size());
     info.pQueueFamilyIndices = queueFamilies_.data();
+    return info;
+}
+
+VkImage VirtualSwapchain::image(uint32_t index) {
+    Arena arena;
     while (images_.size() <= index) {
-        OwnedImage image = OwnedImage::create<args::vkCreateImage>(device_, info);
-        Allocation memory(device_, requirementsOf(device_, image.get()), 0,
-                          VK_MEMORY_PROPERTY_DEVICE_LOCAL_BIT);
-        device_.call<args::vkBindImageMemory>(image.get(), memory.handle(), 0U);
+        OwnedImage image = OwnedImage::create<args::vkCreateImage>(device_, imageInfo(arena));
+        auto memory = std::make_shared<Allocation>(device_, requirementsOf(device_, image.get()), 0,
+                                                   VK_MEMORY_PROPERTY_DEVICE_LOCAL_BIT);
+        device_.call<args::vkBindImageMemory>(image.get(), memory->handle(), 0U);
         images_.push_back({std::move(image), std::move(memory)});
     }
     return images_[index].image.get();
+}
+
+std::shared_ptr<Allocation> VirtualSwapchain::memory(uint32_t index) {
+    image(index);
+    return images_[index].memory;
 }
 
 VirtualSwapchain::Copy::Copy(const Device& device, const Queue& queue, uint64_t size)

@@ -26,6 +26,9 @@ public:
 
     // Makes the images up to that one if they are not there yet.
     VkImage image(uint32_t index);
+    std::shared_ptr<Allocation> memory(uint32_t index);
+    // What its images are made with.
+    VkImageCreateInfo imageInfo(Arena& arena) const;
 
     // Starts to copy a presented image to the host, after the queue's work so far.
     void fetch(const Queue& queue, uint32_t index, const Output& output);
@@ -36,7 +39,7 @@ public:
 private:
     struct Image {
         OwnedImage image;
-        Allocation memory;
+        std::shared_ptr<Allocation> memory;
     };
 
     struct Copy {

@@ -10,6 +10,7 @@
 #include "replay/player/errand.hpp"
 #include "replay/player/shared_queues.hpp"
 #include "schema/enum_names.hpp"
+#include "schema/fingerprint.hpp"
 
 namespace pcap::player {
 namespace {
@@ -21,7 +22,8 @@ public:
         context.hooks
             .instead<&Self::waitForFences, &Self::pollFence, &Self::waitForSemaphores, &Self::pollSemaphore,
                      &Self::pollEvent, &Self::pollQueries, &Self::waitForQueue, &Self::waitForDevice>(this);
-        context.hooks.note<&Self::markQueue, &Self::awaitMark, &Self::noteLateResult>(this);
+        context.hooks.note<&Self::markQueue, &Self::awaitMark, &Self::noteLateResult, &Self::noteBeginning>(
+            this);
         context.hooks.before<&Self::destroyDevice>(this);
     }
 
@@ -118,7 +120,7 @@ private:
     // ends; only if a queue is blocked, perhaps part way through its commands, is the poll repeated.
     void pollEvent(const args::vkGetEventStatus& traced, args::vkGetEventStatus& live) {
         const Device& device = context.device();
-        if (traced.result != VK_EVENT_SET) return;
+        if (traced.result != VK_EVENT_SET || context.settings.isDryRun) return;
         device.drain();
         if (!device.forecast.hasBlockedQueue() || !device.forecast.willReach(objectId(traced.event), 1))
             return;
@@ -127,15 +129,43 @@ private:
 
     void pollQueries(const args::vkGetQueryPoolResults& traced, args::vkGetQueryPoolResults& live) {
         const Device& device = context.device();
-        if (traced.result != VK_SUCCESS) return;
+        if (traced.result != VK_SUCCESS || context.settings.isDryRun) return;
         device.drain();
-        if (!device.forecast.hasBlockedQueue()) return;
+        if (device.forecast.hasBlockedQueue()) awaitQueries(traced, live.queryPool);
+        if (const auto results = context.outputs.queries().resultsOf(traced))
+            deliver(*results, traced, live.queryPool);
+    }
+
+    // The reference is what the program got, which the call itself holds.
+    void deliver(const QueryResults& results, const args::vkGetQueryPoolResults& traced, VkQueryPool pool) {
+        const std::optional<Output> output =
+            context.outputs.beginQueries(objectId(traced.queryPool), results);
+        if (!output) return;
+        // All work has ended, so waiting could only hang. A result that is not there keeps these bytes.
+        std::vector<std::byte> data(results.querySize() * traced.queryCount, std::byte{0xff});
+        context.device().call<args::vkGetQueryPoolResults>(pool, traced.firstQuery, traced.queryCount,
+                                                           data.size(), data.data(), results.querySize(),
+                                                           traced.flags & VK_QUERY_RESULT_64_BIT);
+        const std::vector<uint64_t> values = results.valuesIn(data.data(), results.querySize());
+        const std::vector<uint64_t> captured = results.valuesIn(traced.pData, traced.stride);
+        const PcapReference reference{fingerprint(std::as_bytes(std::span(captured))), output->size,
+                                      captured.data()};
+        context.outputs.deliver(*output, std::as_bytes(std::span(values)),
+                                hasReferences_ ? &reference : nullptr);
+    }
+
+    void noteBeginning(const args::pcapTraceBegin& record) {
+        hasReferences_ = record.referenceMode != PCAP_REFERENCE_NONE;
+    }
+
+    void awaitQueries(const args::vkGetQueryPoolResults& traced, VkQueryPool pool) const {
+        const Device& device = context.device();
         std::array<uint64_t, 32> result{};  // more than any type of query has
         for (uint32_t query = 0; query < traced.queryCount; ++query) {
             pollBlockedWork([&] {
                 return device.call<args::vkGetQueryPoolResults>(
-                           live.queryPool, traced.firstQuery + query, 1U, sizeof(result), result.data(),
-                           sizeof(result), traced.flags & ~VK_QUERY_RESULT_WAIT_BIT) == VK_SUCCESS;
+                           pool, traced.firstQuery + query, 1U, sizeof(result), result.data(), sizeof(result),
+                           traced.flags & ~VK_QUERY_RESULT_WAIT_BIT) == VK_SUCCESS;
             });
         }
     }
@@ -154,10 +184,13 @@ private:
     }
 
     void noteLateResult(const args::pcapLateResult& record) {
-        if (record.lateResult >= 0 || record.command >= kCommandCount) return;
+        // The reader warns of a lost device.
+        if (record.lateResult >= 0 || record.lateResult == VK_ERROR_DEVICE_LOST ||
+            record.command >= kCommandCount)
+            return;
         const auto command = static_cast<CommandId>(record.command);
         // A present that the window refuses has still done its waits, and its picture is still a frame.
-        if (command == CommandId::vkQueuePresentKHR && record.lateResult != VK_ERROR_DEVICE_LOST) return;
+        if (command == CommandId::vkQueuePresentKHR) return;
         context.warn(
             fmt::format("{} gave {} during capture; the replay made that call as if it had succeeded",
                         infoOf(command).name, enumText("VkResult", record.lateResult)));
@@ -168,6 +201,7 @@ private:
     }
 
     std::map<std::pair<const Device*, uint32_t>, Fence> marks_;
+    bool hasReferences_ = false;
 };
 
 }  // namespace

@@ -4,9 +4,12 @@ target_link_libraries(pcap_process PUBLIC pcap_schema PRIVATE Threads::Threads)
 
 add_library(pcap_run STATIC
     child.cpp
+    coverage.cpp
     drivers.cpp
     feeder.cpp
     fitting.cpp
+    frame_span.cpp
+    implicit_layers.cpp
     layer_probe.cpp
     output_keeper.cpp
     output_log.cpp

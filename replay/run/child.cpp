@@ -6,7 +6,7 @@
 #include <utility>
 
 #include "replay/addresses/survey.hpp"
-#include "replay/inspect/draw_walker.hpp"
+#include "replay/run/drivers.hpp"
 #include "replay/run/feeder.hpp"
 #include "replay/run/fitting.hpp"
 #include "replay/run/output_keeper.hpp"
@@ -53,13 +53,14 @@ public:
     [[noreturn]] void run() {
         const auto start = std::chrono::steady_clock::now();
         try {
+            requireSelectedDriver();
             job_ ? replay(*job_) : listDevices();
         } catch (const Error& error) {
-            fail(error.what(), error.code());
+            fail(error);
         } catch (const std::bad_alloc&) {
-            fail("the replay ran out of memory", ExitCode::Unsupported);
+            fail(Error("the replay ran out of memory", ExitCode::Unsupported, Cause::System));
         } catch (const std::exception& error) {
-            fail("the replay failed: " + printable(error.what()), ExitCode::BadInput);
+            fail(Error("the replay failed: " + printable(error.what())));
         }
         if (player_ != nullptr) end_.counts = player_->counts();
         end_.tracePresents |= end_.counts.presents != 0;
@@ -73,7 +74,9 @@ private:
     // The job has gained a mutation, so the replay starts again.
     struct Rewritten {};
 
-    void fail(const std::string& text, ExitCode code) { events_.write(event::Failure{text, code}); }
+    void fail(const Error& error) {
+        events_.write(event::Failure{error.what(), error.code(), error.cause()});
+    }
 
     void report(const player::Fit& fit) {
         if (fit.device) reporter_.deviceChosen(*fit.device);
@@ -86,7 +89,7 @@ private:
     void surveyOnce() {
         if (std::exchange(isSurveyed_, true)) return;
         const size_t mutationCount = job_->mutations.mutations.size();
-        report(fitToDevice(*job_, end_.tracePresents, progress_.get()));
+        report(fitToDevice(*job_, span_, progress_.get()));
         if (job_->mutations.mutations.size() == mutationCount) return;
         if (player_->counts().submits != 0) {
             throw Error("a later device has too few bytes of push constants; add --rewrite to-ubo",
@@ -101,8 +104,8 @@ private:
     }
 
     void replay(const Job& job) {
-        if (job.onlySurveys) return report(fitToDevice(*job_, false, progress_.get()));
-        if (job.frames || job.window) end_.tracePresents = inspect::tracePresents(job.trace);
+        span_ = spanOf(job);
+        end_.tracePresents = span_.tracePresents;
         if (job.window) window_.emplace("pcap: " + printable(job.trace.filename().string()));
         keeper_.emplace(job, end_.tracePresents, events_, OutputLog(folder_), window_ ? &*window_ : nullptr);
         for (uint64_t loop = 0; loop < job.loops && !(window_ && window_->wasClosed()); ++loop) {
@@ -116,6 +119,7 @@ private:
         }
         keeper_->warnOfStaleFiles();
         if (window_ && window_->wasClosed()) {
+            end_.windowWasClosed = true;
             reporter_.warning("the window was closed, so the replay ended early");
         } else if (window_ && !window_->hasShownAnything()) {
             reporter_.warning("the replay had no picture for --window to show");
@@ -129,10 +133,10 @@ private:
                 addresses_ = addresses::planAddresses([&](CallSink& survey) { feed(job, survey); });
             return *addresses_;
         };
-        player_ =
-            std::make_unique<player::Player>(player::Settings{job.target.device, job.validate, planAddresses},
-                                             *keeper_, reporter_, progress_.get());
-        Feeder feeder(*player_, job, window_ ? &*window_ : nullptr, end_);
+        player_ = std::make_unique<player::Player>(
+            player::Settings{job.target.device, job.validate, planAddresses, job.onlySurveys}, *keeper_,
+            reporter_, progress_.get());
+        Feeder feeder(*player_, span_, window_ ? &*window_ : nullptr, end_);
         for (const std::string& warning : feed(job, feeder)) reporter_.warning(warning);
     }
 
@@ -153,6 +157,7 @@ private:
     std::optional<OutputKeeper> keeper_;
     std::optional<player::AddressPlan> addresses_;
     std::unique_ptr<player::Player> player_;
+    FrameSpan span_;
     event::End end_;
     bool isSurveyed_ = false;
 };

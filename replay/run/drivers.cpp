@@ -17,6 +17,10 @@ namespace {
 namespace fs = std::filesystem;
 using Json = nlohmann::json;
 
+constexpr const char* kManifestPrefix = "pcap-driver-";
+constexpr const char* kOwnManifests = "pcap-driver-*";
+constexpr const char* kFilterVariable = "VK_LOADER_DRIVERS_SELECT";
+
 struct Manifest {
     fs::path path;
     Json content;
@@ -77,7 +81,8 @@ std::vector<Manifest> manifestsIn(const fs::path& folder) {
 std::vector<Manifest> findManifests(const std::string& driver) {
     const auto refuse = [&](const char* fault) {
         return Error(fmt::format("--driver '{}' {}; `pcap devices` lists the installed drivers",
-                                 printable(driver), fault));
+                                 printable(driver), fault),
+                     Cause::NoDriver);
     };
     std::error_code failure;
     if (!fs::exists(driver, failure)) throw refuse("does not exist");
@@ -105,6 +110,20 @@ std::vector<fs::path> searchedPlaces() {
     return places;
 }
 
+void setDriverVariables(const std::string& manifests, const char* filter) {
+    for (const char* variable : {"VK_DRIVER_FILES", "VK_ICD_FILENAMES"}) os::setVariable(variable, manifests);
+    os::setVariable(kFilterVariable, filter);
+}
+
+bool findsDriver(const std::string& manifests, const char* filter) {
+    setDriverVariables(manifests, filter);
+    const VkInstanceCreateInfo info{VK_STRUCTURE_TYPE_INSTANCE_CREATE_INFO};
+    VkInstance instance = VK_NULL_HANDLE;
+    if (vkCreateInstance(&info, nullptr, &instance) != VK_SUCCESS) return false;
+    vkDestroyInstance(instance, nullptr);
+    return true;
+}
+
 }  // namespace
 
 EnvironmentChanges selectDriver(const std::string& driver, const fs::path& folder) {
@@ -118,9 +137,10 @@ EnvironmentChanges selectDriver(const std::string& driver, const fs::path& folde
     size_t count = 0;
     for (Manifest& manifest : findManifests(driver)) {
         manifest.content["ICD"]["library_path"] = manifest.library.make_preferred().string();
-        const fs::path copy = folder / fmt::format("driver-{}.json", count++);
+        const fs::path copy = folder / fmt::format("{}{}.json", kManifestPrefix, count++);
         if (!(std::ofstream(copy) << manifest.content << std::flush)) {
-            throw Error("cannot write " + printable(copy.string()) + "; TMPDIR chooses the place");
+            throw Error("cannot write " + printable(copy.string()) + "; TMPDIR chooses the place",
+                        Cause::System);
         }
         if (!list.empty()) list += kListSeparator;
         list += copy.string();
@@ -128,8 +148,24 @@ EnvironmentChanges selectDriver(const std::string& driver, const fs::path& folde
     return {{"VK_DRIVER_FILES", list},
             {"VK_ICD_FILENAMES", list},
             {"VK_ADD_DRIVER_FILES", std::nullopt},
-            {"VK_LOADER_DRIVERS_SELECT", std::nullopt},
+            // A settings file of the loader can add drivers to those of the variables.
+            {kFilterVariable, kOwnManifests},
             {"VK_LOADER_DRIVERS_DISABLE", std::nullopt}};
+}
+
+// It asks for a driver that does not exist. A loader that still finds one has drivers of its own choice.
+void requireSelectedDriver() {
+    if (os::variable(kFilterVariable) != kOwnManifests) return;
+    const std::string selected = os::variable("VK_DRIVER_FILES").value_or("");
+    const std::string absent = (splitPathList(selected).at(0).parent_path() / "absent.json").string();
+    const bool isOverridden = findsDriver(absent, "*") &&
+                              (findsDriver(absent, kOwnManifests) || !findsDriver(selected, kOwnManifests));
+    setDriverVariables(selected, kOwnManifests);
+    if (!isOverridden) return;
+    throw Error(
+        "the Vulkan loader does not heed --driver, and loads a driver of its own choice; a "
+        "vk_loader_settings.json does that, so remove it, or close vkconfig",
+        Cause::System);
 }
 
 std::vector<fs::path> installedDrivers() {

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "replay/run/frame_span.hpp"
 #include "replay/run/protocol.hpp"
 #include "replay/run/window.hpp"
 
@@ -9,15 +10,17 @@ namespace pcap::run {
 // and for the layer's doubts.
 class Feeder final : public CallSink {
 public:
-    Feeder(player::Player& player, const Job& job, const Window* window, event::End& end);
+    Feeder(player::Player& player, const FrameSpan& span, const Window* window, event::End& end);
 
     void consume(const Call& call) override;
     void finish() override { player_.finish(); }
 
 private:
+    void note(const Call& call);
+
     player::Player& player_;
     const TraceCounts& counts_;
-    uint64_t lastFrame_;
+    FrameSpan span_;
     const Window* window_;
     event::End& end_;
 };

@@ -7,37 +7,33 @@ namespace {
 
 class UpToLastFrame final : public CallSink {
 public:
-    UpToLastFrame(const Job& job, bool tracePresents, CallSink& next)
-        : lastFrame_(job.frames ? job.frames->last() : UINT64_MAX),
-          tracePresents_(tracePresents),
-          next_(next) {}
+    UpToLastFrame(const FrameSpan& span, CallSink& next) : span_(span), next_(next) {}
 
     void consume(const Call& call) override {
-        isPast_ = isPast_ || isPastFrame(lastFrame_, call, counter_.counts(), tracePresents_);
+        isPast_ = isPast_ || span_.endsBefore(call, counter_.counts());
         if (isPast_) return;
         counter_.consume(call);
         next_.consume(call);
     }
 
 private:
-    uint64_t lastFrame_;
-    bool tracePresents_;
+    FrameSpan span_;
     CallSink& next_;
     TraceCounter counter_;
     bool isPast_ = false;
 };
 
-player::Fit survey(const Job& job, bool tracePresents, player::Progress& progress) {
+player::Fit survey(const Job& job, const FrameSpan& span, player::Progress& progress) {
     player::Survey survey(job.target.device, progress);
-    UpToLastFrame calls(job, tracePresents, survey);
+    UpToLastFrame calls(span, survey);
     mutate::stream(job.trace, job.mutations, calls);
     return survey.fit();
 }
 
 }  // namespace
 
-player::Fit fitToDevice(Job& job, bool tracePresents, player::Progress& progress) {
-    player::Fit fit = survey(job, tracePresents, progress);
+player::Fit fitToDevice(Job& job, const FrameSpan& span, player::Progress& progress) {
+    player::Fit fit = survey(job, span, progress);
     if (!fit.lacksOnlyPushBytes()) return fit;
     player::Finding& first = fit.missing.front();
     // A filter of the child's own was planned for the calls as they are.
@@ -46,12 +42,12 @@ player::Fit fitToDevice(Job& job, bool tracePresents, player::Progress& progress
     Job rewritten = job;
     rewritten.mutations.mutations.push_back({mutate::kRewriteOption, "to-ubo"});
     try {
-        if (!survey(rewritten, tracePresents, progress).missing.empty()) return fit;
+        if (!survey(rewritten, span, progress).missing.empty()) return fit;
         fit.substitutions.push_back(
             {"push constants run as a uniform buffer (to-ubo), for want of " + first.what, first.command,
-             first.call});
+             first.call, player::Finding::Kind::PushBytes});
     } catch (const Error& error) {
-        if (error.code() != ExitCode::BadInput) throw;
+        if (error.code() != ExitCode::BadInput || error.cause() == Cause::System) throw;
         first.what += fmt::format(" ({})", error.what());
         return fit;
     }

@@ -66,7 +66,7 @@ std::optional<std::string> whyLayerDoesNotLoad(EnvironmentChanges environment) {
     const TemporaryFolder folder;
     environment[protocol::kOutputVariable] = (folder.path() / "probe.pcz").string();
     environment[protocol::kNoticeFolderVariable] = folder.path().string();
-    environment["VK_LOADER_DEBUG"] = std::nullopt;
+    environment[protocol::kProcessVariable] = environment["VK_LOADER_DEBUG"] = std::nullopt;
     Process probe({.arguments = {os::executablePath().string(), kLayerProbeCommand, folder.path().string()},
                    .environment = std::move(environment),
                    .outputToStandardError = true});

@@ -15,16 +15,17 @@ using Key = std::unique_ptr<std::remove_pointer_t<HKEY>, decltype(&RegCloseKey)>
 
 constexpr DWORD kLongestText = 4096;
 
-Key openMachineKey(const wchar_t* name) {
+Key openKey(HKEY root, const wchar_t* name) {
     HKEY key = nullptr;
-    RegOpenKeyExW(HKEY_LOCAL_MACHINE, name, 0, KEY_READ, &key);
+    RegOpenKeyExW(root, name, 0, KEY_READ, &key);
     return {key, RegCloseKey};
 }
 
 // A graphics driver names its manifests in the key of its display adapter.
 void addAdapterDrivers(Places& places) {
     const Key adapters =
-        openMachineKey(LR"(SYSTEM\CurrentControlSet\Control\Class\{4d36e968-e325-11ce-bfc1-08002be10318})");
+        openKey(HKEY_LOCAL_MACHINE,
+                LR"(SYSTEM\CurrentControlSet\Control\Class\{4d36e968-e325-11ce-bfc1-08002be10318})");
     std::array<wchar_t, kLongestText> adapter{};
     for (DWORD index = 0; RegEnumKeyW(adapters.get(), index, adapter.data(), kLongestText) == ERROR_SUCCESS;
          ++index) {
@@ -41,15 +42,14 @@ void addAdapterDrivers(Places& places) {
     }
 }
 
-// Any other driver has a value here that is named for its manifest, and is 0 if it is enabled.
-void addListedDrivers(Places& places) {
-    const Key drivers = openMachineKey(LR"(SOFTWARE\Khronos\Vulkan\Drivers)");
+// Any other driver, and each layer, has a value that is named for its manifest, and is 0 if it is enabled.
+void addListed(Places& places, const Key& list) {
     for (DWORD index = 0;; ++index) {
         std::array<wchar_t, kLongestText> name{};
         DWORD nameSize = kLongestText;
         DWORD isDisabled = 1;
         DWORD size = sizeof isDisabled;
-        const LSTATUS status = RegEnumValueW(drivers.get(), index, name.data(), &nameSize, nullptr, nullptr,
+        const LSTATUS status = RegEnumValueW(list.get(), index, name.data(), &nameSize, nullptr, nullptr,
                                              reinterpret_cast<BYTE*>(&isDisabled), &size);
         if (status != ERROR_SUCCESS && status != ERROR_MORE_DATA) return;
         if (status == ERROR_SUCCESS && isDisabled == 0) places.emplace_back(name.data());
@@ -61,7 +61,14 @@ void addListedDrivers(Places& places) {
 Places systemDriverPlaces() {
     Places places;
     addAdapterDrivers(places);
-    addListedDrivers(places);
+    addListed(places, openKey(HKEY_LOCAL_MACHINE, LR"(SOFTWARE\Khronos\Vulkan\Drivers)"));
+    return places;
+}
+
+Places systemImplicitLayerPlaces() {
+    Places places;
+    for (HKEY root : {HKEY_LOCAL_MACHINE, HKEY_CURRENT_USER})
+        addListed(places, openKey(root, LR"(SOFTWARE\Khronos\Vulkan\ImplicitLayers)"));
     return places;
 }
 

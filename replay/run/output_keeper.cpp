@@ -2,6 +2,8 @@
 
 #include <fmt/format.h>
 
+#include <algorithm>
+
 #include "replay/compare/files.hpp"
 #include "replay/compare/png.hpp"
 #include "replay/run/picture_shape.hpp"
@@ -12,7 +14,7 @@ namespace pcap::run {
 namespace {
 
 bool isFrame(const player::Output& output) {
-    return output.kind == player::Output::Kind::Frame;
+    return output.kind == OutputKind::Frame;
 }
 
 std::optional<compare::Picture> pictureOf(const player::Output& output, std::span<const std::byte> bytes) {
@@ -37,7 +39,9 @@ void OutputKeeper::warnOfStaleFiles() const {
     size_t count = 0;
     for (const auto& entry : std::filesystem::directory_iterator(job_.exportFolder)) {
         const std::string name = entry.path().filename().string();
-        if (name.starts_with("frame-") || name.starts_with("readback-")) ++count;
+        if (std::ranges::any_of(kOutputPrefixes,
+                                [&](const char* prefix) { return name.starts_with(prefix); }))
+            ++count;
     }
     if (count <= exportedCount_) return;
     events_.write(event::Warning{fmt::format("{} also holds {} files of another replay",
@@ -45,7 +49,7 @@ void OutputKeeper::warnOfStaleFiles() const {
 }
 
 bool OutputKeeper::wants(const player::Output& output) {
-    return !job_.frames || job_.frames->contains(output.frameIn(tracePresents_));
+    return !job_.onlySurveys && (!job_.frames || job_.frames->contains(output.written.frame(tracePresents_)));
 }
 
 void OutputKeeper::take(const player::Output& output, std::span<const std::byte> bytes) {

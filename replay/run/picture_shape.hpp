@@ -15,7 +15,7 @@ inline std::optional<compare::PictureShape> shapeOf(const player::Output& output
                                  shape.height,
                                  shape.offset,
                                  shape.rowPitch,
-                                 output.kind == player::Output::Kind::Frame};
+                                 output.kind == OutputKind::Frame};
 }
 
 }  // namespace pcap::run

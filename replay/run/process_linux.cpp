@@ -22,7 +22,7 @@ namespace {
 std::pair<int, void (*)(int)> heldSignals[] = {{SIGINT, nullptr}, {SIGTERM, nullptr}};
 
 [[noreturn]] void fail(const std::string& what, int cause) {
-    throw Error(what + ": " + std::strerror(cause));
+    throw Error(what + ": " + std::strerror(cause), Cause::System);
 }
 
 std::array<int, 2> openPipe() {

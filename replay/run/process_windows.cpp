@@ -67,7 +67,7 @@ HANDLE handleOf(intptr_t handle) {
 
 [[noreturn]] void fail(const std::string& what) {
     const DWORD cause = GetLastError();
-    throw Error(what + ": " + os::errorText(cause));
+    throw Error(what + ": " + os::errorText(cause), Cause::System);
 }
 
 // So that the C runtime gives the word back: backslashes are doubled where a quote follows them.

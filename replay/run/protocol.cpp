@@ -2,6 +2,7 @@
 
 #include "replay/compare/files.hpp"
 #include "replay/run/output_log.hpp"
+#include "replay/run/process.hpp"
 
 namespace pcap::run {
 namespace {
@@ -89,13 +90,16 @@ private:
 
     void pass(event::Device& device) {
         player::DeviceDescription& what = device.description;
-        (*this)(what.name, what.driver, what.type, what.apiVersion, what.maxPushConstantsSize);
+        (*this)(what.name, what.driver, what.type, what.apiVersion, what.maxPushConstantsSize,
+                what.isAsCaptured, what.validationVersion);
     }
 
-    void pass(player::Finding& finding) { (*this)(finding.what, finding.command, finding.call); }
+    void pass(player::Finding& finding) {
+        (*this)(finding.what, finding.command, finding.call, finding.kind);
+    }
     void pass(event::Warning& warning) { pass(warning.text); }
     void pass(event::Validation& message) { (*this)(message.id, message.text, message.isError); }
-    void pass(event::Failure& failure) { (*this)(failure.text, failure.code); }
+    void pass(event::Failure& failure) { (*this)(failure.text, failure.code, failure.cause); }
 
     template <class... Kinds>
     void pass(std::variant<Kinds...>& event) {
@@ -122,7 +126,7 @@ void writeJob(const std::filesystem::path& folder, const std::optional<Job>& job
     compare::writeFile(folder / kJobFile, archive.bytes());
     compare::writeFile(folder / kEventFile, {});
     OutputLog::create(folder);
-    compare::writeFile(folder / kProgressFile, std::vector<std::byte>(sizeof(player::Progress)));
+    compare::writeFile(folder / kProgressFile, std::vector<std::byte>(sizeof(SharedProgress::Layout)));
 }
 
 std::optional<Job> readJob(const std::filesystem::path& folder) {
@@ -136,13 +140,19 @@ std::optional<Job> readJob(const std::filesystem::path& folder) {
 }
 
 EventWriter::EventWriter(const std::filesystem::path& folder)
-    : file_(folder / kEventFile, os::File::Mode::Update) {}
+    : shared_(folder), file_(folder / kEventFile, os::File::Mode::Update) {}
 
 void EventWriter::write(Event event) {
     Archive archive;
     archive(event);
     const std::lock_guard lock(mutex_);
-    file_.writeAt(size_, archive.bytes());
+    try {
+        file_.writeAt(size_, archive.bytes());
+    } catch (const Error& error) {
+        auto& lastWords = shared_.layout().lastWords;
+        std::string_view(error.what()).copy(lastWords.data(), lastWords.size() - 1);
+        exitAtOnce(0);
+    }
     size_ += archive.bytes().size();
 }
 
@@ -156,6 +166,6 @@ void readEvents(const std::filesystem::path& folder, const std::function<void(co
 }
 
 SharedProgress::SharedProgress(const std::filesystem::path& folder)
-    : mapping_(os::File(folder / kProgressFile, os::File::Mode::Update), 0, sizeof(player::Progress)) {}
+    : mapping_(os::File(folder / kProgressFile, os::File::Mode::Update), 0, sizeof(SharedProgress::Layout)) {}
 
 }  // namespace pcap::run

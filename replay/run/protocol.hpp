@@ -2,6 +2,7 @@
 // their bytes. The child writes each event at once, so a crash loses none.
 #pragma once
 
+#include <array>
 #include <mutex>
 #include <variant>
 
@@ -32,6 +33,7 @@ struct Validation {
 struct Failure {
     std::string text;
     ExitCode code = ExitCode::BadInput;
+    Cause cause = Cause::Other;
 };
 
 // The last event, unless the child dies.
@@ -39,7 +41,9 @@ struct End {
     TraceCounts counts;
     bool tracePresents = false;
     bool traceIsComplete = false;
-    bool isDoubted = false;
+    bool captureLostDevice = false;
+    bool windowWasClosed = false;
+    Doubts doubts;
     double seconds = 0;
 };
 
@@ -52,31 +56,39 @@ using Event = std::variant<event::Device, event::Warning, event::Validation, eve
 void writeJob(const std::filesystem::path& folder, const std::optional<Job>& job);
 std::optional<Job> readJob(const std::filesystem::path& folder);
 
+// The child's progress, in memory that both see. writeJob() makes room for it.
+class SharedProgress {
+public:
+    struct Layout {
+        player::Progress progress;
+        std::array<char, 1024> lastWords;  // why the child could write no event, if that happened
+    };
+
+    explicit SharedProgress(const std::filesystem::path& folder);
+
+    player::Progress& get() const { return layout().progress; }
+    Layout& layout() const { return *reinterpret_cast<Layout*>(mapping_.data()); }
+
+private:
+    os::Mapping mapping_;
+};
+
 class EventWriter {
 public:
     explicit EventWriter(const std::filesystem::path& folder);
 
-    // May be called from any thread.
+    // May be called from any thread. If the disk is full, it leaves word in the shared memory and ends the
+    // process: anything else would look like a crash of the driver.
     void write(Event event);
 
 private:
     std::mutex mutex_;
+    SharedProgress shared_;
     os::File file_;
     uint64_t size_ = 0;
 };
 
 // Leaves out a last event that is cut off.
 void readEvents(const std::filesystem::path& folder, const std::function<void(const Event&)>& take);
-
-// The child's progress, in memory that both see. writeJob() makes room for it.
-class SharedProgress {
-public:
-    explicit SharedProgress(const std::filesystem::path& folder);
-
-    player::Progress& get() const { return *reinterpret_cast<player::Progress*>(mapping_.data()); }
-
-private:
-    os::Mapping mapping_;
-};
 
 }  // namespace pcap::run

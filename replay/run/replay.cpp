@@ -77,8 +77,15 @@ Fault faultOfDeath(const std::optional<ExitStatus>& status, const player::Progre
 // Folds the child's events into a result.
 class Collector {
 public:
-    void operator()(const event::Device& device) { devices_.push_back(device.description); }
-    void operator()(const event::Failure& failure) { result_.failure.emplace(failure.text, failure.code); }
+    void operator()(const event::Device& device) {
+        devices_.push_back(device.description);
+        // The survey names the same device, from an instance with no layer.
+        validationVersion_ = std::max(validationVersion_, device.description.validationVersion);
+        devices_.back().validationVersion = validationVersion_;
+    }
+    void operator()(const event::Failure& failure) {
+        result_.failure.emplace(failure.text, failure.code, failure.cause);
+    }
     void operator()(const event::End& end) { end_ = end; }
     void operator()(const event::Missing& need) { result_.missing.push_back(need); }
     void operator()(const event::Substitution& change) { result_.substitutions.push_back(change); }
@@ -111,13 +118,15 @@ public:
         child.kill();
         child.wait();
         readEvents(folder.path(), [this](const Event& event) { std::visit(*this, event); });
-        if (driver && result_.failure && result_.failure->what() == player::kNoDriverText) {
+        if (driver && result_.failure && result_.failure->cause() == Cause::NoDriver) {
             result_.failure.emplace(
                 fmt::format("--driver '{}' does not load, or has no device on this machine; "
                             "VK_LOADER_DEBUG=warn makes the loader say why",
                             printable(*driver)),
-                ExitCode::Unsupported);
+                ExitCode::Unsupported, Cause::NoDriver);
         }
+        if (const char* lastWords = shared.layout().lastWords.data(); *lastWords != '\0')
+            result_.failure.emplace(lastWords, Cause::System);
         const player::Progress& progress = shared.get();
         if (result_.failure && result_.failure->code() == ExitCode::DriverFault)
             result_.fault = faultAt(progress, Fault::Kind::LostDevice);
@@ -140,7 +149,9 @@ public:
         if (!devices_.empty()) result_.device = devices_.back();
         result_.counts = end_->counts;
         result_.traceIsComplete = end_->traceIsComplete;
-        result_.isDoubted = end_->isDoubted;
+        result_.captureLostDevice = end_->captureLostDevice;
+        result_.windowWasClosed = end_->windowWasClosed;
+        result_.doubts = end_->doubts;
         result_.seconds = end_->seconds;
         return std::move(result_);
     }
@@ -153,6 +164,7 @@ public:
 private:
     Result result_;
     std::vector<player::DeviceDescription> devices_;
+    uint32_t validationVersion_ = 0;
     std::optional<event::End> end_;
 };
 
@@ -171,7 +183,7 @@ LoggedReplay::LoggedReplay(const Job& job) {
     collector.run(folder_, job, job.target.driver, job.timeout);
     tracePresents_ = collector.tracePresents();
     result = std::move(collector).result();
-    uint64_t unfinished = 0;
+    uint64_t& unfinished = result.unfinishedFrames;
     OutputLog(folder_.path()).forEach([&](const OutputLog::Entry& entry) {
         unfinished += entry.isTaken ? 0 : 1;
     });
@@ -185,15 +197,33 @@ void LoggedReplay::forEachOutput(const std::function<void(const ReplayedOutput&)
     OutputLog(folder_.path()).forEach([&](const OutputLog::Entry& entry) {
         if (!entry.isTaken) return;
         ReplayedOutput output = entry.output;
-        output.frame = output.frameIn(tracePresents_);
+        output.frame = output.written.frame(tracePresents_);
         take(output);
     });
 }
 
 Result tryReplay(const Job& job) {
     LoggedReplay logged(job);
+    if (const std::optional<Error>& failure = logged.result.failure;
+        failure && failure->cause() == Cause::System)
+        throw Error(failure->what(), Cause::System);
     logged.forEachOutput([&](const ReplayedOutput& output) { logged.result.outputs.push_back(output); });
     return std::move(logged.result);
+}
+
+std::optional<Error> failureOfValidationLayer(const Job& job, const Result& result) {
+    if (!job.validate || !result.fault || result.fault->kind == Fault::Kind::Killed) return std::nullopt;
+    const Job plain{.trace = job.trace,
+                    .target = job.target,
+                    .mutations = job.mutations,
+                    .frames = job.frames,
+                    .loops = job.loops,
+                    .timeout = job.timeout};
+    if (LoggedReplay(plain).result.failure) return std::nullopt;
+    return Error(fmt::format(
+        "the replay fails under the validation layer, at {} (call {}), and not without it; that is "
+        "likely the layer's fault, so try a newer one, or leave --validate out",
+        infoOf(result.fault->command).name, result.fault->call.value_or(0)));
 }
 
 std::vector<player::DeviceDescription> listDevices(const std::optional<std::string>& driver, double timeout) {

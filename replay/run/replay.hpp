@@ -35,7 +35,7 @@ struct Job {
     double timeout = kDefaultTimeout;  // seconds in one call; 0 for no limit
     bool validate = false;
     bool window = false;
-    bool onlySurveys = false;  // asks whether the device can run the trace, and runs nothing
+    bool onlySurveys = false;  // asks whether the device can run the trace, and submits none of its work
 
     // If not empty, the bytes of outputs are left in this folder as NAME.raw, and those of their
     // references, where the trace holds them, as NAME.reference.raw.
@@ -85,6 +85,13 @@ struct Fault {
     bool isAtEnd = false;          // in the work that was left after the last call
 };
 
+// The layer's reasons to think that a trace does not do what its program did. Warnings give the texts.
+struct Doubts {
+    bool any = false;  // an edit counts too
+    bool ofInputs = false;
+    bool ofOutputs = false;
+};
+
 struct Result {
     // Why it ended early. The outputs, warnings and device up to there are still given.
     std::optional<Error> failure;
@@ -92,7 +99,10 @@ struct Result {
     std::optional<player::DeviceDescription> device;  // nothing if the trace creates none
     TraceCounts counts;                               // of what was played, in one loop
     bool traceIsComplete = false;                     // it ends as the program or --frames meant it to
-    bool isDoubted = false;  // the layer doubts that the trace does what the program did; warnings say why
+    bool captureLostDevice = false;                   // known only if the replay read that far
+    bool windowWasClosed = false;
+    uint64_t unfinishedFrames = 0;  // that were presented, and are no outputs
+    Doubts doubts;
     double seconds = 0;
     std::vector<ReplayedOutput> outputs;
     std::vector<std::string> warnings;  // the reader's, the mutations' and the player's; safe to print
@@ -104,7 +114,12 @@ struct Result {
 std::filesystem::path rawPath(const std::filesystem::path& folder, const player::Output& output);
 std::filesystem::path rawReferencePath(const std::filesystem::path& folder, const player::Output& output);
 
-// May be called from several threads. A failure of the replay itself is in the result.
+// May be called from several threads. A failure of the replay itself is in the result. One of pcap's own,
+// such as a full disk, is an Error, so that no search takes it for a finding.
 Result tryReplay(const Job& job);
+
+// For a result with a fault. If the job ran under the validation layer and does not fail without it, the
+// Error that says so.
+std::optional<Error> failureOfValidationLayer(const Job& job, const Result& result);
 
 }  // namespace pcap::run

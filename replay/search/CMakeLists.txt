@@ -6,6 +6,7 @@ add_library(pcap_search STATIC
     execution.cpp
     fatal_draw.cpp
     first_draw.cpp
+    idle_mutations.cpp
     markdown.cpp
     pass.cpp
     pass_splitter.cpp

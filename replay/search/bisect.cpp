@@ -38,6 +38,7 @@ public:
             result_.open.push_back(build);
         }
         addWarnings();
+        if (!result_.firstBad) addGaps();
         if (result_.firstBad) explain(*result_.firstBad);
         return std::move(result_);
     }
@@ -64,16 +65,23 @@ private:
         try {
             build.device = source.result().device;
         } catch (const Error& error) {
+            if (error.cause() != Cause::NoDriver) throw;
             settle(place, State::Skipped, error.what());
             return nullptr;
         }
         const run::Result& played = source.result();
         if (!played.failure || (isDriverFault(played) && played.device)) return &source;
-        // Once one build has played the trace, the trace is not at fault.
-        if (played.failure->code() == ExitCode::BadInput && baseline_ == nullptr)
-            throw Error(*played.failure);
+        if (!isReasonToSkip(played)) throw Error(played.failure->what());
         settle(place, State::Skipped, played.failure->what());
         return nullptr;
+    }
+
+    // Any other failure is pcap's own, or comes from outside, and would hide a bad build.
+    bool isReasonToSkip(const run::Result& played) const {
+        // Once one build has played the trace, the trace is not at fault.
+        if (played.failure->code() == ExitCode::BadInput)
+            return played.failure->cause() == Cause::Call && baseline_ != nullptr;
+        return played.failure->code() == ExitCode::Unsupported || isDriverFault(played);
     }
 
     void settle(size_t place, State state, std::string remark = {}) {
@@ -140,9 +148,8 @@ private:
         const compare::Comparison comparison =
             compareStableOutputs(*baseline_, *source, result_.unstable, blamingAfter(settings));
         if (const std::optional<Error>& failure = comparison.failure) {
-            const bool isOwnFault =
-                failure->code() == ExitCode::DriverFault &&
-                std::string_view(failure->what()).starts_with(source->label() + " failed");
+            if (failure->code() == ExitCode::BadInput) throw Error(*failure);
+            const bool isOwnFault = failure->code() == ExitCode::DriverFault && comparison.afterFailed;
             return settle(place, isOwnFault ? State::Bad : State::Skipped,
                           fmt::format("on a second run, {}", failure->what()));
         }
@@ -166,9 +173,21 @@ private:
         }
         std::erase_if(wavering, variesOnBaseline);
         if (wavering.empty()) return;
+        result_.gaps.push_back(fmt::format("{} on {}, where it varies from run to run", wavering.front(),
+                                           pathOf(result_.builds[place])));
         result_.warnings.push_back(
             fmt::format("{} counts as good, but {} differed in one of two runs: it may fail now and then",
                         pathOf(result_.builds[place]), wavering.front()));
+    }
+
+    void addGaps() {
+        const std::array sides{baseline_, &sources_.at(result_.lastGood)};
+        for (const std::string& gap : gapsOf(sides)) result_.gaps.push_back(gap);
+        if (result_.outputCount == 0) result_.gaps.emplace_back("any result, since the trace has no output");
+        if (result_.unstable.empty()) return;
+        result_.gaps.push_back(fmt::format("{} of {}, which vary from run to run; the first is {}",
+                                           result_.unstable.size(), counted(result_.outputCount, "output"),
+                                           *result_.unstable.begin()));
     }
 
     void addWarnings() {
@@ -211,6 +230,7 @@ private:
         const compare::Comparison& comparison = result_.comparison.emplace(
             compareStableOutputs(good, bad, result_.unstable, blamingAfter(request_.settings)));
         if (comparison.failure) {
+            if (comparison.failure->code() != ExitCode::DriverFault) throw Error(*comparison.failure);
             result_.fault = comparison.failure;
             result_.comparison.reset();
         } else if (comparison.verdict() != compare::Verdict::Different) {

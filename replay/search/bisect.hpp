@@ -45,6 +45,7 @@ struct BisectResult {
     size_t outputCount = 0;
     std::set<std::string> unstable;  // the outputs that were left out
     std::vector<std::string> warnings;
+    std::vector<std::string> gaps;  // what was not compared; if no build is bad, one may still be so in these
 };
 
 // It tries the two ends, then halves. It is an Error if fewer than two builds run the trace, or if the oldest

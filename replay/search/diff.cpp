@@ -5,6 +5,8 @@
 #include <algorithm>
 
 #include "replay/compare/folder_source.hpp"
+#include "replay/run/coverage.hpp"
+#include "replay/search/idle_mutations.hpp"
 #include "schema/text.hpp"
 #include "schema/trace_reader.hpp"
 
@@ -58,9 +60,9 @@ public:
 
         DiffResult result{compare::compareOutputs(*before_.source, *after_.source, settings_)};
         compare::Comparison& comparison = result.comparison;
-        if (comparison.failure && comparison.failure->code() == ExitCode::BadInput)
-            throw Error(*comparison.failure);
+        if (comparison.failure) refuseInnocentFailure(comparison);
         comparison.warnings.insert(comparison.warnings.begin(), warnings_.begin(), warnings_.end());
+        if (!comparison.failure) addGaps(comparison);
         if (!comparison.failure) addWarnings(comparison);
 
         const bool hasTwoReplays = before_.replay != nullptr && after_.replay != nullptr;
@@ -84,7 +86,7 @@ private:
         }
         // Before anything runs, so that bad input is refused at once.
         TraceReader(path).next();
-        warnings_ = mutate::check(path, mutations);
+        warnings_ = mutate::check(path, mutations).warnings;
 
         auto replay = std::make_unique<ReplaySource>(run::Job{.trace = path,
                                                               .target = target,
@@ -94,6 +96,30 @@ private:
                                                               .validate = request_.validate});
         operand.replay = replay.get();
         operand.source = std::move(replay);
+    }
+
+    // Those that say nothing of the driver.
+    void refuseInnocentFailure(const compare::Comparison& comparison) const {
+        if (comparison.failure->code() == ExitCode::BadInput) throw Error(*comparison.failure);
+        ReplaySource* failed = (comparison.afterFailed ? after_ : before_).replay;
+        if (failed == nullptr) return;
+        if (const auto failure = run::failureOfValidationLayer(failed->job(), failed->result()))
+            throw Error(*failure);
+    }
+
+    void addGaps(compare::Comparison& comparison) const {
+        std::vector<ReplaySource*> replays{before_.replay, after_.replay};
+        std::erase(replays, nullptr);
+        if (replays.empty()) return;
+        const bool differs = comparison.verdict() == compare::Verdict::Different;
+        if (!differs) comparison.gaps = gapsOf(replays);
+        ReplaySource& last = *replays.back();
+        const run::Coverage coverage(last.result());
+        if (const auto leftOut = coverage.framesLeftOut(last.job(), last.result()))
+            comparison.warnings.push_back(*leftOut);
+        if (differs || comparison.outputs.empty()) return;
+        for (const std::string& warning : idleMutations(last.job(), coverage.draws()))
+            comparison.warnings.push_back(warning);
     }
 
     // What could make a verdict mean less than it seems to.

@@ -54,7 +54,8 @@ public:
 
     const Target& target(const std::string& name) const { return *snapshots_.at(numbers_.at(name)).target; }
 
-    // The names of the trace's own outputs that came out otherwise than with no probes.
+    // The names of the trace's own outputs that came out otherwise than with no probes. A pause cuts queries
+    // short, which matters only if it shows in another output.
     std::vector<std::string> disturbedOutputs() {
         std::vector<std::string> names;
         const std::vector<run::ReplayedOutput>& plain = plain_.result().outputs;
@@ -62,7 +63,8 @@ public:
         for (const run::ReplayedOutput& output : replay_->result().outputs) {
             if (isCopy(output)) continue;
             const auto original = std::ranges::lower_bound(plain, index, {}, &run::ReplayedOutput::index);
-            if (original != plain.end() && original->index == index && original->hash != output.hash) {
+            if (original != plain.end() && original->index == index && original->hash != output.hash &&
+                output.kind != OutputKind::Query) {
                 names.push_back(original->name());
             }
             ++index;

@@ -5,6 +5,7 @@
 #include <algorithm>
 
 #include "replay/compare/files.hpp"
+#include "replay/run/coverage.hpp"
 #include "replay/run/picture_shape.hpp"
 #include "replay/search/markdown.hpp"
 #include "schema/text.hpp"
@@ -15,8 +16,7 @@ namespace pcap::search {
 namespace {
 
 compare::Listing listingOf(const run::Result& result) {
-    compare::Listing listing{
-        .warnings = result.warnings, .failure = result.failure, .isDoubted = result.isDoubted};
+    compare::Listing listing{.warnings = result.warnings, .failure = result.failure};
     if (result.device) listing.device = deviceText(*result.device);
     for (const run::ReplayedOutput& output : result.outputs) {
         listing.outputs.push_back(
@@ -150,6 +150,19 @@ std::string capturedDevice(const std::filesystem::path& trace) {
     return {};
 }
 
+std::vector<std::string> gapsOf(std::span<ReplaySource* const> sides) {
+    std::vector<std::string> gaps;
+    for (ReplaySource* side : sides) {
+        const bool matches = std::ranges::any_of(sides, [&](ReplaySource* any) {
+            return any->job().trace == side->job().trace && run::Coverage(any->result()).matchesReference();
+        });
+        for (const std::string& gap : run::gapsOf(side->result(), matches)) {
+            if (std::ranges::count(gaps, gap) == 0) gaps.push_back(gap);
+        }
+    }
+    return gaps;
+}
+
 std::set<std::string> substitutionsOf(const run::Result& result) {
     std::set<std::string> texts;
     for (const player::Finding& change : result.substitutions) texts.insert(change.what);
@@ -158,7 +171,7 @@ std::set<std::string> substitutionsOf(const run::Result& result) {
 
 bool ranAsUniformBuffer(const run::Result& result) {
     return std::ranges::any_of(result.substitutions, [](const player::Finding& change) {
-        return change.what.find("(to-ubo)") != std::string::npos;
+        return change.kind == player::Finding::Kind::PushBytes;
     });
 }
 

@@ -59,6 +59,9 @@ compare::Comparison compareStableOutputs(ReplaySource& before, ReplaySource& aft
 // As deviceText() gives it; empty if the trace names none.
 std::string capturedDevice(const std::filesystem::path& trace);
 
+// What a comparison of these replays leaves out, although their outputs agree.
+std::vector<std::string> gapsOf(std::span<ReplaySource* const> sides);
+
 std::set<std::string> substitutionsOf(const run::Result& result);
 
 // Whether the device has too few bytes of push constants, so that the replay applied to-ubo by itself.

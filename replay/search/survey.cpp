@@ -12,27 +12,6 @@
 namespace pcap::search {
 namespace {
 
-uint64_t inputsOf(const inspect::ExecutedDraw& draw) {
-    uint64_t hash = 0;
-    const auto mix = [&hash](uint64_t number, std::span<const std::byte> bytes) {
-        hash = fingerprint(
-            std::as_bytes(std::span<const uint64_t>(std::array{hash, number, fingerprint(bytes)})));
-    };
-    for (const inspect::BoundStage& bound : draw.stages()) {
-        const inspect::Stage& stage = *bound.stage;
-        mix(stage.shader->codeHash, stage.specialization.data);
-        mix(stage.stage, std::as_bytes(std::span(stage.specialization.entries)));
-        // Word by word, since how the bytes were split into updates makes no difference.
-        const inspect::PushBytes& pushed = draw.state.pushes().of(stage.stage);
-        for (const inspect::Run& run : pushed.runs()) {
-            for (uint32_t offset = run.bytes.begin; offset < run.bytes.end; offset += 4) {
-                mix(offset, pushed.values({offset, std::min(offset + 4, run.bytes.end)}));
-            }
-        }
-    }
-    return hash;
-}
-
 class Surveyor final : public CallSink, private HandleVisitor {
 public:
     explicit Surveyor(uint64_t endDraw)
@@ -77,6 +56,27 @@ private:
 };
 
 }  // namespace
+
+uint64_t inputsOf(const inspect::ExecutedDraw& draw) {
+    uint64_t hash = 0;
+    const auto mix = [&hash](uint64_t number, std::span<const std::byte> bytes) {
+        hash = fingerprint(
+            std::as_bytes(std::span<const uint64_t>(std::array{hash, number, fingerprint(bytes)})));
+    };
+    for (const inspect::BoundStage& bound : draw.stages()) {
+        const inspect::Stage& stage = *bound.stage;
+        mix(stage.shader->codeHash, stage.specialization.data);
+        mix(stage.stage, std::as_bytes(std::span(stage.specialization.entries)));
+        // Word by word, since how the bytes were split into updates makes no difference.
+        const inspect::PushBytes& pushed = draw.state.pushes().of(stage.stage);
+        for (const inspect::Run& run : pushed.runs()) {
+            for (uint32_t offset = run.bytes.begin; offset < run.bytes.end; offset += 4) {
+                mix(offset, pushed.values({offset, std::min(offset + 4, run.bytes.end)}));
+            }
+        }
+    }
+    return hash;
+}
 
 Survey survey(const std::filesystem::path& trace, const mutate::Request& mutations, uint64_t endDraw) {
     Surveyor surveyor(endDraw);

@@ -5,6 +5,7 @@
 #include <memory>
 #include <vector>
 
+#include "replay/inspect/draw_walker.hpp"
 #include "replay/mutate/mutation.hpp"
 #include "replay/search/targets.hpp"
 
@@ -19,6 +20,9 @@ struct Survey {
     std::vector<SurveyedDraw> draws;  // the first ones
     ObjectId firstFreeId = 1;         // in the whole trace
 };
+
+// As SurveyedDraw::inputs.
+uint64_t inputsOf(const inspect::ExecutedDraw& draw);
 
 Survey survey(const std::filesystem::path& trace, const mutate::Request& mutations, uint64_t endDraw);
 

@@ -104,7 +104,8 @@ class TableWriter:
         text += array("CommandInfo commands", rows)
         text += array("ExtensionInfo extensions", [
             f'{{"{each.name}", {self._hidden_because(each.name)}, {api_version(each.promoted_to)}, '
-            f'{boolean(each.kind == "device")}}}'
+            f'{boolean(each.kind == "device")}, '
+            f'"{" ".join(self.selection.instance_extensions_needed_by(each))}"}}'
             for each in self.registry.providers.values() if each.kind != "core"])
         return source(["schema/api.hpp", "schema/arguments.gen.hpp"], text,
                       "std::span<const CommandInfo> allCommands() { return commands; }\n"
@@ -112,7 +113,7 @@ class TableWriter:
                       "std::span<const ExtensionInfo> allExtensions() { return extensions; }\n")
 
     def _hidden_because(self, extension: str) -> str:
-        reason = self.selection.hidden.get(extension)
+        reason = self.selection.kept_from_programs().get(extension)
         return f'"{reason}"' if reason else "nullptr"
 
     def _field(self, layout: Layout, field: Field) -> str:

@@ -8,7 +8,7 @@ from selection import Selection
 def layer_manifest(selection: Selection) -> str:
     # The loader itself refuses a device extension that neither the driver nor a manifest offers. Listed here,
     # a hidden one reaches the layer, which refuses it and can tell the user why.
-    hidden = [{"name": name, "spec_version": "1"} for name in selection.hidden
+    hidden = [{"name": name, "spec_version": "1"} for name in selection.kept_from_programs()
               if selection.registry.providers[name].kind == "device"]
     layer = {
         "name": "VK_LAYER_PCAP_capture",

@@ -233,7 +233,8 @@ class Model:
         kind = self.committed.get(layout.name)
 
         def fits(each: Field) -> bool:
-            shape_fits = each.shape == "Value" or each.shape == "Array" and (kind == "struct" or not each.optional)
+            shape_fits = (each.shape == "Value"
+                          or each.shape == "Array" and (kind == "struct" or not each.optional))
             return shape_fits and not each.output and each.element in (*PLAIN_ELEMENTS, "Handle", "Byte")
 
         if kind == "table" or not layout.name.startswith("vkCmd") or not all(map(fits, layout.fields)):

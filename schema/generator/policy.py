@@ -6,7 +6,8 @@ NEWEST_CORE_VERSION = (1, 4)
 
 # Left out of traces: host pointers, and data that means nothing on another machine.
 OMITTED = {
-    "*.pAllocator", "*.pUserData", "*.pfnCallback", "*.pfnUserCallback", "*.ppData", "*.pTag",
+    "*.pAllocator", "*.pUserData", "*.pfnCallback", "*.pfnUserCallback", "*.pTag",
+    "vkMapMemory.ppData", "vkMapMemory2.ppData", "vkGetDescriptorSetHostMappingVALVE.ppData",
     "VkImportMemoryHostPointerInfoEXT.pHostPointer", "vkGetMemoryHostPointerPropertiesEXT.pHostPointer",
     "VkPipelineCacheCreateInfo.pInitialData", "vkGetPipelineCacheData.pData",
     "VkValidationCacheCreateInfoEXT.pInitialData", "vkGetValidationCacheDataEXT.pData",
@@ -87,4 +88,13 @@ HIDDEN_EXTENSIONS = {
         "its buffers hold the driver's own handles",
     r"VK_NV_optical_flow|VK_NV_cooperative_vector": "the memory that it writes is not tracked",
     r"VK_NV_external_memory|VK_EXT_image_drm_format_modifier": "memory is shared with other processes",
+}
+
+# Format 1 recorded the calls of these, but not all that they do. They stay in the schema for its traces.
+WITHDRAWN_EXTENSIONS = {
+    "VK_ARM_render_pass_striped": "the semaphores that its stripes signal are not followed",
+    "VK_HUAWEI_subpass_shading": "its dispatches and its bind point are not followed",
+    "VK_NV_command_buffer_inheritance": "what one command buffer leaves bound for the next is not followed",
+    "VK_NV_per_stage_descriptor_set": "bindings that share a number are not told apart",
+    "VK_VALVE_descriptor_set_host_mapping": "descriptors are written through a pointer, with no call",
 }

@@ -53,6 +53,18 @@ class Selection:
     def recorded(self) -> list[Provider]:
         return [each for each in self.registry.providers.values() if each.name not in self.hidden]
 
+    def kept_from_programs(self) -> dict[str, str]:
+        """Each extension that the layer hides, with the reason."""
+        return self.hidden | policy.WITHDRAWN_EXTENSIONS
+
+    def instance_extensions_needed_by(self, extension: Provider) -> list[str]:
+        """Those that no version of Vulkan stands in for."""
+        available = self.registry.providers.keys() - self.hidden.keys()
+        named = [self.registry.providers[name] for name in re.findall(r"\w+", extension.depends)
+                 if name in available]
+        return [each.name for each in named if each.kind == "instance" and not version_of(each.promoted_to)
+                and not holds(extension.depends, available - {each.name})]
+
     def hidden_enum_values(self) -> set[str]:
         """Those that no program can use under the layer."""
         def values_of(providers: Iterable[Provider]) -> set[str]:

@@ -81,7 +81,9 @@ def test_a_hang_that_an_earlier_run_of_its_commands_prepares_is_doubted(pcap, re
 
 
 def test_unstable_outputs_are_left_out(pcap, relay):
-    result = pcap.json("bisect", relay("storage", "--clock"), "--drivers", LAVAPIPE, LAVAPIPE, expect=1)
+    command = ["bisect", relay("storage", "--clock"), "--drivers", LAVAPIPE, LAVAPIPE]
+    assert "not compared: 1 of 4 outputs, which vary" in pcap(*command, expect=2).stderr
+    result = pcap.json(*command, "--allow-unchecked", expect=1)
     assert result["first_bad"] is None and len(result["unstable"]) == 1
     assert "gives the stable outputs of the oldest" in result["markdown"]
 

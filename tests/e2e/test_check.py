@@ -151,7 +151,8 @@ def test_a_shader_that_cannot_be_read_is_said_to_be_unchecked(pcap, tmp_path):
     whole, trace = script.capture(pcap), tmp_path / "cut.pcz"
     (tmp_path / "cut.spv").write_bytes(spirv(COMPUTE, *WORDS)[:-4])
     shader = pcap.json("dump", whole, "--draws")["shaders"]["compute"]
-    pcap("edit", whole, "--replace-shader", f"{shader}={tmp_path / 'cut.spv'}", "--allow-invalid", "-o", trace)
+    pcap("edit", whole, "--replace-shader", f"{shader}={tmp_path / 'cut.spv'}", "--allow-invalid",
+         "-o", trace)
 
     [finding] = pcap.json("check", trace, expect=2)["findings"]
     assert finding["rule"] == "not-checked" and "ends inside a function" in finding["message"]

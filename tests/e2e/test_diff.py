@@ -165,8 +165,7 @@ def test_an_unstable_output_is_not_blamed_and_not_called_the_same(pcap, relay):
     assert sorted((output["stable"], output["status"]) for output in result["outputs"]) == [
         (False, "unstable"), *[(True, "same")] * 3]
     assert pcap("diff", trace, trace, expect=1).stdout.startswith("Undecided: 1 of 4 outputs unstable")
-    # A timestamp gets no reference.
-    assert pcap("diff", trace, expect=2).stdout.startswith("Undecided: no reference for 1 of 4 outputs")
+    assert pcap("diff", trace, expect=1).stdout.startswith("Undecided: 1 of 4 outputs unstable")
 
     changed = pcap.json("diff", trace, "--set-push", "addend=2@draw=2", expect=1)
     assert [output["status"] for output in changed["outputs"]] == [

@@ -36,10 +36,10 @@ def test_under_pcap_capture(pcap, ending, tmp_path):
     pcap.capture(trace, program("endings"), ending, expect=shell_code(code))
     assert list(tmp_path.iterdir()) == [trace], "the trace should be whole, with no journal left"
     assert decompressed(trace)
-    assert_holds_every_call(pcap, trace, last_call)
+    assert_holds_every_call(pcap, trace, last_call, complete=ending == "_exit")
 
     text = pcap("info", trace).stdout
-    assert "incomplete" in text.lower() and last_call in text
+    assert ("incomplete" in text.lower()) == (ending != "_exit") and last_call in text
 
 
 @pytest.mark.parametrize("ending", ENDINGS)

@@ -50,7 +50,8 @@ def test_format_1_trace_replays_to_its_outputs(pcap, tmp_path, name):
     replay["hashes"] = [output["hash"] for output in replay["outputs"]]
     assert {key: replay[key] for key in EXPECTED[name]} == EXPECTED[name]
     if "hashes" in EXPECTED[name]:
-        assert replay["matches_reference"] is True
+        assert all(output["matches_reference"] for output in replay["outputs"])
+        assert replay["matches_reference"] is (None if replay["doubted"] else True)
     else:
         difference = ImageChops.difference(Image.open(min(tmp_path.glob("*.png"))).convert("RGB"),
                                            Image.open(FORMAT_1 / f"{name}.png").convert("RGB"))

@@ -87,7 +87,7 @@ def loads_struct(module, operands):
 @pytest.mark.parametrize("opcode, is_meant", [
     (LOAD, loads_struct), (TYPE_POINTER, lambda _, operands: operands[1] == PHYSICAL_STORAGE)],
     ids=["load_of_its_struct", "its_type"])
-def test_address_behind_something_unknown_is_refused_before_the_driver_crashes(pcap, tmp_path, opcode, is_meant):
+def test_address_behind_something_unknown_is_refused_before_a_crash(pcap, tmp_path, opcode, is_meant):
     source = spirv(COMPUTE, "Holder holder;", ["copy.cell.value"], CELL + "struct Holder { Cell cell; };",
                    body="Holder copy = pc.holder; copy.cell.value = 21;")
     trace = trace_of(pcap, tmp_path, with_new_opcode(source, opcode, is_meant), b"", 8, address=True)
@@ -147,7 +147,8 @@ def random_expression(generator, depth):
     small = f"(({right} & 15) + 1)"
     comparison = generator.choice(["<", "<=", ">", ">=", "==", "!="])
     return "(" + generator.choice([
-        f"{left} {generator.choice('+-*&|^')} {right}", f"{left} / {small}", f"int(uint({left}) / uint{small})",
+        f"{left} {generator.choice('+-*&|^')} {right}", f"{left} / {small}",
+        f"int(uint({left}) / uint{small})",
         f"{left} {generator.choice(['<<', '>>'])} {small}", f"int(uint({left}) >> uint{small})",
         f"-{left}", f"~{left}", f"int(int16_t({left}))", f"int(uint({left}) % uint{small})",
         f"{left} {comparison} {right} ? a : b", f"uint({left}) {comparison} uint({right}) ? a : b",

@@ -44,7 +44,8 @@ ADDRESSES = "OpCapability PhysicalStorageBufferAddresses"
 ADDRESS_TYPE = "%Address = OpTypePointer PhysicalStorageBuffer %uint\n"
 
 
-def assembled(folder, capabilities="", decorations="", declarations="", body="%value = OpCopyObject %uint %zero"):
+def assembled(folder, capabilities="", decorations="", declarations="",
+              body="%value = OpCopyObject %uint %zero"):
     """A shader that writes its `%value`."""
     source = TEMPLATE.format(capabilities=capabilities, decorations=decorations, declarations=declarations,
                              body=body)
@@ -89,7 +90,8 @@ def doubling_pointer(folder):
     constants = "".join(f"%step{n} = OpConstant %uint {1 << n}\n" for n in steps)
     body = "".join(f"%moved{n} = OpIAdd %Local %at{n} %step{n}\n"
                    f"%at{n + 1} = OpSelect %Local %zero %at{n} %moved{n}\n" for n in steps)
-    return assembled(folder, ADDRESSES, "", f"{ADDRESS_TYPE}%Local = OpTypePointer Function %uint\n{constants}",
+    return assembled(folder, ADDRESSES, "",
+                     f"{ADDRESS_TYPE}%Local = OpTypePointer Function %uint\n{constants}",
                      f"%at0 = OpVariable %Local Function\n{body}%value = OpCopyObject %uint %zero")
 
 

@@ -108,7 +108,8 @@ def libraries_of(binary):
 def test_binaries_need_only_the_c_library_and_the_loader(prefix):
     # With no optimization, fmt calls the mathematics part of the C library to round a number.
     is_optimized = "PCAP_OPTIMIZE:BOOL=ON" in (BUILD / "CMakeCache.txt").read_text()
-    assert libraries_of(next(prefix.rglob(LAYER))) - (set() if is_optimized else {"libm.so.6"}) == {"libc.so.6"}
+    tolerated = set() if is_optimized else {"libm.so.6"}
+    assert libraries_of(next(prefix.rglob(LAYER))) - tolerated == {"libc.so.6"}
     assert libraries_of(prefix / "bin/pcap") - {"libm.so.6"} == {"libc.so.6", "libvulkan.so.1"}
 
 

@@ -88,7 +88,7 @@ def test_verify_is_what_puts_a_difference_in_the_exit_code(pcap, fills, tmp_path
 
 def test_verify_with_no_reference_is_no_success(pcap, captured):
     trace = captured(*case("fills"), flags=["--reference", "none"]).trace
-    assert "no output has a reference" in pcap("replay", trace, "--verify", expect=2).stderr
+    assert "the trace has no reference" in pcap("replay", trace, "--verify", expect=2).stderr
     text = pcap("replay", trace).stdout
     assert "5 outputs have no reference" in text and "match" not in text
     assert {output["matches_reference"] for output in pcap.json("replay", trace)["outputs"]} == {None}
@@ -101,7 +101,7 @@ def test_verify_with_no_output_is_no_success(pcap, fills, tmp_path):
 
 def test_doubt_after_the_last_wanted_frame_is_said_as_text(pcap, fills, tmp_path):
     result = pcap("replay", tampered(fills, tmp_path, "doubt", "pcapTraceEnd", "lost \x1b[2J"), "--frames", 0)
-    assert "lost \\x1b[2j" in result.stderr.lower() and "doubts" in result.stdout
+    assert "lost \\x1b[2j" in result.stderr.lower() and "not compared" in result.stdout
 
 
 def test_incomplete_trace_replays_with_a_warning(pcap, fills, tmp_path):

@@ -56,6 +56,6 @@ def test_window_frames_replay_without_a_display_as_the_offscreen_picture(pcap, d
 
 def test_info_counts_what_the_mesh_did(pcap, sample_trace):
     info = pcap.json("info", sample_trace("mesh"))
-    expected = {"format_version": 1, "complete": True, "frames": 3, "submits": 3, "draws": 6, "pushes": 6,
+    expected = {"format_version": 2, "complete": True, "frames": 3, "submits": 3, "draws": 6, "pushes": 6,
                 "last_call": "vkDestroyInstance"}
     assert {key: info[key] for key in expected} == expected

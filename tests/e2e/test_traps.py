@@ -58,9 +58,9 @@ def test_each_poll_gives_a_readback_of_memory_that_is_mapped_after_it(pcap, capt
     assert [words(data) for data in pcap.readbacks(trace, "--verify")] == [[10], [11], [12]]
 
 
-def test_a_copy_of_a_timestamp_has_no_reference(pcap, captured):
-    replay = pcap.json("replay", captured(program("polling"), "copied_timestamp").trace, "--verify")
-    assert [output["matches_reference"] for output in replay["outputs"]] == [None, None, True]
+def test_a_copy_of_a_timestamp_counts_as_zeros(pcap, captured):
+    stamped, copied, _ = pcap.readbacks(captured(program("polling"), "copied_timestamp").trace, "--verify")
+    assert not any(stamped) and not any(copied)
 
 
 def test_replay_never_waits_for_what_cannot_come(round_trip, driver):

@@ -86,10 +86,15 @@ void forEachCall(const Source& source, const std::function<void(const Call& call
     source(visitor);
 }
 
-uint32_t outputsOf(const Call& call) {
-    if (const auto* present = call.as<args::vkQueuePresentKHR>())
-        return present->pPresentInfo->swapchainCount;
-    return readbacksOf(call);
+void forEachOutput(const Source& source, const std::function<void(const std::string&, uint64_t)>& visit) {
+    TraceCounter counter;
+    std::array<uint64_t, kOutputPrefixes.size()> numbers{};
+    forEachCall(source, [&](const Call& call, uint64_t number) {
+        const CallOutputs outputs = counter.outputsOf(call);
+        for (uint32_t each = 0; each < outputs.count; ++each)
+            visit(outputName(outputs.kind, numbers[static_cast<size_t>(outputs.kind)]++), number);
+        counter.consume(call);
+    });
 }
 
 void withoutCalls(const Source& source, const std::set<uint64_t>& numbers, CallSink& next) {
@@ -108,6 +113,15 @@ void withoutReferences(const Source& source, CallSink& next) {
             args::pcapReadback bare = *readback;
             bare.pReference = nullptr;
             next.consume(callOf(bare));
+        } else if (call.id == CommandId::vkCopyImageToMemory) {
+            Arena arena;
+            const Call bare = copyCall(call, arena);
+            const VkCopyImageToMemoryInfo& info =
+                *bare.as<args::vkCopyImageToMemory>()->pCopyImageToMemoryInfo;
+            for (const VkImageToMemoryCopy& region : std::span(info.pRegions, info.regionCount)) {
+                if (auto* data = static_cast<PcapHostData*>(region.pHostPointer)) data->pReference = nullptr;
+            }
+            next.consume(bare);
         } else if (call.id != CommandId::pcapPresentReference) {
             next.consume(call);
         }

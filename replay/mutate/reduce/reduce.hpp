@@ -43,8 +43,8 @@ private:
 // `number` counts as `pcap dump` does.
 void forEachCall(const Source& source, const std::function<void(const Call& call, uint64_t number)>& visit);
 
-// A readback gives one, a present one for each swapchain, and a copy to the host one for each region.
-uint32_t outputsOf(const Call& call);
+// Visits the name of each output, in order, with the number of the call that gives it.
+void forEachOutput(const Source& source, const std::function<void(const std::string&, uint64_t)>& visit);
 
 void withoutCalls(const Source& source, const std::set<uint64_t>& numbers, CallSink& next);
 void withoutReferences(const Source& source, CallSink& next);

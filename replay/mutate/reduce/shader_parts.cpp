@@ -107,7 +107,7 @@ void dropShaderSources(const Source& source, Choices& choices, CallSink& next) {
 
 void dropOptionalStages(const Source& source, Choices& choices, CallSink& next) {
     bool hasOutputs = false;
-    forEachCall(source, [&](const Call& call, uint64_t) { hasOutputs |= outputsOf(call) != 0; });
+    forEachOutput(source, [&](const std::string&, uint64_t) { hasOutputs = true; });
     Arena arena;
     forEachCall(source, [&](const Call& call, uint64_t) {
         if (call.id != CommandId::vkCreateGraphicsPipelines) return next.consume(call);

@@ -20,6 +20,10 @@ void Emitter::consume(const Call& call) {
     hasEmitted_ = false;
     if (!recordingCall(call) && !syncCall(call) && !workCall(call)) otherCall(call);
     latestStayed_[static_cast<size_t>(call.id)] = hasEmitted_;
+    if (isSubmit(call.id) || call.id == CommandId::vkQueuePresentKHR) {
+        std::vector<uint32_t>& kept = isSubmit(call.id) ? keptSubmits_ : keptPresents_;
+        kept.push_back(kept.back() + (hasEmitted_ ? 1 : 0));
+    }
 }
 
 ObjectId Emitter::newId() {
@@ -118,6 +122,14 @@ bool Emitter::workCall(const Call& call) {
     if (!plan_.work.hasCall(now_)) return false;
     if (const auto* write = call.as<args::pcapWriteMemory>()) {
         upload(*write);
+    } else if (const auto* readback = call.as<args::pcapReadback>()) {
+        const auto keptOfLast = [](const std::vector<uint32_t>& kept, uint64_t count) {
+            return kept.back() - kept[kept.size() - 1 - std::min<uint64_t>(count, kept.size() - 1)];
+        };
+        args::pcapReadback moved = *readback;
+        moved.laterSubmits = keptOfLast(keptSubmits_, readback->laterSubmits);
+        moved.laterPresents = keptOfLast(keptPresents_, readback->laterPresents);
+        emit(callOf(moved));
     } else {
         noteAllocation(call);
         emit(call);
@@ -166,7 +178,8 @@ void Emitter::otherCall(const Call& call) {
         });
         return emit(hasCrash ? call : callOf(args::pcapTraceEnd{last->reason, last->signal}));
     }
-    bool isNeeded = call.id == CommandId::pcapTraceBegin || call.id == CommandId::pcapDoubt;
+    bool isNeeded = call.id == CommandId::pcapTraceBegin || call.id == CommandId::pcapDoubt ||
+                    call.id == CommandId::pcapHiddenExtensions;
     if (const auto* reference = call.as<args::pcapPresentReference>()) {
         isNeeded = presented_.erase({objectId(reference->swapchain), reference->imageIndex}) != 0;
     } else if (const auto* late = call.as<args::pcapLateResult>()) {

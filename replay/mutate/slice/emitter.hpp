@@ -73,7 +73,10 @@ private:
     ObjectSet usedPools_;                                            // in the slice, since they were reset
     std::map<std::pair<ObjectId, uint32_t>, ObjectId> bridgePools_;  // by device and queue family
     std::set<std::pair<ObjectId, uint32_t>> presented_;  // swapchain and index, if its latest stays
-    bool hasEmitted_ = false;                            // for the call at hand
+    // How many of the first N stayed.
+    std::vector<uint32_t> keptSubmits_{0};
+    std::vector<uint32_t> keptPresents_{0};
+    bool hasEmitted_ = false;                                            // for the call at hand
     std::vector<bool> latestStayed_ = std::vector<bool>(kCommandCount);  // by command
 };
 

@@ -4,7 +4,9 @@
 
 #include "schema/error.hpp"
 #include "schema/formats.hpp"
+#include "schema/limits.hpp"
 #include "schema/lookup.hpp"
+#include "schema/swapchain_aliases.hpp"
 
 namespace pcap::slice {
 namespace {
@@ -88,12 +90,9 @@ void Resources::readImages(const Call& call) {
             .mipLevels = 1,
             .arrayLayers = info.imageArrayLayers};
     } else if (const auto* query = call.as<args::vkGetSwapchainImagesKHR>()) {
-        auto& [info, ids] = swapchains_[objectId(query->swapchain)];
-        const std::span handles = arrayAt(query->pSwapchainImages, *query->pSwapchainImageCount);
-        while (ids.size() < handles.size()) {
-            ids.push_back(objectId(handles[ids.size()]));
-            addImage(ids.back(), info).isPresentable = true;
-        }
+        for (uint32_t index = 0;
+             VkImage handle : arrayAt(query->pSwapchainImages, *query->pSwapchainImageCount))
+            addSwapchainImage(objectId(handle), query->swapchain, index++);
     } else if (const auto* size = call.as<args::vkGetImageMemoryRequirements>()) {
         if (const Image* asked = findIn(images_, objectId(size->image)))
             noteSize(asked->kind, size->pMemoryRequirements->size);
@@ -126,8 +125,13 @@ void Resources::readBindings(const Call& call) {
     } else if (const auto* image = call.as<args::vkBindImageMemory>()) {
         bindImage(image->image, image->memory, image->memoryOffset);
     } else if (const auto* images = call.as<args::vkBindImageMemory2>()) {
-        for (const auto& bind : arrayAt(images->pBindInfos, images->bindInfoCount))
-            bindImage(bind.image, bind.memory, bind.memoryOffset);
+        for (const auto& bind : arrayAt(images->pBindInfos, images->bindInfoCount)) {
+            if (const auto* binding = swapchainBindingOf(bind)) {
+                addSwapchainImage(objectId(bind.image), binding->swapchain, binding->imageIndex);
+            } else {
+                bindImage(bind.image, bind.memory, bind.memoryOffset);
+            }
+        }
     } else if (const auto* sparse = call.as<args::vkQueueBindSparse>()) {
         for (const VkBindSparseInfo& info : arrayAt(sparse->pBindInfo, sparse->bindInfoCount)) {
             noteSparse(info.pBufferBinds, info.bufferBindCount);
@@ -161,6 +165,18 @@ Resources::Image& Resources::addImage(ObjectId id, const VkImageCreateInfo& info
     shapes_[image.layouts] = {info.format,      info.extent,        info.mipLevels,
                               info.arrayLayers, info.initialLayout, aspectListOf(info.format)};
     return image;
+}
+
+// The program's own images on a swapchain's memory share its content and its layouts.
+void Resources::addSwapchainImage(ObjectId id, VkSwapchainKHR swapchain, uint32_t index) {
+    if (index >= kMostSwapchainImages) return;
+    auto& [info, ids] = swapchains_[objectId(swapchain)];
+    ids.resize(std::max<size_t>(ids.size(), index + 1));
+    if (const Image* twin = findIn(images_, ids[index])) {
+        images_[id] = Image(*twin);
+    } else {
+        addImage(ids[index] = id, info).isPresentable = true;
+    }
 }
 
 void Resources::bindImage(VkImage handle, VkDeviceMemory memory, uint64_t offset) {

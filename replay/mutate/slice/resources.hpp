@@ -98,6 +98,7 @@ private:
     void readBindings(const Call& call);
     static ImageKind kindOf(const VkImageCreateInfo& info);
     Image& addImage(ObjectId id, const VkImageCreateInfo& info);
+    void addSwapchainImage(ObjectId id, VkSwapchainKHR swapchain, uint32_t index);
     void bindImage(VkImage handle, VkDeviceMemory memory, uint64_t offset);
     void noteSize(const ImageKind& kind, uint64_t size);
     void addSparse(Accesses& out, Effect effect, ObjectId object) const;

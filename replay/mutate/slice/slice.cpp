@@ -37,7 +37,9 @@ Origins originsOfDraws(const Survey& survey, const Plan& plan) {
 
 void addOutputOrigins(const Survey& survey, const Plan& plan, Result& result) {
     for (const Survey::Output& output : survey.outputs) {
-        Origins& ofKind = output.isPicture ? result.pictures : result.readbacks;
+        Origins& ofKind = output.kind == OutputKind::Frame   ? result.pictures
+                          : output.kind == OutputKind::Query ? result.queries
+                                                             : result.readbacks;
         if (plan.work.hasCall(output.place.call)) {
             ofKind.old.push_back(ofKind.oldCount);
             result.outputs.old.push_back(result.outputs.oldCount);
@@ -53,7 +55,7 @@ void addFrameOrigins(const Survey& survey, const Plan& plan, Result& result) {
     std::vector<uint64_t>& frames = result.frames.old;
     for (const Survey::Output& output : survey.outputs) {
         const bool isNew = frames.empty() || frames.back() != output.place.presents;
-        if (output.isPicture && isNew && plan.work.hasCall(output.place.call))
+        if (output.kind == OutputKind::Frame && isNew && plan.work.hasCall(output.place.call))
             frames.push_back(output.place.presents);
     }
     const bool presents = !frames.empty();

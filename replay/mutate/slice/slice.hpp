@@ -42,6 +42,7 @@ struct Result {
     Origins outputs;    // among all outputs
     Origins pictures;   // the N of frame-N
     Origins readbacks;  // the N of readback-N
+    Origins queries;    // the N of query-N
     Origins calls;      // a call that the slicer made has the place of the one that it stands before
     // Where it kept more than may be needed, and why. Safe to print.
     std::vector<std::string> notes;

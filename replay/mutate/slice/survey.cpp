@@ -25,6 +25,20 @@ public:
           queues_(survey.sync, recordings_, [this](uint32_t batch, auto work) { start(batch, work); }) {}
 
     void consume(const Call& call) override {
+        read(call);
+        counter_.consume(call);
+    }
+
+    void end() {
+        const size_t firstEpisode = timeline_.episodes.size();
+        queues_.finish();
+        entangle(firstEpisode, survey_.sync.events.size());
+        survey_.draws = queues_.draws();
+        survey_.shapes = world_.resources.shapes();
+    }
+
+private:
+    void read(const Call& call) {
         if (survey_.calls == kNone) throw Error("the trace has too many calls to be trimmed");
         world_.now = static_cast<CallNumber>(survey_.calls++);
         recordings_.consume(call, world_.now);
@@ -44,15 +58,6 @@ public:
         entangle(firstEpisode, firstEvent);
     }
 
-    void end() {
-        const size_t firstEpisode = timeline_.episodes.size();
-        queues_.finish();
-        entangle(firstEpisode, survey_.sync.events.size());
-        survey_.draws = queues_.draws();
-        survey_.shapes = world_.resources.shapes();
-    }
-
-private:
     Survey::Place here() const { return {world_.now, survey_.presents, survey_.submits.size()}; }
 
     std::shared_ptr<Recording> recordingOf(const Call& call) const {
@@ -138,10 +143,12 @@ private:
         const size_t firstStep = timeline_.steps.size();
         Accesses accesses;
         StepKind kind = StepKind::Work;
-        const auto addOutputs = [&](size_t count, bool arePictures) {
-            survey_.outputs.insert(survey_.outputs.end(), count, {here(), arePictures});
+        const CallOutputs outputs = counter_.outputsOf(call);
+        if (outputs.count != 0) {
+            const Survey::Place place{world_.now, outputs.written.presents, outputs.written.submits};
+            survey_.outputs.insert(survey_.outputs.end(), outputs.count, {place, outputs.kind});
             kind = StepKind::Output;
-        };
+        }
         if (const auto* write = call.as<args::pcapWriteMemory>()) {
             accesses.push_back({.range = kEverywhere.part(write->offset, write->size),
                                 .space = resources.spaceOf(objectId(write->memory)),
@@ -150,19 +157,14 @@ private:
         } else if (const auto* read = call.as<args::pcapReadback>()) {
             accesses.push_back({kEverywhere.part(read->memoryOffset, read->size),
                                 resources.spaceOf(objectId(read->memory))});
-            addOutputs(1, false);
         } else if (call.id == CommandId::vkQueuePresentKHR) {
             for (const ObjectId image : images) {
                 resources.addContent(accesses, Effect::Read, resources.wholeOf(image));
                 resources.addLayoutUse(accesses, resources.wholeOf(image), true);
             }
-            addOutputs(images.size(), true);
         } else if (!images.empty()) {
             resources.addAcquisition(accesses, images.front());
-        } else if (addTransfer(accesses, resources, call)) {
-            if (const auto* copy = call.as<args::vkCopyImageToMemory>())
-                addOutputs(copy->pCopyImageToMemoryInfo->regionCount, false);
-        } else {
+        } else if (!addTransfer(accesses, resources, call)) {
             readUpdates(call);
         }
         if (!accesses.empty() || kind == StepKind::Output) timeline_.addStep({world_.now}, accesses, kind);
@@ -241,6 +243,7 @@ private:
     const std::optional<NumberSet>& chosenCalls_;
     std::unordered_set<CallNumber> chosenRecordings_;
     std::set<ObjectId> openBuffers_;
+    TraceCounter counter_;
     World world_;
     Recordings recordings_;
     Queues queues_;

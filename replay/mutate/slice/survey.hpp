@@ -17,8 +17,8 @@ struct Survey {
         uint64_t submits;
     };
     struct Output {
-        Place place;
-        bool isPicture;
+        Place place;  // with the counts of the moment that it was written
+        OutputKind kind;
     };
     // A call that never returned. A command comes with the rest of its recording.
     struct Crash {

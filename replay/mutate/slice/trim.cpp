@@ -39,7 +39,7 @@ void replaceWithCopy(const std::filesystem::path& trace, const std::filesystem::
 
 void keepEverything(Result& kept) {
     for (Origins* origins : {&kept.frames, &kept.submits, &kept.draws, &kept.outputs, &kept.pictures,
-                             &kept.readbacks, &kept.calls}) {
+                             &kept.readbacks, &kept.queries, &kept.calls}) {
         origins->old.resize(origins->oldCount);
         std::iota(origins->old.begin(), origins->old.end(), uint64_t{0});
     }

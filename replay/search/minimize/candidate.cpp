@@ -106,11 +106,11 @@ void examine(Candidate& candidate, const std::atomic<int>& stop) {
     std::unordered_set<uint64_t> executed;  // since they were recorded
     const reduce::Source source = sourceOf(candidate.file, stop);
     reduce::forEachCall(source, [&](const Call& call, uint64_t) {
+        candidate.outputs += counter.outputsOf(call).count;
         counter.consume(call);
         checker.consume(call);
         if (candidate.anchor) walker.consume(call);
         candidate.takesAddresses |= call.id == CommandId::vkGetBufferDeviceAddress;
-        candidate.outputs += reduce::outputsOf(call);
         if (call.id == CommandId::vkBeginCommandBuffer) executed.erase(call.subject());
         for (VkCommandBuffer handle : commandBuffersRunBy(call))
             candidate.repeatsWork |= !executed.insert(bitsOf(handle)).second;

@@ -14,18 +14,6 @@
 namespace pcap::minimize {
 namespace {
 
-// Visits the name of each output, with the call that gives it.
-void forEachOutput(const reduce::Source& source,
-                   const std::function<void(const std::string& name, uint64_t call)>& visit) {
-    player::Output frame{.kind = player::Output::Kind::Frame};
-    player::Output readback{.kind = player::Output::Kind::Readback};
-    reduce::forEachCall(source, [&](const Call& call, uint64_t number) {
-        player::Output& output = call.id == CommandId::vkQueuePresentKHR ? frame : readback;
-        const uint64_t end = output.number + reduce::outputsOf(call);
-        for (; output.number < end; ++output.number) visit(output.name(), number);
-    });
-}
-
 struct Replays {
     explicit Replays(const run::Job& goodJob) : good(goodJob, "the replay on the first driver") {}
 
@@ -64,9 +52,10 @@ public:
                                    : "no stable output differs between the two drivers";
             return false;
         }
-        forEachOutput(sourceOf(input.file, request_.stop), [&](const std::string& name, uint64_t call) {
-            if (name == output->name) input.anchor = call;
-        });
+        reduce::forEachOutput(sourceOf(input.file, request_.stop),
+                              [&](const std::string& name, uint64_t call) {
+                                  if (name == output->name) input.anchor = call;
+                              });
         result_.symptom = Symptom::Difference;
         describe(*output);
         const run::Result validated = validator_.replay(input.file);
@@ -101,9 +90,10 @@ private:
 
     bool differs(const Candidate& candidate, bool validates) {
         std::set<std::string> names;
-        forEachOutput(sourceOf(candidate.file, request_.stop), [&](const std::string& name, uint64_t call) {
-            if (call == candidate.anchor) names.insert(name);
-        });
+        reduce::forEachOutput(sourceOf(candidate.file, request_.stop),
+                              [&](const std::string& name, uint64_t call) {
+                                  if (call == candidate.anchor) names.insert(name);
+                              });
         if (names.empty()) return false;
 
         auto replays = std::make_unique<Replays>(jobFor(request_, 0, candidate.file));

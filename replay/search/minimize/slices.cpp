@@ -44,10 +44,9 @@ slice::Roots rootsOfFault(const Shrinker& shrinker) {
     if (best.anchorExecution) roots.draws = setOf({best.anchorExecution->draw});
     std::vector<uint64_t> outputs;
     uint64_t index = 0;
-    reduce::forEachCall(shrinker.source(), [&](const Call& call, uint64_t number) {
-        for (const uint64_t end = index + reduce::outputsOf(call); index < end; ++index) {
-            if (number == best.anchor) outputs.push_back(index);
-        }
+    reduce::forEachOutput(shrinker.source(), [&](const std::string& /*name*/, uint64_t call) {
+        if (call == best.anchor) outputs.push_back(index);
+        ++index;
     });
     roots.outputs = setOf(outputs);
     return roots;

@@ -45,10 +45,7 @@ bool mayReadUnsetBytes(const inspect::DrawDescription& draw) {
 }
 
 // How the driver may have failed while the trace was recorded. A capture by environment knows no signal.
-std::optional<std::string> failureInCapture(const std::filesystem::path& trace) {
-    TraceSummarizer summarizer;
-    TraceReader(trace).readInto(summarizer);
-    const TraceSummary& summary = summarizer.summary();
+std::optional<std::string> failureInCapture(const TraceSummary& summary) {
     if (summary.lostDevice) return "lost the device";
     const run::ExitStatus ending{.signal = static_cast<int>(summary.signal)};
     if (summary.isComplete() || summary.unreturned.empty() || (ending.signal != 0 && !ending.isFault()))
@@ -80,7 +77,13 @@ private:
         request_.progress("checking the rules");
         TraceReader reader(request_.job.trace);
         inspect::Checker checker;
-        reader.readInto(checker);
+        TraceSummarizer summarizer;
+        while (const Call* call = reader.next()) {
+            checker.consume(*call);
+            summarizer.consume(*call);
+        }
+        checker.finish();
+        summary_ = summarizer.summary();
         result_.findings = checker.result().findings;
         result_.notExamined = reader.warnings();
 
@@ -102,7 +105,7 @@ private:
             result_.notExamined.push_back(fmt::format("the outputs, since {}", played.failure->what()));
             return false;
         }
-        isCapturedDevice_ = played.device && deviceText(*played.device) == capturedDevice(request_.job.trace);
+        isCapturedDevice_ = played.device && played.device->isAsCaptured;
         result_.fault = played.failure;
         if (breaksRules_ && !mayReadUnsetBytes_) return true;
 
@@ -119,16 +122,20 @@ private:
         Validation validation{.gap = "--no-validate was given"};
         if (request_.validate) {
             request_.progress("replaying it under the validation layer");
-            validation = validate(plain_.job(), plain_.result());
+            validation = validate(plain_.job(), plain_.result(), summary_);
         }
         layerJudges_ = validation.gap.empty();
         if (!layerJudges_)
             result_.notExamined.push_back("rules beyond push constants and specialization: " +
                                           validation.gap);
+        if (!validation.doubt.empty())
+            result_.notExamined.push_back("the newest rules, since " + validation.doubt);
         result_.validationErrors = std::move(validation.errors);
         if (result_.validationErrors.empty()) return;
         const std::string text = "the validation layer reports " + result_.validationErrors.front().id;
-        if (isCapturedDevice_ && plain_.result().substitutions.empty()) {
+        if (!validation.doubt.empty()) {
+            doubts_.push_back(fmt::format("{}, which may be false: {}", text, validation.doubt));
+        } else if (isCapturedDevice_ && plain_.result().substitutions.empty()) {
             charges_.push_back(text);
         } else {
             doubts_.push_back(text + ", which the program might not have broken on this device");
@@ -265,7 +272,7 @@ private:
         if (!layerJudges_ || !result_.validationErrors.empty() || plain_.result().failure)
             return std::nullopt;
         request_.progress("validating the rewritten trace");
-        const Validation validation = validate(rewritten.job(), rewritten.result());
+        const Validation validation = validate(rewritten.job(), rewritten.result(), summary_);
         if (validation.errors.empty()) return std::nullopt;
         return fmt::format("the rewritten trace breaks {}", validation.errors.front().id);
     }
@@ -276,7 +283,7 @@ private:
         const auto grey = std::ranges::find_if(result_.findings, isGreyArea);
         if (grey != result_.findings.end()) doubts_.push_back("`pcap check` warns of " + grey->rule);
         if (!result_.unstable.empty()) doubts_.emplace_back("some outputs vary from run to run");
-        if (played.isDoubted) doubts_.emplace_back("the trace may not do what the program did");
+        if (played.doubts.any) doubts_.emplace_back("the trace may not do what the program did");
         if (ranAsUniformBuffer(played)) {
             doubts_.emplace_back("this device has too few bytes of push constants, so the replay used none");
         }
@@ -288,7 +295,7 @@ private:
             return std::ranges::count(result_.trials, effect, &Trial::effect) != 0;
         };
         if (played.failure) return;
-        if (const auto failure = isCapturedDevice_ ? failureInCapture(request_.job.trace) : std::nullopt)
+        if (const auto failure = isCapturedDevice_ ? failureInCapture(summary_) : std::nullopt)
             doubts_.push_back(
                 fmt::format("the program {} on this same driver, and the replay does not", *failure));
         if (has(Effect::NotApplied) && !has(Effect::Same))
@@ -299,6 +306,7 @@ private:
         if (isCapturedDevice_) {
             doubts_.emplace_back("the outputs are not those of the capture on this same driver");
         } else {
+            result_.differsFromCapture = true;
             result_.notExamined.emplace_back(
                 "why the outputs are not those of the capture, on another driver; `pcap diff` compares two");
         }
@@ -338,6 +346,7 @@ private:
 
     const TriageRequest& request_;
     TriageResult result_;
+    TraceSummary summary_;
     ReplaySource plain_;
     Trials trials_;
     std::array<ReplaySource*, 2> exhibited_{};

@@ -24,6 +24,7 @@ struct TriageResult {
     Blame verdict = Blame::Undecided;
     std::vector<std::string> reasons;  // the weightiest first; they hold no text from the trace
     std::vector<std::string> notExamined;
+    bool differsFromCapture = false;  // on another driver, and no rewrite has a part in that
 
     std::optional<player::DeviceDescription> device;
     std::optional<Error> fault;  // of the plain replay, if it crashes or hangs

@@ -30,16 +30,17 @@ void conclude(Trial& trial, Effect effect, std::string remark = {}) {
     trial.remark = std::move(remark);
 }
 
-// Returns the rewrite's warnings, or nothing if it is refused. A shift takes a distance that fits.
-std::optional<std::vector<std::string>> fit(const std::filesystem::path& trace, Trial& trial) {
+// Nothing if the rewrite is refused. A shift takes a distance that fits.
+std::optional<mutate::Assessment> fit(const std::filesystem::path& trace, Trial& trial) {
     std::vector<std::string> names{trial.name};
     if (trial.name.starts_with("shift")) names.insert(names.end(), {"shift=32", "shift=8", "shift=4"});
     for (const std::string& name : names) {
         try {
-            std::vector<std::string> warnings = mutate::check(trace, requestFor(name));
+            mutate::Assessment assessment = mutate::check(trace, requestFor(name));
             trial = {name};
-            return warnings;
+            return assessment;
         } catch (const Error& error) {
+            if (error.cause() == Cause::System) throw;
             if (name == trial.name) conclude(trial, Effect::NotApplied, error.what());
         }
     }
@@ -63,8 +64,8 @@ std::vector<Trial> allTrials() {
 
 std::optional<mutate::Request> Trials::prepare(Trial& trial) const {
     const std::filesystem::path& trace = plain_.job().trace;
-    const std::optional<std::vector<std::string>> warnings = fit(trace, trial);
-    if (!warnings) return std::nullopt;
+    const std::optional<mutate::Assessment> assessment = fit(trace, trial);
+    if (!assessment) return std::nullopt;
     const mutate::Request request = requestFor(trial.name);
     // A rewrite counts only its changes to what was submitted, and may leave out what was not.
     const bool mayBeUnsubmitted = failedInRecording(plain_.result());
@@ -72,14 +73,9 @@ std::optional<mutate::Request> Trials::prepare(Trial& trial) const {
         conclude(trial, Effect::NotApplied, "it leaves out draws that the program never finished recording");
         return std::nullopt;
     }
-    const std::string own = fmt::format("{} {}", mutate::kRewriteOption, trial.name);
-    for (const std::string& warning : *warnings) {
-        if (warning.starts_with(own + ": ")) trial.gaps.push_back(warning);
-    }
-    const std::string idle = own + " changes nothing: ";
-    for (const std::string& warning : *warnings) {
-        if (!warning.starts_with(idle) || mayBeUnsubmitted) continue;
-        conclude(trial, Effect::NothingToChange, warning.substr(idle.size()));
+    trial.gaps = assessment->gaps;
+    if (assessment->whyIdle && !mayBeUnsubmitted) {
+        conclude(trial, Effect::NothingToChange, *assessment->whyIdle);
         return std::nullopt;
     }
     return request;

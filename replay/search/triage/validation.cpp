@@ -3,19 +3,32 @@
 #include <fmt/format.h>
 
 #include <algorithm>
-#include <array>
 
 #include "replay/search/fatal_draw.hpp"
+#include "schema/text.hpp"
 
 namespace pcap::search {
 namespace {
 
-// The layer's words for a structure, value or capability that is newer than it is.
-bool showsOldLayer(const run::ValidationMessage& message) {
-    constexpr std::array kSigns{"unknown VkStructureType", "does not fall within the begin..end range",
-                                "that are not recognized members", "is not supported by this layer"};
-    return std::ranges::any_of(
-        kSigns, [&](const char* sign) { return message.text.find(sign) != std::string::npos; });
+// Each revision of Vulkan has a higher patch level than all before it, whatever its minor version.
+std::optional<std::string> whyLayerIsTooOld(uint32_t layerVersion, const TraceSummary& trace) {
+    for (const TraceSummary::Device& device : trace.devices) {
+        if (VK_API_VERSION_PATCH(layerVersion) >=
+            std::min(VK_API_VERSION_PATCH(device.apiVersion), kRegistryPatchLevel))
+            continue;
+        return fmt::format("the layer ({}) is older than the Vulkan that the trace was captured on ({})",
+                           versionText(layerVersion), versionText(device.apiVersion));
+    }
+    return std::nullopt;
+}
+
+// A replay leaves out an instance extension that pcap does not know, and one of the device may need it.
+bool mayComeFromReplay(const run::ValidationMessage& message, const TraceSummary& trace) {
+    return message.id == "VUID-vkCreateDevice-ppEnabledExtensionNames-01387" &&
+           std::ranges::any_of(trace.instanceExtensions, [](const std::string& name) {
+               const ExtensionInfo* known = findExtension(name);
+               return known == nullptr || known->hiddenBecause != nullptr;
+           });
 }
 
 // What a program leaks at its end changes no output.
@@ -26,21 +39,21 @@ bool isHarmless(const run::ValidationMessage& message) {
 
 }  // namespace
 
-Validation validate(run::Job job, const run::Result& plain) {
+Validation validate(run::Job job, const run::Result& plain, const TraceSummary& trace) {
     job.validate = true;
     run::Result played = replayLike(plain, job);
-    if (played.failure && played.failure->code() == ExitCode::BadInput && !played.device) {
+    if (played.failure && played.failure->cause() == Cause::NoValidationLayer) {
         return {.gap = "the validation layer is not installed"};
     }
     Validation validation;
     if (played.failure && (!plain.failure || played.counts.submits < plain.counts.submits)) {
         validation.gap = fmt::format("under the validation layer, {}", played.failure->what());
     }
-    const bool isOld = std::ranges::any_of(played.validation, showsOldLayer);
-    std::erase_if(played.validation, isHarmless);
-    if (isOld && !played.validation.empty()) {
-        return {.gap = "the validation layer is older than what the trace uses, so its errors were ignored"};
-    }
+    std::erase_if(played.validation, [&](const run::ValidationMessage& message) {
+        return isHarmless(message) || mayComeFromReplay(message, trace);
+    });
+    if (played.device)
+        validation.doubt = whyLayerIsTooOld(played.device->validationVersion, trace).value_or("");
     validation.errors = std::move(played.validation);
     return validation;
 }

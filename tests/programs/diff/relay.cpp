@@ -5,7 +5,7 @@
 //   relay heap [--odd 0]
 //   relay idle
 // --push         pushes the descriptors
-// --clock        adds an output that holds a timestamp
+// --clock        adds an output that holds a timestamp, which pcap cannot know for one
 // --early-clock  puts one in the result, until the last dispatch overwrites it
 // --late         submits the work before what it waits for is signalled
 // --fill N       ends by writing a word of the result with no draw
@@ -101,6 +101,17 @@ void recordClock(kit::Gpu& gpu, VkCommandBuffer commands, VkBuffer target) {
     vkCmdWriteTimestamp(commands, VK_PIPELINE_STAGE_BOTTOM_OF_PIPE_BIT, queries, 0);
     vkCmdCopyQueryPoolResults(commands, queries, 0, 1, target, 0, 8,
                               VK_QUERY_RESULT_64_BIT | VK_QUERY_RESULT_WAIT_BIT);
+    // Timestamps are not followed through images.
+    const kit::Image detour = kit::makeImage(
+        gpu, {2, 1}, VK_FORMAT_R32_UINT,
+        VK_IMAGE_USAGE_SAMPLED_BIT | VK_IMAGE_USAGE_TRANSFER_SRC_BIT | VK_IMAGE_USAGE_TRANSFER_DST_BIT);
+    const VkBufferImageCopy region{.imageSubresource = {detour.aspect, 0, 0, 1}, .imageExtent = {2, 1, 1}};
+    kit::transition(commands, detour.handle, VK_IMAGE_LAYOUT_UNDEFINED, VK_IMAGE_LAYOUT_GENERAL);
+    vkCmdCopyBufferToImage(commands, target, detour.handle, VK_IMAGE_LAYOUT_GENERAL, 1, &region);
+    kit::fullBarrier(commands);
+    vkCmdFillBuffer(commands, target, 0, 8, 0);
+    kit::fullBarrier(commands);
+    vkCmdCopyImageToBuffer(commands, detour.handle, VK_IMAGE_LAYOUT_GENERAL, target, 1, &region);
     kit::fullBarrier(commands);
 }
 

@@ -86,9 +86,24 @@ private:
     std::vector<const StructInfo*> chainable_;
 };
 
+// Such a field is described only if it has a value, so that older traces keep their descriptions.
+bool isLaterThanFormat1(const StructInfo& info, const FieldInfo& field) {
+    constexpr std::array kFields{"pcapDoubt.kind",
+                                 "pcapReadback.laterSubmits",
+                                 "pcapReadback.laterPresents",
+                                 "pcapReadback.timestampCount",
+                                 "pcapReadback.pTimestamps",
+                                 "PcapHostData.pReference"};
+    return std::ranges::count(kFields, std::string(info.name) + "." + field.name) != 0;
+}
+
 void describeStruct(const StructInfo& info, const std::byte* owner, std::string& text) {
     for (const FieldInfo& field : info.fields) {
         const Elements elements = elementsOf(field, owner);
+        if (isLaterThanFormat1(info, field) &&
+            std::ranges::all_of(std::span(elements.data, elements.count * field.elementSize),
+                                [](std::byte each) { return each == std::byte{0}; }))
+            continue;
         text += std::string(" ") + field.name + "=";
         if (field.element == Element::String && field.shape == Shape::FixedArray) {
             text += reinterpret_cast<const char*>(elements.data);
