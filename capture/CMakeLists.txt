@@ -38,6 +38,7 @@ add_library(pcap_layer MODULE
     memory/objects.cpp
     memory/queue_marks.cpp
     memory/timestamp_flow.cpp
+    memory/unseen_writes.cpp
     memory/work_tracker.cpp
     present_copier.cpp
     session.cpp

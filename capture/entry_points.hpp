@@ -69,7 +69,7 @@ public:
     void noteDynamicOffsets(const uint32_t* offsets, uint32_t count) {
         buffer_->usage.noteDynamicOffsets({offsets, count});
     }
-    void noteDraw() { buffer_->usage.hasDraws = true; }
+    void noteDraw() { ++buffer_->usage.draws; }
 
     // Makes the entry part of the journal, and gives the function to call.
     template <class Arguments>

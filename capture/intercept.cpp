@@ -40,7 +40,7 @@ public:
         if (call_.info().level == CommandLevel::CommandBuffer) {
             CommandBuffer* buffer = invocation_.commandBuffer;
             if (hooks_.usage) hooks_.usage(invocation_, arguments_);
-            buffer->usage.hasDraws |= call_.info().isDraw;
+            buffer->usage.draws += call_.info().isDraw ? 1 : 0;
             buffer->append(encode(call_, false));
             block_ = buffer->block;
         } else {
@@ -73,7 +73,11 @@ public:
 
 private:
     // Then the outputs hold whatever the program's memory held.
-    static bool isEmptyHanded(VkResult result) { return result == VK_TIMEOUT || result == VK_NOT_READY; }
+    bool isEmptyHanded(VkResult result) const {
+        const auto* fetch = call_.as<args::vkGetQueryPoolResults>();
+        if (fetch != nullptr && (fetch->flags & VK_QUERY_RESULT_WITH_AVAILABILITY_BIT) != 0) return false;
+        return result == VK_TIMEOUT || result == VK_NOT_READY;
+    }
 
     std::span<const std::byte> encode(const Call& call, bool withOutputs) {
         CallContext context(invocation_, call);

@@ -97,9 +97,10 @@ void finishTraces(const std::vector<Notice>& traces, const ProgramEnding& ending
         nameIsInUse |= states.back().hasJournal && paths.back() == name.path();
     }
     const size_t chosen = traceWithMostWork(paths);
+    // A trace with no work is what was asked for only if it is the program's own, and that ended well.
+    const bool mayBeIdle = ending.status.succeeded() && traces[chosen].process == ending.process;
     const bool keepsOlder =
-        name.hasOlderTrace() &&
-        (recordingFailed || (!ending.status.succeeded() && amountOfWork(paths[chosen]).submits == 0));
+        name.hasOlderTrace() && (recordingFailed || (!mayBeIdle && amountOfWork(paths[chosen]).submits == 0));
     if (!keepsOlder && !nameIsInUse && !states[chosen].hasJournal) name.giveTo(paths, chosen);
 
     for (size_t index = 0; index < paths.size(); ++index) {
@@ -110,7 +111,7 @@ void finishTraces(const std::vector<Notice>& traces, const ProgramEnding& ending
                        states[index].remark);
     }
     if (paths[chosen] == name.path()) return;
-    warn(fmt::format("the program's work is in {}, and {} {}", printable(paths[chosen].string()),
+    warn(fmt::format("the new trace with the most work is {}, and {} {}", printable(paths[chosen].string()),
                      printable(name.path().string()),
                      name.hasOlderTrace() ? "is still the older trace"
                                           : "is another process's; --process NAME records one alone"));

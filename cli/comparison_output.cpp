@@ -97,7 +97,8 @@ std::string whyNoReference(const std::string& trace) {
     }
     if (begin->referenceBudget != UINT64_MAX)
         return "no output has a reference; capture again without PCAP_REFERENCE_BUDGET";
-    return "no output has a reference: the capture ended first, or could not copy the presented images";
+    return "no output has a reference: the capture ended first, could not copy the presented images, or saw "
+           "only copies in the driver's own layout";
 }
 
 void printProgress(const std::string& line) {

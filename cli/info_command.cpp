@@ -55,8 +55,8 @@ Json lossJson(const DeviceLoss& loss) {
 
 std::string referenceText(const TraceSummary& summary) {
     if (summary.referenceMode == PCAP_REFERENCE_NONE) return "none";
-    const std::string text = fmt::format("{}, for {}", referenceName(summary.referenceMode),
-                                         counted(summary.references, "output"));
+    std::string text = fmt::format("{}, for {}", referenceName(summary.referenceMode),
+                                   counted(summary.references, "output"));
     if (summary.referenceBudget == UINT64_MAX) return text;
     return fmt::format("{}, within {} of readbacks a frame", text, sizeText(summary.referenceBudget));
 }

@@ -5,16 +5,25 @@
 #include "schema/lookup.hpp"
 
 namespace pcap {
+namespace {
+
+uint64_t numberAt(const std::byte* data, size_t size) {
+    uint64_t number = 0;
+    std::memcpy(&number, data, size);
+    return number;
+}
+
+}  // namespace
 
 std::vector<uint64_t> QueryResults::valuesIn(const void* data, uint64_t stride) const {
     std::vector<uint64_t> values(uses.size() * valuesInQuery);
     size_t owner = 0;
     for (size_t query = 0; query < uses.size(); ++query) {
         if (uses[query] != Use::LaterView) owner = query;
+        if (uses[owner] == Use::Unavailable) continue;
         for (size_t part = 0; part < valuesInQuery; ++part) {
-            uint64_t value = 0;
-            std::memcpy(&value, static_cast<const std::byte*>(data) + query * stride + part * valueSize,
-                        valueSize);
+            const uint64_t value =
+                numberAt(static_cast<const std::byte*>(data) + query * stride + part * valueSize, valueSize);
             uint64_t& sum = values[owner * valuesInQuery + part];
             sum = uses[owner] == Use::ZeroOrNot ? static_cast<uint64_t>((sum | value) != 0) : sum + value;
         }
@@ -67,24 +76,29 @@ void QueryUses::submit(std::span<const VkCommandBuffer> commandBuffers, Moment m
 
 std::optional<QueryResults> QueryUses::resultsOf(const args::vkGetQueryPoolResults& call) const {
     const Pool* pool = findIn(pools_, objectId(call.queryPool));
+    const bool tellsAvailability = (call.flags & VK_QUERY_RESULT_WITH_AVAILABILITY_BIT) != 0;
     const bool mayBePartial = (call.flags & (VK_QUERY_RESULT_PARTIAL_BIT | VK_QUERY_RESULT_WAIT_BIT)) ==
                               VK_QUERY_RESULT_PARTIAL_BIT;
-    if (pool == nullptr || call.result != VK_SUCCESS || call.pData == nullptr || call.queryCount == 0 ||
-        mayBePartial)
-        return std::nullopt;
+    const bool isKnown = tellsAvailability ? call.result >= 0 : call.result == VK_SUCCESS && !mayBePartial;
+    if (pool == nullptr || !isKnown || call.pData == nullptr) return std::nullopt;
     QueryResults results{.valuesInQuery = pool->type == VK_QUERY_TYPE_TRANSFORM_FEEDBACK_STREAM_EXT ? 2U : 1U,
                          .valueSize = (call.flags & VK_QUERY_RESULT_64_BIT) != 0 ? 8U : 4U};
-    const uint64_t size = results.querySize();
+    const uint64_t size = results.querySize() + (tellsAvailability ? results.valueSize : 0);
     if (call.dataSize < size ||
         (call.queryCount > 1 &&
          (call.stride < size || (call.dataSize - size) / call.stride < call.queryCount - 1)))
         return std::nullopt;
+    bool hasAny = false;
     for (uint32_t index = 0; index < call.queryCount; ++index) {
         const Slot slot = valueIn(pool->slots, call.firstQuery + index);
-        results.uses.push_back(slot.use);
-        if (slot.written.submits > results.written.submits) results.written = slot.written;
+        const std::byte* data = static_cast<const std::byte*>(call.pData) + index * call.stride;
+        const bool isAvailable =
+            !tellsAvailability || numberAt(data + results.querySize(), results.valueSize) != 0;
+        results.uses.push_back(isAvailable ? slot.use : QueryResults::Use::Unavailable);
+        hasAny = hasAny || isAvailable;
+        if (isAvailable && slot.written.submits > results.written.submits) results.written = slot.written;
     }
-    return results;
+    return hasAny ? std::optional(std::move(results)) : std::nullopt;
 }
 
 }  // namespace pcap

@@ -16,7 +16,8 @@ namespace pcap {
 // What one vkGetQueryPoolResults fetches.
 struct QueryResults {
     enum class Use : uint8_t {
-        LaterView,  // never begun: with multiview, a query may spread its count over the next ones
+        LaterView,    // never begun: with multiview, a query may spread its count over the next ones
+        Unavailable,  // by the word that came with it
         Exact,
         ZeroOrNot,  // an occlusion query that is not precise
     };

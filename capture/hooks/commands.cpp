@@ -10,8 +10,8 @@ using Access = CommandUsage::Access;
 
 CommandUsage::BufferSpan& noteSpan(Invocation& call, VkBuffer buffer, VkDeviceSize offset, VkDeviceSize size,
                                    Access access) {
-    return call.commandBuffer->usage.spans.emplace_back(
-        CommandUsage::BufferSpan{call.device->id(buffer), offset, size, access});
+    return call.commandBuffer->usage.spans.emplace_back(CommandUsage::BufferSpan{
+        call.device->id(buffer), offset, size, access, call.commandBuffer->usage.draws});
 }
 
 // These take a command's arguments or its info struct, whose members have the same names.
@@ -33,7 +33,8 @@ void noteImageCopy(Invocation& call, const Copy& copy, VkBuffer buffer, VkImage 
              call.device->id(image),
              {region.bufferOffset, region.bufferRowLength, region.bufferImageHeight, region.imageSubresource,
               region.imageOffset, region.imageExtent},
-             writesBuffer});
+             writesBuffer,
+             call.commandBuffer->usage.spans.size()});
     }
 }
 
@@ -106,7 +107,7 @@ void noteSecondary(CommandUsage& usage, const CommandUsage& secondary) {
     for (const ObjectId event : secondary.awaitedHostEvents) noteHostWait(usage, event);
     usage.changedEvents.insert(usage.changedEvents.end(), secondary.changedEvents.begin(),
                                secondary.changedEvents.end());
-    usage.secondaries.push_back({&secondary, usage.spans.size()});
+    usage.secondaries.push_back({&secondary, usage.spans.size(), usage.draws});
 }
 
 void addEventHooks(Hooks& hooks) {

@@ -52,7 +52,8 @@ void describeHostData(Invocation& call, Info& info, VkImage image, bool isSource
     for (auto& region : regions) {
         const CopyFootprint footprint = footprintOf(*call.device, image, info.flags, region);
         PcapHostData data{footprint.size, isSource ? region.pHostPointer : nullptr};
-        if (!isSource && call.hasSucceeded)
+        // A copy in the driver's own layout has padding that nothing defines.
+        if (!isSource && call.hasSucceeded && (info.flags & VK_HOST_IMAGE_COPY_MEMCPY) == 0)
             data.pReference = referenceToRows(call, region.pHostPointer, footprint);
         region.pHostPointer = call.arena->copy(data);
     }

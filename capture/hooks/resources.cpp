@@ -60,8 +60,9 @@ void place(Device& device, ObjectId id, VkDeviceMemory memory, VkDeviceSize offs
     const Range range =
         allocation->host.whole().part(offset, resource->isImage ? imageSize() : resource->size);
     resource->placements.push_back({memoryId, range});
-    allocation->unseenOfDestroyed.remove(range);
-    if (resource->isOpaque) allocation->host.addOpaque(range);
+    if (!resource->isOpaque) return;
+    allocation->host.addOpaque(range);
+    allocation->unseen.take(range);
 }
 
 void placeBuffer(Device& device, VkBuffer buffer, VkDeviceMemory memory, VkDeviceSize offset) {
@@ -176,9 +177,7 @@ void addResourceHooks(Hooks& hooks) {
     hooks.after<args::vkCreateFramebuffer>(addFramebuffer);
     hooks.after<args::vkCreateQueryPool>([](Invocation& call, const auto& a) {
         if (a.pCreateInfo->queryType != VK_QUERY_TYPE_TIMESTAMP) return;
-        const auto tracker = call.device->tracker.lock();
-        tracker->objects.timestampPools.insert(call.device->id(*a.pQueryPool));
-        tracker->objects.hadTimestampPool = true;
+        call.device->tracker.lock()->objects.timestampPools.insert(call.device->id(*a.pQueryPool));
     });
     addLifetimeHooks(hooks);
 }

@@ -12,7 +12,7 @@ void CommandUsage::clear() {
     secondaries.clear();
     lowestDynamicOffset = UINT32_MAX;
     highestDynamicOffset = 0;
-    hasDraws = false;
+    draws = 0;
     followsAddresses = false;
     awaitedHostEvents.clear();
     changedEvents.clear();

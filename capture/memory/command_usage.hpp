@@ -35,6 +35,7 @@ struct CommandUsage {
         VkDeviceSize offset;
         VkDeviceSize size;
         Access access;
+        uint64_t drawsBefore = 0;
         ObjectId source = 0;  // the query pool or buffer that is copied there
         VkDeviceSize sourceOffset = 0;
         // Of a copy from a query pool.
@@ -46,6 +47,7 @@ struct CommandUsage {
     struct Secondary {
         const CommandUsage* usage;
         size_t spansBefore;
+        uint64_t drawsBefore;
     };
 
     struct ImageCopy {
@@ -53,6 +55,7 @@ struct CommandUsage {
         ObjectId image;
         VkBufferImageCopy region;
         bool writesBuffer;
+        size_t spansBefore;
     };
 
     void use(ObjectId object) {
@@ -68,7 +71,7 @@ struct CommandUsage {
     }
 
     bool mayHaveWritten() const {
-        return hasDraws || !targets.empty() || !spans.empty() || !imageCopies.empty();
+        return draws != 0 || !targets.empty() || !spans.empty() || !imageCopies.empty();
     }
 
     // Keeps its memory for the next recording.
@@ -84,7 +87,7 @@ struct CommandUsage {
     std::vector<Secondary> secondaries;
     uint32_t lowestDynamicOffset = UINT32_MAX;
     uint32_t highestDynamicOffset = 0;
-    bool hasDraws = false;
+    uint64_t draws = 0;
     bool followsAddresses = false;
 
     std::vector<ObjectId> awaitedHostEvents;

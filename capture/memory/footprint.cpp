@@ -29,8 +29,11 @@ public:
         }
         for (const Descriptor& descriptor : usage_.pushedDescriptors) addDescriptor(descriptor);
         for (const ObjectId id : usage_.targets) addTarget(id);
+        isInSpan_ = true;
         for (const CommandUsage::BufferSpan& span : usage_.spans) addSpan(span);
-        for (const CommandUsage::ImageCopy& copy : usage_.imageCopies) addImageCopy(copy);
+        isInSpan_ = false;
+        for (const CommandUsage::ImageCopy& copy : usage_.imageCopies) addImageCopy(*(imageCopy_ = &copy));
+        imageCopy_ = nullptr;
         if (!shaders_.followsAddresses && !usage_.followsAddresses) return;
         for (const ObjectId id : objects_.addressableBuffers) {
             touch(id, shaders_.writesThroughAddresses ? Access::MayWrite : Access::Read);
@@ -45,6 +48,9 @@ private:
         Resource* resource = findIn(objects_.resources, id);
         if (resource == nullptr || resource->isOpaque) return;
         resource->holdsDriverData |= access == Access::Scribble;
+        if (access != Access::Read && !isInSpan_ && objects_.stampedBuffers.contains(id))
+            footprint_.overwrites[&usage_].push_back(
+                {id, Range{0, resource->size}.part(offset, size), imageCopy_});
         for (const Placement& placement : resource->placements) {
             const Range range = placement.range.part(offset, size);
             if (range.empty()) continue;
@@ -120,7 +126,9 @@ private:
     Footprint& footprint_;
     Objects& objects_;
     const CommandUsage& usage_;
-    ShaderAccess shaders_;  // of all that the command buffer binds
+    bool isInSpan_ = false;
+    const CommandUsage::ImageCopy* imageCopy_ = nullptr;  // that is being resolved
+    ShaderAccess shaders_;                                // of all that the command buffer binds
 };
 
 }  // namespace

@@ -17,10 +17,18 @@ struct Footprint {
         RangeSet timestamps;  // the part of `written` that holds them when the work has ended
     };
 
+    // Bytes of a buffer that has held timestamps, which shaders or a copy from an image may write.
+    struct Overwrite {
+        ObjectId buffer;
+        Range range;
+        const CommandUsage::ImageCopy* copy;  // null for shaders
+    };
+
     void add(const CommandUsage& usage, Objects& objects);
 
     std::map<ObjectId, OfMemory> memory;
     std::map<ObjectId, WrittenResource> outputs;
+    std::map<const CommandUsage*, std::vector<Overwrite>> overwrites;
     bool signalsHost = false;  // the program may learn of its progress through an event or a query
     bool writesBeforeHostEvent = false;
 };

@@ -3,15 +3,6 @@
 
 namespace pcap::capture {
 
-void WrittenResource::add(const WrittenResource& later) {
-    range = range.empty()
-                ? later.range
-                : Range{std::min(range.begin, later.range.begin), std::max(range.end, later.range.end)};
-    if (later.submitted.submits > submitted.submits) submitted = later.submitted;
-    // Of several pictures, the first in memory; of two in one place, the one that is still there.
-    if (later.shape && (!shape || later.shape->offset <= shape->offset)) shape = later.shape;
-}
-
 DescriptorSet::Place DescriptorSet::settle(Place place) const {
     auto binding = layout->lower_bound(place.first);
     for (; binding != layout->end() && place.second >= binding->second; ++binding)
@@ -32,13 +23,12 @@ void Objects::erase(ObjectId id) {
             if (allocation == nullptr) continue;
             if (resource.mapped().isOpaque) allocation->host.removeOpaque(placement.range);
             if (resource.mapped().holdsDriverData) allocation->host.forget(placement.range);
-            const auto unseen = allocation->unseen.extract(id);
-            if (unseen && !resource.mapped().holdsDriverData)
-                allocation->unseenOfDestroyed.add(unseen.mapped().range);
+            allocation->unseen.destroy(id, placement.range, !resource.mapped().holdsDriverData);
         }
     }
     allocations.erase(id);
     addressableBuffers.erase(id);
+    stampedBuffers.erase(id);
     views.erase(id);
     framebuffers.erase(id);
     setLayouts.erase(id);

@@ -11,19 +11,10 @@
 #include "capture/memory/command_usage.hpp"
 #include "capture/memory/host_memory.hpp"
 #include "capture/memory/timestamp_bytes.hpp"
-#include "schema/outputs.hpp"
+#include "capture/memory/unseen_writes.hpp"
 #include "schema/shader_access.hpp"
 
 namespace pcap::capture {
-
-// Where a resource's bytes may have changed.
-struct WrittenResource {
-    Range range;                          // in its memory
-    std::optional<PcapImageShape> shape;  // with an offset in its memory
-    Moment submitted;                     // the latest work that wrote it
-
-    void add(const WrittenResource& later);
-};
 
 // Only those that are host-visible, or imported from the host.
 struct Allocation {
@@ -33,9 +24,7 @@ struct Allocation {
     bool isImported = false;
     bool isBoundSparsely = false;
     TimestampBytes timestamps;
-    // What finished work wrote while it was not mapped. It becomes an output only if the program maps it.
-    std::map<ObjectId, WrittenResource> unseen;
-    RangeSet unseenOfDestroyed;
+    UnseenWrites unseen;
 };
 
 struct Placement {
@@ -55,6 +44,7 @@ struct Resource {
     std::optional<PcapImageShape> shape;  // of a linear image
     std::vector<Placement> placements;    // in host-visible memory; more than one only for disjoint planes
     RangeSet timestamps;                  // of a buffer in other memory, after the work submitted so far
+    RangeSet doubtfulTimestamps;          // those of them that a shader may have overwritten
 };
 
 struct View {
@@ -91,7 +81,7 @@ struct Objects {
     std::unordered_map<ObjectId, DescriptorSet> sets;
     std::unordered_map<ObjectId, ShaderAccess> shaders;  // modules, pipelines and shader objects
     std::set<ObjectId> timestampPools;
-    bool hadTimestampPool = false;
+    std::set<ObjectId> stampedBuffers;  // that have ever held timestamps
 };
 
 }  // namespace pcap::capture

@@ -8,7 +8,7 @@
 
 namespace pcap::capture {
 
-// The bytes of one host-visible allocation that hold timestamps, which no replay can repeat. A byte that has
+// The bytes of one host-visible allocation that hold timestamps, which no replay can repeat. A word that has
 // changed since holds none any more, whoever changed it. `live` is always the whole allocation.
 class TimestampBytes {
 public:

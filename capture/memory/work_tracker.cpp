@@ -1,7 +1,5 @@
 #include "capture/memory/work_tracker.hpp"
 
-#include <utility>
-
 #include "capture/device.hpp"
 #include "capture/memory/timestamp_flow.hpp"
 #include "schema/arithmetic.hpp"
@@ -36,10 +34,15 @@ void WorkTracker::submit(ObjectId queue, SyncModel::Batch batch,
                          std::span<const CommandUsage* const> commandBuffers) {
     Footprint footprint;
     for (const CommandUsage* usage : commandBuffers) {
+        noteStampedBuffers(*usage, objects);
         footprint.add(*usage, objects);
         addEvents(*usage, batch);
     }
-    followTimestamps(commandBuffers, objects, footprint);
+    if (!followTimestamps(commandBuffers, objects, footprint)) {
+        device_.session.doubt(PCAP_DOUBT_OUTPUTS,
+                              "a shader or an image copy may write over timestamps in a buffer, and those "
+                              "bytes are not compared");
+    }
     for (auto& [id, written] : footprint.outputs) written.submitted = device_.session.moment();
     collectObserved(footprint);
     noteImportedWrites(footprint);
@@ -178,12 +181,17 @@ void WorkTracker::learnOfProgress() {
 void WorkTracker::afterMap(ObjectId memory) {
     settleUrgentWork();
     Allocation& allocation = objects.allocations.at(memory);
-    for (const auto& [id, written] : std::exchange(allocation.unseen, {})) readBack(id, written);
-    RangeSet orphans = allocation.unseenOfDestroyed.within(allocation.host.mapped());
-    allocation.unseenOfDestroyed.remove(orphans);
-    orphans.remove(busyRanges(memory));
-    for (const Range range : orphans)
-        recordReadback({}, memory, {.range = range, .submitted = device_.session.moment()});
+    for (const auto& [id, written] : allocation.unseen.take(allocation.host.mapped())) {
+        if (id != 0) {
+            readBack(id, written);
+            continue;
+        }
+        // The rest belongs to the resources that later work is writing now.
+        RangeSet settled(written.range);
+        settled.remove(busyRanges(memory));
+        for (const Range range : settled)
+            recordReadback({}, memory, {.range = range, .submitted = written.submitted});
+    }
 }
 
 void WorkTracker::publish(ObjectId memory, Range range) {
@@ -277,7 +285,8 @@ void WorkTracker::readBack(ObjectId id, const WrittenResource& written) {
     Allocation* allocation = findIn(objects.allocations, placement.memory);
     if (allocation == nullptr) return;
 
-    if (written.range.within(allocation->host.mapped()).empty()) return allocation->unseen[id].add(written);
+    if (written.range.within(allocation->host.mapped()).empty())
+        return allocation->unseen.add(id, placement.range, written);
 
     // Bytes that later work may be writing right now would differ from run to run.
     const RangeSet busy = busyRanges(placement.memory);

@@ -129,11 +129,11 @@ private:
 
     void pollQueries(const args::vkGetQueryPoolResults& traced, args::vkGetQueryPoolResults& live) {
         const Device& device = context.device();
-        if (traced.result != VK_SUCCESS || context.settings.isDryRun) return;
+        const std::optional<QueryResults> results = context.outputs.queries().resultsOf(traced);
+        if ((traced.result != VK_SUCCESS && !results) || context.settings.isDryRun) return;
         device.drain();
-        if (device.forecast.hasBlockedQueue()) awaitQueries(traced, live.queryPool);
-        if (const auto results = context.outputs.queries().resultsOf(traced))
-            deliver(*results, traced, live.queryPool);
+        if (device.forecast.hasBlockedQueue()) awaitQueries(traced, results, live.queryPool);
+        if (results) deliver(*results, traced, live.queryPool);
     }
 
     // The reference is what the program got, which the call itself holds.
@@ -158,10 +158,12 @@ private:
         hasReferences_ = record.referenceMode != PCAP_REFERENCE_NONE;
     }
 
-    void awaitQueries(const args::vkGetQueryPoolResults& traced, VkQueryPool pool) const {
+    void awaitQueries(const args::vkGetQueryPoolResults& traced, const std::optional<QueryResults>& results,
+                      VkQueryPool pool) const {
         const Device& device = context.device();
         std::array<uint64_t, 32> result{};  // more than any type of query has
         for (uint32_t query = 0; query < traced.queryCount; ++query) {
+            if (results && results->uses[query] == QueryResults::Use::Unavailable) continue;
             pollBlockedWork([&] {
                 return device.call<args::vkGetQueryPoolResults>(
                            pool, traced.firstQuery + query, 1U, sizeof(result), result.data(), sizeof(result),

@@ -27,7 +27,8 @@ def old(sample_trace, tmp_path):
     (["true"], {}, 2),
     ([sample("ranges")], {"PCAP_MEMORY_TRACKING": "nonsense"}, 2),
     (verdict_case("needs_extension", "--extension", "VK_KHR_absent"), {}, 1),
-], ids=["no-vulkan", "cannot-record", "fails-at-start"])
+    (shell(PROBE, ["true"]), {}, 0),
+], ids=["no-vulkan", "cannot-record", "fails-at-start", "only-a-probe"])
 def test_an_older_trace_stays_if_nothing_takes_its_place(pcap, old, command, env, code):
     content = old.read_bytes()
     pcap.capture(old, *command, env=env, expect=code)

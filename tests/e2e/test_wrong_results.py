@@ -36,7 +36,7 @@ def test_a_wrong_result_anywhere_in_a_random_program_is_caught(pcap, work, seed)
     assert_is_caught(pcap, capture, draw)
 
 
-@pytest.mark.parametrize("kind", ["staged", "stamped", "fetched", "copied"])
+@pytest.mark.parametrize("kind", ["staged", "stamped", "fetched", "polled", "copied"])
 def test_the_last_result_of_each_kind_is_caught(pcap, work, kind):
     capture = work("--kind", kind, "--in-flight", 3)
     pcap.verify(capture.trace, driver=LAVAPIPE_25)
@@ -49,7 +49,7 @@ def test_a_result_in_a_very_large_buffer_has_a_reference(pcap, work):
 
 
 def test_outputs_with_no_reference_do_not_pass(pcap, work):
-    trace = work("--seed", 3, env={"PCAP_REFERENCE_BUDGET": 4096}).trace
+    trace = work("--frames", 12, env={"PCAP_REFERENCE_BUDGET": 4096}).trace
     replay = pcap.json("replay", trace, "--verify", driver=LAVAPIPE_25, expect=2)
     unchecked = [output["name"] for output in replay["outputs"] if output["matches_reference"] is None]
     assert 0 < replay["unchecked"] == len(unchecked) < len(replay["outputs"])
@@ -103,6 +103,18 @@ def test_a_trimmed_frame_keeps_its_own_late_outputs(pcap, work, tmp_path):
 def test_a_buffer_is_an_output_only_if_the_program_maps_it(pcap, captured, flags, results):
     trace = captured(*verdict_case("unmapped", *flags)).trace
     assert [words(data)[0] for data in pcap.readbacks(trace, "--verify")] == results
+
+
+def test_a_result_outlives_its_buffer_and_keeps_its_frame(pcap, captured):
+    trace = captured(*verdict_case("unmapped", "--rebind", "--map")).trace
+    assert [words(data)[0] for data in pcap.readbacks(trace, "--verify", "--frames", 0)] == [9]
+
+
+def test_a_result_in_the_place_of_a_timestamp_is_compared_or_doubted(pcap, captured):
+    later = captured(*verdict_case("over_timestamp", "--later")).trace
+    assert [words(data) for data in pcap.readbacks(later, "--verify")] == [[0, 0], [5, 5]]
+    at_once = captured(*verdict_case("over_timestamp")).trace
+    assert "may write over timestamps" in pcap("replay", at_once, "--verify", expect=2).stderr
 
 
 @pytest.mark.parametrize("command", [["replay", "--verify"], ["diff"]], ids=["replay", "diff"])

@@ -7,6 +7,7 @@
 #include <cstring>
 #include <deque>
 #include <random>
+#include <utility>
 
 #include "shaders/triangle.frag.h"
 #include "shaders/triangle.vert.h"
@@ -15,13 +16,14 @@
 namespace scenarios {
 namespace {
 
-enum class Kind { Small, Large, Staged, Stamped, FetchedQuery, CopiedQuery };
-constexpr std::array kKindNames{"small", "large", "staged", "stamped", "fetched", "copied"};
+enum class Kind { Small, Large, Staged, Stamped, FetchedQuery, PolledQuery, CopiedQuery };
+constexpr std::array kKindNames{"small", "large", "staged", "stamped", "fetched", "polled", "copied"};
 
 constexpr uint32_t kMostSteps = 6;
 constexpr uint32_t kWordsInStep = 4;
 constexpr VkDeviceSize kWord = sizeof(uint32_t);
-constexpr VkDeviceSize kSmallSize = kWord * kWordsInStep * kMostSteps;
+constexpr VkDeviceSize kStepSize = kWord * kWordsInStep;
+constexpr VkDeviceSize kSmallSize = kStepSize * kMostSteps;
 
 VkQueryPool makePool(kit::Gpu& gpu, VkQueryType type) {
     return gpu.create(vkCreateQueryPool, vkDestroyQueryPool,
@@ -60,6 +62,7 @@ struct Slot {
     VkFence done;
     std::vector<const uint32_t*> results;
     std::vector<uint32_t> queriesToFetch;
+    bool pollsQueries = false;
 };
 
 kit::GpuOptions withPreciseQueries() {
@@ -117,12 +120,13 @@ private:
             recordStep(commands, slot, step, kind);
             kit::fullBarrier(commands);
         }
+        for (const auto& [step, isStaged] : std::exchange(stamps_, {}))
+            recordStamp(commands, slot, step, isStaged);
     }
 
     // A step has four words of the small buffer: two for a timestamp, then its result.
     void recordStep(VkCommandBuffer commands, Slot& slot, uint32_t step, Kind kind) {
-        const uint32_t first = step * kWordsInStep;
-        const uint32_t result = first + 2;
+        const uint32_t result = step * kWordsInStep + 2;
         const uint32_t value = ++latestValue_;
         if (kind == Kind::Large) {
             const uint32_t word = below(slot.large.bytes.size() / kWord / kMostSteps) * kMostSteps + step;
@@ -130,7 +134,8 @@ private:
             slot.results.push_back(slot.large.as<uint32_t>() + word);
             return;
         }
-        if (kind == Kind::FetchedQuery) {
+        if (kind == Kind::FetchedQuery || kind == Kind::PolledQuery) {
+            slot.pollsQueries |= kind == Kind::PolledQuery;
             countSamples(commands, slot, step);
             slot.queriesToFetch.push_back(step);
             return;
@@ -145,14 +150,24 @@ private:
         const bool isStaged = kind == Kind::Staged || (kind == Kind::Stamped && below(2) == 0);
         (isStaged ? slot.toScratch : slot.toSmall).add(commands, {0, result, value});
         if (kind == Kind::Stamped) {
-            vkCmdWriteTimestamp(commands, VK_PIPELINE_STAGE_BOTTOM_OF_PIPE_BIT, slot.times, step);
-            vkCmdCopyQueryPoolResults(commands, slot.times, step, 1,
-                                      isStaged ? slot.scratch : slot.small.handle, first * kWord, 2 * kWord,
-                                      VK_QUERY_RESULT_64_BIT | VK_QUERY_RESULT_WAIT_BIT);
-            kit::fullBarrier(commands);
+            stamps_.emplace_back(step, isStaged);
+        } else if (isStaged) {
+            copyOut(commands, slot, step);
         }
-        const VkBufferCopy region{first * kWord, first * kWord, kWordsInStep * kWord};
-        if (isStaged) vkCmdCopyBuffer(commands, slot.scratch, slot.small.handle, 1, &region);
+    }
+
+    static void recordStamp(VkCommandBuffer commands, const Slot& slot, uint32_t step, bool isStaged) {
+        vkCmdWriteTimestamp(commands, VK_PIPELINE_STAGE_BOTTOM_OF_PIPE_BIT, slot.times, step);
+        vkCmdCopyQueryPoolResults(commands, slot.times, step, 1, isStaged ? slot.scratch : slot.small.handle,
+                                  step * kStepSize, 2 * kWord,
+                                  VK_QUERY_RESULT_64_BIT | VK_QUERY_RESULT_WAIT_BIT);
+        kit::fullBarrier(commands);
+        if (isStaged) copyOut(commands, slot, step);
+    }
+
+    static void copyOut(VkCommandBuffer commands, const Slot& slot, uint32_t step) {
+        const VkBufferCopy region{step * kStepSize, step * kStepSize, kStepSize};
+        vkCmdCopyBuffer(commands, slot.scratch, slot.small.handle, 1, &region);
     }
 
     void countSamples(VkCommandBuffer commands, const Slot& slot, uint32_t query) const {
@@ -168,10 +183,21 @@ private:
         check(vkWaitForFences(gpu_.device, 1, &slot.done, VK_TRUE, UINT64_MAX));
         check(vkResetFences(gpu_.device, 1, &slot.done));
         for (const uint32_t* result : slot.results) results_.push_back(*result);
-        for (const uint32_t query : slot.queriesToFetch) {
-            check(vkGetQueryPoolResults(gpu_.device, slot.samples, query, 1, kWord, &results_.emplace_back(),
-                                        kWord, VK_QUERY_RESULT_WAIT_BIT));
+        // The whole pool is not ready if some of its queries were not used.
+        std::array<std::array<uint32_t, 2>, kMostSteps> counts{};
+        if (slot.pollsQueries) {
+            check(vkGetQueryPoolResults(gpu_.device, slot.samples, 0, kMostSteps, sizeof counts,
+                                        counts.data(), sizeof counts[0],
+                                        VK_QUERY_RESULT_WITH_AVAILABILITY_BIT));
         }
+        for (const uint32_t query : slot.queriesToFetch) {
+            if (!slot.pollsQueries) {
+                check(vkGetQueryPoolResults(gpu_.device, slot.samples, query, 1, kWord,
+                                            counts.at(query).data(), kWord, VK_QUERY_RESULT_WAIT_BIT));
+            }
+            results_.push_back(counts.at(query)[0]);
+        }
+        slot.pollsQueries = false;
         slot.results.clear();
         slot.queriesToFetch.clear();
     }
@@ -183,6 +209,7 @@ private:
     VkPipeline triangle_;
     std::deque<Slot> slots_;
     uint32_t latestValue_ = 0;
+    std::vector<std::pair<uint32_t, bool>> stamps_;  // for the frame's end: a step, and whether it is staged
     std::vector<uint32_t> results_;
 };
 

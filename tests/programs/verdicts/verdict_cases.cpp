@@ -32,18 +32,44 @@ std::set<std::string> extensionNames(Enumerate enumerate, Owner... owner) {
     return names;
 }
 
-// Work writes a buffer in host-visible memory. With --map, the program maps it afterwards.
+// Work writes a buffer in host-visible memory. With --map, the program maps it afterwards, and with --rebind
+// another buffer has taken its place by then.
 void unmapped(const Program& program) {
     kit::Gpu gpu;
-    VkBuffer scratch = kit::makeUnboundBuffer(gpu, 16);
     VkMemoryRequirements needs;
-    vkGetBufferMemoryRequirements(gpu.device, scratch, &needs);
+    vkGetBufferMemoryRequirements(gpu.device, kit::makeUnboundBuffer(gpu, 16), &needs);
     VkDeviceMemory memory = kit::allocateMemory(gpu, needs, kit::kHostMemory);
+    const size_t lasting = gpu.ownedCount();
+    VkBuffer scratch = kit::makeUnboundBuffer(gpu, 16);
     check(vkBindBufferMemory(gpu.device, scratch, memory, 0));
     gpu.run([&](VkCommandBuffer commands) { vkCmdFillBuffer(commands, scratch, 0, 16, 9); });
+    if (program.has("--rebind")) {
+        gpu.destroyAllBut(lasting);
+        check(vkBindBufferMemory(gpu.device, kit::makeUnboundBuffer(gpu, 16), memory, 0));
+    }
     addOnce(gpu, program, 5);
     void* bytes = nullptr;
     if (program.has("--map")) check(vkMapMemory(gpu.device, memory, 0, VK_WHOLE_SIZE, 0, &bytes));
+}
+
+// A shader writes 5 and 5 where a timestamp was: in the same submission, or with --later in the next.
+void overTimestamp(const Program& program) {
+    kit::Gpu gpu;
+    const kit::Buffer result = kit::makeBuffer(gpu, 8);
+    const Adder adder(gpu, kit::makeBuffer(gpu, 8).handle, result.handle);
+    VkQueryPool times =
+        gpu.create(vkCreateQueryPool, vkDestroyQueryPool,
+                   {VK_STRUCTURE_TYPE_QUERY_POOL_CREATE_INFO, nullptr, 0, VK_QUERY_TYPE_TIMESTAMP, 1});
+    gpu.run([&](VkCommandBuffer commands) {
+        vkCmdResetQueryPool(commands, times, 0, 1);
+        vkCmdWriteTimestamp(commands, VK_PIPELINE_STAGE_BOTTOM_OF_PIPE_BIT, times, 0);
+        vkCmdCopyQueryPoolResults(commands, times, 0, 1, result.handle, 0, 8,
+                                  VK_QUERY_RESULT_64_BIT | VK_QUERY_RESULT_WAIT_BIT);
+        kit::fullBarrier(commands);
+        if (!program.has("--later")) adder.add(commands, {0, 0, 5}, 2);
+    });
+    if (program.has("--later")) gpu.run(adder.adding({0, 0, 5}, 2));
+    program.report(result.bytes);
 }
 
 // Two images lie back to back in one allocation.
@@ -189,6 +215,7 @@ int main(int argc, char** argv) {
     using namespace scenarios;
     return kit::run(argc, argv,
                     {{"unmapped", unmapped},
+                     {"over_timestamp", overTimestamp},
                      {"packed_images", packedImages},
                      {"swapchain_alias", swapchainAlias},
                      {"needs_extension", needsExtension},
