@@ -72,7 +72,7 @@ def test_a_doubt_that_references_do_not_settle_does_not_pass(pcap, captured):
 def test_matching_references_settle_a_doubt_of_the_input(pcap, work, tmp_path, reference, code):
     trace = work(flags=["--reference", reference]).trace
     doubted = tampered(trace, tmp_path, "doubt", "pcapTraceEnd", "vkQueueSubmit had a link that is unknown")
-    pcap("diff", doubted, *BOTH, expect=code)
+    assert ("not compared" in pcap("diff", doubted, *BOTH, expect=code).stderr) == (code == 2)
 
 
 def test_a_host_image_copy_has_a_reference(pcap, captured):
