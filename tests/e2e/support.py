@@ -38,6 +38,8 @@ SAMPLES = ["mesh", "ranges", "incremental", "mixed_layouts", "specialization"]
 VALIDATION = {"VK_INSTANCE_LAYERS": "VK_LAYER_KHRONOS_validation"}
 # Today's layer goes with lavapipe 26, and Debian 12's with the other drivers.
 CURRENT_LAYERS = {"VK_ADD_LAYER_PATH": DEPS / "validation"}
+# It needs a newer C++ library than an older driver would load.
+CURRENT_LAYERS_ON_OLDER_DRIVER = CURRENT_LAYERS | {"LD_PRELOAD": DEPS / "conda-forge/lib/libstdc++.so.6"}
 DEBIAN_12_LAYERS = {} if IS_DEBIAN_12 else {"VK_ADD_LAYER_PATH": DEPS / "debian-12-layers"}
 CURRENT_LOADER = {"LD_PRELOAD": DEPS / "conda-forge/lib/libvulkan.so.1"}
 

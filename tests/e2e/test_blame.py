@@ -6,8 +6,8 @@ import signal
 import pytest
 
 from faulty_support import SOUND
-from support import (BUILD, CURRENT_LAYERS, CURRENT_LOADER, LAVAPIPE_25, LAVAPIPE_26, SWIFTSHADER,
-                     layer_environment, run, sample)
+from support import (BUILD, CURRENT_LAYERS_ON_OLDER_DRIVER, CURRENT_LOADER, LAVAPIPE_25, LAVAPIPE_26,
+                     SWIFTSHADER, layer_environment, run, sample)
 from wayward_support import WAYWARD, frames_of_draws, random_work, verdict_case
 
 QUIRKS = json.loads(next((BUILD / "tests/quirks").glob("*.json")).read_text())
@@ -50,7 +50,8 @@ def test_a_validation_layer_that_is_older_than_the_trace_convicts_nobody(pcap, c
     trace = captured(BUILD / "tests/programs/features", "host_image_copy", driver=LAVAPIPE_25).trace
     old = pcap.json("triage", trace, driver=LAVAPIPE_25)
     assert old["verdict"] == "undecided" and "is older than" in old["reasons"][0]
-    assert pcap.json("triage", trace, driver=LAVAPIPE_25, env=CURRENT_LAYERS)["verdict"] == "clean"
+    current = pcap.json("triage", trace, driver=LAVAPIPE_25, env=CURRENT_LAYERS_ON_OLDER_DRIVER)
+    assert current["verdict"] == "clean" and "layer" not in "".join(current["not_examined"])
 
 
 @pytest.mark.parametrize("command", ["replay", "diff"])

@@ -8,7 +8,8 @@ from faulty_support import FAULTS, SOUND, faulty, timeout_for
 from push_script import COMPUTE, Script, floats, uints
 from replay_support import quirk
 from rule_cases import CASES, WORDS, dispatch_once, words_pipeline
-from support import CURRENT_LAYERS, LAVAPIPE, LAVAPIPE_25, SAMPLES, SWIFTSHADER, program, sample
+from support import (CURRENT_LAYERS_ON_OLDER_DRIVER, LAVAPIPE, LAVAPIPE_25, SAMPLES, SWIFTSHADER, program,
+                     sample)
 
 WORKAROUNDS = {"stale": "repush", "clobber": "repush", "spec": "bake-spec", "crash": "prefill=0",
                "hang": "prune"}
@@ -30,7 +31,7 @@ def test_a_planted_fault_is_the_drivers(pcap, mosaic, fault):
 
 
 def test_the_sound_driver_is_clean(pcap, mosaic):
-    result = pcap.json("triage", mosaic.trace, "--driver", SOUND, env=CURRENT_LAYERS)
+    result = pcap.json("triage", mosaic.trace, "--driver", SOUND, env=CURRENT_LAYERS_ON_OLDER_DRIVER)
     assert (result["verdict"], result["first_draw"], result["workaround"]) == ("clean", None, None)
     assert list(effects(result).values()) == [False] * 10
     assert len(result["not_examined"]) == 1
