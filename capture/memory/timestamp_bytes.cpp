@@ -18,19 +18,19 @@ void TimestampBytes::settle(const RangeSet& overwritten, const RangeSet& stamped
 
 // By words, since single bytes of a new value often equal the old ones. So does an upper word of zeros.
 RangeSet TimestampBytes::within(Range range, std::span<const std::byte> live) {
-    constexpr uint64_t kWord = sizeof(uint32_t);
+    constexpr uint64_t kUnit = sizeof(uint32_t);
     RangeSet found;
     uint64_t changedUpTo = 0;
-    for (auto word = values_.lower_bound(range.begin / kWord * kWord);
+    for (auto word = values_.lower_bound(range.begin / kUnit * kUnit);
          word != values_.end() && word->first < range.end;) {
         const uint64_t begin = word->first;
-        const auto next = values_.lower_bound(begin / kWord * kWord + kWord);
+        const auto next = values_.lower_bound(begin / kUnit * kUnit + kUnit);
         const uint64_t end = std::prev(next)->first + 1;
         const bool isSame =
             std::all_of(word, next, [&](const auto& each) { return live[each.first] == each.second; });
         const bool isZero =
             std::all_of(word, next, [](const auto& each) { return each.second == std::byte{0}; });
-        if (isSame && !(isZero && begin == changedUpTo && begin % (2 * kWord) != 0)) {
+        if (isSame && !(isZero && begin == changedUpTo && begin % (2 * kUnit) != 0)) {
             found.add(Range{begin, end}.within(range));
         } else {
             values_.erase(word, next);
