@@ -1,13 +1,13 @@
 # The parts that call no driver, which the unit tests link too.
 add_library(pcap_capture_core STATIC
     journal_writer.cpp
-    live_pipeline_state.cpp
+    hooks/live_pipeline_state.cpp
     memory/host_memory.cpp
     memory/shadow.cpp
     memory/sync_model.cpp
     memory/timestamp_bytes.cpp
     object_table.cpp)
-pcap_add_os_sources(pcap_capture_core os memory/page_watch)
+pcap_add_os_sources(pcap_capture_core os/os memory/page_watch)
 target_link_libraries(pcap_capture_core PUBLIC pcap_schema Threads::Threads ${CMAKE_DL_LIBS})
 
 set(generated "${PROJECT_BINARY_DIR}/generated/capture")
@@ -15,7 +15,7 @@ set_source_files_properties("${generated}/entry_points.gen.cpp" PROPERTIES GENER
 add_library(pcap_layer MODULE
     call_context.cpp
     command_buffer.cpp
-    descriptor_templates.cpp
+    hooks/descriptor_templates.cpp
     device.cpp
     extensions.cpp
     hooks.cpp

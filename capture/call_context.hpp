@@ -2,7 +2,7 @@
 
 #include "capture/hooks.hpp"
 #include "capture/object_table.hpp"
-#include "schema/encoder.hpp"
+#include "schema/file/codec/encoder.hpp"
 
 namespace pcap::capture {
 

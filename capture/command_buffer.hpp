@@ -5,7 +5,7 @@
 #include "capture/memory/command_usage.hpp"
 #include "capture/object_table.hpp"
 #include "capture/session.hpp"
-#include "schema/dispatch_table.hpp"
+#include "schema/api/dispatch_table.hpp"
 
 namespace pcap::capture {
 

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "schema/bytes.hpp"
+#include "schema/base/bytes.hpp"
 
 namespace pcap::capture {
 namespace {

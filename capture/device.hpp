@@ -7,14 +7,14 @@
 #include <unordered_map>
 #include <vector>
 
-#include "capture/descriptor_templates.hpp"
+#include "capture/hooks/descriptor_templates.hpp"
 #include "capture/guarded.hpp"
-#include "capture/live_pipeline_state.hpp"
+#include "capture/hooks/live_pipeline_state.hpp"
 #include "capture/memory/work_tracker.hpp"
 #include "capture/object_table.hpp"
 #include "capture/present_copier.hpp"
 #include "capture/session.hpp"
-#include "schema/dispatch_table.hpp"
+#include "schema/api/dispatch_table.hpp"
 
 namespace pcap::capture {
 

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "capture/command_buffer.hpp"
-#include "schema/bytes.hpp"
+#include "schema/base/bytes.hpp"
 
 namespace pcap::capture {
 

@@ -4,7 +4,7 @@
 #include <functional>
 #include <vector>
 
-#include "schema/call.hpp"
+#include "schema/api/call.hpp"
 
 namespace pcap::capture {
 

@@ -6,14 +6,14 @@
 #include "capture/device.hpp"
 #include "capture/entry_points.hpp"
 #include "capture/thread_state.hpp"
-#include "schema/error.hpp"
+#include "schema/base/error.hpp"
 
 namespace pcap::capture {
 namespace {
 
-class Recording {
+class InterceptedCall {
 public:
-    Recording(Invocation& invocation, CommandId id, void* arguments)
+    InterceptedCall(Invocation& invocation, CommandId id, void* arguments)
         : invocation_(invocation),
           call_{id, arguments},
           arguments_(arguments),
@@ -22,9 +22,9 @@ public:
         if (thread_.depth++ == 0) thread_.arena.reset();
         invocation.arena = &thread_.arena;
     }
-    Recording(const Recording&) = delete;
-    Recording& operator=(const Recording&) = delete;
-    ~Recording() { --thread_.depth; }
+    InterceptedCall(const InterceptedCall&) = delete;
+    InterceptedCall& operator=(const InterceptedCall&) = delete;
+    ~InterceptedCall() { --thread_.depth; }
 
     void beforeDriver() {
         if (call_.info().arguments->fields.front().type == VK_OBJECT_TYPE_COMMAND_BUFFER &&
@@ -135,7 +135,7 @@ void intercept(CommandId id, void* arguments) noexcept {
     if (load<const void*>(arguments) == nullptr) return;
     try {
         Invocation invocation = locate(command, arguments);
-        std::optional<Recording> recording;
+        std::optional<InterceptedCall> recording;
         whileRecording(invocation.session,
                        [&] { recording.emplace(invocation, id, arguments).beforeDriver(); });
         run(invocation, id, arguments);

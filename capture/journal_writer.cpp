@@ -4,14 +4,14 @@
 
 #include <algorithm>
 
-#include "capture/os.hpp"
-#include "schema/bytes.hpp"
-#include "schema/chunk_format.hpp"
-#include "schema/container.hpp"
-#include "schema/error.hpp"
-#include "schema/journal_recovery.hpp"
-#include "schema/paths.hpp"
-#include "schema/text.hpp"
+#include "capture/os/os.hpp"
+#include "schema/base/bytes.hpp"
+#include "schema/base/error.hpp"
+#include "schema/base/paths.hpp"
+#include "schema/base/text.hpp"
+#include "schema/file/codec/chunk_format.hpp"
+#include "schema/file/container.hpp"
+#include "schema/file/journal_recovery.hpp"
 
 namespace pcap::capture {
 namespace {
@@ -243,11 +243,11 @@ void JournalWriter::foldUntilStopped() {
         auto deadline = Clock::now() + kLongestDelay;
         while (header_->hasFailed == 0) {
             prepareAhead();
-            const Errand errand = waitForErrand(folded, deadline);
+            const Task task = waitForTask(folded, deadline);
             const std::scoped_lock lock(folding_);
-            if (errand == Errand::Stop || header_->hasFailed != 0) return;
+            if (task == Task::Stop || header_->hasFailed != 0) return;
             folded = foldRing(ring_, folded, header_->ringHead, chunks_);
-            if (errand == Errand::Fold && !chunks_.isFull() && folded - tail_ < kChunkTarget) continue;
+            if (task == Task::Fold && !chunks_.isFull() && folded - tail_ < kChunkTarget) continue;
             chunks_.flush(header_->ringHead - folded >= kChunkTarget);
             checkpoint(folded);
             deadline = Clock::now() + kLongestDelay;
@@ -257,7 +257,7 @@ void JournalWriter::foldUntilStopped() {
     }
 }
 
-JournalWriter::Errand JournalWriter::waitForErrand(uint64_t folded, Clock::time_point deadline) {
+JournalWriter::Task JournalWriter::waitForTask(uint64_t folded, Clock::time_point deadline) {
     std::unique_lock lock(signalling_);
     changed_.notify_all();
     const bool isInTime = changed_.wait_until(lock, deadline, [&] {
@@ -265,8 +265,8 @@ JournalWriter::Errand JournalWriter::waitForErrand(uint64_t folded, Clock::time_
         return stopping_ || tail_ < wantedTail_ || head - tail_ >= kChunkTarget ||
                (head < kRingSize && head - folded >= kEarlyStep);
     });
-    if (stopping_) return Errand::Stop;
-    return isInTime && tail_ >= wantedTail_ ? Errand::Fold : Errand::Write;
+    if (stopping_) return Task::Stop;
+    return isInTime && tail_ >= wantedTail_ ? Task::Fold : Task::Write;
 }
 
 // Takes page faults before they hold up the program, once that has shown that it makes more than a few calls.

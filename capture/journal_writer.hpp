@@ -8,7 +8,7 @@
 #include <thread>
 #include <vector>
 
-#include "schema/journal.hpp"
+#include "schema/file/journal.hpp"
 
 namespace pcap::capture {
 
@@ -44,7 +44,7 @@ public:
 
 private:
     using Clock = std::chrono::steady_clock;
-    enum class Errand { Fold, Write, Stop };
+    enum class Task { Fold, Write, Stop };
 
     JournalBlock& takeBlock();
     void moveCommandBlocks();
@@ -56,7 +56,7 @@ private:
     void stopFolding();
 
     void foldUntilStopped();
-    Errand waitForErrand(uint64_t folded, Clock::time_point deadline);
+    Task waitForTask(uint64_t folded, Clock::time_point deadline);
     void prepareAhead();
     void checkpoint(uint64_t tail);
     void fail(const std::string& cause);

@@ -7,7 +7,7 @@
 #include <unordered_set>
 #include <vector>
 
-#include "schema/call.hpp"
+#include "schema/api/call.hpp"
 
 namespace pcap::capture {
 

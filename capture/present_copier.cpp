@@ -5,9 +5,9 @@
 #include <utility>
 
 #include "capture/device.hpp"
-#include "schema/bytes.hpp"
-#include "schema/error.hpp"
-#include "schema/formats.hpp"
+#include "schema/base/bytes.hpp"
+#include "schema/base/error.hpp"
+#include "schema/api/formats.hpp"
 
 namespace pcap::capture {
 namespace {

@@ -3,11 +3,11 @@
 #include <utility>
 
 #include "capture/hooks.hpp"
-#include "capture/os.hpp"
+#include "capture/os/os.hpp"
 #include "capture/thread_state.hpp"
 #include "capture/trace_file.hpp"
-#include "schema/error.hpp"
-#include "schema/fingerprint.hpp"
+#include "schema/base/error.hpp"
+#include "schema/base/fingerprint.hpp"
 
 namespace pcap::capture {
 namespace {

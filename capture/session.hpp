@@ -12,8 +12,8 @@
 #include "capture/memory/imported_writes.hpp"
 #include "capture/recycler.hpp"
 #include "capture/settings.hpp"
-#include "schema/call.hpp"
-#include "schema/outputs.hpp"
+#include "schema/api/call.hpp"
+#include "schema/api/counters/outputs.hpp"
 
 namespace pcap::capture {
 

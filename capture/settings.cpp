@@ -4,12 +4,12 @@
 
 #include <charconv>
 
-#include "capture/os.hpp"
-#include "schema/capture_protocol.hpp"
-#include "schema/error.hpp"
-#include "schema/os.hpp"
-#include "schema/paths.hpp"
-#include "schema/text.hpp"
+#include "capture/os/os.hpp"
+#include "schema/file/capture_protocol.hpp"
+#include "schema/base/error.hpp"
+#include "schema/base/os.hpp"
+#include "schema/base/paths.hpp"
+#include "schema/base/text.hpp"
 
 namespace pcap::capture {
 namespace {

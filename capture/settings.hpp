@@ -3,7 +3,7 @@
 #include <filesystem>
 #include <optional>
 
-#include "schema/call.hpp"
+#include "schema/api/call.hpp"
 
 namespace pcap::capture {
 

@@ -2,7 +2,7 @@
 
 #include <utility>
 
-#include "capture/os.hpp"
+#include "capture/os/os.hpp"
 #include "capture/session.hpp"
 
 namespace pcap::capture {

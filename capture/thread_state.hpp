@@ -1,7 +1,7 @@
 #pragma once
 
-#include "schema/encoder.hpp"
-#include "schema/journal.hpp"
+#include "schema/file/codec/encoder.hpp"
+#include "schema/file/journal.hpp"
 
 namespace pcap::capture {
 

@@ -4,11 +4,11 @@
 
 #include <cstdio>
 
-#include "capture/os.hpp"
-#include "schema/capture_protocol.hpp"
-#include "schema/error.hpp"
-#include "schema/paths.hpp"
-#include "schema/text.hpp"
+#include "capture/os/os.hpp"
+#include "schema/file/capture_protocol.hpp"
+#include "schema/base/error.hpp"
+#include "schema/base/paths.hpp"
+#include "schema/base/text.hpp"
 
 namespace pcap::capture {
 namespace {

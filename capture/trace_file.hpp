@@ -5,7 +5,7 @@
 #include <string>
 #include <vector>
 
-#include "schema/os.hpp"
+#include "schema/base/os.hpp"
 
 namespace pcap::capture {
 

@@ -1,17 +1,17 @@
 #include <fmt/format.h>
 
 #include "cli/command.hpp"
-#include "cli/comparison_output.hpp"
-#include "cli/console.hpp"
-#include "cli/issue_summary.hpp"
-#include "cli/target_options.hpp"
-#include "cli/tolerance_options.hpp"
-#include "cli/unchecked_option.hpp"
+#include "cli/support/comparison_output.hpp"
+#include "cli/support/console.hpp"
+#include "cli/support/issue_summary.hpp"
+#include "cli/support/target_options.hpp"
+#include "cli/support/tolerance_options.hpp"
+#include "cli/support/unchecked_option.hpp"
 #include "replay/compare/report.hpp"
 #include "replay/compare/wording.hpp"
-#include "replay/search/bisect.hpp"
-#include "replay/search/draw_report.hpp"
-#include "schema/text.hpp"
+#include "replay/search/bisect/bisect.hpp"
+#include "replay/search/draw/draw_report.hpp"
+#include "schema/base/text.hpp"
 
 namespace pcap::cli {
 namespace {

@@ -4,18 +4,18 @@
 #include <cstdlib>
 #include <set>
 
-#include "cli/capture_outcome.hpp"
 #include "cli/command.hpp"
-#include "cli/console.hpp"
-#include "cli/executable.hpp"
-#include "cli/wine.hpp"
-#include "replay/run/implicit_layers.hpp"
+#include "cli/support/capture_outcome.hpp"
+#include "cli/support/console.hpp"
+#include "cli/support/executable.hpp"
+#include "cli/support/wine.hpp"
 #include "replay/run/layer_probe.hpp"
-#include "replay/run/process.hpp"
-#include "schema/capture_protocol.hpp"
-#include "schema/os.hpp"
-#include "schema/paths.hpp"
-#include "schema/text.hpp"
+#include "replay/run/system/implicit_layers.hpp"
+#include "replay/run/system/process.hpp"
+#include "schema/base/os.hpp"
+#include "schema/base/paths.hpp"
+#include "schema/base/text.hpp"
+#include "schema/file/capture_protocol.hpp"
 
 namespace pcap::cli {
 namespace {

@@ -1,14 +1,14 @@
 #include <fmt/format.h>
 
 #include "cli/command.hpp"
-#include "cli/comparison_output.hpp"
-#include "cli/console.hpp"
-#include "cli/unchecked_option.hpp"
+#include "cli/support/comparison_output.hpp"
+#include "cli/support/console.hpp"
+#include "cli/support/unchecked_option.hpp"
 #include "replay/compare/html.hpp"
-#include "replay/inspect/checker.hpp"
+#include "replay/inspect/rules/checker.hpp"
 #include "replay/inspect/json_text.hpp"
-#include "schema/text.hpp"
-#include "schema/trace_reader.hpp"
+#include "schema/base/text.hpp"
+#include "schema/file/trace_reader.hpp"
 
 namespace pcap::cli {
 namespace {

@@ -2,7 +2,7 @@
 #include "cli/command.hpp"
 #include "replay/run/child.hpp"
 #include "replay/run/layer_probe.hpp"
-#include "replay/search/cut_filter.hpp"
+#include "replay/search/draw/cut_filter.hpp"
 
 namespace pcap::cli {
 namespace {

@@ -9,7 +9,7 @@
 #include <string>
 #include <vector>
 
-#include "schema/error.hpp"
+#include "schema/base/error.hpp"
 
 namespace CLI {  // NOLINT(readability-identifier-naming): the library's name
 class App;

@@ -2,10 +2,10 @@
 
 #include <nlohmann/json.hpp>
 
-#include "cli/console.hpp"
-#include "cli/target_options.hpp"
+#include "cli/support/console.hpp"
+#include "cli/support/target_options.hpp"
 #include "replay/run/drivers.hpp"
-#include "schema/text.hpp"
+#include "schema/base/text.hpp"
 
 namespace pcap::cli {
 namespace {

@@ -3,19 +3,19 @@
 #include <nlohmann/json.hpp>
 
 #include "cli/command.hpp"
-#include "cli/comparison_output.hpp"
-#include "cli/console.hpp"
-#include "cli/issue_summary.hpp"
-#include "cli/mutation_options.hpp"
-#include "cli/target_options.hpp"
-#include "cli/tolerance_options.hpp"
-#include "cli/unchecked_option.hpp"
+#include "cli/support/comparison_output.hpp"
+#include "cli/support/console.hpp"
+#include "cli/support/issue_summary.hpp"
+#include "cli/support/mutation_options.hpp"
+#include "cli/support/target_options.hpp"
+#include "cli/support/tolerance_options.hpp"
+#include "cli/support/unchecked_option.hpp"
 #include "replay/compare/files.hpp"
 #include "replay/compare/report.hpp"
 #include "replay/compare/wording.hpp"
 #include "replay/search/diff.hpp"
-#include "replay/search/draw_report.hpp"
-#include "schema/text.hpp"
+#include "replay/search/draw/draw_report.hpp"
+#include "schema/base/text.hpp"
 
 namespace pcap::cli {
 namespace {

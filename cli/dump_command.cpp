@@ -3,8 +3,8 @@
 #include <cstring>
 
 #include "cli/command.hpp"
-#include "cli/console.hpp"
-#include "replay/inspect/dump.hpp"
+#include "cli/support/console.hpp"
+#include "replay/inspect/dump/dump.hpp"
 
 namespace pcap::cli {
 namespace {

@@ -1,11 +1,11 @@
 #include <fmt/format.h>
 
-#include "cli/console.hpp"
-#include "cli/mutation_options.hpp"
+#include "cli/support/console.hpp"
+#include "cli/support/mutation_options.hpp"
 #include "replay/inspect/json_text.hpp"
 #include "replay/mutate/save.hpp"
-#include "replay/run/process.hpp"
-#include "schema/text.hpp"
+#include "replay/run/system/process.hpp"
+#include "schema/base/text.hpp"
 
 namespace pcap::cli {
 namespace {

@@ -5,14 +5,14 @@
 #include <utility>
 
 #include "cli/command.hpp"
-#include "cli/console.hpp"
-#include "cli/fit_output.hpp"
-#include "cli/target_options.hpp"
-#include "replay/run/process.hpp"
-#include "schema/device_loss.hpp"
-#include "schema/text.hpp"
-#include "schema/trace_reader.hpp"
-#include "schema/trace_summary.hpp"
+#include "cli/support/console.hpp"
+#include "cli/support/fit_output.hpp"
+#include "cli/support/target_options.hpp"
+#include "replay/run/system/process.hpp"
+#include "schema/base/text.hpp"
+#include "schema/file/device_loss.hpp"
+#include "schema/file/trace_reader.hpp"
+#include "schema/file/trace_summary.hpp"
 
 namespace pcap::cli {
 namespace {
@@ -64,7 +64,7 @@ std::string referenceText(const TraceSummary& summary) {
 Json summaryJson(const TraceSummary& summary, const TraceReader& reader,
                  const std::optional<DeviceLoss>& loss) {
     Json devices = Json::array();
-    for (const TraceSummary::Device& device : summary.devices) {
+    for (const TraceSummary::CapturedDevice& device : summary.devices) {
         devices.push_back({{"name", device.name},
                            {"driver", device.driver},
                            {"api_version", versionText(device.apiVersion)},
@@ -125,7 +125,7 @@ void printText(const TraceSummary& summary, const TraceReader& reader,
     printRow("application", summary.application);
     printRow("engine", summary.engine);
     printRow("Vulkan", summary.apiVersion != 0 ? versionText(summary.apiVersion) : "");
-    for (const TraceSummary::Device& device : summary.devices) {
+    for (const TraceSummary::CapturedDevice& device : summary.devices) {
         printRow("device", fmt::format("{}, Vulkan {}, {} bytes of push constants", device.name,
                                        versionText(device.apiVersion), device.maxPushConstantsSize));
         printRow("driver", device.driver);
@@ -178,8 +178,10 @@ public:
 
 private:
     int judgeDevice() const {
-        const run::Result result = run::tryReplay(
-            {.trace = trace_, .target = target_.target(), .timeout = target_.timeout(), .onlySurveys = true});
+        const run::Result result = run::tryReplay({.trace = trace_,
+                                                   .target = target_.target(),
+                                                   .timeout = target_.timeout(),
+                                                   .onlyChecksFit = true});
         if (result.failure && (result.failure->code() != ExitCode::Unsupported || !result.device))
             throw Error(*result.failure);
         warn(result.warnings);

@@ -8,10 +8,10 @@
 #include <cstdio>
 
 #include "cli/command.hpp"
-#include "cli/console.hpp"
-#include "cli/help.hpp"
-#include "schema/os.hpp"
-#include "schema/text.hpp"
+#include "cli/support/console.hpp"
+#include "cli/support/help.hpp"
+#include "schema/base/os.hpp"
+#include "schema/base/text.hpp"
 
 namespace pcap::cli {
 namespace {

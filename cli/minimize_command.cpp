@@ -4,15 +4,15 @@
 #include <nlohmann/json.hpp>
 
 #include "cli/command.hpp"
-#include "cli/comparison_output.hpp"
-#include "cli/console.hpp"
-#include "cli/issue_summary.hpp"
-#include "cli/target_options.hpp"
-#include "cli/tolerance_options.hpp"
+#include "cli/support/comparison_output.hpp"
+#include "cli/support/console.hpp"
+#include "cli/support/issue_summary.hpp"
+#include "cli/support/target_options.hpp"
+#include "cli/support/tolerance_options.hpp"
 #include "replay/mutate/save.hpp"
-#include "replay/run/process.hpp"
+#include "replay/run/system/process.hpp"
 #include "replay/search/minimize/minimize.hpp"
-#include "schema/text.hpp"
+#include "schema/base/text.hpp"
 
 namespace pcap::cli {
 namespace {

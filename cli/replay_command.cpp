@@ -3,17 +3,17 @@
 #include <nlohmann/json.hpp>
 #include <utility>
 
-#include "cli/comparison_output.hpp"
-#include "cli/console.hpp"
-#include "cli/fit_output.hpp"
-#include "cli/mutation_options.hpp"
-#include "cli/target_options.hpp"
-#include "cli/unchecked_option.hpp"
-#include "cli/verification.hpp"
+#include "cli/support/comparison_output.hpp"
+#include "cli/support/console.hpp"
+#include "cli/support/fit_output.hpp"
+#include "cli/support/mutation_options.hpp"
+#include "cli/support/target_options.hpp"
+#include "cli/support/unchecked_option.hpp"
+#include "cli/support/verification.hpp"
 #include "replay/inspect/json_text.hpp"
 #include "replay/search/idle_mutations.hpp"
-#include "schema/device_loss.hpp"
-#include "schema/text.hpp"
+#include "schema/file/device_loss.hpp"
+#include "schema/base/text.hpp"
 
 namespace pcap::cli {
 namespace {

@@ -3,14 +3,14 @@
 #include <algorithm>
 
 #include "cli/command.hpp"
-#include "cli/comparison_output.hpp"
-#include "cli/console.hpp"
-#include "cli/issue_summary.hpp"
-#include "cli/target_options.hpp"
+#include "cli/support/comparison_output.hpp"
+#include "cli/support/console.hpp"
+#include "cli/support/issue_summary.hpp"
+#include "cli/support/target_options.hpp"
 #include "replay/compare/report.hpp"
-#include "replay/search/draw_report.hpp"
+#include "replay/search/draw/draw_report.hpp"
 #include "replay/search/triage/triage.hpp"
-#include "schema/text.hpp"
+#include "schema/base/text.hpp"
 
 namespace pcap::cli {
 namespace {

@@ -3,11 +3,11 @@
 #include <nlohmann/json.hpp>
 
 #include "cli/command.hpp"
-#include "cli/console.hpp"
-#include "cli/issue_summary.hpp"
-#include "replay/mutate/slice/trim.hpp"
-#include "replay/run/process.hpp"
-#include "schema/text.hpp"
+#include "cli/support/console.hpp"
+#include "cli/support/issue_summary.hpp"
+#include "replay/run/system/process.hpp"
+#include "replay/slice/trim.hpp"
+#include "schema/base/text.hpp"
 
 namespace pcap::cli {
 namespace {
@@ -76,7 +76,7 @@ private:
                                       counted(kept.draws.oldCount, "draw"), sizeText(trimmed.size));
         summary.facts = {{"Program", trimmed.whole.program},
                          {"Frames", fmt::format("{} of {}", *frames_, kept.frames.oldCount)}};
-        for (const TraceSummary::Device& device : trimmed.whole.devices) {
+        for (const TraceSummary::CapturedDevice& device : trimmed.whole.devices) {
             summary.facts.push_back({"Captured on", search::deviceText({.name = device.name,
                                                                         .driver = device.driver,
                                                                         .apiVersion = device.apiVersion})});

@@ -1,6 +1,10 @@
+# Each folder uses only those above it.
 add_subdirectory(shader)
+add_subdirectory(state)
 add_subdirectory(inspect)
+add_subdirectory(edit)
 add_subdirectory(mutate)
+add_subdirectory(slice)
 add_subdirectory(compare)
 add_subdirectory(player)
 add_subdirectory(addresses)

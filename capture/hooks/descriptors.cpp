@@ -1,10 +1,10 @@
 // Descriptors: which parts of an update are live, and which buffers and images each set refers to.
-#include "schema/descriptors.hpp"
+#include "schema/api/descriptors.hpp"
 
 #include "capture/command_buffer.hpp"
 #include "capture/device.hpp"
 #include "capture/hooks.hpp"
-#include "schema/lookup.hpp"
+#include "schema/base/lookup.hpp"
 
 namespace pcap::capture {
 namespace {

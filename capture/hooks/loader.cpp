@@ -8,10 +8,10 @@
 #include "capture/command_buffer.hpp"
 #include "capture/extensions.hpp"
 #include "capture/hooks.hpp"
-#include "capture/os.hpp"
+#include "capture/os/os.hpp"
 #include "capture/trace_file.hpp"
-#include "schema/capture_protocol.hpp"
-#include "schema/text.hpp"
+#include "schema/file/capture_protocol.hpp"
+#include "schema/base/text.hpp"
 
 namespace pcap::capture {
 namespace {

@@ -1,10 +1,10 @@
 // Allocating and mapping host-visible memory.
 #include "capture/device.hpp"
 #include "capture/hooks.hpp"
-#include "capture/os.hpp"
-#include "capture/struct_edit.hpp"
-#include "schema/error.hpp"
-#include "schema/lookup.hpp"
+#include "capture/os/os.hpp"
+#include "capture/hooks/struct_edit.hpp"
+#include "schema/base/error.hpp"
+#include "schema/base/lookup.hpp"
 
 namespace pcap::capture {
 namespace {

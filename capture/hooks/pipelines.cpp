@@ -3,7 +3,7 @@
 
 #include "capture/device.hpp"
 #include "capture/hooks.hpp"
-#include "schema/lookup.hpp"
+#include "schema/base/lookup.hpp"
 
 namespace pcap::capture {
 namespace {

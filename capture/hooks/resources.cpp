@@ -2,9 +2,9 @@
 #include "capture/command_buffer.hpp"
 #include "capture/device.hpp"
 #include "capture/hooks.hpp"
-#include "schema/bytes.hpp"
-#include "schema/formats.hpp"
-#include "schema/lookup.hpp"
+#include "schema/base/bytes.hpp"
+#include "schema/api/formats.hpp"
+#include "schema/base/lookup.hpp"
 
 namespace pcap::capture {
 namespace {

@@ -5,7 +5,7 @@
 #include <span>
 #include <vector>
 
-#include "schema/call.hpp"
+#include "schema/api/call.hpp"
 
 namespace pcap::capture {
 

@@ -1,8 +1,8 @@
 #include "capture/memory/footprint.hpp"
 
-#include "schema/descriptors.hpp"
-#include "schema/formats.hpp"
-#include "schema/lookup.hpp"
+#include "schema/api/descriptors.hpp"
+#include "schema/api/formats.hpp"
+#include "schema/base/lookup.hpp"
 
 namespace pcap::capture {
 namespace {

@@ -3,8 +3,8 @@
 #include <cstring>
 #include <utility>
 
-#include "schema/arithmetic.hpp"
-#include "schema/entries.hpp"
+#include "schema/base/arithmetic.hpp"
+#include "schema/file/codec/entries.hpp"
 
 namespace pcap::capture {
 namespace {

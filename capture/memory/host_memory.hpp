@@ -7,7 +7,7 @@
 
 #include "capture/memory/page_watch.hpp"
 #include "capture/memory/shadow.hpp"
-#include "schema/range_set.hpp"
+#include "schema/base/range_set.hpp"
 
 namespace pcap::capture {
 

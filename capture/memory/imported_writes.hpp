@@ -3,8 +3,8 @@
 #include <map>
 #include <span>
 
-#include "schema/call.hpp"
-#include "schema/range_set.hpp"
+#include "schema/api/call.hpp"
+#include "schema/base/range_set.hpp"
 
 namespace pcap::capture {
 

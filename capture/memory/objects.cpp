@@ -1,5 +1,5 @@
 #include "capture/memory/objects.hpp"
-#include "schema/lookup.hpp"
+#include "schema/base/lookup.hpp"
 
 namespace pcap::capture {
 

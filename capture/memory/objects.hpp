@@ -12,7 +12,7 @@
 #include "capture/memory/host_memory.hpp"
 #include "capture/memory/timestamp_bytes.hpp"
 #include "capture/memory/unseen_writes.hpp"
-#include "schema/shader_access.hpp"
+#include "schema/api/shader_access.hpp"
 
 namespace pcap::capture {
 

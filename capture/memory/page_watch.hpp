@@ -3,7 +3,7 @@
 #include <memory>
 #include <span>
 
-#include "schema/range_set.hpp"
+#include "schema/base/range_set.hpp"
 
 namespace pcap::capture {
 

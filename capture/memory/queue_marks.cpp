@@ -1,7 +1,7 @@
 #include "capture/memory/queue_marks.hpp"
 
 #include "capture/device.hpp"
-#include "schema/error.hpp"
+#include "schema/base/error.hpp"
 
 namespace pcap::capture {
 namespace {

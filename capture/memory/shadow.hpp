@@ -3,8 +3,8 @@
 #include <span>
 #include <vector>
 
-#include "schema/os.hpp"
-#include "schema/range_set.hpp"
+#include "schema/base/os.hpp"
+#include "schema/base/range_set.hpp"
 
 namespace pcap::capture {
 

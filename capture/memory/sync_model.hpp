@@ -5,7 +5,7 @@
 #include <unordered_map>
 #include <vector>
 
-#include "schema/call.hpp"
+#include "schema/api/call.hpp"
 
 namespace pcap::capture {
 

@@ -4,7 +4,7 @@
 #include <map>
 #include <span>
 
-#include "schema/range_set.hpp"
+#include "schema/base/range_set.hpp"
 
 namespace pcap::capture {
 

@@ -1,6 +1,6 @@
 #include "capture/memory/timestamp_flow.hpp"
 
-#include "schema/lookup.hpp"
+#include "schema/base/lookup.hpp"
 
 namespace pcap::capture {
 namespace {

@@ -4,9 +4,9 @@
 #include <optional>
 #include <vector>
 
-#include "schema/call.hpp"
-#include "schema/outputs.hpp"
-#include "schema/range_set.hpp"
+#include "schema/api/call.hpp"
+#include "schema/api/counters/outputs.hpp"
+#include "schema/base/range_set.hpp"
 
 namespace pcap::capture {
 

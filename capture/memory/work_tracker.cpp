@@ -2,8 +2,8 @@
 
 #include "capture/device.hpp"
 #include "capture/memory/timestamp_flow.hpp"
-#include "schema/arithmetic.hpp"
-#include "schema/lookup.hpp"
+#include "schema/base/arithmetic.hpp"
+#include "schema/base/lookup.hpp"
 
 namespace pcap::capture {
 namespace {

@@ -1,8 +1,2 @@
-add_library(pcap_addresses STATIC
-    address_space.cpp
-    pointer_walk.cpp
-    ray_tables.cpp
-    shadow_memory.cpp
-    survey.cpp
-    waiting_work.cpp)
-target_link_libraries(pcap_addresses PUBLIC pcap_player PRIVATE pcap_inspect)
+pcap_add_folder_library(pcap_addresses .)
+target_link_libraries(pcap_addresses PUBLIC pcap_player PRIVATE pcap_state)

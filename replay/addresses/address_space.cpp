@@ -2,8 +2,8 @@
 
 #include <utility>
 
-#include "schema/arithmetic.hpp"
-#include "schema/bytes.hpp"
+#include "schema/base/arithmetic.hpp"
+#include "schema/base/bytes.hpp"
 
 namespace pcap::addresses {
 

@@ -5,7 +5,7 @@
 #include <unordered_map>
 
 #include "replay/addresses/shadow_memory.hpp"
-#include "schema/address_map.hpp"
+#include "schema/api/address_map.hpp"
 
 namespace pcap::addresses {
 

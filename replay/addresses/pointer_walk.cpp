@@ -5,15 +5,15 @@
 #include <numeric>
 #include <utility>
 
-#include "schema/arithmetic.hpp"
-#include "schema/error.hpp"
+#include "schema/base/arithmetic.hpp"
+#include "schema/base/error.hpp"
 
 namespace pcap::addresses {
 namespace {
 
-using inspect::AddressNode;
-using inspect::Hop;
-using inspect::Repeat;
+using shader::AddressNode;
+using shader::Hop;
+using shader::Repeat;
 
 // Bounds the time and the memory of one draw's walk.
 constexpr uint64_t kMostPlaces = uint64_t{1} << 26;
@@ -69,7 +69,7 @@ void forEachOffset(uint64_t start, const Hop& hop, uint64_t size,
     repeatFrom(at, std::span(&common, 1), size, visit);
 }
 
-Referent referentFor(AddressSpace& space, const inspect::Stage& stage, const AddressNode& node,
+Referent referentFor(AddressSpace& space, const state::Stage& stage, const AddressNode& node,
                      uint64_t value) {
     const Referent referent = space.referentOf(value);
     // Small numbers of either sign are offsets, or say that there is no address.
@@ -82,7 +82,7 @@ Referent referentFor(AddressSpace& space, const inspect::Stage& stage, const Add
     return referent;
 }
 
-void PointerWalk::run(const inspect::Stage& stage, const Roots& roots) {
+void PointerWalk::run(const state::Stage& stage, const Roots& roots) {
     stage_ = &stage;
     flow_ = &stage.reflection().addresses;
     if (flow_->stores) visited_.erase(flow_);

@@ -5,16 +5,16 @@
 #include <set>
 
 #include "replay/addresses/address_space.hpp"
-#include "replay/inspect/objects.hpp"
+#include "replay/state/objects.hpp"
 
 namespace pcap::addresses {
 
 // Each offset that a hop from `start` can lead to, at which 8 bytes lie within `size`.
-void forEachOffset(uint64_t start, const inspect::Hop& hop, uint64_t size,
+void forEachOffset(uint64_t start, const shader::Hop& hop, uint64_t size,
                    const std::function<void(uint64_t)>& visit);
 
 // What a value that a node loads stands for. Refuses the call if that cannot be told.
-Referent referentFor(AddressSpace& space, const inspect::Stage& stage, const inspect::AddressNode& node,
+Referent referentFor(AddressSpace& space, const state::Stage& stage, const shader::AddressNode& node,
                      uint64_t value);
 
 // What a shader starts from.
@@ -27,7 +27,7 @@ class PointerWalk {
 public:
     explicit PointerWalk(AddressSpace& space) : space_(space) {}
 
-    void run(const inspect::Stage& stage, const Roots& roots);
+    void run(const state::Stage& stage, const Roots& roots);
     // To be called when memory may have changed.
     void forgetVisits() { visited_.clear(); }
 
@@ -48,9 +48,9 @@ private:
     void markCopies();
 
     AddressSpace& space_;
-    const inspect::Stage* stage_ = nullptr;
-    const inspect::AddressFlow* flow_ = nullptr;
-    std::map<const inspect::AddressFlow*, std::set<Visit>> visited_;
+    const state::Stage* stage_ = nullptr;
+    const shader::AddressFlow* flow_ = nullptr;
+    std::map<const shader::AddressFlow*, std::set<Visit>> visited_;
     std::vector<Visit> waiting_;
     std::set<uint32_t> copiedLookAlikes_;  // nodes
     std::set<Pointer> stored_;             // where the addresses that shaders have stored may point

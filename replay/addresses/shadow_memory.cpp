@@ -48,8 +48,7 @@ void ShadowMemory::clear(MemoryPlace place, uint64_t size) {
 void ShadowMemory::copy(MemoryPlace from, MemoryPlace to, uint64_t size, uint64_t submission) {
     splitAt(from);
     splitAt(from + size);
-    const std::map<MemoryPlace, Stretch> stretches(stretches_.lower_bound(from),
-                                                   stretches_.lower_bound(from + size));
+    const std::map<MemoryPlace, Span> spans(spans_.lower_bound(from), spans_.lower_bound(from + size));
     const std::map<MemoryPlace, Page> pages(pages_.lower_bound(pageOf(from)),
                                             pages_.lower_bound(from + size));
     clear(to, size);
@@ -59,35 +58,35 @@ void ShadowMemory::copy(MemoryPlace from, MemoryPlace to, uint64_t size, uint64_
         store(to + (first - from.offset), std::span(page).subspan(first - start.offset, end - first));
     }
     setOrigin(to, size, {Origin::Kind::Staged, submission, from});
-    for (const auto& [start, stretch] : stretches)
-        setOrigin(to + (start.offset - from.offset), stretch.size, stretch.origin);
+    for (const auto& [start, span] : spans)
+        setOrigin(to + (start.offset - from.offset), span.size, span.origin);
 }
 
 void ShadowMemory::splitAt(MemoryPlace place) {
-    const auto next = stretches_.lower_bound(place);
-    if (next == stretches_.begin()) return;
-    auto& [start, stretch] = *std::prev(next);
+    const auto next = spans_.lower_bound(place);
+    if (next == spans_.begin()) return;
+    auto& [start, span] = *std::prev(next);
     const uint64_t before = place.offset - start.offset;
-    if (start.memory != place.memory || before >= stretch.size) return;
-    stretches_.emplace(place, Stretch{stretch.size - before, originAt(place)});
-    stretch.size = before;
+    if (start.memory != place.memory || before >= span.size) return;
+    spans_.emplace(place, Span{span.size - before, originAt(place)});
+    span.size = before;
 }
 
 void ShadowMemory::setOrigin(MemoryPlace place, uint64_t size, const Origin& origin) {
     if (size == 0) return;
     splitAt(place);
     splitAt(place + size);
-    stretches_.erase(stretches_.lower_bound(place), stretches_.lower_bound(place + size));
-    if (origin.kind != Origin::Kind::Host) stretches_.emplace(place, Stretch{size, origin});
+    spans_.erase(spans_.lower_bound(place), spans_.lower_bound(place + size));
+    if (origin.kind != Origin::Kind::Host) spans_.emplace(place, Span{size, origin});
 }
 
 Origin ShadowMemory::originAt(MemoryPlace place) const {
-    const auto next = stretches_.upper_bound(place);
-    if (next == stretches_.begin()) return {};
-    const auto& [start, stretch] = *std::prev(next);
+    const auto next = spans_.upper_bound(place);
+    if (next == spans_.begin()) return {};
+    const auto& [start, span] = *std::prev(next);
     const uint64_t distance = place.offset - start.offset;
-    if (start.memory != place.memory || distance >= stretch.size) return {};
-    return {stretch.origin.kind, stretch.origin.call, stretch.origin.place + distance};
+    if (start.memory != place.memory || distance >= span.size) return {};
+    return {span.origin.kind, span.origin.call, span.origin.place + distance};
 }
 
 }  // namespace pcap::addresses

@@ -5,7 +5,7 @@
 #include <map>
 #include <span>
 
-#include "replay/player/address_plan.hpp"
+#include "replay/player/addresses/address_plan.hpp"
 
 namespace pcap::addresses {
 
@@ -40,7 +40,7 @@ private:
     static constexpr uint64_t kPageSize = 4096;
     using Page = std::array<std::byte, kPageSize>;
 
-    struct Stretch {
+    struct Span {
         uint64_t size;
         Origin origin;
     };
@@ -52,8 +52,8 @@ private:
         return {place.memory, place.offset / kPageSize * kPageSize};
     }
 
-    std::map<MemoryPlace, Page> pages_;         // the rest is zeros
-    std::map<MemoryPlace, Stretch> stretches_;  // the rest is the host's
+    std::map<MemoryPlace, Page> pages_;  // the rest is zeros
+    std::map<MemoryPlace, Span> spans_;  // the rest is the host's
 };
 
 }  // namespace pcap::addresses

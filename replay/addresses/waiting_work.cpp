@@ -1,6 +1,6 @@
 #include "replay/addresses/waiting_work.hpp"
 
-#include "schema/api.hpp"
+#include "schema/api/api.hpp"
 
 namespace pcap::addresses {
 
@@ -14,13 +14,13 @@ std::vector<ObjectId> WaitingWork::consume(const Call& call) {
         if (call.returned && call.result() == VK_SUCCESS && type != nullptr &&
             type->semaphoreType == VK_SEMAPHORE_TYPE_TIMELINE) {
             timelines_.insert(objectId(*created->pSemaphore));
-            forecast_.setFromHost(objectId(*created->pSemaphore), type->initialValue);
+            queueOrder_.setFromHost(objectId(*created->pSemaphore), type->initialValue);
         }
     } else if (const auto* destroyed = call.as<args::vkDestroySemaphore>()) {
         timelines_.erase(objectId(destroyed->semaphore));
-        forecast_.forget(objectId(destroyed->semaphore));
+        queueOrder_.forget(objectId(destroyed->semaphore));
     } else if (const auto* signal = call.as<args::vkSignalSemaphore>()) {
-        forecast_.setFromHost(objectId(signal->pSignalInfo->semaphore), signal->pSignalInfo->value);
+        queueOrder_.setFromHost(objectId(signal->pSignalInfo->semaphore), signal->pSignalInfo->value);
     } else if (const auto* set = call.as<args::vkSetEvent>()) {
         for (const auto& [commandBuffer, waits] : eventWaits_) {
             if (waits.writesBefore < writes_ && waits.events.contains(objectId(set->event)))
@@ -55,7 +55,7 @@ void WaitingWork::record(const Call& command) {
 }
 
 void WaitingWork::submit(VkQueue queue, const QueueBatch& batch) {
-    using Step = player::Forecast::Step;
+    using Step = state::QueueOrder::Step;
     std::vector<Step> steps;
     const auto add = [&](Step::Kind kind, const std::vector<QueueBatch::Semaphore>& semaphores) {
         for (const auto& [id, value] : semaphores) {
@@ -66,7 +66,7 @@ void WaitingWork::submit(VkQueue queue, const QueueBatch& batch) {
     steps.push_back({Step::Kind::Clear});
     add(Step::Kind::Set, batch.signals);
     held_[queue].push_back({batch.commandBuffers, writes_});
-    forecast_.submit(queue, steps);
+    queueOrder_.submit(queue, steps);
     for (const ObjectId commandBuffer : batch.commandBuffers) {
         const auto waits = eventWaits_.find(commandBuffer);
         if (waits != eventWaits_.end()) waits->second.writesBefore = writes_;
@@ -74,7 +74,7 @@ void WaitingWork::submit(VkQueue queue, const QueueBatch& batch) {
 }
 
 void WaitingWork::takeCleared(std::vector<ObjectId>& released) {
-    for (VkQueue queue : forecast_.takeCleared()) {
+    for (VkQueue queue : queueOrder_.takeCleared()) {
         std::deque<Held>& batches = held_[queue];
         const Held& batch = batches.front();
         if (batch.writesBefore < writes_)

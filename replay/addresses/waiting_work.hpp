@@ -4,12 +4,12 @@
 #include <map>
 #include <set>
 
-#include "replay/player/forecast.hpp"
-#include "schema/batches.hpp"
+#include "replay/state/queue_order.hpp"
+#include "schema/api/commands/batches.hpp"
 
 namespace pcap::addresses {
 
-// Work that waits sees what the host writes after its submission, so a survey must go through it again when
+// Work that waits sees what the host writes after its submission, so a finder must go through it again when
 // it is let go. Work that has run must not be: its staging buffers hold other things by now.
 class WaitingWork {
 public:
@@ -32,7 +32,7 @@ private:
     void submit(VkQueue queue, const QueueBatch& batch);
     void takeCleared(std::vector<ObjectId>& released);
 
-    player::Forecast forecast_;
+    state::QueueOrder queueOrder_;
     std::set<ObjectId> timelines_;
     std::unordered_map<VkQueue, std::deque<Held>> held_;
     std::map<ObjectId, EventWaits> eventWaits_;  // by command buffer

@@ -5,7 +5,7 @@
 #include <algorithm>
 #include <unordered_map>
 
-#include "schema/outputs.hpp"
+#include "schema/api/counters/outputs.hpp"
 
 namespace pcap::compare {
 namespace {

@@ -2,9 +2,9 @@
 
 #include <fmt/format.h>
 
-#include "schema/draft_file.hpp"
-#include "schema/error.hpp"
-#include "schema/text.hpp"
+#include "schema/base/draft_file.hpp"
+#include "schema/base/error.hpp"
+#include "schema/base/text.hpp"
 
 namespace pcap::compare {
 namespace {

@@ -6,10 +6,10 @@
 
 #include "replay/compare/files.hpp"
 #include "replay/compare/png.hpp"
-#include "schema/fingerprint.hpp"
-#include "schema/formats.hpp"
-#include "schema/outputs.hpp"
-#include "schema/text.hpp"
+#include "schema/base/fingerprint.hpp"
+#include "schema/api/formats.hpp"
+#include "schema/api/counters/outputs.hpp"
+#include "schema/base/text.hpp"
 
 namespace pcap::compare {
 namespace {

@@ -3,7 +3,7 @@
 #include <fmt/format.h>
 
 #include "replay/compare/files.hpp"
-#include "schema/text.hpp"
+#include "schema/base/text.hpp"
 
 namespace pcap::compare {
 namespace {

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
-#include "schema/arithmetic.hpp"
+#include "schema/base/arithmetic.hpp"
 
 namespace pcap::compare {
 namespace {

@@ -7,8 +7,8 @@
 #include <limits>
 
 #include "replay/compare/texel.hpp"
-#include "schema/enum_names.hpp"
-#include "schema/fingerprint.hpp"
+#include "schema/api/enum_names.hpp"
+#include "schema/base/fingerprint.hpp"
 
 namespace pcap::compare {
 namespace {

@@ -9,8 +9,8 @@
 #include <string>
 
 #include "replay/compare/files.hpp"
-#include "schema/error.hpp"
-#include "schema/text.hpp"
+#include "schema/base/error.hpp"
+#include "schema/base/text.hpp"
 
 namespace pcap::compare {
 namespace {

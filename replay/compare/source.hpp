@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "replay/compare/difference.hpp"
-#include "schema/error.hpp"
+#include "schema/base/error.hpp"
 
 namespace pcap::compare {
 

@@ -8,8 +8,8 @@
 #include <limits>
 #include <string_view>
 
-#include "schema/enum_names.hpp"
-#include "schema/error.hpp"
+#include "schema/api/enum_names.hpp"
+#include "schema/base/error.hpp"
 
 namespace pcap::compare {
 namespace {

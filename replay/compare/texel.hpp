@@ -5,7 +5,7 @@
 #include <vector>
 
 #include "replay/compare/picture.hpp"
-#include "schema/formats.hpp"
+#include "schema/api/formats.hpp"
 
 namespace pcap::compare {
 

@@ -6,7 +6,7 @@
 #include <array>
 #include <cmath>
 
-#include "schema/text.hpp"
+#include "schema/base/text.hpp"
 
 namespace pcap::compare {
 namespace {

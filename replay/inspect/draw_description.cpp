@@ -8,23 +8,23 @@
 
 namespace pcap::inspect {
 
-std::vector<uint64_t> writersOf(const Member& member, const PushBytes& pushed) {
-    const Run* first = pushed.runAt(member.bytes.begin);
+std::vector<uint64_t> writersOf(const shader::Member& member, const state::PushBytes& pushed) {
+    const state::Run* first = pushed.runAt(member.bytes.begin);
     if (first != nullptr && first->bytes.contains(member.bytes)) return {first->push.number};
     std::set<uint64_t> numbers;
-    for (const Member* scalar : member.scalars()) {
-        for (const Run& run : pushed.runs()) {
+    for (const shader::Member* scalar : member.scalars()) {
+        for (const state::Run& run : pushed.runs()) {
             if (run.bytes.overlaps(scalar->bytes)) numbers.insert(run.push.number);
         }
     }
     return {numbers.begin(), numbers.end()};
 }
 
-std::vector<ByteDescription> describeBytes(const Stage& stage, const Layout* layout,
-                                           const PushBytes& pushed) {
+std::vector<ByteDescription> describeBytes(const state::Stage& stage, const state::Layout* layout,
+                                           const state::PushBytes& pushed) {
     std::vector<ByteDescription> bytes;
     const auto within = [&](ByteRange range) {
-        range = range.overlap({0, kMaxPushBytes});
+        range = range.overlap({0, shader::kMaxPushBytes});
         if (range.empty()) return std::span<ByteDescription>();
         bytes.resize(std::max<size_t>(bytes.size(), range.end));
         return std::span(bytes).subspan(range.begin, range.size());
@@ -32,7 +32,7 @@ std::vector<ByteDescription> describeBytes(const Stage& stage, const Layout* lay
     if (const VkPushConstantRange* range = layout != nullptr ? layout->rangeOf(stage.stage) : nullptr) {
         for (ByteDescription& byte : within(bytesAt(range->offset, range->size))) byte.inRange = true;
     }
-    for (const Run& run : pushed.runs()) {
+    for (const state::Run& run : pushed.runs()) {
         const std::byte* value = pushed.values(run.bytes).data();
         for (ByteDescription& byte : within(run.bytes)) {
             byte.value = std::to_integer<uint8_t>(*value++);
@@ -40,8 +40,8 @@ std::vector<ByteDescription> describeBytes(const Stage& stage, const Layout* lay
         }
     }
     if (!stage.reflection().block) return bytes;
-    for (int index = 0; const Member* field : stage.reflection().block->fields()) {
-        for (const Member* scalar : field->scalars()) {
+    for (int index = 0; const shader::Member* field : stage.reflection().block->fields()) {
+        for (const shader::Member* scalar : field->scalars()) {
             for (ByteDescription& byte : within(scalar->bytes)) {
                 byte.field = index;
                 byte.used = scalar->used;
@@ -52,57 +52,58 @@ std::vector<ByteDescription> describeBytes(const Stage& stage, const Layout* lay
     return bytes;
 }
 
-std::vector<ConstantValue> describeConstants(const Stage& stage) {
+std::vector<ConstantValue> describeConstants(const state::Stage& stage) {
     std::vector<ConstantValue> values;
-    for (const SpecConstant& constant : stage.reflection().constants) {
+    for (const shader::SpecConstant& constant : stage.reflection().constants) {
         const std::optional<uint64_t> bits = stage.specialization.bitsFor(constant);
-        values.push_back({constant.id, constant.label(), typeText(constant.type),
+        values.push_back({constant.id, constant.label(), shader::typeText(constant.type),
                           scalarText(constant.type, bits.value_or(constant.defaultBits)),
                           scalarText(constant.type, constant.defaultBits), bits.has_value()});
     }
     return values;
 }
 
-std::vector<FieldValue> describeFields(const Stage& stage, const PushBytes& pushed, const Objects& objects) {
+std::vector<FieldValue> describeFields(const state::Stage& stage, const state::PushBytes& pushed,
+                                       const state::Objects& objects) {
     std::vector<FieldValue> values;
     if (!stage.reflection().block) return values;
-    for (const Member* field : stage.reflection().block->fields()) {
-        const bool set =
-            pushed.isSet(field->bytes) || std::ranges::all_of(field->scalars(), [&](const Member* scalar) {
-                return pushed.isSet(scalar->bytes);
-            });
+    for (const shader::Member* field : stage.reflection().block->fields()) {
+        const bool set = pushed.isSet(field->bytes) ||
+                         std::ranges::all_of(field->scalars(), [&](const shader::Member* scalar) {
+                             return pushed.isSet(scalar->bytes);
+                         });
         values.push_back({field->path, field->type, field->bytes, memberText(*field, pushed, objects),
                           field->used, set, writersOf(*field, pushed)});
     }
     return values;
 }
 
-std::vector<const Push*> pushesSeenBy(const ExecutedDraw& draw) {
-    std::map<uint64_t, const Push*> byNumber;
-    for (const BoundStage& bound : draw.stages()) {
-        for (const Run& run : draw.state.pushes().of(bound.stage->stage).runs())
+std::vector<const state::Push*> pushesSeenBy(const state::ExecutedDraw& draw) {
+    std::map<uint64_t, const state::Push*> byNumber;
+    for (const state::BoundStage& bound : draw.stages()) {
+        for (const state::Run& run : draw.state.pushes().of(bound.stage->stage).runs())
             byNumber[run.push.number] = &run.push;
     }
-    std::vector<const Push*> pushes;
+    std::vector<const state::Push*> pushes;
     for (const auto& [number, push] : byNumber) pushes.push_back(push);
     return pushes;
 }
 
-DrawDescription describe(const ExecutedDraw& draw) {
-    const Pipeline* pipeline = draw.pipeline();
+DrawDescription describe(const state::ExecutedDraw& draw) {
+    const state::Pipeline* pipeline = draw.pipeline();
     DrawDescription description{draw.number,
                                 infoOf(draw.command).name,
                                 pipeline != nullptr ? pipeline->id : 0,
                                 boundText(pipeline, !draw.stages().empty()),
                                 {draw.labels.begin(), draw.labels.end()}};
     for (const auto& [stage, owner] : draw.stages()) {
-        const PushBytes& pushed = draw.state.pushes().of(stage->stage);
+        const state::PushBytes& pushed = draw.state.pushes().of(stage->stage);
         description.stages.push_back(
-            {stagesText(stage->stage), stage->shader->title(), stage->reflection().unreadText(),
+            {shader::stagesText(stage->stage), stage->shader->title(), stage->reflection().unreadText(),
              describeFields(*stage, pushed, draw.objects), describeBytes(*stage, owner->layout.get(), pushed),
              describeConstants(*stage), stage->reflection().workgroupSize});
     }
-    for (const Push* push : pushesSeenBy(draw)) description.pushes.push_back(pushText(*push));
+    for (const state::Push* push : pushesSeenBy(draw)) description.pushes.push_back(pushText(*push));
     return description;
 }
 

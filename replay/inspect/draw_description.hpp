@@ -5,7 +5,7 @@
 #include <string>
 #include <vector>
 
-#include "replay/inspect/draw_walker.hpp"
+#include "replay/state/draw_walker.hpp"
 
 namespace pcap::inspect {
 
@@ -60,15 +60,17 @@ struct DrawDescription {
 
 // For one draw of a stream:
 //   DrawWalker walker([&](const ExecutedDraw& draw) { found = describe(draw); }, NumberSet::parse("7"));
-DrawDescription describe(const ExecutedDraw& draw);
+DrawDescription describe(const state::ExecutedDraw& draw);
 
 // The numbers of the pushes that wrote it.
-std::vector<uint64_t> writersOf(const Member& member, const PushBytes& pushed);
+std::vector<uint64_t> writersOf(const shader::Member& member, const state::PushBytes& pushed);
 // By number.
-std::vector<const Push*> pushesSeenBy(const ExecutedDraw& draw);
-std::vector<FieldValue> describeFields(const Stage& stage, const PushBytes& pushed, const Objects& objects);
-std::vector<ConstantValue> describeConstants(const Stage& stage);
+std::vector<const state::Push*> pushesSeenBy(const state::ExecutedDraw& draw);
+std::vector<FieldValue> describeFields(const state::Stage& stage, const state::PushBytes& pushed,
+                                       const state::Objects& objects);
+std::vector<ConstantValue> describeConstants(const state::Stage& stage);
 // The layout may be null.
-std::vector<ByteDescription> describeBytes(const Stage& stage, const Layout* layout, const PushBytes& pushed);
+std::vector<ByteDescription> describeBytes(const state::Stage& stage, const state::Layout* layout,
+                                           const state::PushBytes& pushed);
 
 }  // namespace pcap::inspect

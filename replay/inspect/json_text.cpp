@@ -2,7 +2,7 @@
 
 #include <vector>
 
-#include "schema/text.hpp"
+#include "schema/base/text.hpp"
 
 namespace pcap::inspect {
 

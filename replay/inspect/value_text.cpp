@@ -7,7 +7,7 @@
 #include <cmath>
 #include <limits>
 
-#include "schema/text.hpp"
+#include "schema/base/text.hpp"
 
 namespace pcap::inspect {
 namespace {
@@ -23,15 +23,15 @@ double halfValue(uint64_t bits) {
     return (bits & 0x8000) != 0 ? -magnitude : magnitude;
 }
 
-std::string addressText(uint64_t address, const Objects& objects) {
+std::string addressText(uint64_t address, const state::Objects& objects) {
     if (address == 0) return "null";
-    const Buffer* buffer = objects.bufferAt(address);
+    const state::Buffer* buffer = objects.bufferAt(address);
     if (buffer == nullptr) return fmt::format("{:#x} (in no live buffer)", address);
     return fmt::format("{} + {}", buffer->title(), address - buffer->address);
 }
 
-std::string addressJson(uint64_t address, const Objects& objects) {
-    const Buffer* buffer = objects.bufferAt(address);
+std::string addressJson(uint64_t address, const state::Objects& objects) {
+    const state::Buffer* buffer = objects.bufferAt(address);
     if (buffer == nullptr)
         return fmt::format(R"({{"address":"{:#x}","buffer":null,"offset":null}})", address);
     return fmt::format(R"({{"address":"{:#x}","buffer":{},"offset":{}}})", address, buffer->id,
@@ -40,37 +40,22 @@ std::string addressJson(uint64_t address, const Objects& objects) {
 
 }  // namespace
 
-std::string typeText(ScalarType type) {
-    switch (type.kind) {
-        case ScalarKind::Bool:
-            return "bool";
-        case ScalarKind::Address:
-            return "address";
-        case ScalarKind::Float:
-            return type.size == 4 ? "float" : type.size == 8 ? "double" : "float16_t";
-        default: {
-            const char* name = type.kind == ScalarKind::Int ? "int" : "uint";
-            return type.size == 4 ? name : fmt::format("{}{}_t", name, type.size * 8);
-        }
-    }
-}
-
 double floatValue(uint32_t size, uint64_t bits) {
     if (size == 4) return std::bit_cast<float>(static_cast<uint32_t>(bits));
     return size == 8 ? std::bit_cast<double>(bits) : halfValue(bits);
 }
 
-std::string scalarText(ScalarType type, uint64_t bits) {
+std::string scalarText(shader::ScalarType type, uint64_t bits) {
     switch (type.kind) {
-        case ScalarKind::Bool:
+        case shader::ScalarKind::Bool:
             return bits != 0 ? "true" : "false";
-        case ScalarKind::Address:
+        case shader::ScalarKind::Address:
             return fmt::format("{:#x}", bits);
-        case ScalarKind::Int: {
+        case shader::ScalarKind::Int: {
             const uint32_t spare = 64 - 8 * type.size;
             return std::to_string(static_cast<int64_t>(bits << spare) >> spare);
         }
-        case ScalarKind::Float: {
+        case shader::ScalarKind::Float: {
             const double value = floatValue(type.size, bits);
             if (std::isnan(value)) return "NaN";
             return type.size == 8 ? fmt::format("{}", value) : fmt::format("{}", static_cast<float>(value));
@@ -80,48 +65,51 @@ std::string scalarText(ScalarType type, uint64_t bits) {
     }
 }
 
-std::string scalarJson(ScalarType type, uint64_t bits) {
+std::string scalarJson(shader::ScalarType type, uint64_t bits) {
     std::string text = scalarText(type, bits);
-    if (type.kind == ScalarKind::Address) return jsonString(text);
-    if (type.kind != ScalarKind::Float) return text;
+    if (type.kind == shader::ScalarKind::Address) return jsonString(text);
+    if (type.kind != shader::ScalarKind::Float) return text;
     if (!std::isfinite(floatValue(type.size, bits))) return jsonString(text);
     // Readers keep a float a float, and the sign of a zero, only if it looks like one.
     return text.find_first_of(".e") == std::string::npos ? text + ".0" : text;
 }
 
-std::string memberText(const Member& member, const PushBytes& pushed, const Objects& objects) {
-    if (member.shape == Member::Shape::Unread) return "?";
+std::string memberText(const shader::Member& member, const state::PushBytes& pushed,
+                       const state::Objects& objects) {
+    if (member.shape == shader::Member::Shape::Unread) return "?";
     if (member.holdsAddress && pushed.isSet(member.bytes))
         return addressText(pushed.bits(member.bytes), objects);
-    if (member.shape == Member::Shape::Scalar) {
+    if (member.shape == shader::Member::Shape::Scalar) {
         return pushed.isSet(member.bytes) ? scalarText(member.scalar, pushed.bits(member.bytes)) : "unset";
     }
     std::vector<std::string> parts;
     bool anySet = false;
-    for (const Member& child : member.children) {
+    for (const shader::Member& child : member.children) {
         parts.push_back(memberText(child, pushed, objects));
         anySet |= parts.back() != "unset";
     }
     if (!anySet) return "unset";
-    const bool isList = member.shape == Member::Shape::Array || member.shape == Member::Shape::Struct;
+    const bool isList =
+        member.shape == shader::Member::Shape::Array || member.shape == shader::Member::Shape::Struct;
     return (isList ? "{" : "(") + joined(parts) + (isList ? "}" : ")");
 }
 
-std::string memberJson(const Member& member, const PushBytes& pushed, const Objects& objects) {
-    if (member.shape == Member::Shape::Unread) return "null";
+std::string memberJson(const shader::Member& member, const state::PushBytes& pushed,
+                       const state::Objects& objects) {
+    if (member.shape == shader::Member::Shape::Unread) return "null";
     if (member.holdsAddress && pushed.isSet(member.bytes))
         return addressJson(pushed.bits(member.bytes), objects);
-    if (member.shape == Member::Shape::Scalar) {
+    if (member.shape == shader::Member::Shape::Scalar) {
         return pushed.isSet(member.bytes) ? scalarJson(member.scalar, pushed.bits(member.bytes)) : "null";
     }
-    if (member.shape == Member::Shape::Struct) {
+    if (member.shape == shader::Member::Shape::Struct) {
         JsonObject object;
-        for (const Member& child : member.children)
+        for (const shader::Member& child : member.children)
             object.raw(child.name, memberJson(child, pushed, objects));
         return object.str();
     }
     std::vector<std::string> parts;
-    for (const Member& child : member.children) parts.push_back(memberJson(child, pushed, objects));
+    for (const shader::Member& child : member.children) parts.push_back(memberJson(child, pushed, objects));
     return jsonArray(parts);
 }
 
@@ -135,26 +123,27 @@ std::string bytesText(ByteRange bytes) {
     return (bytes.size() == 1 ? "byte " : "bytes ") + spanText(bytes);
 }
 
-std::string rangesText(const Layout& layout) {
+std::string rangesText(const state::Layout& layout) {
     std::vector<std::string> parts;
     for (const VkPushConstantRange& range : layout.ranges) {
-        parts.push_back(stagesText(range.stageFlags) + " " + spanText(bytesAt(range.offset, range.size)));
+        parts.push_back(shader::stagesText(range.stageFlags) + " " +
+                        spanText(bytesAt(range.offset, range.size)));
     }
     return parts.empty() ? "no ranges" : joined(parts);
 }
 
-std::string pushText(const Push& push) {
+std::string pushText(const state::Push& push) {
     return fmt::format("push {} (call {}): {} for {}, with {}", push.number, push.call,
-                       bytesText(push.bytes()), stagesText(push.stages),
+                       bytesText(push.bytes()), shader::stagesText(push.stages),
                        push.layout ? push.layout->title() : "an unknown layout");
 }
 
-std::string boundText(const Pipeline* pipeline, bool hasShaders) {
+std::string boundText(const state::Pipeline* pipeline, bool hasShaders) {
     if (pipeline != nullptr) return pipeline->title();
     return hasShaders ? "shader objects" : "no pipeline";
 }
 
-std::string unreadableText(const Shader& shader, std::string_view problem) {
+std::string unreadableText(const state::Shader& shader, std::string_view problem) {
     return fmt::format("{} cannot be read: {}; pcap reads SPIR-V that spirv-val accepts", shader.title(),
                        problem);
 }

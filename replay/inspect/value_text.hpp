@@ -4,35 +4,34 @@
 #include <string>
 
 #include "replay/inspect/json_text.hpp"
-#include "replay/inspect/push_state.hpp"
+#include "replay/state/push_state.hpp"
 
 namespace pcap::inspect {
-
-// "float", "uint8_t", "address"
-std::string typeText(ScalarType type);
 
 // The value of a float of 2, 4 or 8 bytes.
 double floatValue(uint32_t size, uint64_t bits);
 
 // A float has enough digits to give its bits back.
-std::string scalarText(ScalarType type, uint64_t bits);
+std::string scalarText(shader::ScalarType type, uint64_t bits);
 // NaN and infinities, which JSON lacks, are strings.
-std::string scalarJson(ScalarType type, uint64_t bits);
+std::string scalarJson(shader::ScalarType type, uint64_t bits);
 
-std::string memberText(const Member& member, const PushBytes& pushed, const Objects& objects);
-std::string memberJson(const Member& member, const PushBytes& pushed, const Objects& objects);
+std::string memberText(const shader::Member& member, const state::PushBytes& pushed,
+                       const state::Objects& objects);
+std::string memberJson(const shader::Member& member, const state::PushBytes& pushed,
+                       const state::Objects& objects);
 
 // "0-15"
 std::string spanText(ByteRange bytes);
 // "bytes 16-31"
 std::string bytesText(ByteRange bytes);
 // "vertex 0-63, fragment 64-79"
-std::string rangesText(const Layout& layout);
+std::string rangesText(const state::Layout& layout);
 // `push 3 (call 41): bytes 0-15 for vertex, with layout 5`
-std::string pushText(const Push& push);
+std::string pushText(const state::Push& push);
 // `shader objects`, or the pipeline's title.
-std::string boundText(const Pipeline* pipeline, bool hasShaders);
-std::string unreadableText(const Shader& shader, std::string_view problem);
+std::string boundText(const state::Pipeline* pipeline, bool hasShaders);
+std::string unreadableText(const state::Shader& shader, std::string_view problem);
 // "8 x 8 x 1"
 std::string workgroupText(const std::array<uint32_t, 3>& size);
 // A line for each row, with its cells in columns.

@@ -4,7 +4,7 @@
 #include <numeric>
 
 #include "replay/mutate/values.hpp"
-#include "schema/text.hpp"
+#include "schema/base/text.hpp"
 
 namespace pcap::mutate {
 namespace {

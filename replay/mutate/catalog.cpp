@@ -6,7 +6,7 @@
 #include <iterator>
 
 #include "replay/mutate/values.hpp"
-#include "schema/text.hpp"
+#include "schema/base/text.hpp"
 
 namespace pcap::mutate {
 namespace {

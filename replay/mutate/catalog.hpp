@@ -1,7 +1,7 @@
 // From a mutation as it was typed to the filter that does it.
 #pragma once
 
-#include "replay/mutate/filters.hpp"
+#include "replay/mutate/filters/filters.hpp"
 #include "replay/mutate/mutation.hpp"
 
 namespace pcap::mutate {

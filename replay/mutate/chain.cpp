@@ -1,10 +1,10 @@
 #include "replay/mutate/chain.hpp"
 
-#include "replay/inspect/draw_walker.hpp"
 #include "replay/mutate/catalog.hpp"
 #include "replay/mutate/empty_scope.hpp"
-#include "schema/text.hpp"
-#include "schema/trace_reader.hpp"
+#include "replay/state/draw_walker.hpp"
+#include "schema/base/text.hpp"
+#include "schema/file/trace_reader.hpp"
 
 namespace pcap::mutate {
 
@@ -14,7 +14,7 @@ Chain::Chain(const std::filesystem::path& trace, const Request& request)
 }
 
 bool Chain::InputOf::framesEndAtPresents() {
-    if (!chain_.presents_) chain_.presents_ = inspect::tracePresents(chain_.trace_);
+    if (!chain_.presents_) chain_.presents_ = state::tracePresents(chain_.trace_);
     return *chain_.presents_;
 }
 

@@ -41,7 +41,7 @@ private:
 
     std::filesystem::path trace_;
     const Request& request_;
-    Ids ids_;
+    edit::FreeIds ids_;
     std::deque<InputOf> inputs_;
     std::optional<bool> presents_;
 };

@@ -2,10 +2,10 @@
 
 #include <fmt/format.h>
 
-#include "replay/inspect/draw_walker.hpp"
 #include "replay/mutate/candidates.hpp"
-#include "schema/text.hpp"
-#include "schema/trace_counter.hpp"
+#include "replay/state/draw_walker.hpp"
+#include "schema/api/counters/trace_counter.hpp"
+#include "schema/base/text.hpp"
 
 namespace pcap::mutate {
 namespace {
@@ -16,7 +16,7 @@ public:
     Choice(const char* kind, const std::optional<NumberSet>& wanted)
         : kind_(kind), wanted_(wanted), others_(wanted ? wanted->text() : "") {}
 
-    void add(const inspect::Object& object, bool isWanted) {
+    void add(const state::Object& object, bool isWanted) {
         found_ = found_ || isWanted;
         if (!found_) others_.add(std::to_string(object.id), object.title());
     }
@@ -55,7 +55,7 @@ public:
         counter_.consume(call);
         walker_.consume(call);
         if (call.info().level == CommandLevel::CommandBuffer) return;
-        const inspect::Created& created = walker_.objects().created();
+        const state::Created& created = walker_.objects().created();
         for (const auto& layout : created.layouts) layouts_.add(*layout, scope_.hasLayout(layout.get()));
         for (const auto& pipeline : created.pipelines) {
             pipelines_.add(*pipeline, scope_.hasPipeline(pipeline->id));
@@ -72,7 +72,7 @@ public:
         }
         if (!scope_.hasAnyOf(stages_)) {
             return fmt::format("@stage={} matches no shader; the trace has {}",
-                               inspect::stagesText(*scope_.stages), inspect::stagesText(stages_));
+                               shader::stagesText(*scope_.stages), shader::stagesText(stages_));
         }
         if (anyDraw_ || (!scope_.countsDraws() && !scope_.pipelines)) return std::nullopt;
         return nearMisses_.empty() ? "no draw is in this scope"
@@ -80,24 +80,24 @@ public:
     }
 
 private:
-    void noteDraw(const inspect::ExecutedDraw& draw, uint64_t frame) {
+    void noteDraw(const state::ExecutedDraw& draw, uint64_t frame) {
         if (anyDraw_ || draw.stages().empty()) return;
         VkShaderStageFlags stages = 0;
-        for (const inspect::BoundStage& bound : draw.stages()) {
+        for (const state::BoundStage& bound : draw.stages()) {
             anyDraw_ = anyDraw_ || (scope_.hasDraw(draw.number, frame) && scope_.has(bound));
             stages |= bound.stage->stage;
         }
         if (scope_.draws ? !scope_.draws->contains(draw.number) : !scope_.hasDraw(draw.number, frame)) return;
-        const inspect::Pipeline& pipeline = *draw.stages().front().pipeline;
+        const state::Pipeline& pipeline = *draw.stages().front().pipeline;
         nearMisses_.add("",
                         fmt::format("draw {} (frame {}, {}, {}, {})", draw.number, frame, pipeline.title(),
                                     pipeline.layout ? pipeline.layout->title() : "no layout",
-                                    inspect::stagesText(stages)));
+                                    shader::stagesText(stages)));
     }
 
     const Scope& scope_;
     TraceCounter counter_;
-    inspect::DrawWalker walker_;
+    state::DrawWalker walker_;
     Choice pipelines_{"pipeline", scope_.pipelines};
     Choice layouts_{"layout", scope_.layouts};
     Candidates nearMisses_{""};

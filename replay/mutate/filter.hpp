@@ -9,7 +9,7 @@
 #include <vector>
 
 #include "replay/mutate/scope.hpp"
-#include "schema/error.hpp"
+#include "schema/base/error.hpp"
 
 namespace pcap::mutate {
 
@@ -36,7 +36,7 @@ struct Setup {
     std::string argument;  // `tint=1`; of a rewrite, what follows its name and `=`
     Scope scope;
     bool allowInvalid;
-    Ids& ids;
+    edit::FreeIds& ids;
     Input& input;
     CallSink& next;
 };
@@ -63,7 +63,7 @@ public:
 
 protected:
     const Setup& setup() const { return setup_; }
-    Ids& ids() const { return setup_.ids; }
+    edit::FreeIds& ids() const { return setup_.ids; }
     CallSink& next() const { return setup_.next; }
 
     void markMatched() { matched_ = true; }

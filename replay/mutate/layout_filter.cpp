@@ -2,15 +2,15 @@
 
 #include <algorithm>
 
-#include "replay/inspect/draw_walker.hpp"
-#include "schema/descriptor_commands.hpp"
+#include "replay/state/draw_walker.hpp"
+#include "schema/api/commands/descriptor_commands.hpp"
 
 namespace pcap::mutate {
 namespace {
 
-class FamilySurvey final : public CallSink {
+class FamilyFinder final : public CallSink {
 public:
-    FamilySurvey(const Scope& scope, bool framesEndAtPresents)
+    FamilyFinder(const Scope& scope, bool framesEndAtPresents)
         : scope_(scope),
           walker_([this, framesEndAtPresents](const auto& draw) { noteDraw(draw, framesEndAtPresents); }) {}
 
@@ -23,7 +23,7 @@ public:
         walker_.consume(call);
         if (call.info().level == CommandLevel::CommandBuffer) return;
 
-        const inspect::Created& created = walker_.objects().created();
+        const state::Created& created = walker_.objects().created();
         for (const auto& layout : created.layouts) noteLayout(*layout);
         for (const auto& pipeline : created.pipelines) {
             if (pipeline->layout) notePipeline(*pipeline);
@@ -31,14 +31,14 @@ public:
     }
 
 private:
-    LayoutFamily& familyOf(const inspect::Layout& layout) {
+    LayoutFamily& familyOf(const state::Layout& layout) {
         LayoutFamily& family = families.try_emplace(layout.rangesHash, LayoutFamily{layout}).first->second;
         uint32_t& limit = family.first.device.maxPushSize;
         limit = std::min(limit, layout.device.maxPushSize);
         return family;
     }
 
-    void noteLayout(const inspect::Layout& layout) {
+    void noteLayout(const state::Layout& layout) {
         LayoutFamily& family = familyOf(layout);
         if (!scope_.hasLayout(&layout)) {
             family.partlyInScope = true;
@@ -48,19 +48,19 @@ private:
         }
     }
 
-    void notePipeline(const inspect::Pipeline& pipeline) {
+    void notePipeline(const state::Pipeline& pipeline) {
         LayoutFamily& family = familyOf(*pipeline.layout);
         if (!scope_.hasPipeline(pipeline.id) && !pipeline.isLibrary) family.partlyInScope = true;
         for (const auto& stage : pipeline.stages) {
-            const inspect::Reflection& reflection = stage->reflection();
+            const shader::Reflection& reflection = stage->reflection();
             if (reflection.block || !reflection.problem.empty()) family.readers |= stage->stage;
             if (!scope_.countsDraws() && scope_.has({stage.get(), &pipeline})) family.inScope = true;
         }
     }
 
-    void noteDraw(const inspect::ExecutedDraw& draw, bool framesEndAtPresents) {
+    void noteDraw(const state::ExecutedDraw& draw, bool framesEndAtPresents) {
         const bool counted = scope_.hasDraw(draw.number, draw.frame(framesEndAtPresents));
-        for (const inspect::BoundStage& bound : draw.stages()) {
+        for (const state::BoundStage& bound : draw.stages()) {
             if (!bound.pipeline->layout) continue;
             LayoutFamily& family = familyOf(*bound.pipeline->layout);
             if (!counted) family.partlyInScope = true;
@@ -69,7 +69,7 @@ private:
     }
 
     const Scope& scope_;
-    inspect::DrawWalker walker_;
+    state::DrawWalker walker_;
 };
 
 }  // namespace
@@ -84,12 +84,12 @@ void refuseInlineLayout(const Call& call) {
     }
 }
 
-std::vector<LayoutFamily*> LayoutFilter::survey() {
+std::vector<LayoutFamily*> LayoutFilter::findFamilies() {
     Input& input = setup().input;
     families_ = input.remember<LayoutFamilies>([&] {
-        FamilySurvey survey(scope(), scope().frames && input.framesEndAtPresents());
-        input.readInto(survey);
-        return std::move(survey.families);
+        FamilyFinder finder(scope(), scope().frames && input.framesEndAtPresents());
+        input.readInto(finder);
+        return std::move(finder.families);
     });
     std::vector<LayoutFamily*> inScope;
     for (auto& [hash, family] : families_) {
@@ -99,7 +99,7 @@ std::vector<LayoutFamily*> LayoutFilter::survey() {
     return inScope;
 }
 
-const LayoutFamily* LayoutFilter::changing(const inspect::Layout* layout) const {
+const LayoutFamily* LayoutFilter::changing(const state::Layout* layout) const {
     const auto found = layout == nullptr ? families_.end() : families_.find(layout->rangesHash);
     return found == families_.end() || !found->second.newRanges ? nullptr : &found->second;
 }
@@ -115,7 +115,7 @@ void LayoutFilter::setRanges(Info& info, const LayoutFamily& family) {
 }
 
 void LayoutFilter::forward(const Call& call) {
-    if (Creation::isOne(call)) return createPipelines(call);
+    if (edit::PipelineCreation::isOne(call)) return createPipelines(call);
     const auto* create = call.as<args::vkCreatePipelineLayout>();
     const auto& created = objects().created().layouts;
     const LayoutFamily* family = create != nullptr && !created.empty() ? changing(created[0].get()) : nullptr;
@@ -129,13 +129,13 @@ void LayoutFilter::forward(const Call& call) {
 }
 
 void LayoutFilter::createPipelines(const Call& call) {
-    Creation creation(call, objects().created(), ids());
+    edit::PipelineCreation creation(call, objects().created(), ids());
     for (size_t index = 0; index < creation.size(); ++index) {
-        const inspect::Pipeline& pipeline = creation.pipeline(index);
+        const state::Pipeline& pipeline = creation.pipeline(index);
         const LayoutFamily* family = changing(pipeline.layout.get());
         if (family == nullptr) continue;
         if (pipeline.isShaderObject) setRanges(creation.shaderObjects()[index], *family);
-        for (const inspect::Stage* stage : creation.ownStages(index)) {
+        for (const state::Stage* stage : creation.ownStages(index)) {
             if (const auto change = changeFor({stage, &pipeline})) creation.change(index, *stage, *change);
         }
     }

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "replay/mutate/creation.hpp"
+#include "replay/edit/pipeline_creation.hpp"
 #include "replay/mutate/recording_filter.hpp"
 
 namespace pcap::mutate {
@@ -9,7 +9,7 @@ using Ranges = std::vector<VkPushConstantRange>;
 
 // All layouts with the same ranges. Descriptor sets and pushes pass between them, so they change together.
 struct LayoutFamily {
-    inspect::Layout first;
+    state::Layout first;
     VkShaderStageFlags readers = 0;  // the stages that have a push block in some pipeline
     bool inScope = false;
     bool partlyInScope = false;  // it has layouts or pipelines that the scope does not name
@@ -25,12 +25,12 @@ protected:
     explicit LayoutFilter(const Setup& setup) : RecordingFilter(setup, false) {}
 
     // Looks through the trace for the families in scope. A constructor then gives them their new ranges.
-    std::vector<LayoutFamily*> survey();
+    std::vector<LayoutFamily*> findFamilies();
     // Null for a layout that stays as it is.
-    const LayoutFamily* changing(const inspect::Layout* layout) const;
+    const LayoutFamily* changing(const state::Layout* layout) const;
 
     // For a stage of a pipeline whose layout changes.
-    virtual std::optional<StageChange> changeFor(const inspect::BoundStage& /*bound*/) {
+    virtual std::optional<edit::StageChange> changeFor(const state::BoundStage& /*bound*/) {
         return std::nullopt;
     }
 

@@ -4,7 +4,7 @@
 
 #include <algorithm>
 
-#include "replay/inspect/checker.hpp"
+#include "replay/inspect/rules/checker.hpp"
 #include "replay/mutate/chain.hpp"
 
 namespace pcap::mutate {

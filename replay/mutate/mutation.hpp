@@ -7,7 +7,7 @@
 #include <string>
 #include <vector>
 
-#include "schema/call.hpp"
+#include "schema/api/call.hpp"
 
 namespace pcap::mutate {
 

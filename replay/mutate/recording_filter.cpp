@@ -2,10 +2,10 @@
 
 #include <algorithm>
 
-#include "schema/call_walk.hpp"
-#include "schema/limits.hpp"
-#include "schema/lookup.hpp"
-#include "schema/trace_counter.hpp"
+#include "schema/api/call_walk.hpp"
+#include "schema/api/counters/trace_counter.hpp"
+#include "schema/base/limits.hpp"
+#include "schema/base/lookup.hpp"
 
 namespace pcap::mutate {
 namespace {
@@ -81,7 +81,7 @@ void RecordingFilter::begin(const Call& call, CommandBuffer& buffer) {
 
 void RecordingFilter::hold(const Call& call, Recording& recording) {
     Recording::Command command{copyCall(call, recording.arena), std::move(reader_.steps)};
-    for (inspect::Step& step : command.steps) {
+    for (state::Step& step : command.steps) {
         if (auto* update = std::get_if<Update>(&step)) {
             update->values = recording.arena.copy(update->values.data(), update->values.size());
             update->push.number = recording.updates.size();
@@ -126,7 +126,7 @@ void RecordingFilter::end(CommandBuffer& buffer) {
         for (const Recording::Command& command : recording.commands) next().consume(command.call);
         return;
     }
-    if (retake(recording, nullptr, handleFrom<VkCommandBuffer>(recording.commandBuffer), {})) {
+    if (rewrite(recording, nullptr, handleFrom<VkCommandBuffer>(recording.commandBuffer), {})) {
         recording.matched = true;
     }
     recording.commands = std::vector<Recording::Command>();
@@ -258,21 +258,21 @@ VkCommandBuffer RecordingFilter::copy(const Recording& recording, std::vector<bo
 
     const auto* begun = recording.begin.as<args::vkBeginCommandBuffer>();
     next().consume(callOf(args::vkBeginCommandBuffer{target, begun->pBeginInfo}));
-    if (retake(recording, &ownDraws, target, secondaries)) markMatched();
+    if (rewrite(recording, &ownDraws, target, secondaries)) markMatched();
     next().consume(callOf(args::vkEndCommandBuffer{target}));
     return target;
 }
 
-bool RecordingFilter::retake(const Recording& recording, const std::vector<bool>* draws,
-                             VkCommandBuffer target, std::span<const VkCommandBuffer> secondaries) {
-    const auto live = [&](const inspect::Layout& layout) { return liveLayout(recording.device, layout); };
-    Retake take({recording, scope(), draws}, {next(), target, secondaries, live});
-    edit(take);
-    return take.matched();
+bool RecordingFilter::rewrite(const Recording& recording, const std::vector<bool>* draws,
+                              VkCommandBuffer target, std::span<const VkCommandBuffer> secondaries) {
+    const auto live = [&](const state::Layout& layout) { return liveLayout(recording.device, layout); };
+    CommandRewriter commands({recording, scope(), draws}, {next(), target, secondaries, live});
+    edit(commands);
+    return commands.matched();
 }
 
 // A pipeline may outlive its layout, and a shader object has none. A push needs only the same ranges.
-VkPipelineLayout RecordingFilter::liveLayout(VkDevice device, const inspect::Layout& layout) {
+VkPipelineLayout RecordingFilter::liveLayout(VkDevice device, const state::Layout& layout) {
     if (!layout.ofShaderObject && (objects().layout(layout.id) || postponed_.isWaiting(layout.id))) {
         return handleFrom<VkPipelineLayout>(layout.id);
     }

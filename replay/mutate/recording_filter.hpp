@@ -3,10 +3,10 @@
 #include <map>
 #include <unordered_map>
 
-#include "replay/inspect/step_reader.hpp"
+#include "replay/edit/deferred_destruction.hpp"
+#include "replay/mutate/command_rewriter.hpp"
 #include "replay/mutate/filter.hpp"
-#include "replay/mutate/postponed.hpp"
-#include "replay/mutate/retake.hpp"
+#include "replay/state/step_reader.hpp"
 
 namespace pcap::mutate {
 
@@ -26,22 +26,22 @@ protected:
     RecordingFilter(const Setup& setup, bool editsCopies);
 
     // Records all of a command buffer's commands.
-    virtual void edit(Retake& take) = 0;
+    virtual void edit(CommandRewriter& commands) = 0;
     // Passes on any other call, which objects() has seen.
     virtual void forward(const Call& call) { next().consume(call); }
     // Comes before the call that frees it.
     virtual void onFree(ObjectId /*commandBuffer*/) {}
 
-    const inspect::Objects& objects() const { return reader_.objects(); }
+    const state::Objects& objects() const { return reader_.objects(); }
 
 private:
-    class Reader final : public inspect::StepReader {
+    class Reader final : public state::StepReader {
     public:
-        std::vector<inspect::Step> steps;
+        std::vector<state::Step> steps;
         std::vector<ObjectId> dropped;
 
     private:
-        void onStep(ObjectId, inspect::Step&& step) override { steps.push_back(std::move(step)); }
+        void onStep(ObjectId, state::Step&& step) override { steps.push_back(std::move(step)); }
         void onDrop(ObjectId commandBuffer) override { dropped.push_back(commandBuffer); }
     };
 
@@ -72,13 +72,13 @@ private:
     VkCommandBuffer toSubmit(VkCommandBuffer original, uint64_t frame);
     VkCommandBuffer copy(const Recording& recording, std::vector<bool>::const_iterator& draws,
                          CommandBuffer& owner);
-    bool retake(const Recording& recording, const std::vector<bool>* draws, VkCommandBuffer target,
-                std::span<const VkCommandBuffer> secondaries);
-    VkPipelineLayout liveLayout(VkDevice device, const inspect::Layout& layout);
+    bool rewrite(const Recording& recording, const std::vector<bool>* draws, VkCommandBuffer target,
+                 std::span<const VkCommandBuffer> secondaries);
+    VkPipelineLayout liveLayout(VkDevice device, const state::Layout& layout);
 
     bool editsCopies_;
     Reader reader_;
-    Postponed postponed_;
+    edit::DeferredDestruction postponed_;
     std::map<ObjectId, CommandBuffer> buffers_;
     std::map<std::pair<ObjectId, uint64_t>, VkPipelineLayout> ownLayouts_;  // by device and ranges
     uint64_t lastDestructionAt_ = 0;

@@ -1,8 +1,8 @@
 #include "replay/mutate/save.hpp"
 
 #include "replay/mutate/values.hpp"
-#include "schema/error.hpp"
-#include "schema/trace_writer.hpp"
+#include "schema/base/error.hpp"
+#include "schema/file/trace_writer.hpp"
 
 namespace pcap::mutate {
 namespace {

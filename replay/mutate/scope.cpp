@@ -5,8 +5,8 @@
 #include <algorithm>
 
 #include "replay/mutate/values.hpp"
-#include "schema/error.hpp"
-#include "schema/text.hpp"
+#include "schema/base/error.hpp"
+#include "schema/base/text.hpp"
 
 namespace pcap::mutate {
 
@@ -20,7 +20,7 @@ size_t scopeStart(std::string_view text, bool holdsFileName) {
     return std::min(at, text.size());
 }
 
-Scope::Scope(std::string_view text, const Ids& ids) : ids_(&ids) {
+Scope::Scope(std::string_view text, const edit::FreeIds& ids) : ids_(&ids) {
     while (!text.empty()) {
         const size_t end = std::min(text.find('@', 1), text.size());
         parsePart(text.substr(1, end - 1));

@@ -4,9 +4,9 @@
 #include <optional>
 #include <string_view>
 
-#include "replay/inspect/command_state.hpp"
-#include "replay/mutate/ids.hpp"
-#include "schema/number_set.hpp"
+#include "replay/edit/free_ids.hpp"
+#include "replay/state/command_state.hpp"
+#include "schema/base/number_set.hpp"
 
 namespace pcap::mutate {
 
@@ -16,7 +16,7 @@ size_t scopeStart(std::string_view text, bool holdsFileName);
 // Its parts narrow each other.
 class Scope {
 public:
-    Scope(std::string_view text, const Ids& ids);
+    Scope(std::string_view text, const edit::FreeIds& ids);
 
     std::optional<NumberSet> draws;
     std::optional<NumberSet> frames;
@@ -32,15 +32,15 @@ public:
         return (!draws || draws->contains(draw)) && (!frames || frames->contains(frame));
     }
     bool hasPipeline(ObjectId id) const { return !pipelines || pipelines->contains(ids_->originOf(id)); }
-    bool hasLayout(const inspect::Layout* layout) const {
+    bool hasLayout(const state::Layout* layout) const {
         return !layouts || (layout != nullptr && layouts->contains(ids_->originOf(layout->id)));
     }
     bool hasAnyOf(VkShaderStageFlags flags) const { return !stages || (*stages & flags) != 0; }
     // A stage belongs to the pipeline that runs it, and to the library that brought it.
-    bool hasPipelineOf(const inspect::BoundStage& bound) const {
+    bool hasPipelineOf(const state::BoundStage& bound) const {
         return hasPipeline(bound.pipeline->id) || hasPipeline(bound.stage->owner);
     }
-    bool has(const inspect::BoundStage& bound) const {
+    bool has(const state::BoundStage& bound) const {
         return hasAnyOf(bound.stage->stage) && hasPipelineOf(bound) &&
                hasLayout(bound.pipeline->layout.get());
     }
@@ -48,7 +48,7 @@ public:
 private:
     void parsePart(std::string_view part);
 
-    const Ids* ids_;
+    const edit::FreeIds* ids_;
 };
 
 }  // namespace pcap::mutate

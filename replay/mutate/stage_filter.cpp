@@ -10,7 +10,7 @@ void StageFilter::Outcome::add(const Outcome& other) {
 }
 
 void StageFilter::forward(const Call& call) {
-    if (Creation::isOne(call)) return create(call);
+    if (edit::PipelineCreation::isOne(call)) return create(call);
 
     const auto destroyTwin = [&](auto destroy, auto handleMember) {
         const auto twin = twins_.extract(objectId(destroy.*handleMember));
@@ -27,12 +27,12 @@ void StageFilter::forward(const Call& call) {
     next().consume(call);
 }
 
-bool StageFilter::hasAllOf(const inspect::Pipeline& pipeline) const {
+bool StageFilter::hasAllOf(const state::Pipeline& pipeline) const {
     return !scope().countsDraws() && scope().hasPipeline(pipeline.id) &&
            scope().hasLayout(pipeline.layout.get());
 }
 
-bool StageFilter::hasPartOf(const inspect::Pipeline& pipeline) const {
+bool StageFilter::hasPartOf(const state::Pipeline& pipeline) const {
     if (pipeline.id == 0 || hasAllOf(pipeline)) return false;
     if (pipeline.isLibrary) return true;
     const auto inScope = [&](const auto& stage) { return scope().has({stage.get(), &pipeline}); };
@@ -40,7 +40,7 @@ bool StageFilter::hasPartOf(const inspect::Pipeline& pipeline) const {
 }
 
 void StageFilter::create(const Call& call) {
-    Creation creation(call, objects().created(), ids());
+    edit::PipelineCreation creation(call, objects().created(), ids());
     for (size_t index = 0; index < creation.size(); ++index) {
         if (hasAllOf(creation.pipeline(index))) use(change(creation, index));
     }
@@ -50,7 +50,7 @@ void StageFilter::create(const Call& call) {
 
 // The whole call is repeated, as what it creates may be linked or derived from each other.
 void StageFilter::createTwins(const Call& call) {
-    Creation creation(call, objects().created(), ids());
+    edit::PipelineCreation creation(call, objects().created(), ids());
     std::vector<Outcome> outcomes(creation.size());
     Outcome any;
     for (size_t index = 0; index < creation.size(); ++index) {
@@ -67,7 +67,7 @@ void StageFilter::createTwins(const Call& call) {
     creation.sendTo(next());
 }
 
-StageFilter::Outcome StageFilter::change(Creation& creation, size_t index) {
+StageFilter::Outcome StageFilter::change(edit::PipelineCreation& creation, size_t index) {
     Outcome outcome;
     for (VkPipeline& library : creation.libraries(index)) {
         const auto twin = twins_.find(objectId(library));
@@ -79,12 +79,12 @@ StageFilter::Outcome StageFilter::change(Creation& creation, size_t index) {
         library = handleFrom<VkPipeline>(twin->second.id);
         outcome.add(twin->second.outcome);
     }
-    const inspect::Pipeline& pipeline = creation.pipeline(index);
+    const state::Pipeline& pipeline = creation.pipeline(index);
     if (!pipeline.isLibrary && !scope().hasPipeline(pipeline.id)) return outcome;
-    for (const inspect::Stage* stage : creation.ownStages(index)) {
+    for (const state::Stage* stage : creation.ownStages(index)) {
         if (!scope().hasAnyOf(stage->stage)) continue;
         try {
-            if (const std::optional<StageChange> wanted = changeFor({stage, &pipeline})) {
+            if (const std::optional<edit::StageChange> wanted = changeFor({stage, &pipeline})) {
                 creation.change(index, *stage, *wanted);
                 outcome.changed = true;
             }
@@ -100,52 +100,52 @@ void StageFilter::use(const Outcome& outcome) {
     if (outcome.changed) markMatched();
 }
 
-void StageFilter::edit(Retake& take) {
+void StageFilter::edit(CommandRewriter& commands) {
     bool inTransformFeedback = false;
-    while (take.advance()) {
-        if (take.call().id == CommandId::vkCmdBeginTransformFeedbackEXT) inTransformFeedback = true;
-        if (take.call().id == CommandId::vkCmdEndTransformFeedbackEXT) inTransformFeedback = false;
-        if (scope().countsDraws() && take.isDraw() && take.isInScope()) {
-            drawWithTwins(take, inTransformFeedback);
+    while (commands.advance()) {
+        if (commands.call().id == CommandId::vkCmdBeginTransformFeedbackEXT) inTransformFeedback = true;
+        if (commands.call().id == CommandId::vkCmdEndTransformFeedbackEXT) inTransformFeedback = false;
+        if (scope().countsDraws() && commands.isDraw() && commands.isInScope()) {
+            drawWithTwins(commands, inTransformFeedback);
         } else {
-            take.keep();
+            commands.keep();
         }
     }
 }
 
 // A twin has the same dynamic state and layout, so binding it disturbs nothing.
-void StageFilter::drawWithTwins(Retake& take, bool inTransformFeedback) {
-    std::map<ObjectId, const inspect::BoundStage*> swapped;
+void StageFilter::drawWithTwins(CommandRewriter& commands, bool inTransformFeedback) {
+    std::map<ObjectId, const state::BoundStage*> swapped;
     Outcome outcome;
-    for (const inspect::BoundStage& bound : take.stages()) {
+    for (const state::BoundStage& bound : commands.stages()) {
         const auto twin = twins_.find(bound.pipeline->id);
         if (twin == twins_.end()) continue;
         swapped[twin->first] = &bound;
         outcome.add(twin->second.outcome);
     }
     use(outcome);
-    if (!outcome.changed) return take.keep();
+    if (!outcome.changed) return commands.keep();
     if (inTransformFeedback) {
         fail(
             "a draw cannot get a pipeline of its own during transform feedback "
             "(VUID-vkCmdBindPipeline-None-02323); use @pipeline instead");
     }
-    if (take.bindPoint() == BindPoint::RayTracing) {
+    if (commands.bindPoint() == BindPoint::RayTracing) {
         fail(
             "traced rays cannot get a pipeline of their own, since the binding table holds the handles of "
             "the program's; use @pipeline instead");
     }
-    const auto bind = [&](const inspect::BoundStage& bound, ObjectId id) {
+    const auto bind = [&](const state::BoundStage& bound, ObjectId id) {
         if (bound.pipeline->isShaderObject) {
             const auto shader = handleFrom<VkShaderEXT>(id);
-            take.record(callOf(args::vkCmdBindShadersEXT{{}, 1, &bound.stage->stage, &shader}));
+            commands.record(callOf(args::vkCmdBindShadersEXT{{}, 1, &bound.stage->stage, &shader}));
         } else {
-            take.record(callOf(
-                args::vkCmdBindPipeline{{}, vulkanBindPoint(take.bindPoint()), handleFrom<VkPipeline>(id)}));
+            commands.record(callOf(args::vkCmdBindPipeline{
+                {}, vulkanBindPoint(commands.bindPoint()), handleFrom<VkPipeline>(id)}));
         }
     };
     for (const auto& [original, bound] : swapped) bind(*bound, twins_[original].id);
-    take.keep();
+    commands.keep();
     for (const auto& [original, bound] : swapped) bind(*bound, original);
 }
 

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "replay/mutate/creation.hpp"
+#include "replay/edit/pipeline_creation.hpp"
 #include "replay/mutate/recording_filter.hpp"
 
 namespace pcap::mutate {
@@ -15,7 +15,7 @@ public:
 
 protected:
     // Nothing if the mutation does not apply to the stage. An Error counts only if the scope uses the stage.
-    virtual std::optional<StageChange> changeFor(const inspect::BoundStage& bound) = 0;
+    virtual std::optional<edit::StageChange> changeFor(const state::BoundStage& bound) = 0;
 
     void forward(const Call& call) override;
 
@@ -31,14 +31,14 @@ private:
         Outcome outcome;
     };
 
-    void edit(Retake& take) final;
-    void drawWithTwins(Retake& take, bool inTransformFeedback);
+    void edit(CommandRewriter& commands) final;
+    void drawWithTwins(CommandRewriter& commands, bool inTransformFeedback);
 
     void create(const Call& call);
     void createTwins(const Call& call);
-    Outcome change(Creation& creation, size_t index);
-    bool hasAllOf(const inspect::Pipeline& pipeline) const;
-    bool hasPartOf(const inspect::Pipeline& pipeline) const;
+    Outcome change(edit::PipelineCreation& creation, size_t index);
+    bool hasAllOf(const state::Pipeline& pipeline) const;
+    bool hasPartOf(const state::Pipeline& pipeline) const;
     void use(const Outcome& outcome);
 
     std::unordered_map<ObjectId, Twin> twins_;

@@ -8,16 +8,16 @@
 #include <charconv>
 #include <cmath>
 
-#include "replay/inspect/stages.hpp"
 #include "replay/inspect/value_text.hpp"
-#include "schema/error.hpp"
-#include "schema/text.hpp"
+#include "replay/shader/reflection/stages.hpp"
+#include "schema/base/error.hpp"
+#include "schema/base/text.hpp"
 
 namespace pcap::mutate {
 namespace {
 
-using inspect::ScalarKind;
-using inspect::ScalarType;
+using shader::ScalarKind;
+using shader::ScalarType;
 
 bool takePrefix(std::string_view& text, std::string_view prefix) {
     if (!text.starts_with(prefix)) return false;
@@ -54,7 +54,7 @@ uint64_t parseInteger(std::string_view typed, ScalarType type) {
     const std::errc error = readAll(text, magnitude, base);
     if (error == std::errc::invalid_argument) {
         throw Error(fmt::format("{} is no {}; write a whole number such as 12 or 0x1f", inQuotes(typed),
-                                inspect::typeText(type)));
+                                shader::typeText(type)));
     }
     const uint64_t ones = allOnes(type.size);
     const bool isSigned = type.kind == ScalarKind::Int;
@@ -64,7 +64,7 @@ uint64_t parseInteger(std::string_view typed, ScalarType type) {
     const uint64_t limit = negative ? lowest : base == 10 ? highest : ones;
     if (error != std::errc{} || magnitude > limit) {
         throw Error(fmt::format("{} does not fit {}, which holds {}{} to {}", inQuotes(typed),
-                                inspect::typeText(type), isSigned ? "-" : "", lowest, highest));
+                                shader::typeText(type), isSigned ? "-" : "", lowest, highest));
     }
     return (negative ? 0 - magnitude : magnitude) & ones;
 }
@@ -115,11 +115,11 @@ uint64_t parseFloat(std::string_view typed, ScalarType type) {
     const std::errc error = readMagnitude(text, format, type.size, bits);
     if (error == std::errc::invalid_argument) {
         throw Error(fmt::format("{} is no {}; write a number such as 2, -0.5 or 1e-3", inQuotes(typed),
-                                inspect::typeText(type)));
+                                shader::typeText(type)));
     }
     if (error != std::errc{}) {
         throw Error(fmt::format("{} is out of the range of {}; write 0 or inf if that is meant",
-                                inQuotes(typed), inspect::typeText(type)));
+                                inQuotes(typed), shader::typeText(type)));
     }
     return bits | sign;
 }
@@ -254,11 +254,11 @@ VkShaderStageFlags parseStages(std::string_view text) {
     if (words.empty()) words.emplace_back();
     VkShaderStageFlags stages = 0;
     for (const std::string& word : words) {
-        const std::optional<VkShaderStageFlags> stage = inspect::parseStage(word);
+        const std::optional<VkShaderStageFlags> stage = shader::parseStage(word);
         if (!stage) {
             std::string names;
-            for (const auto known : inspect::stagesIn(kKnownStages)) {
-                names += inspect::stagesText(known) + ", ";
+            for (const auto known : shader::stagesIn(kKnownStages)) {
+                names += shader::stagesText(known) + ", ";
             }
             throw Error(fmt::format("{} is no stage; use {}all_graphics or all", inQuotes(word), names));
         }

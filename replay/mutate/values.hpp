@@ -6,7 +6,7 @@
 #include <string_view>
 #include <vector>
 
-#include "replay/inspect/reflection.hpp"
+#include "replay/shader/reflection/reflection.hpp"
 
 namespace pcap::mutate {
 
@@ -27,7 +27,7 @@ Assignment parseAssignment(std::string_view text, std::string_view example);
 std::vector<std::string> splitValues(std::string_view text);
 
 // The bits that a shader would read.
-uint64_t parseScalar(std::string_view text, inspect::ScalarType type);
+uint64_t parseScalar(std::string_view text, shader::ScalarType type);
 
 uint32_t parseUnsigned(std::string_view text);
 int32_t parseSigned(std::string_view text);
@@ -40,7 +40,7 @@ struct BufferPlace {
 std::optional<BufferPlace> parseBufferPlace(std::string_view text);
 
 struct ValueType {
-    inspect::ScalarType scalar;
+    shader::ScalarType scalar;
     std::optional<size_t> count;  // of a vector; a scalar type takes any number of values
 };
 // `f32`, `u8`, `float`, `ivec2`...

@@ -6,7 +6,7 @@
 #include <vector>
 
 #include "replay/player/treatment.hpp"
-#include "schema/bytes.hpp"
+#include "schema/base/bytes.hpp"
 
 namespace pcap::player {
 

@@ -5,15 +5,15 @@
 #include <unordered_map>
 #include <unordered_set>
 
-#include "replay/player/address_book.hpp"
-#include "replay/player/bias.hpp"
+#include "replay/player/addresses/address_book.hpp"
+#include "replay/player/memory/bias.hpp"
 #include "replay/player/device.hpp"
 #include "replay/player/failure.hpp"
 #include "replay/player/hooks.hpp"
 #include "replay/player/object_table.hpp"
 #include "replay/player/outputs.hpp"
 #include "replay/player/player.hpp"
-#include "replay/player/traced_memory.hpp"
+#include "replay/player/memory/traced_memory.hpp"
 
 namespace pcap::player {
 

@@ -6,8 +6,8 @@
 #include <bit>
 
 #include "replay/player/failure.hpp"
-#include "replay/player/shortfall.hpp"
-#include "schema/enum_names.hpp"
+#include "replay/player/fit/shortfall.hpp"
+#include "schema/api/enum_names.hpp"
 
 namespace pcap::player {
 
@@ -29,14 +29,14 @@ const Queue& Device::queueOf(VkQueue queue) const {
 const Queue* Device::findFreeQueue(VkQueueFlags abilities) const {
     for (const Queue& queue : queues) {
         const bool isAble = abilities == 0 || (queue.abilities & abilities) != 0;
-        if (isAble && !forecast.isBlocked(queue.handle)) return &queue;
+        if (isAble && !queueOrder.isBlocked(queue.handle)) return &queue;
     }
     return nullptr;
 }
 
 void Device::drain() const {
     for (const Queue& queue : queues) {
-        if (!forecast.isBlocked(queue.handle)) callOn<args::vkQueueWaitIdle>(queue.handle);
+        if (!queueOrder.isBlocked(queue.handle)) callOn<args::vkQueueWaitIdle>(queue.handle);
     }
 }
 

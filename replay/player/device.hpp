@@ -7,9 +7,9 @@
 #include <utility>
 #include <vector>
 
-#include "replay/player/forecast.hpp"
 #include "replay/player/player.hpp"
-#include "schema/dispatch_table.hpp"
+#include "replay/state/queue_order.hpp"
+#include "schema/api/dispatch_table.hpp"
 
 namespace pcap::player {
 
@@ -61,7 +61,7 @@ struct Device {
     bool lacksTimestamps = false;  // on a queue that had them
     std::vector<Queue> queues;
     std::shared_ptr<SharedQueues> sharedQueues;  // null if each queue has a real one to itself
-    Forecast forecast;
+    state::QueueOrder queueOrder;
 
     // Ends the replay if the device lacks it.
     PFN_vkVoidFunction function(CommandId id) const {

@@ -2,8 +2,8 @@
 
 #include <string>
 
-#include "schema/arithmetic.hpp"
-#include "schema/error.hpp"
+#include "schema/base/arithmetic.hpp"
+#include "schema/base/error.hpp"
 
 namespace pcap::player {
 

@@ -5,7 +5,7 @@
 #include <deque>
 #include <vector>
 
-#include "schema/call.hpp"
+#include "schema/api/call.hpp"
 
 namespace pcap::player {
 

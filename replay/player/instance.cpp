@@ -5,9 +5,9 @@
 #include <algorithm>
 #include <charconv>
 
-#include "schema/enum_names.hpp"
-#include "schema/error.hpp"
-#include "schema/text.hpp"
+#include "schema/api/enum_names.hpp"
+#include "schema/base/error.hpp"
+#include "schema/base/text.hpp"
 
 namespace pcap::player {
 namespace {

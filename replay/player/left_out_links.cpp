@@ -1,6 +1,6 @@
 #include "replay/player/left_out_links.hpp"
 
-#include "schema/struct_walk.hpp"
+#include "schema/api/struct_walk.hpp"
 
 namespace pcap::player {
 

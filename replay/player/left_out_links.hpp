@@ -1,7 +1,7 @@
 // The links of pNext chains that no driver is given.
 #pragma once
 
-#include "schema/call.hpp"
+#include "schema/api/call.hpp"
 
 namespace pcap::player {
 

@@ -5,7 +5,7 @@
 #include <utility>
 
 #include "replay/player/failure.hpp"
-#include "schema/enum_names.hpp"
+#include "schema/api/enum_names.hpp"
 
 namespace pcap::player {
 

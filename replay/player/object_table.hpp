@@ -5,8 +5,8 @@
 #include <string>
 #include <vector>
 
-#include "schema/call.hpp"
-#include "schema/limits.hpp"
+#include "schema/api/call.hpp"
+#include "schema/base/limits.hpp"
 
 namespace pcap::player {
 

@@ -5,8 +5,8 @@
 #include <span>
 #include <string>
 
-#include "schema/call.hpp"
-#include "schema/outputs.hpp"
+#include "schema/api/call.hpp"
+#include "schema/api/counters/outputs.hpp"
 
 namespace pcap::player {
 

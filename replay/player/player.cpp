@@ -5,15 +5,15 @@
 #include <algorithm>
 
 #include "replay/player/abandoned.hpp"
-#include "replay/player/address_translator.hpp"
+#include "replay/player/addresses/address_translator.hpp"
 #include "replay/player/command_plan.hpp"
 #include "replay/player/context.hpp"
+#include "replay/player/fit/substitutes.hpp"
 #include "replay/player/guard/guards.hpp"
-#include "replay/player/substitutes.hpp"
-#include "schema/bytes.hpp"
-#include "schema/call_walk.hpp"
-#include "schema/device_loss.hpp"
-#include "schema/enum_names.hpp"
+#include "schema/api/call_walk.hpp"
+#include "schema/api/enum_names.hpp"
+#include "schema/base/bytes.hpp"
+#include "schema/file/device_loss.hpp"
 
 namespace pcap::player {
 namespace {
@@ -58,7 +58,7 @@ public:
             for (const std::unique_ptr<Topic>& topic : topics_) topic->finish();
         });
         const bool isBlocked = std::ranges::any_of(
-            context_.devices, [](const auto& entry) { return entry.second->forecast.hasBlockedQueue(); });
+            context_.devices, [](const auto& entry) { return entry.second->queueOrder.hasBlockedQueue(); });
         state_ = isBlocked || hasNamelessObject_ ? State::Abandoned : State::Finished;
     }
 

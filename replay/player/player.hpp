@@ -9,8 +9,8 @@
 #include <vector>
 
 #include "replay/player/output.hpp"
-#include "schema/call.hpp"
-#include "schema/trace_counter.hpp"
+#include "schema/api/call.hpp"
+#include "schema/api/counters/trace_counter.hpp"
 
 namespace pcap::player {
 
@@ -66,7 +66,7 @@ struct Progress {
 struct Settings {
     std::optional<std::string> device;  // an index or part of a name; by default the captured one, if present
     bool validate = false;
-    // Surveys the same calls that the player gets. It is called only if they take a device address.
+    // Looks through the same calls that the player gets. It is called only if they take a device address.
     std::function<const AddressPlan&()> planAddresses;
     // Makes every object and records every command, but submits none of them.
     bool isDryRun = false;

@@ -34,7 +34,7 @@ bool hasHandleWithRole(const CommandInfo& command, HandleRole role) {
 }
 
 bool reachesDriver(const CommandInfo& command) {
-    // A survey asks for each call.
+    // A fit check asks for each call.
     static const std::vector<bool> answers = [] {
         std::vector<bool> all;
         for (const CommandInfo& each : allCommands()) {

@@ -1,21 +1,7 @@
-add_library(pcap_process STATIC temporary_folder.cpp)
-pcap_add_os_sources(pcap_process process loader_search)
-target_link_libraries(pcap_process PUBLIC pcap_schema PRIVATE Threads::Threads)
+pcap_add_folder_library(pcap_process system)
+target_link_libraries(pcap_process PUBLIC pcap_schema PRIVATE Threads::Threads nlohmann_json::nlohmann_json)
 
-add_library(pcap_run STATIC
-    child.cpp
-    coverage.cpp
-    drivers.cpp
-    feeder.cpp
-    fitting.cpp
-    frame_span.cpp
-    implicit_layers.cpp
-    layer_probe.cpp
-    output_keeper.cpp
-    output_log.cpp
-    protocol.cpp
-    replay.cpp
-    window.cpp)
+pcap_add_folder_library(pcap_run .)
 target_link_libraries(pcap_run
     PUBLIC pcap_player pcap_process pcap_mutate
     PRIVATE pcap_addresses pcap_compare pcap_inspect pcap::vulkan_loader nlohmann_json::nlohmann_json)

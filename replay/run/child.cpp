@@ -5,26 +5,26 @@
 #include <set>
 #include <utility>
 
-#include "replay/addresses/survey.hpp"
+#include "replay/addresses/address_finder.hpp"
 #include "replay/run/drivers.hpp"
 #include "replay/run/feeder.hpp"
 #include "replay/run/fitting.hpp"
 #include "replay/run/output_keeper.hpp"
-#include "replay/run/process.hpp"
-#include "schema/text.hpp"
+#include "replay/run/system/process.hpp"
+#include "schema/base/text.hpp"
 
 namespace pcap::run {
 namespace {
 
 class Reporter final : public player::Observer {
 public:
-    Reporter(EventWriter& events, std::function<void()> survey)
-        : events_(events), survey_(std::move(survey)) {}
+    Reporter(EventWriter& events, std::function<void()> findAddresses)
+        : events_(events), findAddresses_(std::move(findAddresses)) {}
 
     void deviceChosen(const player::DeviceDescription& device) override {
-        events_.write(event::Device{device});
+        events_.write(event::DeviceChosen{device});
     }
-    void beforeOtherDevice() override { survey_(); }
+    void beforeOtherDevice() override { findAddresses_(); }
     void warning(const std::string& text) override { events_.write(event::Warning{text}); }
 
     void validationMessage(const std::string& id, const std::string& text, bool isError) override {
@@ -34,7 +34,7 @@ public:
 
 private:
     EventWriter& events_;
-    std::function<void()> survey_;
+    std::function<void()> findAddresses_;
     std::mutex mutex_;
     std::set<std::string> reportedIds_;
 };
@@ -47,7 +47,7 @@ public:
           job_(readJob(folder)),
           events_(folder),
           progress_(folder),
-          reporter_(events_, [this] { surveyOnce(); }),
+          reporter_(events_, [this] { findAddressesOnce(); }),
           makeFilter_(makeFilter) {}
 
     [[noreturn]] void run() {
@@ -86,8 +86,8 @@ private:
         for (const std::string& warning : fit.warnings) reporter_.warning(warning);
     }
 
-    void surveyOnce() {
-        if (std::exchange(isSurveyed_, true)) return;
+    void findAddressesOnce() {
+        if (std::exchange(hasFoundAddresses_, true)) return;
         const size_t mutationCount = job_->mutations.mutations.size();
         report(fitToDevice(*job_, span_, progress_.get()));
         if (job_->mutations.mutations.size() == mutationCount) return;
@@ -129,12 +129,11 @@ private:
     void playOnce(const Job& job) {
         player_.reset();
         const auto planAddresses = [this, &job]() -> const player::AddressPlan& {
-            if (!addresses_)
-                addresses_ = addresses::planAddresses([&](CallSink& survey) { feed(job, survey); });
+            if (!addresses_) addresses_ = addresses::planAddresses([&](CallSink& sink) { feed(job, sink); });
             return *addresses_;
         };
         player_ = std::make_unique<player::Player>(
-            player::Settings{job.target.device, job.validate, planAddresses, job.onlySurveys}, *keeper_,
+            player::Settings{job.target.device, job.validate, planAddresses, job.onlyChecksFit}, *keeper_,
             reporter_, progress_.get());
         Feeder feeder(*player_, span_, window_ ? &*window_ : nullptr, end_);
         for (const std::string& warning : feed(job, feeder)) reporter_.warning(warning);
@@ -159,7 +158,7 @@ private:
     std::unique_ptr<player::Player> player_;
     FrameSpan span_;
     event::End end_;
-    bool isSurveyed_ = false;
+    bool hasFoundAddresses_ = false;
 };
 
 }  // namespace

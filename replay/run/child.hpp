@@ -6,7 +6,7 @@
 #include <memory>
 #include <string>
 
-#include "schema/call.hpp"
+#include "schema/api/call.hpp"
 
 namespace pcap::run {
 

@@ -2,7 +2,7 @@
 
 #include <fmt/format.h>
 
-#include "schema/text.hpp"
+#include "schema/base/text.hpp"
 
 namespace pcap::run {
 namespace {

@@ -6,10 +6,10 @@
 #include <fstream>
 #include <nlohmann/json.hpp>
 
-#include "replay/run/loader_search.hpp"
-#include "schema/os.hpp"
-#include "schema/paths.hpp"
-#include "schema/text.hpp"
+#include "replay/run/system/loader_search.hpp"
+#include "schema/base/os.hpp"
+#include "schema/base/paths.hpp"
+#include "schema/base/text.hpp"
 
 namespace pcap::run {
 namespace {

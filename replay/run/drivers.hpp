@@ -4,7 +4,7 @@
 #include <filesystem>
 #include <vector>
 
-#include "replay/run/process.hpp"
+#include "replay/run/system/process.hpp"
 #include "replay/run/replay.hpp"
 
 namespace pcap::run {

@@ -1,7 +1,7 @@
 #include "replay/run/feeder.hpp"
 
-#include "schema/device_loss.hpp"
-#include "schema/doubts.hpp"
+#include "schema/file/device_loss.hpp"
+#include "schema/file/doubts.hpp"
 
 namespace pcap::run {
 

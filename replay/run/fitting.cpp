@@ -23,17 +23,17 @@ private:
     bool isPast_ = false;
 };
 
-player::Fit survey(const Job& job, const FrameSpan& span, player::Progress& progress) {
-    player::Survey survey(job.target.device, progress);
-    UpToLastFrame calls(span, survey);
+player::Fit checkFit(const Job& job, const FrameSpan& span, player::Progress& progress) {
+    player::FitCheck check(job.target.device, progress);
+    UpToLastFrame calls(span, check);
     mutate::stream(job.trace, job.mutations, calls);
-    return survey.fit();
+    return check.fit();
 }
 
 }  // namespace
 
 player::Fit fitToDevice(Job& job, const FrameSpan& span, player::Progress& progress) {
-    player::Fit fit = survey(job, span, progress);
+    player::Fit fit = checkFit(job, span, progress);
     if (!fit.lacksOnlyPushBytes()) return fit;
     player::Finding& first = fit.missing.front();
     // A filter of the child's own was planned for the calls as they are.
@@ -42,7 +42,7 @@ player::Fit fitToDevice(Job& job, const FrameSpan& span, player::Progress& progr
     Job rewritten = job;
     rewritten.mutations.mutations.push_back({mutate::kRewriteOption, "to-ubo"});
     try {
-        if (!survey(rewritten, span, progress).missing.empty()) return fit;
+        if (!checkFit(rewritten, span, progress).missing.empty()) return fit;
         fit.substitutions.push_back(
             {"push constants run as a uniform buffer (to-ubo), for want of " + first.what, first.command,
              first.call, player::Finding::Kind::PushBytes});

@@ -1,13 +1,13 @@
 #include "replay/run/frame_span.hpp"
 
-#include "replay/inspect/draw_walker.hpp"
-#include "schema/trace_reader.hpp"
+#include "replay/state/draw_walker.hpp"
+#include "schema/file/trace_reader.hpp"
 
 namespace pcap::run {
 
 FrameSpan spanOf(const Job& job) {
     if (!job.frames && !job.window) return {};
-    FrameSpan span{inspect::tracePresents(job.trace), job.frames ? job.frames->last() : UINT64_MAX};
+    FrameSpan span{state::tracePresents(job.trace), job.frames ? job.frames->last() : UINT64_MAX};
     if (span.last == UINT64_MAX) return span;
     TraceReader reader(job.trace);
     TraceCounter counter;

@@ -5,10 +5,10 @@
 
 #include <fstream>
 
-#include "replay/run/loader_search.hpp"
-#include "schema/capture_protocol.hpp"
-#include "schema/os.hpp"
-#include "schema/text.hpp"
+#include "replay/run/system/loader_search.hpp"
+#include "schema/base/os.hpp"
+#include "schema/base/text.hpp"
+#include "schema/file/capture_protocol.hpp"
 
 namespace pcap::run {
 namespace {

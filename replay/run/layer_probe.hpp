@@ -2,7 +2,7 @@
 // more, so a child process asks it to load the layer and passes on what it says.
 #pragma once
 
-#include "replay/run/process.hpp"
+#include "replay/run/system/process.hpp"
 
 namespace pcap::run {
 

@@ -2,7 +2,7 @@
 
 #include <functional>
 
-#include "replay/run/process.hpp"
+#include "replay/run/system/process.hpp"
 #include "replay/run/replay.hpp"
 
 namespace pcap::run {

@@ -7,8 +7,8 @@
 #include "replay/compare/files.hpp"
 #include "replay/compare/png.hpp"
 #include "replay/run/picture_shape.hpp"
-#include "schema/bytes.hpp"
-#include "schema/text.hpp"
+#include "schema/base/bytes.hpp"
+#include "schema/base/text.hpp"
 
 namespace pcap::run {
 namespace {
@@ -49,7 +49,8 @@ void OutputKeeper::warnOfStaleFiles() const {
 }
 
 bool OutputKeeper::wants(const player::Output& output) {
-    return !job_.onlySurveys && (!job_.frames || job_.frames->contains(output.written.frame(tracePresents_)));
+    return !job_.onlyChecksFit &&
+           (!job_.frames || job_.frames->contains(output.written.frame(tracePresents_)));
 }
 
 void OutputKeeper::take(const player::Output& output, std::span<const std::byte> bytes) {

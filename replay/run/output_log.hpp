@@ -5,7 +5,7 @@
 #include <functional>
 
 #include "replay/run/replay.hpp"
-#include "schema/os.hpp"
+#include "schema/base/os.hpp"
 
 namespace pcap::run {
 

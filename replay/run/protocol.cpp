@@ -2,7 +2,7 @@
 
 #include "replay/compare/files.hpp"
 #include "replay/run/output_log.hpp"
-#include "replay/run/process.hpp"
+#include "replay/run/system/process.hpp"
 
 namespace pcap::run {
 namespace {
@@ -85,10 +85,10 @@ private:
     void pass(Job& job) {
         (*this)(job.trace, job.target.driver, job.target.device, job.mutations.mutations,
                 job.mutations.allowInvalid, job.filterArgument, job.frames, job.loops, job.validate,
-                job.window, job.onlySurveys, job.rawFolder, job.rawOutputs, job.exportFolder);
+                job.window, job.onlyChecksFit, job.rawFolder, job.rawOutputs, job.exportFolder);
     }
 
-    void pass(event::Device& device) {
+    void pass(event::DeviceChosen& device) {
         player::DeviceDescription& what = device.description;
         (*this)(what.name, what.driver, what.type, what.apiVersion, what.maxPushConstantsSize,
                 what.isAsCaptured, what.validationVersion);

@@ -7,13 +7,13 @@
 #include <variant>
 
 #include "replay/run/replay.hpp"
-#include "schema/os.hpp"
+#include "schema/base/os.hpp"
 
 namespace pcap::run {
 
 namespace event {
 
-struct Device {
+struct DeviceChosen {
     player::DeviceDescription description;
 };
 
@@ -49,7 +49,7 @@ struct End {
 
 }  // namespace event
 
-using Event = std::variant<event::Device, event::Warning, event::Validation, event::Missing,
+using Event = std::variant<event::DeviceChosen, event::Warning, event::Validation, event::Missing,
                            event::Substitution, event::Failure, event::End>;
 
 // With no job, the child lists the devices.

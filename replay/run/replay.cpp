@@ -10,7 +10,7 @@
 #include "replay/run/logged_replay.hpp"
 #include "replay/run/output_log.hpp"
 #include "replay/run/protocol.hpp"
-#include "schema/text.hpp"
+#include "schema/base/text.hpp"
 
 namespace pcap::run {
 namespace {
@@ -77,9 +77,9 @@ Fault faultOfDeath(const std::optional<ExitStatus>& status, const player::Progre
 // Folds the child's events into a result.
 class Collector {
 public:
-    void operator()(const event::Device& device) {
+    void operator()(const event::DeviceChosen& device) {
         devices_.push_back(device.description);
-        // The survey names the same device, from an instance with no layer.
+        // The fit check names the same device, from an instance with no layer.
         validationVersion_ = std::max(validationVersion_, device.description.validationVersion);
         devices_.back().validationVersion = validationVersion_;
     }

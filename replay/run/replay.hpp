@@ -8,10 +8,10 @@
 #include <vector>
 
 #include "replay/mutate/mutation.hpp"
+#include "replay/player/fit/fit_check.hpp"
 #include "replay/player/player.hpp"
-#include "replay/player/survey.hpp"
-#include "schema/error.hpp"
-#include "schema/number_set.hpp"
+#include "schema/base/error.hpp"
+#include "schema/base/number_set.hpp"
 
 namespace pcap::run {
 
@@ -35,7 +35,7 @@ struct Job {
     double timeout = kDefaultTimeout;  // seconds in one call; 0 for no limit
     bool validate = false;
     bool window = false;
-    bool onlySurveys = false;  // asks whether the device can run the trace, and submits none of its work
+    bool onlyChecksFit = false;  // asks whether the device can run the trace, and submits none of its work
 
     // If not empty, the bytes of outputs are left in this folder as NAME.raw, and those of their
     // references, where the trace holds them, as NAME.reference.raw.

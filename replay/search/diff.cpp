@@ -7,8 +7,8 @@
 #include "replay/compare/folder_source.hpp"
 #include "replay/run/coverage.hpp"
 #include "replay/search/idle_mutations.hpp"
-#include "schema/text.hpp"
-#include "schema/trace_reader.hpp"
+#include "schema/base/text.hpp"
+#include "schema/file/trace_reader.hpp"
 
 namespace pcap::search {
 namespace {

@@ -1,7 +1,7 @@
 // All forms of `pcap diff`.
 #pragma once
 
-#include "replay/search/first_draw.hpp"
+#include "replay/search/draw/first_draw.hpp"
 
 namespace pcap::search {
 

@@ -3,9 +3,9 @@
 #include <algorithm>
 #include <array>
 
-#include "replay/search/survey.hpp"
-#include "schema/fingerprint.hpp"
-#include "schema/text.hpp"
+#include "replay/search/draw/draw_list.hpp"
+#include "schema/base/fingerprint.hpp"
+#include "schema/base/text.hpp"
 
 namespace pcap::search {
 namespace {
@@ -16,10 +16,10 @@ uint64_t digestOf(const run::Job& job, size_t mutationCount, uint64_t draws) {
     const auto mix = [&digest](uint64_t number) {
         digest = fingerprint(std::as_bytes(std::span<const uint64_t>(std::array{digest, number})));
     };
-    inspect::DrawWalker walker([&](const inspect::ExecutedDraw& draw) {
+    state::DrawWalker walker([&](const state::ExecutedDraw& draw) {
         if (draw.number >= draws) return;
         mix(inputsOf(draw));
-        for (const inspect::BoundStage& bound : draw.stages()) {
+        for (const state::BoundStage& bound : draw.stages()) {
             if (bound.pipeline->layout)
                 mix(fingerprint(std::as_bytes(std::span(bound.pipeline->layout->ranges))));
         }

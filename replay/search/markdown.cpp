@@ -5,7 +5,7 @@
 #include <algorithm>
 
 #include "replay/compare/html.hpp"
-#include "schema/text.hpp"
+#include "schema/base/text.hpp"
 
 namespace pcap::search {
 namespace {

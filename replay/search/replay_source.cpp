@@ -8,9 +8,9 @@
 #include "replay/run/coverage.hpp"
 #include "replay/run/picture_shape.hpp"
 #include "replay/search/markdown.hpp"
-#include "schema/text.hpp"
-#include "schema/trace_reader.hpp"
-#include "schema/trace_summary.hpp"
+#include "schema/base/text.hpp"
+#include "schema/file/trace_reader.hpp"
+#include "schema/file/trace_summary.hpp"
 
 namespace pcap::search {
 namespace {
@@ -144,7 +144,7 @@ std::string capturedDevice(const std::filesystem::path& trace) {
     while (const Call* call = reader.next()) {
         summarizer.consume(*call);
         if (summarizer.summary().devices.empty()) continue;
-        const TraceSummary::Device& device = summarizer.summary().devices.front();
+        const TraceSummary::CapturedDevice& device = summarizer.summary().devices.front();
         return deviceText({.name = device.name, .driver = device.driver, .apiVersion = device.apiVersion});
     }
     return {};

@@ -4,7 +4,7 @@
 #include <set>
 
 #include "replay/compare/comparison.hpp"
-#include "replay/run/process.hpp"
+#include "replay/run/system/process.hpp"
 #include "replay/run/replay.hpp"
 
 namespace pcap::search {

@@ -7,12 +7,6 @@ add_custom_command(OUTPUT grammar.gen.cpp
 # SPIRV-Cross brings its own copy of spirv.hpp, of another age.
 set_source_files_properties(grammar.gen.cpp decompiler.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 
-add_library(pcap_shader STATIC
-    constants.cpp
-    decompiler.cpp
-    decompiler_input.cpp
-    grammar.gen.cpp
-    instruction.cpp
-    module.cpp
-    validator.cpp)
-target_link_libraries(pcap_shader PUBLIC pcap_schema pcap::spirv_headers PRIVATE pcap::spirv_cross pcap::spirv_tools)
+pcap_add_folder_library(pcap_shader . reflection rewrite)
+target_sources(pcap_shader PRIVATE grammar.gen.cpp)
+target_link_libraries(pcap_shader PUBLIC pcap_schema PRIVATE pcap::spirv_cross pcap::spirv_tools)

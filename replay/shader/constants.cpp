@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "schema/lookup.hpp"
+#include "schema/base/lookup.hpp"
 
 namespace pcap::shader {
 namespace {

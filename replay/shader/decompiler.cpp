@@ -3,8 +3,8 @@
 #include <spirv_cross/spirv_glsl.hpp>
 
 #include "replay/shader/decompiler_input.hpp"
-#include "schema/error.hpp"
-#include "schema/text.hpp"
+#include "schema/base/error.hpp"
+#include "schema/base/text.hpp"
 
 namespace pcap::shader {
 

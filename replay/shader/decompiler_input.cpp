@@ -4,7 +4,7 @@
 
 #include "replay/shader/module.hpp"
 #include "replay/shader/validator.hpp"
-#include "schema/error.hpp"
+#include "schema/base/error.hpp"
 
 namespace pcap::shader {
 namespace {

@@ -9,7 +9,6 @@
 
 namespace pcap::shader {
 
-constexpr size_t kHeaderWords = 5;
 // Stands for an opcode that the grammar lacks, and for an instruction that lacks some of its operands.
 constexpr spv::Op kUnknownOpcode = spv::OpMax;
 

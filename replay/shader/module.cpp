@@ -5,8 +5,9 @@
 #include <algorithm>
 #include <unordered_set>
 
-#include "schema/error.hpp"
-#include "schema/lookup.hpp"
+#include "schema/api/spirv_words.hpp"
+#include "schema/base/error.hpp"
+#include "schema/base/lookup.hpp"
 
 namespace pcap::shader {
 namespace {
@@ -28,14 +29,10 @@ void requireSaneIds(const Instruction& instruction) {
 
 Module::Module(std::span<const uint32_t> code) {
     if (code.empty()) throw Error("the trace has no SPIR-V for it");
-    if (code.size() < kHeaderWords || code[0] != spv::MagicNumber) throw Error("it is no SPIR-V");
-    header_ = code.first(kHeaderWords);
-    for (code = code.subspan(kHeaderWords); !code.empty();) {
-        const size_t size = code[0] >> spv::WordCountShift;
-        if (size == 0 || size > code.size()) throw Error("one of its instructions has a wrong length");
-        append(code.first(size));
-        code = code.subspan(size);
-    }
+    if (!isSpirv(code)) throw Error("it is no SPIR-V");
+    header_ = code.first(kSpirvHeaderWords);
+    if (!forEachInstruction(code, [this](InstructionWords each) { append(each.from(0)); }))
+        throw Error("one of its instructions has a wrong length");
     if (openFunction_ != 0) throw Error("it ends inside a function");
     for (size_t position = 0; position < instructions_.size(); ++position) {
         if (instructions_[position].opcode == kUnknownOpcode) inferResult(position);

@@ -6,8 +6,8 @@
 
 #include "replay/shader/environment.hpp"
 #include "replay/shader/module.hpp"
-#include "schema/error.hpp"
-#include "schema/text.hpp"
+#include "schema/base/error.hpp"
+#include "schema/base/text.hpp"
 
 namespace pcap::shader {
 namespace {

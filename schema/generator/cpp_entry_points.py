@@ -29,7 +29,7 @@ def entry_point(selection: Selection, command: Layout) -> str:
 
 
 def quick_path(selection: Selection, command: Layout, values: str) -> str:
-    """The entry of schema/entries.hpp, written straight into the command buffer's block."""
+    """The entry of schema/file/codec/entries.hpp, written straight into the command buffer's block."""
     def count(array: Field) -> str:
         return array.count.replace("o.", "")
 

@@ -1,4 +1,4 @@
-"""Writes the argument structs, and the tables that schema/api.hpp and schema/formats.hpp declare."""
+"""Writes the argument structs, and the tables that schema/api/api.hpp and schema/api/formats.hpp declare."""
 
 from collections import defaultdict
 from xml.etree.ElementTree import Element
@@ -107,7 +107,7 @@ class TableWriter:
             f'{boolean(each.kind == "device")}, '
             f'"{" ".join(self.selection.instance_extensions_needed_by(each))}"}}'
             for each in self.registry.providers.values() if each.kind != "core"])
-        return source(["schema/api.hpp", "schema/arguments.gen.hpp"], text,
+        return source(["schema/api/api.hpp", "schema/arguments.gen.hpp"], text,
                       "std::span<const CommandInfo> allCommands() { return commands; }\n"
                       "std::span<const StructInfo> allStructs() { return structs; }\n"
                       "std::span<const ExtensionInfo> allExtensions() { return extensions; }\n")
@@ -193,7 +193,7 @@ class TableWriter:
         cases = "".join(f'        case {object_type}: return "{name}";\n'
                         for name, object_type in self.registry.handles.items()
                         if name in self.selection.providers_of)
-        return source(["schema/enum_names.hpp"], text + array("EnumInfo enums", rows),
+        return source(["schema/api/enum_names.hpp"], text + array("EnumInfo enums", rows),
                       "std::span<const EnumInfo> allEnums() { return enums; }\n"
                       f"const char* handleTypeName(VkObjectType type) {{\n    switch (type) {{\n{cases}"
                       '        default: return "object";\n    }\n}\n')
@@ -205,7 +205,7 @@ class TableWriter:
         formats = sorted((each for each in self.registry.formats if each.attrib["name"] in usable),
                          key=lambda each: known[each.attrib["name"]])
         rows = [format_row(each) for each in formats]
-        return source(["schema/formats.hpp"], array("FormatInfo formats", rows),
+        return source(["schema/api/formats.hpp"], array("FormatInfo formats", rows),
                       "std::span<const FormatInfo> allFormats() { return formats; }\n")
 
 

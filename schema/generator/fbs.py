@@ -14,7 +14,7 @@ SCALARS = {
     ("Float", 4): "float", ("Float", 8): "double", ("Size", 8): "ulong", ("Handle", 4): "uint",
     ("Byte", 1): "ubyte", ("String", 0): "string",
 }
-# The fields of a chunk that come before its columns, as schema/chunk_format.hpp numbers them.
+# The fields of a chunk that come before its columns, as schema/file/codec/chunk_format.hpp numbers them.
 CHUNK_HEAD = [
     "order: [Command];  // each call in turn; its arguments are in its command's column",
     "first_call: ulong;  // the calls in all earlier chunks",

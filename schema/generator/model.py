@@ -23,7 +23,7 @@ class Unsupported(Exception):
 
 @dataclass
 class Field:
-    """See FieldInfo in schema/api.hpp."""
+    """See FieldInfo in schema/api/api.hpp."""
     name: str
     element: str
     shape: str = "Value"

@@ -1,6 +1,7 @@
-"""Writes the tables of replay/player/providers.hpp: what brings each enum value and SPIR-V extension."""
+"""Writes the tables of replay/player/fit/providers.hpp: what brings enum values and parts of SPIR-V."""
 
 import argparse
+import json
 import re
 import xml.etree.ElementTree as ElementTree
 from collections import defaultdict
@@ -34,18 +35,38 @@ def of_spirv_extensions(root: Element) -> Providers:
             for each in root.iterfind("spirvextensions/spirvextension")}
 
 
+def capability_rows(root: Element, grammar: Path) -> list[str]:
+    kinds = json.loads(grammar.read_text())["operand_kinds"]
+    numbers = {name: each["value"] for kind in kinds if kind["kind"] == "Capability"
+               for each in kind["enumerants"] for name in [each["enumerant"], *each.get("aliases", [])]}
+    rows = []
+    for each in root.iterfind("spirvcapabilities/spirvcapability"):
+        # Where several features allow it, each is for another use. The first is the common one.
+        feature = next((way.attrib["feature"] for way in each if "feature" in way.attrib), "")
+        providers = " ".join(filter(None, (way.get("version") or way.get("extension") for way in each)))
+        subgroup = each.find("enable[@member='subgroupSupportedOperations']")
+        operation = "0" if subgroup is None else subgroup.attrib["value"]
+        if each.attrib["name"] in numbers and (feature or subgroup is not None):
+            rows.append(f'{{{numbers[each.attrib["name"]]}, "{feature}", "{providers}", {operation}}}')
+    return rows
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--registry", type=Path, required=True, help="vk.xml")
+    parser.add_argument("--grammar", type=Path, required=True, help="spirv.core.grammar.json")
     parser.add_argument("--out", type=Path, required=True, help="the C++ file")
     options = parser.parse_args()
 
     root = ElementTree.parse(options.registry).getroot()
     table = of_enum_values(root) | of_spirv_extensions(root)
     rows = [f'{{"{name}", "{" ".join(dict.fromkeys(table[name]))}"}}' for name in sorted(table)]
-    options.out.write_text(source(["replay/player/providers.hpp"], array("player::Provision rows", rows),
-                                  "std::span<const player::Provision> player::allProvisions() {\n"
-                                  "    return rows;\n}\n"))
+    options.out.write_text(source(
+        ["replay/player/fit/providers.hpp", "vulkan/vulkan_core.h"],
+        array("player::Provision rows", rows)
+        + array("player::Capability capabilities", capability_rows(root, options.grammar)),
+        "std::span<const player::Provision> player::allProvisions() { return rows; }\n"
+        "std::span<const player::Capability> player::allCapabilities() { return capabilities; }\n"))
 
 
 if __name__ == "__main__":

@@ -14,8 +14,9 @@ WRITTEN = "out.pcz"
 COMMANDS = [
     ["dump"], ["dump", "--draws"], ["dump", "--layouts"], ["dump", "--pipelines"], ["check", "--json"],
     *(["trim", "--frames", frames, "-o", WRITTEN] for frames in ("0", "1", "2-")),
-    *(["edit", "--rewrite", rewrite, "-o", WRITTEN] for rewrite in ("repush", "rebind", "to-ubo", "shift")),
-    ["edit", "--drop-push", "0@draw=1", "-o", WRITTEN],
+    *(["edit", "--rewrite", rewrite, "-o", WRITTEN]
+      for rewrite in ("repush", "rebind", "to-ubo", "shift=16")),
+    ["edit", "--drop-push", "all@draw=1", "-o", WRITTEN],
 ]
 SHOWN_LINES = 12
 

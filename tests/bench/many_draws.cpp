@@ -5,7 +5,7 @@
 #include <cstdio>
 #include <string>
 
-#include "schema/trace_writer.hpp"
+#include "schema/file/trace_writer.hpp"
 #include "shaders/many_draws.frag.h"
 #include "shaders/many_draws.vert.h"
 

@@ -2,7 +2,7 @@
 
 #include <vector>
 
-#include "schema/call.hpp"
+#include "schema/api/call.hpp"
 #include "tests/fuzz/fuzzer.hpp"
 
 namespace pcap::fuzz {

@@ -1,10 +1,10 @@
 // An input is a .pcz file. One that reads as whole is then cut and changed, and must no longer do so.
 #include <algorithm>
 
-#include "schema/bytes.hpp"
-#include "schema/fingerprint.hpp"
-#include "schema/seal.hpp"
-#include "schema/trace_reader.hpp"
+#include "schema/base/bytes.hpp"
+#include "schema/base/fingerprint.hpp"
+#include "schema/file/seal.hpp"
+#include "schema/file/trace_reader.hpp"
 #include "tests/fuzz/fuzzer.hpp"
 #include "tests/fuzz/scratch_trace.hpp"
 

@@ -2,8 +2,8 @@
 // them: the player on the null driver, or one of the commands that need no driver.
 #include <algorithm>
 
-#include "schema/bytes.hpp"
-#include "schema/trace_writer.hpp"
+#include "schema/base/bytes.hpp"
+#include "schema/file/trace_writer.hpp"
 #include "tests/fuzz/call_mutator.hpp"
 #include "tests/fuzz/readers.hpp"
 #include "tests/fuzz/scratch_trace.hpp"

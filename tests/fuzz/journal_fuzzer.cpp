@@ -3,10 +3,10 @@
 #include <algorithm>
 #include <cstring>
 
-#include "schema/bytes.hpp"
-#include "schema/call_writer.hpp"
-#include "schema/journal.hpp"
-#include "schema/journal_recovery.hpp"
+#include "schema/base/bytes.hpp"
+#include "schema/file/call_writer.hpp"
+#include "schema/file/journal.hpp"
+#include "schema/file/journal_recovery.hpp"
 #include "tests/fuzz/fuzzer.hpp"
 #include "tests/fuzz/scratch_trace.hpp"
 #include "tests/unit/schema/random_calls.hpp"

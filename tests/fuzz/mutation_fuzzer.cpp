@@ -6,7 +6,7 @@
 
 #include "replay/mutate/mutation.hpp"
 #include "replay/mutate/values.hpp"
-#include "schema/number_set.hpp"
+#include "schema/base/number_set.hpp"
 #include "tests/fuzz/fuzzer.hpp"
 
 namespace pcap::fuzz {
@@ -16,7 +16,7 @@ constexpr size_t kMostMutations = 3;
 
 // A value meets only the types of the trace's shaders, so here it meets the others too.
 void parseAsEverything(const std::string& text) {
-    using inspect::ScalarKind;
+    using shader::ScalarKind;
     refusalOf([&] { NumberSet::parse(text); });
     refusalOf([&] { mutate::parseType(text); });
     refusalOf([&] { mutate::parseBufferPlace(text); });

@@ -5,8 +5,8 @@
 #include <algorithm>
 #include <set>
 
-#include "schema/bytes.hpp"
-#include "schema/trace_writer.hpp"
+#include "schema/base/bytes.hpp"
+#include "schema/file/trace_writer.hpp"
 #include "tests/fuzz/call_mutator.hpp"
 #include "tests/fuzz/readers.hpp"
 #include "tests/fuzz/scratch_trace.hpp"

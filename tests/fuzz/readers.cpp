@@ -2,17 +2,17 @@
 
 #include <array>
 
-#include "replay/addresses/survey.hpp"
-#include "replay/inspect/checker.hpp"
-#include "replay/inspect/dump.hpp"
+#include "replay/addresses/address_finder.hpp"
+#include "replay/inspect/dump/dump.hpp"
+#include "replay/inspect/rules/checker.hpp"
 #include "replay/mutate/mutation.hpp"
-#include "replay/mutate/slice/slice.hpp"
 #include "replay/player/abandoned.hpp"
+#include "replay/player/fit/fit_check.hpp"
 #include "replay/player/player.hpp"
-#include "replay/player/survey.hpp"
-#include "replay/run/process.hpp"
-#include "schema/call_walk.hpp"
-#include "schema/trace_summary.hpp"
+#include "replay/run/system/process.hpp"
+#include "replay/slice/slice.hpp"
+#include "schema/api/call_walk.hpp"
+#include "schema/file/trace_summary.hpp"
 #include "tests/fuzz/fuzzer.hpp"
 #include "tests/fuzz/null_driver/null_driver.hpp"
 
@@ -71,11 +71,11 @@ void play(const Path& trace, unsigned way) {
     feed(trace, player);
 }
 
-void survey(const Path& trace, unsigned way) {
+void checkFit(const Path& trace, unsigned way) {
     takePersona(trace, way == 0 ? Persona::Discrete : Persona::Old);
     player::Progress progress{};
-    player::Survey survey(std::nullopt, progress);
-    feed(trace, survey);
+    player::FitCheck check(std::nullopt, progress);
+    feed(trace, check);
 }
 
 enum DumpView { Calls, Layouts, Pipelines, Draws, Shaders, ViewCount };
@@ -143,7 +143,7 @@ const Reader& playerOnNullDriver() {
 std::span<const Reader> offlineReaders() {
     static constexpr std::array kReaders{
         Reader{"check", 1, checkRules},          Reader{"edit", kRewrites.size(), rewrite},
-        Reader{"dump", 2 * ViewCount, dump},     Reader{"survey", 2, survey},
+        Reader{"dump", 2 * ViewCount, dump},     Reader{"fit", 2, checkFit},
         Reader{"trim", 2 * kRoots.size(), trim}, Reader{"info", 1, summarize}};
     return kReaders;
 }

@@ -17,7 +17,7 @@ struct Reader {
 
 // Its ways are the captured device, a discrete GPU and an old driver.
 const Reader& playerOnNullDriver();
-// The survey of a device, and the commands that need no driver.
+// The fit check, and the commands that need no driver.
 std::span<const Reader> offlineReaders();
 
 }  // namespace pcap::fuzz

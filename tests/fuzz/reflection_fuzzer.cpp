@@ -2,20 +2,20 @@
 #include <algorithm>
 #include <array>
 
-#include "replay/inspect/reflection.hpp"
-#include "replay/mutate/spirv_tools.hpp"
 #include "replay/shader/decompiler.hpp"
 #include "replay/shader/grammar.hpp"
-#include "schema/bytes.hpp"
-#include "schema/fingerprint.hpp"
-#include "schema/shader_access.hpp"
+#include "replay/shader/reflection/reflection.hpp"
+#include "replay/shader/rewrite/optimizer.hpp"
+#include "schema/api/shader_access.hpp"
+#include "schema/base/bytes.hpp"
+#include "schema/base/fingerprint.hpp"
 #include "tests/fuzz/fuzzer.hpp"
 #include "tests/fuzz/scratch_trace.hpp"
 
 namespace pcap::fuzz {
 namespace {
 
-using mutate::Code;
+using shader::Code;
 
 constexpr size_t kHeaderWords = 5;
 constexpr size_t kBoundWord = 3;
@@ -51,12 +51,12 @@ VkShaderStageFlagBits firstStageOf(std::span<const uint32_t> code) {
     return VK_SHADER_STAGE_MESH_BIT_EXT;
 }
 
-void checkBlock(const inspect::Member& block) {
-    for (const inspect::Member* scalar : block.scalars()) {
-        require(scalar->bytes.end <= inspect::kMaxPushBytes && scalar->bytes.size() == scalar->scalar.size,
+void checkBlock(const shader::Member& block) {
+    for (const shader::Member* scalar : block.scalars()) {
+        require(scalar->bytes.end <= shader::kMaxPushBytes && scalar->bytes.size() == scalar->scalar.size,
                 "a scalar lies in the model's bytes");
     }
-    for (const inspect::Member* field : block.fields()) {
+    for (const shader::Member* field : block.fields()) {
         require(printable(field->path) == field->path, "a member's name is safe to print");
     }
 }
@@ -64,13 +64,13 @@ void checkBlock(const inspect::Member& block) {
 void check(const Code& code) {
     Random random(fingerprint(std::as_bytes(std::span(code))));
     scanShader(code);
-    inspect::Specialization values{.data = Bytes(16)};
+    shader::Specialization values{.data = Bytes(16)};
     for (uint32_t id = 0; id < 4 && random() % 4 != 0; ++id) {
         store(&values.data[4 * size_t{id}], static_cast<uint32_t>(random() >> random() % 64));
         values.entries.push_back({id, 4 * id, 4});
     }
     const VkShaderStageFlagBits stage = firstStageOf(code);
-    const inspect::Reflection reflection = inspect::reflect(code, "main", stage, values);
+    const shader::Reflection reflection = shader::reflect(code, "main", stage, values);
     if (reflection.block) checkBlock(*reflection.block);
     require(printable(reflection.unreadText()) == reflection.unreadText(), "a reason is safe to print");
     refusalOf([&] {
@@ -80,14 +80,14 @@ void check(const Code& code) {
                 break;
             case 1:
                 shader::isNewerThanValidator(code);
-                mutate::hasEntryPoint(code, "main", stage);
-                mutate::shiftPushBlock(code, 16);
+                shader::hasEntryPoint(code, "main", stage);
+                shader::shiftPushBlock(code, 16);
                 break;
             case 2:
-                mutate::pushBlockToUniform(code);
+                shader::pushBlockToUniform(code);
                 break;
             default:
-                if (reflection.problem.empty()) mutate::bakeConstants(code, reflection.constants, values);
+                if (reflection.problem.empty()) shader::bakeConstants(code, reflection.constants, values);
         }
     });
 }

@@ -2,9 +2,9 @@
 
 #include <algorithm>
 
-#include "schema/bytes.hpp"
-#include "schema/call_walk.hpp"
-#include "schema/trace_reader.hpp"
+#include "schema/base/bytes.hpp"
+#include "schema/api/call_walk.hpp"
+#include "schema/file/trace_reader.hpp"
 #include "tests/fuzz/fuzzer.hpp"
 
 namespace pcap::fuzz {

@@ -2,9 +2,9 @@
 
 #include <vector>
 
-#include "replay/run/process.hpp"
-#include "schema/call.hpp"
-#include "schema/container.hpp"
+#include "replay/run/system/process.hpp"
+#include "schema/api/call.hpp"
+#include "schema/file/container.hpp"
 
 namespace pcap::fuzz {
 

@@ -1,4 +1,4 @@
-# The Windows programs that tests/e2e/test_windows.py run under Wine.
+# The Windows programs that tests/e2e/delivery/test_windows.py run under Wine.
 if(NOT WIN32)
     return()
 endif()

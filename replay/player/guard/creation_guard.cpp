@@ -4,8 +4,8 @@
 #include <algorithm>
 
 #include "replay/player/guard/guards.hpp"
-#include "schema/limits.hpp"
-#include "schema/text.hpp"
+#include "schema/base/limits.hpp"
+#include "schema/base/text.hpp"
 
 namespace pcap::player {
 namespace {

@@ -7,9 +7,9 @@
 
 #include "replay/player/guard/guards.hpp"
 #include "replay/player/guard/shapes.hpp"
-#include "schema/descriptors.hpp"
-#include "schema/enum_names.hpp"
-#include "schema/limits.hpp"
+#include "schema/api/descriptors.hpp"
+#include "schema/api/enum_names.hpp"
+#include "schema/base/limits.hpp"
 
 namespace pcap::player {
 namespace {

@@ -4,8 +4,8 @@
 
 #include "replay/player/guard/guards.hpp"
 #include "replay/player/treatment.hpp"
-#include "schema/call_walk.hpp"
-#include "schema/limits.hpp"
+#include "schema/api/call_walk.hpp"
+#include "schema/base/limits.hpp"
 
 namespace pcap::player {
 namespace {

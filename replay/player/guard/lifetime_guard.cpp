@@ -6,9 +6,9 @@
 
 #include "replay/player/guard/guards.hpp"
 #include "replay/player/id_map.hpp"
-#include "schema/call_walk.hpp"
-#include "schema/limits.hpp"
-#include "schema/trace_counter.hpp"
+#include "schema/api/call_walk.hpp"
+#include "schema/base/limits.hpp"
+#include "schema/api/counters/trace_counter.hpp"
 
 namespace pcap::player {
 namespace {

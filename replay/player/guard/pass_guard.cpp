@@ -6,7 +6,7 @@
 
 #include "replay/player/guard/guards.hpp"
 #include "replay/player/guard/shapes.hpp"
-#include "schema/formats.hpp"
+#include "schema/api/formats.hpp"
 
 namespace pcap::player {
 namespace {

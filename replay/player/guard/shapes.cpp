@@ -5,10 +5,10 @@
 #include <algorithm>
 
 #include "replay/player/guard/guards.hpp"
-#include "schema/arithmetic.hpp"
-#include "schema/enum_names.hpp"
-#include "schema/formats.hpp"
-#include "schema/limits.hpp"
+#include "schema/base/arithmetic.hpp"
+#include "schema/api/enum_names.hpp"
+#include "schema/api/formats.hpp"
+#include "schema/base/limits.hpp"
 
 namespace pcap::player {
 namespace {

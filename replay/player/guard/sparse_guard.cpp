@@ -6,7 +6,7 @@
 #include "replay/player/guard/guards.hpp"
 #include "replay/player/guard/shapes.hpp"
 #include "replay/player/instance.hpp"
-#include "schema/arithmetic.hpp"
+#include "schema/base/arithmetic.hpp"
 
 namespace pcap::player {
 namespace {

@@ -1,12 +1,4 @@
-add_library(pcap_minimize STATIC
-    candidate.cpp
-    death_oracle.cpp
-    difference_oracle.cpp
-    minimize.cpp
-    needs.cpp
-    oracle.cpp
-    shrinker.cpp
-    slices.cpp
-    starts.cpp
-    test_oracle.cpp)
+pcap_add_folder_library(pcap_minimize .)
 target_link_libraries(pcap_minimize PUBLIC pcap_search PRIVATE pcap_reduce pcap_player pcap_process)
+
+add_subdirectory(reduce)

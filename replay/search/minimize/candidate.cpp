@@ -2,13 +2,13 @@
 
 #include <unordered_set>
 
-#include "replay/inspect/checker.hpp"
-#include "replay/inspect/draw_walker.hpp"
-#include "schema/call_walk.hpp"
-#include "schema/fingerprint.hpp"
-#include "schema/os.hpp"
-#include "schema/trace_reader.hpp"
-#include "schema/trace_writer.hpp"
+#include "replay/inspect/rules/checker.hpp"
+#include "replay/state/draw_walker.hpp"
+#include "schema/api/call_walk.hpp"
+#include "schema/base/fingerprint.hpp"
+#include "schema/base/os.hpp"
+#include "schema/file/trace_reader.hpp"
+#include "schema/file/trace_writer.hpp"
 
 namespace pcap::minimize {
 namespace {
@@ -99,7 +99,7 @@ void examine(Candidate& candidate, const std::atomic<int>& stop) {
     inspect::Checker checker;
     candidate.outputs = 0;
     candidate.anchorExecution.reset();
-    inspect::DrawWalker walker([&](const inspect::ExecutedDraw& draw) {
+    state::DrawWalker walker([&](const state::ExecutedDraw& draw) {
         if (draw.call == candidate.anchor && !candidate.anchorExecution)
             candidate.anchorExecution = {draw.number, draw.submitCall};
     });

@@ -4,8 +4,8 @@
 #include <array>
 #include <set>
 
-#include "replay/mutate/reduce/reduce.hpp"
-#include "replay/mutate/reduce/undefined.hpp"
+#include "replay/search/minimize/reduce/reduce.hpp"
+#include "replay/search/minimize/reduce/undefined.hpp"
 #include "replay/search/minimize/minimize.hpp"
 
 namespace pcap::minimize {

@@ -6,10 +6,10 @@
 #include <future>
 
 #include "replay/compare/wording.hpp"
-#include "replay/search/first_draw.hpp"
+#include "replay/search/draw/first_draw.hpp"
 #include "replay/search/minimize/oracle.hpp"
 #include "replay/search/minimize/starts.hpp"
-#include "schema/text.hpp"
+#include "schema/base/text.hpp"
 
 namespace pcap::minimize {
 namespace {

@@ -8,7 +8,7 @@
 #include "replay/search/minimize/needs.hpp"
 #include "replay/search/minimize/slices.hpp"
 #include "replay/search/minimize/starts.hpp"
-#include "schema/trace_reader.hpp"
+#include "schema/file/trace_reader.hpp"
 
 namespace pcap::minimize {
 namespace {

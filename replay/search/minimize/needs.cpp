@@ -3,9 +3,9 @@
 #include <algorithm>
 
 #include "replay/player/left_out_links.hpp"
-#include "replay/player/shortfall.hpp"
-#include "schema/feature_structs.hpp"
-#include "schema/struct_walk.hpp"
+#include "replay/player/fit/shortfall.hpp"
+#include "schema/api/feature_structs.hpp"
+#include "schema/api/struct_walk.hpp"
 
 namespace pcap::minimize {
 namespace {

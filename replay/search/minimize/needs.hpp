@@ -1,6 +1,6 @@
 #pragma once
 
-#include "replay/mutate/reduce/reduce.hpp"
+#include "replay/search/minimize/reduce/reduce.hpp"
 
 namespace pcap::minimize {
 

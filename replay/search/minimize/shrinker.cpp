@@ -4,9 +4,9 @@
 
 #include <algorithm>
 
-#include "schema/arithmetic.hpp"
-#include "schema/trace_reader.hpp"
-#include "schema/trace_writer.hpp"
+#include "schema/base/arithmetic.hpp"
+#include "schema/file/trace_reader.hpp"
+#include "schema/file/trace_writer.hpp"
 
 namespace pcap::minimize {
 namespace {

@@ -4,7 +4,7 @@
 
 #include <algorithm>
 
-#include "replay/mutate/slice/slice.hpp"
+#include "replay/slice/slice.hpp"
 
 namespace pcap::minimize {
 namespace {

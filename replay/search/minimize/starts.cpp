@@ -2,11 +2,11 @@
 
 #include <algorithm>
 
-#include "replay/inspect/draw_walker.hpp"
-#include "replay/mutate/reduce/clears.hpp"
-#include "replay/search/probe_filter.hpp"
-#include "replay/search/snapshots.hpp"
-#include "replay/search/survey.hpp"
+#include "replay/search/draw/draw_list.hpp"
+#include "replay/search/draw/probe_filter.hpp"
+#include "replay/search/draw/snapshots.hpp"
+#include "replay/search/minimize/reduce/clears.hpp"
+#include "replay/state/draw_walker.hpp"
 
 namespace pcap::minimize {
 namespace {
@@ -14,7 +14,7 @@ namespace {
 // Keeps the commands that record those executed draws.
 bool keepDraws(Shrinker& shrinker, const std::function<bool(uint64_t draw)>& stays) {
     std::set<uint64_t> dropped;
-    inspect::DrawWalker walker([&](const inspect::ExecutedDraw& draw) {
+    state::DrawWalker walker([&](const state::ExecutedDraw& draw) {
         if (stays(draw.number)) dropped.erase(draw.call);
     });
     reduce::forEachCall(shrinker.source(), [&](const Call& call, uint64_t number) {
@@ -26,15 +26,15 @@ bool keepDraws(Shrinker& shrinker, const std::function<bool(uint64_t draw)>& sta
     }) != Shrinker::Outcome::Refused;
 }
 
-bool writeTheSame(const search::SurveyedDraw& one, const search::SurveyedDraw& other) {
+bool writeTheSame(const search::ListedDraw& one, const search::ListedDraw& other) {
     return std::ranges::equal(one.writes->targets, other.writes->targets, {}, &search::Target::title,
                               &search::Target::title);
 }
 
-void showDraw(Shrinker& shrinker, const search::Survey& survey, uint64_t draw, const std::string& name) {
-    search::Probes probes{survey.firstFreeId, 0, draw + 1, {draw}};
+void showDraw(Shrinker& shrinker, const search::DrawList& list, uint64_t draw, const std::string& name) {
+    search::Probes probes{list.firstFreeId, 0, draw + 1, {draw}};
     std::optional<uint64_t> offset;
-    for (const search::Target& target : survey.draws.at(draw).writes->targets) {
+    for (const search::Target& target : list.draws.at(draw).writes->targets) {
         if (name.starts_with(target.role + " (")) offset = probes.stagingSize;
         probes.stagingSize += stagingSizeOf(target);
     }
@@ -91,15 +91,14 @@ void keepOnlyDrawAtAnchor(Shrinker& shrinker) {
 
 void startFromDraw(Shrinker& shrinker, uint64_t draw, const std::string& target) {
     if (keepDraws(shrinker, [&](uint64_t other) { return other == draw; })) return;
-    const search::Survey survey = search::survey(shrinker.best().file, {}, draw + 1);
+    const search::DrawList list = search::listDraws(shrinker.best().file, {}, draw + 1);
     // Draws with other targets make its inputs; those with the same ones mostly only draw beside it.
     const auto isItOrItsInput = [&](uint64_t other) {
-        return other == draw ||
-               (other < draw && !writeTheSame(survey.draws.at(other), survey.draws.at(draw)));
+        return other == draw || (other < draw && !writeTheSame(list.draws.at(other), list.draws.at(draw)));
     };
     if (keepDraws(shrinker, isItOrItsInput)) return;
     if (keepDraws(shrinker, [&](uint64_t other) { return other <= draw; })) return;
-    showDraw(shrinker, survey, draw, target);
+    showDraw(shrinker, list, draw, target);
 }
 
 }  // namespace pcap::minimize

@@ -4,9 +4,9 @@
 #include <algorithm>
 #include <chrono>
 
-#include "replay/run/process.hpp"
+#include "replay/run/system/process.hpp"
 #include "replay/search/minimize/oracle.hpp"
-#include "schema/text.hpp"
+#include "schema/base/text.hpp"
 
 namespace pcap::minimize {
 namespace {

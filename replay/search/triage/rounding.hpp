@@ -1,7 +1,7 @@
 // A shader that is compiled in another form may round otherwise, and no driver is wrong for that.
 #pragma once
 
-#include "replay/search/first_draw.hpp"
+#include "replay/search/draw/first_draw.hpp"
 
 namespace pcap::search {
 

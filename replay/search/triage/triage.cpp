@@ -5,14 +5,14 @@
 #include <algorithm>
 #include <array>
 
-#include "replay/run/process.hpp"
+#include "replay/run/system/process.hpp"
 #include "replay/search/markdown.hpp"
 #include "replay/search/triage/rounding.hpp"
 #include "replay/search/triage/validation.hpp"
 #include "replay/search/triage/workarounds.hpp"
-#include "schema/text.hpp"
-#include "schema/trace_reader.hpp"
-#include "schema/trace_summary.hpp"
+#include "schema/base/text.hpp"
+#include "schema/file/trace_reader.hpp"
+#include "schema/file/trace_summary.hpp"
 
 namespace pcap::search {
 namespace {

@@ -1,7 +1,7 @@
 // Is it the program or the driver? One driver is enough to ask.
 #pragma once
 
-#include "replay/inspect/checker.hpp"
+#include "replay/inspect/rules/checker.hpp"
 #include "replay/search/triage/trials.hpp"
 
 namespace pcap::search {

@@ -3,7 +3,7 @@
 
 #include <list>
 
-#include "replay/search/fatal_draw.hpp"
+#include "replay/search/draw/fatal_draw.hpp"
 
 namespace pcap::search {
 

@@ -4,15 +4,15 @@
 
 #include <algorithm>
 
-#include "replay/search/fatal_draw.hpp"
-#include "schema/text.hpp"
+#include "replay/search/draw/fatal_draw.hpp"
+#include "schema/base/text.hpp"
 
 namespace pcap::search {
 namespace {
 
 // Each revision of Vulkan has a higher patch level than all before it, whatever its minor version.
 std::optional<std::string> whyLayerIsTooOld(uint32_t layerVersion, const TraceSummary& trace) {
-    for (const TraceSummary::Device& device : trace.devices) {
+    for (const TraceSummary::CapturedDevice& device : trace.devices) {
         if (VK_API_VERSION_PATCH(layerVersion) >=
             std::min(VK_API_VERSION_PATCH(device.apiVersion), kRegistryPatchLevel))
             continue;

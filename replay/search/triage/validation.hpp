@@ -2,7 +2,7 @@
 #pragma once
 
 #include "replay/run/replay.hpp"
-#include "schema/trace_summary.hpp"
+#include "schema/file/trace_summary.hpp"
 
 namespace pcap::search {
 

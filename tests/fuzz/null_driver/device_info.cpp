@@ -3,7 +3,7 @@
 #include <cstring>
 #include <vector>
 
-#include "schema/bytes.hpp"
+#include "schema/base/bytes.hpp"
 #include "tests/fuzz/null_driver/null_driver.hpp"
 
 namespace {

@@ -2,7 +2,7 @@
 // ASan sees a bad count, and it aborts on a handle that is not alive or a transfer outside its buffer.
 #pragma once
 
-#include "schema/call.hpp"
+#include "schema/api/call.hpp"
 
 namespace pcap::fuzz {
 

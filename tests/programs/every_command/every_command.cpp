@@ -7,12 +7,12 @@
 #include <array>
 #include <map>
 
-#include "schema/bytes.hpp"
-#include "schema/entries.hpp"
-#include "schema/error.hpp"
-#include "schema/fingerprint.hpp"
-#include "schema/trace_reader.hpp"
-#include "schema/trace_writer.hpp"
+#include "schema/base/bytes.hpp"
+#include "schema/file/codec/entries.hpp"
+#include "schema/base/error.hpp"
+#include "schema/base/fingerprint.hpp"
+#include "schema/file/trace_reader.hpp"
+#include "schema/file/trace_writer.hpp"
 #include "tests/unit/schema/random_calls.hpp"
 
 namespace pcap {

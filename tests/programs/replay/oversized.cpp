@@ -1,4 +1,4 @@
-// Writes a small file, with sound checksums, that goes past one of schema/limits.hpp: oversized CASE OUT.
+// Writes a small file, with sound checksums, that goes past one of schema/base/limits.hpp: oversized CASE OUT.
 #include <flatbuffers/flatbuffers.h>
 
 #include <algorithm>
@@ -6,12 +6,12 @@
 #include <functional>
 #include <map>
 
-#include "schema/bytes.hpp"
-#include "schema/chunk_format.hpp"
-#include "schema/container.hpp"
-#include "schema/entries.hpp"
-#include "schema/seal.hpp"
-#include "schema/trace_writer.hpp"
+#include "schema/base/bytes.hpp"
+#include "schema/file/codec/chunk_format.hpp"
+#include "schema/file/container.hpp"
+#include "schema/file/codec/entries.hpp"
+#include "schema/file/seal.hpp"
+#include "schema/file/trace_writer.hpp"
 
 namespace pcap {
 namespace {

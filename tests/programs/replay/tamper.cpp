@@ -13,12 +13,12 @@
 #include <map>
 #include <string>
 
-#include "schema/bytes.hpp"
-#include "schema/call_walk.hpp"
-#include "schema/enum_names.hpp"
-#include "schema/error.hpp"
-#include "schema/trace_reader.hpp"
-#include "schema/trace_writer.hpp"
+#include "schema/base/bytes.hpp"
+#include "schema/api/call_walk.hpp"
+#include "schema/api/enum_names.hpp"
+#include "schema/base/error.hpp"
+#include "schema/file/trace_reader.hpp"
+#include "schema/file/trace_writer.hpp"
 
 namespace pcap {
 namespace {

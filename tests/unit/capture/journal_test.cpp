@@ -6,10 +6,10 @@
 #include <random>
 
 #include "capture/journal_writer.hpp"
-#include "replay/run/process.hpp"
-#include "schema/bytes.hpp"
-#include "schema/encoder.hpp"
-#include "schema/trace_reader.hpp"
+#include "replay/run/system/process.hpp"
+#include "schema/base/bytes.hpp"
+#include "schema/file/codec/encoder.hpp"
+#include "schema/file/trace_reader.hpp"
 
 using namespace pcap;
 using namespace pcap::capture;

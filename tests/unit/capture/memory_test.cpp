@@ -6,8 +6,8 @@
 #include <set>
 
 #include "capture/memory/host_memory.hpp"
-#include "schema/bytes.hpp"
-#include "schema/shader_access.hpp"
+#include "schema/base/bytes.hpp"
+#include "schema/api/shader_access.hpp"
 #include "shaders/access.comp.h"
 #include "shaders/follows.comp.h"
 

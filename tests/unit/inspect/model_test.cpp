@@ -3,10 +3,10 @@
 
 #include <random>
 
-#include "replay/inspect/checker.hpp"
-#include "replay/inspect/draw_walker.hpp"
-#include "schema/error.hpp"
-#include "schema/limits.hpp"
+#include "replay/inspect/rules/checker.hpp"
+#include "replay/state/draw_walker.hpp"
+#include "schema/base/error.hpp"
+#include "schema/base/limits.hpp"
 
 namespace pcap::inspect {
 namespace {
@@ -39,28 +39,28 @@ TEST_CASE("runs hold what an array of bytes would") {
     constexpr uint32_t kSize = 48;
     constexpr std::array kStages{VK_SHADER_STAGE_VERTEX_BIT, VK_SHADER_STAGE_TESSELLATION_CONTROL_BIT};
     std::mt19937 random(1);
-    PushState state;
+    state::PushState state;
     std::array<std::array<Byte, kSize>, kStages.size()> expected{};
     int wrong = 0;
     for (uint64_t number = 1; number < 2000; ++number) {
         if (random() % 16 == 0) {
-            state.unsetAll(Unsetting::Begin);
+            state.unsetAll(state::Unsetting::Begin);
             expected = {};
         }
-        Push push{.number = number,
-                  .stages = static_cast<uint32_t>(random() % 4),
-                  .offset = static_cast<uint32_t>(random() % kSize)};
+        state::Push push{.number = number,
+                         .stages = static_cast<uint32_t>(random() % 4),
+                         .offset = static_cast<uint32_t>(random() % kSize)};
         push.size = random() % (kSize - push.offset + 1);
         std::vector<std::byte> values(push.size);
         for (std::byte& value : values) value = static_cast<std::byte>(random());
         state.push(push, values);
         for (size_t stage = 0; stage < kStages.size(); ++stage) {
-            const PushBytes& pushed = state.of(kStages[stage]);
+            const state::PushBytes& pushed = state.of(kStages[stage]);
             for (uint32_t offset = 0; offset < kSize; ++offset) {
                 Byte& byte = expected[stage][offset];
                 if ((push.stages & kStages[stage]) != 0 && push.bytes().contains(offset))
                     byte = {number, values[offset - push.offset]};
-                const Run* run = pushed.runAt(offset);
+                const state::Run* run = pushed.runAt(offset);
                 if (run == nullptr ? byte.push != 0
                                    : run->push.number != byte.push ||
                                          pushed.values({offset, offset + 1})[0] != byte.value)
@@ -73,16 +73,16 @@ TEST_CASE("runs hold what an array of bytes would") {
 
 TEST_CASE("bytes past the model's end are left out") {
     const std::array<std::byte, 8> values{};
-    PushState state;
+    state::PushState state;
     state.push({.stages = VK_SHADER_STAGE_ALL, .offset = UINT32_MAX - 3, .size = 8}, values);
     CHECK(state.stages() == 0);
-    state.push({.stages = VK_SHADER_STAGE_ALL, .offset = kMaxPushBytes - 4, .size = 8}, values);
+    state.push({.stages = VK_SHADER_STAGE_ALL, .offset = shader::kMaxPushBytes - 4, .size = 8}, values);
     CHECK(state.of(VK_SHADER_STAGE_COMPUTE_BIT).runs().back().bytes ==
-          ByteRange{kMaxPushBytes - 4, kMaxPushBytes});
+          ByteRange{shader::kMaxPushBytes - 4, shader::kMaxPushBytes});
 }
 
 TEST_CASE("a command buffer cannot execute itself, nor nest without end") {
-    DrawWalker walker([](const ExecutedDraw&) {});
+    state::DrawWalker walker([](const state::ExecutedDraw&) {});
     record(walker, 1, 1);
     submit(walker, 1);
     CHECK(walker.draws() == 1);

@@ -1,4 +1,4 @@
-#include "replay/inspect/reflection.hpp"
+#include "replay/shader/reflection/reflection.hpp"
 
 #include <doctest/doctest.h>
 #include <fmt/format.h>
@@ -10,7 +10,7 @@
 #include <utility>
 
 #include "replay/shader/decompiler.hpp"
-#include "schema/error.hpp"
+#include "schema/base/error.hpp"
 #include "shaders/rich.comp.h"
 
 namespace pcap::inspect {
@@ -40,7 +40,7 @@ std::string raw(spv::Op opcode, const std::string& operands) {
 std::vector<uint32_t> assembleShader(const std::string& decorations, const std::string& globals,
                                      const std::string& body) {
     return assembleText(R"(
-        OpCapability Shader OpMemoryModel Logical GLSL450 OpEntryPoint GLCompute %main "main" %pc
+        OpCapability state::Shader OpMemoryModel Logical GLSL450 OpEntryPoint GLCompute %main "main" %pc
         OpExecutionMode %main LocalSize 1 1 1 )" +
                         decorations + R"(
         %void = OpTypeVoid %action = OpTypeFunction %void %uint = OpTypeInt 32 0 %one = OpConstant %uint 1 )" +
@@ -58,21 +58,21 @@ std::vector<uint32_t> assemble(const std::string& decorations, const std::string
 }
 
 bool isUnread(const std::vector<uint32_t>& code, const char* reason) {
-    const std::string problem = reflect(code, "main", kCompute).unreadText();
+    const std::string problem = shader::reflect(code, "main", kCompute).unreadText();
     INFO(problem);
     return problem.find(reason) != std::string::npos;
 }
 
-Specialization setting(uint32_t id, uint32_t value) {
+shader::Specialization setting(uint32_t id, uint32_t value) {
     const VkSpecializationMapEntry entry{id, 0, sizeof value};
     const VkSpecializationInfo info{1, &entry, sizeof value, &value};
-    return Specialization::from(&info);
+    return shader::Specialization::from(&info);
 }
 
 TEST_CASE("use is followed down to scalars") {
-    const Reflection reflection = reflect(rich_comp, "main", kCompute);
+    const shader::Reflection reflection = shader::reflect(rich_comp, "main", kCompute);
     REQUIRE(reflection.problem == "");
-    const Member& block = *reflection.block;
+    const shader::Member& block = *reflection.block;
     CHECK(block.bytes == ByteRange{16, 96});
     CHECK(block.find("lights[1].pos[2]")->bytes == ByteRange{40, 44});
     CHECK(block.find("turn[1][0]")->bytes == ByteRange{52, 56});
@@ -87,10 +87,11 @@ TEST_CASE("use is followed down to scalars") {
 }
 
 TEST_CASE("constants shape the block and the workgroup") {
-    CHECK(reflect(rich_comp, "main", kCompute, setting(1, 5)).block->find("table")->type == "float[5]");
-    CHECK(reflect(rich_comp, "main", kCompute, setting(0, 64)).workgroupSize ==
+    CHECK(shader::reflect(rich_comp, "main", kCompute, setting(1, 5)).block->find("table")->type ==
+          "float[5]");
+    CHECK(shader::reflect(rich_comp, "main", kCompute, setting(0, 64)).workgroupSize ==
           std::array<uint32_t, 3>{64, 1, 1});
-    const Reflection endless = reflect(rich_comp, "main", kCompute, setting(1, UINT32_MAX));
+    const shader::Reflection endless = shader::reflect(rich_comp, "main", kCompute, setting(1, UINT32_MAX));
     CHECK(endless.unreadText() == "its push constant `table` reaches past 4096 bytes");
     CHECK(endless.unread.at(0).certainBytes.end == UINT32_MAX);
     CHECK(endless.block->find("lights[1].pos[2]")->bytes == ByteRange{40, 44});
@@ -98,7 +99,7 @@ TEST_CASE("constants shape the block and the workgroup") {
 
 // The length that %n gives an array, or 0 if it has none.
 size_t lengthGivenBy(const std::string& constants) {
-    const Reflection reflection = reflect(
+    const shader::Reflection reflection = shader::reflect(
         assemble(
             "OpMemberDecorate %block 0 Offset 0 OpDecorate %a ArrayStride 4",
             R"(%int = OpTypeInt 32 1 %bool = OpTypeBool %pair = OpTypeVector %int 2 %bools = OpTypeVector %bool 2
@@ -109,7 +110,7 @@ size_t lengthGivenBy(const std::string& constants) {
     return reflection.block->children.at(0).children.size();
 }
 
-// tests/e2e/test_future_shaders.py holds those that GLSL has to a driver's answers.
+// tests/e2e/inspect/test_future_shaders.py holds those that GLSL has to a driver's answers.
 TEST_CASE("operations on constants that GLSL does not write are evaluated") {
     CHECK(lengthGivenBy("%n = OpSpecConstantOp %int SMod %minus7 %three") == 2);
     CHECK(lengthGivenBy(
@@ -130,7 +131,7 @@ TEST_CASE("operations on constants that GLSL does not write are evaluated") {
 
 TEST_CASE("an untyped block is read as a typed one, unless it is used as another type") {
     const auto reflectWith = [](const std::string& baseType) {
-        return reflect(
+        return shader::reflect(
             assembleShader("OpMemberDecorate %block 0 Offset 0 OpMemberDecorate %block 1 Offset 4",
                            "%block = OpTypeStruct %uint %uint %other = OpTypeStruct %uint %uint" +
                                raw(spv::OpTypeUntypedPointerKHR, "%pointer 9") +
@@ -146,10 +147,10 @@ TEST_CASE("an untyped block is read as a typed one, unless it is used as another
 }
 
 TEST_CASE("a float of another encoding is not taken for a half") {
-    const Reflection reflection =
-        reflect(assemble("OpMemberDecorate %block 0 Offset 0 OpMemberDecorate %block 1 Offset 4",
-                         raw(spv::OpTypeFloat, "%brain 16 0") + "%block = OpTypeStruct %brain %uint"),
-                "main", kCompute);
+    const shader::Reflection reflection =
+        shader::reflect(assemble("OpMemberDecorate %block 0 Offset 0 OpMemberDecorate %block 1 Offset 4",
+                                 raw(spv::OpTypeFloat, "%brain 16 0") + "%block = OpTypeStruct %brain %uint"),
+                        "main", kCompute);
     REQUIRE(reflection.unread.size() == 1);
     CHECK(reflection.unread[0].bytes == ByteRange{0, 4});
     CHECK(reflection.block->fields() == std::vector{reflection.block->find("offset_4")});
@@ -163,18 +164,18 @@ TEST_CASE("a function that is only named as an operand counts as called") {
         raw(spv::OpCooperativeMatrixPerElementOpNV, "%uint %result %one %each") + R"(OpReturn OpFunctionEnd
         %each = OpFunction %void None %action %inside = OpLabel %whole = OpLoad %block %pc
         %value = OpCompositeExtract %uint %whole 0)");
-    CHECK(reflect(code, "main", kCompute).usedBytes == std::vector<ByteRange>{{0, 4}});
+    CHECK(shader::reflect(code, "main", kCompute).usedBytes == std::vector<ByteRange>{{0, 4}});
 }
 
 TEST_CASE("decoration groups give offsets") {
     const auto code = assemble(
         "OpDecorate %group Offset 8 %group = OpDecorationGroup OpGroupMemberDecorate %group %block 0",
         "%block = OpTypeStruct %uint");
-    CHECK(reflect(code, "main", kCompute).block->bytes == ByteRange{8, 12});
+    CHECK(shader::reflect(code, "main", kCompute).block->bytes == ByteRange{8, 12});
 }
 
 TEST_CASE("a missing entry point is named beside those that exist") {
-    CHECK(reflect(rich_comp, "main", VK_SHADER_STAGE_VERTEX_BIT).problem ==
+    CHECK(shader::reflect(rich_comp, "main", VK_SHADER_STAGE_VERTEX_BIT).problem ==
           "it has no vertex entry point `main`, only: compute `main`");
 }
 
@@ -182,7 +183,7 @@ TEST_CASE("loading a whole block for one member uses that member") {
     const auto code =
         assemble("OpMemberDecorate %block 0 Offset 0 OpMemberDecorate %block 1 Offset 4",
                  "%block = OpTypeStruct %uint %uint", "%second = OpCompositeExtract %uint %whole 1");
-    CHECK(reflect(code, "main", kCompute).usedBytes == std::vector<ByteRange>{{4, 8}});
+    CHECK(shader::reflect(code, "main", kCompute).usedBytes == std::vector<ByteRange>{{4, 8}});
 }
 
 TEST_CASE("SPIR-V that would take all time, memory or stack is refused") {
@@ -198,13 +199,13 @@ TEST_CASE("SPIR-V that would take all time, memory or stack is refused") {
         sums += fmt::format(" %s{0} = OpSpecConstantOp %uint BitwiseOr %s{1} %s{1}", level, level - 1);
     const auto doubling = assemble(first + " OpDecorate %a ArrayStride 4",
                                    sums + " %a = OpTypeArray %uint %s59 %block = OpTypeStruct %a");
-    CHECK(reflect(doubling, "main", kCompute).block->bytes == ByteRange{0, 4});
+    CHECK(shader::reflect(doubling, "main", kCompute).block->bytes == ByteRange{0, 4});
     CHECK_THROWS_WITH_AS(decompile(doubling), doctest::Contains("too large"), Error);
 
     const auto recursive = assemble(first, "%block = OpTypeStruct %uint", R"(
         %call = OpFunctionCall %void %again OpReturn OpFunctionEnd
         %again = OpFunction %void None %action %body = OpLabel %self = OpFunctionCall %void %again)");
-    CHECK(reflect(recursive, "main", kCompute).problem == "");
+    CHECK(shader::reflect(recursive, "main", kCompute).problem == "");
     CHECK_THROWS_WITH_AS(decompile(recursive), doctest::Contains("recursive"), Error);
 }
 
@@ -233,7 +234,7 @@ TEST_CASE("control flow is limited to what the stack and the validator bear") {
     };
     CHECK(decompile(branches(1000, false)).size() == 1);
     CHECK_THROWS_WITH_AS(decompile(branches(1001, false)), doctest::Contains("too many blocks"), Error);
-    CHECK(reflect(branches(257, true), "main", kCompute).isComplete());
+    CHECK(shader::reflect(branches(257, true), "main", kCompute).isComplete());
     CHECK_THROWS_WITH_AS(decompile(branches(257, true)), doctest::Contains("nest too deeply"), Error);
 }
 
@@ -246,8 +247,8 @@ TEST_CASE("damaged SPIR-V gives a reason, or a block inside the model") {
         uint32_t& word = code[random() % code.size()];
         word = round % 3 == 0 ? word ^ 1U << random() % 32 : random() % 100;
         if (round % 20 == 0) code.resize(random() % code.size());
-        const Reflection reflection = reflect(code, "main", kCompute);
-        if (reflection.block) CHECK(reflection.block->bytes.end <= kMaxPushBytes);
+        const shader::Reflection reflection = shader::reflect(code, "main", kCompute);
+        if (reflection.block) CHECK(reflection.block->bytes.end <= shader::kMaxPushBytes);
         if (!reflection.isComplete()) ++refused;
     }
     CHECK(refused > kRounds / 10);

@@ -5,9 +5,9 @@
 #include <algorithm>
 
 #include "replay/mutate/mutation.hpp"
-#include "replay/run/process.hpp"
-#include "schema/error.hpp"
-#include "schema/trace_writer.hpp"
+#include "replay/run/system/process.hpp"
+#include "schema/base/error.hpp"
+#include "schema/file/trace_writer.hpp"
 #include "shaders/probe_count.comp.h"
 
 namespace pcap::mutate {

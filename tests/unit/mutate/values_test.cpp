@@ -7,7 +7,7 @@
 
 #include "replay/inspect/value_text.hpp"
 #include "replay/mutate/scope.hpp"
-#include "schema/error.hpp"
+#include "schema/base/error.hpp"
 
 namespace pcap::mutate {
 namespace {
@@ -70,10 +70,10 @@ TEST_CASE("a number that does not fit is refused, not cut") {
 TEST_CASE("what dump prints reads back as the same bits") {
     std::mt19937_64 random(1);
     for (const char* name : {"f16", "f32", "f64", "i8", "i16", "i32", "i64", "u8", "u16", "u32", "u64"}) {
-        const inspect::ScalarType type = parseType(name).scalar;
+        const shader::ScalarType type = parseType(name).scalar;
         for (int i = 0; i < 2000; ++i) {
             const uint64_t bits = random() >> (64 - 8 * type.size);
-            if (type.kind == inspect::ScalarKind::Float && std::isnan(inspect::floatValue(type.size, bits)))
+            if (type.kind == shader::ScalarKind::Float && std::isnan(inspect::floatValue(type.size, bits)))
                 continue;
             const std::string text = inspect::scalarText(type, bits);
             CAPTURE(text);

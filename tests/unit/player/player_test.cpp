@@ -1,16 +1,16 @@
 #include <doctest/doctest.h>
 
 #include "replay/player/failure.hpp"
-#include "replay/player/forecast.hpp"
+#include "replay/player/fit/substitutes.hpp"
 #include "replay/player/object_table.hpp"
 #include "replay/player/player.hpp"
-#include "replay/player/substitutes.hpp"
-#include "schema/address_map.hpp"
+#include "replay/state/queue_order.hpp"
+#include "schema/api/address_map.hpp"
 
 namespace pcap::player {
 namespace {
 
-using Step = Forecast::Step;
+using Step = state::QueueOrder::Step;
 
 Step waitFor(ObjectId counter, uint64_t value) {
     return {Step::Kind::Wait, counter, value};
@@ -23,28 +23,28 @@ Step setTo(ObjectId counter, uint64_t value) {
 TEST_CASE("a signal from the host frees a row of queues that wait for each other") {
     auto* const first = handleFrom<VkQueue>(1);
     auto* const second = handleFrom<VkQueue>(2);
-    Forecast forecast;
-    forecast.submit(second, std::array{waitFor(10, 2), setTo(11, 1)});
-    forecast.submit(first, std::array{waitFor(10, 1), setTo(10, 2)});
-    forecast.submit(first, std::array{setTo(12, 1)});
-    CHECK(forecast.isBlocked(first));
-    CHECK(forecast.isPromised(11, 1));
-    CHECK_FALSE(forecast.willReach(11, 1));
-    CHECK_FALSE(forecast.willReach(12, 1));
-    CHECK_FALSE(forecast.isPromised(10, 3));
+    state::QueueOrder queueOrder;
+    queueOrder.submit(second, std::array{waitFor(10, 2), setTo(11, 1)});
+    queueOrder.submit(first, std::array{waitFor(10, 1), setTo(10, 2)});
+    queueOrder.submit(first, std::array{setTo(12, 1)});
+    CHECK(queueOrder.isBlocked(first));
+    CHECK(queueOrder.isPromised(11, 1));
+    CHECK_FALSE(queueOrder.willReach(11, 1));
+    CHECK_FALSE(queueOrder.willReach(12, 1));
+    CHECK_FALSE(queueOrder.isPromised(10, 3));
 
-    forecast.setFromHost(10, 1);
-    CHECK_FALSE(forecast.hasBlockedQueue());
-    CHECK(forecast.willReach(11, 1));
-    CHECK(forecast.willReach(12, 1));
+    queueOrder.setFromHost(10, 1);
+    CHECK_FALSE(queueOrder.hasBlockedQueue());
+    CHECK(queueOrder.willReach(11, 1));
+    CHECK(queueOrder.willReach(12, 1));
 }
 
 TEST_CASE("a fence that is reset is no longer promised") {
-    Forecast forecast;
-    forecast.submit(handleFrom<VkQueue>(1), std::array{setTo(10, 1)});
-    REQUIRE(forecast.isPromised(10, 1));
-    forecast.setFromHost(10, 0);
-    CHECK_FALSE(forecast.isPromised(10, 1));
+    state::QueueOrder queueOrder;
+    queueOrder.submit(handleFrom<VkQueue>(1), std::array{setTo(10, 1)});
+    REQUIRE(queueOrder.isPromised(10, 1));
+    queueOrder.setFromHost(10, 0);
+    CHECK_FALSE(queueOrder.isPromised(10, 1));
 }
 
 TEST_CASE("objects keep their state across pages that fill and empty") {

@@ -8,8 +8,8 @@
 #include <random>
 #include <vector>
 
-#include "schema/fingerprint.hpp"
-#include "schema/seal.hpp"
+#include "schema/base/fingerprint.hpp"
+#include "schema/file/seal.hpp"
 
 namespace {
 

@@ -1,13 +1,13 @@
-#include "schema/journal_recovery.hpp"
+#include "schema/file/journal_recovery.hpp"
 
 #include <doctest/doctest.h>
 
-#include "replay/run/process.hpp"
-#include "schema/bytes.hpp"
-#include "schema/container.hpp"
-#include "schema/error.hpp"
-#include "schema/journal.hpp"
-#include "schema/trace_writer.hpp"
+#include "replay/run/system/process.hpp"
+#include "schema/base/bytes.hpp"
+#include "schema/file/container.hpp"
+#include "schema/base/error.hpp"
+#include "schema/file/journal.hpp"
+#include "schema/file/trace_writer.hpp"
 
 using namespace pcap;
 

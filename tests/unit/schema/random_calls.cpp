@@ -2,7 +2,7 @@
 
 #include <vector>
 
-#include "schema/bytes.hpp"
+#include "schema/base/bytes.hpp"
 
 namespace pcap::test {
 namespace {

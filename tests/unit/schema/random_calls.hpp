@@ -4,7 +4,7 @@
 #include <random>
 #include <string>
 
-#include "schema/call.hpp"
+#include "schema/api/call.hpp"
 
 namespace pcap::test {
 

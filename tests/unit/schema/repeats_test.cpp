@@ -1,15 +1,15 @@
-#include "schema/repeats.hpp"
+#include "schema/file/codec/repeats.hpp"
 
 #include <doctest/doctest.h>
 
 #include <array>
 
-#include "replay/run/process.hpp"
-#include "schema/call_walk.hpp"
-#include "schema/chunk_reader.hpp"
-#include "schema/flat_vectors.hpp"
-#include "schema/trace_reader.hpp"
-#include "schema/trace_writer.hpp"
+#include "replay/run/system/process.hpp"
+#include "schema/api/call_walk.hpp"
+#include "schema/file/codec/chunk_reader.hpp"
+#include "schema/file/codec/flat_vectors.hpp"
+#include "schema/file/trace_reader.hpp"
+#include "schema/file/trace_writer.hpp"
 #include "tests/unit/schema/random_calls.hpp"
 
 using namespace pcap;

@@ -1,11 +1,11 @@
-#include "schema/text.hpp"
+#include "schema/base/text.hpp"
 
 #include <doctest/doctest.h>
 
-#include "schema/enum_names.hpp"
-#include "schema/error.hpp"
-#include "schema/formats.hpp"
-#include "schema/number_set.hpp"
+#include "schema/api/enum_names.hpp"
+#include "schema/base/error.hpp"
+#include "schema/api/formats.hpp"
+#include "schema/base/number_set.hpp"
 
 using namespace pcap;
 

@@ -4,14 +4,14 @@
 #include <iterator>
 #include <map>
 
-#include "replay/run/process.hpp"
-#include "schema/bytes.hpp"
-#include "schema/call_walk.hpp"
-#include "schema/call_writer.hpp"
-#include "schema/container.hpp"
-#include "schema/error.hpp"
-#include "schema/trace_reader.hpp"
-#include "schema/trace_writer.hpp"
+#include "replay/run/system/process.hpp"
+#include "schema/base/bytes.hpp"
+#include "schema/api/call_walk.hpp"
+#include "schema/file/call_writer.hpp"
+#include "schema/file/container.hpp"
+#include "schema/base/error.hpp"
+#include "schema/file/trace_reader.hpp"
+#include "schema/file/trace_writer.hpp"
 #include "tests/unit/schema/random_calls.hpp"
 
 using namespace pcap;

@@ -4,8 +4,8 @@
 #include <functional>
 #include <random>
 
-#include "replay/inspect/descriptors.hpp"
-#include "replay/search/probe_plan.hpp"
+#include "replay/search/draw/probe_plan.hpp"
+#include "replay/state/descriptor_sets.hpp"
 
 namespace pcap::search {
 namespace {
@@ -68,15 +68,14 @@ TEST_CASE("an answer that is called sure is the first differing draw, and an exh
 }
 
 TEST_CASE("descriptor updates run on into the next binding") {
-    const auto layout =
-        std::make_shared<inspect::SetLayout>(inspect::SetLayout{{{0, {2}}, {1, {0}}, {3, {2}}}});
+    const auto layout = std::make_shared<state::SetLayout>(state::SetLayout{{{0, {2}}, {1, {0}}, {3, {2}}}});
     const VkDescriptorBufferInfo buffers[] = {{{}, 10}, {{}, 20}};
-    inspect::DescriptorSet source{layout};
+    state::DescriptorSet source{layout};
     source.write({.dstArrayElement = 1,
                   .descriptorCount = 2,
                   .descriptorType = VK_DESCRIPTOR_TYPE_STORAGE_BUFFER,
                   .pBufferInfo = buffers});
-    inspect::DescriptorSet copy{layout};
+    state::DescriptorSet copy{layout};
     copy.copy(source, {.srcArrayElement = 1, .dstBinding = 3, .descriptorCount = 2});
 
     CHECK(std::get<VkDescriptorBufferInfo>(source.descriptors.at({3, 0})).offset == 20);

@@ -1,0 +1,13 @@
+# pcap_add_folder_library(<target> <folder>...)
+# A static library of the sources in those folders. Of <stem>_linux.cpp and <stem>_windows.cpp it takes one.
+function(pcap_add_folder_library target)
+    list(TRANSFORM ARGN APPEND /*.cpp OUTPUT_VARIABLE patterns)
+    list(TRANSFORM patterns REPLACE "^\\./" "")
+    file(GLOB sources CONFIGURE_DEPENDS ${patterns})
+    set(stems ${sources})
+    list(FILTER sources EXCLUDE REGEX "_(linux|windows)\\.cpp$")
+    add_library(${target} STATIC ${sources})
+    list(FILTER stems INCLUDE REGEX "_windows\\.cpp$")
+    list(TRANSFORM stems REPLACE "_windows\\.cpp$" "")
+    pcap_add_os_sources(${target} ${stems})
+endfunction()

@@ -1,0 +1,2 @@
+pcap_add_folder_library(pcap_edit .)
+target_link_libraries(pcap_edit PUBLIC pcap_state)

@@ -1,0 +1,41 @@
+#pragma once
+
+#include <map>
+#include <set>
+#include <unordered_map>
+
+#include "schema/api/call.hpp"
+
+namespace pcap::edit {
+
+// A program may destroy a layout, template or render pass once its commands are recorded. To record those
+// commands later, their destruction has to wait.
+class DeferredDestruction {
+public:
+    explicit DeferredDestruction(CallSink& next) : next_(next) {}
+
+    // The command buffer needs what this call names, or what the secondary needs.
+    void hold(ObjectId commandBuffer, const Call& call);
+    void inherit(ObjectId commandBuffer, ObjectId secondary);
+    // Passes on the destructions that waited only for this command buffer.
+    void release(ObjectId commandBuffer);
+
+    // True if the call destroys something that is held, and now waits.
+    bool take(const Call& call);
+    bool isWaiting(ObjectId object) const { return waiting_.contains(object); }
+
+private:
+    struct Destruction {
+        Arena arena;
+        Call call;
+    };
+
+    void hold(ObjectId commandBuffer, ObjectId object);
+
+    CallSink& next_;
+    std::unordered_map<ObjectId, std::set<ObjectId>> heldBy_;
+    std::unordered_map<ObjectId, size_t> holders_;
+    std::map<ObjectId, Destruction> waiting_;
+};
+
+}  // namespace pcap::edit

@@ -1,0 +1,68 @@
+#include "replay/mutate/command_rewriter.hpp"
+
+#include <algorithm>
+
+#include "schema/api/call_walk.hpp"
+
+namespace pcap::mutate {
+
+bool Walk::advance() {
+    if (ended_) return false;
+    if (next_ != 0) {
+        for (const state::Step& step : command().steps) state_.apply(step);
+        if (isDraw()) ++drawsBefore_;
+    }
+    ended_ = next_ == recording_.commands.size();
+    if (!ended_) ++next_;
+    return !ended_;
+}
+
+const state::Layout* Walk::layout() const {
+    return stages().empty() ? nullptr : stages().front().pipeline->layout.get();
+}
+
+bool Walk::isInScope() const {
+    return isCounted() && std::ranges::any_of(stages(), [&](const auto& bound) { return scope_.has(bound); });
+}
+
+void CommandRewriter::keep() {
+    const auto* execute = call().as<args::vkCmdExecuteCommands>();
+    if (execute == nullptr || target_.secondaries.empty()) return record(call());
+    record(callOf(args::vkCmdExecuteCommands{{}, execute->commandBufferCount, target_.secondaries.data()}));
+    target_.secondaries = target_.secondaries.subspan(execute->commandBufferCount);
+}
+
+void CommandRewriter::keepRest() {
+    while (advance()) keep();
+}
+
+void CommandRewriter::record(const Call& call) {
+    if (call.subject() == bitsOf(commandBuffer())) return target_.sink.consume(call);
+    scratch_.reset();
+    target_.sink.consume(recordedInto(commandBuffer(), call, scratch_));
+}
+
+void CommandRewriter::push(const state::Layout& layout, VkShaderStageFlags stages, uint32_t offset,
+                           std::span<const std::byte> values) {
+    record(callOf(args::vkCmdPushConstants{commandBuffer(), target_.liveLayout(layout), stages, offset,
+                                           static_cast<uint32_t>(values.size()), values.data()}));
+}
+
+void CommandRewriter::pushInstead(VkShaderStageFlags stages, uint32_t offset,
+                                  std::span<const std::byte> values) {
+    const auto changed = [&](auto push) {
+        push.stageFlags = stages;
+        push.offset = offset;
+        push.size = static_cast<uint32_t>(values.size());
+        push.pValues = values.data();
+        return push;
+    };
+    if (const auto* first = call().as<args::vkCmdPushConstants>()) {
+        record(callOf(changed(*first)));
+    } else if (const auto* second = call().as<args::vkCmdPushConstants2>()) {
+        const VkPushConstantsInfo info = changed(*second->pPushConstantsInfo);
+        record(callOf(args::vkCmdPushConstants2{commandBuffer(), &info}));
+    }
+}
+
+}  // namespace pcap::mutate

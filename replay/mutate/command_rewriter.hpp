@@ -1,0 +1,133 @@
+// A recorded command buffer, and recording it again with changes.
+#pragma once
+
+#include <functional>
+#include <memory>
+#include <vector>
+
+#include "replay/mutate/scope.hpp"
+
+namespace pcap::mutate {
+
+using Update = state::step::Update;
+
+struct Recording {
+    struct Command {
+        Call call;
+        std::vector<state::Step> steps;
+    };
+    struct Execution {
+        uint64_t ownDrawsBefore;
+        std::shared_ptr<const Recording> secondary;
+    };
+
+    ObjectId commandBuffer = 0;
+    VkDevice device{};
+    VkCommandBufferLevel level{};
+
+    Arena arena;
+    Call begin;
+    std::vector<Command> commands;
+    std::vector<Update> updates;  // here a push's number is its index in this
+    std::vector<Execution> executions;
+    uint64_t ownDraws = 0;
+
+    // These count its secondaries too.
+    uint64_t draws = 0;
+    uint64_t size = 0;  // in commands
+    uint32_t depth = 0;
+    bool matched = false;
+};
+
+// Goes through a recording's commands.
+class Walk {
+public:
+    // `draws` says for each of the recording's own draws whether @draw and @frame take it; null takes all.
+    Walk(const Recording& recording, const Scope& scope, const std::vector<bool>* draws)
+        : recording_(recording), scope_(scope), draws_(draws) {}
+
+    // A walk from the start, for a look ahead.
+    Walk rewound() const { return {recording_, scope_, draws_}; }
+
+    // Moves to the first or next command. False at the end.
+    bool advance();
+
+    const Recording& recording() const { return recording_; }
+    const Call& call() const { return command().call; }
+    // As the program left it before this command.
+    const state::CommandState& state() const { return state_; }
+
+    // Null if this is no push.
+    const Update* update() const { return find<Update>(); }
+    bool unsetsPushes() const { return find<state::step::Unset>() != nullptr; }
+    bool isDraw() const { return call().info().isDraw; }
+
+    // These are for a draw.
+    BindPoint bindPoint() const { return bindPointOf(call().id); }
+    std::span<const state::BoundStage> stages() const { return state_.stages(bindPoint()); }
+    const state::Layout* layout() const;
+    bool isCounted() const { return draws_ == nullptr || (*draws_)[drawsBefore_]; }
+    bool isInScope() const;
+
+private:
+    const Recording::Command& command() const { return recording_.commands[next_ - 1]; }
+
+    template <class Step>
+    const Step* find() const {
+        for (const state::Step& step : command().steps) {
+            if (const auto* found = std::get_if<Step>(&step)) return found;
+        }
+        return nullptr;
+    }
+
+    const Recording& recording_;
+    const Scope& scope_;
+    const std::vector<bool>* draws_;
+    state::CommandState state_;
+    size_t next_ = 0;
+    size_t drawsBefore_ = 0;
+    bool ended_ = false;
+};
+
+// A walk that records into a command buffer: the recording's own, or a copy.
+class CommandRewriter : public Walk {
+public:
+    struct Target {
+        CallSink& sink;
+        VkCommandBuffer commandBuffer;
+        // What it executes in place of the recording's secondaries, in order. Empty to keep them.
+        std::span<const VkCommandBuffer> secondaries;
+        // Gives a live layout with the same ranges.
+        std::function<VkPipelineLayout(const state::Layout&)> liveLayout;
+    };
+
+    CommandRewriter(const Walk& walk, Target target) : Walk(walk), target_(std::move(target)) {}
+
+    VkCommandBuffer commandBuffer() const { return target_.commandBuffer; }
+
+    // Records the current command as it is.
+    void keep();
+    void keepRest();
+    // Records any command, whichever command buffer it names.
+    void record(const Call& call);
+    void push(const state::Layout& layout, VkShaderStageFlags stages, uint32_t offset,
+              std::span<const std::byte> values);
+    // Records the current command, a push, in its own spelling but with other contents.
+    void pushInstead(VkShaderStageFlags stages, uint32_t offset, std::span<const std::byte> values);
+
+    // The mutation applies to something in this recording.
+    void markMatched() { matched_ = true; }
+    bool matched() const { return matched_; }
+
+private:
+    Target target_;
+    Arena scratch_;
+    bool matched_ = false;
+};
+
+// The values that an update gives to some of its bytes.
+inline std::span<const std::byte> valuesAt(const Update& update, ByteRange bytes) {
+    return update.values.subspan(bytes.begin - update.push.offset, bytes.size());
+}
+
+}  // namespace pcap::mutate

@@ -1,0 +1,369 @@
+// Descriptors whose offsets this device would not take. Each points into a mirror instead: a second buffer
+// that has the same bytes, shifted towards its start until the offset is aligned. The range is copied there
+// before each dispatch or render pass that uses it, and back afterwards if a shader may write it.
+#include <algorithm>
+
+#include "replay/player/descriptors/mirror_plan.hpp"
+#include "replay/player/sweeper.hpp"
+#include "schema/api/counters/trace_counter.hpp"
+#include "schema/api/descriptors.hpp"
+
+namespace pcap::player {
+namespace {
+
+constexpr VkBufferUsageFlags kDescriptorUsages =
+    VK_BUFFER_USAGE_UNIFORM_BUFFER_BIT | VK_BUFFER_USAGE_STORAGE_BUFFER_BIT |
+    VK_BUFFER_USAGE_UNIFORM_TEXEL_BUFFER_BIT | VK_BUFFER_USAGE_STORAGE_TEXEL_BUFFER_BIT;
+
+struct Mirror {
+    Mirror(const Device& device, const VkBufferCreateInfo& info)
+        : buffer(OwnedBuffer::create<args::vkCreateBuffer>(device, info)),
+          memory(device, requirementsOf(device, buffer.get()), 0, VK_MEMORY_PROPERTY_DEVICE_LOCAL_BIT) {
+        device.call<args::vkBindBufferMemory>(buffer.get(), memory.handle(), 0U);
+    }
+
+    OwnedBuffer buffer;
+    Allocation memory;
+};
+
+// A dynamic offset is known only at the bind, so a copy of the set is bound, with mirrors in its descriptors.
+struct Clone {
+    Owned<VkDescriptorPool, args::vkDestroyDescriptorPool> pool;
+    VkDescriptorSet set = VK_NULL_HANDLE;
+    uint64_t writeCount = 0;  // of the original, when it was copied
+};
+
+using Shifts = std::vector<uint64_t>;  // for each dynamic slot
+
+uint32_t countOf(const SetContents& set, uint32_t binding) {
+    const uint32_t count = set.layout->bindings.at(binding).count;
+    const bool isVariable = set.layout->hasVariableCount && binding == set.layout->bindings.rbegin()->first;
+    return isVariable ? std::min(count, set.variableCount) : count;
+}
+
+Clone allocateClone(const Device& device, const SetContents& original) {
+    std::vector<VkDescriptorPoolSize> sizes;
+    VkDescriptorPoolInlineUniformBlockCreateInfo blocks{
+        .sType = VK_STRUCTURE_TYPE_DESCRIPTOR_POOL_INLINE_UNIFORM_BLOCK_CREATE_INFO};
+    for (const auto& [number, binding] : original.layout->bindings) {
+        if (countOf(original, number) != 0) sizes.push_back({binding.type, countOf(original, number)});
+        if (binding.type == VK_DESCRIPTOR_TYPE_INLINE_UNIFORM_BLOCK) ++blocks.maxInlineUniformBlockBindings;
+    }
+    const VkDescriptorPoolCreateInfo pool{
+        .sType = VK_STRUCTURE_TYPE_DESCRIPTOR_POOL_CREATE_INFO,
+        .pNext = blocks.maxInlineUniformBlockBindings != 0 ? &blocks : nullptr,
+        .flags =
+            original.layout->updatesAfterBind ? VkFlags{VK_DESCRIPTOR_POOL_CREATE_UPDATE_AFTER_BIND_BIT} : 0,
+        .maxSets = 1,
+        .poolSizeCount = static_cast<uint32_t>(sizes.size()),
+        .pPoolSizes = sizes.data()};
+    Clone clone{decltype(Clone::pool)::create<args::vkCreateDescriptorPool>(device, pool)};
+    const VkDescriptorSetVariableDescriptorCountAllocateInfo variable{
+        VK_STRUCTURE_TYPE_DESCRIPTOR_SET_VARIABLE_DESCRIPTOR_COUNT_ALLOCATE_INFO, nullptr, 1,
+        &original.variableCount};
+    const VkDescriptorSetAllocateInfo info{VK_STRUCTURE_TYPE_DESCRIPTOR_SET_ALLOCATE_INFO,
+                                           original.layout->hasVariableCount ? &variable : nullptr,
+                                           clone.pool.get(), 1, &original.layout->handle};
+    device.call<args::vkAllocateDescriptorSets>(&info, &clone.set);
+    return clone;
+}
+
+class MirrorHooks final : public Topic {
+public:
+    explicit MirrorHooks(Context& shared) : Topic(shared), model_(shared) {
+        using Self = MirrorHooks;
+        context.hooks.before<&Self::createView, &Self::write<args::vkUpdateDescriptorSets>,
+                             &Self::write<args::vkCmdPushDescriptorSet>, &Self::push2,
+                             &Self::writeTemplate<args::vkUpdateDescriptorSetWithTemplate>,
+                             &Self::writeTemplate<args::vkCmdPushDescriptorSetWithTemplate>,
+                             &Self::pushTemplate2, &Self::bind<args::vkCmdBindDescriptorSets>, &Self::bind2,
+                             &Self::begin, &Self::submit<args::vkQueueSubmit>,
+                             &Self::submit<args::vkQueueSubmit2>, &Self::destroyDevice>(this);
+        context.hooks.after<&Self::createDevice, &Self::destroyBuffer, &Self::freeCommands,
+                            &Self::sweepClones<args::vkFreeDescriptorSets>,
+                            &Self::sweepClones<args::vkResetDescriptorPool>,
+                            &Self::sweepClones<args::vkDestroyDescriptorPool>>(this);
+        context.playRecording = [this](ObjectId commands, std::span<const Call> calls, const auto& play) {
+            playRecording(commands, calls, play);
+        };
+    }
+
+private:
+    bool isNeeded() const { return context.device().hasStricterOffsets; }
+
+    void createDevice(const args::vkCreateDevice& /*traced*/) {
+        Device& device = context.device();
+        const auto isStricter = [&](VkDeviceSize VkPhysicalDeviceLimits::*alignment) {
+            return device.limits.*alignment > device.capturedLimits.*alignment;
+        };
+        device.hasStricterOffsets = isStricter(&VkPhysicalDeviceLimits::minUniformBufferOffsetAlignment) ||
+                                    isStricter(&VkPhysicalDeviceLimits::minStorageBufferOffsetAlignment) ||
+                                    isStricter(&VkPhysicalDeviceLimits::minTexelBufferOffsetAlignment);
+    }
+
+    // With a shift of 0, the buffer itself.
+    VkBuffer mirrorOf(ObjectId id, uint64_t shift) {
+        if (shift == 0) return handleFrom<VkBuffer>(context.objects.find(id).handle);
+        const Resource& buffer = context.resources.at(id);
+        if (buffer.memory == 0) unsupported("gives a sparse or unbound buffer an offset that is not aligned");
+        const VkBufferCreateInfo info{
+            .sType = VK_STRUCTURE_TYPE_BUFFER_CREATE_INFO,
+            .size = buffer.bufferSize + buffer.bias - shift,
+            .usage = (static_cast<VkBufferUsageFlags>(buffer.usage) & kDescriptorUsages) |
+                     VK_BUFFER_USAGE_TRANSFER_SRC_BIT | VK_BUFFER_USAGE_TRANSFER_DST_BIT};
+        return mirrors_[id].try_emplace(shift, context.device(), info).first->second.buffer.get();
+    }
+
+    uint64_t shiftOf(const BufferDescriptor& descriptor, uint64_t dynamicOffset = 0) const {
+        return (descriptor.offset + dynamicOffset) % offsetAlignment(context.device(), descriptor.type);
+    }
+
+    void createView(const args::vkCreateBufferView& traced, args::vkCreateBufferView& live) {
+        if (!isNeeded()) return;
+        const VkBufferViewCreateInfo& wanted = *traced.pCreateInfo;
+        const auto range = model_.rangeOf(VK_DESCRIPTOR_TYPE_UNIFORM_TEXEL_BUFFER, wanted.buffer,
+                                          wanted.offset, wanted.range);
+        if (!range) return;
+        VkBufferViewCreateInfo& info = context.edit(live.pCreateInfo);
+        info.buffer = mirrorOf(range->buffer, shiftOf(*range));
+        info.offset -= shiftOf(*range);
+    }
+
+    // What the offset of a dynamic descriptor loses here is added to its dynamic offset.
+    void redirect(const VkWriteDescriptorSet* traced, const VkWriteDescriptorSet*& live, uint32_t count) {
+        for (VkWriteDescriptorSet& write : context.edit(live, count)) {
+            const VkWriteDescriptorSet& wanted = *traced++;
+            if (sourceOf(write.descriptorType) != DescriptorSource::BufferInfo ||
+                write.pBufferInfo == nullptr)
+                continue;
+            const std::span infos = context.edit(write.pBufferInfo, write.descriptorCount);
+            for (uint32_t index = 0; index < write.descriptorCount; ++index) {
+                const std::optional<BufferDescriptor> descriptor = model_.descriptorOf(wanted, index);
+                const uint64_t shift = descriptor ? shiftOf(*descriptor) : 0;
+                if (shift == 0) continue;
+                infos[index] = {mirrorOf(descriptor->buffer, isDynamic(descriptor->type) ? 0 : shift),
+                                descriptor->offset - shift, descriptor->size};
+            }
+        }
+    }
+
+    template <class Writes>
+    void write(const Writes& traced, Writes& live) {
+        if (isNeeded()) redirect(traced.pDescriptorWrites, live.pDescriptorWrites, live.descriptorWriteCount);
+    }
+
+    void push2(const args::vkCmdPushDescriptorSet2& traced, args::vkCmdPushDescriptorSet2& live) {
+        write(*traced.pPushDescriptorSetInfo, context.edit(live.pPushDescriptorSetInfo));
+    }
+
+    template <class Arguments>
+    void writeTemplate(const Arguments& traced, Arguments& live) {
+        if (!isNeeded() || live.pData == nullptr) return;
+        PcapTemplateData* data = context.arena.copy(*static_cast<const PcapTemplateData*>(live.pData));
+        redirect(static_cast<const PcapTemplateData*>(traced.pData)->pWrites, data->pWrites,
+                 data->writeCount);
+        live.pData = data;
+    }
+
+    void pushTemplate2(const args::vkCmdPushDescriptorSetWithTemplate2& traced,
+                       args::vkCmdPushDescriptorSetWithTemplate2& live) {
+        writeTemplate(*traced.pPushDescriptorSetWithTemplateInfo,
+                      context.edit(live.pPushDescriptorSetWithTemplateInfo));
+    }
+
+    template <class Bind>
+    void bind(const Bind& traced, Bind& live) {
+        if (!isNeeded() || live.pDynamicOffsets == nullptr) return;
+        const std::span sets = context.edit(live.pDescriptorSets, live.descriptorSetCount);
+        std::span offsets = context.edit(live.pDynamicOffsets, live.dynamicOffsetCount);
+        for (uint32_t index = 0; index < live.descriptorSetCount; ++index) {
+            const ObjectId id = objectId(traced.pDescriptorSets[index]);
+            const SetContents* set = model_.findSet(id);
+            if (set == nullptr) continue;
+            const size_t count = set->layout->dynamicSlots.size();
+            if (offsets.size() < count) refuse("has too few dynamic offsets");
+            const Shifts shifts = align(*set, offsets.first(count));
+            offsets = offsets.subspan(count);
+            if (shifts != Shifts(count)) sets[index] = cloneOf(id, sets[index], shifts);
+        }
+    }
+
+    void bind2(const args::vkCmdBindDescriptorSets2& traced, args::vkCmdBindDescriptorSets2& live) {
+        bind(*traced.pBindDescriptorSetsInfo, context.edit(live.pBindDescriptorSetsInfo));
+    }
+
+    Shifts align(const SetContents& set, std::span<uint32_t> offsets) const {
+        Shifts shifts(offsets.size());
+        for (size_t index = 0; index < offsets.size(); ++index) {
+            const BufferDescriptor* descriptor = findIn(set.buffers, set.layout->dynamicSlots[index]);
+            const Resource* buffer =
+                descriptor != nullptr ? findIn(context.resources, descriptor->buffer) : nullptr;
+            if (buffer == nullptr) {
+                offsets[index] = 0;
+                continue;
+            }
+            if (descriptor->offset + offsets[index] >= buffer->bufferSize + buffer->bias)
+                refuse("has a dynamic offset past the end of its buffer");
+            shifts[index] = shiftOf(*descriptor, offsets[index]);
+            offsets[index] += static_cast<uint32_t>(shiftOf(*descriptor) - shifts[index]);
+        }
+        return shifts;
+    }
+
+    VkDescriptorSet cloneOf(ObjectId id, VkDescriptorSet original, const Shifts& shifts) {
+        const Device& device = context.device();
+        const SetContents& contents = *model_.findSet(id);
+        Clone& clone = clones_[id][shifts];
+        if (clone.set == VK_NULL_HANDLE) clone = allocateClone(device, contents);
+        if (std::exchange(clone.writeCount, contents.writeCount) == contents.writeCount) return clone.set;
+
+        for (const auto& [number, binding] : contents.layout->bindings) {
+            const VkCopyDescriptorSet copy{VK_STRUCTURE_TYPE_COPY_DESCRIPTOR_SET,
+                                           nullptr,
+                                           original,
+                                           number,
+                                           0,
+                                           clone.set,
+                                           number,
+                                           0,
+                                           countOf(contents, number)};
+            const bool isFixed = binding.type == VK_DESCRIPTOR_TYPE_SAMPLER && binding.hasImmutableSamplers;
+            if (!isFixed && copy.descriptorCount != 0)
+                device.call<args::vkUpdateDescriptorSets>(0U, nullptr, 1U, &copy);
+        }
+        for (size_t index = 0; index < shifts.size(); ++index) {
+            if (shifts[index] == 0) continue;
+            const DescriptorSlot slot = contents.layout->dynamicSlots[index];
+            const BufferDescriptor& descriptor = contents.buffers.at(slot);
+            const VkDescriptorBufferInfo info{mirrorOf(descriptor.buffer, shifts[index]),
+                                              descriptor.offset - shiftOf(descriptor), descriptor.size};
+            const VkWriteDescriptorSet write{VK_STRUCTURE_TYPE_WRITE_DESCRIPTOR_SET,
+                                             nullptr,
+                                             clone.set,
+                                             slot.first,
+                                             slot.second,
+                                             1,
+                                             descriptor.type,
+                                             nullptr,
+                                             &info};
+            device.call<args::vkUpdateDescriptorSets>(1U, &write, 0U, nullptr);
+        }
+        return clone.set;
+    }
+
+    void begin(const args::vkBeginCommandBuffer& traced) {
+        if (!isNeeded()) return;
+        const VkCommandBufferBeginInfo& info = *traced.pBeginInfo;
+        const ObjectId id = objectId(traced.commandBuffer);
+        passSweeper_.sweep(continuesPass_, context.objects);
+        planSweeper_.sweep(plans_, context.objects);
+        // A primary buffer has no inheritance info in a trace, and ignores the flag.
+        continuesPass_[id] = (info.flags & VK_COMMAND_BUFFER_USAGE_RENDER_PASS_CONTINUE_BIT) != 0 &&
+                             info.pInheritanceInfo != nullptr;
+        plans_.erase(id);
+    }
+
+    void playRecording(ObjectId id, std::span<const Call> calls, const std::function<void(size_t)>& play) {
+        MirrorPlan plan = planMirrors(context, model_, plans_, calls, continuesPass_[id]);
+        const Object commands = context.objects.find(id);
+        auto scope = plan.scopes.begin();
+        for (size_t index = 0; index < calls.size(); ++index) {
+            const bool isAhead = scope != plan.scopes.end();
+            if (isAhead && scope->first == index) copy(commands, *scope, false);
+            play(index);
+            if (isAhead && scope->last == index) copy(commands, *scope++, true);
+        }
+        plan.scopes.clear();
+        plans_[id] = std::move(plan);
+    }
+
+    void copy(const Object& commandBuffer, const CopyScope& scope, bool isBack) {
+        context.calledDevice = commandBuffer.device;
+        std::vector<BufferUse> merged;
+        for (const BufferUse& use : scope.uses) {
+            if (use.shift == 0 || (isBack && !use.isWritten)) continue;
+            BufferUse* last = merged.empty() ? nullptr : &merged.back();
+            if (last != nullptr && last->buffer == use.buffer && last->shift == use.shift &&
+                use.offset <= last->offset + last->size) {
+                last->size = std::max(last->size, use.offset + use.size - last->offset);
+            } else {
+                merged.push_back(use);
+            }
+        }
+        if (merged.empty()) return;
+
+        const auto commands = handleFrom<VkCommandBuffer>(commandBuffer.handle);
+        orderAll(commands);
+        for (const BufferUse& use : merged) {
+            const uint64_t from = isBack ? use.shift : 0;
+            const uint64_t to = isBack ? 0 : use.shift;
+            const VkBufferCopy region{use.offset - from, use.offset - to, use.size};
+            context.device().callOn<args::vkCmdCopyBuffer>(commands, mirrorOf(use.buffer, from),
+                                                           mirrorOf(use.buffer, to), 1U, &region);
+        }
+        orderAll(commands);
+    }
+
+    void orderAll(VkCommandBuffer commands) const {
+        const VkMemoryBarrier barrier{
+            VK_STRUCTURE_TYPE_MEMORY_BARRIER, nullptr, VK_ACCESS_MEMORY_WRITE_BIT,
+            VK_ACCESS_MEMORY_READ_BIT | VK_ACCESS_MEMORY_WRITE_BIT | VK_ACCESS_HOST_READ_BIT};
+        context.device().callOn<args::vkCmdPipelineBarrier>(
+            commands, VK_PIPELINE_STAGE_ALL_COMMANDS_BIT,
+            VK_PIPELINE_STAGE_ALL_COMMANDS_BIT | VK_PIPELINE_STAGE_HOST_BIT, 0U, 1U, &barrier, 0U, nullptr,
+            0U, nullptr);
+    }
+
+    template <class Submit>
+    void submit(const Submit& traced) {
+        if (plans_.empty()) return;
+        for (VkCommandBuffer commands : submittedCommandBuffers(callOf(traced))) refuseLateWrites(commands);
+    }
+
+    void refuseLateWrites(VkCommandBuffer commands) const {
+        const MirrorPlan* plan = findIn(plans_, objectId(commands));
+        if (plan == nullptr) return;
+        for (const auto& [id, count] : plan->openSets) {
+            const SetContents* set = model_.findSet(id);
+            if (set == nullptr || set->misalignedWriteCount == count) continue;
+            unsupported("uses " + objectName(VK_OBJECT_TYPE_DESCRIPTOR_SET, id) +
+                        ", which was given an offset that is not aligned as " + context.device().name +
+                        " needs after its commands were recorded");
+        }
+    }
+
+    void destroyBuffer(const args::vkDestroyBuffer& traced) { mirrors_.erase(objectId(traced.buffer)); }
+
+    void freeCommands(const args::vkFreeCommandBuffers& traced) {
+        for (VkCommandBuffer commands : std::span(traced.pCommandBuffers, traced.commandBufferCount)) {
+            plans_.erase(objectId(commands));
+            continuesPass_.erase(objectId(commands));
+        }
+    }
+
+    template <class Arguments>
+    void sweepClones(const Arguments& /*traced*/) {
+        std::erase_if(clones_, [&](const auto& entry) { return model_.findSet(entry.first) == nullptr; });
+    }
+
+    void destroyDevice(const args::vkDestroyDevice& /*traced*/) {
+        context.dropDeviceEntries(clones_);
+        context.dropDeviceEntries(mirrors_);
+    }
+
+    DescriptorModel model_;
+    std::unordered_map<ObjectId, std::map<uint64_t, Mirror>> mirrors_;  // by buffer and shift
+    std::unordered_map<ObjectId, std::map<Shifts, Clone>> clones_;
+    std::unordered_map<ObjectId, bool> continuesPass_;
+    MirrorPlans plans_;
+    Sweeper passSweeper_;
+    Sweeper planSweeper_;
+};
+
+}  // namespace
+
+std::unique_ptr<Topic> makeMirrorHooks(Context& context) {
+    return std::make_unique<MirrorHooks>(context);
+}
+
+}  // namespace pcap::player

@@ -1,0 +1,27 @@
+// The filter behind first_draw. After each chosen draw it copies what that draw can write, pausing the render
+// pass if need be, and the copies become readbacks. So one replay shows many draws.
+#pragma once
+
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "schema/api/call.hpp"
+
+namespace pcap::search {
+
+struct Probes {
+    ObjectId firstFreeId = 0;  // a readback whose buffer has this id, or a later one, is a copy
+    uint64_t stagingSize = 0;  // of all copies
+    uint64_t endDraw = 0;      // the trace is cut before the first submission of draws that are all past this
+    std::vector<uint64_t> draws;  // in order; their copies come in this order, and in that of their targets
+    bool areBefore = false;       // the copies are taken before each draw instead
+
+    std::string toArgument() const;
+    static Probes fromArgument(const std::string& argument);
+};
+
+// A run::FilterFactory, for Probes::toArgument().
+std::unique_ptr<CallSink> makeProbeFilter(const std::string& argument, CallSink& next);
+
+}  // namespace pcap::search

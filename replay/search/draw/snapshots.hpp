@@ -1,0 +1,62 @@
+// Copies of what draws wrote, which become readbacks.
+#pragma once
+
+#include "replay/edit/call_builder.hpp"
+#include "replay/search/draw/targets.hpp"
+
+namespace pcap::search {
+
+// The call with its images or buffers, if a draw can write them, made fit to be copied. Else the call itself.
+Call withCopyableUsage(const Call& call, Arena& arena);
+
+// The room that a snapshot takes.
+uint64_t stagingSizeOf(const Target& target);
+
+class Snapshots {
+public:
+    // `capacity` is the room that the snapshots of all `draws` will take.
+    Snapshots(edit::CallBuilder& emit, uint64_t capacity, uint64_t draws)
+        : emit_(emit), capacity_(capacity), draws_(draws) {}
+
+    // Learns the devices' memory types.
+    void observe(const Call& call);
+
+    // Outside a render pass.
+    void take(VkDevice device, VkCommandBuffer commands, const Writes& writes);
+    // Waits, and gives a readback for each target so far, in order. The builder may then destroy all.
+    // The first readback of each buffer is no target, but a mark for each draw: all ones once its copies are
+    // done.
+    void deliver();
+
+private:
+    struct Staging {
+        VkBuffer buffer{};
+        VkDeviceMemory memory{};
+        uint64_t marksSize = 0;  // they follow the snapshots
+    };
+    struct Taken {
+        VkDevice device;
+        uint64_t offset;
+        uint64_t size;
+        std::optional<PcapImageShape> shape;
+    };
+
+    Staging& stagingOf(VkDevice device);
+    VkDeviceMemory allocate(VkDevice device, uint64_t size, VkMemoryPropertyFlags required,
+                            VkMemoryPropertyFlags preferred);
+    void copyImage(VkDevice device, VkCommandBuffer commands, const ImageRegion& region);
+    ImageRegion resolve(VkDevice device, VkCommandBuffer commands, const ImageRegion& region);
+    void transition(VkCommandBuffer commands, const ImageRegion& region, VkImageLayout from,
+                    VkImageLayout to);
+
+    edit::CallBuilder& emit_;
+    uint64_t capacity_;
+    uint64_t draws_;
+    uint64_t used_ = 0;
+    std::unordered_map<uint64_t, VkPhysicalDeviceMemoryProperties> memoryOf_;  // physical and logical devices
+    std::map<VkDevice, Staging> staging_;
+    std::map<std::array<uint64_t, 5>, VkImage> resolveTargets_;
+    std::vector<Taken> taken_;
+};
+
+}  // namespace pcap::search

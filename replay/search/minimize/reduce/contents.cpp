@@ -1,0 +1,48 @@
+// Zeros in place of what the program uploaded. They take next to no room, and show nothing of its assets.
+#include <algorithm>
+
+#include "replay/search/minimize/reduce/reduce.hpp"
+#include "schema/api/call_walk.hpp"
+
+namespace pcap::reduce {
+namespace {
+
+// Pieces that are zeros already are no parts.
+void zeroPieces(const void* copied, uint64_t size, Choices& choices) {
+    constexpr size_t kPieceSize = 256;
+    const std::span<std::byte> bytes = writable(static_cast<const std::byte*>(copied), size);
+    for (size_t start = 0; start < bytes.size(); start += kPieceSize) {
+        static constexpr std::array<std::byte, kPieceSize> kZeros{};
+        const size_t length = std::min(kPieceSize, bytes.size() - start);
+        if (std::memcmp(&bytes[start], kZeros.data(), length) != 0 && choices.dropsNext())
+            std::memset(&bytes[start], 0, length);
+    }
+}
+
+}  // namespace
+
+void dropContents(const Source& source, Choices& choices, CallSink& next) {
+    Arena arena;
+    forEachCall(source, [&](const Call& call, uint64_t) {
+        if (call.id != CommandId::pcapWriteMemory && call.id != CommandId::vkCmdUpdateBuffer &&
+            call.id != CommandId::vkCopyMemoryToImage) {
+            return next.consume(call);
+        }
+        arena.reset();
+        const Call copy = copyCall(call, arena);
+        if (const auto* write = copy.as<args::pcapWriteMemory>()) {
+            zeroPieces(write->pData, write->size, choices);
+        } else if (const auto* update = copy.as<args::vkCmdUpdateBuffer>()) {
+            zeroPieces(update->pData, update->dataSize, choices);
+        } else {
+            const auto& info = *copy.as<args::vkCopyMemoryToImage>()->pCopyMemoryToImageInfo;
+            for (const VkMemoryToImageCopy& region : std::span(info.pRegions, info.regionCount)) {
+                if (const auto* data = static_cast<const PcapHostData*>(region.pHostPointer))
+                    zeroPieces(data->pData, data->size, choices);
+            }
+        }
+        next.consume(copy);
+    });
+}
+
+}  // namespace pcap::reduce

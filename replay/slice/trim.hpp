@@ -1,0 +1,26 @@
+// `pcap trim`: a slice of one file, saved as another.
+#pragma once
+
+#include <atomic>
+#include <filesystem>
+
+#include "replay/slice/slice.hpp"
+#include "schema/file/trace_summary.hpp"
+
+namespace pcap::slice {
+
+struct Trimmed {
+    Result kept;
+    TraceSummary whole;
+    uint64_t wholeSize = 0;
+    uint64_t size = 0;
+    bool isCopy = false;  // the slice was larger than the whole, so the file is a copy of that
+    std::vector<std::string> warnings;
+};
+
+// A frame that the trace does not have is an Error, and so is `stop` once it is not 0.
+// The output appears whole or not at all.
+Trimmed trim(const std::filesystem::path& trace, const Roots& roots, const std::filesystem::path& output,
+             const std::atomic<int>& stop);
+
+}  // namespace pcap::slice

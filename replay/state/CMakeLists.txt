@@ -1,0 +1,2 @@
+pcap_add_folder_library(pcap_state .)
+target_link_libraries(pcap_state PUBLIC pcap_schema pcap_shader)

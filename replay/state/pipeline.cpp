@@ -1,0 +1,46 @@
+#include "replay/state/pipeline.hpp"
+
+#include <fmt/format.h>
+
+namespace pcap::state {
+namespace {
+
+std::string withName(const std::string& title, const std::string& name) {
+    return name.empty() ? title : fmt::format("{} \"{}\"", title, name);
+}
+
+}  // namespace
+
+std::string Object::title() const {
+    return id != 0 ? withName(fmt::format("{} {}", kind, id), name)
+                   : fmt::format("a {} with no handle", kind);
+}
+
+std::string Shader::title() const {
+    return withName("shader " + label, name);
+}
+
+const VkPushConstantRange* Layout::rangeOf(VkShaderStageFlagBits stage) const {
+    for (const VkPushConstantRange& range : ranges) {
+        if ((range.stageFlags & stage) != 0) return &range;
+    }
+    return nullptr;
+}
+
+std::shared_ptr<const shader::Reflection> Shader::reflectionFor(
+    const std::string& entryPoint, VkShaderStageFlagBits stage,
+    const shader::Specialization& specialization) const {
+    std::shared_ptr<const shader::Reflection>& known = known_[{entryPoint, stage}];
+    if (known) return known;
+    auto reflection =
+        std::make_shared<const shader::Reflection>(shader::reflect(code, entryPoint, stage, specialization));
+    if (!reflection->shapedByConstants) known = reflection;
+    return reflection;
+}
+
+const shader::Reflection& Stage::reflection() const {
+    if (!reflection_) reflection_ = shader->reflectionFor(entryPoint, stage, specialization);
+    return *reflection_;
+}
+
+}  // namespace pcap::state

@@ -1,0 +1,87 @@
+// Pipelines, and the layouts and shaders that they are made of. Each lives as long as something refers to it.
+#pragma once
+
+#include <array>
+#include <map>
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "replay/shader/reflection/reflection.hpp"
+#include "replay/shader/reflection/stages.hpp"
+#include "schema/api/call.hpp"
+
+namespace pcap::state {
+
+struct Object {
+    const char* kind = "";
+    ObjectId id = 0;
+    std::string name;  // the program's debug name, printable
+
+    // `pipeline 9 "shadows"`
+    std::string title() const;
+};
+
+struct DeviceLimits {
+    // Vulkan's least, if the trace does not say.
+    uint32_t maxPushSize = 128;
+    std::array<uint32_t, 3> maxWorkgroupSize{128, 128, 64};
+    uint32_t maxWorkgroupInvocations = 128;
+    bool maintenance4 = false;
+};
+
+// A pipeline layout, or the ranges of a shader object, whose id it then has.
+struct Layout : Object {
+    DeviceLimits device;
+    bool ofShaderObject = false;
+    std::vector<VkPushConstantRange> ranges;
+    uint64_t rangesHash = 0;  // the same for the same ranges in any order
+
+    bool compatibleWith(const Layout& other) const { return rangesHash == other.rangesHash; }
+    const VkPushConstantRange* rangeOf(VkShaderStageFlagBits stage) const;
+};
+
+// A shader module, the code of a shader object, or inline code, whose id is its pipeline's.
+struct Shader : Object {
+    std::string label;           // what users call it: its id, or `9.fragment` for inline code
+    std::vector<uint32_t> code;  // empty for a driver's binary or a module identifier
+    uint64_t codeHash = 0;
+
+    std::string title() const;
+
+    // Remembers what does not depend on the specialization.
+    std::shared_ptr<const shader::Reflection> reflectionFor(
+        const std::string& entryPoint, VkShaderStageFlagBits stage,
+        const shader::Specialization& specialization) const;
+
+private:
+    mutable std::map<std::pair<std::string, VkShaderStageFlagBits>, std::shared_ptr<const shader::Reflection>>
+        known_;
+};
+
+struct Stage {
+    VkShaderStageFlagBits stage{};
+    ObjectId owner = 0;                    // the pipeline, library or shader object that was created with it
+    std::shared_ptr<const Shader> shader;  // never null
+    std::string entryPoint;                // as in the trace: not printable
+    shader::Specialization specialization;
+    uint64_t codeHash = 0;  // of the code and the entry point
+
+    // Parses the shader on first use.
+    const shader::Reflection& reflection() const;
+
+private:
+    mutable std::shared_ptr<const shader::Reflection> reflection_;
+};
+
+// A pipeline, a pipeline library, or a shader object with its one stage.
+struct Pipeline : Object {
+    BindPoint bindPoint = BindPoint::Graphics;
+    bool isLibrary = false;
+    bool isShaderObject = false;
+    std::shared_ptr<const Layout> layout;              // null if it has none
+    std::vector<std::shared_ptr<const Stage>> stages;  // with those of its libraries, in the order they run
+    std::vector<std::shared_ptr<const Pipeline>> libraries;
+};
+
+}  // namespace pcap::state

@@ -1,0 +1,58 @@
+#pragma once
+
+#include <deque>
+#include <span>
+#include <unordered_map>
+#include <utility>
+#include <vector>
+
+#include "schema/api/call.hpp"
+
+namespace pcap::state {
+
+// What a device's submitted work will do if the host does no more. A replay has one thread, so it may only
+// wait for that. Timeline semaphores, events and fences are all counters here, the last two with 0 and 1.
+// Binary semaphores need not be: a wait for one may not be submitted before all that its signal needs.
+class QueueOrder {
+public:
+    struct Step {
+        // A Clear does nothing; takeCleared() tells when it is passed.
+        enum class Kind : uint8_t { Wait, WaitForEvent, Set, Clear };
+
+        Kind kind;
+        ObjectId counter;
+        uint64_t value;
+    };
+
+    void submit(VkQueue queue, std::span<const Step> steps);
+    void setFromHost(ObjectId counter, uint64_t value);
+    void forget(ObjectId counter) { counters_.erase(counter); }
+
+    bool willReach(ObjectId counter, uint64_t value) const;
+    // True also if the work that sets it is blocked.
+    bool isPromised(ObjectId counter, uint64_t value) const;
+
+    bool isBlocked(VkQueue queue) const { return blocked_.contains(queue); }
+    bool hasBlockedQueue() const { return !blocked_.empty(); }
+    bool waitsForEvent(VkQueue queue) const {
+        return isBlocked(queue) && blocked_.at(queue).front().kind == Step::Kind::WaitForEvent;
+    }
+
+    // The queue of each Clear that was passed since the last call, in an order in which they can run.
+    std::vector<VkQueue> takeCleared() { return std::exchange(cleared_, {}); }
+
+private:
+    struct Counter {
+        uint64_t expected = 0;
+        uint64_t promised = 0;
+    };
+
+    bool tryStep(VkQueue queue, const Step& step);
+    void resumeQueues();
+
+    std::unordered_map<ObjectId, Counter> counters_;
+    std::unordered_map<VkQueue, std::deque<Step>> blocked_;
+    std::vector<VkQueue> cleared_;
+};
+
+}  // namespace pcap::state

@@ -1,0 +1,40 @@
+#pragma once
+
+#include <map>
+#include <optional>
+#include <unordered_map>
+
+#include "schema/api/call.hpp"
+
+namespace pcap {
+
+// Which live object an address points into.
+class AddressMap {
+public:
+    struct Hit {
+        ObjectId object;
+        uint64_t offset;
+    };
+
+    void add(ObjectId object, uint64_t address, uint64_t size, uint64_t time = 0);
+    void remove(ObjectId object);
+
+    // Nothing for a number that is neither in an object nor at its end. Objects that were added at a later
+    // time than `asOf` do not count.
+    std::optional<Hit> find(uint64_t address, uint64_t asOf = UINT64_MAX) const;
+    std::optional<uint64_t> addressOf(ObjectId object) const;
+
+private:
+    struct Range {
+        uint64_t size;
+        ObjectId object;
+        uint64_t time;
+    };
+    using Ranges = std::multimap<uint64_t, Range>;
+
+    Ranges ranges_;  // by address; they overlap where buffers alias
+    std::unordered_map<ObjectId, Ranges::iterator> rangeOf_;
+    uint64_t largestSize_ = 0;
+};
+
+}  // namespace pcap
