@@ -39,7 +39,10 @@ ObjectId CallContext::idOf(uint64_t handle, VkObjectType type, const FieldInfo& 
             fmt::format("{} was given a {} that is not alive, or that pcap did not see made",
                         call_.info().name, field.name));
     }
-    if (call_.info().level == CommandLevel::CommandBuffer) noteUse(id, type, field);
+    // The chain of a render pass can name attachments too, so they are noted here, where every handle passes.
+    const bool holdsAttachments = type == VK_OBJECT_TYPE_IMAGE_VIEW || type == VK_OBJECT_TYPE_FRAMEBUFFER;
+    if (holdsAttachments && id != 0 && call_.info().kind == CommandKind::BeginPass)
+        invocation_.commandBuffer->usage.targets.push_back(id);
     return id;
 }
 
@@ -86,19 +89,6 @@ ObjectId CallContext::parentOfNewObjects() const {
         return device->id(sets->pAllocateInfo->descriptorPool);
     if (const auto* images = call_.as<args::vkGetSwapchainImagesKHR>()) return device->id(images->swapchain);
     return 0;
-}
-
-void CallContext::noteUse(ObjectId id, VkObjectType type, const FieldInfo& field) const {
-    CommandBuffer* buffer = invocation_.commandBuffer;
-    if (buffer == nullptr || id == 0 || Hooks::instance().of(call_.id).usage) return;
-    if (CommandBuffer::tracksUseOf(type)) {
-        buffer->usage.use(id);
-    } else if (type == VK_OBJECT_TYPE_IMAGE && std::string_view(field.name) == "srcImage") {
-        buffer->usage.use(id);
-    } else if (type == VK_OBJECT_TYPE_IMAGE || type == VK_OBJECT_TYPE_IMAGE_VIEW ||
-               type == VK_OBJECT_TYPE_FRAMEBUFFER) {
-        buffer->usage.targets.push_back(id);
-    }
 }
 
 }  // namespace pcap::capture

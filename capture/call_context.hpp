@@ -7,7 +7,7 @@
 namespace pcap::capture {
 
 // Gives the encoder the ids of a program's call. Since every handle passes through here, this is also where
-// objects enter and leave the tables, and where a command buffer learns what it uses.
+// objects enter and leave the tables.
 class CallContext final : public EncoderContext {
 public:
     CallContext(Invocation& invocation, const Call& call) : invocation_(invocation), call_(call) {}
@@ -21,7 +21,6 @@ private:
     ObjectTable* tableOf(VkObjectType type) const;
     ObjectId add(ObjectTable& table, VkObjectType type, uint64_t handle);
     ObjectId parentOfNewObjects() const;
-    void noteUse(ObjectId id, VkObjectType type, const FieldInfo& field) const;
 
     Invocation& invocation_;
     const Call& call_;

@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "schema/api/call.hpp"
+#include "schema/api/commands/operands.hpp"
 
 namespace pcap::capture {
 
@@ -30,7 +31,6 @@ public:
     struct OfCommand {
         std::vector<Hook> before;
         std::vector<Hook> after;
-        Hook usage;
         Hook instead;
         bool isRecordedEarly = false;
         bool allowsQuickPath = false;
@@ -46,12 +46,6 @@ public:
     template <class... Arguments, class Function>
     void before(Function function) {
         (of(Arguments::kId).before.push_back(erase<const Arguments>(function)), ...);
-    }
-
-    // Notes what a vkCmd* uses. Without this, each resource that it names counts as used, all of it.
-    template <class... Arguments, class Function>
-    void usage(Function function) {
-        ((of(Arguments::kId).usage = erase<const Arguments>(function)), ...);
     }
 
     // After a call that did not fail has run and is recorded; what it made has its id.
@@ -84,6 +78,10 @@ private:
     std::vector<OfCommand> commands_;
     std::vector<Hook> scrubbers_;
 };
+
+// Adds what a vkCmd* reads and writes to the usage of its command buffer.
+void noteUsage(Invocation& call, const Call& command);
+void notePushedDescriptors(Invocation& call, const operand::DescriptorCommand& push);
 
 void addLoaderHooks(Hooks& hooks);
 void addHidingHooks(Hooks& hooks);

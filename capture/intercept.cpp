@@ -39,8 +39,7 @@ public:
         JournalWriter& journal = invocation_.session.journal();
         if (call_.info().level == CommandLevel::CommandBuffer) {
             CommandBuffer* buffer = invocation_.commandBuffer;
-            if (hooks_.usage) hooks_.usage(invocation_, arguments_);
-            buffer->usage.draws += call_.info().isDraw ? 1 : 0;
+            noteUsage(invocation_, call_);
             buffer->append(encode(call_, false));
             block_ = buffer->block;
         } else {

@@ -3,10 +3,10 @@ set(generated_sources
     "${generated}/schema/api.gen.cpp"
     "${generated}/schema/enums.gen.cpp"
     "${generated}/schema/formats.gen.cpp")
-file(GLOB generator_inputs CONFIGURE_DEPENDS generator/*.py *.fbs records.xml)
+file(GLOB generator_inputs CONFIGURE_DEPENDS generator/*.py *.fbs records.xml meanings.txt)
 
 add_custom_command(OUTPUT "${generated}/stamp"
-    BYPRODUCTS ${generated_sources} "${generated}/schema/arguments.gen.hpp"
+    BYPRODUCTS ${generated_sources} "${generated}/schema/arguments.gen.hpp" "${generated}/schema/operands.gen.hpp"
                "${generated}/capture/entry_points.gen.cpp" "${generated}/capture/manifest.json.in"
     COMMAND Python3::Interpreter -B "${CMAKE_CURRENT_SOURCE_DIR}/generator/generate.py"
             --registry "${PCAP_VULKAN_REGISTRY}" --out "${generated}"

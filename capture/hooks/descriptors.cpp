@@ -36,10 +36,6 @@ const PcapTemplateData& expand(Invocation& call, const Update& update) {
     return call.device->templates.lock()->expand(update.descriptorUpdateTemplate, update.pData, *call.arena);
 }
 
-Writes writesOf(const PcapTemplateData& data) {
-    return {data.pWrites, data.writeCount};
-}
-
 // The number of descriptors in the write that could refer to memory.
 uint32_t resourceCount(const VkWriteDescriptorSet& write) {
     const DescriptorSource source = sourceOf(write.descriptorType);
@@ -104,23 +100,10 @@ void update(Invocation& call, const args::vkUpdateDescriptorSets& a) {
 }
 
 void updateWithTemplate(Invocation& call, const args::vkUpdateDescriptorSetWithTemplate& a) {
-    const Writes writes = writesOf(expand(call, a));
+    const Writes writes = writesIn(&expand(call, a));
     const auto tracker = call.device->tracker.lock();
     for (const VkWriteDescriptorSet& write : writes)
         applyWrite(*call.device, tracker->objects, a.descriptorSet, write);
-}
-
-void push(Invocation& call, Writes writes) {
-    for (const VkWriteDescriptorSet& write : writes) {
-        // Without the layout, a later element may be in a later binding.
-        const uint32_t binding = write.descriptorCount == 1 && write.dstArrayElement == 0
-                                     ? write.dstBinding
-                                     : Descriptor::kAnyBinding;
-        for (uint32_t i = 0; i < resourceCount(write); ++i) {
-            call.commandBuffer->usage.pushedDescriptors.push_back(
-                descriptorOf(*call.device, write, i, binding));
-        }
-    }
 }
 
 void addLayout(Invocation& call, const args::vkCreateDescriptorSetLayout& a) {
@@ -162,6 +145,20 @@ void addScrubbers(Hooks& hooks) {
 
 }  // namespace
 
+void notePushedDescriptors(Invocation& call, const operand::DescriptorCommand& push) {
+    const Writes writes = push.hasTemplate() ? writesIn(&expand(call, push)) : push.givenWrites;
+    for (const VkWriteDescriptorSet& write : writes) {
+        // Without the layout, a later element may be in a later binding.
+        const uint32_t binding = write.descriptorCount == 1 && write.dstArrayElement == 0
+                                     ? write.dstBinding
+                                     : Descriptor::kAnyBinding;
+        for (uint32_t i = 0; i < resourceCount(write); ++i) {
+            call.commandBuffer->usage.pushedDescriptors.push_back(
+                descriptorOf(*call.device, write, i, binding));
+        }
+    }
+}
+
 void addDescriptorHooks(Hooks& hooks) {
     addScrubbers(hooks);
     hooks.after<args::vkCreateDescriptorUpdateTemplate>([](Invocation& call, const auto& a) {
@@ -171,19 +168,6 @@ void addDescriptorHooks(Hooks& hooks) {
     hooks.after<args::vkAllocateDescriptorSets>(addSets);
     hooks.before<args::vkUpdateDescriptorSets>(update);
     hooks.before<args::vkUpdateDescriptorSetWithTemplate>(updateWithTemplate);
-
-    hooks.usage<args::vkCmdPushDescriptorSet>([](Invocation& call, const auto& a) {
-        push(call, {a.pDescriptorWrites, a.descriptorWriteCount});
-    });
-    hooks.usage<args::vkCmdPushDescriptorSet2>([](Invocation& call, const auto& a) {
-        push(call,
-             {a.pPushDescriptorSetInfo->pDescriptorWrites, a.pPushDescriptorSetInfo->descriptorWriteCount});
-    });
-    hooks.usage<args::vkCmdPushDescriptorSetWithTemplate>(
-        [](Invocation& call, const auto& a) { push(call, writesOf(expand(call, a))); });
-    hooks.usage<args::vkCmdPushDescriptorSetWithTemplate2>([](Invocation& call, const auto& a) {
-        push(call, writesOf(expand(call, *a.pPushDescriptorSetWithTemplateInfo)));
-    });
 }
 
 }  // namespace pcap::capture

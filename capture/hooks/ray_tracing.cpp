@@ -49,47 +49,29 @@ void flatten(const Element* const*& arrays, std::span<const BuildInfo> builds, A
     arrays = reinterpret_cast<const Element* const*>(arena.copy(StandIn{count, all.data()}));
 }
 
-void noteStructure(Invocation& call, VkAccelerationStructureKHR structure) {
-    call.commandBuffer->usage.spans.push_back(
-        {call.device->id(structure), 0, VK_WHOLE_SIZE, Access::Scribble});
-}
-
-void noteBuild(Invocation& call, const BuildInfo& info, const uint32_t* primitiveCounts) {
+// Only the driver knows how much scratch memory a build writes.
+void noteScratch(Invocation& call, const BuildInfo& info, const uint32_t* primitiveCounts) {
     VkAccelerationStructureBuildSizesInfoKHR sizes{
         VK_STRUCTURE_TYPE_ACCELERATION_STRUCTURE_BUILD_SIZES_INFO_KHR};
     call.device->call<args::vkGetAccelerationStructureBuildSizesKHR>(
         VK_ACCELERATION_STRUCTURE_BUILD_TYPE_DEVICE_KHR, &info, primitiveCounts, &sizes);
     const bool isUpdate = info.mode == VK_BUILD_ACCELERATION_STRUCTURE_MODE_UPDATE_KHR;
-    CommandUsage& usage = call.commandBuffer->usage;
-    usage.followsAddresses = true;
-    usage.spans.push_back({0, info.scratchData.deviceAddress,
-                           isUpdate ? sizes.updateScratchSize : sizes.buildScratchSize, Access::Scribble});
-    noteStructure(call, info.dstAccelerationStructure);
+    call.commandBuffer->usage.spans.push_back({0, info.scratchData.deviceAddress,
+                                               isUpdate ? sizes.updateScratchSize : sizes.buildScratchSize,
+                                               Access::Scribble});
 }
 
-void addUsageHooks(Hooks& hooks) {
-    hooks.usage<args::vkCmdBuildAccelerationStructuresKHR>([](Invocation& call, const auto& a) {
+void addScratchHooks(Hooks& hooks) {
+    hooks.before<args::vkCmdBuildAccelerationStructuresKHR>([](Invocation& call, const auto& a) {
         for (uint32_t i = 0; i < a.infoCount; ++i) {
             const std::span<uint32_t> counts = call.arena->make<uint32_t>(a.pInfos[i].geometryCount);
             for (size_t j = 0; j < counts.size(); ++j) counts[j] = a.ppBuildRangeInfos[i][j].primitiveCount;
-            noteBuild(call, a.pInfos[i], counts.data());
+            noteScratch(call, a.pInfos[i], counts.data());
         }
     });
-    hooks.usage<args::vkCmdBuildAccelerationStructuresIndirectKHR>([](Invocation& call, const auto& a) {
-        for (uint32_t i = 0; i < a.infoCount; ++i) noteBuild(call, a.pInfos[i], a.ppMaxPrimitiveCounts[i]);
+    hooks.before<args::vkCmdBuildAccelerationStructuresIndirectKHR>([](Invocation& call, const auto& a) {
+        for (uint32_t i = 0; i < a.infoCount; ++i) noteScratch(call, a.pInfos[i], a.ppMaxPrimitiveCounts[i]);
     });
-    hooks.usage<args::vkCmdCopyAccelerationStructureKHR>(
-        [](Invocation& call, const auto& a) { noteStructure(call, a.pInfo->dst); });
-    hooks.usage<args::vkCmdCopyMemoryToAccelerationStructureKHR>([](Invocation& call, const auto& a) {
-        call.commandBuffer->usage.followsAddresses = true;
-        noteStructure(call, a.pInfo->dst);
-    });
-    hooks.usage<args::vkCmdCopyAccelerationStructureToMemoryKHR>([](Invocation& call, const auto& a) {
-        call.commandBuffer->usage.spans.push_back(
-            {0, a.pInfo->dst.deviceAddress, VK_WHOLE_SIZE, Access::Scribble});
-    });
-    hooks.usage<args::vkCmdWriteAccelerationStructuresPropertiesKHR>(
-        [](Invocation& call, const auto&) { call.commandBuffer->usage.hasQueries = true; });
 }
 
 }  // namespace
@@ -115,7 +97,7 @@ void addRayTracingHooks(Hooks& hooks) {
         device.tracker.lock()->objects.views[device.id(*a.pAccelerationStructure)] = {
             device.id(a.pCreateInfo->buffer), a.pCreateInfo->offset, a.pCreateInfo->size};
     });
-    addUsageHooks(hooks);
+    addScratchHooks(hooks);
 }
 
 }  // namespace pcap::capture

@@ -6,7 +6,7 @@
 #include "replay/addresses/pointer_walk.hpp"
 #include "replay/addresses/ray_tables.hpp"
 #include "replay/addresses/waiting_work.hpp"
-#include "replay/state/descriptor_sets.hpp"
+#include "replay/state/bound_descriptors.hpp"
 #include "replay/state/step_reader.hpp"
 #include "schema/api/call_walk.hpp"
 #include "schema/api/counters/trace_counter.hpp"
@@ -89,7 +89,6 @@ private:
 
     void consumeOther(const Call& call) {
         space_.consume(call);
-        sets_.consume(call);
         for (const auto& pipeline : states_.objects().created().pipelines) addStages(*pipeline);
         if (const auto* begin = call.as<args::vkBeginCommandBuffer>()) {
             recordings_.erase(objectId(begin->commandBuffer));
@@ -155,7 +154,7 @@ private:
             std::vector<bool> each;
             for (const CommandInfo& info : allCommands()) {
                 const std::string_view name = info.name;
-                each.push_back(name.find("DescriptorSet") != name.npos || name.ends_with("Buffer") ||
+                each.push_back(info.hasOperand(OperandType::DescriptorCommand) || name.ends_with("Buffer") ||
                                name == "vkCmdCopyBuffer2" || name == "vkCmdExecuteCommands" ||
                                name.starts_with("vkCmdBuildAcc") || name.starts_with("vkCmdTraceRays"));
             }
@@ -176,7 +175,7 @@ private:
     }
 
     void recordDraw(const state::CommandState& state, PointerUses& recording, Command& draw) {
-        const BindPoint point = bindPointOf(draw.call.id);
+        const BindPoint point = draw.call.info().bindPoint;
         if (state.pipeline(point) != nullptr) draw.pipeline = state.pipeline(point)->id;
         SentWords wanted;
         for (const auto& [stage, pipeline] : state.stages(point)) {
@@ -236,7 +235,7 @@ private:
             throw Error("its command buffers nest too deeply");
         const auto recording = recordings_.find(commandBuffer);
         if (recording == recordings_.end()) return;
-        state::BoundDescriptors bound(sets_);
+        state::BoundDescriptors bound;
         for (const Command& command : recording->second.commands) {
             if (const auto* nested = command.call.as<args::vkCmdExecuteCommands>()) {
                 for (VkCommandBuffer secondary :
@@ -246,7 +245,9 @@ private:
                 draw(command, bound);
             } else if (space_.transfer(command.call, command.number)) {
                 walk_.forgetVisits();
-            } else if (!bound.apply(command.call)) {
+            } else if (const auto descriptors = descriptorCommandOf(command.call)) {
+                bound.apply(*descriptors, states_.objects().descriptorSets());
+            } else {
                 translateInstances(space_, command.call);
             }
         }
@@ -271,15 +272,17 @@ private:
                 if (node.kind != AddressNode::Kind::Binding ||
                     (node.loads.empty() && !reflection.addresses.stores))
                     continue;
-                const BindPoint point = bindPointOf(stage.stage);
-                for (const auto& [element, descriptor] : bound.at(point, node.set, node.id)) {
-                    if (const auto* buffer = std::get_if<VkDescriptorBufferInfo>(&descriptor))
-                        roots.blocks.emplace_back(index, Pointer{objectId(buffer->buffer), buffer->offset});
-                }
+                const state::BoundSet* set = findIn(bound.at(bindPointOf(stage.stage)), node.set);
+                if (set == nullptr || set->content() == nullptr) continue;
+                set->forEachIn(node.id, [&](uint32_t /*element*/, const state::Descriptor& descriptor) {
+                    if (sourceOf(descriptor.type) == DescriptorSource::BufferInfo)
+                        roots.blocks.emplace_back(index, Pointer{descriptor.resource, descriptor.offset});
+                });
+                const state::SetLayout::Binding* binding = findIn(set->content()->layout->bindings, node.id);
                 const auto isAddress = [&](const shader::Hop& hop) {
                     return reflection.addresses.nodes[hop.node].isAddress;
                 };
-                if (bound.isInlineBlock(point, node.set, node.id) &&
+                if (binding != nullptr && binding->type == VK_DESCRIPTOR_TYPE_INLINE_UNIFORM_BLOCK &&
                     std::ranges::any_of(node.loads, isAddress))
                     refuse("takes an address from an inline uniform block");
             }
@@ -290,8 +293,7 @@ private:
     player::AddressPlan& plan_;
     AddressSpace space_;
     PointerWalk walk_;
-    state::RecordingStates states_;
-    state::DescriptorSets sets_;
+    state::RecordingStates states_{{}, {.descriptors = true}};
     std::unordered_map<ObjectId, std::vector<Follower>> followers_;  // by pipeline or shader object
     std::unordered_map<ObjectId, PointerUses> recordings_;
     WaitingWork waiting_;

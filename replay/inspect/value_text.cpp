@@ -25,13 +25,13 @@ double halfValue(uint64_t bits) {
 
 std::string addressText(uint64_t address, const state::Objects& objects) {
     if (address == 0) return "null";
-    const state::Buffer* buffer = objects.bufferAt(address);
+    const state::Buffer* buffer = objects.resources().bufferAt(address);
     if (buffer == nullptr) return fmt::format("{:#x} (in no live buffer)", address);
     return fmt::format("{} + {}", buffer->title(), address - buffer->address);
 }
 
 std::string addressJson(uint64_t address, const state::Objects& objects) {
-    const state::Buffer* buffer = objects.bufferAt(address);
+    const state::Buffer* buffer = objects.resources().bufferAt(address);
     if (buffer == nullptr)
         return fmt::format(R"({{"address":"{:#x}","buffer":null,"offset":null}})", address);
     return fmt::format(R"({{"address":"{:#x}","buffer":{},"offset":{}}})", address, buffer->id,

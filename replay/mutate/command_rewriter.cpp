@@ -3,13 +3,14 @@
 #include <algorithm>
 
 #include "schema/api/call_walk.hpp"
+#include "schema/api/commands/meanings.hpp"
 
 namespace pcap::mutate {
 
 bool Walk::advance() {
     if (ended_) return false;
     if (next_ != 0) {
-        for (const state::Step& step : command().steps) state_.apply(step);
+        for (const state::Step& step : recording_.stepsOf(command())) state_.apply(step);
         if (isDraw()) ++drawsBefore_;
     }
     ended_ = next_ == recording_.commands.size();
@@ -50,19 +51,14 @@ void CommandRewriter::push(const state::Layout& layout, VkShaderStageFlags stage
 
 void CommandRewriter::pushInstead(VkShaderStageFlags stages, uint32_t offset,
                                   std::span<const std::byte> values) {
-    const auto changed = [&](auto push) {
-        push.stageFlags = stages;
-        push.offset = offset;
-        push.size = static_cast<uint32_t>(values.size());
-        push.pValues = values.data();
-        return push;
-    };
-    if (const auto* first = call().as<args::vkCmdPushConstants>()) {
-        record(callOf(changed(*first)));
-    } else if (const auto* second = call().as<args::vkCmdPushConstants2>()) {
-        const VkPushConstantsInfo info = changed(*second->pPushConstantsInfo);
-        record(callOf(args::vkCmdPushConstants2{commandBuffer(), &info}));
-    }
+    Arena arena;
+    const Call copy = copyCall(call(), arena);
+    const operand::PushConstants push = pushOf(copy).value();
+    writable(push.stages) = stages;
+    writable(push.offset) = offset;
+    writable(push.size) = static_cast<uint32_t>(values.size());
+    writable(push.values) = values.data();
+    record(copy);
 }
 
 }  // namespace pcap::mutate

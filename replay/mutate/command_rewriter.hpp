@@ -1,4 +1,4 @@
-// A recorded command buffer, and recording it again with changes.
+// Recording a command buffer again, with changes.
 #pragma once
 
 #include <functional>
@@ -6,38 +6,13 @@
 #include <vector>
 
 #include "replay/mutate/scope.hpp"
+#include "replay/state/recordings.hpp"
 
 namespace pcap::mutate {
 
 using Update = state::step::Update;
 
-struct Recording {
-    struct Command {
-        Call call;
-        std::vector<state::Step> steps;
-    };
-    struct Execution {
-        uint64_t ownDrawsBefore;
-        std::shared_ptr<const Recording> secondary;
-    };
-
-    ObjectId commandBuffer = 0;
-    VkDevice device{};
-    VkCommandBufferLevel level{};
-
-    Arena arena;
-    Call begin;
-    std::vector<Command> commands;
-    std::vector<Update> updates;  // here a push's number is its index in this
-    std::vector<Execution> executions;
-    uint64_t ownDraws = 0;
-
-    // These count its secondaries too.
-    uint64_t draws = 0;
-    uint64_t size = 0;  // in commands
-    uint32_t depth = 0;
-    bool matched = false;
-};
+using state::Recording;
 
 // Goes through a recording's commands.
 class Walk {
@@ -63,7 +38,7 @@ public:
     bool isDraw() const { return call().info().isDraw; }
 
     // These are for a draw.
-    BindPoint bindPoint() const { return bindPointOf(call().id); }
+    BindPoint bindPoint() const { return call().info().bindPoint; }
     std::span<const state::BoundStage> stages() const { return state_.stages(bindPoint()); }
     const state::Layout* layout() const;
     bool isCounted() const { return draws_ == nullptr || (*draws_)[drawsBefore_]; }
@@ -74,7 +49,7 @@ private:
 
     template <class Step>
     const Step* find() const {
-        for (const state::Step& step : command().steps) {
+        for (const state::Step& step : recording_.stepsOf(command())) {
             if (const auto* found = std::get_if<Step>(&step)) return found;
         }
         return nullptr;

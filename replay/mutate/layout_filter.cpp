@@ -3,7 +3,7 @@
 #include <algorithm>
 
 #include "replay/state/draw_walker.hpp"
-#include "schema/api/commands/descriptor_commands.hpp"
+#include "schema/api/commands/meanings.hpp"
 
 namespace pcap::mutate {
 namespace {
@@ -75,9 +75,9 @@ private:
 }  // namespace
 
 void refuseInlineLayout(const Call& call) {
-    const auto* push = call.as<args::vkCmdPushConstants2>();
-    const std::optional<DescriptorCommand> sets = descriptorCommandOf(call);
-    if ((push != nullptr && push->pPushConstantsInfo->layout == VK_NULL_HANDLE) ||
+    const std::optional<operand::PushConstants> push = pushOf(call);
+    const std::optional<operand::DescriptorCommand> sets = descriptorCommandOf(call);
+    if ((push && push->hasInfoStruct && push->layout == VK_NULL_HANDLE) ||
         (sets && sets->layout == VK_NULL_HANDLE)) {
         throw Error(std::string("layouts cannot be changed in a trace whose ") + call.info().name +
                     " describes its layout in place (dynamicPipelineLayout)");

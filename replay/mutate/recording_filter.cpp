@@ -4,14 +4,10 @@
 
 #include "schema/api/call_walk.hpp"
 #include "schema/api/counters/trace_counter.hpp"
-#include "schema/base/limits.hpp"
 #include "schema/base/lookup.hpp"
 
 namespace pcap::mutate {
 namespace {
-
-// Secondaries that execute each other can multiply without end in a small file.
-constexpr uint64_t kMostCommands = uint64_t{1} << 28;
 
 class CommandBufferSwap final : public HandleVisitor {
 public:
@@ -34,20 +30,17 @@ RecordingFilter::RecordingFilter(const Setup& setup, bool editsCopies)
     : Filter(setup), editsCopies_(editsCopies), postponed_(setup.next) {}
 
 void RecordingFilter::consume(const Call& call) {
-    reader_.steps.clear();
-    reader_.dropped.clear();
     reader_.consume(call);
-    for (const ObjectId commandBuffer : reader_.dropped) drop(commandBuffer);
-
-    if (!call.returned || call.id == CommandId::pcapTraceEnd) endUnfinished();
+    for (const ObjectId commandBuffer : reader_.recordings().dropped()) drop(commandBuffer);
+    for (const ObjectId commandBuffer : reader_.recordings().freed()) onFree(commandBuffer);
+    if (!call.returned || call.id == CommandId::pcapTraceEnd) passOnUnfinished();
 
     const bool isCommand = call.info().level == CommandLevel::CommandBuffer;
     if (isCommand || call.id == CommandId::vkEndCommandBuffer) {
-        CommandBuffer* buffer = find(call.subject());
-        if (buffer != nullptr && buffer->recording && !buffer->ended) {
-            buffer->lastCommandAt = reader_.callNumber();
-            if (isCommand && call.returned) return hold(call, *buffer->recording);
-            end(*buffer);
+        if (Held* held = find(call.subject()); held != nullptr && !held->isPassedOn) {
+            held->lastCommandAt = reader_.callNumber();
+            if (isCommand && call.returned) return hold(call, *held);
+            passOn(*held);
         }
         return next().consume(call);
     }
@@ -58,103 +51,60 @@ void RecordingFilter::consume(const Call& call) {
 }
 
 void RecordingFilter::finish() {
-    endUnfinished();
+    passOnUnfinished();
     Filter::finish();
 }
 
-RecordingFilter::CommandBuffer* RecordingFilter::find(uint64_t handle) {
-    return findIn(buffers_, objectId(handle));
+RecordingFilter::Held* RecordingFilter::find(uint64_t handle) {
+    return findIn(held_, objectId(handle));
 }
 
-void RecordingFilter::begin(const Call& call, CommandBuffer& buffer) {
-    const ObjectId id = objectId(call.subject());
-    drop(id);
-    buffer.begunAt = reader_.callNumber();
-    buffer.recording = std::make_shared<Recording>();
-    Recording& recording = *buffer.recording;
-    recording.commandBuffer = id;
-    recording.device = buffer.device;
-    recording.level = buffer.level;
-    recording.begin = copyCall(call, recording.arena);
+void RecordingFilter::hold(const Call& call, Held& held) {
+    const ObjectId id = held.recording->commandBuffer.id;
     postponed_.hold(id, call);
-}
-
-void RecordingFilter::hold(const Call& call, Recording& recording) {
-    Recording::Command command{copyCall(call, recording.arena), std::move(reader_.steps)};
-    for (state::Step& step : command.steps) {
-        if (auto* update = std::get_if<Update>(&step)) {
-            update->values = recording.arena.copy(update->values.data(), update->values.size());
-            update->push.number = recording.updates.size();
-            recording.updates.push_back(*update);
-        }
-    }
-    recording.commands.push_back(std::move(command));
-    postponed_.hold(recording.commandBuffer, call);
-
-    ++recording.size;
-    if (call.info().isDraw) {
-        ++recording.ownDraws;
-        ++recording.draws;
-    } else if (const auto* execute = call.as<args::vkCmdExecuteCommands>()) {
-        for (VkCommandBuffer secondary : std::span(execute->pCommandBuffers, execute->commandBufferCount)) {
-            holdExecution(objectId(secondary), recording);
-        }
+    const auto* execute = call.as<args::vkCmdExecuteCommands>();
+    if (execute == nullptr) return;
+    for (VkCommandBuffer handle : arrayAt(execute->pCommandBuffers, execute->commandBufferCount)) {
+        const Held* secondary = find(bitsOf(handle));
+        if (secondary == nullptr || !secondary->recording->isEnded)
+            fail("the trace executes command buffer " + std::to_string(objectId(handle)) +
+                 ", which is not recorded");
+        held.matched |= secondary->matched;
+        postponed_.inherit(id, objectId(handle));
     }
 }
 
-void RecordingFilter::holdExecution(ObjectId secondary, Recording& recording) {
-    const CommandBuffer* buffer = find(secondary);
-    if (buffer == nullptr || !buffer->ended) {
-        fail("the trace executes command buffer " + std::to_string(secondary) + ", which is not recorded");
-    }
-    const Recording& inner = *buffer->recording;
-    recording.executions.push_back({recording.ownDraws, buffer->recording});
-    recording.draws += inner.draws;
-    recording.size += inner.size + 1;
-    recording.depth = std::max(recording.depth, inner.depth + 1);
-    recording.matched = recording.matched || inner.matched;
-    if (recording.size > kMostCommands || recording.depth > kDeepestSecondaries) {
-        fail("the trace nests its command buffers too deeply, or executes too many in one");
-    }
-    postponed_.inherit(recording.commandBuffer, secondary);
-}
-
-void RecordingFilter::end(CommandBuffer& buffer) {
-    buffer.ended = true;
-    Recording& recording = *buffer.recording;
+void RecordingFilter::passOn(Held& held) {
+    held.isPassedOn = true;
+    Recording& recording = *held.recording;
     if (editsCopies_) {
         for (const Recording::Command& command : recording.commands) next().consume(command.call);
         return;
     }
-    if (rewrite(recording, nullptr, handleFrom<VkCommandBuffer>(recording.commandBuffer), {})) {
-        recording.matched = true;
-    }
-    recording.commands = std::vector<Recording::Command>();
-    recording.updates = std::vector<Update>();
-    recording.arena = Arena();
-    postponed_.release(recording.commandBuffer);
+    held.matched |= rewrite(recording, nullptr, handleFrom<VkCommandBuffer>(recording.commandBuffer.id), {});
+    recording.dropCommands();
+    postponed_.release(recording.commandBuffer.id);
 }
 
 // These never run, but may hold the call that crashed. One that may name a destroyed object is left out.
-void RecordingFilter::endUnfinished() {
-    std::map<uint64_t, CommandBuffer*> unfinished;
-    for (auto& [id, buffer] : buffers_) {
-        if (buffer.recording && !buffer.ended && buffer.begunAt > lastDestructionAt_) {
-            unfinished[buffer.lastCommandAt] = &buffer;
-        }
+void RecordingFilter::passOnUnfinished() {
+    std::map<uint64_t, Held*> unfinished;
+    for (auto& [id, held] : held_) {
+        if (!held.isPassedOn && held.recording->begunAt > lastDestructionAt_)
+            unfinished[held.lastCommandAt] = &held;
     }
-    for (const auto& [order, buffer] : unfinished) end(*buffer);
+    for (const auto& [order, held] : unfinished) passOn(*held);
 }
 
 void RecordingFilter::drop(ObjectId commandBuffer) {
-    CommandBuffer* buffer = find(commandBuffer);
-    if (buffer == nullptr) return;
+    const auto dropped = held_.extract(commandBuffer);
+    if (!dropped) return;
     // The program may reset a buffer only when it is not pending, and so its copies aren't.
-    if (const auto& allocated = buffer->allocated; !allocated.empty()) {
+    if (const auto& allocated = dropped.mapped().allocated; !allocated.empty()) {
+        const state::CommandBuffer& owner = dropped.mapped().recording->commandBuffer;
         next().consume(callOf(args::vkFreeCommandBuffers{
-            buffer->device, buffer->pool, static_cast<uint32_t>(allocated.size()), allocated.data()}));
+            owner.device, owner.pool, static_cast<uint32_t>(allocated.size()), allocated.data()}));
     }
-    *buffer = {buffer->device, buffer->pool, buffer->level};
     postponed_.release(commandBuffer);
 }
 
@@ -165,41 +115,16 @@ void RecordingFilter::followLifetimes(const Call& call) {
         lastDestructionAt_ = reader_.callNumber();
     }
     if (call.id == CommandId::vkBeginCommandBuffer) {
-        if (CommandBuffer* buffer = find(call.subject())) begin(call, *buffer);
-    } else if (const auto* allocate = call.as<args::vkAllocateCommandBuffers>()) {
-        const VkCommandBufferAllocateInfo& info = *allocate->pAllocateInfo;
-        for (VkCommandBuffer handle : std::span(allocate->pCommandBuffers, info.commandBufferCount)) {
-            if (handle != nullptr)
-                buffers_[objectId(handle)] = {allocate->device, info.commandPool, info.level};
-        }
-    } else if (const auto* freed = call.as<args::vkFreeCommandBuffers>()) {
-        for (VkCommandBuffer handle : std::span(freed->pCommandBuffers, freed->commandBufferCount)) {
-            free(objectId(handle));
-        }
-    } else if (const auto* pool = call.as<args::vkDestroyCommandPool>()) {
-        freeWhere([&](const CommandBuffer& buffer) { return buffer.pool == pool->commandPool; });
+        const ObjectId id = objectId(call.subject());
+        held_[id] = {.recording = reader_.recordings().of(id), .lastCommandAt = reader_.callNumber()};
+        postponed_.hold(id, call);
     } else if (const auto* device = call.as<args::vkDestroyDevice>()) {
-        freeWhere([&](const CommandBuffer& buffer) { return buffer.device == device->device; });
         std::erase_if(ownLayouts_, [&](const auto& entry) {
             if (entry.first.first != objectId(device->device)) return false;
             next().consume(callOf(args::vkDestroyPipelineLayout{device->device, entry.second}));
             return true;
         });
     }
-}
-
-void RecordingFilter::freeWhere(const std::function<bool(const CommandBuffer&)>& condition) {
-    std::vector<ObjectId> freed;
-    for (const auto& [id, buffer] : buffers_) {
-        if (condition(buffer)) freed.push_back(id);
-    }
-    for (const ObjectId id : freed) free(id);
-}
-
-void RecordingFilter::free(ObjectId commandBuffer) {
-    drop(commandBuffer);
-    onFree(commandBuffer);
-    buffers_.erase(commandBuffer);
 }
 
 void RecordingFilter::submit(const Call& call) {
@@ -218,12 +143,12 @@ void RecordingFilter::submit(const Call& call) {
 }
 
 VkCommandBuffer RecordingFilter::toSubmit(VkCommandBuffer original, uint64_t frame) {
-    CommandBuffer* buffer = find(bitsOf(original));
-    if (buffer == nullptr || !buffer->ended) return original;
-    const Recording& recording = *buffer->recording;
+    Held* held = find(bitsOf(original));
+    if (held == nullptr || !held->isPassedOn) return original;
+    const Recording& recording = *held->recording;
     const uint64_t first = draws_;
     draws_ += recording.draws;
-    if (recording.matched) markMatched();
+    if (held->matched) markMatched();
 
     if (!editsCopies_ || recording.draws == 0) return original;
     if (scope().frames && !scope().frames->contains(frame)) return original;
@@ -231,29 +156,31 @@ VkCommandBuffer RecordingFilter::toSubmit(VkCommandBuffer original, uint64_t fra
 
     std::vector<bool> chosen(recording.draws);
     for (size_t i = 0; i < chosen.size(); ++i) chosen[i] = scope().hasDraw(first + i, frame);
-    VkCommandBuffer& known = buffer->copies[chosen];
+    VkCommandBuffer& known = held->copies[chosen];
     if (known == nullptr) {
         auto draws = chosen.cbegin();
-        known = copy(recording, draws, *buffer);
+        known = copy(recording, draws, *held);
     }
     return known;
 }
 
 // Its secondaries are copied even if they don't change: to execute one in a second primary spoils the first.
 VkCommandBuffer RecordingFilter::copy(const Recording& recording, std::vector<bool>::const_iterator& draws,
-                                      CommandBuffer& owner) {
+                                      Held& owner) {
     std::vector<bool> ownDraws;
     std::vector<VkCommandBuffer> secondaries;
-    for (const Recording::Execution& execution : recording.executions) {
-        while (ownDraws.size() < execution.ownDrawsBefore) ownDraws.push_back(*draws++);
-        secondaries.push_back(copy(*execution.secondary, draws, owner));
+    auto secondary = recording.secondaries.begin();
+    for (const Recording::Command& command : recording.commands) {
+        if (command.call.info().isDraw) ownDraws.push_back(*draws++);
+        for (uint32_t left = Recording::secondariesOf(command.call); left != 0; --left)
+            secondaries.push_back(copy(**secondary++, draws, owner));
     }
-    while (ownDraws.size() < recording.ownDraws) ownDraws.push_back(*draws++);
 
+    const state::CommandBuffer& original = owner.recording->commandBuffer;
     auto target = ids().nextHandle<VkCommandBuffer>();
     const VkCommandBufferAllocateInfo info{VK_STRUCTURE_TYPE_COMMAND_BUFFER_ALLOCATE_INFO, nullptr,
-                                           owner.pool, recording.level, 1};
-    next().consume(callOf(args::vkAllocateCommandBuffers{owner.device, &info, &target}));
+                                           original.pool, recording.commandBuffer.level, 1};
+    next().consume(callOf(args::vkAllocateCommandBuffers{original.device, &info, &target}));
     owner.allocated.push_back(target);
 
     const auto* begun = recording.begin.as<args::vkBeginCommandBuffer>();
@@ -265,7 +192,9 @@ VkCommandBuffer RecordingFilter::copy(const Recording& recording, std::vector<bo
 
 bool RecordingFilter::rewrite(const Recording& recording, const std::vector<bool>* draws,
                               VkCommandBuffer target, std::span<const VkCommandBuffer> secondaries) {
-    const auto live = [&](const state::Layout& layout) { return liveLayout(recording.device, layout); };
+    const auto live = [&](const state::Layout& layout) {
+        return liveLayout(recording.commandBuffer.device, layout);
+    };
     CommandRewriter commands({recording, scope(), draws}, {next(), target, secondaries, live});
     edit(commands);
     return commands.matched();

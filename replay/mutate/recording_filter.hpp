@@ -35,51 +35,33 @@ protected:
     const state::Objects& objects() const { return reader_.objects(); }
 
 private:
-    class Reader final : public state::StepReader {
-    public:
-        std::vector<state::Step> steps;
-        std::vector<ObjectId> dropped;
-
-    private:
-        void onStep(ObjectId, state::Step&& step) override { steps.push_back(std::move(step)); }
-        void onDrop(ObjectId commandBuffer) override { dropped.push_back(commandBuffer); }
-    };
-
-    struct CommandBuffer {
-        VkDevice device{};
-        VkCommandPool pool{};
-        VkCommandBufferLevel level{};
+    // A recording, whose commands are held back until it ends.
+    struct Held {
         std::shared_ptr<Recording> recording;
-        bool ended = false;
-        uint64_t begunAt = 0;  // as call numbers
+        bool isPassedOn = false;
+        bool matched = false;  // the mutation applies to it, or to one of its secondaries
         uint64_t lastCommandAt = 0;
         std::map<std::vector<bool>, VkCommandBuffer> copies;  // by the draws that they change
         std::vector<VkCommandBuffer> allocated;               // the copies and their secondaries
     };
 
-    CommandBuffer* find(uint64_t handle);
-    void begin(const Call& call, CommandBuffer& buffer);
-    void hold(const Call& call, Recording& recording);
-    void holdExecution(ObjectId secondary, Recording& recording);
-    void end(CommandBuffer& buffer);
-    void endUnfinished();
+    Held* find(uint64_t handle);
+    void hold(const Call& call, Held& held);
+    void passOn(Held& held);
+    void passOnUnfinished();
     void drop(ObjectId commandBuffer);
     void followLifetimes(const Call& call);
-    void freeWhere(const std::function<bool(const CommandBuffer&)>& condition);
-    void free(ObjectId commandBuffer);
-
     void submit(const Call& call);
     VkCommandBuffer toSubmit(VkCommandBuffer original, uint64_t frame);
-    VkCommandBuffer copy(const Recording& recording, std::vector<bool>::const_iterator& draws,
-                         CommandBuffer& owner);
+    VkCommandBuffer copy(const Recording& recording, std::vector<bool>::const_iterator& draws, Held& owner);
     bool rewrite(const Recording& recording, const std::vector<bool>* draws, VkCommandBuffer target,
                  std::span<const VkCommandBuffer> secondaries);
     VkPipelineLayout liveLayout(VkDevice device, const state::Layout& layout);
 
     bool editsCopies_;
-    Reader reader_;
+    state::StepReader reader_{{.steps = true, .calls = true}};
     edit::DeferredDestruction postponed_;
-    std::map<ObjectId, CommandBuffer> buffers_;
+    std::unordered_map<ObjectId, Held> held_;                               // by command buffer
     std::map<std::pair<ObjectId, uint64_t>, VkPipelineLayout> ownLayouts_;  // by device and ranges
     uint64_t lastDestructionAt_ = 0;
     uint64_t draws_ = 0;

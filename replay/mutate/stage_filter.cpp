@@ -103,8 +103,8 @@ void StageFilter::use(const Outcome& outcome) {
 void StageFilter::edit(CommandRewriter& commands) {
     bool inTransformFeedback = false;
     while (commands.advance()) {
-        if (commands.call().id == CommandId::vkCmdBeginTransformFeedbackEXT) inTransformFeedback = true;
-        if (commands.call().id == CommandId::vkCmdEndTransformFeedbackEXT) inTransformFeedback = false;
+        if (kindOf(commands.call()) == CommandKind::BeginFeedback) inTransformFeedback = true;
+        if (kindOf(commands.call()) == CommandKind::EndFeedback) inTransformFeedback = false;
         if (scope().countsDraws() && commands.isDraw() && commands.isInScope()) {
             drawWithTwins(commands, inTransformFeedback);
         } else {

@@ -6,18 +6,20 @@
 #include <unordered_set>
 
 #include "replay/player/addresses/address_book.hpp"
-#include "replay/player/memory/bias.hpp"
 #include "replay/player/device.hpp"
 #include "replay/player/failure.hpp"
 #include "replay/player/hooks.hpp"
+#include "replay/player/memory/bias.hpp"
+#include "replay/player/memory/traced_memory.hpp"
 #include "replay/player/object_table.hpp"
 #include "replay/player/outputs.hpp"
 #include "replay/player/player.hpp"
-#include "replay/player/memory/traced_memory.hpp"
+#include "replay/state/objects.hpp"
+#include "replay/state/recordings.hpp"
 
 namespace pcap::player {
 
-// A buffer or an image of the trace.
+// Where the player has put a buffer or an image of the trace.
 struct Resource {
     VkFormat format = VK_FORMAT_UNDEFINED;
     uint32_t layerCount = 0;
@@ -44,6 +46,8 @@ struct Context {
 
     Hooks hooks;
     ObjectTable objects;
+    // What the played calls have made. Hooks after a call see its effect.
+    state::Objects traced{{.pipelines = false}};
     std::unordered_map<ObjectId, std::unique_ptr<Device>> devices;
     std::unordered_map<ObjectId, TracedMemory> memories;
     std::unordered_map<ObjectId, Resource> resources;
@@ -51,7 +55,7 @@ struct Context {
     Biases biases;
     // On a device with stricter offsets, the calls of a command buffer are held until it ends. This has each
     // played, by its index, with commands of its own between them.
-    std::function<void(ObjectId commands, std::span<const Call>, const std::function<void(size_t)>& play)>
+    std::function<void(ObjectId commands, const state::Recording&, const std::function<void(size_t)>& play)>
         playRecording;
 
     Arena arena;                     // lasts for one call
@@ -91,6 +95,13 @@ struct Context {
                       [&](const auto& entry) { return objects.find(entry.first).device == calledDevice; });
     }
 };
+
+// For what `Context::traced` has of a handle that was checked.
+template <class Pointer>
+const auto& known(const Pointer& object) {
+    if (!object) refuse("uses an object that the trace has made in no way that pcap follows");
+    return *object;
+}
 
 // A group of hooks, which its constructor attaches.
 class Topic {

@@ -24,6 +24,12 @@ struct CommandHooks {
     std::vector<Hook> notes;
 };
 
+// Picks the commands whose row in schema/meanings.txt has one of these operands.
+template <OperandType... Types>
+bool withOperand(const CommandInfo& command) {
+    return command.hasOperand(Types...);
+}
+
 // A hook is a method that takes `(const args::NAME& traced, args::NAME& live)`, or only the first. `traced`
 // has the trace's ids and what capture saw; `live` has handles that were checked, and goes to the driver.
 //   hooks.before<&Sync::submit, &Sync::submit2>(this);
@@ -34,18 +40,14 @@ public:
         (entryOf<Methods>().before.push_back(bind<Methods>(owner)), ...);
     }
 
-    // One method, which takes the traced Call, before all the commands that `wants` picks.
-    template <auto Method, class Owner>
-    void beforeEach(bool (*wants)(const CommandInfo&), Owner* owner) {
-        const auto pass = [](void* self, const void* traced, void* /*live*/) {
-            const Listener& listener = *static_cast<const Listener*>(self);
-            (static_cast<Owner*>(listener.owner)->*Method)(Call{listener.command, traced});
-        };
-        for (const CommandInfo& command : allCommands()) {
-            if (!wants(command)) continue;
-            listeners_.push_back({owner, idOf(command)});
-            commands_[static_cast<size_t>(idOf(command))].before.push_back({&listeners_.back(), pass});
-        }
+    // One method, which takes the traced Call, around all the commands that `wants` picks.
+    template <auto Method>
+    void beforeEach(bool (*wants)(const CommandInfo&), auto* owner) {
+        attachToEach<Method>(&CommandHooks::before, wants, owner);
+    }
+    template <auto Method>
+    void afterEach(bool (*wants)(const CommandInfo&), auto* owner) {
+        attachToEach<Method>(&CommandHooks::after, wants, owner);
     }
 
     // Stands in for the driver. The handles that it leaves in live's outputs are taken as created.
@@ -73,6 +75,26 @@ private:
         void* owner;
         CommandId command;
     };
+
+    // The method may take the live call as well, whose arguments are its to change.
+    template <auto Method, class Owner>
+    void attachToEach(std::vector<Hook> CommandHooks::*when, bool (*wants)(const CommandInfo&),
+                      Owner* owner) {
+        const auto pass = [](void* self, const void* traced, [[maybe_unused]] void* live) {
+            const Listener& listener = *static_cast<const Listener*>(self);
+            Owner& topic = *static_cast<Owner*>(listener.owner);
+            if constexpr (std::is_invocable_v<decltype(Method), Owner&, const Call&>) {
+                (topic.*Method)(Call{listener.command, traced});
+            } else {
+                (topic.*Method)(Call{listener.command, traced}, Call{listener.command, live});
+            }
+        };
+        for (const CommandInfo& command : allCommands()) {
+            if (!wants(command)) continue;
+            listeners_.push_back({owner, idOf(command)});
+            (commands_[static_cast<size_t>(idOf(command))].*when).push_back({&listeners_.back(), pass});
+        }
+    }
 
     template <class Owner, class Arguments, class... Live>
     static Arguments argumentsOf(void (Owner::*)(const Arguments&, Live&...));

@@ -2,10 +2,12 @@
 
 #include <fmt/format.h>
 
+#include <algorithm>
 #include <utility>
 
 #include "replay/player/failure.hpp"
 #include "schema/api/enum_names.hpp"
+#include "schema/base/lookup.hpp"
 
 namespace pcap::player {
 
@@ -16,46 +18,52 @@ std::string objectName(VkObjectType type, uint64_t id) {
     return fmt::format("{} {}", handleTypeName(type), id);
 }
 
+const Object& ObjectTable::findAnew(uint64_t id) const {
+    const uint64_t number = id / kIdsInPage;
+    const Page* page = findIn(pages_, number);
+    if (page == nullptr) return emptied_.overlaps({number, number + 1}) ? kDestroyed : kUnknown;
+    recent_[number % recent_.size()] = {number, page};
+    return page->objects[id % kIdsInPage];
+}
+
+void ObjectTable::dropIfEmpty(uint64_t number) {
+    const auto page = pages_.find(number);
+    if (page == pages_.end() || page->second.aliveCount != 0) return;
+    pages_.erase(page);
+    recent_[number % recent_.size()] = {};
+    emptied_.add({number, number + 1});
+}
+
 void ObjectTable::add(ObjectId id, const Object& object) {
     if (id == 0) return;
     // The newest page stays while it is empty, as the next id will be in it.
-    const size_t earlierPage = std::exchange(newestPage_, id / kIdsInPage);
-    if (earlierPage != newestPage_ && earlierPage < pages_.size() && pages_[earlierPage] != nullptr &&
-        pages_[earlierPage]->aliveCount == 0) {
-        pages_[earlierPage].reset();
-        wasEmptied_[earlierPage] = true;
-    }
-    if (newestPage_ >= pages_.size()) {
-        pages_.resize(newestPage_ + 1);
-        wasEmptied_.resize(newestPage_ + 1);
-    }
-    std::unique_ptr<Page>& page = pages_[newestPage_];
-    if (page == nullptr) page = std::make_unique<Page>();
-    Object& slot = page->objects[id % kIdsInPage];
-    if (slot.state != Object::State::Alive) ++page->aliveCount;
+    if (const uint64_t earlier = std::exchange(newestPage_, id / kIdsInPage); earlier != newestPage_)
+        dropIfEmpty(earlier);
+    const auto [page, isNew] = pages_.try_emplace(newestPage_);
+    if (isNew && emptied_.overlaps({newestPage_, newestPage_ + 1})) page->second.objects.fill(kDestroyed);
+    Object& slot = page->second.objects[id % kIdsInPage];
+    if (slot.state != Object::State::Alive) ++page->second.aliveCount;
     slot = object;
     slot.state = Object::State::Alive;
 }
 
 void ObjectTable::remove(ObjectId id) {
     if (find(id).state != Object::State::Alive) return;
-    const size_t index = id / kIdsInPage;
-    Page& page = *pages_[index];
+    const uint64_t number = id / kIdsInPage;
+    Page& page = pages_.at(number);
     page.objects[id % kIdsInPage] = kDestroyed;
-    if (--page.aliveCount == 0 && index != newestPage_) {
-        pages_[index].reset();
-        wasEmptied_[index] = true;
-    }
+    if (--page.aliveCount == 0 && number != newestPage_) dropIfEmpty(number);
 }
 
 std::vector<ObjectId> ObjectTable::aliveIds() const {
     std::vector<ObjectId> ids;
-    for (size_t page = 0; page < pages_.size(); ++page) {
-        if (pages_[page] == nullptr) continue;
-        for (size_t id = page * kIdsInPage; id < (page + 1) * kIdsInPage; ++id) {
-            if (find(id).state == Object::State::Alive) ids.push_back(static_cast<ObjectId>(id));
+    for (const auto& [number, page] : pages_) {
+        for (size_t index = 0; index < kIdsInPage; ++index) {
+            if (page.objects[index].state == Object::State::Alive)
+                ids.push_back(static_cast<ObjectId>(number * kIdsInPage + index));
         }
     }
+    std::ranges::sort(ids);
     return ids;
 }
 

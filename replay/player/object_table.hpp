@@ -1,12 +1,12 @@
 #pragma once
 
 #include <array>
-#include <memory>
 #include <string>
+#include <unordered_map>
 #include <vector>
 
 #include "schema/api/call.hpp"
-#include "schema/base/limits.hpp"
+#include "schema/base/large_range_set.hpp"
 
 namespace pcap::player {
 
@@ -25,15 +25,13 @@ struct Object {
 // "VkBuffer 7"
 std::string objectName(VkObjectType type, uint64_t id);
 
-// The live object for each id of a trace. It is paged, so that memory follows the objects that are alive and
-// not the size of their ids.
+// The live object for each id of a trace. Its memory follows the objects that are alive, however far apart
+// their ids lie: a trimmed trace keeps a few of millions.
 class ObjectTable {
 public:
     const Object& find(uint64_t id) const {
-        const uint64_t page = id / kIdsInPage;
-        if (page >= pages_.size()) return kUnknown;
-        if (pages_[page] == nullptr) return wasEmptied_[page] ? kDestroyed : kUnknown;
-        return pages_[page]->objects[id % kIdsInPage];
+        const Recent& recent = recent_[id / kIdsInPage % recent_.size()];
+        return recent.number == id / kIdsInPage ? recent.page->objects[id % kIdsInPage] : findAnew(id);
     }
 
     // Refuses the call unless the object is alive and of that type.
@@ -50,6 +48,7 @@ public:
     std::vector<ObjectId> aliveIds() const;
 
 private:
+    static constexpr size_t kIdsInPage = 16;
     static const Object kUnknown;
     static const Object kDestroyed;
 
@@ -58,11 +57,19 @@ private:
         size_t aliveCount = 0;
     };
 
+    struct Recent {
+        uint64_t number = UINT64_MAX;
+        const Page* page = nullptr;
+    };
+
+    const Object& findAnew(uint64_t id) const;
+    void dropIfEmpty(uint64_t number);
     [[noreturn]] void refuseUse(uint64_t id, VkObjectType type) const;
 
-    std::vector<std::unique_ptr<Page>> pages_;
-    std::vector<bool> wasEmptied_;
-    size_t newestPage_ = 0;
+    std::unordered_map<uint64_t, Page> pages_;
+    mutable std::array<Recent, 1024> recent_;  // spares the hash table on the hot path
+    LargeRangeSet emptied_;                    // pages
+    uint64_t newestPage_ = 0;
 };
 
 }  // namespace pcap::player

@@ -43,12 +43,11 @@ class PipelineHooks final : public Topic {
 public:
     explicit PipelineHooks(Context& shared) : Topic(shared) {
         using Self = PipelineHooks;
-        context.hooks
-            .before<&Self::createCache, &Self::createModule, &Self::createLayout, &Self::createShaders,
-                    &Self::createPipelines<args::vkCreateGraphicsPipelines>,
-                    &Self::createPipelines<args::vkCreateComputePipelines>,
-                    &Self::createPipelines<args::vkCreateRayTracingPipelinesKHR>, &Self::push, &Self::push2>(
-                this);
+        context.hooks.before<&Self::createCache, &Self::createModule, &Self::createLayout,
+                             &Self::createShaders, &Self::createPipelines<args::vkCreateGraphicsPipelines>,
+                             &Self::createPipelines<args::vkCreateComputePipelines>,
+                             &Self::createPipelines<args::vkCreateRayTracingPipelinesKHR>>(this);
+        context.hooks.beforeEach<&Self::push>(withOperand<OperandType::PushConstants>, this);
         context.hooks.after<&Self::destroyUnwanted<args::vkCreateGraphicsPipelines>,
                             &Self::destroyUnwanted<args::vkCreateComputePipelines>,
                             &Self::destroyUnwanted<args::vkCreateRayTracingPipelinesKHR>>(this);
@@ -136,10 +135,9 @@ private:
         }
     }
 
-    void push(const args::vkCmdPushConstants& traced) { checkPushBytes(traced.offset, traced.size); }
-
-    void push2(const args::vkCmdPushConstants2& traced) {
-        checkPushBytes(traced.pPushConstantsInfo->offset, traced.pPushConstantsInfo->size);
+    void push(const Call& traced) {
+        forEachChangeOf<operand::PushConstants>(
+            traced, [this](const auto& each) { checkPushBytes(each.offset, each.size); });
     }
 };
 

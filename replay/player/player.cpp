@@ -35,6 +35,9 @@ class Player::Engine final : private HandleVisitor {
 public:
     Engine(const Settings& settings, OutputSink& sink, Observer& observer, Progress& progress)
         : progress_(progress), context_{settings, observer, Outputs(sink, counter_, progress)} {
+        context_.hooks.afterEach<&state::Objects::consume>(
+            [](const CommandInfo& command) { return command.level == CommandLevel::Device; },
+            &context_.traced);
         for (const auto make :
              {makeGuards, makeDeviceHooks, makeFamilyHooks, makeMemoryHooks, makePlacementHooks,
               makeMirrorHooks, makeHostAccessHooks, makeSubmitHooks, makeWaitHooks, makeSwapchainHooks,
@@ -85,12 +88,6 @@ private:
     struct PlainRecording {
         uint64_t id;
         uint64_t handle;
-    };
-
-    struct HeldRecording {
-        Arena arena;
-        std::vector<Call> calls;
-        std::vector<uint64_t> records;
     };
 
     // Thrown for a vkCmd* call whose object is gone. That is sound if its recording is never ended.
@@ -216,25 +213,24 @@ private:
 
     // Keeps the calls of a recording, and plays them just before its end.
     bool holds(const Call& call, uint64_t subject) {
-        if (call.id == CommandId::vkBeginCommandBuffer) held_[subject] = {};
+        if (call.id == CommandId::vkBeginCommandBuffer) held_[subject] = state::Recording();
         const auto entry = held_.find(subject);
         if (entry == held_.end()) return false;
         if (call.info().level == CommandLevel::CommandBuffer) {
-            entry->second.calls.push_back(copyCall(call, entry->second.arena));
-            entry->second.records.push_back(records_);
+            entry->second.commands.push_back({copyCall(call, entry->second.arena), records_});
             return true;
         }
         if (call.id != CommandId::vkEndCommandBuffer) return false;
-        const HeldRecording recording = std::move(held_.extract(entry).mapped());
+        const state::Recording recording = std::move(held_.extract(entry).mapped());
         const uint64_t records = records_;
         const auto enter = [&](CommandId command, uint64_t record) {
             progress_.records.store(records_ = record, std::memory_order_relaxed);
             progress_.command.store(command, std::memory_order_relaxed);
             progress_.stage.store(Progress::Stage::InCall, std::memory_order_release);
         };
-        context_.playRecording(static_cast<ObjectId>(subject), recording.calls, [&](size_t index) {
-            const Call& held = recording.calls[index];
-            enter(held.id, recording.records[index]);
+        context_.playRecording(static_cast<ObjectId>(subject), recording, [&](size_t index) {
+            const Call& held = recording.commands[index].call;
+            enter(held.id, recording.commands[index].number);
             guarded(Progress::Stage::InCall, &held,
                     [&] { play(held, plans_[static_cast<size_t>(held.id)]); });
             enter(call.id, records);
@@ -369,7 +365,7 @@ private:
     std::vector<std::unique_ptr<Topic>> topics_;
     std::vector<CommandPlan> plans_;  // by CommandId
     std::unordered_map<uint64_t, std::string> staleRecordings_;
-    std::unordered_map<uint64_t, HeldRecording> held_;
+    std::unordered_map<uint64_t, state::Recording> held_;
     uint64_t records_ = 0;
     std::optional<PlainRecording> plain_;
     bool isRecording_ = false;

@@ -18,7 +18,7 @@ uint64_t digestOf(const run::Job& job, size_t mutationCount, uint64_t draws) {
     };
     state::DrawWalker walker([&](const state::ExecutedDraw& draw) {
         if (draw.number >= draws) return;
-        mix(inputsOf(draw));
+        mix(inputsOf(draw.state, draw.bindPoint));
         for (const state::BoundStage& bound : draw.stages()) {
             if (bound.pipeline->layout)
                 mix(fingerprint(std::as_bytes(std::span(bound.pipeline->layout->ranges))));

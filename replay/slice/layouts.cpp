@@ -1,6 +1,7 @@
 #include <algorithm>
 #include <utility>
 
+#include "replay/slice/accesses/list_walker.hpp"
 #include "replay/slice/dependencies/barriers.hpp"
 #include "replay/slice/plan.hpp"
 #include "schema/base/error.hpp"
@@ -27,7 +28,7 @@ public:
                 if (step.kind == StepKind::Draw &&
                     (!stays || std::exchange(latestDraw, step.accesses) == step.accesses))
                     continue;
-                timeline.forEachAccess(step.accesses, [&](const Access& access) { apply(access, stays); });
+                apply(step.accesses, stays);
             }
             if (!gaps_.empty() && execution.batch != kNone) bridge(plan_.bridges[place.key()]);
             gaps_.clear();
@@ -56,6 +57,22 @@ private:
             throw Error("the trace's images have too many levels and layers in all to be trimmed");
         image.assign(count, {shape.initialLayout, shape.initialLayout});
         return image;
+    }
+
+    // No included list changes a layout, so those of a step that goes do not matter.
+    void apply(ListId accesses, bool stays) {
+        if (stays) {
+            return walker_.walk(accesses, [this](const Access& access) {
+                apply(access, true);
+                return access.effect == Effect::UseLayout ? ListWalker::Revisit::AfterChange
+                                                          : ListWalker::Revisit::Never;
+            });
+        }
+        for (const Access& access : dependencies_.timeline.list(accesses)) {
+            if (access.effect != Effect::SetLayout) continue;
+            apply(access, false);
+            walker_.change(access.space, access.range);
+        }
     }
 
     void apply(const Access& access, bool stays) {
@@ -107,6 +124,7 @@ private:
 
     const Dependencies& dependencies_;
     Plan& plan_;
+    ListWalker walker_{dependencies_.timeline};
     std::unordered_map<SpaceId, std::vector<Layouts>> images_;
     uint64_t subresources_ = 0;
     std::map<std::tuple<ObjectId, uint32_t, uint32_t>, Gap> gaps_;  // by image, level and layer

@@ -1,7 +1,9 @@
 #include <algorithm>
 #include <utility>
 
+#include "replay/slice/accesses/list_walker.hpp"
 #include "replay/slice/plan.hpp"
+#include "schema/base/large_range_set.hpp"
 
 namespace pcap::slice {
 namespace {
@@ -13,26 +15,27 @@ public:
         : timeline_(timeline),
           keepsDiscarded_(keepsDiscarded),
           live_(timeline.spaceCount),
-          missedAt_(timeline.listCount()),
-          readAt_(timeline.listCount()) {}
+          writers_(timeline),
+          readers_(timeline),
+          missedAt_(timeline.listCount()) {}
 
     // Whether the list writes anything that is live.
     bool isHitBy(ListId list, bool countsLayouts) {
-        if (!countsLayouts && missedAt_[list] == reads_) return false;
-        const bool hits = std::ranges::any_of(timeline_.list(list), [&](const Access& access) {
+        if (!countsLayouts && missedAt_[list] == additions_) return false;
+        const auto hitsItself = [&](const Access& access) {
             if (access.effect == Effect::Include) return isHitBy(access.space, false);
-            const bool writes = access.effect == Effect::SetLayout
-                                    ? countsLayouts
-                                    : access.effect != Effect::Read && access.effect != Effect::UseLayout;
-            return writes && live_[access.space].overlaps(access.range);
-        });
-        if (!hits) missedAt_[list] = reads_;
+            return (writes(access) || (countsLayouts && access.effect == Effect::SetLayout)) &&
+                   isLive(access);
+        };
+        const bool hits = timeline_.isShared(list) ? isHitByShared(list)
+                                                   : std::ranges::any_of(timeline_.list(list), hitsItself);
+        if (!hits) missedAt_[list] = additions_;
         return hits;
     }
 
     bool isInLiveScopes(ListId list) const {
         return std::ranges::all_of(timeline_.list(list), [&](const Access& access) {
-            return access.space != kScopeSpace || live_[kScopeSpace].overlaps(access.range);
+            return access.space != kScopeSpace || isLive(access);
         });
     }
 
@@ -42,44 +45,71 @@ public:
         for (const Access& access : timeline_.list(list)) {
             const bool ends = access.effect == Effect::Overwrite || access.effect == Effect::SetLayout ||
                               (access.effect == Effect::Discard && !keepsDiscarded_);
-            if (!ends || !live_[access.space].overlaps(access.range)) continue;
-            live_[access.space].remove(access.range);
-            if (access.space >= kLocalSpaceCount) ++ends_;
+            if (!ends) continue;
+            if (access.space < kLocalSpaceCount) {
+                local_[access.space].remove(access.range);
+            } else if (live_[access.space].remove(access.range)) {
+                readers_.change(access.space, access.range);
+            }
         }
     }
 
     void addReads(ListId list, ObjectSet& resources) {
-        if (readAt_[list] == ends_) return;
-        bool isLocal = false;
-        for (const Access& access : timeline_.list(list)) {
-            if (access.effect == Effect::Include) {
-                addReads(access.space, resources);
-                isLocal |= readAt_[access.space] != ends_;
-                continue;
-            }
-            isLocal |= access.space < kLocalSpaceCount;
+        readers_.walk(list, [&](const Access& access) {
             if (access.object != 0) resources.insert(access.object);
-            if (access.effect != Effect::Read && access.effect != Effect::UseLayout) continue;
-            live_[access.space].add(access.range);
-            ++reads_;
-        }
-        if (!isLocal) readAt_[list] = ends_;
+            if (access.effect != Effect::Read && access.effect != Effect::UseLayout) return Revisit::Never;
+            if (access.space < kLocalSpaceCount) {
+                local_[access.space].add(access.range);
+                ++additions_;
+            } else if (live_[access.space].add(access.range)) {
+                writers_.change(access.space, access.range);
+                ++additions_;
+            }
+            return Revisit::AfterChange;
+        });
     }
 
     void endCommandBuffer() {
-        for (RangeSet& space : std::span(live_).first(kLocalSpaceCount)) space.clear();
+        for (RangeSet& space : local_) space.clear();
     }
 
 private:
+    using Revisit = ListWalker::Revisit;
+
+    static bool writes(const Access& access) {
+        return access.effect == Effect::Write || access.effect == Effect::Overwrite ||
+               access.effect == Effect::Discard;
+    }
+
+    bool isLive(const Access& access) const {
+        return access.space < kLocalSpaceCount ? local_[access.space].overlaps(access.range)
+                                               : live_[access.space].overlaps(access.range);
+    }
+
+    bool isHitByShared(ListId list) {
+        bool hits = false;
+        writers_.walk(
+            list,
+            [&](const Access& access) {
+                if (!writes(access)) return Revisit::Never;
+                if (!isLive(access)) return Revisit::AfterChange;
+                hits = true;
+                return Revisit::Always;
+            },
+            hits);
+        return hits;
+    }
+
     const Timeline& timeline_;
     bool keepsDiscarded_;
-    std::vector<RangeSet> live_;  // by space
-    // A list that missed stays missed until something is read, and one that was read stays live until
-    // something ends. That spares a walk through the same descriptors for each draw.
-    uint64_t reads_ = 1;
-    uint64_t ends_ = 1;
+    std::array<RangeSet, kLocalSpaceCount> local_;
+    std::vector<LargeRangeSet> live_;  // by space
+    ListWalker writers_;
+    ListWalker readers_;
+    // A list that missed stays missed until more is live. That spares a walk through the same descriptors for
+    // each draw.
+    uint64_t additions_ = 1;
     std::vector<uint64_t> missedAt_;
-    std::vector<uint64_t> readAt_;
 };
 
 class WorkFinder {

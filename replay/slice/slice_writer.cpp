@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <utility>
 
-#include "replay/state/roles.hpp"
 #include "schema/api/call_walk.hpp"
+#include "schema/api/commands/meanings.hpp"
 #include "schema/base/error.hpp"
 
 namespace pcap::slice {
@@ -51,15 +51,15 @@ void SliceWriter::command(const Call& call) {
         if (copy.commandBufferCount == 0) return;
         emit(callOf(copy));
     } else {
-        if (state::beginsPass(call.id)) replacePass(buffer, call);
-        if (!isBarrier(call.id) || follows) return;
+        if (kindOf(call) == CommandKind::BeginPass) replacePass(buffer, call);
+        if (kindOf(call) != CommandKind::Barrier || follows) return;
         const auto itemStays = [&](uint32_t item, const ResourceBarrier& barrier) {
             return plan_.work.hasItem({now_, item}) ||
                    (!barrier.changesOwner && objects_.ids.contains(barrier.buffer));
         };
         return emitBarrier(buffer, thinnedBarrier(call, itemStays, arena_));
     }
-    if (state::setsState(call.id)) return;
+    if (setsState(call)) return;
     buffer.hasWork = true;
     buffer.barriers.clear();
 }
@@ -77,7 +77,7 @@ void SliceWriter::replacePass(CommandBuffer& buffer, const Call& beginning) {
             if (plan_.work.hasItem({now_, index + 1})) changes.push_back(all->second[index]);
         }
     }
-    if (changes.empty() && (!buffer.hasWork || beginning.id == CommandId::vkCmdBeginRendering)) return;
+    if (changes.empty() && (!buffer.hasWork || subpassStartOf(beginning).rendering != nullptr)) return;
     const args::vkCmdPipelineBarrier barrier =
         fullBarrier(handleFrom<VkCommandBuffer>(beginning.subject()), changes);
     emitBarrier(buffer, callOf(barrier));

@@ -6,7 +6,7 @@
 
 namespace pcap::slice {
 
-// The objects that stay, and their calls. With none, an SliceWriter gives only the calls that use objects.
+// The objects that stay, and their calls. With none, a SliceWriter gives only the calls that use objects.
 struct KeptObjects {
     ObjectSet ids;
     UnitSet calls;
@@ -52,7 +52,7 @@ private:
     void noteAllocation(const Call& call);
     void otherCall(const Call& call);
 
-    // In emitter_sync.cpp.
+    // In slice_writer_sync.cpp.
     bool syncCall(const Call& call);
     Call thinnedWait(const Call& call);
     void submit(const Call& call);

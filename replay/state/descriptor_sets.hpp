@@ -1,107 +1,74 @@
-// The images and buffers that descriptors name, in sets and as a command buffer has them bound.
+// The live descriptor sets of a trace, with their layouts and update templates.
 #pragma once
 
-#include <array>
-#include <map>
-#include <memory>
-#include <optional>
-#include <span>
 #include <unordered_map>
-#include <variant>
-#include <vector>
 
-#include "replay/shader/reflection/stages.hpp"
-#include "schema/api/call.hpp"
-#include "schema/api/commands/descriptor_commands.hpp"
+#include "replay/state/descriptor_set.hpp"
+#include "schema/api/commands/meanings.hpp"
 #include "schema/api/counters/pool_members.hpp"
-#include "schema/api/descriptors.hpp"
+#include "schema/base/lookup.hpp"
 
 namespace pcap::state {
 
-using Descriptor = std::variant<VkDescriptorImageInfo, VkDescriptorBufferInfo, VkBufferView>;
+struct UpdateTemplate {
+    std::vector<VkDescriptorUpdateTemplateEntry> entries;
+    std::optional<BindPoint> pushesTo;
+};
 
-struct SetLayout {
-    struct Binding {
-        uint32_t count = 0;
-        std::optional<uint32_t> firstDynamicOffset;
-        VkDescriptorType type{};
+// Each look-up gives null for a handle that names no such object.
+class DescriptorSets {
+public:
+    using SetLayouts = std::vector<std::shared_ptr<const SetLayout>>;
+
+    // One write or copy of the latest call. Its ranges are empty if it names no live set.
+    struct Update {
+        ObjectId set = 0;
+        Range slots;
+        ObjectId source = 0;
+        Range sourceSlots;
     };
 
-    std::map<uint32_t, Binding> bindings;
-    uint32_t dynamicOffsetCount = 0;
-};
+    // Until this is called, sets stay empty. From then on, what a push of descriptors needs outlives its
+    // handle: a program may destroy that between recording and submitting.
+    void followContents() { followsContents_ = true; }
+    // Takes the calls that succeeded.
+    void consume(const Call& call);
 
-struct DescriptorSet {
-    std::shared_ptr<const SetLayout> layout;
-    std::map<DescriptorSlot, Descriptor> descriptors;
-    ObjectId id = 0;  // 0 for pushed descriptors
+    const DescriptorSet* set(ObjectId id) const { return findIn(sets_, id); }
+    std::shared_ptr<const SetLayout> setLayout(VkDescriptorSetLayout handle) const {
+        return valueIn(setLayouts_, objectId(handle));
+    }
+    // A set that the layout leaves out has no bindings.
+    const SetLayouts* pipelineLayout(VkPipelineLayout handle) const {
+        return findIn(pipelineLayouts_, objectId(handle));
+    }
+    const UpdateTemplate* updateTemplate(VkDescriptorUpdateTemplate handle) const {
+        return findIn(templates_, objectId(handle));
+    }
+    // None if its template is unknown.
+    VkShaderStageFlags stagesOf(const operand::DescriptorCommand& command) const;
+    std::shared_ptr<const SetLayout> layoutOf(const operand::DescriptorCommand& push) const;
 
-    void write(const VkWriteDescriptorSet& update);
-    void copy(const DescriptorSet& source, const VkCopyDescriptorSet& update);
-
-    // An update that runs past the end of a binding goes on in the next.
-    std::vector<DescriptorSlot> slotsFrom(DescriptorSlot first, uint32_t count) const;
-};
-
-class DescriptorSets final : public CallSink {
-public:
-    void consume(const Call& call) override;
-
-    // Each gives null or a default for a handle that names no such object.
-    const DescriptorSet* set(VkDescriptorSet handle) const;
-    std::shared_ptr<const SetLayout> layoutOf(VkPipelineLayout layout, uint32_t set) const;
-    VkPipelineBindPoint bindPointOf(VkDescriptorUpdateTemplate handle) const;
+    // Of the latest call.
+    std::span<const Update> updates() const { return updates_; }
+    std::span<const ObjectId> freed() const { return freed_; }
 
 private:
-    void addLayout(const args::vkCreateDescriptorSetLayout& call);
+    void followLayouts(const Call& call);
+    void followUpdates(const Call& call);
+    std::shared_ptr<const SetLayout> layoutOrEmpty(VkDescriptorSetLayout handle) const;
     void allocate(const args::vkAllocateDescriptorSets& call);
     void write(VkDescriptorSet handle, const VkWriteDescriptorSet& update);
+    void copy(const VkCopyDescriptorSet& update);
 
+    bool followsContents_ = false;
     std::unordered_map<ObjectId, std::shared_ptr<const SetLayout>> setLayouts_;
-    std::unordered_map<ObjectId, std::vector<std::shared_ptr<const SetLayout>>> pipelineLayouts_;
-    std::unordered_map<ObjectId, VkPipelineBindPoint> templates_;
+    std::unordered_map<ObjectId, SetLayouts> pipelineLayouts_;
+    std::unordered_map<ObjectId, UpdateTemplate> templates_;
     std::unordered_map<ObjectId, DescriptorSet> sets_;
     PoolMembers pools_;
-};
-
-// What is bound in one command buffer as it runs.
-class BoundDescriptors {
-public:
-    struct Change {
-        VkShaderStageFlags stages = 0;
-        uint32_t firstSet = 0;
-        uint32_t boundCount = 0;
-        std::span<const VkWriteDescriptorSet> pushed;
-    };
-
-    explicit BoundDescriptors(const DescriptorSets& sets) : sets_(sets) {}
-
-    // Returns whether the command binds or pushes descriptors.
-    bool apply(const Call& call);
-    // By the latest command that did.
-    const Change& latestChange() const { return latestChange_; }
-
-    // Null if nothing is bound there.
-    const DescriptorSet* content(BindPoint point, uint32_t set) const;
-    // By array element, with dynamic offsets added in.
-    std::map<uint32_t, Descriptor> at(BindPoint point, uint32_t set, uint32_t binding) const;
-    bool isInlineBlock(BindPoint point, uint32_t set, uint32_t binding) const;
-
-private:
-    struct Bound {
-        const DescriptorSet* set = nullptr;  // null for pushed descriptors
-        DescriptorSet pushed;
-        std::span<const uint32_t> dynamicOffsets;
-    };
-
-    using BoundSets = std::map<uint32_t, Bound>;
-
-    void bind(BoundSets& bound, const DescriptorCommand& command) const;
-    void push(Bound& bound, const DescriptorCommand& command) const;
-
-    const DescriptorSets& sets_;
-    std::array<BoundSets, kBindPointCount> bound_;
-    Change latestChange_;
+    std::vector<Update> updates_;
+    std::vector<ObjectId> freed_;
 };
 
 }  // namespace pcap::state

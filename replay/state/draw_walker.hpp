@@ -43,27 +43,18 @@ public:
     // Executed so far, wanted or not.
     uint64_t draws() const { return draws_; }
 
-    size_t heldSteps() const;
-    // For a recording that is known to run no more.
-    void forget(ObjectId commandBuffer) { recordings_.erase(commandBuffer); }
-
 private:
-    struct Recording;
     struct Labels {
         std::vector<std::string> ofQueue;
         std::vector<std::string> ofCommands;
     };
 
-    void onStep(ObjectId commandBuffer, Step&& step) override;
-    void onDrop(ObjectId commandBuffer) override { recordings_.erase(commandBuffer); }
-    void onEnd(ObjectId commandBuffer) override;
     void onOtherCall(const Call& call) override;
     void submit(const Call& call);
     void execute(const Recording& recording, ObjectId primary, Labels& labels);
 
     Visitor visitor_;
     NumberSet wanted_;
-    std::unordered_map<ObjectId, std::shared_ptr<Recording>> recordings_;
     std::unordered_map<ObjectId, Labels> queueLabels_;
     uint64_t draws_ = 0;
     uint64_t submits_ = 0;

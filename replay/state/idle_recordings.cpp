@@ -23,7 +23,7 @@ public:
     }
 
 private:
-    void onStep(ObjectId /*commandBuffer*/, Step&& step) override {
+    void onStep(ObjectId /*commandBuffer*/, const Step& step) override {
         if (const auto* execute = std::get_if<step::Execute>(&step))
             lastUses_[execute->secondary] = callNumber();
     }

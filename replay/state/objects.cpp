@@ -5,9 +5,9 @@
 #include <algorithm>
 #include <cstring>
 #include <tuple>
+#include <unordered_set>
 #include <utility>
 
-#include "replay/state/render_passes.hpp"
 #include "schema/api/pipeline_flags.hpp"
 #include "schema/base/fingerprint.hpp"
 #include "schema/base/lookup.hpp"
@@ -74,11 +74,6 @@ void addLibrary(Pipeline& pipeline, const Pipeline& library) {
     pipeline.libraries.push_back(std::move(kept));
 }
 
-template <class CreateInfo>
-bool hasViews(const CreateInfo& info) {
-    return std::ranges::any_of(viewMasksOf(info), [](uint32_t mask) { return mask != 0; });
-}
-
 DeviceLimits limitsOf(const VkPhysicalDeviceLimits& limits) {
     const auto& size = limits.maxComputeWorkGroupSize;
     return {limits.maxPushConstantsSize, {size[0], size[1], size[2]}, limits.maxComputeWorkGroupInvocations};
@@ -86,13 +81,23 @@ DeviceLimits limitsOf(const VkPhysicalDeviceLimits& limits) {
 
 }  // namespace
 
+void Objects::follow(Parts parts) {
+    followsPipelines_ |= parts.pipelines;
+    if (parts.descriptors) descriptorSets_.followContents();
+}
+
 void Objects::consume(const Call& call) {
     created_.layouts.clear();
     created_.shaders.clear();
     created_.pipelines.clear();
     if (call.info().level == CommandLevel::CommandBuffer) return;
-    readShaderCall(call);
+    if (followsPipelines_) readShaderCall(call);
     readOtherCall(call);
+    // The outputs of a call that never returned are zeros.
+    if (call.result() < 0 || (!call.returned && call.info().hasOutputs)) return;
+    resources_.consume(call);
+    renderPasses_.consume(call);
+    descriptorSets_.consume(call);
 }
 
 void Objects::readShaderCall(const Call& call) {
@@ -135,20 +140,10 @@ void Objects::readOtherCall(const Call& call) {
         devices_[objectId(deviceInfo->physicalDevice)] = limitsOf(deviceInfo->pProperties->limits);
     } else if (const auto* newDevice = call.as<args::vkCreateDevice>()) {
         addDevice(*newDevice);
-    } else if (const auto* newBuffer = call.as<args::vkCreateBuffer>()) {
-        const ObjectId id = createdId(newBuffer->pBuffer);
-        dropBuffer(id);
-        if (id != 0) buffers_[id] = {{"buffer", id}, newBuffer->pCreateInfo->size};
-    } else if (const auto* query = call.as<args::vkGetBufferDeviceAddress>()) {
-        setAddress(objectId(query->pInfo->buffer), query->result);
-    } else if (const auto* oldBuffer = call.as<args::vkDestroyBuffer>()) {
-        dropBuffer(objectId(oldBuffer->buffer));
-    } else if (const auto* pass = call.as<args::vkCreateRenderPass>()) {
-        if (hasViews(*pass->pCreateInfo)) multiviewPasses_.insert(createdId(pass->pRenderPass));
-    } else if (const auto* pass2 = call.as<args::vkCreateRenderPass2>()) {
-        if (hasViews(*pass2->pCreateInfo)) multiviewPasses_.insert(createdId(pass2->pRenderPass));
-    } else if (const auto* oldPass = call.as<args::vkDestroyRenderPass>()) {
-        multiviewPasses_.erase(objectId(oldPass->renderPass));
+    } else if (const auto* get = call.as<args::vkGetDeviceQueue>()) {
+        queues_[createdId(get->pQueue)] = {get->device, get->queueFamilyIndex};
+    } else if (const auto* get2 = call.as<args::vkGetDeviceQueue2>()) {
+        queues_[createdId(get2->pQueue)] = {get2->device, get2->pQueueInfo->queueFamilyIndex};
     } else if (const auto* naming = call.as<args::vkSetDebugUtilsObjectNameEXT>()) {
         setName(naming->pNameInfo->objectHandle, naming->pNameInfo->pObjectName);
     } else if (const auto* marking = call.as<args::vkDebugMarkerSetObjectNameEXT>()) {
@@ -168,19 +163,9 @@ std::shared_ptr<const Pipeline> Objects::pipeline(ObjectId id) const {
     return valueIn(pipelines_, id);
 }
 
-const Buffer* Objects::buffer(ObjectId id) const {
-    return findIn(buffers_, id);
-}
-
-const Buffer* Objects::bufferAt(uint64_t address) const {
-    const std::optional<AddressMap::Hit> hit = addresses_.find(address);
-    const Buffer* found = hit ? buffer(hit->object) : nullptr;
-    return found != nullptr && hit->offset < found->size ? found : nullptr;
-}
-
-std::shared_ptr<const Layout> Objects::layoutOf(const VkPushConstantsInfo& push) const {
+std::shared_ptr<const Layout> Objects::layoutOf(const operand::PushConstants& push) const {
     const auto* described =
-        findInChain<VkPipelineLayoutCreateInfo>(push.pNext, VK_STRUCTURE_TYPE_PIPELINE_LAYOUT_CREATE_INFO);
+        findInChain<VkPipelineLayoutCreateInfo>(push.chain, VK_STRUCTURE_TYPE_PIPELINE_LAYOUT_CREATE_INFO);
     if (push.layout != VK_NULL_HANDLE || described == nullptr) return layout(objectId(push.layout));
     return makeLayout("layout", 0, latestDevice_, *described);
 }
@@ -214,6 +199,8 @@ void Objects::addGraphicsPipeline(const VkGraphicsPipelineCreateInfo& info, Obje
     auto made = makeObject<Pipeline>(isLibrary(info) ? "pipeline library" : "pipeline", id);
     made->isLibrary = isLibrary(info);
     made->layout = layout(objectId(info.layout));
+    const auto fixedFunction = std::make_shared<FixedFunction>(info);
+    made->fixedFunction = fixedFunction;
     // A stage stands in a valid pipeline once.
     VkShaderStageFlags seen = 0;
     const auto isNew = [&](VkShaderStageFlagBits stage) {
@@ -228,6 +215,7 @@ void Objects::addGraphicsPipeline(const VkGraphicsPipelineCreateInfo& info, Obje
             const std::shared_ptr<const Pipeline> library = pipeline(objectId(handle));
             if (!library) continue;
             addLibrary(*made, *library);
+            if (library->fixedFunction) fixedFunction->link(*library->fixedFunction);
             if (!made->layout && !library->stages.empty()) made->layout = library->layout;
             for (const std::shared_ptr<const Stage>& stage : library->stages) {
                 if (isNew(stage->stage)) made->stages.push_back(stage);
@@ -314,25 +302,13 @@ void Objects::keep(const std::shared_ptr<Pipeline>& pipeline) {
     if (pipeline->id != 0) pipelines_[pipeline->id] = pipeline;
 }
 
-void Objects::setAddress(ObjectId buffer, uint64_t address) {
-    const auto found = buffers_.find(buffer);
-    if (found == buffers_.end() || found->second.address != 0 || address == 0) return;
-    found->second.address = address;
-    addresses_.add(buffer, address, found->second.size);
-}
-
-void Objects::dropBuffer(ObjectId id) {
-    addresses_.remove(id);
-    buffers_.erase(id);
-}
-
 void Objects::setName(uint64_t id, const char* name) {
     const auto key = static_cast<ObjectId>(id);
     const std::string text = name != nullptr ? printable(name) : "";
     if (const auto found = layouts_.find(key); found != layouts_.end()) found->second->name = text;
     if (const auto found = shaders_.find(key); found != shaders_.end()) found->second->name = text;
     if (const auto found = pipelines_.find(key); found != pipelines_.end()) found->second->name = text;
-    if (const auto found = buffers_.find(key); found != buffers_.end()) found->second.name = text;
+    resources_.setName(key, text);
 }
 
 }  // namespace pcap::state

@@ -1,21 +1,22 @@
-// Follows the objects of a trace that push constants depend on.
+// The live objects of a trace, after the latest call.
 #pragma once
 
 #include <memory>
 #include <string>
 #include <unordered_map>
-#include <unordered_set>
 #include <vector>
 
+#include "replay/state/descriptor_sets.hpp"
 #include "replay/state/pipeline.hpp"
-#include "schema/api/address_map.hpp"
+#include "replay/state/render_passes.hpp"
+#include "replay/state/resources.hpp"
 #include "schema/api/call.hpp"
 
 namespace pcap::state {
 
-struct Buffer : Object {
-    uint64_t size = 0;
-    uint64_t address = 0;  // 0 until the program asks for it
+struct Queue {
+    VkDevice device{};
+    uint32_t family = 0;
 };
 
 struct Created {
@@ -26,7 +27,24 @@ struct Created {
 
 class Objects final : public CallSink {
 public:
+    // The parts that cost more than a plain replay should pay.
+    struct Parts {
+        bool pipelines = true;     // with their layouts and shaders
+        bool descriptors = false;  // the contents of sets
+    };
+
+    Objects() = default;
+    explicit Objects(Parts parts) : followsPipelines_(false) { follow(parts); }
+
+    // Adds parts, for the objects that are made from now on.
+    void follow(Parts parts);
     void consume(const Call& call) override;
+
+    const Resources& resources() const { return resources_; }
+    const RenderPasses& renderPasses() const { return renderPasses_; }
+    const DescriptorSets& descriptorSets() const { return descriptorSets_; }
+    // Zeros for an id that names no queue.
+    Queue queue(ObjectId id) const { return valueIn(queues_, id); }
 
     // By the latest call. A pipeline whose creation failed or never returned is here, with id 0.
     const Created& created() const { return created_; }
@@ -35,12 +53,9 @@ public:
     std::shared_ptr<const Layout> layout(ObjectId id) const;
     std::shared_ptr<const Shader> shader(ObjectId id) const;
     std::shared_ptr<const Pipeline> pipeline(ObjectId id) const;  // or shader object
-    const Buffer* buffer(ObjectId id) const;
-    const Buffer* bufferAt(uint64_t address) const;
 
-    // The layout that a vkCmdPushConstants2 names or describes.
-    std::shared_ptr<const Layout> layoutOf(const VkPushConstantsInfo& push) const;
-    bool isMultiview(ObjectId renderPass) const { return multiviewPasses_.contains(renderPass); }
+    // The layout that a push names or describes.
+    std::shared_ptr<const Layout> layoutOf(const operand::PushConstants& push) const;
 
 private:
     void readShaderCall(const Call& call);
@@ -57,19 +72,19 @@ private:
     void keep(const std::shared_ptr<Layout>& layout);
     void keep(const std::shared_ptr<Shader>& shader);
     void keep(const std::shared_ptr<Pipeline>& pipeline);
-    void setAddress(ObjectId buffer, uint64_t address);
-    void dropBuffer(ObjectId id);
     void setName(uint64_t id, const char* name);
 
+    bool followsPipelines_ = true;
     Created created_;
     DeviceLimits latestDevice_;
     std::unordered_map<ObjectId, DeviceLimits> devices_;  // and physical devices
     std::unordered_map<ObjectId, std::shared_ptr<Layout>> layouts_;
     std::unordered_map<ObjectId, std::shared_ptr<Shader>> shaders_;
     std::unordered_map<ObjectId, std::shared_ptr<Pipeline>> pipelines_;
-    std::unordered_map<ObjectId, Buffer> buffers_;
-    AddressMap addresses_;
-    std::unordered_set<ObjectId> multiviewPasses_;
+    std::unordered_map<ObjectId, Queue> queues_;
+    Resources resources_;
+    RenderPasses renderPasses_;
+    DescriptorSets descriptorSets_;
 };
 
 }  // namespace pcap::state

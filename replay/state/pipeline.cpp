@@ -38,6 +38,18 @@ std::shared_ptr<const shader::Reflection> Shader::reflectionFor(
     return reflection;
 }
 
+const ShaderUse& Shader::use() const {
+    if (!use_) use_ = scanShaderUse(code);
+    return *use_;
+}
+
+const ShaderUse& Pipeline::use() const {
+    if (use_) return *use_;
+    use_.emplace();
+    for (const std::shared_ptr<const Stage>& stage : stages) use_->add(stage->shader->use());
+    return *use_;
+}
+
 const shader::Reflection& Stage::reflection() const {
     if (!reflection_) reflection_ = shader->reflectionFor(entryPoint, stage, specialization);
     return *reflection_;

@@ -4,23 +4,18 @@
 #include <array>
 #include <map>
 #include <memory>
+#include <optional>
 #include <string>
 #include <vector>
 
 #include "replay/shader/reflection/reflection.hpp"
 #include "replay/shader/reflection/stages.hpp"
+#include "replay/state/fixed_function.hpp"
+#include "replay/state/object.hpp"
 #include "schema/api/call.hpp"
+#include "schema/api/shader_access.hpp"
 
 namespace pcap::state {
-
-struct Object {
-    const char* kind = "";
-    ObjectId id = 0;
-    std::string name;  // the program's debug name, printable
-
-    // `pipeline 9 "shadows"`
-    std::string title() const;
-};
 
 struct DeviceLimits {
     // Vulkan's least, if the trace does not say.
@@ -54,7 +49,11 @@ struct Shader : Object {
         const std::string& entryPoint, VkShaderStageFlagBits stage,
         const shader::Specialization& specialization) const;
 
+    // What any of its entry points could use, erring towards more.
+    const ShaderUse& use() const;
+
 private:
+    mutable std::optional<ShaderUse> use_;
     mutable std::map<std::pair<std::string, VkShaderStageFlagBits>, std::shared_ptr<const shader::Reflection>>
         known_;
 };
@@ -82,6 +81,13 @@ struct Pipeline : Object {
     std::shared_ptr<const Layout> layout;              // null if it has none
     std::vector<std::shared_ptr<const Stage>> stages;  // with those of its libraries, in the order they run
     std::vector<std::shared_ptr<const Pipeline>> libraries;
+    std::shared_ptr<const FixedFunction> fixedFunction;  // of a graphics pipeline
+
+    // Of all its shaders together.
+    const ShaderUse& use() const;
+
+private:
+    mutable std::optional<ShaderUse> use_;
 };
 
 }  // namespace pcap::state

@@ -1,12 +1,14 @@
 #pragma once
 
 #include <deque>
+#include <map>
 #include <span>
 #include <unordered_map>
 #include <utility>
 #include <vector>
 
 #include "schema/api/call.hpp"
+#include "schema/api/commands/operands.hpp"
 
 namespace pcap::state {
 
@@ -22,6 +24,12 @@ public:
         Kind kind;
         ObjectId counter;
         uint64_t value;
+
+        static Step of(const operand::EventUse& use) {
+            using Use = operand::EventUse::Kind;
+            return {use.kind == Use::Wait ? Kind::WaitForEvent : Kind::Set, objectId(use.event),
+                    use.kind == Use::Reset ? 0U : 1U};
+        }
     };
 
     void submit(VkQueue queue, std::span<const Step> steps);
@@ -51,7 +59,7 @@ private:
     void resumeQueues();
 
     std::unordered_map<ObjectId, Counter> counters_;
-    std::unordered_map<VkQueue, std::deque<Step>> blocked_;
+    std::map<VkQueue, std::deque<Step>> blocked_;
     std::vector<VkQueue> cleared_;
 };
 

@@ -1,159 +1,103 @@
 #include "replay/state/step_reader.hpp"
 
+#include "schema/base/bytes.hpp"
 #include "schema/base/lookup.hpp"
 #include "schema/base/text.hpp"
 
 namespace pcap::state {
-namespace {
-
-template <class Arguments>
-const Arguments& argumentsOf(const Call& call) {
-    return *static_cast<const Arguments*>(call.arguments);
-}
-
-step::BeginLabel label(const char* text) {
-    return {text != nullptr ? printable(text) : ""};
-}
-
-}  // namespace
 
 void StepReader::consume(const Call& call) {
     ++calls_;
     objects_.consume(call);
-    if (call.info().level == CommandLevel::CommandBuffer) {
-        readCommand(call);
-    } else {
-        readLifetime(call);
-        onOtherCall(call);
-    }
+    recording_ = recordings_.consume(call, callNumber());
+    if (call.info().level != CommandLevel::CommandBuffer) return readOtherCall(call);
+    commandBuffer_ = objectId(load<VkCommandBuffer>(call.arguments));
+    // The steps of a kept call point into its copy.
+    readCommand(recording_ != nullptr && keep_.calls ? recording_->commands.back().call : call);
 }
 
 void StepReader::readCommand(const Call& call) {
-    const auto buffer = static_cast<ObjectId>(call.subject());
-    switch (call.id) {
-        case CommandId::vkCmdPushConstants: {
-            const auto& push = argumentsOf<args::vkCmdPushConstants>(call);
-            readPush(buffer,
-                     {0, 0, objects_.layout(objectId(push.layout)), push.stageFlags, push.offset, push.size},
-                     push.pValues);
-            break;
+    switch (kindOf(call)) {
+        case CommandKind::Draw:
+            return add(step::Draw{call.id, callNumber()});
+        case CommandKind::Push:
+        case CommandKind::State:
+            return readStateChange(call);
+        case CommandKind::Execute: {
+            const auto& execute = *call.as<args::vkCmdExecuteCommands>();
+            for (VkCommandBuffer secondary : arrayAt(execute.pCommandBuffers, execute.commandBufferCount))
+                add(step::Execute{objectId(secondary)});
+            return add(step::Unset{Unsetting::ExecuteCommands});
         }
-        case CommandId::vkCmdPushConstants2: {
-            const VkPushConstantsInfo& push =
-                *argumentsOf<args::vkCmdPushConstants2>(call).pPushConstantsInfo;
-            readPush(buffer, {0, 0, objects_.layoutOf(push), push.stageFlags, push.offset, push.size, true},
-                     push.pValues);
-            break;
-        }
-        case CommandId::vkCmdBindPipeline: {
-            const auto& bind = argumentsOf<args::vkCmdBindPipeline>(call);
-            const ObjectId id = objectId(bind.pipeline);
-            onStep(buffer,
-                   step::BindPipeline{bindPointOf(bind.pipelineBindPoint), id, objects_.pipeline(id)});
-            break;
-        }
-        case CommandId::vkCmdBindShadersEXT:
-            readShaders(argumentsOf<args::vkCmdBindShadersEXT>(call));
-            break;
-        case CommandId::vkCmdExecuteCommands: {
-            const auto& execute = argumentsOf<args::vkCmdExecuteCommands>(call);
-            for (uint32_t index = 0; index < execute.commandBufferCount; ++index) {
-                onStep(buffer, step::Execute{objectId(execute.pCommandBuffers[index])});
-            }
-            onStep(buffer, step::Unset{Unsetting::ExecuteCommands});
-            break;
-        }
-        case CommandId::vkCmdBeginRenderPass:
-            beginPass(buffer, *argumentsOf<args::vkCmdBeginRenderPass>(call).pRenderPassBegin);
-            break;
-        case CommandId::vkCmdBeginRenderPass2:
-            beginPass(buffer, *argumentsOf<args::vkCmdBeginRenderPass2>(call).pRenderPassBegin);
-            break;
-        case CommandId::vkCmdNextSubpass:
-        case CommandId::vkCmdNextSubpass2:
-            if (commandBuffers_[buffer].inMultiviewPass)
-                onStep(buffer, step::Unset{Unsetting::MultiviewSubpass});
-            break;
-        case CommandId::vkCmdBeginDebugUtilsLabelEXT:
-            onStep(buffer,
-                   label(argumentsOf<args::vkCmdBeginDebugUtilsLabelEXT>(call).pLabelInfo->pLabelName));
-            break;
-        case CommandId::vkCmdDebugMarkerBeginEXT:
-            onStep(buffer, label(argumentsOf<args::vkCmdDebugMarkerBeginEXT>(call).pMarkerInfo->pMarkerName));
-            break;
-        case CommandId::vkCmdEndDebugUtilsLabelEXT:
-        case CommandId::vkCmdDebugMarkerEndEXT:
-            onStep(buffer, step::EndLabel{});
-            break;
+        case CommandKind::BeginPass:
+        case CommandKind::NextSubpass:
+            return startSubpass(call);
+        case CommandKind::BeginLabel:
+            return forEachLabel(call, [this](const operand::Label& label) {
+                add(step::BeginLabel{label.text != nullptr ? printable(label.text) : ""});
+            });
+        case CommandKind::EndLabel:
+            return add(step::EndLabel{});
         default:
-            if (call.info().isDraw) onStep(buffer, step::Draw{call.id, callNumber()});
+            return;
     }
 }
 
-void StepReader::readPush(ObjectId commandBuffer, Push&& push, const void* values) {
-    push.number = pushes_++;
-    push.call = callNumber();
-    const std::span bytes(static_cast<const std::byte*>(values), values != nullptr ? push.size : 0);
-    onStep(commandBuffer, step::Update{std::move(push), bytes});
+void StepReader::readStateChange(const Call& call) {
+    forEachStateChange(
+        call, Overloaded{[this](const operand::PushConstants& push) { readPush(push); },
+                         [this](const operand::PipelineBinding& binding) { add(stepOf(binding, objects_)); },
+                         [this](const operand::ShaderBinding& binding) { add(stepOf(binding, objects_)); },
+                         [](const auto& /*whatOnlyTheCursorFollows*/) {}});
 }
 
-void StepReader::readShaders(const args::vkCmdBindShadersEXT& call) {
-    for (uint32_t index = 0; index < call.stageCount; ++index) {
-        const ObjectId id = call.pShaders != nullptr ? objectId(call.pShaders[index]) : 0;
-        onStep(objectId(call.commandBuffer),
-               step::BindShader{call.pStages[index], id, objects_.pipeline(id)});
+void StepReader::readPush(const operand::PushConstants& push) {
+    std::span values = arrayAt(static_cast<const std::byte*>(push.values), push.size);
+    if (recording_ != nullptr && keep_.steps) {
+        if (keep_.calls) {
+            recording_->pushSteps.push_back(static_cast<uint32_t>(recording_->steps.size()));
+        } else {
+            values =
+                recording_->arena.copy(values.data(), std::min<size_t>(values.size(), shader::kMaxPushBytes));
+        }
     }
+    add(step::Update{{pushes_++, callNumber(), objects_.layoutOf(push), push.stages, push.offset, push.size,
+                      push.hasInfoStruct},
+                     values});
 }
 
-void StepReader::beginPass(ObjectId commandBuffer, const VkRenderPassBeginInfo& info) {
-    const bool multiview = objects_.isMultiview(objectId(info.renderPass));
-    commandBuffers_[commandBuffer].inMultiviewPass = multiview;
-    if (multiview) onStep(commandBuffer, step::Unset{Unsetting::MultiviewSubpass});
+// With multiview, each subpass of a render pass object starts with no state.
+void StepReader::startSubpass(const Call& call) {
+    if (kindOf(call) == CommandKind::BeginPass) {
+        const VkRenderPassBeginInfo* begin = subpassStartOf(call).renderPass;
+        const RenderPass* pass = begin != nullptr ? objects_.renderPasses().pass(begin->renderPass) : nullptr;
+        inMultiviewPass_.erase(commandBuffer_);
+        if (pass != nullptr && pass->isMultiview()) inMultiviewPass_.insert(commandBuffer_);
+    }
+    if (inMultiviewPass_.contains(commandBuffer_)) add(step::Unset{Unsetting::MultiviewSubpass});
 }
 
-void StepReader::readLifetime(const Call& call) {
-    if (const auto* begin = call.as<args::vkBeginCommandBuffer>()) {
-        const ObjectId id = objectId(begin->commandBuffer);
-        drop(id);
-        onStep(id, step::Unset{commandBuffers_[id].secondary ? Unsetting::BeginSecondary : Unsetting::Begin});
+void StepReader::add(Step&& step) {
+    onStep(commandBuffer_, step);
+    if (recording_ == nullptr || !keep_.steps) return;
+    recording_->steps.push_back(std::move(step));
+    if (!recording_->commands.empty()) ++recording_->commands.back().stepCount;
+}
+
+void StepReader::readOtherCall(const Call& call) {
+    for (const ObjectId dropped : recordings_.dropped()) {
+        inMultiviewPass_.erase(dropped);
+        onEnd(dropped);
+        onDrop(dropped);
+    }
+    if (recording_ != nullptr) {
+        commandBuffer_ = recording_->commandBuffer.id;
+        const bool isSecondary = recording_->commandBuffer.level == VK_COMMAND_BUFFER_LEVEL_SECONDARY;
+        add(step::Unset{isSecondary ? Unsetting::BeginSecondary : Unsetting::Begin});
     } else if (const auto* end = call.as<args::vkEndCommandBuffer>()) {
         onEnd(objectId(end->commandBuffer));
-    } else if (const auto* reset = call.as<args::vkResetCommandBuffer>()) {
-        drop(objectId(reset->commandBuffer));
-    } else if (const auto* allocation = call.as<args::vkAllocateCommandBuffers>()) {
-        const VkCommandBufferAllocateInfo& info = *allocation->pAllocateInfo;
-        for (uint32_t index = 0; allocation->pCommandBuffers != nullptr && index < info.commandBufferCount;
-             ++index) {
-            const ObjectId id = objectId(allocation->pCommandBuffers[index]);
-            commandBuffers_[id].secondary = info.level == VK_COMMAND_BUFFER_LEVEL_SECONDARY;
-            pools_[objectId(info.commandPool)].insert(id);
-        }
-    } else if (const auto* release = call.as<args::vkFreeCommandBuffers>()) {
-        for (uint32_t index = 0; release->pCommandBuffers != nullptr && index < release->commandBufferCount;
-             ++index) {
-            const ObjectId id = objectId(release->pCommandBuffers[index]);
-            drop(id);
-            commandBuffers_.erase(id);
-            pools_[objectId(release->commandPool)].erase(id);
-        }
-    } else if (const auto* poolReset = call.as<args::vkResetCommandPool>()) {
-        dropPool(objectId(poolReset->commandPool), false);
-    } else if (const auto* oldPool = call.as<args::vkDestroyCommandPool>()) {
-        dropPool(objectId(oldPool->commandPool), true);
     }
-}
-
-void StepReader::drop(ObjectId commandBuffer) {
-    onEnd(commandBuffer);
-    onDrop(commandBuffer);
-}
-
-void StepReader::dropPool(ObjectId pool, bool destroyed) {
-    for (const ObjectId id : pools_[pool]) {
-        drop(id);
-        if (destroyed) commandBuffers_.erase(id);
-    }
-    if (destroyed) pools_.erase(pool);
+    onOtherCall(call);
 }
 
 const CommandState& RecordingStates::stateOf(ObjectId commandBuffer) const {

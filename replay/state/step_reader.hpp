@@ -4,59 +4,80 @@
 #include <unordered_map>
 
 #include "replay/state/command_state.hpp"
+#include "replay/state/recordings.hpp"
 
 namespace pcap::state {
 
-// Turns calls into steps for a class that derives from it.
+inline step::BindPipeline stepOf(const operand::PipelineBinding& binding, const Objects& objects) {
+    return {binding.point, objectId(binding.pipeline), objects.pipeline(objectId(binding.pipeline))};
+}
+
+inline step::BindShader stepOf(const operand::ShaderBinding& binding, const Objects& objects) {
+    return {binding.stage, objectId(binding.shader), objects.pipeline(objectId(binding.shader))};
+}
+
+// Turns calls into steps. A layout may be gone when its push runs, so they are made as the calls come.
 class StepReader : public CallSink {
 public:
+    // What its recordings hold.
+    struct Keep {
+        bool steps = false;
+        bool calls = false;
+    };
+
+    StepReader() = default;
+    explicit StepReader(Keep keep, Objects::Parts parts = Objects::Parts())
+        : keep_(keep), objects_(parts), recordings_(keep.calls) {}
+
     void consume(const Call& call) final;
 
     const Objects& objects() const { return objects_; }
+    const Recordings& recordings() const { return recordings_; }
+    // For a recording that is known to run no more.
+    void forget(ObjectId commandBuffer) { recordings_.forget(commandBuffer); }
     // Of the latest call, among all records of the stream.
     uint64_t callNumber() const { return calls_ - 1; }
 
 protected:
     // The first step of each recording is an Unset. An Update's values are valid only during this call.
-    virtual void onStep(ObjectId commandBuffer, Step&& step) = 0;
+    virtual void onStep(ObjectId /*commandBuffer*/, const Step& /*step*/) {}
     // The command buffer ends, or is about to be dropped: no step follows in this recording.
     virtual void onEnd(ObjectId /*commandBuffer*/) {}
     // It is begun again, reset or freed, and what was recorded is gone.
-    virtual void onDrop(ObjectId commandBuffer) = 0;
+    virtual void onDrop(ObjectId /*commandBuffer*/) {}
     // Every call but vkCmd*, after objects() has seen it.
     virtual void onOtherCall(const Call& /*call*/) {}
 
 private:
-    struct CommandBuffer {
-        bool secondary = false;
-        bool inMultiviewPass = false;
-    };
-
     void readCommand(const Call& call);
-    void readLifetime(const Call& call);
-    void readPush(ObjectId commandBuffer, Push&& push, const void* values);
-    void readShaders(const args::vkCmdBindShadersEXT& call);
-    void beginPass(ObjectId commandBuffer, const VkRenderPassBeginInfo& info);
-    void drop(ObjectId commandBuffer);
-    void dropPool(ObjectId pool, bool destroyed);
+    void readStateChange(const Call& call);
+    void readOtherCall(const Call& call);
+    void readPush(const operand::PushConstants& push);
+    void startSubpass(const Call& call);
+    void add(Step&& step);
 
+    Keep keep_;
     Objects objects_;
-    std::unordered_map<ObjectId, CommandBuffer> commandBuffers_;
-    std::unordered_map<ObjectId, std::unordered_set<ObjectId>> pools_;
+    Recordings recordings_;
+    std::unordered_set<ObjectId> inMultiviewPass_;
     uint64_t calls_ = 0;
     uint64_t pushes_ = 0;
+    // Of the call at hand.
+    ObjectId commandBuffer_ = 0;
+    Recording* recording_ = nullptr;
 };
 
 // The state of each command buffer that is being recorded, after the latest call.
 class RecordingStates final : public StepReader {
 public:
+    using StepReader::StepReader;
+
     // Empty for a command buffer that is not being recorded.
     const CommandState& stateOf(ObjectId commandBuffer) const;
 
 private:
-    void onStep(ObjectId commandBuffer, Step&& step) override { states_[commandBuffer].apply(step); }
+    void onStep(ObjectId commandBuffer, const Step& step) override { states_[commandBuffer].apply(step); }
     void onEnd(ObjectId commandBuffer) override { states_.erase(commandBuffer); }
-    void onDrop(ObjectId /*commandBuffer*/) override {}
 
     std::unordered_map<ObjectId, CommandState> states_;
 };

@@ -9,9 +9,12 @@
 #include <span>
 #include <string_view>
 
+#include "schema/api/commands/kinds.hpp"
+
 namespace pcap {
 
 enum class CommandId : uint16_t;
+enum class OperandType : uint8_t;
 
 // What one element of a field is.
 enum class Element : uint8_t {
@@ -84,9 +87,18 @@ struct CommandInfo {
     uint16_t packedSize;   // of its fixed-size struct, or 0 if it is stored as a table
     int16_t resultOffset;  // of its VkResult, or -1
     CommandLevel level;    // CommandBuffer is vkCmd* alone
-    bool isDraw;           // a draw, dispatch or trace-rays command
+    CommandKind kind;
+    BindPoint bindPoint;    // of a draw, and of state whose operand does not tell it
+    uint32_t operandTypes;  // a bit for each OperandType in its row of schema/meanings.txt
+    bool isDraw;
+    bool onlyReads;  // buffers, descriptor sets and shaders, as far as its operands go
     bool hasOutputs;
     bool partlySucceeds;  // its outputs are valid after a failure too
+
+    template <class... Types>
+    bool hasOperand(Types... anyOf) const {
+        return (operandTypes & (... | (1U << static_cast<unsigned>(anyOf)))) != 0;
+    }
 };
 
 struct EnumValue {

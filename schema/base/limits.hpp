@@ -32,9 +32,6 @@ constexpr uint32_t kDeepestSecondaries = 64;
 // The player's own tables and images.
 constexpr uint32_t kMostSwapchainImages = 256;
 constexpr uint32_t kMostDynamicDescriptors = uint32_t{1} << 16;  // in one set
-constexpr size_t kIdsInPage = 2048;
-constexpr size_t kIdPageAllowance = 4096;  // and one more page for each kObjectsForIdPage that were created
-constexpr size_t kObjectsForIdPage = 64;
 constexpr uint64_t kLargestAllocationPastHeaps = uint64_t{4} << 30;
 
 }  // namespace pcap

@@ -4,24 +4,19 @@
 
 #include <algorithm>
 
-#include "schema/file/codec/malformed.hpp"
 #include "schema/api/counters/trace_counter.hpp"
+#include "schema/file/codec/malformed.hpp"
 
 namespace pcap {
 
 void RecordingLimits::checkOther(const Call& call) {
-    for (const ObjectId gone : pools_.follow(call)) {
+    for (const ObjectId gone : pools_.followCommandBuffers(call)) {
         latest_ = nullptr;
         sizes_.erase(gone);
     }
     if (call.id == CommandId::vkBeginCommandBuffer) {
         latest_ = nullptr;
         sizes_.erase(call.subject());
-    } else if (const auto* free = call.as<args::vkFreeCommandBuffers>()) {
-        latest_ = nullptr;
-        for (uint32_t i = 0; free->pCommandBuffers != nullptr && i < free->commandBufferCount; ++i) {
-            sizes_.erase(bitsOf(free->pCommandBuffers[i]));
-        }
     } else if (isSubmit(call.id)) {
         uint64_t commands = 0;
         for (VkCommandBuffer each : submittedCommandBuffers(call)) commands += sizeOf(each).commands;

@@ -5,11 +5,13 @@ from xml.etree.ElementTree import Element
 
 import policy
 from fbs import CHUNK_HEAD, columns_of
+from meanings import FORMS, Row
 from model import Field, Layout
 from registry import Member, version_of
 from selection import Selection
 
 BANNER = "// Written by schema/generator. Do not edit.\n"
+OPERAND_TYPES = list(dict.fromkeys(form.struct for form in FORMS.values()))
 
 
 def parameters_of(command: Layout) -> list[Member]:
@@ -18,10 +20,6 @@ def parameters_of(command: Layout) -> list[Member]:
 
 def result_type_of(command: Layout) -> str:
     return next((member.c_type for member in command.members if member.name == "result"), "void")
-
-
-def is_draw(command: Layout) -> bool:
-    return command.name.startswith(("vkCmdDraw", "vkCmdDispatch", "vkCmdTraceRays"))
 
 
 def c_name(layout: Layout) -> str:
@@ -47,8 +45,9 @@ def array(declaration: str, rows: list[str]) -> str:
 
 
 class TableWriter:
-    def __init__(self, selection: Selection) -> None:
+    def __init__(self, selection: Selection, meanings: dict[str, Row]) -> None:
         self.selection = selection
+        self.meanings = meanings
         self.registry = selection.registry
         self.layouts = selection.structs + selection.commands
         self.struct_index = {layout.name: index for index, layout in enumerate(self.layouts)}
@@ -74,7 +73,8 @@ class TableWriter:
         commands = self.selection.commands
         text += "\nnamespace pcap {\n\nenum class CommandId : uint16_t {\n"
         text += "".join(f"    {command.name},\n" for command in commands)
-        text += f"}};\nconstexpr size_t kCommandCount = {len(commands)};\n\nnamespace args {{\n"
+        text += f"}};\nconstexpr size_t kCommandCount = {len(commands)};\n\n"
+        text += f"enum class OperandType : uint8_t {{ {', '.join(OPERAND_TYPES)} }};\n\nnamespace args {{\n"
         for command in commands:
             types = ", ".join(member.c_type for member in parameters_of(command))
             text += (f"struct {command.name} {{\n"
@@ -180,8 +180,15 @@ class TableWriter:
         has_outputs = any(each.output and each.type != "VkResult" for each in command.fields)
         return (f'{{"{name}", &structs[{self.struct_index[name]}], {name}Spellings, '
                 f'{"nullptr" if level == "Record" else name + "Invoke"}, {column}, {command.size}, {result}, '
-                f"CommandLevel::{level}, {boolean(is_draw(command))}, {boolean(has_outputs)}, "
+                f"CommandLevel::{level}, {self._meaning(name)}, {boolean(has_outputs)}, "
                 f"{boolean(policy.PARTLY_SUCCEEDING.fullmatch(name))}}}")
+
+    def _meaning(self, name: str) -> str:
+        row = self.meanings.get(name, Row("HostCall"))
+        kind = row.kind if name.startswith("vkCmd") else "HostCall"
+        types = sum({1 << OPERAND_TYPES.index(form.struct) for form in row.forms()})
+        return (f"CommandKind::{kind}, BindPoint::{row.bind_point or 'Graphics'}, {types}U, "
+                f"{boolean(kind == 'Draw')}, {boolean(all(form.is_quick for form in row.forms()))}")
 
     def _enums(self) -> str:
         text, rows = "", []

@@ -1,4 +1,4 @@
-"""Turns vk.xml and records.xml into pcap's schema and C++ tables."""
+"""Turns vk.xml, records.xml and meanings.txt into pcap's schema and C++ tables."""
 
 import argparse
 import sys
@@ -6,10 +6,12 @@ from pathlib import Path
 
 from coverage_page import coverage_page
 from cpp_entry_points import entry_points
+from cpp_operands import operand_visitors
 from cpp_tables import TableWriter
 from fbs import SchemaWriter
 from ledger import Ledger, misreadings
 from manifest import layer_manifest
+from meanings import Refused, read_meanings
 from model import Model
 from registry import Registry
 from selection import Selection
@@ -28,7 +30,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--registry", type=Path, required=True, help="vk.xml")
     parser.add_argument("--schema", type=Path, default=Path(__file__).resolve().parents[1],
-                        help="the folder with records.xml and the .fbs files")
+                        help="the folder with records.xml, meanings.txt and the .fbs files")
     parser.add_argument("--out", type=Path, help="write the C++ files into this folder")
     parser.add_argument("--update", action="store_true", help="append to the .fbs files, and rewrite docs")
     options = parser.parse_args()
@@ -45,6 +47,12 @@ def main() -> int:
     problems = misreadings(ledger, written)
     if problems:
         return refuse(problems)
+    try:
+        meanings = read_meanings((options.schema / "meanings.txt").read_text(), registry,
+                                 [command.name for command in selection.commands])
+    except Refused as refusal:
+        print("error: in meanings.txt:", refusal, sep="\n  ", file=sys.stderr)
+        return 1
 
     if options.update:
         write_files(options.schema, schema)
@@ -53,8 +61,9 @@ def main() -> int:
         print("error: the .fbs files are out of date; run the generator with --update", file=sys.stderr)
         return 1
     if options.out:
-        write_files(options.out / "schema", TableWriter(selection).files())
-        write_files(options.out / "capture", {"entry_points.gen.cpp": entry_points(selection),
+        write_files(options.out / "schema", TableWriter(selection, meanings).files()
+                    | {"operands.gen.hpp": operand_visitors(registry, meanings)})
+        write_files(options.out / "capture", {"entry_points.gen.cpp": entry_points(selection, meanings),
                                               "manifest.json.in": layer_manifest(selection)})
     return 0
 

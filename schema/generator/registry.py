@@ -34,6 +34,7 @@ class Command:
     name: str
     returns: str
     parameters: list[Member]
+    attributes: dict[str, str]
 
 
 @dataclass
@@ -186,7 +187,8 @@ class Registry:
                 self.aliases[name] = element.attrib["alias"]
             else:
                 parameters = [self._member(parameter) for parameter in for_vulkan(element, "param")]
-                self.commands[name] = Command(name, element.findtext("proto/type") or "", parameters)
+                self.commands[name] = Command(name, element.findtext("proto/type") or "", parameters,
+                                              dict(element.attrib))
 
     def _read_providers(self, root: Element) -> None:
         for element in [*for_vulkan(root, "feature"), *for_vulkan(root, "extensions/extension")]:

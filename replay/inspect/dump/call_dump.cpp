@@ -46,7 +46,8 @@ public:
         }
         add("\n", "}\n");
         if (const auto* naming = call.as<args::vkSetDebugUtilsObjectNameEXT>()) remember(*naming->pNameInfo);
-        for (const ObjectId gone : pools_.follow(call)) names_.erase(gone);
+        for (const ObjectId gone : pools_.followCommandBuffers(call)) names_.erase(gone);
+        for (const ObjectId gone : pools_.followDescriptorSets(call)) names_.erase(gone);
         return line_;
     }
 

@@ -135,7 +135,7 @@ public:
         constexpr size_t kManySteps = 16'384;
         const uint64_t call = walker_.callNumber();
         if (!hasLooked_) {
-            if (call % kManySteps != 0 || walker_.heldSteps() < kManySteps) return;
+            if (call % kManySteps != 0 || walker_.recordings().heldSteps() < kManySteps) return;
             idle_ = state::findIdleRecordings(trace_);
             hasLooked_ = true;
         }

@@ -28,7 +28,7 @@ private:
 
     RuleContext context() { return {options_, objects(), log_, callNumber()}; }
 
-    void onStep(ObjectId commandBuffer, state::Step&& step) override {
+    void onStep(ObjectId commandBuffer, const state::Step& step) override {
         RecordedFindings& recording = recordings_[commandBuffer];
         if (!recording.state) recording.state = std::make_unique<state::CommandState>();
         recording.state->apply(step);

@@ -24,7 +24,7 @@ void DrawFindings::execute(DrawFindings& secondary) {
 
 void DrawFindings::submit(uint64_t firstDraw, const state::Objects& objects, FindingLog& log) {
     for (const auto& [key, entry] : entries_) {
-        if (key.second != 0 && objects.bufferAt(entry.address) != nullptr) continue;
+        if (key.second != 0 && objects.resources().bufferAt(entry.address) != nullptr) continue;
         log.addAtDraws(key.first, *entry.finding, shifted(entry.tally, firstDraw));
     }
     passedOn_ = true;

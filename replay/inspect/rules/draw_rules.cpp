@@ -200,7 +200,7 @@ private:
         for (const ByteRange bytes : reflection_.usedAddresses) {
             const uint64_t address = isSet(bytes) ? pushed_.bits(bytes) : 0;
             if (address == 0) continue;
-            const state::Buffer* buffer = site_.objects.bufferAt(address);
+            const state::Buffer* buffer = site_.objects.resources().bufferAt(address);
             const auto describe = [&] {
                 const std::string target =
                     buffer != nullptr ? buffer->title() + ", which is destroyed before the draw is submitted"
@@ -294,7 +294,7 @@ void checkShaderObjects(const DrawSite& site, const state::BoundStage& earlier,
 
 void checkDraw(const state::step::Draw& draw, const state::CommandState& state, const state::Objects& objects,
                DrawFindings& findings) {
-    const DrawSite site{draw, state, bindPointOf(draw.command), objects, findings};
+    const DrawSite site{draw, state, infoOf(draw.command).bindPoint, objects, findings};
     const std::span<const state::BoundStage> stages = state.stages(site.point);
     const state::Pipeline* pipeline = state.pipeline(site.point);
     const bool isUnknown = stages.empty() || (pipeline != nullptr && !pipeline->layout);

@@ -104,7 +104,7 @@ void PushOverrides::repeat(ByteRange bytes, VkShaderStageFlags stages) {
         }
     }
     for (const uint64_t number : live) {
-        const Update& update = commands_.recording().updates[number];
+        const Update& update = commands_.recording().update(number);
         const ByteRange part = update.push.bytes().overlap(bytes);
         commands_.push(*update.push.layout, update.push.stages, part.begin, valuesAt(update, part));
         disturb(part, update.push.stages & ~stages);

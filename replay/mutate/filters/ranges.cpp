@@ -103,10 +103,11 @@ private:
     }
 
     void edit(CommandRewriter& commands) final {
-        const std::vector<Update>& updates = commands.recording().updates;
-        const bool mixed = std::ranges::any_of(updates, [&](const Update& update) {
-            const auto& first = updates[0].push.layout;
-            return first && update.push.layout && !first->compatibleWith(*update.push.layout);
+        const Recording& recording = commands.recording();
+        const bool mixed = std::ranges::any_of(recording.pushSteps, [&](uint32_t step) {
+            const auto& first = recording.updateAt(recording.pushSteps.front()).push.layout;
+            const auto& layout = recording.updateAt(step).push.layout;
+            return first && layout && !first->compatibleWith(*layout);
         });
         state::PushState actual;
         while (commands.advance()) {
@@ -143,7 +144,7 @@ private:
                               !holds(wanted.ofAnyStage(), run.bytes.begin + i, run.push));
                 }
                 if (intact) continue;
-                const auto values = valuesAt(commands.recording().updates[run.push.number], run.bytes);
+                const auto values = valuesAt(commands.recording().update(run.push.number), run.bytes);
                 commands.push(*part.layout, part.stages, part.offset, values);
                 actual.push(part, values);
             }
@@ -270,7 +271,7 @@ public:
 private:
     // A push lives if it gives a draw any member of a block, used or not: drivers may load them all.
     static std::vector<bool> livePushes(Walk walk) {
-        std::vector<bool> live(walk.recording().updates.size());
+        std::vector<bool> live(walk.recording().pushSteps.size());
         while (walk.advance()) {
             if (!walk.isDraw()) continue;
             for (const state::BoundStage& bound : walk.stages()) {
@@ -278,7 +279,7 @@ private:
                 for (const state::Run& run : walk.state().pushes().of(bound.stage->stage).runs()) {
                     if (reflection.mayReadUnseen(run.bytes) ||
                         (reflection.block && reflection.block->bytes.overlaps(run.bytes))) {
-                        live[run.push.number] = true;
+                        live[walk.recording().indexOfPush(run.push.number)] = true;
                     }
                 }
             }
@@ -294,7 +295,7 @@ private:
             if (family == nullptr) {
                 commands.keep();
             } else if (const auto stages = update->push.stages & family->readers;
-                       stages != 0 && live[update->push.number]) {
+                       stages != 0 && live[commands.recording().indexOfPush(update->push.number)]) {
                 commands.pushInstead(stages, update->push.offset, update->values);
             } else {
                 commands.markMatched();

@@ -4,8 +4,8 @@
 
 #include "replay/mutate/filters/filters.hpp"
 #include "replay/mutate/recording_filter.hpp"
-#include "schema/api/commands/descriptor_commands.hpp"
-#include "schema/base/lookup.hpp"
+#include "schema/api/call_walk.hpp"
+#include "schema/api/commands/meanings.hpp"
 
 namespace pcap::mutate {
 namespace {
@@ -25,14 +25,12 @@ uint64_t setBits(uint32_t first, size_t count) {
     return first >= 64 ? 0 : ones << first;
 }
 
-using TemplateStages = std::unordered_map<ObjectId, VkShaderStageFlags>;
-
-std::optional<Binding> bindingOf(const Call& call, const TemplateStages& templates) {
-    const std::optional<DescriptorCommand> command = descriptorCommandOf(call);
+std::optional<Binding> bindingOf(const Call& call, const state::DescriptorSets& known) {
+    const std::optional<operand::DescriptorCommand> command = descriptorCommandOf(call);
     if (!command) return std::nullopt;
     const uint64_t sets = setBits(command->firstSet, command->isPush ? 1 : command->sets.size());
     return Binding{.call = call,
-                   .stages = valueIn(templates, objectId(command->pushTemplate), command->stages),
+                   .stages = known.stagesOf(*command),
                    .layout = command->layout,
                    .sets = sets,
                    .liveSets = sets,
@@ -63,21 +61,13 @@ public:
     }
 
     void repeat(CommandRewriter& commands) const {
-        // A command that names stages must not reach another bind point, where it may have been replaced.
-        const auto narrowed = [&](auto info) {
-            info.stageFlags &= stagesOf(commands.bindPoint());
-            return info;
-        };
         for (const Binding& binding : bindings_) {
-            if (const auto* bind = binding.call.as<args::vkCmdBindDescriptorSets2>()) {
-                const auto info = narrowed(*bind->pBindDescriptorSetsInfo);
-                commands.record(callOf(args::vkCmdBindDescriptorSets2{{}, &info}));
-            } else if (const auto* push = binding.call.as<args::vkCmdPushDescriptorSet2>()) {
-                const auto info = narrowed(*push->pPushDescriptorSetInfo);
-                commands.record(callOf(args::vkCmdPushDescriptorSet2{{}, &info}));
-            } else {
-                commands.record(binding.call);
-            }
+            Arena arena;
+            const Call copy = copyCall(binding.call, arena);
+            // A command that names stages must not reach another bind point, where it may have been replaced.
+            if (const VkShaderStageFlags* stages = descriptorCommandOf(copy).value().namedStages)
+                writable(*stages) &= stagesOf(commands.bindPoint());
+            commands.record(copy);
             commands.markMatched();
         }
     }
@@ -93,18 +83,6 @@ public:
     std::string whyNoMatch() const override { return "no draw has descriptor sets"; }
 
 private:
-    void forward(const Call& call) override {
-        if (const auto* create = call.as<args::vkCreateDescriptorUpdateTemplate>()) {
-            if (create->pCreateInfo->templateType == VK_DESCRIPTOR_UPDATE_TEMPLATE_TYPE_PUSH_DESCRIPTORS) {
-                templates_[objectId(*create->pDescriptorUpdateTemplate)] =
-                    stagesAt(create->pCreateInfo->pipelineBindPoint);
-            }
-        } else if (const auto* destroy = call.as<args::vkDestroyDescriptorUpdateTemplate>()) {
-            templates_.erase(objectId(destroy->descriptorUpdateTemplate));
-        }
-        next().consume(call);
-    }
-
     void edit(CommandRewriter& commands) override {
         std::array<BoundSets, kBindPointCount> points;
         const auto at = [&](BindPoint point) -> BoundSets& { return points[static_cast<size_t>(point)]; };
@@ -117,23 +95,19 @@ private:
                     sets.newPipeline = false;
                 }
                 sets.afterDraw();
-            } else if (const auto* bind = call.as<args::vkCmdBindPipeline>()) {
-                at(bindPointOf(bind->pipelineBindPoint)).newPipeline = true;
-            } else if (const auto* shaders = call.as<args::vkCmdBindShadersEXT>()) {
-                for (const auto stage : std::span(shaders->pStages, shaders->stageCount)) {
-                    at(bindPointOf(stage)).newPipeline = true;
-                }
             } else if (call.id == CommandId::vkCmdExecuteCommands) {
                 points = {};
-            } else if (const std::optional<Binding> binding = bindingOf(call, templates_)) {
+            } else if (const std::optional<Binding> binding = bindingOf(call, objects().descriptorSets())) {
                 if (binding->stages == 0) points = {};  // Its template is gone.
                 for (const BindPoint point : bindPointsOf(binding->stages)) at(point).add(*binding);
             }
+            forEachChangeOf<operand::PipelineBinding>(
+                call, [&](const auto& bind) { at(bind.point).newPipeline = true; });
+            forEachChangeOf<operand::ShaderBinding>(
+                call, [&](const auto& bind) { at(bindPointOf(bind.stage)).newPipeline = true; });
             commands.keep();
         }
     }
-
-    TemplateStages templates_;
 };
 
 }  // namespace

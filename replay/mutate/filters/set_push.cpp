@@ -11,7 +11,7 @@
 #include "replay/mutate/filters/push_overrides.hpp"
 #include "replay/mutate/recording_filter.hpp"
 #include "replay/mutate/values.hpp"
-#include "replay/state/roles.hpp"
+#include "schema/api/commands/meanings.hpp"
 #include "schema/base/text.hpp"
 
 namespace pcap::mutate {
@@ -122,7 +122,8 @@ private:
         std::map<std::vector<const state::Stage*>, std::map<const state::Pipeline*, Change>> changes;
         std::vector<const state::Stage*> shaders;
         while (commands.advance()) {
-            if (commands.isDraw() || commands.unsetsPushes() || state::beginsSecondaries(commands.call()))
+            if (commands.isDraw() || commands.unsetsPushes() ||
+                subpassStartOf(commands.call()).takesSecondaries())
                 overrides.restore();
             if (!commands.isDraw() || !commands.isInScope() || commands.layout() == nullptr) {
                 overrides.keep();
@@ -258,7 +259,7 @@ private:
         if (address_) {
             if (!member.holdsAddress || member.bytes.size() != sizeof(uint64_t))
                 fail(what + ", and holds no address");
-            const state::Buffer* buffer = objects().buffer(address_->buffer);
+            const state::Buffer* buffer = objects().resources().buffer(address_->buffer);
             if (buffer == nullptr || buffer->address == 0) {
                 fail(
                     fmt::format("there is no buffer {} with a device address when the draw is recorded; "

@@ -12,7 +12,7 @@
 #include "replay/mutate/layout_filter.hpp"
 #include "replay/shader/rewrite/optimizer.hpp"
 #include "schema/api/call_walk.hpp"
-#include "schema/api/commands/descriptor_commands.hpp"
+#include "schema/api/commands/meanings.hpp"
 #include "schema/base/arithmetic.hpp"
 #include "schema/base/lookup.hpp"
 
@@ -238,11 +238,11 @@ private:
 
     void edit(CommandRewriter& commands) override {
         if (!matched()) return commands.keepRest();
-        UniformDevice& device = deviceOf(commands.recording().device);
+        UniformDevice& device = deviceOf(commands.recording().commandBuffer.device);
         std::vector<std::byte> blocks;
         const std::vector<uint32_t> offsets = collectBlocks(commands.rewound(), blocks);
         const VkDescriptorSet set =
-            blocks.empty() ? VkDescriptorSet{} : device.store(commands.recording().commandBuffer, blocks);
+            blocks.empty() ? VkDescriptorSet{} : device.store(commands.recording().commandBuffer.id, blocks);
 
         Arena arena;
         for (const uint32_t* offset = offsets.data(); commands.advance(); arena.reset()) {

@@ -47,7 +47,7 @@ private:
 
     // For each update, whether the scope takes the draw that it belongs to.
     std::vector<bool> ownersInScope(Walk walk) const {
-        std::vector<bool> taken(walk.recording().updates.size(), !goesByDraws());
+        std::vector<bool> taken(walk.recording().pushSteps.size(), !goesByDraws());
         std::vector<const Update*> waiting;
         while (goesByDraws() && walk.advance()) {
             if (walk.update() != nullptr) waiting.push_back(walk.update());
@@ -55,7 +55,7 @@ private:
             if (!walk.isDraw()) continue;
             std::erase_if(waiting, [&](const Update* update) {
                 if ((update->push.stages & stagesOf(walk.bindPoint())) == 0) return false;
-                taken[update->push.number] = takes(walk);
+                taken[walk.recording().indexOfPush(update->push.number)] = takes(walk);
                 return true;
             });
         }
@@ -78,7 +78,8 @@ private:
         PushOverrides overrides(commands);
         while (commands.advance()) {
             const Update* update = commands.update();
-            if (update != nullptr && owned[update->push.number] && matches(*update)) {
+            if (update != nullptr && owned[commands.recording().indexOfPush(update->push.number)] &&
+                matches(*update)) {
                 commands.markMatched();
                 replace(*update, commands, overrides);
                 continue;

@@ -4,7 +4,7 @@
 
 #include <set>
 
-#include "replay/player/descriptors/descriptor_model.hpp"
+#include "replay/player/descriptors/buffer_descriptors.hpp"
 
 namespace pcap::player {
 
@@ -29,14 +29,14 @@ struct CopyScope {
 struct MirrorPlan {
     std::vector<CopyScope> scopes;  // those that need a mirror, in order
     CopyScope inherited;            // all of a secondary buffer that goes on with a render pass
-    // The bound sets that may still be written, each with its misalignedWriteCount.
+    // The bound sets that may still be written, each with its DescriptorSet::updateCount.
     std::map<ObjectId, uint64_t> openSets;
 };
 
 using MirrorPlans = std::unordered_map<ObjectId, MirrorPlan>;  // by command buffer
 
-// `calls` are traced, and not checked yet.
-MirrorPlan planMirrors(const Context& context, const DescriptorModel& model, const MirrorPlans& secondaries,
-                       std::span<const Call> calls, bool continuesPass);
+// The commands are traced, and not checked yet.
+MirrorPlan planMirrors(const Context& context, const MirrorPlans& secondaries,
+                       const state::Recording& recording, bool continuesPass);
 
 }  // namespace pcap::player

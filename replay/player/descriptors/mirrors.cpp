@@ -4,6 +4,7 @@
 #include <algorithm>
 
 #include "replay/player/descriptors/mirror_plan.hpp"
+#include "replay/player/descriptors/set_clone.hpp"
 #include "replay/player/sweeper.hpp"
 #include "schema/api/counters/trace_counter.hpp"
 #include "schema/api/descriptors.hpp"
@@ -26,66 +27,42 @@ struct Mirror {
     Allocation memory;
 };
 
-// A dynamic offset is known only at the bind, so a copy of the set is bound, with mirrors in its descriptors.
-struct Clone {
-    Owned<VkDescriptorPool, args::vkDestroyDescriptorPool> pool;
-    VkDescriptorSet set = VK_NULL_HANDLE;
-    uint64_t writeCount = 0;  // of the original, when it was copied
-};
-
 using Shifts = std::vector<uint64_t>;  // for each dynamic slot
 
-uint32_t countOf(const SetContents& set, uint32_t binding) {
-    const uint32_t count = set.layout->bindings.at(binding).count;
-    const bool isVariable = set.layout->hasVariableCount && binding == set.layout->bindings.rbegin()->first;
-    return isVariable ? std::min(count, set.variableCount) : count;
+// In the order of their offsets.
+std::vector<uint64_t> dynamicSlotsOf(const state::SetLayout& layout) {
+    std::vector<uint64_t> slots;
+    for (const auto& [number, binding] : layout.bindings) {
+        for (uint32_t element = 0; isDynamic(binding.type) && element < binding.count; ++element)
+            slots.push_back(state::slotOf(number, element));
+    }
+    return slots;
 }
 
-Clone allocateClone(const Device& device, const SetContents& original) {
-    std::vector<VkDescriptorPoolSize> sizes;
-    VkDescriptorPoolInlineUniformBlockCreateInfo blocks{
-        .sType = VK_STRUCTURE_TYPE_DESCRIPTOR_POOL_INLINE_UNIFORM_BLOCK_CREATE_INFO};
-    for (const auto& [number, binding] : original.layout->bindings) {
-        if (countOf(original, number) != 0) sizes.push_back({binding.type, countOf(original, number)});
-        if (binding.type == VK_DESCRIPTOR_TYPE_INLINE_UNIFORM_BLOCK) ++blocks.maxInlineUniformBlockBindings;
-    }
-    const VkDescriptorPoolCreateInfo pool{
-        .sType = VK_STRUCTURE_TYPE_DESCRIPTOR_POOL_CREATE_INFO,
-        .pNext = blocks.maxInlineUniformBlockBindings != 0 ? &blocks : nullptr,
-        .flags =
-            original.layout->updatesAfterBind ? VkFlags{VK_DESCRIPTOR_POOL_CREATE_UPDATE_AFTER_BIND_BIT} : 0,
-        .maxSets = 1,
-        .poolSizeCount = static_cast<uint32_t>(sizes.size()),
-        .pPoolSizes = sizes.data()};
-    Clone clone{decltype(Clone::pool)::create<args::vkCreateDescriptorPool>(device, pool)};
-    const VkDescriptorSetVariableDescriptorCountAllocateInfo variable{
-        VK_STRUCTURE_TYPE_DESCRIPTOR_SET_VARIABLE_DESCRIPTOR_COUNT_ALLOCATE_INFO, nullptr, 1,
-        &original.variableCount};
-    const VkDescriptorSetAllocateInfo info{VK_STRUCTURE_TYPE_DESCRIPTOR_SET_ALLOCATE_INFO,
-                                           original.layout->hasVariableCount ? &variable : nullptr,
-                                           clone.pool.get(), 1, &original.layout->handle};
-    device.call<args::vkAllocateDescriptorSets>(&info, &clone.set);
-    return clone;
-}
+// Once the trace has destroyed a layout with dynamic slots, the clones of its sets still need it.
+struct KeptLayout {
+    std::weak_ptr<const state::SetLayout> declared;
+    Owned<VkDescriptorSetLayout, args::vkDestroyDescriptorSetLayout> handle;
+    const Device* device;
+};
 
 class MirrorHooks final : public Topic {
 public:
-    explicit MirrorHooks(Context& shared) : Topic(shared), model_(shared) {
+    explicit MirrorHooks(Context& shared) : Topic(shared) {
         using Self = MirrorHooks;
-        context.hooks.before<&Self::createView, &Self::write<args::vkUpdateDescriptorSets>,
-                             &Self::write<args::vkCmdPushDescriptorSet>, &Self::push2,
-                             &Self::writeTemplate<args::vkUpdateDescriptorSetWithTemplate>,
-                             &Self::writeTemplate<args::vkCmdPushDescriptorSetWithTemplate>,
-                             &Self::pushTemplate2, &Self::bind<args::vkCmdBindDescriptorSets>, &Self::bind2,
-                             &Self::begin, &Self::submit<args::vkQueueSubmit>,
-                             &Self::submit<args::vkQueueSubmit2>, &Self::destroyDevice>(this);
-        context.hooks.after<&Self::createDevice, &Self::destroyBuffer, &Self::freeCommands,
-                            &Self::sweepClones<args::vkFreeDescriptorSets>,
-                            &Self::sweepClones<args::vkResetDescriptorPool>,
-                            &Self::sweepClones<args::vkDestroyDescriptorPool>>(this);
-        context.playRecording = [this](ObjectId commands, std::span<const Call> calls, const auto& play) {
-            playRecording(commands, calls, play);
-        };
+        context.hooks
+            .before<&Self::createView, &Self::write<args::vkUpdateDescriptorSets>,
+                    &Self::write<args::vkCmdPushDescriptorSet>, &Self::push2,
+                    &Self::writeTemplate<args::vkUpdateDescriptorSetWithTemplate>,
+                    &Self::writeTemplate<args::vkCmdPushDescriptorSetWithTemplate>, &Self::pushTemplate2,
+                    &Self::bind<args::vkCmdBindDescriptorSets>, &Self::bind2, &Self::begin,
+                    &Self::submit<args::vkQueueSubmit>, &Self::submit<args::vkQueueSubmit2>,
+                    &Self::destroySetLayout, &Self::destroyDevice>(this);
+        context.hooks.after<&Self::createDevice, &Self::destroyBuffer, &Self::freeCommands>(this);
+        context.hooks.afterEach<&Self::followSets>(
+            [](const CommandInfo& command) { return command.level == CommandLevel::Device; }, this);
+        context.playRecording = [this](ObjectId commands, const state::Recording& recording,
+                                       const auto& play) { playRecording(commands, recording, play); };
     }
 
 private:
@@ -99,6 +76,8 @@ private:
         device.hasStricterOffsets = isStricter(&VkPhysicalDeviceLimits::minUniformBufferOffsetAlignment) ||
                                     isStricter(&VkPhysicalDeviceLimits::minStorageBufferOffsetAlignment) ||
                                     isStricter(&VkPhysicalDeviceLimits::minTexelBufferOffsetAlignment);
+        isFollowing_ |= device.hasStricterOffsets;
+        if (isFollowing_) context.traced.follow({.pipelines = true, .descriptors = true});
     }
 
     // With a shift of 0, the buffer itself.
@@ -115,15 +94,23 @@ private:
     }
 
     uint64_t shiftOf(const BufferDescriptor& descriptor, uint64_t dynamicOffset = 0) const {
-        return (descriptor.offset + dynamicOffset) % offsetAlignment(context.device(), descriptor.type);
+        return player::shiftOf(context, descriptor, dynamicOffset);
+    }
+
+    std::optional<BufferDescriptor> descriptorAt(const state::DescriptorSet& set, uint64_t slot) const {
+        const state::Descriptor* descriptor = findIn(set.descriptors, slot);
+        return descriptor != nullptr ? bufferDescriptorOf(context, *descriptor) : std::nullopt;
     }
 
     void createView(const args::vkCreateBufferView& traced, args::vkCreateBufferView& live) {
         if (!isNeeded()) return;
         const VkBufferViewCreateInfo& wanted = *traced.pCreateInfo;
-        const auto range = model_.rangeOf(VK_DESCRIPTOR_TYPE_UNIFORM_TEXEL_BUFFER, wanted.buffer,
-                                          wanted.offset, wanted.range);
+        auto range = bufferDescriptorOf(context, {.type = VK_DESCRIPTOR_TYPE_UNIFORM_BUFFER,
+                                                  .resource = objectId(wanted.buffer),
+                                                  .offset = wanted.offset,
+                                                  .size = wanted.range});
         if (!range) return;
+        range->type = VK_DESCRIPTOR_TYPE_UNIFORM_TEXEL_BUFFER;
         VkBufferViewCreateInfo& info = context.edit(live.pCreateInfo);
         info.buffer = mirrorOf(range->buffer, shiftOf(*range));
         info.offset -= shiftOf(*range);
@@ -138,7 +125,8 @@ private:
                 continue;
             const std::span infos = context.edit(write.pBufferInfo, write.descriptorCount);
             for (uint32_t index = 0; index < write.descriptorCount; ++index) {
-                const std::optional<BufferDescriptor> descriptor = model_.descriptorOf(wanted, index);
+                const std::optional<BufferDescriptor> descriptor =
+                    bufferDescriptorOf(context, state::Descriptor::of(wanted, index).value());
                 const uint64_t shift = descriptor ? shiftOf(*descriptor) : 0;
                 if (shift == 0) continue;
                 infos[index] = {mirrorOf(descriptor->buffer, isDynamic(descriptor->type) ? 0 : shift),
@@ -178,13 +166,13 @@ private:
         std::span offsets = context.edit(live.pDynamicOffsets, live.dynamicOffsetCount);
         for (uint32_t index = 0; index < live.descriptorSetCount; ++index) {
             const ObjectId id = objectId(traced.pDescriptorSets[index]);
-            const SetContents* set = model_.findSet(id);
+            const state::DescriptorSet* set = context.traced.descriptorSets().set(id);
             if (set == nullptr) continue;
-            const size_t count = set->layout->dynamicSlots.size();
+            const size_t count = set->layout->dynamicOffsetCount;
             if (offsets.size() < count) refuse("has too few dynamic offsets");
             const Shifts shifts = align(*set, offsets.first(count));
             offsets = offsets.subspan(count);
-            if (shifts != Shifts(count)) sets[index] = cloneOf(id, sets[index], shifts);
+            if (shifts != Shifts(count)) sets[index] = cloneOf(*set, sets[index], shifts);
         }
     }
 
@@ -192,17 +180,17 @@ private:
         bind(*traced.pBindDescriptorSetsInfo, context.edit(live.pBindDescriptorSetsInfo));
     }
 
-    Shifts align(const SetContents& set, std::span<uint32_t> offsets) const {
+    Shifts align(const state::DescriptorSet& set, std::span<uint32_t> offsets) const {
+        const std::vector<uint64_t> slots = dynamicSlotsOf(*set.layout);
         Shifts shifts(offsets.size());
         for (size_t index = 0; index < offsets.size(); ++index) {
-            const BufferDescriptor* descriptor = findIn(set.buffers, set.layout->dynamicSlots[index]);
-            const Resource* buffer =
-                descriptor != nullptr ? findIn(context.resources, descriptor->buffer) : nullptr;
-            if (buffer == nullptr) {
+            const std::optional<BufferDescriptor> descriptor = descriptorAt(set, slots[index]);
+            if (!descriptor) {
                 offsets[index] = 0;
                 continue;
             }
-            if (descriptor->offset + offsets[index] >= buffer->bufferSize + buffer->bias)
+            const Resource& buffer = context.resources.at(descriptor->buffer);
+            if (descriptor->offset + offsets[index] >= buffer.bufferSize + buffer.bias)
                 refuse("has a dynamic offset past the end of its buffer");
             shifts[index] = shiftOf(*descriptor, offsets[index]);
             offsets[index] += static_cast<uint32_t>(shiftOf(*descriptor) - shifts[index]);
@@ -210,45 +198,56 @@ private:
         return shifts;
     }
 
-    VkDescriptorSet cloneOf(ObjectId id, VkDescriptorSet original, const Shifts& shifts) {
-        const Device& device = context.device();
-        const SetContents& contents = *model_.findSet(id);
-        Clone& clone = clones_[id][shifts];
-        if (clone.set == VK_NULL_HANDLE) clone = allocateClone(device, contents);
-        if (std::exchange(clone.writeCount, contents.writeCount) == contents.writeCount) return clone.set;
-
-        for (const auto& [number, binding] : contents.layout->bindings) {
-            const VkCopyDescriptorSet copy{VK_STRUCTURE_TYPE_COPY_DESCRIPTOR_SET,
-                                           nullptr,
-                                           original,
-                                           number,
-                                           0,
-                                           clone.set,
-                                           number,
-                                           0,
-                                           countOf(contents, number)};
-            const bool isFixed = binding.type == VK_DESCRIPTOR_TYPE_SAMPLER && binding.hasImmutableSamplers;
-            if (!isFixed && copy.descriptorCount != 0)
-                device.call<args::vkUpdateDescriptorSets>(0U, nullptr, 1U, &copy);
-        }
+    VkDescriptorSet cloneOf(const state::DescriptorSet& set, VkDescriptorSet live, const Shifts& shifts) {
+        SetClone& clone = clones_[set.id]
+                              .try_emplace(shifts, context.device(), set, liveLayoutOf(*set.layout))
+                              .first->second;
+        if (!clone.refresh(set, live)) return clone.handle();
+        const std::vector<uint64_t> slots = dynamicSlotsOf(*set.layout);
         for (size_t index = 0; index < shifts.size(); ++index) {
             if (shifts[index] == 0) continue;
-            const DescriptorSlot slot = contents.layout->dynamicSlots[index];
-            const BufferDescriptor& descriptor = contents.buffers.at(slot);
-            const VkDescriptorBufferInfo info{mirrorOf(descriptor.buffer, shifts[index]),
-                                              descriptor.offset - shiftOf(descriptor), descriptor.size};
-            const VkWriteDescriptorSet write{VK_STRUCTURE_TYPE_WRITE_DESCRIPTOR_SET,
-                                             nullptr,
-                                             clone.set,
-                                             slot.first,
-                                             slot.second,
-                                             1,
-                                             descriptor.type,
-                                             nullptr,
-                                             &info};
-            device.call<args::vkUpdateDescriptorSets>(1U, &write, 0U, nullptr);
+            const BufferDescriptor descriptor = descriptorAt(set, slots[index]).value();
+            clone.write(slots[index], descriptor.type,
+                        {mirrorOf(descriptor.buffer, shifts[index]), descriptor.offset - shiftOf(descriptor),
+                         descriptor.size});
         }
-        return clone.set;
+        return clone.handle();
+    }
+
+    VkDescriptorSetLayout liveLayoutOf(const state::SetLayout& layout) const {
+        const KeptLayout* kept = findIn(keptLayouts_, layout.id);
+        if (kept != nullptr && kept->declared.lock().get() == &layout) return kept->handle.get();
+        return handleFrom<VkDescriptorSetLayout>(
+            context.objects.require(layout.id, VK_OBJECT_TYPE_DESCRIPTOR_SET_LAYOUT).handle);
+    }
+
+    void destroySetLayout(const args::vkDestroyDescriptorSetLayout& traced,
+                          args::vkDestroyDescriptorSetLayout& live) {
+        const auto layout = context.traced.descriptorSets().setLayout(traced.descriptorSetLayout);
+        if (!isNeeded() || !layout || layout->dynamicOffsetCount == 0) return;
+        std::erase_if(keptLayouts_, [](const auto& entry) { return entry.second.declared.expired(); });
+        keptLayouts_.try_emplace(
+            layout->id,
+            KeptLayout{layout, {context.device(), live.descriptorSetLayout}, context.calledDevice});
+        live.descriptorSetLayout = VK_NULL_HANDLE;
+    }
+
+    void followSets(const Call& /*traced*/) {
+        if (!isFollowing_) return;
+        const state::DescriptorSets& sets = context.traced.descriptorSets();
+        for (const ObjectId freed : sets.freed()) {
+            clones_.erase(freed);
+            misalignedAt_.erase(freed);
+        }
+        for (const state::DescriptorSets::Update& update : sets.updates()) {
+            const state::DescriptorSet* set = sets.set(update.set);
+            if (set == nullptr || !set->layout->updatesAfterBind()) continue;
+            const auto end = set->descriptors.lower_bound(update.slots.end);
+            for (auto entry = set->descriptors.lower_bound(update.slots.begin); entry != end; ++entry) {
+                const std::optional<BufferDescriptor> descriptor = bufferDescriptorOf(context, entry->second);
+                if (descriptor && shiftOf(*descriptor) != 0) misalignedAt_[set->id] = set->updateCount;
+            }
+        }
     }
 
     void begin(const args::vkBeginCommandBuffer& traced) {
@@ -263,11 +262,12 @@ private:
         plans_.erase(id);
     }
 
-    void playRecording(ObjectId id, std::span<const Call> calls, const std::function<void(size_t)>& play) {
-        MirrorPlan plan = planMirrors(context, model_, plans_, calls, continuesPass_[id]);
+    void playRecording(ObjectId id, const state::Recording& recording,
+                       const std::function<void(size_t)>& play) {
+        MirrorPlan plan = planMirrors(context, plans_, recording, continuesPass_[id]);
         const Object commands = context.objects.find(id);
         auto scope = plan.scopes.begin();
-        for (size_t index = 0; index < calls.size(); ++index) {
+        for (size_t index = 0; index < recording.commands.size(); ++index) {
             const bool isAhead = scope != plan.scopes.end();
             if (isAhead && scope->first == index) copy(commands, *scope, false);
             play(index);
@@ -324,8 +324,7 @@ private:
         const MirrorPlan* plan = findIn(plans_, objectId(commands));
         if (plan == nullptr) return;
         for (const auto& [id, count] : plan->openSets) {
-            const SetContents* set = model_.findSet(id);
-            if (set == nullptr || set->misalignedWriteCount == count) continue;
+            if (valueIn(misalignedAt_, id) <= count) continue;
             unsupported("uses " + objectName(VK_OBJECT_TYPE_DESCRIPTOR_SET, id) +
                         ", which was given an offset that is not aligned as " + context.device().name +
                         " needs after its commands were recorded");
@@ -341,20 +340,20 @@ private:
         }
     }
 
-    template <class Arguments>
-    void sweepClones(const Arguments& /*traced*/) {
-        std::erase_if(clones_, [&](const auto& entry) { return model_.findSet(entry.first) == nullptr; });
-    }
-
     void destroyDevice(const args::vkDestroyDevice& /*traced*/) {
         context.dropDeviceEntries(clones_);
         context.dropDeviceEntries(mirrors_);
+        std::erase_if(keptLayouts_,
+                      [this](const auto& entry) { return entry.second.device == context.calledDevice; });
     }
 
-    DescriptorModel model_;
     std::unordered_map<ObjectId, std::map<uint64_t, Mirror>> mirrors_;  // by buffer and shift
-    std::unordered_map<ObjectId, std::map<Shifts, Clone>> clones_;
+    std::unordered_map<ObjectId, std::map<Shifts, SetClone>> clones_;
+    std::unordered_map<ObjectId, KeptLayout> keptLayouts_;
+    // By set: its DescriptorSet::updateCount when it was last given an offset that is not aligned.
+    std::unordered_map<ObjectId, uint64_t> misalignedAt_;
     std::unordered_map<ObjectId, bool> continuesPass_;
+    bool isFollowing_ = false;  // some device has had stricter offsets
     MirrorPlans plans_;
     Sweeper passSweeper_;
     Sweeper planSweeper_;

@@ -15,19 +15,21 @@ namespace {
 class SetSupply {
 public:
     SetSupply(const Device& device, const VkDescriptorSetLayoutCreateInfo& info)
-        : device_(device), layout_(OwnedLayout::create<args::vkCreateDescriptorSetLayout>(device, info)) {
-        for (const VkDescriptorSetLayoutBinding& binding : std::span(info.pBindings, info.bindingCount)) {
-            if (binding.descriptorCount == 0) continue;
-            if (binding.descriptorCount > kMostDescriptors) refuse("has too many descriptors to push");
-            bindings_[binding.binding] = {binding.descriptorType, binding.descriptorCount};
-            sizes_.push_back({binding.descriptorType, binding.descriptorCount * kSetsInPool});
+        : device_(device),
+          layout_(OwnedLayout::create<args::vkCreateDescriptorSetLayout>(device, info)),
+          declared_(0, info) {
+        for (const auto& [number, binding] : declared_.bindings) {
+            if (binding.count > kMostDescriptors) refuse("has too many descriptors to push");
+            sizes_.push_back({binding.type, binding.count * kSetsInPool});
         }
         // Older drivers take no empty pool.
         if (sizes_.empty()) sizes_.push_back({VK_DESCRIPTOR_TYPE_SAMPLER, 1});
     }
 
     VkDescriptorSetLayout layout() const { return layout_.get(); }
-    bool hasBindingsOf(const SetSupply& other) const { return bindings_ == other.bindings_; }
+    bool hasBindingsOf(const SetSupply& other) const {
+        return declared_.bindings == other.declared_.bindings;
+    }
 
     VkDescriptorSet take() {
         if (free_.empty()) grow();
@@ -42,8 +44,8 @@ public:
     void addSlotsOf(const Write& write, std::set<DescriptorSlot>& slots) const {
         DescriptorSlot next{write.dstBinding, write.dstArrayElement};
         for (uint32_t left = write.descriptorCount; left != 0; --left) {
-            const std::optional<DescriptorSlot> slot = settleSlot(bindings_, next);
-            if (!slot || bindings_.at(slot->first).type != write.descriptorType) {
+            const std::optional<DescriptorSlot> slot = settleSlot(declared_.bindings, next);
+            if (!slot || declared_.bindings.at(slot->first).type != write.descriptorType) {
                 refuse("pushes descriptors that its layout does not have");
             }
             slots.insert(*slot);
@@ -52,13 +54,6 @@ public:
     }
 
 private:
-    struct Binding {
-        VkDescriptorType type;
-        uint32_t count;
-
-        bool operator==(const Binding&) const = default;
-    };
-
     using OwnedLayout = Owned<VkDescriptorSetLayout, args::vkDestroyDescriptorSetLayout>;
     using OwnedPool = Owned<VkDescriptorPool, args::vkDestroyDescriptorPool>;
 
@@ -79,7 +74,7 @@ private:
 
     const Device& device_;
     OwnedLayout layout_;
-    std::map<uint32_t, Binding> bindings_;
+    state::SetLayout declared_;
     std::vector<VkDescriptorPoolSize> sizes_;
     std::vector<OwnedPool> pools_;
     std::vector<VkDescriptorSet> free_;

@@ -5,8 +5,8 @@
 #include <algorithm>
 
 #include "replay/player/context.hpp"
-#include "schema/base/arithmetic.hpp"
 #include "schema/api/descriptors.hpp"
+#include "schema/base/arithmetic.hpp"
 
 namespace pcap::player {
 namespace {
@@ -62,10 +62,10 @@ class DescriptorHooks final : public Topic {
 public:
     explicit DescriptorHooks(Context& shared) : Topic(shared) {
         using Self = DescriptorHooks;
-        context.hooks
-            .before<&Self::update, &Self::push, &Self::push2, &Self::createTemplate,
-                    &Self::useTemplate<args::vkUpdateDescriptorSetWithTemplate>,
-                    &Self::useTemplate<args::vkCmdPushDescriptorSetWithTemplate>, &Self::pushTemplate2>(this);
+        context.hooks.before<
+            &Self::update, &Self::createTemplate, &Self::useTemplate<args::vkUpdateDescriptorSetWithTemplate>,
+            &Self::useTemplate<args::vkCmdPushDescriptorSetWithTemplate>, &Self::pushTemplate2>(this);
+        context.hooks.beforeEach<&Self::push>(withOperand<OperandType::DescriptorCommand>, this);
         context.hooks.after<&Self::destroyTemplate>(this);
     }
 
@@ -75,21 +75,17 @@ private:
         size_t size = 0;
     };
 
-    template <class Writes>
-    static void checkWrites(const Writes& owner) {
-        for (const auto& write : std::span(owner.pDescriptorWrites, owner.descriptorWriteCount))
-            descriptorsOf(write);
-    }
-
     void update(const args::vkUpdateDescriptorSets& traced) {
-        checkWrites(traced);
         for (const auto& write : std::span(traced.pDescriptorWrites, traced.descriptorWriteCount)) {
-            context.objects.require(objectId(write.dstSet), VK_OBJECT_TYPE_DESCRIPTOR_SET);
+            descriptorsOf(write);
         }
     }
 
-    void push(const args::vkCmdPushDescriptorSet& traced) { checkWrites(traced); }
-    void push2(const args::vkCmdPushDescriptorSet2& traced) { checkWrites(*traced.pPushDescriptorSetInfo); }
+    void push(const Call& traced) {
+        forEachChangeOf<operand::DescriptorCommand>(traced, [](const operand::DescriptorCommand& command) {
+            for (const VkWriteDescriptorSet& write : command.givenWrites) descriptorsOf(write);
+        });
+    }
 
     void createTemplate(const args::vkCreateDescriptorUpdateTemplate& traced,
                         args::vkCreateDescriptorUpdateTemplate& live) {

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <span>
 
+#include "schema/api/commands/meanings.hpp"
 #include "schema/api/struct_walk.hpp"
 
 namespace pcap::player {
@@ -174,11 +175,10 @@ void visitFeaturesUsedBy(const Call& call, const TakeFeature& take) {
         return features;
     }();
     if (const char* feature = ofCommands[static_cast<size_t>(call.id)]) take(feature);
-    if (const auto* bind = call.as<args::vkCmdBindVertexBuffers>()) {
-        if (hasNull(bind->pBuffers, bind->bindingCount)) take("nullDescriptor");
-    } else if (const auto* bind2 = call.as<args::vkCmdBindVertexBuffers2>()) {
-        if (hasNull(bind2->pBuffers, bind2->bindingCount)) take("nullDescriptor");
-    } else if (const auto* draws = call.as<args::vkCmdDrawIndirect>()) {
+    forEachChangeOf<operand::VertexBinding>(call, [&](const operand::VertexBinding& binding) {
+        if (binding.buffer == VK_NULL_HANDLE) take("nullDescriptor");
+    });
+    if (const auto* draws = call.as<args::vkCmdDrawIndirect>()) {
         if (draws->drawCount > 1) take("multiDrawIndirect");
     } else if (const auto* indexed = call.as<args::vkCmdDrawIndexedIndirect>()) {
         if (indexed->drawCount > 1) take("multiDrawIndirect");

@@ -6,6 +6,7 @@
 #include <algorithm>
 
 #include "replay/shader/code.hpp"
+#include "schema/api/commands/meanings.hpp"
 #include "schema/api/enum_names.hpp"
 #include "schema/api/struct_walk.hpp"
 
@@ -187,11 +188,11 @@ void LimitUses::check(const Call& call) {
         if (info.tiling == VK_IMAGE_TILING_OPTIMAL) optimalImages_[objectId(*create->pImage)] = info.format;
     } else if (const auto* destroy = call.as<args::vkDestroyImage>()) {
         optimalImages_.erase(objectId(destroy->image));
-    } else if (const auto* blit = call.as<args::vkCmdBlitImage>()) {
-        checkBlit(blit->srcImage, blit->dstImage, blit->filter);
-    } else if (const auto* blit2 = call.as<args::vkCmdBlitImage2>()) {
-        const VkBlitImageInfo2& info = *blit2->pBlitImageInfo;
-        checkBlit(info.srcImage, info.dstImage, info.filter);
+    } else if (call.info().hasOperand(OperandType::ImageBlit)) {
+        const auto check = [this](const operand::ImageBlit& blit) {
+            checkBlit(blit.srcImage, blit.dstImage, blit.filter);
+        };
+        forEachAccess(call, Overloaded{check, [](const auto& /*other*/) {}});
     } else if (const auto* dispatch = call.as<args::vkCmdDispatch>()) {
         const uint32_t counts[] = {dispatch->groupCountX, dispatch->groupCountY, dispatch->groupCountZ};
         for (size_t axis = 0; axis < std::size(counts); ++axis) {

@@ -259,7 +259,12 @@ void Substitutes::trackImages(const Call& call) {
 
 // A copy is sound between two images that have changed alike, and for stencil values.
 void Substitutes::refuseCopiesOfBytes(const Call& call) const {
-    if (std::string_view(call.info().name).find("Copy") == std::string_view::npos) return;
+    const bool isHostCopy =
+        call.id == CommandId::vkCopyMemoryToImage || call.id == CommandId::vkCopyImageToMemory;
+    const bool isResolve =
+        call.id == CommandId::vkCmdResolveImage || call.id == CommandId::vkCmdResolveImage2;
+    if (!isHostCopy && (isResolve || !call.info().hasOperand(OperandType::TexelCopy, OperandType::ImageCopy)))
+        return;
     std::vector<VkFormat> formats;
     bool isOnlyStencil = true;
     visitStructs(*call.info().arguments, call.arguments, [&](const StructInfo& type, const void* value) {

@@ -18,75 +18,39 @@ class DescriptorGuard final : public Topic {
 public:
     DescriptorGuard(Context& shared, const Shapes& shapes) : Topic(shared), shapes_(shapes) {
         using Self = DescriptorGuard;
-        using namespace args;
         context.hooks.before<&Self::checkSetLayout, &Self::checkTemplate, &Self::checkSets, &Self::update,
-                             &Self::updateByTemplate, &Self::push<vkCmdPushDescriptorSet>, &Self::push2,
-                             &Self::pushByTemplate<vkCmdPushDescriptorSetWithTemplate>,
-                             &Self::pushByTemplate2, &Self::bind<vkCmdBindDescriptorSets>, &Self::bind2>(
-            this);
-        context.hooks
-            .after<&Self::addSetLayout, &Self::addPipelineLayout, &Self::addTemplate, &Self::addSets>(this);
+                             &Self::updateByTemplate>(this);
+        context.hooks.beforeEach<&Self::bindOrPush>(withOperand<OperandType::DescriptorCommand>, this);
     }
 
 private:
-    struct Binding {
-        VkDescriptorType type;
-        uint32_t count;
-        bool isVariable;
-    };
-
-    struct Layout {
-        std::map<uint32_t, Binding> bindings;
-        uint64_t dynamicCount = 0;
-        uint32_t largestVariableCount = UINT32_MAX;
-    };
-
-    struct Set {
-        std::shared_ptr<const Layout> layout;
+    // What a write may fill: a set, or the descriptors that are pushed for a layout.
+    struct Room {
+        const state::SetLayout& layout;
         uint32_t variableCount = 0;
     };
 
-    using Entries = std::vector<VkDescriptorUpdateTemplateEntry>;
+    const state::DescriptorSets& sets() const { return context.traced.descriptorSets(); }
 
-    static Layout layoutOf(const VkDescriptorSetLayoutCreateInfo& info) {
+    Room roomOf(VkDescriptorSet handle) const {
+        const state::DescriptorSet& set = known(sets().set(objectId(handle)));
+        return {*set.layout, set.variableCount};
+    }
+
+    void checkSetLayout(const args::vkCreateDescriptorSetLayout& traced) {
+        const VkDescriptorSetLayoutCreateInfo& info = *traced.pCreateInfo;
         const auto* flags = findInChain<VkDescriptorSetLayoutBindingFlagsCreateInfo>(
             info.pNext, VK_STRUCTURE_TYPE_DESCRIPTOR_SET_LAYOUT_BINDING_FLAGS_CREATE_INFO);
         if (flags != nullptr && flags->bindingCount != 0)
             requireCount(flags->bindingCount, info.bindingCount, "flags for bindings");
-        Layout layout;
-        for (uint32_t index = 0; index < info.bindingCount; ++index) {
-            const VkDescriptorSetLayoutBinding& given = info.pBindings[index];
-            const Binding binding{given.descriptorType, given.descriptorCount, hasVariableCount(info, index)};
-            if (binding.count == 0) continue;
-            if (!layout.bindings.emplace(given.binding, binding).second)
+        std::set<uint32_t> numbers;
+        for (const VkDescriptorSetLayoutBinding& given : std::span(info.pBindings, info.bindingCount)) {
+            if (given.descriptorCount != 0 && !numbers.insert(given.binding).second)
                 refuse(fmt::format("has binding {} twice", given.binding));
-            if (binding.isVariable) layout.largestVariableCount = binding.count;
-            if (binding.type == VK_DESCRIPTOR_TYPE_UNIFORM_BUFFER_DYNAMIC ||
-                binding.type == VK_DESCRIPTOR_TYPE_STORAGE_BUFFER_DYNAMIC)
-                layout.dynamicCount += binding.count;
         }
-        if (layout.dynamicCount > kMostDynamicDescriptors)
+        if (state::SetLayout(0, info).dynamicOffsetCount > kMostDynamicDescriptors)
             refuse(
                 fmt::format("has more than pcap's limit of {} dynamic descriptors", kMostDynamicDescriptors));
-        return layout;
-    }
-
-    void checkSetLayout(const args::vkCreateDescriptorSetLayout& traced) { layoutOf(*traced.pCreateInfo); }
-
-    void addSetLayout(const args::vkCreateDescriptorSetLayout& traced) {
-        setLayouts_[*traced.pSetLayout] = std::make_shared<const Layout>(layoutOf(*traced.pCreateInfo));
-    }
-
-    void addPipelineLayout(const args::vkCreatePipelineLayout& traced) {
-        std::vector<Set>& sets = pipelineLayouts_[*traced.pPipelineLayout] = {};
-        for (VkDescriptorSetLayout each :
-             std::span(traced.pCreateInfo->pSetLayouts, traced.pCreateInfo->setLayoutCount))
-            sets.push_back({each != VK_NULL_HANDLE ? setLayouts_.at(each) : empty_});
-    }
-
-    static Entries entriesOf(const VkDescriptorUpdateTemplateCreateInfo& info) {
-        return {info.pDescriptorUpdateEntries,
-                info.pDescriptorUpdateEntries + info.descriptorUpdateEntryCount};
     }
 
     void checkTemplate(const args::vkCreateDescriptorUpdateTemplate& traced) {
@@ -94,10 +58,6 @@ private:
         if (info.templateType != VK_DESCRIPTOR_UPDATE_TEMPLATE_TYPE_DESCRIPTOR_SET &&
             info.pipelineLayout != VK_NULL_HANDLE)
             requireSets(info.pipelineLayout, info.set, 1);
-    }
-
-    void addTemplate(const args::vkCreateDescriptorUpdateTemplate& traced) {
-        templates_[*traced.pDescriptorUpdateTemplate] = entriesOf(*traced.pCreateInfo);
     }
 
     void checkSets(const args::vkAllocateDescriptorSets& traced) {
@@ -108,27 +68,22 @@ private:
         requireCount(counts->descriptorSetCount, info.descriptorSetCount, "variable counts");
         for (uint32_t index = 0; index < info.descriptorSetCount; ++index) {
             const uint32_t asked = counts->pDescriptorCounts[index];
-            const uint32_t largest = setLayouts_.at(info.pSetLayouts[index])->largestVariableCount;
-            if (asked > largest)
-                refuse(fmt::format("asks for {} descriptors in a binding of at most {}", asked, largest));
+            for (const auto& [number, binding] : known(sets().setLayout(info.pSetLayouts[index])).bindings) {
+                if (binding.isVariable && asked > binding.count)
+                    refuse(fmt::format("asks for {} descriptors in a binding of at most {}", asked,
+                                       binding.count));
+            }
         }
     }
 
-    void addSets(const args::vkAllocateDescriptorSets& traced) {
-        const VkDescriptorSetAllocateInfo& info = *traced.pAllocateInfo;
-        for (uint32_t index = 0; index < info.descriptorSetCount; ++index)
-            sets_[traced.pDescriptorSets[index]] = {setLayouts_.at(info.pSetLayouts[index]),
-                                                    variableCountOf(info, index)};
-    }
-
     // What does not fit in one binding goes on in the next. A copy has no `type` of its own.
-    static void requireRoom(const Set& set, uint32_t first, uint32_t element, uint32_t count,
+    static void requireRoom(const Room& set, uint32_t first, uint32_t element, uint32_t count,
                             std::optional<VkDescriptorType> type) {
         if (count == 0) return;
-        const std::map<uint32_t, Binding>& bindings = set.layout->bindings;
+        const auto& bindings = set.layout.bindings;
         uint64_t room = 0;
         for (auto entry = bindings.find(first); entry != bindings.end(); ++entry) {
-            const Binding& binding = entry->second;
+            const state::SetLayout::Binding& binding = entry->second;
             if (binding.type != VK_DESCRIPTOR_TYPE_MUTABLE_EXT &&
                 binding.type != (type = type.value_or(binding.type)))
                 break;
@@ -147,7 +102,7 @@ private:
             shapes_.requireBytes(range.buffer, range.offset, range.range);
     }
 
-    void requireWrite(const Set& set, const VkWriteDescriptorSet& write) const {
+    void requireWrite(const Room& set, const VkWriteDescriptorSet& write) const {
         requireRoom(set, write.dstBinding, write.dstArrayElement, write.descriptorCount,
                     write.descriptorType);
         requireBuffers(write);
@@ -157,82 +112,70 @@ private:
         for (const VkWriteDescriptorSet& write :
              std::span(traced.pDescriptorWrites, traced.descriptorWriteCount)) {
             context.objects.require(objectId(write.dstSet), VK_OBJECT_TYPE_DESCRIPTOR_SET);
-            requireWrite(sets_.at(write.dstSet), write);
+            requireWrite(roomOf(write.dstSet), write);
         }
         for (const VkCopyDescriptorSet& copy :
              std::span(traced.pDescriptorCopies, traced.descriptorCopyCount)) {
-            requireRoom(sets_.at(copy.srcSet), copy.srcBinding, copy.srcArrayElement, copy.descriptorCount,
-                        {});
-            requireRoom(sets_.at(copy.dstSet), copy.dstBinding, copy.dstArrayElement, copy.descriptorCount,
-                        {});
+            requireRoom(roomOf(copy.srcSet), copy.srcBinding, copy.srcArrayElement, copy.descriptorCount, {});
+            requireRoom(roomOf(copy.dstSet), copy.dstBinding, copy.dstArrayElement, copy.descriptorCount, {});
         }
     }
 
-    void requireTemplate(const Set& set, const auto& use) const {
-        for (const VkDescriptorUpdateTemplateEntry& entry : templates_.at(use.descriptorUpdateTemplate))
+    void requireTemplate(const Room& set, VkDescriptorUpdateTemplate handle, const void* data) const {
+        for (const VkDescriptorUpdateTemplateEntry& entry : known(sets().updateTemplate(handle)).entries)
             requireRoom(set, entry.dstBinding, entry.dstArrayElement, entry.descriptorCount,
                         entry.descriptorType);
-        const auto& data = *static_cast<const PcapTemplateData*>(use.pData);
-        for (const VkWriteDescriptorSet& write : std::span(data.pWrites, data.writeCount))
-            requireBuffers(write);
+        for (const VkWriteDescriptorSet& write : writesIn(data)) requireBuffers(write);
     }
 
     void updateByTemplate(const args::vkUpdateDescriptorSetWithTemplate& traced) {
-        requireTemplate(sets_.at(traced.descriptorSet), traced);
+        requireTemplate(roomOf(traced.descriptorSet), traced.descriptorUpdateTemplate, traced.pData);
     }
 
-    std::span<const Set> requireSets(VkPipelineLayout layout, uint32_t first, uint32_t count) const {
-        const std::vector<Set>& sets = pipelineLayouts_.at(layout);
-        if (liesWithin(first, count, sets.size())) return std::span(sets).subspan(first, count);
+    auto requireSets(VkPipelineLayout layout, uint32_t first, size_t count) const
+        -> std::span<const std::shared_ptr<const state::SetLayout>> {
+        const state::DescriptorSets::SetLayouts& all = known(sets().pipelineLayout(layout));
+        if (liesWithin(first, count, all.size())) return std::span(all).subspan(first, count);
         refuse(fmt::format("uses {} set(s) from {} on, outside the {} of VkPipelineLayout {}", count, first,
-                           sets.size(), objectId(layout)));
+                           all.size(), objectId(layout)));
     }
 
-    // Here and below, a null layout is one that stands in the pNext chain.
-    template <class Info>
-    void push(const Info& info) {
-        if (info.layout == VK_NULL_HANDLE) return;
-        const Set& set = requireSets(info.layout, info.set, 1).front();
-        for (const auto& write : std::span(info.pDescriptorWrites, info.descriptorWriteCount))
-            requireWrite(set, write);
+    void bindOrPush(const Call& traced) {
+        // vk.xml lets only this command's offsets be null.
+        if (const auto* second = traced.as<args::vkCmdBindDescriptorSets2>()) {
+            const VkBindDescriptorSetsInfo& info = *second->pBindDescriptorSetsInfo;
+            requireArray(info.pDynamicOffsets, info.dynamicOffsetCount, "dynamic offsets");
+        }
+        forEachChangeOf<operand::DescriptorCommand>(traced,
+                                                    [this](const operand::DescriptorCommand& command) {
+                                                        // A null layout is one that stands in the pNext
+                                                        // chain.
+                                                        if (command.layout == VK_NULL_HANDLE) return;
+                                                        if (command.isPush) return push(command);
+                                                        bind(command);
+                                                    });
     }
 
-    template <class Info>
-    void pushByTemplate(const Info& info) {
-        if (info.layout != VK_NULL_HANDLE)
-            requireTemplate(requireSets(info.layout, info.set, 1).front(), info);
+    void push(const operand::DescriptorCommand& command) const {
+        const Room set{*requireSets(command.layout, command.firstSet, 1).front()};
+        if (command.hasTemplate()) requireTemplate(set, command.descriptorUpdateTemplate, command.pData);
+        for (const VkWriteDescriptorSet& write : command.givenWrites) requireWrite(set, write);
     }
 
     // Some drivers count the dynamic offsets by the layout, and others by the sets.
-    template <class Info>
-    void bind(const Info& info) {
-        requireArray(info.pDynamicOffsets, info.dynamicOffsetCount, "dynamic offsets");
-        if (info.layout == VK_NULL_HANDLE) return;
-        const std::span<const Set> declared =
-            requireSets(info.layout, info.firstSet, info.descriptorSetCount);
+    void bind(const operand::DescriptorCommand& command) const {
+        const std::span declared = requireSets(command.layout, command.firstSet, command.sets.size());
         uint64_t needed = 0;
         for (size_t index = 0; index < declared.size(); ++index) {
-            if (info.pDescriptorSets[index] == VK_NULL_HANDLE) continue;
-            needed += std::max(declared[index].layout->dynamicCount,
-                               sets_.at(info.pDescriptorSets[index]).layout->dynamicCount);
+            if (command.sets[index] == VK_NULL_HANDLE) continue;
+            needed += std::max(declared[index]->dynamicOffsetCount,
+                               roomOf(command.sets[index]).layout.dynamicOffsetCount);
         }
-        if (info.dynamicOffsetCount < needed)
-            requireCount(info.dynamicOffsetCount, needed, "dynamic offsets");
-    }
-
-    void push2(const args::vkCmdPushDescriptorSet2& traced) { push(*traced.pPushDescriptorSetInfo); }
-    void bind2(const args::vkCmdBindDescriptorSets2& traced) { bind(*traced.pBindDescriptorSetsInfo); }
-
-    void pushByTemplate2(const args::vkCmdPushDescriptorSetWithTemplate2& traced) {
-        pushByTemplate(*traced.pPushDescriptorSetWithTemplateInfo);
+        if (command.dynamicOffsets.size() < needed)
+            requireCount(command.dynamicOffsets.size(), needed, "dynamic offsets");
     }
 
     const Shapes& shapes_;
-    const std::shared_ptr<const Layout> empty_ = std::make_shared<const Layout>();
-    IdMap<std::shared_ptr<const Layout>> setLayouts_{context.objects};
-    IdMap<std::vector<Set>> pipelineLayouts_{context.objects};
-    IdMap<Entries> templates_{context.objects};
-    IdMap<Set> sets_{context.objects};
 };
 
 }  // namespace

@@ -10,7 +10,7 @@ namespace {
 class Guards final : public Topic {
 public:
     explicit Guards(Context& shared) : Topic(shared), shapes_(shared) {
-        for (const auto make : {makeIdGuard, makeCreationGuard, makeSlotGuard, makeLifetimeGuard})
+        for (const auto make : {makeCreationGuard, makeSlotGuard, makeLifetimeGuard})
             guards_.push_back(make(context));
         for (const auto make : {makeTransferGuard, makePassGuard, makeBindGuard, makeSparseGuard,
                                 makeQueryGuard, makeDescriptorGuard})

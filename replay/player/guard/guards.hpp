@@ -20,7 +20,6 @@ std::unique_ptr<Topic> makeDescriptorGuard(Context& context, const Shapes& shape
 std::unique_ptr<Topic> makeCreationGuard(Context& context);
 std::unique_ptr<Topic> makeSlotGuard(Context& context);
 std::unique_ptr<Topic> makeLifetimeGuard(Context& context);
-std::unique_ptr<Topic> makeIdGuard(Context& context);
 
 // For the arrays that vk.xml lets be null, where this use needs them.
 void requireArray(const void* array, uint64_t count, const char* name);

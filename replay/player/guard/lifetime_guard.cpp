@@ -7,8 +7,8 @@
 #include "replay/player/guard/guards.hpp"
 #include "replay/player/id_map.hpp"
 #include "schema/api/call_walk.hpp"
-#include "schema/base/limits.hpp"
 #include "schema/api/counters/trace_counter.hpp"
+#include "schema/base/limits.hpp"
 
 namespace pcap::player {
 namespace {
@@ -20,8 +20,7 @@ constexpr bool isConsumedAtOnce(uint32_t type) {
 }
 
 bool mayRecordObjects(const CommandInfo& command) {
-    if (command.level != CommandLevel::CommandBuffer || idOf(command) == CommandId::vkCmdPushConstants2)
-        return false;
+    if (command.level != CommandLevel::CommandBuffer || command.kind == CommandKind::Push) return false;
     return std::ranges::any_of(command.arguments->fields.subspan(1), [](const FieldInfo& field) {
         return (field.element == Element::Handle && !isConsumedAtOnce(field.type)) ||
                (field.element == Element::Struct && allStructs()[field.type].holdsHandles);

@@ -6,6 +6,7 @@
 
 #include "replay/player/guard/guards.hpp"
 #include "replay/player/guard/shapes.hpp"
+#include "replay/player/id_map.hpp"
 #include "schema/api/formats.hpp"
 
 namespace pcap::player {
@@ -26,12 +27,21 @@ void requireInside(const VkRect2D& area, uint64_t layers, const Canvas& canvas) 
 }
 
 // Each of the two operations counts only for a format that has its kind of values.
-bool isClearedAtLoad(const auto& attachment) {
+bool isClearedAtLoad(const state::RenderPass::Attachment& attachment) {
     const FormatInfo* format = findFormat(attachment.format);
     const bool hasStencil =
         format != nullptr && std::ranges::count(format->components, 'S', &ComponentInfo::name) != 0;
-    return (attachment.format != VK_FORMAT_S8_UINT && attachment.loadOp == VK_ATTACHMENT_LOAD_OP_CLEAR) ||
-           (hasStencil && attachment.stencilLoadOp == VK_ATTACHMENT_LOAD_OP_CLEAR);
+    return (attachment.format != VK_FORMAT_S8_UINT && attachment.load == VK_ATTACHMENT_LOAD_OP_CLEAR) ||
+           (hasStencil && attachment.stencilLoad == VK_ATTACHMENT_LOAD_OP_CLEAR);
+}
+
+// Attachments for shading rates, and inputs, may be smaller than the rest.
+bool isWritten(const state::RenderPass::Attachment& attachment) {
+    return attachment.isDrawnTo || attachment.isResolvedTo;
+}
+
+Canvas canvasOf(const state::Framebuffer& framebuffer) {
+    return {framebuffer.extent.width, framebuffer.extent.height, framebuffer.layers};
 }
 
 class PassGuard final : public Topic {
@@ -39,86 +49,53 @@ public:
     PassGuard(Context& shared, const Shapes& shapes) : Topic(shared), shapes_(shapes) {
         using Self = PassGuard;
         using namespace args;
-        context.hooks.before<&Self::checkPass<vkCreateRenderPass>, &Self::checkPass<vkCreateRenderPass2>,
-                             &Self::checkFramebuffer, &Self::checkPipelines, &Self::beginCommands,
-                             &Self::begin<vkCmdBeginRenderPass>, &Self::begin<vkCmdBeginRenderPass2>,
-                             &Self::next<vkCmdNextSubpass>, &Self::next<vkCmdNextSubpass2>,
-                             &Self::beginRendering, &Self::clear>(this);
-        context.hooks.after<&Self::addPass<vkCreateRenderPass>, &Self::addPass<vkCreateRenderPass2>,
-                            &Self::addFramebuffer>(this);
+        context.hooks
+            .before<&Self::checkPass<vkCreateRenderPass>, &Self::checkPass<vkCreateRenderPass2>,
+                    &Self::checkFramebuffer, &Self::checkPipelines, &Self::beginCommands, &Self::clear>(this);
+        context.hooks.beforeEach<&Self::startSubpass>(withOperand<OperandType::SubpassStart>, this);
     }
 
 private:
-    struct Pass {
-        std::vector<bool> isDrawnTo;  // each attachment; those for shading rates are smaller than the rest
-        uint32_t clearValueCount = 0;
-        uint32_t subpassCount = 0;
-    };
-
-    struct Framebuffer {
-        Canvas canvas;
-        uint32_t attachmentCount = 0;
-        bool isImageless = false;
-    };
-
     // Of a command buffer. A secondary that goes on with a pass does not know it.
     struct Drawing {
         Canvas canvas = kEndlessCanvas;
         uint32_t subpassesLeft = 0;
     };
 
-    static void note(Pass& pass, const auto* references, uint32_t count, bool isDrawnTo) {
-        for (const auto& reference : std::span(references, references != nullptr ? count : 0)) {
-            if (reference.attachment == VK_ATTACHMENT_UNUSED) continue;
-            if (reference.attachment >= pass.isDrawnTo.size())
-                refuse(fmt::format("names attachment {}, and has {}", reference.attachment,
-                                   pass.isDrawnTo.size()));
-            if (isDrawnTo) pass.isDrawnTo[reference.attachment] = true;
+    const state::RenderPass& passOf(VkRenderPass handle) const {
+        return known(context.traced.renderPasses().pass(handle));
+    }
+
+    static void requireReferences(std::span<const uint32_t> attachments, const state::RenderPass& pass) {
+        for (const uint32_t attachment : attachments) {
+            if (attachment != VK_ATTACHMENT_UNUSED && attachment >= pass.attachments.size())
+                refuse(fmt::format("names attachment {}, and has {}", attachment, pass.attachments.size()));
         }
     }
 
-    template <class Info>
-    Pass passOf(const Info& info) const {
+    static void requireSubpass(uint32_t subpass, const state::RenderPass& pass) {
+        if (subpass < pass.subpasses.size()) return;
+        refuse(fmt::format("names subpass {} of a render pass that has {}", subpass, pass.subpasses.size()));
+    }
+
+    template <class Arguments>
+    void checkPass(const Arguments& traced) {
+        const auto& info = *traced.pCreateInfo;
         const Device& device = context.device();
-        Pass pass{.isDrawnTo = std::vector<bool>(info.attachmentCount), .subpassCount = info.subpassCount};
-        if (info.subpassCount == 0) refuse("has no subpass");
-        for (const auto& subpass : std::span(info.pSubpasses, info.subpassCount)) {
-            requireWithinLimit(device, subpass.colorAttachmentCount, device.limits.maxColorAttachments,
+        const state::RenderPass pass(callOf(traced));
+        if (pass.subpasses.empty()) refuse("has no subpass");
+        for (const state::RenderPass::Subpass& subpass : pass.subpasses) {
+            requireWithinLimit(device, subpass.colors.size(), device.limits.maxColorAttachments,
                                "maxColorAttachments");
-            note(pass, subpass.pInputAttachments, subpass.inputAttachmentCount, false);
-            note(pass, subpass.pColorAttachments, subpass.colorAttachmentCount, true);
-            note(pass, subpass.pResolveAttachments, subpass.colorAttachmentCount, true);
-            note(pass, subpass.pDepthStencilAttachment, 1, true);
-            if constexpr (requires { subpass.pNext; }) {
-                if (const auto* resolve = findInChain<VkSubpassDescriptionDepthStencilResolve>(
-                        subpass.pNext, VK_STRUCTURE_TYPE_SUBPASS_DESCRIPTION_DEPTH_STENCIL_RESOLVE))
-                    note(pass, resolve->pDepthStencilResolveAttachment, 1, true);
-                if (const auto* rate = findInChain<VkFragmentShadingRateAttachmentInfoKHR>(
-                        subpass.pNext, VK_STRUCTURE_TYPE_FRAGMENT_SHADING_RATE_ATTACHMENT_INFO_KHR))
-                    note(pass, rate->pFragmentShadingRateAttachment, 1, false);
-            }
+            for (const auto* attachments : {&subpass.inputs, &subpass.colors, &subpass.resolves})
+                requireReferences(*attachments, pass);
+            requireReferences({&subpass.depthStencil, 1}, pass);
         }
         for (const auto& dependency : std::span(info.pDependencies, info.dependencyCount)) {
             for (const uint32_t subpass : {dependency.srcSubpass, dependency.dstSubpass}) {
                 if (subpass != VK_SUBPASS_EXTERNAL) requireSubpass(subpass, pass);
             }
         }
-        for (uint32_t index = 0; index < info.attachmentCount; ++index) {
-            if (pass.isDrawnTo[index] && isClearedAtLoad(info.pAttachments[index]))
-                pass.clearValueCount = index + 1;
-        }
-        return pass;
-    }
-
-    static void requireSubpass(uint32_t subpass, const Pass& pass) {
-        if (subpass < pass.subpassCount) return;
-        refuse(fmt::format("names subpass {} of a render pass that has {}", subpass, pass.subpassCount));
-    }
-
-    template <class Arguments>
-    void checkPass(const Arguments& traced) {
-        const auto& info = *traced.pCreateInfo;
-        passOf(info);
         const auto* views = findInChain<VkRenderPassMultiviewCreateInfo>(
             info.pNext, VK_STRUCTURE_TYPE_RENDER_PASS_MULTIVIEW_CREATE_INFO);
         if (views == nullptr) return;
@@ -127,71 +104,58 @@ private:
             requireCount(views->dependencyCount, info.dependencyCount, "view offsets");
     }
 
-    template <class Arguments>
-    void addPass(const Arguments& traced) {
-        passes_[*traced.pRenderPass] = passOf(*traced.pCreateInfo);
-    }
-
     void checkPipelines(const args::vkCreateGraphicsPipelines& traced) {
         for (const auto& info : std::span(traced.pCreateInfos, traced.createInfoCount)) {
-            if (info.renderPass != VK_NULL_HANDLE) requireSubpass(info.subpass, passes_.at(info.renderPass));
+            if (info.renderPass != VK_NULL_HANDLE) requireSubpass(info.subpass, passOf(info.renderPass));
         }
     }
 
-    void requireAttachments(const VkImageView* views, uint32_t count, const Pass& pass,
+    void requireAttachments(std::span<const VkImageView> views, const state::RenderPass& pass,
                             const Canvas& canvas) const {
-        requireArray(views, count, "attachments");
-        requireCount(count, pass.isDrawnTo.size(), "attachments");
-        for (uint32_t index = 0; index < count; ++index) {
+        requireCount(views.size(), pass.attachments.size(), "attachments");
+        for (size_t index = 0; index < views.size(); ++index) {
             context.objects.require(objectId(views[index]), VK_OBJECT_TYPE_IMAGE_VIEW);
-            if (!pass.isDrawnTo[index]) continue;
-            requireInside({{}, {canvas.width, canvas.height}}, canvas.layers, shapes_.view(views[index]));
+            if (isWritten(pass.attachments[index]))
+                requireInside({{}, {canvas.width, canvas.height}}, canvas.layers, shapes_.view(views[index]));
         }
-    }
-
-    static Framebuffer framebufferOf(const VkFramebufferCreateInfo& info) {
-        return {{info.width, info.height, info.layers},
-                info.attachmentCount,
-                (info.flags & VK_FRAMEBUFFER_CREATE_IMAGELESS_BIT) != 0};
     }
 
     void checkFramebuffer(const args::vkCreateFramebuffer& traced) {
         const VkFramebufferCreateInfo& info = *traced.pCreateInfo;
-        const Framebuffer framebuffer = framebufferOf(info);
+        const state::Framebuffer framebuffer(info);
         if (framebuffer.isImageless) return;
-        requireAttachments(info.pAttachments, info.attachmentCount, passes_.at(info.renderPass),
-                           framebuffer.canvas);
-    }
-
-    void addFramebuffer(const args::vkCreateFramebuffer& traced) {
-        framebuffers_[*traced.pFramebuffer] = framebufferOf(*traced.pCreateInfo);
+        requireArray(info.pAttachments, info.attachmentCount, "attachments");
+        requireAttachments(framebuffer.views, passOf(info.renderPass), canvasOf(framebuffer));
     }
 
     void beginCommands(const args::vkBeginCommandBuffer& traced) { drawings_[traced.commandBuffer] = {}; }
 
-    template <class Arguments>
-    void begin(const Arguments& traced) {
-        const VkRenderPassBeginInfo& info = *traced.pRenderPassBegin;
-        const Pass& pass = passes_.at(info.renderPass);
-        const Framebuffer& framebuffer = framebuffers_.at(info.framebuffer);
-        requireCount(framebuffer.attachmentCount, pass.isDrawnTo.size(), "attachments");
-        requireInside(info.renderArea, 0, framebuffer.canvas);
-        const uint32_t clearValues = info.pClearValues != nullptr ? info.clearValueCount : 0;
-        if (clearValues < pass.clearValueCount)
-            requireCount(clearValues, pass.clearValueCount, "clear values");
-        if (framebuffer.isImageless) {
-            const auto* given = findInChain<VkRenderPassAttachmentBeginInfo>(
-                info.pNext, VK_STRUCTURE_TYPE_RENDER_PASS_ATTACHMENT_BEGIN_INFO);
-            const VkRenderPassAttachmentBeginInfo views =
-                given != nullptr ? *given : VkRenderPassAttachmentBeginInfo{};
-            requireAttachments(views.pAttachments, views.attachmentCount, pass, framebuffer.canvas);
+    void startSubpass(const Call& traced) {
+        const operand::SubpassStart start = subpassStartOf(traced);
+        Drawing& drawing = drawings_[traced.subject()];
+        if (start.renderPass != nullptr) {
+            drawing = begin(*start.renderPass);
+        } else if (start.rendering != nullptr) {
+            drawing = begin(*start.rendering);
+        } else if (drawing.subpassesLeft-- == 0) {
+            refuse("goes past the last subpass");
         }
-        drawings_[traced.commandBuffer] = {framebuffer.canvas, pass.subpassCount - 1};
     }
 
-    template <class Arguments>
-    void next(const Arguments& traced) {
-        if (drawings_[traced.commandBuffer].subpassesLeft-- == 0) refuse("goes past the last subpass");
+    Drawing begin(const VkRenderPassBeginInfo& info) const {
+        const state::RenderPass& pass = passOf(info.renderPass);
+        const state::Framebuffer& framebuffer =
+            known(context.traced.renderPasses().framebuffer(info.framebuffer));
+        requireCount(framebuffer.attachmentCount, pass.attachments.size(), "attachments");
+        requireInside(info.renderArea, 0, canvasOf(framebuffer));
+        const uint32_t clearValues = info.pClearValues != nullptr ? info.clearValueCount : 0;
+        for (size_t count = pass.attachments.size(); count > clearValues; --count) {
+            const state::RenderPass::Attachment& last = pass.attachments[count - 1];
+            if (isWritten(last) && isClearedAtLoad(last)) requireCount(clearValues, count, "clear values");
+        }
+        if (framebuffer.isImageless)
+            requireAttachments(framebuffer.viewsIn(info), pass, canvasOf(framebuffer));
+        return {canvasOf(framebuffer), static_cast<uint32_t>(pass.subpasses.size() - 1)};
     }
 
     void narrow(Canvas& canvas, const VkRenderingAttachmentInfo* attachments, uint32_t count) const {
@@ -200,15 +164,14 @@ private:
             for (VkImageView view :
                  {attachment.imageView, resolves ? attachment.resolveImageView : VkImageView{}}) {
                 if (view == VK_NULL_HANDLE) continue;
-                const Canvas& own = shapes_.view(view);
+                const Canvas own = shapes_.view(view);
                 canvas = {std::min(canvas.width, own.width), std::min(canvas.height, own.height),
                           std::min(canvas.layers, own.layers)};
             }
         }
     }
 
-    void beginRendering(const args::vkCmdBeginRendering& traced) {
-        const VkRenderingInfo& info = *traced.pRenderingInfo;
+    Drawing begin(const VkRenderingInfo& info) const {
         const Device& device = context.device();
         requireWithinLimit(device, info.colorAttachmentCount, device.limits.maxColorAttachments,
                            "maxColorAttachments");
@@ -218,7 +181,7 @@ private:
         narrow(canvas, info.pStencilAttachment, 1);
         const auto views = static_cast<uint32_t>(std::bit_width(info.viewMask));
         requireInside(info.renderArea, views != 0 ? views : info.layerCount, canvas);
-        drawings_[traced.commandBuffer] = {canvas};
+        return {canvas};
     }
 
     void clear(const args::vkCmdClearAttachments& traced) {
@@ -237,8 +200,6 @@ private:
     }
 
     const Shapes& shapes_;
-    IdMap<Pass> passes_{context.objects};
-    IdMap<Framebuffer> framebuffers_{context.objects};
     IdMap<Drawing> drawings_{context.objects};
 };
 

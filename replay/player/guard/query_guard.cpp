@@ -5,6 +5,7 @@
 
 #include "replay/player/guard/guards.hpp"
 #include "replay/player/guard/shapes.hpp"
+#include "replay/player/id_map.hpp"
 
 namespace pcap::player {
 namespace {
@@ -13,13 +14,7 @@ class QueryGuard final : public Topic {
 public:
     QueryGuard(Context& shared, const Shapes& shapes) : Topic(shared), shapes_(shapes) {
         using Self = QueryGuard;
-        using namespace args;
-        context.hooks.before<&Self::useOne<vkCmdBeginQuery>, &Self::useOne<vkCmdEndQuery>,
-                             &Self::useOne<vkCmdBeginQueryIndexedEXT>, &Self::useOne<vkCmdEndQueryIndexedEXT>,
-                             &Self::useOne<vkCmdWriteTimestamp>, &Self::useOne<vkCmdWriteTimestamp2>,
-                             &Self::useMany<vkCmdResetQueryPool>, &Self::useMany<vkResetQueryPool>,
-                             &Self::useMany<vkGetQueryPoolResults>, &Self::copy, &Self::measureStructures>(
-            this);
+        context.hooks.beforeEach<&Self::use>(withOperand<OperandType::QueryUse>, this);
         context.hooks.after<&Self::addPool>(this);
     }
 
@@ -44,27 +39,19 @@ private:
                            first, total, objectId(pool)));
     }
 
-    template <class Arguments>
-    void useOne(const Arguments& traced) {
-        requireQueries(traced.queryPool, traced.query, 1);
+    void use(const Call& traced) {
+        forEachQueryUse(traced, [this](const operand::QueryUse& each) {
+            requireQueries(each.pool, each.first, each.count);
+        });
+        forEachAccess(traced, Overloaded{[this](const operand::QueryCopy& each) { copy(each); },
+                                         [](const auto& /*other*/) {}});
     }
 
-    template <class Arguments>
-    void useMany(const Arguments& traced) {
-        requireQueries(traced.queryPool, traced.firstQuery, traced.queryCount);
-    }
-
-    void measureStructures(const args::vkCmdWriteAccelerationStructuresPropertiesKHR& traced) {
-        requireQueries(traced.queryPool, traced.firstQuery, traced.accelerationStructureCount);
-    }
-
-    void copy(const args::vkCmdCopyQueryPoolResults& traced) {
-        useMany(traced);
-        const uint64_t values = pools_.at(traced.queryPool).valuesInQuery +
-                                ((traced.flags & VK_QUERY_RESULT_WITH_AVAILABILITY_BIT) != 0 ? 1U : 0U);
-        const uint64_t valueSize = (traced.flags & VK_QUERY_RESULT_64_BIT) != 0 ? 8 : 4;
-        shapes_.requireItems(traced.dstBuffer, traced.dstOffset, traced.queryCount, traced.stride,
-                             values * valueSize);
+    void copy(const operand::QueryCopy& copy) const {
+        const uint64_t values = pools_.at(copy.pool).valuesInQuery +
+                                ((copy.flags & VK_QUERY_RESULT_WITH_AVAILABILITY_BIT) != 0 ? 1U : 0U);
+        shapes_.requireItems(copy.buffer, copy.offset, copy.queryCount, copy.stride,
+                             values * copy.valueSize());
     }
 
     const Shapes& shapes_;

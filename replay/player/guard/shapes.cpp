@@ -5,9 +5,9 @@
 #include <algorithm>
 
 #include "replay/player/guard/guards.hpp"
-#include "schema/base/arithmetic.hpp"
 #include "schema/api/enum_names.hpp"
 #include "schema/api/formats.hpp"
+#include "schema/base/arithmetic.hpp"
 #include "schema/base/limits.hpp"
 
 namespace pcap::player {
@@ -31,20 +31,8 @@ bool spansBlocks(int32_t offset, uint32_t size, uint32_t side, uint32_t block) {
     return offset >= 0 && liesWithin(static_cast<uint32_t>(offset), size, roundUp(uint64_t{side}, block));
 }
 
-VkExtent3D ImageShape::extentOf(uint32_t level, VkImageAspectFlags aspect) const {
-    const VkExtent3D size = extentAt(extent, level);
-    const FormatInfo* info = findFormat(format);
-    if (info == nullptr) return size;
-    const VkExtent2D span = info->sampleSpanIn(aspect);
-    return {static_cast<uint32_t>(divideUp(size.width, span.width)),
-            static_cast<uint32_t>(divideUp(size.height, span.height)), size.depth};
-}
-
-Shapes::Shapes(Context& context)
-    : context_(context), images_(context.objects), swapchains_(context.objects), views_(context.objects) {
+Shapes::Shapes(Context& context) : context_(context) {
     context.hooks.before<&Shapes::checkImage, &Shapes::checkSwapchainImages, &Shapes::checkView>(this);
-    context.hooks
-        .after<&Shapes::addImage, &Shapes::addSwapchain, &Shapes::addSwapchainImages, &Shapes::addView>(this);
 }
 
 // Past these limits a driver's own sums overflow, and it asks for too little memory.
@@ -68,45 +56,27 @@ void Shapes::checkImage(const args::vkCreateImage& traced) {
     requireWithinLimit(device, info.arrayLayers, limits.maxImageArrayLayers, "maxImageArrayLayers");
 }
 
-void Shapes::addImage(const args::vkCreateImage& traced) {
-    const VkImageCreateInfo& info = *traced.pCreateInfo;
-    images_[*traced.pImage] = {info.format, info.extent, info.mipLevels, info.arrayLayers,
-                               info.imageType == VK_IMAGE_TYPE_3D};
-}
-
-void Shapes::addSwapchain(const args::vkCreateSwapchainKHR& traced) {
-    const VkSwapchainCreateInfoKHR& info = *traced.pCreateInfo;
-    swapchains_[*traced.pSwapchain] = {
-        info.imageFormat, {info.imageExtent.width, info.imageExtent.height, 1}, 1, info.imageArrayLayers};
-}
-
 void Shapes::checkSwapchainImages(const args::vkGetSwapchainImagesKHR& traced) {
     if (*traced.pSwapchainImageCount <= kMostSwapchainImages) return;
     refuse(fmt::format("has more than pcap's limit of {} images in one swapchain", kMostSwapchainImages));
-}
-
-void Shapes::addSwapchainImages(const args::vkGetSwapchainImagesKHR& traced) {
-    if (traced.pSwapchainImages == nullptr) return;
-    for (VkImage image : std::span(traced.pSwapchainImages, *traced.pSwapchainImageCount)) {
-        images_[image] = swapchains_.at(traced.swapchain);
-    }
 }
 
 void Shapes::checkView(const args::vkCreateImageView& traced) {
     requireRange(traced.pCreateInfo->image, traced.pCreateInfo->subresourceRange, true);
 }
 
-void Shapes::addView(const args::vkCreateImageView& traced) {
-    const VkImageSubresourceRange& range = traced.pCreateInfo->subresourceRange;
-    const VkExtent3D extent = image(traced.pCreateInfo->image).extentOf(range.baseMipLevel, range.aspectMask);
-    const bool is3d = traced.pCreateInfo->viewType == VK_IMAGE_VIEW_TYPE_3D;
-    views_[*traced.pView] = {extent.width, extent.height,
-                             is3d ? extent.depth : requireRange(traced.pCreateInfo->image, range, true)};
+Canvas Shapes::view(VkImageView handle) const {
+    const state::ImageView& view = known(context_.traced.resources().view(objectId(handle)));
+    const auto viewed = handleFrom<VkImage>(view.image);
+    context_.objects.require(view.image, VK_OBJECT_TYPE_IMAGE);
+    const VkExtent3D extent = image(viewed).extentOf(view.range.baseMipLevel, view.range.aspectMask);
+    return {extent.width, extent.height,
+            view.type == VK_IMAGE_VIEW_TYPE_3D ? extent.depth : requireRange(viewed, view.range, true)};
 }
 
 void Shapes::requireBytes(VkBuffer buffer, uint64_t offset, uint64_t size) const {
     if (buffer == VK_NULL_HANDLE) return;
-    const uint64_t total = context_.resources.at(objectId(buffer)).bufferSize;
+    const uint64_t total = known(context_.traced.resources().buffer(objectId(buffer))).size;
     if (liesWithin(offset, size == VK_WHOLE_SIZE ? 0 : size, total)) return;
     refuse(fmt::format("uses {} at offset {}, outside the {} bytes of VkBuffer {}",
                        size == VK_WHOLE_SIZE ? "bytes" : std::to_string(size) + " bytes", offset, total,
@@ -123,19 +93,19 @@ void Shapes::requireItems(VkBuffer buffer, uint64_t offset, uint32_t count, uint
 }
 
 uint32_t Shapes::requireRange(VkImage handle, const VkImageSubresourceRange& range, bool takesSlices) const {
-    const ImageShape& shape = image(handle);
-    requireSpan(handle, "mip level(s)", range.baseMipLevel, range.levelCount, shape.levels);
+    const state::Image& shape = image(handle);
+    requireSpan(handle, "mip level(s)", range.baseMipLevel, range.levelCount, shape.info.mipLevels);
     return requireSpan(
         handle, "layer(s)", range.baseArrayLayer, range.layerCount,
-        shape.is3d && takesSlices ? shape.extentOf(range.baseMipLevel, 0).depth : shape.layers);
+        shape.is3d() && takesSlices ? shape.extentOf(range.baseMipLevel, 0).depth : shape.info.arrayLayers);
 }
 
 uint32_t Shapes::requireTexels(VkImage handle, const VkImageSubresourceLayers& part, VkOffset3D offset,
                                VkExtent3D extent) const {
     const uint32_t layers = requireRange(
         handle, {part.aspectMask, part.mipLevel, 1, part.baseArrayLayer, part.layerCount}, false);
-    const ImageShape& shape = image(handle);
-    const std::optional<CopyBlock> block = copyBlockOf(shape.format, part.aspectMask);
+    const state::Image& shape = image(handle);
+    const std::optional<CopyBlock> block = copyBlockOf(shape.info.format, part.aspectMask);
     if (!block) refuse("uses a plane that " + imageName(handle) + " does not have");
     const VkExtent3D size = shape.extentOf(part.mipLevel, part.aspectMask);
     if (spansBlocks(offset.x, extent.width, size.width, block->extent.width) &&

@@ -1,20 +1,9 @@
-// The sizes of the trace's buffers, images and views, and whether a range lies inside one.
+// Whether a range lies inside a buffer, an image or a view of the trace.
 #pragma once
 
 #include "replay/player/context.hpp"
-#include "replay/player/id_map.hpp"
 
 namespace pcap::player {
-
-struct ImageShape {
-    VkFormat format = VK_FORMAT_UNDEFINED;
-    VkExtent3D extent{};
-    uint32_t levels = 1;
-    uint32_t layers = 1;
-    bool is3d = false;
-
-    VkExtent3D extentOf(uint32_t level, VkImageAspectFlags aspect) const;
-};
 
 // Whether the texels lie along an image's side. The last block, compressed or sparse, may reach past its
 // edge.
@@ -31,8 +20,10 @@ class Shapes {
 public:
     explicit Shapes(Context& context);
 
-    const ImageShape& image(VkImage image) const { return images_.at(image); }
-    const Canvas& view(VkImageView view) const { return views_.at(view); }
+    const state::Image& image(VkImage image) const {
+        return known(context_.traced.resources().image(objectId(image)));
+    }
+    Canvas view(VkImageView handle) const;
 
     // Each refuses the call unless the range is inside. A null buffer passes, and VK_WHOLE_SIZE is the rest.
     void requireBytes(VkBuffer buffer, uint64_t offset, uint64_t size) const;
@@ -45,17 +36,10 @@ public:
 
 private:
     void checkImage(const args::vkCreateImage& traced);
-    void addImage(const args::vkCreateImage& traced);
-    void addSwapchain(const args::vkCreateSwapchainKHR& traced);
     void checkSwapchainImages(const args::vkGetSwapchainImagesKHR& traced);
-    void addSwapchainImages(const args::vkGetSwapchainImagesKHR& traced);
     void checkView(const args::vkCreateImageView& traced);
-    void addView(const args::vkCreateImageView& traced);
 
     Context& context_;
-    IdMap<ImageShape> images_;
-    IdMap<ImageShape> swapchains_;
-    IdMap<Canvas> views_;
 };
 
 }  // namespace pcap::player

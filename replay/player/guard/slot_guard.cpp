@@ -9,25 +9,13 @@ public:
     explicit SlotGuard(Context& shared) : Topic(shared) {
         using Self = SlotGuard;
         using namespace args;
-        context.hooks.before<&Self::bindVertices<vkCmdBindVertexBuffers>,
-                             &Self::bindVertices<vkCmdBindVertexBuffers2>>(this);
-        context.hooks
-            .before<&Self::setViewports<vkCmdSetViewport>, &Self::setViewports<vkCmdSetViewportWScalingNV>,
-                    &Self::setViewports<vkCmdSetViewportSwizzleNV>,
-                    &Self::setViewports<vkCmdSetViewportShadingRatePaletteNV>,
-                    &Self::setExclusiveScissors<vkCmdSetExclusiveScissorNV>,
-                    &Self::setExclusiveScissors<vkCmdSetExclusiveScissorEnableNV>, &Self::setScissors,
-                    &Self::setAllViewports, &Self::setAllScissors>(this);
-        context.hooks.before<&Self::setBlending<vkCmdSetColorBlendEnableEXT>,
-                             &Self::setBlending<vkCmdSetColorBlendEquationEXT>,
-                             &Self::setBlending<vkCmdSetColorBlendAdvancedEXT>,
-                             &Self::setBlending<vkCmdSetColorWriteMaskEXT>, &Self::setColorWrites,
-                             &Self::setLocations, &Self::setInputIndices>(this);
-        context.hooks
-            .before<&Self::bindFeedback, &Self::useCounters<vkCmdBeginTransformFeedbackEXT>,
-                    &Self::useCounters<vkCmdEndTransformFeedbackEXT>,
-                    &Self::useStream<vkCmdBeginQueryIndexedEXT>, &Self::useStream<vkCmdEndQueryIndexedEXT>>(
-                this);
+        context.hooks.beforeEach<&Self::setState>(
+            withOperand<OperandType::VertexBinding, OperandType::FeedbackBinding, OperandType::DynamicState>,
+            this);
+        context.hooks.before<
+            &Self::setLocations, &Self::setInputIndices, &Self::useCounters<vkCmdBeginTransformFeedbackEXT>,
+            &Self::useCounters<vkCmdEndTransformFeedbackEXT>, &Self::useStream<vkCmdBeginQueryIndexedEXT>,
+            &Self::useStream<vkCmdEndQueryIndexedEXT>>(this);
     }
 
 private:
@@ -37,45 +25,27 @@ private:
         requireWithinLimit(context.device(), uint64_t{first} + count, limit, name);
     }
 
-    template <class Arguments>
-    void bindVertices(const Arguments& traced) {
-        requireSlots(traced.firstBinding, traced.bindingCount, limits().maxVertexInputBindings,
-                     "maxVertexInputBindings");
-    }
-
-    void requireViewports(uint32_t first, uint32_t count) const {
-        requireSlots(first, count, limits().maxViewports, "maxViewports");
-    }
-
-    template <class Arguments>
-    void setViewports(const Arguments& traced) {
-        requireViewports(traced.firstViewport, traced.viewportCount);
-    }
-    template <class Arguments>
-    void setExclusiveScissors(const Arguments& traced) {
-        requireViewports(traced.firstExclusiveScissor, traced.exclusiveScissorCount);
-    }
-    void setScissors(const args::vkCmdSetScissor& traced) {
-        requireViewports(traced.firstScissor, traced.scissorCount);
-    }
-    void setAllViewports(const args::vkCmdSetViewportWithCount& traced) {
-        requireViewports(0, traced.viewportCount);
-    }
-    void setAllScissors(const args::vkCmdSetScissorWithCount& traced) {
-        requireViewports(0, traced.scissorCount);
+    void setState(const Call& traced) {
+        const auto setDynamic = [this](const operand::DynamicState& change) {
+            using Slots = operand::DynamicState::Slots;
+            if (change.slots == Slots::Viewports)
+                requireSlots(change.first, change.count, limits().maxViewports, "maxViewports");
+            if (change.slots == Slots::ColorAttachments) requireAttachments(change.first, change.count);
+        };
+        const auto bindVertices = [this](const operand::VertexBinding& binding) {
+            requireSlots(binding.slot, 1, limits().maxVertexInputBindings, "maxVertexInputBindings");
+        };
+        const auto bindFeedback = [this](const operand::FeedbackBinding& binding) {
+            requireFeedbackBuffers(binding.slot, 1);
+        };
+        forEachStateChange(
+            traced, Overloaded{setDynamic, bindVertices, bindFeedback, [](const auto& /*withNoSlots*/) {}});
     }
 
     void requireAttachments(uint32_t first, uint32_t count) const {
         requireSlots(first, count, limits().maxColorAttachments, "maxColorAttachments");
     }
 
-    template <class Arguments>
-    void setBlending(const Arguments& traced) {
-        requireAttachments(traced.firstAttachment, traced.attachmentCount);
-    }
-    void setColorWrites(const args::vkCmdSetColorWriteEnableEXT& traced) {
-        requireAttachments(0, traced.attachmentCount);
-    }
     void setLocations(const args::vkCmdSetRenderingAttachmentLocations& traced) {
         requireAttachments(0, traced.pLocationInfo->colorAttachmentCount);
     }
@@ -89,9 +59,6 @@ private:
             requireSlots(first, count, feedback->maxTransformFeedbackBuffers, "maxTransformFeedbackBuffers");
     }
 
-    void bindFeedback(const args::vkCmdBindTransformFeedbackBuffersEXT& traced) {
-        requireFeedbackBuffers(traced.firstBinding, traced.bindingCount);
-    }
     template <class Arguments>
     void useCounters(const Arguments& traced) {
         requireFeedbackBuffers(traced.firstCounterBuffer, traced.counterBufferCount);

@@ -35,20 +35,9 @@ class SparseGuard final : public Topic {
 public:
     SparseGuard(Context& shared, const Shapes& shapes) : Topic(shared), shapes_(shapes) {
         context.hooks.before<&SparseGuard::bind>(this);
-        context.hooks.after<&SparseGuard::addBuffer, &SparseGuard::addImage>(this);
     }
 
 private:
-    void addBuffer(const args::vkCreateBuffer& traced) {
-        if ((traced.pCreateInfo->flags & VK_BUFFER_CREATE_SPARSE_BINDING_BIT) != 0)
-            isSparse_[*traced.pBuffer] = true;
-    }
-
-    void addImage(const args::vkCreateImage& traced) {
-        if ((traced.pCreateInfo->flags & VK_IMAGE_CREATE_SPARSE_BINDING_BIT) != 0)
-            isSparse_[*traced.pImage] = true;
-    }
-
     void bind(const args::vkQueueBindSparse& traced) {
         // Another driver has other sizes, and takes no sparse bind.
         if (!context.device().isAsCaptured) return;
@@ -66,26 +55,29 @@ private:
     }
 
     template <class Handle>
-    Handle requireSparse(Handle traced, const std::string& name) {
-        if (isSparse_.find(traced) == nullptr) refuse("binds a part of " + name + ", which is not sparse");
+    Handle requireSparse(Handle traced, bool isSparse, const std::string& name) {
+        if (!isSparse) refuse("binds a part of " + name + ", which is not sparse");
         return handleFrom<Handle>(context.objects.find(objectId(traced)).handle);
     }
 
     SparseLayout layoutOf(VkBuffer traced) {
         SparseLayout layout{objectName(VK_OBJECT_TYPE_BUFFER, objectId(traced))};
-        context.device().call<args::vkGetBufferMemoryRequirements>(requireSparse(traced, layout.name),
-                                                                   &layout.whole);
+        const bool isSparse = known(context.traced.resources().buffer(objectId(traced))).isSparse;
+        context.device().call<args::vkGetBufferMemoryRequirements>(
+            requireSparse(traced, isSparse, layout.name), &layout.whole);
         return layout;
     }
 
     SparseLayout layoutOf(VkImage traced) {
         SparseLayout layout{objectName(VK_OBJECT_TYPE_IMAGE, objectId(traced))};
-        VkImage live = requireSparse(traced, layout.name);
+        const VkImageCreateInfo& info = shapes_.image(traced).info;
+        VkImage live =
+            requireSparse(traced, (info.flags & VK_IMAGE_CREATE_SPARSE_BINDING_BIT) != 0, layout.name);
         const Device& device = context.device();
         device.call<args::vkGetImageMemoryRequirements>(live, &layout.whole);
         layout.aspects = enumerate<VkSparseImageMemoryRequirements>(
             [&](auto... rest) { device.call<args::vkGetImageSparseMemoryRequirements>(live, rest...); });
-        layout.layers = shapes_.image(traced).layers;
+        layout.layers = info.arrayLayers;
         return layout;
     }
 
@@ -132,7 +124,6 @@ private:
     }
 
     const Shapes& shapes_;
-    IdMap<bool> isSparse_{context.objects};
 };
 
 }  // namespace

@@ -2,7 +2,6 @@
 #include "replay/player/context.hpp"
 #include "replay/player/left_out_links.hpp"
 #include "replay/player/queues/shared_queues.hpp"
-#include "replay/player/sweeper.hpp"
 #include "schema/api/struct_walk.hpp"
 
 namespace pcap::player {
@@ -19,12 +18,9 @@ public:
             .before<&Self::createSemaphore, &Self::createFence, &Self::present, &Self::destroyDevice>(this);
         context.hooks.instead<&Self::submit, &Self::submit2, &Self::bindSparse, &Self::destroySemaphore>(
             this);
-        context.hooks
-            .after<&Self::signal, &Self::setEvent, &Self::resetEvent, &Self::resetFences, &Self::begin,
-                   &Self::executeCommands, &Self::recordSet<args::vkCmdSetEvent, 1>,
-                   &Self::recordSet<args::vkCmdSetEvent2, 1>, &Self::recordSet<args::vkCmdResetEvent, 0>,
-                   &Self::recordSet<args::vkCmdResetEvent2, 0>, &Self::recordWait<args::vkCmdWaitEvents>,
-                   &Self::recordWait<args::vkCmdWaitEvents2>, &Self::destroyFence, &Self::destroyEvent>(this);
+        context.hooks.after<&Self::signal, &Self::setEvent, &Self::resetEvent, &Self::resetFences,
+                            &Self::destroyFence, &Self::destroyEvent>(this);
+        context.hooks.afterEach<&Self::record>(state::Recordings::bearsOnEvents, this);
     }
 
 private:
@@ -70,10 +66,9 @@ private:
         if (context.device().sharedQueues != nullptr) steps_.push_back({Step::Kind::Clear});
     }
 
-    void addEventSteps(std::vector<Step>& steps, VkCommandBuffer commandBuffer) const {
-        const auto recorded = eventSteps_.find(objectId(commandBuffer));
-        if (recorded == eventSteps_.end() || &recorded->second == &steps) return;
-        steps.insert(steps.end(), recorded->second.begin(), recorded->second.end());
+    void addEventSteps(VkCommandBuffer commandBuffer) {
+        if (const auto recording = recordings_.of(objectId(commandBuffer)))
+            steps_.insert(steps_.end(), recording->events.begin(), recording->events.end());
     }
 
     template <class Batch>
@@ -86,7 +81,7 @@ private:
                       values.pWaitSemaphoreValues, values.waitSemaphoreValueCount);
         if constexpr (std::is_same_v<Batch, VkSubmitInfo>) {
             for (VkCommandBuffer work : std::span(batch.pCommandBuffers, batch.commandBufferCount)) {
-                addEventSteps(steps_, work);
+                addEventSteps(work);
             }
         }
         endWaits();
@@ -99,7 +94,7 @@ private:
             addSemaphore(Step::Kind::Wait, wait.semaphore, &wait.value);
         }
         for (const auto& work : std::span(batch.pCommandBufferInfos, batch.commandBufferInfoCount)) {
-            addEventSteps(steps_, work.commandBuffer);
+            addEventSteps(work.commandBuffer);
         }
         endWaits();
         for (const auto& signal : std::span(batch.pSignalSemaphoreInfos, batch.signalSemaphoreInfoCount)) {
@@ -190,31 +185,7 @@ private:
             queueOrder().setFromHost(objectId(fence), 0);
     }
 
-    void begin(const args::vkBeginCommandBuffer& traced) {
-        eventSteps_.erase(objectId(traced.commandBuffer));
-        eventSweeper_.sweep(eventSteps_, context.objects);
-    }
-
-    void executeCommands(const args::vkCmdExecuteCommands& traced) {
-        for (VkCommandBuffer secondary : std::span(traced.pCommandBuffers, traced.commandBufferCount)) {
-            if (!eventSteps_.contains(objectId(secondary))) continue;
-            addEventSteps(eventSteps_[objectId(traced.commandBuffer)], secondary);
-        }
-    }
-
-    template <class Arguments, uint64_t Value>
-    void recordSet(const Arguments& traced) {
-        eventSteps_[objectId(traced.commandBuffer)].push_back(
-            {Step::Kind::Set, objectId(traced.event), Value});
-    }
-
-    template <class Arguments>
-    void recordWait(const Arguments& traced) {
-        for (VkEvent event : std::span(traced.pEvents, traced.eventCount)) {
-            eventSteps_[objectId(traced.commandBuffer)].push_back(
-                {Step::Kind::WaitForEvent, objectId(event), 1});
-        }
-    }
+    void record(const Call& traced) { recordings_.consume(traced, 0); }
 
     // Lavapipe's queue thread still uses a timeline semaphore just after it signals the fence, and hangs if
     // that is gone. A replay destroys it far sooner after the wait than a program does, so it keeps the
@@ -237,9 +208,8 @@ private:
     std::unordered_set<ObjectId> timelines_;
     std::unordered_map<ObjectId, uint64_t> binarySignals_;
     std::unordered_map<const Device*, std::deque<OwnedSemaphore>> retired_;
-    std::unordered_map<ObjectId, std::vector<Step>> eventSteps_;  // by command buffer
-    std::vector<Step> steps_;                                     // of the submission being played
-    Sweeper eventSweeper_;
+    state::Recordings recordings_;
+    std::vector<Step> steps_;  // of the submission being played
 };
 
 }  // namespace

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <array>
 
-#include "replay/search/draw/execution.hpp"
+#include "replay/search/draw/writes_finder.hpp"
 #include "schema/api/call_walk.hpp"
 #include "schema/api/counters/trace_counter.hpp"
 #include "schema/base/error.hpp"
@@ -14,15 +14,12 @@ namespace {
 
 class DrawLister final : public CallSink, private HandleVisitor {
 public:
-    explicit DrawLister(uint64_t endDraw)
-        : endDraw_(endDraw), execution_([this](const state::ExecutedDraw& draw) {
-              if (draw.number < endDraw_) list_.draws.push_back({nullptr, inputsOf(draw)});
-          }) {}
+    explicit DrawLister(uint64_t endDraw) : endDraw_(endDraw) {}
 
     void consume(const Call& call) override {
         if (call.info().hasOutputs) visitHandles(call, *this);
-        if (execution_.draws() >= endDraw_) return;
-        execution_.consume(call);
+        if (list_.draws.size() >= endDraw_) return;
+        reader_.consume(call);
         if (isSubmit(call.id)) walkSubmission(call);
     }
 
@@ -38,37 +35,40 @@ private:
     }
 
     void walkSubmission(const Call& submit) {
-        uint64_t nextDraw = execution_.drawsBeforeSubmit();
         for (VkCommandBuffer handle : submittedCommandBuffers(submit)) {
-            Cursor cursor(execution_, nextDraw);
-            for (const Call& command : execution_.commandsOf(handle)) {
-                if (cursor.nextDraw() >= endDraw_) return;
-                cursor.apply(command);
-                if (command.info().isDraw) list_.draws.at(cursor.nextDraw() - 1).writes = cursor.writes();
-            }
-            nextDraw = cursor.nextDraw();
+            const std::shared_ptr<const state::Recording> recording =
+                reader_.recordings().of(objectId(handle));
+            if (!recording || recording->draws == 0) continue;
+            state::Cursor cursor(reader_.objects());
+            WritesFinder finder(cursor, recording->commandBuffer.device);
+            cursor.run(*recording, [&](const Call& command) {
+                finder.follow(command);
+                if (command.info().isDraw && list_.draws.size() < endDraw_)
+                    list_.draws.push_back(
+                        {finder.writesOf(command), inputsOf(cursor.state(), command.info().bindPoint)});
+            });
         }
     }
 
     uint64_t endDraw_;
     DrawList list_;
-    Execution execution_;
+    state::StepReader reader_{{.steps = true, .calls = true}, {.descriptors = true}};
 };
 
 }  // namespace
 
-uint64_t inputsOf(const state::ExecutedDraw& draw) {
+uint64_t inputsOf(const state::CommandState& state, BindPoint point) {
     uint64_t hash = 0;
     const auto mix = [&hash](uint64_t number, std::span<const std::byte> bytes) {
         hash = fingerprint(
             std::as_bytes(std::span<const uint64_t>(std::array{hash, number, fingerprint(bytes)})));
     };
-    for (const state::BoundStage& bound : draw.stages()) {
+    for (const state::BoundStage& bound : state.stages(point)) {
         const state::Stage& stage = *bound.stage;
         mix(stage.shader->codeHash, stage.specialization.data);
         mix(stage.stage, std::as_bytes(std::span(stage.specialization.entries)));
         // Word by word, since how the bytes were split into updates makes no difference.
-        const state::PushBytes& pushed = draw.state.pushes().of(stage.stage);
+        const state::PushBytes& pushed = state.pushes().of(stage.stage);
         for (const state::Run& run : pushed.runs()) {
             for (uint32_t offset = run.bytes.begin; offset < run.bytes.end; offset += 4) {
                 mix(offset, pushed.values({offset, std::min(offset + 4, run.bytes.end)}));

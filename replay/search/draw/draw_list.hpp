@@ -22,7 +22,7 @@ struct DrawList {
 };
 
 // As ListedDraw::inputs.
-uint64_t inputsOf(const state::ExecutedDraw& draw);
+uint64_t inputsOf(const state::CommandState& state, BindPoint point);
 
 DrawList listDraws(const std::filesystem::path& trace, const mutate::Request& mutations, uint64_t endDraw);
 

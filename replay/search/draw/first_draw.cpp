@@ -3,10 +3,11 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <future>
 #include <set>
 
 #include "replay/search/draw/draw_list.hpp"
-#include "replay/search/draw/probe_filter.hpp"
+#include "replay/search/draw/probe_source.hpp"
 #include "replay/search/draw/snapshots.hpp"
 #include "schema/base/fingerprint.hpp"
 #include "schema/base/text.hpp"
@@ -18,110 +19,6 @@ using compare::Status;
 
 constexpr uint64_t kSmallBatch = uint64_t{16} << 20;
 
-struct Snapshot {
-    uint64_t draw;
-    const Target* target;
-};
-
-// The copies of one round, as the outputs of a side.
-class ProbeSource final : public compare::Source {
-public:
-    ProbeSource(ReplaySource& plain, const DrawList& list, const std::vector<uint64_t>& draws,
-                bool areBefore = false)
-        : plain_(plain), probes_{list.firstFreeId, 0, list.draws.size(), draws, areBefore} {
-        for (const uint64_t draw : draws) {
-            for (const Target& target : list.draws[draw].writes->targets) {
-                snapshots_.push_back({draw, &target});
-                probes_.stagingSize += stagingSizeOf(target);
-            }
-        }
-        run::Job job = plain.job();
-        job.frames.reset();
-        job.filterArgument = probes_.toArgument();
-        replay_.emplace(std::move(job), plain.label());
-    }
-
-    std::string label() const override { return plain_.label(); }
-    compare::Listing list() override { return copiesIn(replay_->list()); }
-
-    std::optional<compare::Listing> fetch(std::span<const size_t> places) override {
-        std::vector<size_t> translated;
-        for (const size_t place : places) translated.push_back(places_.at(place));
-        return copiesIn(*replay_->fetch(translated));
-    }
-
-    std::optional<compare::Content> read(size_t place) override { return replay_->read(places_.at(place)); }
-
-    const Target& target(const std::string& name) const { return *snapshots_.at(numbers_.at(name)).target; }
-
-    // The names of the trace's own outputs that came out otherwise than with no probes. A pause cuts queries
-    // short, which matters only if it shows in another output.
-    std::vector<std::string> disturbedOutputs() {
-        std::vector<std::string> names;
-        const std::vector<run::ReplayedOutput>& plain = plain_.result().outputs;
-        uint64_t index = 0;
-        for (const run::ReplayedOutput& output : replay_->result().outputs) {
-            if (isCopy(output)) continue;
-            const auto original = std::ranges::lower_bound(plain, index, {}, &run::ReplayedOutput::index);
-            if (original != plain.end() && original->index == index && original->hash != output.hash &&
-                output.kind != OutputKind::Query) {
-                names.push_back(original->name());
-            }
-            ++index;
-        }
-        return names;
-    }
-
-    // What the validation layer, if it ran, said only of the replay with probes.
-    std::vector<std::string> newValidationMessages() {
-        std::vector<std::string> texts;
-        for (const run::ValidationMessage& message : replay_->result().validation) {
-            if (std::ranges::count(plain_.result().validation, message.id, &run::ValidationMessage::id) == 0)
-                texts.push_back(message.text);
-        }
-        return texts;
-    }
-
-private:
-    bool isCopy(const run::ReplayedOutput& output) const { return output.source >= probes_.firstFreeId; }
-
-    compare::Listing copiesIn(compare::Listing listing) {
-        const std::vector<run::ReplayedOutput>& outputs = replay_->result().outputs;
-        places_.clear();
-        std::set<ObjectId> buffers;
-        for (size_t place = 0; place < std::min(outputs.size(), listing.outputs.size()); ++place) {
-            const run::ReplayedOutput& output = outputs[place];
-            if (!isCopy(output)) continue;
-            if (!buffers.insert(output.source).second) {
-                places_.push_back(place);
-            } else if (output.hash != fingerprint(std::vector(output.size, std::byte{0xff}))) {
-                return {.failure = Error("some draws still waited for the host where the trace was cut")};
-            }
-        }
-        if (places_.size() != snapshots_.size()) {
-            return {.failure = listing.failure.value_or(
-                        Error("it did not give all the copies that were asked for"))};
-        }
-        std::vector<compare::OutputInfo> copies;
-        for (size_t number = 0; number < snapshots_.size(); ++number) {
-            compare::OutputInfo& copy = copies.emplace_back(listing.outputs[places_[number]]);
-            copy.name =
-                fmt::format("{} of draw {}", snapshots_[number].target->role, snapshots_[number].draw);
-            copy.draws = snapshots_[number].draw;
-            numbers_[copy.name] = number;
-        }
-        listing.outputs = std::move(copies);
-        return listing;
-    }
-
-    ReplaySource& plain_;
-    Probes probes_;
-    std::vector<Snapshot> snapshots_;
-    std::optional<ReplaySource> replay_;
-    std::vector<size_t> places_;
-    std::unordered_map<std::string, size_t> numbers_;
-};
-
 // Whether two jobs differ in nothing but what ListedDraw::inputs covers.
 bool differOnlyInInputs(const run::Job& before, const run::Job& after) {
     const auto changesInputs = [](const mutate::Mutation& mutation) {
@@ -131,12 +28,6 @@ bool differOnlyInInputs(const run::Job& before, const run::Job& after) {
     return before.trace == after.trace && before.target.driver == after.target.driver &&
            before.target.device == after.target.device && before.mutations.empty() &&
            std::ranges::all_of(after.mutations.mutations, changesInputs);
-}
-
-uint64_t costOf(const ListedDraw& draw) {
-    uint64_t cost = 0;
-    for (const Target& target : draw.writes->targets) cost += stagingSizeOf(target);
-    return cost;
 }
 
 bool playSameCalls(const run::Job& before, const run::Job& after) {
@@ -189,8 +80,12 @@ private:
                       : listDraws(after_.job().trace, after_.job().mutations, endDraw);
 
         ProbePlan plan(costs(), limits);
-        for (std::vector<uint64_t> draws; !(draws = plan.nextRound()).empty(); ++result_.rounds) {
-            if (probe(draws)) plan.record(*result_.draw);
+        for (Round round; !(round = plan.nextRound()).draws.empty(); ++result_.rounds) {
+            if (round.isSweep) {
+                sweep(round.draws, plan);
+            } else if (probe(round.draws)) {
+                plan.record(*result_.draw);
+            }
         }
         if (const std::vector<uint64_t> open = plan.open(); !open.empty()) {
             result_.doubts.push_back(
@@ -207,8 +102,8 @@ private:
     }
 
     bool differedBefore(uint64_t draw) {
-        ProbeSource first(before_, first_, {draw}, true);
-        ProbeSource second(after_, second_, {draw}, true);
+        ProbeSource first(before_, first_, {draw}, ProbeSource::Mode::Before);
+        ProbeSource second(after_, second_, {draw}, ProbeSource::Mode::Before);
         const compare::Comparison round =
             compare::compareOutputs(first, second, {.tolerance = comparison_.tolerance});
         if (round.failure) throw Error(*round.failure);
@@ -229,7 +124,7 @@ private:
         for (size_t draw = begin; draw < count; ++draw) {
             for (const DrawList* side : {&first_, &second_}) {
                 const ListedDraw& listed = side->draws[draw];
-                costs[draw] = std::max(costs[draw], costOf(listed));
+                costs[draw] = std::max(costs[draw], stagingSizeOf(*listed.writes));
                 for (const std::string& gap : listed.writes->gaps)
                     doubt(draw, "can write what is not examined: " + gap);
             }
@@ -266,6 +161,38 @@ private:
         for (const compare::OutputResult& copy : round.outputs) {
             if (copy.status == Status::Unstable) doubt(*copy.draws, "writes what varies from run to run");
         }
+        noteDoubts(draws, first, second);
+        return found;
+    }
+
+    // A sweep that fails leaves its draws to the rounds, which disturb a replay less.
+    void sweep(const std::vector<uint64_t>& draws, ProbePlan& plan) {
+        ProbeSource first(before_, first_, draws, ProbeSource::Mode::Sweep);
+        ProbeSource second(after_, second_, draws, ProbeSource::Mode::Sweep);
+        std::future<compare::Listing> pending = std::async(std::launch::async, [&] { return first.list(); });
+        const compare::Listing is = second.list();
+        const compare::Listing was = pending.get();
+        if (was.failure || is.failure || isDisturbed(first) || isDisturbed(second))
+            return plan.giveUpSweeps();
+
+        using Fingerprints = std::vector<std::tuple<std::string, uint64_t, std::optional<uint64_t>>>;
+        std::map<uint64_t, std::pair<Fingerprints, Fingerprints>> byDraw;
+        for (const compare::OutputInfo& copy : was.outputs)
+            byDraw[*copy.draws].first.emplace_back(copy.name, copy.size, copy.hash);
+        for (const compare::OutputInfo& copy : is.outputs)
+            byDraw[*copy.draws].second.emplace_back(copy.name, copy.size, copy.hash);
+        for (const auto& [draw, sides] : byDraw) {
+            if (sides.first == sides.second) plan.recordSame(draw);
+        }
+        noteDoubts(draws, first, second);
+    }
+
+    bool isDisturbed(ProbeSource& side) const {
+        return std::ranges::any_of(side.disturbedOutputs(),
+                                   [this](const std::string& name) { return !unstable_.contains(name); });
+    }
+
+    void noteDoubts(const std::vector<uint64_t>& draws, ProbeSource& first, ProbeSource& second) {
         for (const uint64_t draw : draws) {
             if (!std::ranges::equal(first_.draws[draw].writes->targets, second_.draws[draw].writes->targets,
                                     {}, &Target::role, &Target::role)) {
@@ -281,7 +208,6 @@ private:
                 if (disturbed_.empty() && !unstable_.contains(name)) disturbed_ = name;
             }
         }
-        return found;
     }
 
     // Each kind of doubt is said once, for its first draw.

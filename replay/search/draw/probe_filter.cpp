@@ -5,11 +5,12 @@
 #include <algorithm>
 #include <sstream>
 
-#include "replay/search/draw/execution.hpp"
-#include "replay/search/draw/pass_splitter.hpp"
+#include "replay/edit/pass_splitter.hpp"
 #include "replay/search/draw/snapshots.hpp"
-#include "replay/state/roles.hpp"
+#include "replay/search/draw/writes_finder.hpp"
+#include "replay/slice/dependencies/submissions.hpp"
 #include "schema/api/call_walk.hpp"
+#include "schema/api/commands/meanings.hpp"
 #include "schema/api/counters/trace_counter.hpp"
 #include "schema/base/error.hpp"
 
@@ -18,9 +19,19 @@ namespace {
 
 // The draws from a command that begins a pass to the end of that pass.
 uint64_t drawsInPass(std::span<const Call> commands) {
-    const auto end = std::ranges::find_if(commands, state::endsPass, &Call::id);
+    const auto end = std::ranges::find(commands, CommandKind::EndPass, kindOf);
     return static_cast<uint64_t>(
         std::count_if(commands.begin(), end, [](const Call& command) { return command.info().isDraw; }));
+}
+
+// With secondaries in the place of vkCmdExecuteCommands.
+std::vector<Call> commandsRunBy(const state::Recording* recording) {
+    std::vector<Call> commands;
+    const auto add = [&](const state::Recording& /*holder*/, const state::Recording::Command& command) {
+        if (kindOf(command.call) != CommandKind::Execute) commands.push_back(command.call);
+    };
+    if (recording != nullptr) recording->run(add, [](const state::Recording& /*secondary*/) {});
+    return commands;
 }
 
 class ProbeFilter final : public CallSink {
@@ -35,7 +46,8 @@ public:
     void consume(const Call& call) override {
         if (isCut_) return;
         scratch_.reset();
-        execution_.consume(call);
+        objects_.consume(call);
+        recordings_.consume(call, 0);
         snapshots_.observe(call);
         if (isSubmit(call.id)) {
             submit(call);
@@ -77,15 +89,32 @@ private:
     }
 
     void submit(const Call& call) {
-        nextDraw_ = execution_.drawsBeforeSubmit();
-        if (nextDraw_ >= probes_.endDraw && execution_.draws() != nextDraw_) {
+        queue_ = handleFrom<VkQueue>(call.subject());
+        uint64_t endDraw = nextDraw_;
+        for (VkCommandBuffer handle : submittedCommandBuffers(call)) {
+            if (const auto recording = recordings_.of(objectId(handle))) endDraw += recording->draws;
+        }
+        if (nextDraw_ >= probes_.endDraw && endDraw != nextDraw_) {
             isCut_ = true;
             return;
         }
-        if (probesIn(nextDraw_, execution_.draws()) == 0) {
-            next_.consume(call);
-            return;
+        if (probesIn(nextDraw_, endDraw) == 0) {
+            nextDraw_ = endDraw;
+            return next_.consume(call);
         }
+        if (probes_.flushSize != 0) {
+            submitInParts(call);
+        } else {
+            submitWhole(call);
+        }
+        // The copies can read what the draws did not touch, which the program is free to write or destroy.
+        emit_(args::vkQueueWaitIdle{queue_});
+    }
+
+    void submitWhole(const Call& call) {
+        const auto replace = [this](const VkCommandBuffer& submitted) {
+            writable(submitted) = recordAnew(objectId(submitted));
+        };
         const Call copy = copyCall(call, scratch_);
         if (const auto* first = copy.as<args::vkQueueSubmit>()) {
             for (const VkSubmitInfo& batch : std::span(first->pSubmits, first->submitCount)) {
@@ -100,12 +129,39 @@ private:
             }
         }
         next_.consume(copy);
-        // The copies can read what the draws did not touch, which the program is free to write or destroy.
-        emit_(args::vkQueueWaitIdle{handleFrom<VkQueue>(call.subject())});
+    }
+
+    // A wait holds back all later submissions to its queue, and a signal follows all earlier ones.
+    void submitInParts(const Call& call) {
+        const auto submitOnly = [&](const std::set<uint32_t>& items) {
+            next_.consume(slice::thinnedSubmission(
+                call, [&](uint32_t item) { return items.contains(item); },
+                [](uint32_t /*item*/) { return VkCommandBuffer{}; }, scratch_));
+        };
+        const auto submitSemaphores = [&](uint32_t batch,
+                                          std::span<const slice::BatchParts::Part> semaphores) {
+            std::set<uint32_t> items{batch};
+            for (const slice::BatchParts::Part& each : semaphores) items.insert(each.item);
+            if (!semaphores.empty()) submitOnly(items);
+        };
+        const slice::Submission submission = slice::submissionOf(call);
+        for (const slice::BatchParts& batch : submission.batches) {
+            submitSemaphores(batch.item, batch.waits);
+            for (const slice::BatchParts::Part& work : batch.commandBuffers)
+                submitAlone(recordAnew(work.object));
+            submitSemaphores(batch.item, batch.signals);
+        }
+        if (submission.fence != 0) submitOnly({slice::kFenceItem});
+    }
+
+    void submitAlone(VkCommandBuffer commands) {
+        const VkSubmitInfo batch{
+            .sType = VK_STRUCTURE_TYPE_SUBMIT_INFO, .commandBufferCount = 1, .pCommandBuffers = &commands};
+        emit_(args::vkQueueSubmit{queue_, 1, &batch});
     }
 
     VkCommandBuffer beginCommands() {
-        const Queue& queue = execution_.queue();
+        const state::Queue queue = objects_.queue(objectId(queue_));
         VkCommandPool& pool = pools_[{queue.device, queue.family}];
         if (pool == VK_NULL_HANDLE) {
             pool = emit_.create<VkCommandPool, args::vkCreateCommandPool, args::vkDestroyCommandPool>(
@@ -121,42 +177,57 @@ private:
         return commands;
     }
 
-    // Puts a command buffer that is recorded anew, with the copies, in the place of a submitted one.
-    void replace(const VkCommandBuffer& submitted) {
-        const std::vector<Call> flat = execution_.commandsOf(submitted);
-        VkCommandBuffer commands = writable(submitted) = beginCommands();
-        Cursor cursor(execution_, nextDraw_);
-        PassSplitter splitter(emit_, parts_, execution_.resources(), cursor.pass(), commands);
-        for (size_t index = 0; index < flat.size(); ++index) {
-            const Call& command = flat[index];
-            const uint64_t draw = cursor.nextDraw();
+    // Gives a command buffer with the same commands and the copies, or after a flush with the rest of them.
+    VkCommandBuffer recordAnew(ObjectId submitted) {
+        const std::vector<Call> commands = commandsRunBy(recordings_.of(submitted).get());
+        VkDevice device = objects_.queue(objectId(queue_)).device;
+        state::Cursor cursor(objects_);
+        WritesFinder finder(cursor, device);
+        edit::PassSplitter splitter(emit_, parts_, cursor, beginCommands());
+        for (size_t index = 0; index < commands.size(); ++index) {
+            const Call& command = commands[index];
+            const uint64_t draw = nextDraw_;
+            nextDraw_ += command.info().isDraw ? 1 : 0;
             cursor.apply(command);
+            finder.follow(command);
             const auto probe = [&] {
-                if (!command.info().isDraw || probesIn(draw, draw + 1) == 0) return;
+                if (probesIn(draw, nextDraw_) == 0) return;
                 splitter.pause();
-                snapshots_.take(execution_.queue().device, commands, *cursor.writes());
+                snapshots_.take(device, splitter.commandBuffer(), *finder.writesOf(command));
+                if (probes_.flushSize != 0 && snapshots_.used() >= probes_.flushSize) flush(splitter);
                 splitter.resume();
             };
             if (probes_.areBefore) probe();
-            splitter.record(command, state::beginsPass(command.id)
-                                         ? probesIn(draw, draw + drawsInPass(std::span(flat).subspan(index)))
-                                         : 0);
+            const bool beginsPass = kindOf(command) == CommandKind::BeginPass;
+            splitter.record(
+                command,
+                beginsPass ? probesIn(draw, draw + drawsInPass(std::span(commands).subspan(index))) : 0);
             if (!probes_.areBefore) probe();
         }
-        emit_(args::vkEndCommandBuffer{commands});
-        nextDraw_ = cursor.nextDraw();
+        emit_(args::vkEndCommandBuffer{splitter.commandBuffer()});
+        return splitter.commandBuffer();
+    }
+
+    void flush(edit::PassSplitter& splitter) {
+        splitter.leaveCommandBuffer();
+        emit_(args::vkEndCommandBuffer{splitter.commandBuffer()});
+        submitAlone(splitter.commandBuffer());
+        snapshots_.flush();
+        splitter.continueIn(beginCommands());
     }
 
     Probes probes_;
     CallSink& next_;
     edit::CallBuilder emit_;
     Snapshots snapshots_;
-    RenderPassParts parts_;
-    Execution execution_;
+    edit::RenderPassParts parts_;
+    state::Objects objects_{{.descriptors = true}};
+    state::Recordings recordings_{true};
     Arena scratch_;
     Arena kept_;
     std::unordered_map<uint64_t, std::vector<Call>> postponed_;  // by device
     std::map<std::pair<VkDevice, uint32_t>, VkCommandPool> pools_;
+    VkQueue queue_{};  // of the latest submission
     uint64_t nextDraw_ = 0;
     bool isCut_ = false;
 };
@@ -164,7 +235,8 @@ private:
 }  // namespace
 
 std::string Probes::toArgument() const {
-    std::string text = fmt::format("{} {} {} {:d}", firstFreeId, stagingSize, endDraw, areBefore);
+    std::string text =
+        fmt::format("{} {} {} {:d} {}", firstFreeId, stagingSize, endDraw, areBefore, flushSize);
     for (const uint64_t draw : draws) text += fmt::format(" {}", draw);
     return text;
 }
@@ -172,7 +244,8 @@ std::string Probes::toArgument() const {
 Probes Probes::fromArgument(const std::string& argument) {
     std::istringstream words(argument);
     Probes probes;
-    if (!(words >> probes.firstFreeId >> probes.stagingSize >> probes.endDraw >> probes.areBefore))
+    if (!(words >> probes.firstFreeId >> probes.stagingSize >> probes.endDraw >> probes.areBefore >>
+          probes.flushSize))
         throw Error("the list of probes is malformed");
     for (uint64_t draw = 0; words >> draw;) probes.draws.push_back(draw);
     return probes;

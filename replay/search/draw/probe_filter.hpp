@@ -12,10 +12,14 @@ namespace pcap::search {
 
 struct Probes {
     ObjectId firstFreeId = 0;  // a readback whose buffer has this id, or a later one, is a copy
-    uint64_t stagingSize = 0;  // of all copies
+    uint64_t stagingSize = 0;  // of all copies, or of those between two flushes
     uint64_t endDraw = 0;      // the trace is cut before the first submission of draws that are all past this
     std::vector<uint64_t> draws;  // in order; their copies come in this order, and in that of their targets
     bool areBefore = false;       // the copies are taken before each draw instead
+
+    // If not 0, the copies become readbacks whenever they fill this many bytes, and the next take their
+    // place. That splits command buffers, but lets one replay show any number of draws.
+    uint64_t flushSize = 0;
 
     std::string toArgument() const;
     static Probes fromArgument(const std::string& argument);

@@ -1,4 +1,5 @@
 #include "replay/search/draw/probe_plan.hpp"
+#include "schema/base/arithmetic.hpp"
 
 #include <algorithm>
 
@@ -7,6 +8,10 @@ namespace {
 
 // Each probe has a price in commands and files, however few its bytes.
 constexpr uint64_t kMostProbesInRound = 8192;
+constexpr uint64_t kMostProbesInSweep = 16384;
+constexpr uint64_t kRoundsInSweep = 128;  // by its bytes
+// Rounds leave command buffers whole, so a few of them come before any sweep.
+constexpr uint64_t kFewRounds = 4;
 
 }  // namespace
 
@@ -25,27 +30,56 @@ std::vector<uint64_t> ProbePlan::open() const {
     return draws;
 }
 
-std::vector<uint64_t> ProbePlan::nextRound() {
-    std::vector<uint64_t> draws = choose(open());
-    for (const uint64_t draw : draws) seen_[draw] = true;
+Round ProbePlan::nextRound() {
+    Round round = choose(open());
+    if (!round.isSweep) {
+        for (const uint64_t draw : round.draws) seen_[draw] = true;
+    }
     ++rounds_;
-    return draws;
+    return round;
 }
 
-std::vector<uint64_t> ProbePlan::choose(Draws draws) {
+Round ProbePlan::choose(Draws draws) {
     const uint64_t budget = limits_.roundSize;
-    if (costOf(draws) <= budget || draws.size() == 1) return {draws.begin(), draws.end()};
+    if (costOf(draws) <= budget || draws.size() == 1) return {{draws.begin(), draws.end()}};
     if (rounds_ == 0) {
         // A change mostly shows at once, or else at the latest in the draw that makes the output.
         std::vector<uint64_t> chosen = prefix(draws, budget / 2);
         for (const uint64_t draw : sample(draws.subspan(chosen.size()), budget / 2, true))
             chosen.push_back(draw);
-        return prefix(chosen, budget);
+        return {prefix(chosen, budget)};
     }
-    if (const Draws gap = justBeforeFound(draws); !gap.empty()) return sample(gap, budget, false);
-    if (costOf(draws) / budget < limits_.roundsToBeSure) return prefix(draws, budget);
-    if (!found_ && rounds_ <= limits_.roundsToBeSure) return sample(draws, budget, true);
-    return {};
+    if (const Draws gap = justBeforeFound(draws); !gap.empty() && sweptEnd_ == 0)
+        return {sample(gap, budget, false)};
+    const uint64_t few = std::min(kFewRounds, limits_.roundsToBeSure);
+    if (costOf(draws) / budget < few) return {prefix(draws, budget)};
+    if (!found_ && rounds_ <= few) return {sample(draws, budget, true)};
+    return makeSure(draws);
+}
+
+Round ProbePlan::makeSure(Draws draws) {
+    const auto unswept = std::ranges::lower_bound(draws, sweptEnd_);
+    const Draws suspects(draws.begin(), unswept);
+    if (!suspects.empty() && roundsAfterSweeps_ < limits_.roundsToBeSure) {
+        ++roundsAfterSweeps_;
+        return {prefix(suspects, limits_.roundSize)};
+    }
+    // Sweeps that could not reach the last draw would leave the answer as unsure as it is.
+    const Draws rest(unswept, draws.end());
+    const uint64_t sweepSize = limits_.roundSize * kRoundsInSweep;
+    const uint64_t sweepsNeeded =
+        std::max(divideUp(costOf(rest), sweepSize), divideUp(rest.size(), kMostProbesInSweep));
+    if (!rest.empty() && sweepsNeeded <= limits_.roundsToBeSure - sweeps_) {
+        ++sweeps_;
+        std::vector<uint64_t> chosen = prefix(rest, sweepSize);
+        chosen.resize(std::min<size_t>(chosen.size(), kMostProbesInSweep));
+        sweptEnd_ = chosen.back() + 1;
+        return {std::move(chosen), true};
+    }
+    if (costOf(draws) / limits_.roundSize < limits_.roundsToBeSure) return {prefix(draws, limits_.roundSize)};
+    // It can still narrow down a draw that a sweep has led to.
+    const Draws gap = justBeforeFound(draws);
+    return {gap.empty() ? std::vector<uint64_t>() : sample(gap, limits_.roundSize, false)};
 }
 
 // Those between the found draw and the last one before it that was the same.

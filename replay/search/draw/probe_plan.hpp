@@ -10,8 +10,14 @@
 namespace pcap::search {
 
 struct SearchLimits {
-    uint64_t roundSize = uint64_t{256} << 20;  // the bytes that one replay copies, unless one draw needs more
-    uint64_t roundsToBeSure = 4;               // spent on draws that the search itself can do without
+    uint64_t roundSize = uint64_t{256} << 20;  // the bytes that one replay keeps, unless one draw needs more
+    uint64_t roundsToBeSure = 4;  // of each kind, spent on draws that the search itself can do without
+};
+
+struct Round {
+    std::vector<uint64_t> draws;  // in order; none when the search is over
+    // It compares only fingerprints, and keeps no copy, so it takes far more draws.
+    bool isSweep = false;
 };
 
 class ProbePlan {
@@ -19,8 +25,10 @@ public:
     // The bytes that a look at each draw copies, or 0 for a draw not to look at.
     ProbePlan(std::vector<uint64_t> costs, const SearchLimits& limits);
 
-    // In order. Empty when the search is over.
-    std::vector<uint64_t> nextRound();
+    Round nextRound();
+    // Each draw of a sweep whose fingerprints were the same. The others still need their contents compared.
+    void recordSame(uint64_t draw) { seen_[draw] = true; }
+    void giveUpSweeps() { sweeps_ = limits_.roundsToBeSure; }
     // The first draw of that round that differed.
     void record(uint64_t differingDraw) { found_ = differingDraw; }
 
@@ -31,7 +39,8 @@ public:
 private:
     using Draws = std::span<const uint64_t>;
 
-    std::vector<uint64_t> choose(Draws draws);
+    Round choose(Draws draws);
+    Round makeSure(Draws draws);
     Draws justBeforeFound(Draws draws) const;
     uint64_t costOf(Draws draws) const;
     std::vector<uint64_t> prefix(Draws draws, uint64_t budget) const;
@@ -39,9 +48,12 @@ private:
 
     std::vector<uint64_t> costs_;
     std::vector<bool> seen_;
+    uint64_t sweptEnd_ = 0;  // sweeps have had all open draws before this one
     SearchLimits limits_;
     std::optional<uint64_t> found_;
     uint64_t rounds_ = 0;
+    uint64_t sweeps_ = 0;
+    uint64_t roundsAfterSweeps_ = 0;
 };
 
 }  // namespace pcap::search

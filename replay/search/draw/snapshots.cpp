@@ -4,10 +4,10 @@
 #include <bit>
 
 #include "replay/slice/dependencies/barriers.hpp"
-#include "schema/base/arithmetic.hpp"
 #include "schema/api/call_walk.hpp"
-#include "schema/base/error.hpp"
 #include "schema/api/formats.hpp"
+#include "schema/base/arithmetic.hpp"
+#include "schema/base/error.hpp"
 
 namespace pcap::search {
 namespace {
@@ -84,6 +84,12 @@ uint64_t stagingSizeOf(const Target& target) {
     return roundUp(target.size, kAlignment);
 }
 
+uint64_t stagingSizeOf(const Writes& writes) {
+    uint64_t size = 0;
+    for (const Target& target : writes.targets) size += stagingSizeOf(target);
+    return size;
+}
+
 void Snapshots::observe(const Call& call) {
     if (const auto* info = call.as<args::pcapDeviceInfo>()) {
         memoryOf_[bitsOf(info->physicalDevice)] = *info->pMemory;
@@ -111,8 +117,9 @@ Snapshots::Staging& Snapshots::stagingOf(VkDevice device) {
     Staging& staging = staging_[device];
     if (staging.buffer != VK_NULL_HANDLE) return staging;
     const uint64_t size = capacity_ + draws_ * kMarkSize;
-    staging.memory =
-        allocate(device, size, VK_MEMORY_PROPERTY_HOST_VISIBLE_BIT, VK_MEMORY_PROPERTY_HOST_CACHED_BIT);
+    if (staging.memory == VK_NULL_HANDLE)
+        staging.memory =
+            allocate(device, size, VK_MEMORY_PROPERTY_HOST_VISIBLE_BIT, VK_MEMORY_PROPERTY_HOST_CACHED_BIT);
     staging.buffer = emit_.create<VkBuffer, args::vkCreateBuffer, args::vkDestroyBuffer>(
         device, VkBufferCreateInfo{.sType = VK_STRUCTURE_TYPE_BUFFER_CREATE_INFO,
                                    .size = size,
@@ -125,9 +132,10 @@ void Snapshots::take(VkDevice device, VkCommandBuffer commands, const Writes& wr
     emit_.barrier(commands);
     for (const Target& target : writes.targets) {
         if (stagingSizeOf(target) > capacity_ - used_) throw Error("the trace changed during the search");
-        if (const auto* range = std::get_if<BufferRange>(&target.place)) {
+        if (const auto* range = std::get_if<state::BufferRange>(&target.place)) {
             const VkBufferCopy copy{range->offset, used_, range->size};
-            emit_(args::vkCmdCopyBuffer{commands, range->buffer, stagingOf(device).buffer, 1, &copy});
+            emit_(args::vkCmdCopyBuffer{commands, handleFrom<VkBuffer>(range->buffer),
+                                        stagingOf(device).buffer, 1, &copy});
         } else {
             copyImage(device, commands, std::get<ImageRegion>(target.place));
         }
@@ -135,9 +143,9 @@ void Snapshots::take(VkDevice device, VkCommandBuffer commands, const Writes& wr
         used_ += stagingSizeOf(target);
     }
     Staging& staging = stagingOf(device);
-    emit_(args::vkCmdFillBuffer{commands, staging.buffer, capacity_ + staging.marksSize, kMarkSize,
+    emit_(args::vkCmdFillBuffer{commands, staging.buffer, capacity_ + staging.marks.end, kMarkSize,
                                 UINT32_MAX});
-    staging.marksSize += kMarkSize;
+    staging.marks.end += kMarkSize;
     emit_.barrier(commands);
 }
 
@@ -197,7 +205,7 @@ ImageRegion Snapshots::resolve(VkDevice device, VkCommandBuffer commands, const 
     return resolved;
 }
 
-void Snapshots::deliver() {
+void Snapshots::flush() {
     const auto readBack = [this](const Taken& taken) {
         const Staging& staging = staging_.at(taken.device);
         emit_(args::pcapReadback{.device = taken.device,
@@ -209,11 +217,20 @@ void Snapshots::deliver() {
                                  .pShape = taken.shape ? &*taken.shape : nullptr});
     };
     for (const auto& [device, staging] : staging_) {
+        if (staging.marks.empty()) continue;
         emit_(args::vkDeviceWaitIdle{device});
-        readBack({device, capacity_, staging.marksSize});
+        readBack({device, capacity_ + staging.marks.begin, staging.marks.size()});
     }
     std::ranges::for_each(taken_, readBack);
     taken_.clear();
+    used_ = 0;
+    // The next copies go to another buffer on the same memory, so that its marks are told apart too.
+    for (auto& [device, staging] : staging_)
+        staging = {.memory = staging.memory, .marks = {staging.marks.end, staging.marks.end}};
+}
+
+void Snapshots::deliver() {
+    flush();
     staging_.clear();
     resolveTargets_.clear();
 }

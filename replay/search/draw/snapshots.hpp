@@ -3,6 +3,7 @@
 
 #include "replay/edit/call_builder.hpp"
 #include "replay/search/draw/targets.hpp"
+#include "schema/base/range_set.hpp"
 
 namespace pcap::search {
 
@@ -11,10 +12,11 @@ Call withCopyableUsage(const Call& call, Arena& arena);
 
 // The room that a snapshot takes.
 uint64_t stagingSizeOf(const Target& target);
+uint64_t stagingSizeOf(const Writes& writes);
 
 class Snapshots {
 public:
-    // `capacity` is the room that the snapshots of all `draws` will take.
+    // `capacity` is the room that the snapshots of all `draws` will take, or those between two flushes.
     Snapshots(edit::CallBuilder& emit, uint64_t capacity, uint64_t draws)
         : emit_(emit), capacity_(capacity), draws_(draws) {}
 
@@ -23,16 +25,18 @@ public:
 
     // Outside a render pass.
     void take(VkDevice device, VkCommandBuffer commands, const Writes& writes);
-    // Waits, and gives a readback for each target so far, in order. The builder may then destroy all.
-    // The first readback of each buffer is no target, but a mark for each draw: all ones once its copies are
-    // done.
+    uint64_t used() const { return used_; }
+    // Waits, and gives a readback for each target since the last flush, in order. The first readback of each
+    // buffer is no target, but a mark for each draw: all ones once its copies are done.
+    void flush();
+    // A last flush. The builder may then destroy all.
     void deliver();
 
 private:
     struct Staging {
         VkBuffer buffer{};
         VkDeviceMemory memory{};
-        uint64_t marksSize = 0;  // they follow the snapshots
+        Range marks;  // those since the last flush, among all that follow the snapshots
     };
     struct Taken {
         VkDevice device;

@@ -14,9 +14,9 @@ uint32_t clipped(uint32_t first, uint32_t count, uint32_t limit) {
     return first < limit ? std::min(count, limit - first) : 0;
 }
 
-ImageRegion regionOf(const Image& image, const ImageView& view, const ImageUse& use) {
+ImageRegion regionOf(const VkImageCreateInfo& image, const state::ImageView& view, const ImageUse& use) {
     const uint32_t level = view.range.baseMipLevel;
-    ImageRegion region{.image = view.image,
+    ImageRegion region{.image = handleFrom<VkImage>(view.image),
                        .format = image.format,
                        .layout = use.layout,
                        .subresource = {use.aspect, level, 0, 1},
@@ -31,9 +31,9 @@ ImageRegion regionOf(const Image& image, const ImageView& view, const ImageUse& 
     }
     const uint32_t firstLayer = view.range.baseArrayLayer;
     const uint32_t layers = std::min(view.range.layerCount, use.layers);
-    if (image.type != VK_IMAGE_TYPE_3D) {
+    if (image.imageType != VK_IMAGE_TYPE_3D) {
         region.subresource.baseArrayLayer = firstLayer;
-        region.subresource.layerCount = clipped(firstLayer, layers, image.layers);
+        region.subresource.layerCount = clipped(firstLayer, layers, image.arrayLayers);
     } else if (view.type != VK_IMAGE_VIEW_TYPE_3D) {
         region.offset.z = static_cast<int32_t>(firstLayer);
         region.extent.depth = clipped(firstLayer, layers, region.extent.depth);
@@ -43,25 +43,25 @@ ImageRegion regionOf(const Image& image, const ImageView& view, const ImageUse& 
 
 }  // namespace
 
-void Writes::addBuffer(const Resources& resources, std::string role, BufferRange range) {
-    const uint64_t* size = resources.bufferSize(range.buffer);
-    if (size == nullptr || range.offset >= *size) return;
-    range.size = std::min(range.size, *size - range.offset);
-    add({std::move(role), resources.title("buffer", objectId(range.buffer)), range, range.size});
+void Writes::addBuffer(const state::Resources& resources, std::string role, state::BufferRange range) {
+    const state::Buffer* buffer = resources.buffer(range.buffer);
+    if (buffer == nullptr || range.offset >= buffer->size) return;
+    range.size = std::min(range.size, buffer->size - range.offset);
+    add({std::move(role), buffer->title(), range, range.size});
 }
 
-void Writes::addImage(const Resources& resources, std::string role, const ImageUse& use) {
-    const ImageView* view = resources.view(use.view);
-    const Image* image = view != nullptr ? resources.image(view->image) : nullptr;
+void Writes::addImage(const state::Resources& resources, std::string role, const ImageUse& use) {
+    const state::ImageView* view = resources.view(use.view);
+    const state::Image* image = view != nullptr ? resources.image(view->image) : nullptr;
     if (image == nullptr) return;
-    const FormatInfo* format = findFormat(image->format);
+    const FormatInfo* format = findFormat(image->info.format);
     if (format == nullptr || format->hasPlanes() || format->blockExtent[0] != 1) {
         gaps.emplace_back("a multi-planar or compressed image");
         return;
     }
     if ((aspectsOf(*format) & use.aspect) == 0) return;
 
-    ImageRegion region = regionOf(*image, *view, use);
+    ImageRegion region = regionOf(image->info, *view, use);
     region.layoutAspects = use.hasOwnLayout ? use.aspect : aspectsOf(*format);
     if (region.isMultisampled && use.aspect != VK_IMAGE_ASPECT_COLOR_BIT) {
         gaps.emplace_back("multisampled depth or stencil");
@@ -70,14 +70,14 @@ void Writes::addImage(const Resources& resources, std::string role, const ImageU
     const uint32_t layers = region.subresource.layerCount;
     if (region.extent.width == 0 || region.extent.height == 0 || region.extent.depth == 0 || layers == 0)
         return;
-    const CopyFootprint footprint = copyFootprint(image->format, use.aspect, region.extent, layers, 0, 0)
+    const CopyFootprint footprint = copyFootprint(image->info.format, use.aspect, region.extent, layers, 0, 0)
                                         .value_or(CopyFootprint{.size = UINT64_MAX});
     const PcapImageShape shape{.format = view->format,
                                .aspect = use.aspect,
                                .width = region.extent.width,
                                .height = region.extent.height * region.extent.depth * layers,
                                .rowPitch = footprint.rowPitch};
-    add({std::move(role), resources.title("image", objectId(view->image)), region, footprint.size, shape});
+    add({std::move(role), image->title(), region, footprint.size, shape});
 }
 
 void Writes::add(Target target) {

@@ -5,8 +5,7 @@
 #include <string>
 #include <variant>
 #include <vector>
-
-#include "replay/search/draw/resources.hpp"
+#include "replay/state/resources.hpp"
 
 namespace pcap::search {
 
@@ -24,14 +23,14 @@ struct ImageRegion {
 struct Target {
     std::string role;   // "color attachment 0": unique in a draw, and the same in a mutated trace
     std::string title;  // `image 12 "shadows"`
-    std::variant<BufferRange, ImageRegion> place;
+    std::variant<state::BufferRange, ImageRegion> place;
     uint64_t size = 0;
     std::optional<PcapImageShape> shape;
 };
 
 // How a draw sees an image.
 struct ImageUse {
-    VkImageView view{};
+    ObjectId view = 0;
     VkImageLayout layout = VK_IMAGE_LAYOUT_GENERAL;
     VkImageAspectFlags aspect = VK_IMAGE_ASPECT_COLOR_BIT;
     bool hasOwnLayout = false;  // apart from the image's other aspect
@@ -44,8 +43,8 @@ struct Writes {
     std::vector<Target> targets;
     std::vector<std::string> gaps;  // what the draw can write besides, which cannot be copied
 
-    void addBuffer(const Resources& resources, std::string role, BufferRange range);
-    void addImage(const Resources& resources, std::string role, const ImageUse& use);
+    void addBuffer(const state::Resources& resources, std::string role, state::BufferRange range);
+    void addImage(const state::Resources& resources, std::string role, const ImageUse& use);
 
 private:
     void add(Target target);

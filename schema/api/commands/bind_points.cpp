@@ -28,12 +28,6 @@ BindPoint bindPointOf(VkPipelineBindPoint point) {
     return point == VK_PIPELINE_BIND_POINT_COMPUTE ? BindPoint::Compute : BindPoint::RayTracing;
 }
 
-BindPoint bindPointOf(CommandId draw) {
-    const std::string_view name = infoOf(draw).name;
-    if (name.starts_with("vkCmdDraw")) return BindPoint::Graphics;
-    return name.starts_with("vkCmdDispatch") ? BindPoint::Compute : BindPoint::RayTracing;
-}
-
 std::vector<BindPoint> bindPointsOf(VkShaderStageFlags stages) {
     std::vector<BindPoint> points;
     for (const BindPoint point : {BindPoint::Graphics, BindPoint::Compute, BindPoint::RayTracing}) {

@@ -1,4 +1,4 @@
-// Which shader stages and commands go with each kind of pipeline.
+// Which shader stages go with each kind of pipeline.
 #pragma once
 
 #include <vector>
@@ -11,14 +11,10 @@ namespace pcap {
 constexpr size_t kStageCount = 14;
 constexpr VkShaderStageFlags kKnownStages = (1U << kStageCount) - 1;
 
-enum class BindPoint : uint8_t { Graphics, Compute, RayTracing };
-constexpr size_t kBindPointCount = 3;
-
 VkShaderStageFlags stagesOf(BindPoint point);
 VkShaderStageFlags stagesAt(VkPipelineBindPoint point);
 BindPoint bindPointOf(VkShaderStageFlagBits stage);
 BindPoint bindPointOf(VkPipelineBindPoint point);
-BindPoint bindPointOf(CommandId draw);
 // Each that has one of the stages.
 std::vector<BindPoint> bindPointsOf(VkShaderStageFlags stages);
 VkPipelineBindPoint vulkanBindPoint(BindPoint point);

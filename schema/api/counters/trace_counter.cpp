@@ -45,13 +45,12 @@ CallOutputs TraceCounter::outputsOf(const Call& call) const {
 void TraceCounter::consume(const Call& call) {
     const CommandInfo& info = call.info();
     if (info.level != CommandLevel::Record) ++counts_.calls;
-    if (call.id == CommandId::vkCmdPushConstants || call.id == CommandId::vkCmdPushConstants2) {
+    if (info.kind == CommandKind::Push) {
         ++counts_.pushes;
     } else if (info.isDraw && objectId(load<VkCommandBuffer>(call.arguments)) == runIn_) {
         ++runLength_;
     } else if (info.isDraw || info.level != CommandLevel::CommandBuffer ||
-               call.id == CommandId::vkCmdExecuteCommands || call.id == CommandId::vkCmdBeginQuery ||
-               call.id == CommandId::vkCmdBeginQueryIndexedEXT) {
+               info.kind == CommandKind::Execute || info.kind == CommandKind::Query) {
         countAfterRun(call);
     }
 }
@@ -63,19 +62,12 @@ void TraceCounter::countAfterRun(const Call& call) {
         runLength_ = 1;
         return;
     }
-    for (const ObjectId gone : pools_.follow(call)) forget(gone);
+    for (const ObjectId gone : pools_.followCommandBuffers(call)) forget(gone);
     queries_.follow(call);
     switch (call.id) {
         case CommandId::vkBeginCommandBuffer:
             forget(objectId(call.subject()));
             break;
-        case CommandId::vkFreeCommandBuffers: {
-            const auto& free = *call.as<args::vkFreeCommandBuffers>();
-            for (uint32_t i = 0; free.pCommandBuffers != nullptr && i < free.commandBufferCount; ++i) {
-                forget(objectId(free.pCommandBuffers[i]));
-            }
-            break;
-        }
         case CommandId::vkCmdExecuteCommands: {
             const auto& execute = *call.as<args::vkCmdExecuteCommands>();
             const uint64_t draws = drawsIn({execute.pCommandBuffers, execute.commandBufferCount});

@@ -81,10 +81,10 @@ def test_trace_past_a_limit_is_refused_under_caps(pcap, oversized, case, reader,
     assert list(tmp_path.iterdir()) == []
 
 
-def test_scattered_ids_are_refused_under_caps(pcap, oversized):
-    result = pcap("replay", oversized("scattered_ids"), expect=2, preexec_fn=cap_memory_and_time)
-    # 4,096, and one for each 64 of the objects that it took to get there.
-    assert "scatters its ids over more than pcap's limit of 4161 pages" in result.stderr
+def test_scattered_ids_replay_under_caps(pcap, oversized):
+    """A trimmed trace keeps a few ids of millions."""
+    result = pcap("replay", oversized("scattered_ids"), preexec_fn=cap_memory_and_time)
+    assert "Replayed" in result.stdout
 
 
 @pytest.mark.parametrize("reader", READERS)

@@ -69,6 +69,7 @@ def test_newest_registry_builds_and_stores_every_call_alike(tmp_path):
     newest = tables_from(NEWEST_REGISTRY, tmp_path)
     assert storage_of(newest) == storage_of(BUILD / "generated")
     run(sys.executable, "-B", ROOT / "schema/generator/providers.py", "--registry", NEWEST_REGISTRY,
+        "--grammar", DEPS / "spirv-headers/include/spirv/unified1/spirv.core.grammar.json",
         "--out", newest / "schema/providers.gen.cpp")
     run("g++", "-std=c++20", "-fsyntax-only", "-I", ROOT, "-I", newest, "-isystem", NEWEST / "include",
         *newest.glob("*/*.cpp"))

@@ -68,18 +68,27 @@ def test_what_cannot_be_examined_is_said(search, stripes):
     assert doubts == ["draw 0 can write what is not examined: multisampled depth or stencil"]
 
 
-def test_a_long_search_says_that_it_skipped_draws(pcap, stripes):
-    many = ("--size", 128, "--draws", 128, "--cover", 21)
-    traces = (stripes(*many), stripes(*many, "--hidden", 20, "--odd", 121))
+LONG = ("--size", 256, "--draws", 128, "--cover", 21)
+
+
+@pytest.mark.parametrize("mode", [*MODES, "conditional"])
+def test_fingerprints_find_a_draw_that_rounds_would_skip(search, stripes, mode):
+    traces = (stripes(*LONG, "--mode", mode), stripes(*LONG, "--mode", mode, "--hidden", 20, "--odd", 121))
+    assert search(*traces, "--round-size", 2) == (20, "color attachment 0", [])
+
+
+def test_a_search_too_long_even_for_fingerprints_says_that_it_skipped_draws(pcap, stripes):
+    many = ("--size", 768, "--draws", 128, "--cover", 21)
+    traces = (stripes(*many), stripes(*many, "--hidden", 20, "--odd", 127))
 
     def find(*arguments):
-        result = pcap.json("diff", *arguments, "--round-size", 2, expect=1)
+        result = pcap.json("diff", *arguments, "--round-size", 1, expect=1)
         return result["first_draw"], result["search"]["doubts"], result["search"]["rounds"]
 
-    draw, [doubt], rounds = find(*traces)
-    assert draw == 121 and "overwritten" in doubt and rounds <= 3
+    draw, [doubt], _ = find(*traces)
+    assert draw == 127 and "overwritten" in doubt
     assert find(*traces, "--exhaustive")[:2] == (20, [])
-    assert find(traces[0], "--set-push", "color=0,0,1,1@draw=100") == (100, [], 1)
+    assert find(traces[0], "--set-push", "color=0,0,1,1@draw=100")[:2] == (100, [])
 
 
 @pytest.mark.parametrize("leg", range(4), ids=["dynamic buffer", "image", "texel buffer", "buffer"])

@@ -1,4 +1,5 @@
-// Writes a small file, with sound checksums, that goes past one of schema/base/limits.hpp: oversized CASE OUT.
+// Writes a small file, with sound checksums, that goes past one of schema/base/limits.hpp: oversized CASE
+// OUT.
 #include <flatbuffers/flatbuffers.h>
 
 #include <algorithm>
@@ -8,8 +9,8 @@
 
 #include "schema/base/bytes.hpp"
 #include "schema/file/codec/chunk_format.hpp"
-#include "schema/file/container.hpp"
 #include "schema/file/codec/entries.hpp"
+#include "schema/file/container.hpp"
 #include "schema/file/seal.hpp"
 #include "schema/file/trace_writer.hpp"
 
@@ -176,8 +177,8 @@ void writeSecondaries(const Path& path, uint64_t levels, uint32_t times, uint32_
 // Each object has a page of the player's table to itself.
 void scatteredIds(const Path& path) {
     std::vector<VkPhysicalDevice> devices;
-    for (uint64_t page = 1; page <= 2 * kIdPageAllowance; ++page)
-        devices.push_back(handleFrom<VkPhysicalDevice>(page * kIdsInPage));
+    for (uint64_t page = 1; page <= 200'000; ++page)
+        devices.push_back(handleFrom<VkPhysicalDevice>(page * 20'000));
     auto count = static_cast<uint32_t>(devices.size());
     TraceWriter writer(path);
     writer.consume(callOf(args::vkEnumeratePhysicalDevices{{}, &count, devices.data()}));

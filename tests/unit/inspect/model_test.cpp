@@ -112,7 +112,8 @@ TEST_CASE("endless distinct findings are all counted in a bounded list") {
     for (uint32_t size = 1; size <= kLayouts; ++size) {
         const VkPushConstantRange range{VK_SHADER_STAGE_VERTEX_BIT, 0, 128 + 4 * size};
         const VkPipelineLayoutCreateInfo info{.pushConstantRangeCount = 1, .pPushConstantRanges = &range};
-        checker.consume(callOf(args::vkCreatePipelineLayout{{}, &info}));
+        VkPipelineLayout layout{};
+        checker.consume(callOf(args::vkCreatePipelineLayout{{}, &info, nullptr, &layout}));
     }
     checker.finish();
     uint64_t count = 0;

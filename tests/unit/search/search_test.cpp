@@ -5,7 +5,6 @@
 #include <random>
 
 #include "replay/search/draw/probe_plan.hpp"
-#include "replay/state/descriptor_sets.hpp"
 
 namespace pcap::search {
 namespace {
@@ -17,10 +16,18 @@ struct Outcome {
 };
 
 Outcome searchFor(const std::function<bool(uint64_t)>& differs, const std::vector<uint64_t>& costs,
-                  const SearchLimits& limits) {
+                  const SearchLimits& limits, bool sweepsWork = true) {
     ProbePlan plan(costs, limits);
     Outcome outcome;
-    for (std::vector<uint64_t> draws; !(draws = plan.nextRound()).empty(); ++outcome.rounds) {
+    for (Round round; !(round = plan.nextRound()).draws.empty(); ++outcome.rounds) {
+        const std::vector<uint64_t>& draws = round.draws;
+        if (round.isSweep && !sweepsWork) plan.giveUpSweeps();
+        if (round.isSweep) {
+            for (const uint64_t draw : draws) {
+                if (sweepsWork && !differs(draw)) plan.recordSame(draw);
+            }
+            continue;
+        }
         uint64_t cost = 0;
         for (const uint64_t draw : draws) cost += costs.at(draw);
         REQUIRE((cost <= limits.roundSize || draws.size() == 1));
@@ -35,10 +42,19 @@ Outcome searchFor(const std::function<bool(uint64_t)>& differs, const std::vecto
 
 TEST_CASE("a difference that stays is found in few rounds, but is not called sure") {
     const Outcome outcome =
-        searchFor([](uint64_t draw) { return draw >= 7321; }, std::vector<uint64_t>(10000, 1), {16, 4});
+        searchFor([](uint64_t draw) { return draw >= 7321; }, std::vector<uint64_t>(10000, 1), {16, 3});
     CHECK(outcome.found == 7321);
     CHECK(outcome.rounds <= 5);
     CHECK_FALSE(outcome.isSure);
+}
+
+TEST_CASE("one sweep makes sure of thousands of draws, and finds one that was painted over") {
+    const std::vector<uint64_t> costs(2500, 1);
+    const Outcome staying = searchFor([](uint64_t draw) { return draw >= 2250; }, costs, {30, 4});
+    CHECK((staying.isSure && staying.found == 2250 && staying.rounds <= 6));
+    const Outcome hidden =
+        searchFor([](uint64_t draw) { return draw >= 2250 || draw == 700; }, costs, {30, 4});
+    CHECK((hidden.isSure && hidden.found == 700 && hidden.rounds <= 7));
 }
 
 TEST_CASE("an answer that is called sure is the first differing draw, and an exhaustive one is sure") {
@@ -57,31 +73,14 @@ TEST_CASE("an answer that is called sure is the first differing draw, and an exh
             first = found - differs.begin();
         const auto predicate = [&](uint64_t draw) -> bool { return differs[draw]; };
 
-        const Outcome quick = searchFor(predicate, costs, {24, 2});
+        const Outcome quick = searchFor(predicate, costs, {24, 2}, trial % 3 != 0);
         CHECK((!quick.isSure || quick.found == first));
         unsure += quick.isSure ? 0 : 1;
-        const Outcome exhaustive = searchFor(predicate, costs, {24, UINT64_MAX});
+        const Outcome exhaustive = searchFor(predicate, costs, {24, UINT64_MAX}, trial % 5 != 0);
         CHECK(exhaustive.isSure);
         CHECK(exhaustive.found == first);
     }
     CHECK(unsure > 10);
-}
-
-TEST_CASE("descriptor updates run on into the next binding") {
-    const auto layout = std::make_shared<state::SetLayout>(state::SetLayout{{{0, {2}}, {1, {0}}, {3, {2}}}});
-    const VkDescriptorBufferInfo buffers[] = {{{}, 10}, {{}, 20}};
-    state::DescriptorSet source{layout};
-    source.write({.dstArrayElement = 1,
-                  .descriptorCount = 2,
-                  .descriptorType = VK_DESCRIPTOR_TYPE_STORAGE_BUFFER,
-                  .pBufferInfo = buffers});
-    state::DescriptorSet copy{layout};
-    copy.copy(source, {.srcArrayElement = 1, .dstBinding = 3, .descriptorCount = 2});
-
-    CHECK(std::get<VkDescriptorBufferInfo>(source.descriptors.at({3, 0})).offset == 20);
-    CHECK(std::get<VkDescriptorBufferInfo>(copy.descriptors.at({3, 1})).offset == 20);
-    copy.write({.dstBinding = 3, .descriptorCount = 2, .descriptorType = VK_DESCRIPTOR_TYPE_SAMPLER});
-    CHECK(copy.descriptors.empty());
 }
 
 }  // namespace

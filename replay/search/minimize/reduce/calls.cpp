@@ -3,14 +3,19 @@
 #include <unordered_set>
 
 #include "replay/search/minimize/reduce/reduce.hpp"
-#include "replay/state/roles.hpp"
 #include "schema/api/call_walk.hpp"
+#include "schema/api/commands/meanings.hpp"
 #include "schema/api/counters/trace_counter.hpp"
 
 namespace pcap::reduce {
 namespace {
 
-using state::Role;
+// Other work may wait for its events, queries or acceleration structures for ever.
+bool mayBeAwaited(const Call& call) {
+    const CommandKind kind = kindOf(call);
+    return kind == CommandKind::Event || kind == CommandKind::WaitEvents || kind == CommandKind::Query ||
+           kind == CommandKind::Build;
+}
 
 void dropWhere(const Source& source, CallSink& next, const std::function<bool(const Call&)>& drops) {
     forEachCall(source, [&](const Call& call, uint64_t) {
@@ -24,8 +29,7 @@ public:
 
     void consume(const Call& call) {
         if (call.id == CommandId::vkBeginCommandBuffer) awaited_.erase(call.subject());
-        if (state::roleOf(call.id) == Role::Awaited && call.info().level == CommandLevel::CommandBuffer)
-            awaited_.insert(call.subject());
+        if (mayBeAwaited(call)) awaited_.insert(call.subject());
         if (!isSubmit(call.id) && call.id != CommandId::vkCmdExecuteCommands) return next_.consume(call);
 
         arena_.reset();
@@ -141,7 +145,8 @@ void dropDraws(const Source& source, Choices& choices, CallSink& next) {
 
 void dropTransfers(const Source& source, Choices& choices, CallSink& next) {
     dropWhere(source, next, [&](const Call& call) {
-        return state::roleOf(call.id) == Role::Transfer && choices.dropsNext();
+        return (kindOf(call) == CommandKind::Transfer || kindOf(call) == CommandKind::ClearAttachments) &&
+               choices.dropsNext();
     });
 }
 
@@ -153,7 +158,10 @@ void dropReadbacks(const Source& source, Choices& choices, CallSink& next) {
 void dropLabels(const Source& source, Choices& choices, CallSink& next) {
     std::optional<bool> drops;
     dropWhere(source, next, [&](const Call& call) {
-        if (state::roleOf(call.id) != Role::Label) return false;
+        const bool isOfQueue = call.id == CommandId::vkQueueBeginDebugUtilsLabelEXT ||
+                               call.id == CommandId::vkQueueInsertDebugUtilsLabelEXT ||
+                               call.id == CommandId::vkQueueEndDebugUtilsLabelEXT;
+        if (!isLabel(call) && !isOfQueue) return false;
         if (!drops) drops = choices.dropsNext();
         return *drops;
     });

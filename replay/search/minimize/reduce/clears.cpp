@@ -5,14 +5,12 @@
 
 #include "replay/slice/dependencies/barriers.hpp"
 #include "replay/state/render_passes.hpp"
-#include "replay/state/roles.hpp"
 #include "schema/api/call_walk.hpp"
+#include "schema/api/commands/meanings.hpp"
 #include "schema/api/formats.hpp"
 
 namespace pcap::reduce {
 namespace {
-
-using state::Role;
 
 bool canBeCleared(const VkImageCreateInfo& info) {
     const FormatInfo* format = findFormat(info.format);
@@ -32,14 +30,13 @@ public:
 
     // A render pass is made before it is known which images it will be used with.
     void lookAhead(const Call& call) {
+        if (call.result() >= 0) passes_.consume(call);
         if (const auto* view = call.as<args::vkCreateImageView>()) {
             if (images_.contains(objectId(view->pCreateInfo->image))) views_.insert(*view->pView);
-        } else if (const auto* made = call.as<args::vkCreateFramebuffer>()) {
-            const VkFramebufferCreateInfo& info = *made->pCreateInfo;
-            const auto views = writable(info.pAttachments, info.attachmentCount);
-            framebuffers_[*made->pFramebuffer].assign(views.begin(), views.end());
-        } else if (const VkRenderPassBeginInfo* begin = state::renderPassBegunBy(call)) {
-            const auto views = state::attachmentsOf(*begin, framebuffers_[begin->framebuffer]);
+        } else if (const VkRenderPassBeginInfo* begin = subpassStartOf(call).renderPass) {
+            const state::Framebuffer* framebuffer = passes_.framebuffer(begin->framebuffer);
+            if (framebuffer == nullptr) return;
+            const std::span<const VkImageView> views = framebuffer->viewsIn(*begin);
             for (uint32_t index = 0; index < views.size(); ++index) {
                 if (views_.contains(views[index])) attachments_[begin->renderPass].insert(index);
             }
@@ -47,9 +44,9 @@ public:
     }
 
     void consume(const Call& call) {
-        const Role role = state::roleOf(call.id);
-        if (role != Role::Barrier && role != Role::BeginPass && call.id != CommandId::vkCreateImage &&
-            call.id != CommandId::vkCreateRenderPass && call.id != CommandId::vkCreateRenderPass2) {
+        if (kindOf(call) != CommandKind::Barrier && kindOf(call) != CommandKind::BeginPass &&
+            call.id != CommandId::vkCreateImage && call.id != CommandId::vkCreateRenderPass &&
+            call.id != CommandId::vkCreateRenderPass2) {
             return next_.consume(call);
         }
         arena_.reset();
@@ -68,17 +65,15 @@ private:
             editRenderPass(*pass);
         } else if (const auto* pass2 = copy.as<args::vkCreateRenderPass2>()) {
             editRenderPass(*pass2);
-        } else if (const VkRenderPassBeginInfo* begin = state::renderPassBegunBy(copy)) {
+        } else if (const VkRenderPassBeginInfo* begin = subpassStartOf(copy).renderPass) {
             addClearValues(writable(*begin));
-        } else if (const auto* rendering = copy.as<args::vkCmdBeginRendering>()) {
-            editRendering(*rendering->pRenderingInfo);
-        } else if (const auto* first = copy.as<args::vkCmdPipelineBarrier>()) {
-            clearBefore(first->commandBuffer,
-                        writable(first->pImageMemoryBarriers, first->imageMemoryBarrierCount));
-        } else if (const auto* second = copy.as<args::vkCmdPipelineBarrier2>()) {
-            const VkDependencyInfo& info = *second->pDependencyInfo;
-            clearBefore(second->commandBuffer,
-                        writable(info.pImageMemoryBarriers, info.imageMemoryBarrierCount));
+        } else if (const VkRenderingInfo* rendering = subpassStartOf(copy).rendering) {
+            editRendering(*rendering);
+        } else {
+            forEachDependency(copy, [&](const auto& dependency) {
+                clearBefore(handleFrom<VkCommandBuffer>(copy.subject()),
+                            writable(dependency.pImageMemoryBarriers, dependency.imageMemoryBarrierCount));
+            });
         }
     }
 
@@ -155,7 +150,7 @@ private:
     Arena arena_;
     std::set<VkImageView> views_;  // of those images
     std::set<VkImage> clearable_;
-    std::map<VkFramebuffer, std::vector<VkImageView>> framebuffers_;
+    state::RenderPasses passes_;
     std::map<VkRenderPass, std::set<uint32_t>> attachments_;
 };
 

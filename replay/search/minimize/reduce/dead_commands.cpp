@@ -2,33 +2,13 @@
 #include <map>
 #include <unordered_map>
 
+#include "replay/edit/state_log.hpp"
 #include "replay/search/minimize/reduce/reduce.hpp"
-#include "replay/state/roles.hpp"
 #include "replay/state/step_reader.hpp"
+#include "schema/api/commands/meanings.hpp"
 
 namespace pcap::reduce {
 namespace {
-
-using state::Role;
-
-// The same for two commands of which the later sets all that the earlier did. Nothing if that is hard to say.
-std::optional<std::string> slotOf(const Call& command) {
-    std::string slot = command.info().name;
-    if (slot.starts_with("vkCmdPushDescriptor") || command.id == CommandId::vkCmdBindDescriptorSets2 ||
-        command.id == CommandId::vkCmdBindShadersEXT) {
-        return {};
-    }
-    for (const FieldInfo& field : command.info().arguments->fields) {
-        const std::string_view name = field.name;
-        if (name == "pipelineBindPoint" || name == "layout" || name == "faceMask" ||
-            name.starts_with("first") || name.ends_with("Count")) {
-            slot.append(static_cast<const char*>(command.arguments) + field.offset, field.elementSize);
-        } else if (field.optional) {
-            slot += elementsOf(field, command.arguments).count != 0 ? '+' : '-';
-        }
-    }
-    return slot;
-}
 
 class DeadStateFinder {
 public:
@@ -36,23 +16,23 @@ public:
         states_.consume(call);
         if (call.id == CommandId::vkBeginCommandBuffer) unseen_.erase(call.subject());
         if (call.info().level != CommandLevel::CommandBuffer) return;
-        const Role role = state::roleOf(call.id);
-        if (role == Role::Push || role == Role::State) dead.insert(number);
-        if (role == Role::State) {
-            unseen_[call.subject()][slotOf(call).value_or(std::to_string(number))] = number;
-        } else if (role == Role::Draw || call.id == CommandId::vkCmdExecuteCommands ||
-                   call.id == CommandId::vkCmdBeginTransformFeedbackEXT) {
+        const CommandKind kind = kindOf(call);
+        if (setsState(call)) dead.insert(number);
+        if (kind == CommandKind::State) {
+            unseen_[call.subject()][edit::stateKeyOf(call)] = number;
+        } else if (kind == CommandKind::Draw || kind == CommandKind::Execute ||
+                   kind == CommandKind::BeginFeedback) {
             for (const auto& [slot, setter] : unseen_[call.subject()]) dead.erase(setter);
             unseen_.erase(call.subject());
         }
-        if (role == Role::Draw) revivePushes(states_.stateOf(objectId(call.subject())), call.id);
+        if (kind == CommandKind::Draw) revivePushes(states_.stateOf(objectId(call.subject())), call.id);
     }
 
     std::set<uint64_t> dead;  // until a draw sees them
 
 private:
     void revivePushes(const state::CommandState& state, CommandId draw) {
-        const std::span<const state::BoundStage> stages = state.stages(bindPointOf(draw));
+        const std::span<const state::BoundStage> stages = state.stages(infoOf(draw).bindPoint);
         const auto revive = [this](const state::PushBytes& bytes) {
             for (const state::Run& run : bytes.runs()) dead.erase(run.push.call);
         };
@@ -61,19 +41,8 @@ private:
     }
 
     state::RecordingStates states_;
-    std::unordered_map<uint64_t, std::map<std::string, uint64_t>> unseen_;  // by command buffer and slot
+    std::unordered_map<uint64_t, std::map<edit::StateKey, uint64_t>> unseen_;  // by command buffer and slot
 };
-
-bool doesNoWork(Role role) {
-    return role == Role::Push || role == Role::State || role == Role::Label;
-}
-
-// A pass that is suspended or resumed is a piece of another.
-bool beginsWholePass(const Call& command) {
-    const auto* begin = command.as<args::vkCmdBeginRendering>();
-    return begin == nullptr ||
-           (begin->pRenderingInfo->flags & (VK_RENDERING_SUSPENDING_BIT | VK_RENDERING_RESUMING_BIT)) == 0;
-}
 
 }  // namespace
 
@@ -89,13 +58,17 @@ void dropEmptyPasses(const Source& source, Choices& choices, CallSink& next) {
     std::unordered_map<uint64_t, std::vector<uint64_t>> emptySoFar;  // by command buffer
     std::set<uint64_t> dropped;
     forEachCall(source, [&](const Call& call, uint64_t number) {
-        const Role role = state::roleOf(call.id);
-        if (role == Role::BeginPass && beginsWholePass(call)) emptySoFar[call.subject()] = {number};
+        const CommandKind kind = kindOf(call);
+        // A pass that is suspended or resumed is a piece of another.
+        const operand::SubpassStart start = subpassStartOf(call);
+        if (kind == CommandKind::BeginPass && !start.suspends() && !start.resumes())
+            emptySoFar[call.subject()] = {number};
         const auto pass = emptySoFar.find(call.subject());
-        if (pass == emptySoFar.end() || role == Role::BeginPass || doesNoWork(role)) return;
+        if (pass == emptySoFar.end() || kind == CommandKind::BeginPass || setsState(call) || isLabel(call))
+            return;
         pass->second.push_back(number);
-        if (role == Role::NextSubpass || call.id == CommandId::vkCmdClearAttachments) return;
-        if (role == Role::EndPass && choices.dropsNext())
+        if (kind == CommandKind::NextSubpass || kind == CommandKind::ClearAttachments) return;
+        if (kind == CommandKind::EndPass && choices.dropsNext())
             dropped.insert(pass->second.begin(), pass->second.end());
         emptySoFar.erase(pass);
     });

@@ -2,8 +2,11 @@
 
 #include <algorithm>
 
+#include "replay/slice/accesses/list_walker.hpp"
 #include "replay/slice/dependencies/dependencies.hpp"
-#include "replay/state/roles.hpp"
+#include "schema/api/commands/meanings.hpp"
+#include "schema/base/large_range_set.hpp"
+#include "schema/base/lookup.hpp"
 
 namespace pcap::reduce {
 namespace {
@@ -13,39 +16,63 @@ using slice::Effect;
 
 class UndefinedContents {
 public:
-    void apply(std::span<const Access> accesses, bool isDraw, bool countsReads) {
-        for (const Access& access : accesses) {
-            if (untouched_.erase(access.object) != 0)
-                contents_[access.space].undefined.add(slice::kEverywhere);
-            if (access.effect == Effect::Read && countsReads) read(access, accesses);
-        }
-        for (const Access& access : accesses) write(access, isDraw);
-    }
+    // `unfilled` are the buffers that a replay cannot fill with zeros.
+    UndefinedContents(const slice::Timeline& timeline, std::unordered_set<ObjectId> unfilled)
+        : walker_(timeline), unfilled_(std::move(unfilled)) {}
 
-    // For a buffer that a replay cannot fill with zeros.
-    void startUndefined(ObjectId buffer) { untouched_.insert(buffer); }
+    void apply(const slice::Step& step, bool countsReads) {
+        accesses_.clear();
+        collect(step.accesses, false);
+        written_.clear();
+        for (const Access& access : accesses_) {
+            if (unfilled_.erase(access.object) != 0) {
+                contents_[access.space].undefined.add(slice::kEverywhere);
+                walker_.change(access.space, slice::kEverywhere);
+            }
+            if (access.effect != Effect::Write || undefinedIn(access) == nullptr) continue;
+            written_.insert(keyOf(access));
+            walker_.change(access.space, access.range);
+        }
+        // A read that was skipped as known means something else in a step that writes the same.
+        if (!written_.empty()) collect(step.accesses, true);
+        for (const Access& access : accesses_) {
+            if (access.effect == Effect::Read && countsReads) read(access);
+        }
+        for (const Access& access : accesses_) write(access, step.kind == slice::StepKind::Draw);
+    }
 
     std::set<UndefinedRead> reads;
 
 private:
     struct Content {
-        RangeSet undefined;  // the subresources or bytes that are not written whole
+        LargeRangeSet undefined;  // the subresources or bytes that are not written whole
         uint64_t writes = 0;
         bool dependsOnShaders = false;
     };
+    using Key = std::tuple<ObjectId, slice::SpaceId, uint64_t, uint64_t>;
 
-    Content* undefinedIn(const Access& access) {
-        const auto found = contents_.find(access.space);
-        return found != contents_.end() && found->second.undefined.overlaps(access.range) ? &found->second
-                                                                                          : nullptr;
+    static Key keyOf(const Access& access) {
+        return {access.object, access.space, access.range.begin, access.range.end};
     }
 
-    void read(const Access& access, std::span<const Access> ofStep) {
+    void collect(slice::ListId list, bool takesOnlyReads) {
+        walker_.walk(list, [&](const Access& access) {
+            if (access.object == 0 || access.effect == Effect::UseLayout)
+                return slice::ListWalker::Revisit::Never;
+            if (access.effect == Effect::Read || !takesOnlyReads) accesses_.push_back(access);
+            return slice::ListWalker::Revisit::AfterChange;
+        });
+    }
+
+    Content* undefinedIn(const Access& access) {
+        Content* content = findIn(contents_, access.space);
+        return content != nullptr && content->undefined.overlaps(access.range) ? content : nullptr;
+    }
+
+    void read(const Access& access) {
         const Content* content = undefinedIn(access);
         if (content == nullptr) return;
-        Access written = access;
-        written.effect = Effect::Write;
-        if (std::ranges::count(ofStep, written) != 0) {
+        if (written_.contains(keyOf(access))) {
             reads.insert({.resource = access.object, .isByWriter = true});
         } else {
             reads.insert({access.object, content->writes, content->dependsOnShaders});
@@ -53,22 +80,30 @@ private:
     }
 
     void write(const Access& access, bool isDraw) {
+        Content* content = access.effect == Effect::Discard ? &contents_[access.space] : undefinedIn(access);
+        if (content == nullptr) return;
         if (access.effect == Effect::Discard) {
-            Content& content = contents_[access.space];
-            content.undefined.remove(access.range);
-            if (content.undefined.empty()) content = {};
-            content.undefined.add(access.range);
-        } else if (Content* content = undefinedIn(access);
-                   content != nullptr && access.effect == Effect::Overwrite) {
             content->undefined.remove(access.range);
-        } else if (content != nullptr && access.effect == Effect::Write) {
+            if (content->undefined.empty()) *content = {};
+            content->undefined.add(access.range);
+        } else if (access.effect == Effect::Overwrite) {
+            content->undefined.remove(access.range);
+            return;
+        } else if (access.effect == Effect::Write) {
             ++content->writes;
             content->dependsOnShaders |= isDraw;
+        } else {
+            return;
         }
+        walker_.change(access.space, slice::kEverywhere);
     }
 
+    slice::ListWalker walker_;
+    std::unordered_set<ObjectId> unfilled_;
     std::unordered_map<slice::SpaceId, Content> contents_;
-    std::set<ObjectId> untouched_;
+    // Of the step at hand.
+    slice::Accesses accesses_;
+    std::set<Key> written_;
 };
 
 // The buffer that has memory of its own which the host cannot see, or 0.
@@ -85,26 +120,21 @@ ObjectId hiddenBufferOf(const VkMemoryAllocateInfo& info, const VkPhysicalDevice
 std::set<UndefinedRead> findUndefinedReads(const Source& source) {
     // What a pass loads is read only if one of its draws reads it.
     std::set<uint64_t> passes;
-    UndefinedContents contents;
+    std::unordered_set<ObjectId> unfilled;
     VkPhysicalDeviceMemoryProperties memory{};
     const slice::Dependencies dependencies = slice::findDependencies([&](CallSink& sink) {
         forEachCall(source, [&](const Call& call, uint64_t number) {
-            if (state::beginsPass(call.id)) passes.insert(number);
+            if (kindOf(call) == CommandKind::BeginPass) passes.insert(number);
             if (const auto* device = call.as<args::pcapDeviceInfo>()) memory = *device->pMemory;
             if (const auto* allocate = call.as<args::vkAllocateMemory>())
-                contents.startUndefined(hiddenBufferOf(*allocate->pAllocateInfo, memory));
+                unfilled.insert(hiddenBufferOf(*allocate->pAllocateInfo, memory));
             sink.consume(call);
         });
     });
-    slice::Accesses accesses;
+    UndefinedContents contents(dependencies.timeline, std::move(unfilled));
     for (const slice::Execution& execution : dependencies.timeline.executions) {
-        for (const slice::Step& step : dependencies.timeline.stepsOf(execution)) {
-            accesses.clear();
-            dependencies.timeline.forEachAccess(step.accesses, [&](const Access& access) {
-                if (access.object != 0) accesses.push_back(access);
-            });
-            contents.apply(accesses, step.kind == slice::StepKind::Draw, !passes.contains(step.unit.call));
-        }
+        for (const slice::Step& step : dependencies.timeline.stepsOf(execution))
+            contents.apply(step, !passes.contains(step.unit.call));
     }
     return std::move(contents.reads);
 }

@@ -1,0 +1,36 @@
+// The descriptors of the trace that point into buffers, in the terms of the live buffers.
+#pragma once
+
+#include <optional>
+
+#include "replay/player/context.hpp"
+#include "replay/state/bound_descriptors.hpp"
+
+namespace pcap::player {
+
+struct BufferDescriptor {
+    VkDescriptorType type;
+    ObjectId buffer;
+    uint64_t offset;  // in the live buffer, so with its bias
+    uint64_t size;
+};
+
+// Nothing for a null descriptor, one of another kind, or one outside its buffer.
+std::optional<BufferDescriptor> bufferDescriptorOf(const Context& context,
+                                                   const state::Descriptor& descriptor);
+
+// By how much its offset is past one that the called device takes.
+uint64_t shiftOf(const Context& context, const BufferDescriptor& descriptor, uint64_t dynamicOffset = 0);
+
+// Visits each binding of a layout that can point into buffers.
+template <class Visit>
+void forEachBufferBinding(const state::SetLayout& layout, const Visit& visit) {
+    for (const auto& [number, binding] : layout.bindings) {
+        const DescriptorSource source = sourceOf(binding.type);
+        if (source == DescriptorSource::BufferInfo || source == DescriptorSource::TexelBufferView ||
+            binding.type == VK_DESCRIPTOR_TYPE_MUTABLE_EXT)
+            visit(number);
+    }
+}
+
+}  // namespace pcap::player

@@ -1,0 +1,30 @@
+// The objects of a trace at one moment, as far as they decide what a command reads and writes.
+#pragma once
+
+#include <map>
+
+#include "replay/slice/accesses/shared_lists.hpp"
+
+namespace pcap::slice {
+
+struct World {
+    explicit World(Timeline& shared) : timeline(shared) {}
+
+    // Takes the calls that succeeded.
+    void consume(const Call& call) {
+        objects.consume(call);
+        // The objects have skipped such a call, and still tell of the one before.
+        if (call.result() < 0) return;
+        spaces.consume(call);
+        lists.followChanges();
+    }
+
+    Timeline& timeline;
+    state::Objects objects{{.descriptors = true}};
+    Spaces spaces{timeline, objects};
+    SharedLists lists{timeline, objects, spaces};
+    // A row of positions for each kind of dynamic state that the trace has.
+    std::map<VkDynamicState, uint64_t> dynamicRows;
+};
+
+}  // namespace pcap::slice

@@ -1,0 +1,19 @@
+#pragma once
+
+#include <string>
+
+#include "schema/api/call.hpp"
+
+namespace pcap::state {
+
+// An object of a trace that pcap names to its user.
+struct Object {
+    const char* kind = "";
+    ObjectId id = 0;
+    std::string name;  // the program's debug name, printable
+
+    // `pipeline 9 "shadows"`
+    std::string title() const;
+};
+
+}  // namespace pcap::state
