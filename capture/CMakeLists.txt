@@ -3,9 +3,11 @@ add_library(pcap_capture_core STATIC
     journal_writer.cpp
     hooks/live_pipeline_state.cpp
     memory/host_memory.cpp
+    memory/objects.cpp
     memory/shadow.cpp
     memory/sync_model.cpp
     memory/timestamp_bytes.cpp
+    memory/unseen_writes.cpp
     object_table.cpp)
 pcap_add_os_sources(pcap_capture_core os/os memory/page_watch)
 target_link_libraries(pcap_capture_core PUBLIC pcap_schema Threads::Threads ${CMAKE_DL_LIBS})
@@ -15,11 +17,11 @@ set_source_files_properties("${generated}/entry_points.gen.cpp" PROPERTIES GENER
 add_library(pcap_layer MODULE
     call_context.cpp
     command_buffer.cpp
-    hooks/descriptor_templates.cpp
     device.cpp
     extensions.cpp
     hooks.cpp
     hooks/commands.cpp
+    hooks/descriptor_templates.cpp
     hooks/descriptors.cpp
     hooks/hiding.cpp
     hooks/host_copies.cpp
@@ -35,10 +37,8 @@ add_library(pcap_layer MODULE
     loader_interface.cpp
     memory/command_usage.cpp
     memory/footprint.cpp
-    memory/objects.cpp
     memory/queue_marks.cpp
     memory/timestamp_flow.cpp
-    memory/unseen_writes.cpp
     memory/work_tracker.cpp
     present_copier.cpp
     session.cpp

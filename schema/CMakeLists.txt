@@ -3,7 +3,8 @@ set(generated_sources
     "${generated}/schema/api.gen.cpp"
     "${generated}/schema/enums.gen.cpp"
     "${generated}/schema/formats.gen.cpp")
-file(GLOB generator_inputs CONFIGURE_DEPENDS generator/*.py *.fbs records.xml meanings.txt)
+file(GLOB generator_inputs CONFIGURE_DEPENDS generator/*.py *.fbs records.xml meanings.txt
+    api/commands/operands.hpp)
 
 add_custom_command(OUTPUT "${generated}/stamp"
     BYPRODUCTS ${generated_sources} "${generated}/schema/arguments.gen.hpp" "${generated}/schema/operands.gen.hpp"

@@ -82,7 +82,7 @@ public:
     }
     void operator()(const operand::DescriptorCommand& command) const {
         for (VkDescriptorSet set : command.sets) read(set);
-        usage_.noteDynamicOffsets(command.dynamicOffsets);
+        usage_.noteDynamicOffsets(command.dynamicOffsets());
         if (command.isPush) notePushedDescriptors(call_, command);
     }
 

@@ -30,10 +30,8 @@ void scrubWrite(Invocation& call, VkWriteDescriptorSet& write) {
     write.pImageInfo = images.data();
 }
 
-// Takes the arguments of a command, or the struct, that names a template and its data.
-template <class Update>
-const PcapTemplateData& expand(Invocation& call, const Update& update) {
-    return call.device->templates.lock()->expand(update.descriptorUpdateTemplate, update.pData, *call.arena);
+const PcapTemplateData& expand(Invocation& call, VkDescriptorUpdateTemplate handle, const void* data) {
+    return call.device->templates.lock()->expand(handle, data, *call.arena);
 }
 
 // The number of descriptors in the write that could refer to memory.
@@ -100,7 +98,7 @@ void update(Invocation& call, const args::vkUpdateDescriptorSets& a) {
 }
 
 void updateWithTemplate(Invocation& call, const args::vkUpdateDescriptorSetWithTemplate& a) {
-    const Writes writes = writesIn(&expand(call, a));
+    const Writes writes = writesIn(&expand(call, a.descriptorUpdateTemplate, a.pData));
     const auto tracker = call.device->tracker.lock();
     for (const VkWriteDescriptorSet& write : writes)
         applyWrite(*call.device, tracker->objects, a.descriptorSet, write);
@@ -137,7 +135,9 @@ void addScrubbers(Hooks& hooks) {
             info.pipelineLayout = VK_NULL_HANDLE;
             info.set = 0;
         });
-    const auto typeData = [](Invocation& call, auto& update) { update.pData = &expand(call, update); };
+    const auto typeData = [](Invocation& call, auto& update) {
+        update.pData = &expand(call, update.descriptorUpdateTemplate, update.pData);
+    };
     hooks.scrub<args::vkUpdateDescriptorSetWithTemplate>("vkUpdateDescriptorSetWithTemplate", typeData);
     hooks.scrub<args::vkCmdPushDescriptorSetWithTemplate>("vkCmdPushDescriptorSetWithTemplate", typeData);
     hooks.scrub<VkPushDescriptorSetWithTemplateInfo>("VkPushDescriptorSetWithTemplateInfo", typeData);
@@ -146,7 +146,8 @@ void addScrubbers(Hooks& hooks) {
 }  // namespace
 
 void notePushedDescriptors(Invocation& call, const operand::DescriptorCommand& push) {
-    const Writes writes = push.hasTemplate() ? writesIn(&expand(call, push)) : push.givenWrites;
+    const Writes writes = push.hasTemplate() ? writesIn(&expand(call, push.updateTemplate, *push.dataPointer))
+                                             : push.givenWrites;
     for (const VkWriteDescriptorSet& write : writes) {
         // Without the layout, a later element may be in a later binding.
         const uint32_t binding = write.descriptorCount == 1 && write.dstArrayElement == 0

@@ -25,7 +25,7 @@ void BoundDescriptors::apply(const operand::DescriptorCommand& command, const De
 
 void BoundDescriptors::bind(Sets& bound, const operand::DescriptorCommand& command,
                             const DescriptorSets& sets) {
-    std::span<const uint32_t> offsets = command.dynamicOffsets;
+    std::span<const uint32_t> offsets = command.dynamicOffsets();
     for (uint32_t number = command.firstSet; VkDescriptorSet handle : command.sets) {
         BoundSet& each = bound[number++];
         each.set_ = sets.set(objectId(handle));

@@ -93,7 +93,7 @@ void DescriptorSets::copy(const VkCopyDescriptorSet& update) {
 
 VkShaderStageFlags DescriptorSets::stagesOf(const operand::DescriptorCommand& command) const {
     if (!command.hasTemplate()) return command.stages;
-    const UpdateTemplate* found = updateTemplate(command.descriptorUpdateTemplate);
+    const UpdateTemplate* found = updateTemplate(command.updateTemplate);
     return found != nullptr && found->pushesTo ? pcap::stagesOf(*found->pushesTo) : 0;
 }
 

@@ -2,46 +2,38 @@
 
 import re
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Iterator, NamedTuple, Optional
 
 from registry import Command, Member, Registry
 
 
 class Form(NamedTuple):
-    """One way to write an operand: a struct of operands.hpp, or a function that makes one."""
+    """One way to write an operand: a struct of operands.hpp, or a function there that makes one."""
     family: str  # forEachFAMILY visits it
     struct: str
-    # The layer's quick path notes the buffers, sets and shaders that a command names as read, and no more.
-    is_quick: bool = False
+    is_quick: bool
 
 
-def forms(family: str, struct: str, names: str = "", is_quick: bool = False) -> dict[str, Form]:
-    return {name: Form(family, struct, is_quick) for name in (names or struct).split()}
+# The layer's quick path notes the buffers, sets and shaders that a command names as read, and no more.
+QUICK_FORMS = {
+    "readBytes", "IndirectRecords", "countedRecords", "IndexRead", "PushConstants", "PipelineBinding",
+    "ShaderBinding", "IndexBinding", "VertexBinding", "bindSets", "DynamicState", "viewportState",
+    "attachmentState", "stencilState", "beginQuery", "resetQueries", "readQueries", "SubpassStart",
+    "startRendering", "Label"}
 
 
-FORMS = {
-    **forms("Access", "BufferBytes", "readBytes", is_quick=True),
-    **forms("Access", "BufferBytes", "writeBytes mayWriteBytes"),
-    **forms("Access", "IndirectRecords", "IndirectRecords countedRecords", is_quick=True),
-    **forms("Access", "TexelCopy", "upload download"),
-    **{name: Form("Access", name) for name in (
-        "BufferFill", "BufferCopy", "ImageCopy", "ImageBlit", "ImageClear", "QueryCopy", "StructureRead",
-        "StructureWrite", "AddressRead", "AddressWrite")},
-    **forms("IndexRead", "IndexRead", is_quick=True),
-    **{name: Form("StateChange", name, is_quick=True) for name in (
-        "PushConstants", "PipelineBinding", "ShaderBinding", "IndexBinding", "VertexBinding")},
-    **{name: Form("StateChange", name) for name in ("FeedbackBinding", "ViewBinding")},
-    **forms("StateChange", "DescriptorCommand", "bindSets", is_quick=True),
-    **forms("StateChange", "DescriptorCommand", "pushWrites pushTemplate"),
-    **forms("StateChange", "DynamicState", "DynamicState viewportState attachmentState stencilState",
-            is_quick=True),
-    **forms("Dependency", "Dependency"),
-    **forms("EventUse", "EventUse", "setEvent resetEvent awaitEvent"),
-    **forms("QueryUse", "QueryUse", "beginQuery resetQueries readQueries", is_quick=True),
-    **forms("QueryUse", "QueryUse", "endQuery writeQueries"),
-    **forms("SubpassStart", "SubpassStart", "SubpassStart startRendering", is_quick=True),
-    **forms("Label", "Label", is_quick=True),
-}
+def read_forms(header: str) -> dict[str, Form]:
+    forms = {"Dependency": Form("Dependency", "Dependency", False)}
+    _, *parts = re.split(r"^// forEach(\w+)", header, flags=re.MULTILINE)
+    for family, text in zip(parts[::2], parts[1::2]):
+        made = [(name, name) for name in re.findall(r"^struct (\w+)", text, re.MULTILINE)]
+        made += re.findall(r"^(?:inline )?([A-Z]\w+) (\w+)\(", text, re.MULTILINE)
+        forms |= {name: Form(family, struct, name in QUICK_FORMS) for struct, name in made}
+    return forms
+
+
+FORMS = read_forms((Path(__file__).resolve().parents[1] / "api/commands/operands.hpp").read_text())
 
 
 class Kind(NamedTuple):

@@ -2,6 +2,8 @@ pcap_add_kit_program(bench_workloads workloads SOURCES workloads.cpp SHADERS pic
 # Unlike the other programs, this one is timed.
 target_compile_options(bench_workloads PRIVATE $<$<NOT:$<CXX_COMPILER_ID:MSVC>>:-O2>)
 
+pcap_add_kit_program(bench_game game SOURCES game.cpp SHADERS texture.comp)
+
 pcap_add_shaders(bench_many_draws_shaders SOURCES many_draws.vert many_draws.frag)
 add_executable(bench_many_draws many_draws.cpp)
 set_target_properties(bench_many_draws PROPERTIES OUTPUT_NAME many_draws)

@@ -13,6 +13,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from statistics import median
 
+from game_size import measure_game_size
 from measuring import (ALONE, NO_REFERENCE, OURS, PEER, PORTABLE, TRACE, UNCOMPRESSED_PEER, Medians, Process,
                        Program, Tool, execute, in_turns, paired_ratio, real, scratch, workload)
 from real_programs import REAL_PROGRAMS, virtual_display
@@ -160,6 +161,7 @@ ROWS: dict[str, Callable[[Benchmark], None]] = {
     "replay": Benchmark.replay,
     "real": Benchmark.real_programs,
     "growth": Benchmark.growth,
+    "game": lambda benchmark: measure_game_size(benchmark.report, benchmark.runs, benchmark.scale),
 }
 
 

@@ -6,6 +6,7 @@
 #include "replay/player/descriptors/mirror_plan.hpp"
 #include "replay/player/descriptors/set_clone.hpp"
 #include "replay/player/sweeper.hpp"
+#include "schema/api/call_walk.hpp"
 #include "schema/api/counters/trace_counter.hpp"
 #include "schema/api/descriptors.hpp"
 
@@ -50,14 +51,10 @@ class MirrorHooks final : public Topic {
 public:
     explicit MirrorHooks(Context& shared) : Topic(shared) {
         using Self = MirrorHooks;
-        context.hooks
-            .before<&Self::createView, &Self::write<args::vkUpdateDescriptorSets>,
-                    &Self::write<args::vkCmdPushDescriptorSet>, &Self::push2,
-                    &Self::writeTemplate<args::vkUpdateDescriptorSetWithTemplate>,
-                    &Self::writeTemplate<args::vkCmdPushDescriptorSetWithTemplate>, &Self::pushTemplate2,
-                    &Self::bind<args::vkCmdBindDescriptorSets>, &Self::bind2, &Self::begin,
-                    &Self::submit<args::vkQueueSubmit>, &Self::submit<args::vkQueueSubmit2>,
-                    &Self::destroySetLayout, &Self::destroyDevice>(this);
+        context.hooks.before<&Self::createView, &Self::update, &Self::updateByTemplate, &Self::begin,
+                             &Self::submit<args::vkQueueSubmit>, &Self::submit<args::vkQueueSubmit2>,
+                             &Self::destroySetLayout, &Self::destroyDevice>(this);
+        context.hooks.beforeEach<&Self::bindOrPush>(withOperand<OperandType::DescriptorCommand>, this);
         context.hooks.after<&Self::createDevice, &Self::destroyBuffer, &Self::freeCommands>(this);
         context.hooks.afterEach<&Self::followSets>(
             [](const CommandInfo& command) { return command.level == CommandLevel::Device; }, this);
@@ -117,67 +114,53 @@ private:
     }
 
     // What the offset of a dynamic descriptor loses here is added to its dynamic offset.
-    void redirect(const VkWriteDescriptorSet* traced, const VkWriteDescriptorSet*& live, uint32_t count) {
-        for (VkWriteDescriptorSet& write : context.edit(live, count)) {
-            const VkWriteDescriptorSet& wanted = *traced++;
-            if (sourceOf(write.descriptorType) != DescriptorSource::BufferInfo ||
-                write.pBufferInfo == nullptr)
+    // Live writes and their buffers hold handles, so they are copies that may be changed.
+    void redirect(std::span<const VkWriteDescriptorSet> traced, std::span<const VkWriteDescriptorSet> live) {
+        for (size_t each = 0; each < traced.size(); ++each) {
+            const VkWriteDescriptorSet& wanted = traced[each];
+            if (sourceOf(wanted.descriptorType) != DescriptorSource::BufferInfo ||
+                wanted.pBufferInfo == nullptr)
                 continue;
-            const std::span infos = context.edit(write.pBufferInfo, write.descriptorCount);
-            for (uint32_t index = 0; index < write.descriptorCount; ++index) {
+            for (uint32_t index = 0; index < wanted.descriptorCount; ++index) {
                 const std::optional<BufferDescriptor> descriptor =
                     bufferDescriptorOf(context, state::Descriptor::of(wanted, index).value());
                 const uint64_t shift = descriptor ? shiftOf(*descriptor) : 0;
                 if (shift == 0) continue;
-                infos[index] = {mirrorOf(descriptor->buffer, isDynamic(descriptor->type) ? 0 : shift),
-                                descriptor->offset - shift, descriptor->size};
+                writable(live[each].pBufferInfo[index]) = {
+                    mirrorOf(descriptor->buffer, isDynamic(descriptor->type) ? 0 : shift),
+                    descriptor->offset - shift, descriptor->size};
             }
         }
     }
 
-    template <class Writes>
-    void write(const Writes& traced, Writes& live) {
-        if (isNeeded()) redirect(traced.pDescriptorWrites, live.pDescriptorWrites, live.descriptorWriteCount);
+    void update(const args::vkUpdateDescriptorSets& traced, args::vkUpdateDescriptorSets& live) {
+        if (!isNeeded()) return;
+        redirect({traced.pDescriptorWrites, traced.descriptorWriteCount},
+                 {live.pDescriptorWrites, live.descriptorWriteCount});
     }
 
-    void push2(const args::vkCmdPushDescriptorSet2& traced, args::vkCmdPushDescriptorSet2& live) {
-        write(*traced.pPushDescriptorSetInfo, context.edit(live.pPushDescriptorSetInfo));
+    void updateByTemplate(const args::vkUpdateDescriptorSetWithTemplate& traced,
+                          args::vkUpdateDescriptorSetWithTemplate& live) {
+        if (isNeeded()) redirect(writesIn(traced.pData), writesIn(live.pData));
     }
 
-    template <class Arguments>
-    void writeTemplate(const Arguments& traced, Arguments& live) {
-        if (!isNeeded() || live.pData == nullptr) return;
-        PcapTemplateData* data = context.arena.copy(*static_cast<const PcapTemplateData*>(live.pData));
-        redirect(static_cast<const PcapTemplateData*>(traced.pData)->pWrites, data->pWrites,
-                 data->writeCount);
-        live.pData = data;
-    }
-
-    void pushTemplate2(const args::vkCmdPushDescriptorSetWithTemplate2& traced,
-                       args::vkCmdPushDescriptorSetWithTemplate2& live) {
-        writeTemplate(*traced.pPushDescriptorSetWithTemplateInfo,
-                      context.edit(live.pPushDescriptorSetWithTemplateInfo));
-    }
-
-    template <class Bind>
-    void bind(const Bind& traced, Bind& live) {
-        if (!isNeeded() || live.pDynamicOffsets == nullptr) return;
-        const std::span sets = context.edit(live.pDescriptorSets, live.descriptorSetCount);
-        std::span offsets = context.edit(live.pDynamicOffsets, live.dynamicOffsetCount);
-        for (uint32_t index = 0; index < live.descriptorSetCount; ++index) {
-            const ObjectId id = objectId(traced.pDescriptorSets[index]);
-            const state::DescriptorSet* set = context.traced.descriptorSets().set(id);
+    void bindOrPush(const Call& tracedCall, const Call& liveCall) {
+        if (!isNeeded()) return;
+        const operand::DescriptorCommand traced = descriptorCommandOf(tracedCall).value();
+        const operand::DescriptorCommand live = descriptorCommandOf(liveCall).value();
+        redirect(traced.writes(), live.writes());
+        if (live.dynamicOffsets().empty()) return;
+        std::span offsets = context.edit(writable(*live.offsetsPointer), live.dynamicOffsetCount);
+        for (size_t index = 0; index < traced.sets.size(); ++index) {
+            const state::DescriptorSet* set =
+                context.traced.descriptorSets().set(objectId(traced.sets[index]));
             if (set == nullptr) continue;
             const size_t count = set->layout->dynamicOffsetCount;
             if (offsets.size() < count) refuse("has too few dynamic offsets");
             const Shifts shifts = align(*set, offsets.first(count));
             offsets = offsets.subspan(count);
-            if (shifts != Shifts(count)) sets[index] = cloneOf(*set, sets[index], shifts);
+            if (shifts != Shifts(count)) writable(live.sets[index]) = cloneOf(*set, live.sets[index], shifts);
         }
-    }
-
-    void bind2(const args::vkCmdBindDescriptorSets2& traced, args::vkCmdBindDescriptorSets2& live) {
-        bind(*traced.pBindDescriptorSetsInfo, context.edit(live.pBindDescriptorSetsInfo));
     }
 
     Shifts align(const state::DescriptorSet& set, std::span<uint32_t> offsets) const {

@@ -5,6 +5,7 @@
 #include <algorithm>
 
 #include "replay/player/context.hpp"
+#include "schema/api/call_walk.hpp"
 #include "schema/api/descriptors.hpp"
 #include "schema/base/arithmetic.hpp"
 
@@ -62,9 +63,7 @@ class DescriptorHooks final : public Topic {
 public:
     explicit DescriptorHooks(Context& shared) : Topic(shared) {
         using Self = DescriptorHooks;
-        context.hooks.before<
-            &Self::update, &Self::createTemplate, &Self::useTemplate<args::vkUpdateDescriptorSetWithTemplate>,
-            &Self::useTemplate<args::vkCmdPushDescriptorSetWithTemplate>, &Self::pushTemplate2>(this);
+        context.hooks.before<&Self::update, &Self::createTemplate, &Self::updateByTemplate>(this);
         context.hooks.beforeEach<&Self::push>(withOperand<OperandType::DescriptorCommand>, this);
         context.hooks.after<&Self::destroyTemplate>(this);
     }
@@ -81,10 +80,12 @@ private:
         }
     }
 
-    void push(const Call& traced) {
-        forEachChangeOf<operand::DescriptorCommand>(traced, [](const operand::DescriptorCommand& command) {
-            for (const VkWriteDescriptorSet& write : command.givenWrites) descriptorsOf(write);
-        });
+    void push(const Call& traced, const Call& live) {
+        const operand::DescriptorCommand command = descriptorCommandOf(traced).value();
+        for (const VkWriteDescriptorSet& write : command.givenWrites) descriptorsOf(write);
+        if (!command.hasTemplate()) return;
+        const void*& data = writable(*descriptorCommandOf(live).value().dataPointer);
+        data = pack(command.updateTemplate, data);
     }
 
     void createTemplate(const args::vkCreateDescriptorUpdateTemplate& traced,
@@ -112,15 +113,9 @@ private:
         templates_.erase(objectId(traced.descriptorUpdateTemplate));
     }
 
-    template <class Arguments>
-    void useTemplate(const Arguments& traced, Arguments& live) {
+    void updateByTemplate(const args::vkUpdateDescriptorSetWithTemplate& traced,
+                          args::vkUpdateDescriptorSetWithTemplate& live) {
         live.pData = pack(traced.descriptorUpdateTemplate, live.pData);
-    }
-
-    void pushTemplate2(const args::vkCmdPushDescriptorSetWithTemplate2& traced,
-                       args::vkCmdPushDescriptorSetWithTemplate2& live) {
-        useTemplate(*traced.pPushDescriptorSetWithTemplateInfo,
-                    context.edit(live.pPushDescriptorSetWithTemplateInfo));
     }
 
     const void* pack(VkDescriptorUpdateTemplate tracedTemplate, const void* standIn) {

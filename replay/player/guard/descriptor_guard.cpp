@@ -141,24 +141,21 @@ private:
     }
 
     void bindOrPush(const Call& traced) {
-        // vk.xml lets only this command's offsets be null.
-        if (const auto* second = traced.as<args::vkCmdBindDescriptorSets2>()) {
-            const VkBindDescriptorSetsInfo& info = *second->pBindDescriptorSetsInfo;
-            requireArray(info.pDynamicOffsets, info.dynamicOffsetCount, "dynamic offsets");
-        }
-        forEachChangeOf<operand::DescriptorCommand>(traced,
-                                                    [this](const operand::DescriptorCommand& command) {
-                                                        // A null layout is one that stands in the pNext
-                                                        // chain.
-                                                        if (command.layout == VK_NULL_HANDLE) return;
-                                                        if (command.isPush) return push(command);
-                                                        bind(command);
-                                                    });
+        forEachChangeOf<operand::DescriptorCommand>(
+            traced, [this](const operand::DescriptorCommand& command) {
+                if (!command.isPush)
+                    requireArray(*command.offsetsPointer, command.dynamicOffsetCount, "dynamic offsets");
+                // A null layout is one that stands in the pNext
+                // chain.
+                if (command.layout == VK_NULL_HANDLE) return;
+                if (command.isPush) return push(command);
+                bind(command);
+            });
     }
 
     void push(const operand::DescriptorCommand& command) const {
         const Room set{*requireSets(command.layout, command.firstSet, 1).front()};
-        if (command.hasTemplate()) requireTemplate(set, command.descriptorUpdateTemplate, command.pData);
+        if (command.hasTemplate()) requireTemplate(set, command.updateTemplate, *command.dataPointer);
         for (const VkWriteDescriptorSet& write : command.givenWrites) requireWrite(set, write);
     }
 
@@ -171,8 +168,8 @@ private:
             needed += std::max(declared[index]->dynamicOffsetCount,
                                roomOf(command.sets[index]).layout.dynamicOffsetCount);
         }
-        if (command.dynamicOffsets.size() < needed)
-            requireCount(command.dynamicOffsets.size(), needed, "dynamic offsets");
+        if (command.dynamicOffsetCount < needed)
+            requireCount(command.dynamicOffsetCount, needed, "dynamic offsets");
     }
 
     const Shapes& shapes_;

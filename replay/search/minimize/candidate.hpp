@@ -4,9 +4,9 @@
 #include <array>
 #include <set>
 
+#include "replay/search/minimize/minimize.hpp"
 #include "replay/search/minimize/reduce/reduce.hpp"
 #include "replay/search/minimize/reduce/undefined.hpp"
-#include "replay/search/minimize/minimize.hpp"
 
 namespace pcap::minimize {
 
@@ -38,7 +38,7 @@ void throwIfStopped(const std::atomic<int>& stop);
 
 reduce::Source sourceOf(const std::filesystem::path& trace, const std::atomic<int>& stop);
 
-// Makes a trace from another, as the filters of replay/mutate/reduce do.
+// Makes a trace from another, as the filters of reduce/ do.
 using Rewrite = std::function<void(const reduce::Source& source, CallSink& next)>;
 
 // The result has its file, fingerprint and records, and the anchor if that is still in it.

@@ -79,6 +79,7 @@ private:
             dropOutputs(shrinker_);
         }
         defineContents();
+        if (isTidy) dropTextures(shrinker_);
         drop("draws", reduce::dropDraws);
         // Else the slicer takes a submission away once its commands are gone.
         if (!isTidy || shrinker_.best().repeatsWork)
@@ -113,6 +114,11 @@ private:
     }
 
     void noteLimits() {
+        for (const auto& [parts, count] : shrinker_.untried()) {
+            result_.warnings.push_back(fmt::format(
+                "{} {} stay: no large group of them could go, and they are too many to try one by one", count,
+                parts));
+        }
         if (const std::optional<ObjectId> resource = resourceThatShadersMustCover(shrinker_.best())) {
             result_.unchecked.push_back(fmt::format(
                 "whether draws write all that is read of resource {}, which starts undefined", *resource));

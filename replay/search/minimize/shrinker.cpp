@@ -105,7 +105,9 @@ void Shrinker::keepOneSlice(const Reduction& reduction, size_t& count, const Ter
 
 void Shrinker::dropParts(const Reduction& reduction, const Terms& terms) {
     size_t count = countParts(reduction);
-    if (count == 0 || settled_[step_] == std::pair(count, best_.tally.counts.draws)) return;
+    if (count != 0 && settled_[step_] == std::pair(count, best_.tally.counts.draws)) return;
+    untried_.erase(step_);
+    if (count == 0) return;
     if (attemptChoices(reduction, reduce::Choices::dropping(0, count), terms)) return;
     if (oracle_.isSlowToAgree()) keepOneSlice(reduction, count, terms);
     dropChunks(reduction, count, terms);
@@ -113,9 +115,15 @@ void Shrinker::dropParts(const Reduction& reduction, const Terms& terms) {
 }
 
 void Shrinker::dropChunks(const Reduction& reduction, size_t& count, const Terms& terms) {
-    for (size_t size = count; size > 1 && count > 1;) {
+    // Where every part is needed, the halving would go on to read the whole trace once for each part.
+    constexpr uint64_t kMostFruitlessCalls = 4'000'000;
+    for (size_t size = count, before = SIZE_MAX; size > 1 && count > 1;) {
         size = (std::min(size, count) + 1) / 2;
         if (count / size > terms.mostChunks) return;
+        if (std::exchange(before, count) == count && count / size * best_.records > kMostFruitlessCalls) {
+            untried_[step_] = count;
+            return;
+        }
         // From the back: what comes first is more often what the rest depends on, and keeps its numbers.
         for (size_t end = count; end != 0;) {
             const size_t begin = end - std::min(end, size);

@@ -7,7 +7,7 @@
 
 namespace pcap::minimize {
 
-// A filter of replay/mutate/reduce.
+// A filter of reduce/.
 using Reduction = std::function<void(const reduce::Source& source, reduce::Choices& choices, CallSink& next)>;
 
 struct Terms {
@@ -25,6 +25,9 @@ public:
     const Candidate& best() const { return best_; }
     reduce::Source source() const { return sourceOf(best_.file, request_.stop); }
     uint64_t improvements() const { return improvements_; }
+
+    // By step, how many parts stayed that were too many to try one by one.
+    const std::map<std::string_view, size_t>& untried() const { return untried_; }
 
     // Begins a step. The name must last.
     void announce(std::string_view step);
@@ -59,6 +62,7 @@ private:
     std::set<std::array<std::string, 3>> findingsOfInput_;
     // By step: its parts and the draws when it last ended. While those stay, it would fail as it did then.
     std::map<std::string_view, std::pair<size_t, uint64_t>> settled_;
+    std::map<std::string_view, size_t> untried_;
     std::string_view step_;
     uint64_t files_ = 0;
     uint64_t improvements_ = 0;

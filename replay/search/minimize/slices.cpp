@@ -4,6 +4,7 @@
 
 #include <algorithm>
 
+#include "replay/search/minimize/reduce/textures.hpp"
 #include "replay/slice/slice.hpp"
 
 namespace pcap::minimize {
@@ -88,6 +89,23 @@ bool dropUnused(Shrinker& shrinker) {
         };
         return shrinker.attempt(cut, {.mustShrink = true}) != Shrinker::Outcome::Refused;
     });
+}
+
+void dropTextures(Shrinker& shrinker) {
+    shrinker.announce("textures");
+    shrinker.dropParts(
+        [&](const reduce::Source& source, reduce::Choices& choices, CallSink& next) {
+            std::set<ObjectId> undefined;
+            for (const reduce::UndefinedRead& read : shrinker.best().undefinedReads)
+                undefined.insert(read.resource);
+            const reduce::Substitutes substitutes = reduce::chooseTextures(source, undefined, choices);
+            if (choices.onlyCounts()) return;
+            slice::Roots roots = rootsOfFault(shrinker);
+            roots.draws = NumberSet::all();
+            slice::slice([&](CallSink& sink) { reduce::withTextures(source, substitutes, sink); }, roots,
+                         next);
+        },
+        {.mustShrink = true});
 }
 
 void dropFrames(Shrinker& shrinker) {

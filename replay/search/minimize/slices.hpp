@@ -9,6 +9,9 @@ namespace pcap::minimize {
 // slice is refused, ever larger ones are tried. Returns false if all were refused.
 bool dropUnused(Shrinker& shrinker);
 
+// Makes the slots of descriptor arrays share textures, and drops those that this leaves unused.
+void dropTextures(Shrinker& shrinker);
+
 // These are for a fault that no one call or output is known to show.
 void dropFrames(Shrinker& shrinker);
 void dropOutputs(Shrinker& shrinker);

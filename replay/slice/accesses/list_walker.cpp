@@ -1,12 +1,13 @@
 #include "replay/slice/accesses/list_walker.hpp"
 
 #include <bit>
+#include <utility>
 
 namespace pcap::slice {
 
-void ListWalker::dependOnList(ListId id, ListId included) {
-    if (isSettled_[included]) {
-        inclusions_.emplace(included, id);
+void ListWalker::dependOnList(ListId id, const Access& inclusion) {
+    if (isSettled_[inclusion.space]) {
+        addLink(includers_, inclusion.space, id, inclusion);
     } else {
         unsettle(id);
     }
@@ -14,12 +15,24 @@ void ListWalker::dependOnList(ListId id, ListId included) {
 
 void ListWalker::dependOnAccess(ListId id, const Access& access, Revisit revisit) {
     if (revisit == Revisit::Always) unsettle(id);
-    if (revisit != Revisit::AfterChange || access.range.empty()) return;
-    const auto lengthBits = static_cast<uint32_t>(std::bit_width(access.range.size()));
-    watches_.insert({access.space, lengthBits, access.range.begin, access.range.end, id});
+    if (revisit == Revisit::AfterChange && !access.range.empty())
+        addLink(unsorted_, access.space, id, access);
+}
+
+void ListWalker::addLink(std::vector<Links>& links, uint32_t target, ListId id, const Access& access) {
+    const uint32_t index = timeline_.indexOf(access);
+    if (isLinked_[index]) return;
+    isLinked_[index] = true;
+    if (target >= links.size()) links.resize(size_t{target} + 1);
+    links[target].push_back({id, index});
 }
 
 void ListWalker::unsettleWatchers(SpaceId space, Range range) {
+    for (const Link link : std::exchange(unsorted_[space], {})) {
+        const Range watched = timeline_.access(link.access).range;
+        const auto lengthBits = static_cast<uint32_t>(std::bit_width(watched.size()));
+        watches_.insert({space, lengthBits, watched.begin, watched.end, link});
+    }
     for (auto next = watches_.lower_bound({space}); next != watches_.end() && next->space == space;) {
         const uint32_t bits = next->lengthBits;
         const uint64_t longest = UINT64_MAX >> (64 - bits);
@@ -30,7 +43,8 @@ void ListWalker::unsettleWatchers(SpaceId space, Range range) {
                 ++next;
                 continue;
             }
-            unsettle(next->list);
+            isLinked_[next->link.access] = false;
+            unsettle(next->link.list);
             next = watches_.erase(next);
         }
         next = watches_.lower_bound({space, bits + 1});
@@ -39,9 +53,11 @@ void ListWalker::unsettleWatchers(SpaceId space, Range range) {
 
 void ListWalker::unsettle(ListId id) {
     isSettled_[id] = false;
-    for (auto next = inclusions_.lower_bound({id, 0}); next != inclusions_.end() && next->first == id;
-         next = inclusions_.erase(next))
-        unsettle(next->second);
+    if (id >= includers_.size()) return;
+    for (const Link link : std::exchange(includers_[id], {})) {
+        isLinked_[link.access] = false;
+        unsettle(link.list);
+    }
 }
 
 }  // namespace pcap::slice

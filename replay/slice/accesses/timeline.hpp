@@ -113,6 +113,10 @@ public:
         return std::span(accesses_).subspan(listEnds_[id], listEnds_[id + 1] - listEnds_[id]);
     }
     size_t listCount() const { return listEnds_.size() - 1; }
+    // The accesses of all lists are numbered in one row.
+    size_t accessCount() const { return accesses_.size(); }
+    const Access& access(uint32_t index) const { return accesses_[index]; }
+    uint32_t indexOf(const Access& listed) const { return static_cast<uint32_t>(&listed - accesses_.data()); }
     std::span<const Step> stepsOf(const Execution& execution) const {
         return std::span(steps).subspan(execution.firstStep, execution.stepCount);
     }

@@ -1,5 +1,6 @@
 // What the rows of schema/meanings.txt are made of. All spellings of a command give the same operands, and
-// those point into the call. schema/generator/meanings.py sorts them into families.
+// those point into the call. The generator reads this file: each comment that starts with the name of a
+// forEach function opens that family, and each struct or function after it is an operand.
 #pragma once
 
 #include <optional>
@@ -29,6 +30,15 @@ template <class T>
 std::optional<T> elementIfAny(const T* elements, uint32_t index) {
     return elements != nullptr ? std::optional(elements[index]) : std::nullopt;
 }
+
+// The older commands name a bind point, and the newer ones stages.
+struct BindTarget {
+    BindTarget(VkPipelineBindPoint point) : stages(stagesAt(point)) {}
+    BindTarget(const VkShaderStageFlags* named) : stages(*named), namedStages(named) {}
+
+    VkShaderStageFlags stages;
+    const VkShaderStageFlags* namedStages = nullptr;
+};
 
 // forEachAccess: what a command reads and writes, whatever is bound.
 
@@ -165,7 +175,9 @@ struct IndexRead {
     std::optional<uint32_t> count;
 };
 
-// forEachStateChange. A member that is a reference can be changed in a copy of the call, with writable().
+// forEachStateChange. A member that refers into the call can be changed in a copy of that, with writable().
+// Each of these has a describeSlots(), which gives `add` numbers that tell which state it sets. Of two
+// commands with the same numbers, the later sets all that the earlier did.
 
 struct PushConstants {
     VkPipelineLayout layout;  // null if the chain describes it
@@ -175,16 +187,22 @@ struct PushConstants {
     const void* const& values;
     bool hasInfoStruct = false;
     const void* chain = nullptr;
+
+    void describeSlots(const auto& add) const { add(bitsOf(layout), stages, offset, size); }
 };
 
 struct PipelineBinding {
     BindPoint point;
     VkPipeline pipeline;
+
+    void describeSlots(const auto& add) const { add(point); }
 };
 
 struct ShaderBinding {
     VkShaderStageFlagBits stage;
     VkShaderEXT shader;  // null to unbind
+
+    void describeSlots(const auto& add) const { add(stage); }
 };
 
 // A bind of descriptor sets, or a push of descriptors.
@@ -196,45 +214,57 @@ struct DescriptorCommand {
     const uint32_t& firstSet;
     bool isPush = false;
     std::span<const VkDescriptorSet> sets;
-    std::span<const uint32_t> dynamicOffsets;
+    uint32_t dynamicOffsetCount = 0;
+    const uint32_t* const* offsetsPointer = nullptr;
     std::span<const VkWriteDescriptorSet> givenWrites;
-    VkDescriptorUpdateTemplate descriptorUpdateTemplate = VK_NULL_HANDLE;
-    const void* pData = nullptr;
-    const void* chain = nullptr;  // of a push
+    VkDescriptorUpdateTemplate updateTemplate = VK_NULL_HANDLE;
+    const void* const* dataPointer = nullptr;  // with a template
+    const void* chain = nullptr;               // of a push
 
-    bool hasTemplate() const { return descriptorUpdateTemplate != VK_NULL_HANDLE; }
+    bool hasTemplate() const { return dataPointer != nullptr; }
+    std::span<const uint32_t> dynamicOffsets() const {
+        return arrayAt(offsetsPointer != nullptr ? *offsetsPointer : nullptr, dynamicOffsetCount);
+    }
     // For a call of a trace. In the layer, a template's data is still the program's.
     std::span<const VkWriteDescriptorSet> writes() const {
-        return hasTemplate() ? writesIn(pData) : givenWrites;
+        return hasTemplate() ? writesIn(*dataPointer) : givenWrites;
+    }
+
+    void describeSlots(const auto& add) const {
+        add(stages, bitsOf(layout), firstSet, bitsOf(updateTemplate));
+        for (VkDescriptorSet set : sets) add(set != VK_NULL_HANDLE);
+        for (const VkWriteDescriptorSet& write : givenWrites)
+            add(write.dstBinding, write.dstArrayElement, write.descriptorCount);
     }
 };
 
-// The older commands name a bind point, and the newer ones stages.
-struct BindTarget {
-    BindTarget(VkPipelineBindPoint point) : stages(stagesAt(point)) {}
-    BindTarget(const VkShaderStageFlags* named) : stages(*named), namedStages(named) {}
-
-    VkShaderStageFlags stages;
-    const VkShaderStageFlags* namedStages = nullptr;
-};
-
 inline DescriptorCommand bindSets(BindTarget target, VkPipelineLayout layout, const uint32_t& firstSet,
-                                  std::span<const VkDescriptorSet> sets,
-                                  std::span<const uint32_t> dynamicOffsets) {
-    return {target.stages, target.namedStages, layout, firstSet, false, sets, dynamicOffsets};
+                                  std::span<const VkDescriptorSet> sets, uint32_t offsetCount,
+                                  const uint32_t* const& offsets) {
+    return {target.stages, target.namedStages, layout, firstSet, false, sets, offsetCount, &offsets};
 }
 
 inline DescriptorCommand pushWrites(BindTarget target, VkPipelineLayout layout, const uint32_t& set,
                                     std::span<const VkWriteDescriptorSet> writes,
                                     const void* chain = nullptr) {
-    return {target.stages, target.namedStages, layout,  set,  true, {}, {},
-            writes,        VK_NULL_HANDLE,     nullptr, chain};
+    return {.stages = target.stages,
+            .namedStages = target.namedStages,
+            .layout = layout,
+            .firstSet = set,
+            .isPush = true,
+            .givenWrites = writes,
+            .chain = chain};
 }
 
 inline DescriptorCommand pushTemplate(VkPipelineLayout layout, const uint32_t& set,
-                                      VkDescriptorUpdateTemplate updateTemplate, const void* data,
+                                      VkDescriptorUpdateTemplate updateTemplate, const void* const& data,
                                       const void* chain = nullptr) {
-    return {0, nullptr, layout, set, true, {}, {}, {}, updateTemplate, data, chain};
+    return {.layout = layout,
+            .firstSet = set,
+            .isPush = true,
+            .updateTemplate = updateTemplate,
+            .dataPointer = &data,
+            .chain = chain};
 }
 
 struct IndexBinding {
@@ -243,6 +273,7 @@ struct IndexBinding {
     uint64_t size = VK_WHOLE_SIZE;
     VkIndexType type{};
 
+    void describeSlots(const auto& /*add*/) const {}
     uint32_t indexSize() const {
         return type == VK_INDEX_TYPE_UINT32 ? 4 : type == VK_INDEX_TYPE_UINT16 ? 2 : 1;
     }
@@ -254,6 +285,8 @@ struct VertexBinding {
     uint64_t offset = 0;
     uint64_t size = VK_WHOLE_SIZE;
     std::optional<uint64_t> stride;
+
+    void describeSlots(const auto& add) const { add(slot, stride.has_value()); }
 };
 
 struct FeedbackBinding {
@@ -261,11 +294,15 @@ struct FeedbackBinding {
     VkBuffer buffer;
     uint64_t offset;
     uint64_t size;
+
+    void describeSlots(const auto& add) const { add(slot); }
 };
 
 // An image that draws read outside their shaders, such as a shading rate image. Each command has one.
 struct ViewBinding {
     VkImageView view;
+
+    void describeSlots(const auto& /*add*/) const {}
 };
 
 // Some state has a slot for each viewport, attachment or face.
@@ -276,6 +313,8 @@ struct DynamicState {
     uint32_t first = 0;
     uint32_t count = 1;
     Slots slots = Slots::Other;
+
+    void describeSlots(const auto& add) const { add(state, first, count); }
 };
 
 inline DynamicState viewportState(VkDynamicState state, uint32_t first, uint32_t count) {

@@ -84,7 +84,7 @@ def test_trace_past_a_limit_is_refused_under_caps(pcap, oversized, case, reader,
 def test_scattered_ids_replay_under_caps(pcap, oversized):
     """A trimmed trace keeps a few ids of millions."""
     result = pcap("replay", oversized("scattered_ids"), preexec_fn=cap_memory_and_time)
-    assert "Replayed" in result.stdout
+    assert "got through 0 frames, 0 draws and 2 calls" in result.stdout
 
 
 @pytest.mark.parametrize("reader", READERS)

@@ -118,6 +118,25 @@ def test_change_that_would_misread_is_refused(schema, old, new, named):
     assert (schema / "commands.fbs").read_text() == before
 
 
+COPY = "each pRegions: BufferCopy(srcBuffer, dstBuffer, srcOffset, dstOffset, size)"
+
+
+@pytest.mark.parametrize("old, new, complaint", [
+    ("\nvkCmdDispatchBase ", "\n# vkCmdDispatchBase ", "vkCmdDispatchBase has no row"),
+    ("\nvkCmdDispatchBase ", "\nvkCmdDispatch ", "vkCmdDispatch has two rows"),
+    (COPY, "readBytes(srcBuffer, 0, 4)", "vkCmdCopyBuffer2 does not say what it does with dstBuffer"),
+    (COPY, COPY.replace("BufferCopy", "Teleport"), "no known kind, bind point or operand"),
+    ("    AddressRead()\n", "", "vkCmdTraceRaysKHR does not say what it does with deviceAddress"),
+    ("Draw Compute", "Draw Graphics", "vkCmdDispatch is for Graphics, but vk.xml gives it the queues"),
+    ("Draw Graphics", "PassState", "vkCmdDraw is a PassState, but vk.xml gives it the tasks action"),
+    ("ClearAttachments\n", "Transfer\n", "vkCmdClearAttachments should have the renderpass outside"),
+    ("    PushConstants(layout, stageFlags, offset, size, pValues)\n", "", "is a Push with no operand"),
+])
+def test_row_that_is_missing_or_wrong_is_refused(schema, old, new, complaint):
+    edit(schema / "meanings.txt", old, new)
+    assert complaint in generate(schema, expect=1).stderr
+
+
 def test_additions_are_appended_and_move_no_id(schema):
     edit(schema / "records.xml", MARK, MARK + EXTRA)
     edit(schema / "records.xml", "<commands>",

@@ -113,6 +113,12 @@ def test_ray_query_meets_structures_that_have_moved(pcap, tmp_path, flags, targe
     assert len(set(inverted(replayed)[2:]) - set(inverted(own)[2:])) == 2
 
 
+def test_trim_keeps_a_structure_that_only_an_address_leads_to(pcap, captured, tmp_path):
+    trace = captured(program("pointers"), "ray_query", "--by-address", driver=LAVAPIPE_25).trace
+    pcap("trim", trace, "--frames", 3, "-o", tmp_path / "last.pcz")
+    assert words(pcap.readbacks(tmp_path / "last.pcz", driver=LAVAPIPE_25)[-1]) == [7, 0, 9, 0]
+
+
 @pytest.fixture(scope="module")
 def rays(sample_trace):
     return sample_trace("raytraced", driver=LAVAPIPE_25)

@@ -68,13 +68,13 @@ def test_what_cannot_be_examined_is_said(search, stripes):
     assert doubts == ["draw 0 can write what is not examined: multisampled depth or stencil"]
 
 
-LONG = ("--size", 256, "--draws", 128, "--cover", 21)
+LONG = ("--size", 256, "--draws", 128, "--cover", 81)
 
 
 @pytest.mark.parametrize("mode", [*MODES, "conditional"])
 def test_fingerprints_find_a_draw_that_rounds_would_skip(search, stripes, mode):
-    traces = (stripes(*LONG, "--mode", mode), stripes(*LONG, "--mode", mode, "--hidden", 20, "--odd", 121))
-    assert search(*traces, "--round-size", 2) == (20, "color attachment 0", [])
+    traces = (stripes(*LONG, "--mode", mode), stripes(*LONG, "--mode", mode, "--hidden", 80, "--odd", 121))
+    assert search(*traces, "--round-size", 2) == (80, "color attachment 0", [])
 
 
 def test_a_search_too_long_even_for_fingerprints_says_that_it_skipped_draws(pcap, stripes):

@@ -1,2 +1,3 @@
-pcap_add_test_program(pointers SOURCES pointers.cpp SHADERS disguised.comp query.comp relink.comp walk_list.comp
+pcap_add_test_program(pointers SOURCES pointers.cpp
+    SHADERS disguised.comp query.comp query_by_address.comp relink.comp walk_list.comp
     LIBRARIES capture_scenario_tools)

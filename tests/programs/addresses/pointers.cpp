@@ -2,6 +2,7 @@
 #include "samples/kit/rays.hpp"
 #include "shaders/disguised.comp.h"
 #include "shaders/query.comp.h"
+#include "shaders/query_by_address.comp.h"
 #include "shaders/relink.comp.h"
 #include "shaders/walk_list.comp.h"
 #include "tests/programs/capture/tools.hpp"
@@ -222,6 +223,20 @@ void disguised(const Program& program) {
     program.report(target.bytes);
 }
 
+void queryByAddress(const Program& program, kit::Gpu& gpu, const kit::Structure& scene) {
+    const kit::Buffer result = kit::makeBuffer(gpu, 16);
+    const kit::DescriptorSet set = kit::makeStorageSet(gpu, {result.handle});
+    VkPipelineLayout layout = kit::makeLayout(gpu, {{kCompute, 0, sizeof scene.address}}, set.layout);
+    VkPipeline pipeline = kit::makeComputePipeline(gpu, layout, query_by_address_comp);
+    gpu.run([&](VkCommandBuffer commands) {
+        vkCmdBindPipeline(commands, VK_PIPELINE_BIND_POINT_COMPUTE, pipeline);
+        set.bind(commands, VK_PIPELINE_BIND_POINT_COMPUTE, layout);
+        kit::push(commands, layout, kCompute, 0, scene.address);
+        vkCmdDispatch(commands, 1, 1, 1);
+    });
+    program.report(result.bytes);
+}
+
 // Of four rays, the first and the third hit. With --pointers, the build finds its instances by their
 // addresses.
 void rayQuery(const Program& program) {
@@ -241,8 +256,10 @@ void rayQuery(const Program& program) {
     const VkDeviceAddress first = upload(instances);
     const VkDeviceAddress pointers[] = {first + sizeof instances[0], first};
     const bool byPointers = program.has("--pointers");
-    const kit::DescriptorSet set = kit::makeStructureSet(
-        gpu, kit::buildInstances(gpu, byPointers ? upload(pointers) : first, 2, byPointers));
+    const kit::Structure scene =
+        kit::buildInstances(gpu, byPointers ? upload(pointers) : first, 2, byPointers);
+    if (program.has("--by-address")) return queryByAddress(program, gpu, scene);
+    const kit::DescriptorSet set = kit::makeStructureSet(gpu, scene);
 
     const kit::Buffer result = kit::makeBuffer(gpu, 32, kAddressable);
     const uint64_t places[] = {kit::addressOf(gpu, result), first, program.has("--reveal")};

@@ -174,14 +174,17 @@ void writeSecondaries(const Path& path, uint64_t levels, uint32_t times, uint32_
     writer.finish();
 }
 
-// Each object has a page of the player's table to itself.
+// Ids so far apart that a table with a slot for every id would not fit in memory.
 void scatteredIds(const Path& path) {
     std::vector<VkPhysicalDevice> devices;
     for (uint64_t page = 1; page <= 200'000; ++page)
         devices.push_back(handleFrom<VkPhysicalDevice>(page * 20'000));
     auto count = static_cast<uint32_t>(devices.size());
     TraceWriter writer(path);
-    writer.consume(callOf(args::vkEnumeratePhysicalDevices{{}, &count, devices.data()}));
+    const VkInstanceCreateInfo info{VK_STRUCTURE_TYPE_INSTANCE_CREATE_INFO};
+    auto instance = handleFrom<VkInstance>(1);
+    writer.consume(callOf(args::vkCreateInstance{&info, nullptr, &instance}));
+    writer.consume(callOf(args::vkEnumeratePhysicalDevices{instance, &count, devices.data()}));
     writer.finish();
 }
 

@@ -40,7 +40,7 @@ std::string raw(spv::Op opcode, const std::string& operands) {
 std::vector<uint32_t> assembleShader(const std::string& decorations, const std::string& globals,
                                      const std::string& body) {
     return assembleText(R"(
-        OpCapability state::Shader OpMemoryModel Logical GLSL450 OpEntryPoint GLCompute %main "main" %pc
+        OpCapability Shader OpMemoryModel Logical GLSL450 OpEntryPoint GLCompute %main "main" %pc
         OpExecutionMode %main LocalSize 1 1 1 )" +
                         decorations + R"(
         %void = OpTypeVoid %action = OpTypeFunction %void %uint = OpTypeInt 32 0 %one = OpConstant %uint 1 )" +

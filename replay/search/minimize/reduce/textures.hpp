@@ -1,0 +1,21 @@
+// Makes the slots of descriptor arrays share textures. Nothing says which slots a shader indexes, so a slot
+// cannot be left empty; but it can name another texture of the same shape, and its own is then unused.
+#pragma once
+
+#include <set>
+#include <unordered_map>
+
+#include "replay/search/minimize/reduce/reduce.hpp"
+
+namespace pcap::reduce {
+
+// For an image view, the one that takes its place.
+using Substitutes = std::unordered_map<VkImageView, VkImageView>;
+
+// A part is a view in a descriptor array that has an earlier one of the same shape. Only images that no draw
+// can write take part, and none of `undefinedImages` stands in for one with content.
+Substitutes chooseTextures(const Source& source, const std::set<ObjectId>& undefinedImages, Choices& choices);
+
+void withTextures(const Source& source, const Substitutes& substitutes, CallSink& next);
+
+}  // namespace pcap::reduce

@@ -1,0 +1,1 @@
+pcap_add_unit_test(state_tests SOURCES state_test.cpp twins_test.cpp LIBRARIES pcap_state pcap_capture_core)
