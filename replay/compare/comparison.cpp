@@ -12,11 +12,11 @@ namespace {
 
 constexpr size_t kAbsent = SIZE_MAX;
 
-// A side with what its runs have shown.
+// One side of the comparison, with the hashes that its runs have given so far.
 struct Runs {
     Source& source;
     Listing first;
-    std::vector<std::optional<uint64_t>> otherHashes;  // by place: one that a later run gave
+    std::vector<std::optional<uint64_t>> otherHashes;  // by output: a different hash from a later run
     bool repeated = false;
 
     explicit Runs(Source& side) : source(side), first(side.list()), otherHashes(first.outputs.size()) {}
@@ -47,7 +47,7 @@ struct Pair {
     bool needsContent = false;
 };
 
-// Puts a replay's output and a folder's file on one footing.
+// Gives a replay's output and a saved file the same shape and format, so that they can be compared.
 void reconcile(Content& replayed, Content& file) {
     if (replayed.origin != Content::Origin::Replay) return;
     std::optional<Picture> picture = replayed.picture();
@@ -61,7 +61,8 @@ void reconcile(Content& replayed, Content& file) {
     }
 }
 
-// For PNG files that pass as the same: the frames that they were made from can differ in what they leave out.
+// A PNG file cannot hold every bit of a frame. So where two pictures match, the hashes of the frames that
+// they were made from are compared too.
 void judgeOriginals(const Content& first, const Content& second, const Tolerance& tolerance,
                     OutputResult& result) {
     if (!first.original || !second.original || first.original->format != second.original->format ||
@@ -208,7 +209,7 @@ private:
         if (pair.before == kAbsent || pair.after == kAbsent || !(before_.repeated || after_.repeated)) return;
         const std::optional<uint64_t>& afterAgain = after_.otherHashes[pair.after];
         const bool beforeVaries = before_.otherHashes[pair.before].has_value();
-        // Two plain runs agreed, and neither mutated one agreed with them.
+        // The two plain runs agreed and both mutated runs differ from them, so the mutation is to blame.
         const bool mutationVaries =
             settings_.afterIsMutated && !beforeVaries && afterAgain && result.status == Status::Different;
         if (mutationVaries) result.remark = "the mutated replay also varies from run to run";

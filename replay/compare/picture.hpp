@@ -54,7 +54,7 @@ struct OwnedPicture {
 // The same, as R8G8B8A8_UNORM, or as R16G16B16A16_UNORM where 8 bits would lose some: what a PNG file holds.
 OwnedPicture toRgba(const Picture& picture);
 
-// Tells apart the pictures that toRgba() makes alike.
+// The format and hash of a picture before toRgba(), which can turn different pictures into the same one.
 struct Original {
     VkFormat format = VK_FORMAT_UNDEFINED;
     uint64_t hash = 0;

@@ -17,7 +17,7 @@ namespace {
 
 constexpr int kQuickLevel = 2;
 constexpr int kSmallLevel = 7;
-// Deflate shrinks nothing further than this, and a pixel takes at least a bit.
+// Deflate compresses by at most 1032 to 1, and a pixel takes at least one bit.
 constexpr uint64_t kMostPixelsPerByte = uint64_t{1032} * 8;
 constexpr uint64_t kMostPixels = uint64_t{1} << 29;
 constexpr std::string_view kOriginalKey = "pcap original";

@@ -25,7 +25,7 @@ struct Listing {
     std::string device;  // with its driver; empty if it is not known
     std::vector<std::string> warnings;
     std::optional<Error> failure;  // why the outputs end early
-    // It has no query outputs, but may come from a release that wrote none.
+    // Set if there are no query outputs, which may only mean that an older pcap did not write them.
     bool mayLackQueries = false;
 };
 
@@ -37,8 +37,8 @@ public:
     virtual std::string label() const = 0;
     virtual Listing list() = 0;
 
-    // Makes these outputs, by their places in list(), ready for read(), in the stead of any before them.
-    // A side that has to produce its outputs anew for that lists them again.
+    // Makes the outputs at these indices of list() ready for read(), and discards those fetched earlier. A
+    // source that has to replay again for this returns the new listing.
     virtual std::optional<Listing> fetch(std::span<const size_t> /*places*/) { return {}; }
     // Nothing if only its hash is known.
     virtual std::optional<Content> read(size_t place) = 0;

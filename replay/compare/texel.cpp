@@ -126,7 +126,7 @@ double Channel::stepsPerUnit() const {
 }
 
 double Channel::distance(uint64_t first, uint64_t second) const {
-    // Integers are subtracted as such: a double cannot hold 64 bits, nor a 255th.
+    // The raw integers are subtracted, since a double holds neither 64 bits nor n/255 exactly.
     if (component_.numeric == NumericFormat::SINT && width() == 64) {
         const uint64_t sign = uint64_t{1} << 63;
         return static_cast<double>(std::max(first ^ sign, second ^ sign) -

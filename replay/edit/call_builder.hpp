@@ -43,7 +43,7 @@ public:
         for (; !cleanUps_.empty(); cleanUps_.pop_back()) cleanUps_.back()();
     }
 
-    // All that came before it, then all that comes after it, the host included.
+    // Records a full barrier: all earlier writes become visible to all later commands and to the host.
     void barrier(VkCommandBuffer commands, const VkImageMemoryBarrier* transition = nullptr) {
         const VkMemoryBarrier memory{VK_STRUCTURE_TYPE_MEMORY_BARRIER, nullptr, VK_ACCESS_MEMORY_WRITE_BIT,
                                      VK_ACCESS_MEMORY_READ_BIT | VK_ACCESS_MEMORY_WRITE_BIT};

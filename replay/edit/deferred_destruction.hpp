@@ -14,13 +14,13 @@ class DeferredDestruction {
 public:
     explicit DeferredDestruction(CallSink& next) : next_(next) {}
 
-    // The command buffer needs what this call names, or what the secondary needs.
+    // These keep alive, for the command buffer, the objects that the call names or the secondary holds.
     void hold(ObjectId commandBuffer, const Call& call);
     void inherit(ObjectId commandBuffer, ObjectId secondary);
     // Passes on the destructions that waited only for this command buffer.
     void release(ObjectId commandBuffer);
 
-    // True if the call destroys something that is held, and now waits.
+    // Returns true if the call destroys a held object. The call is then kept until release().
     bool take(const Call& call);
     bool isWaiting(ObjectId object) const { return waiting_.contains(object); }
 

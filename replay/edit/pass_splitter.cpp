@@ -66,7 +66,8 @@ void PassSplitter::record(const Call& command, size_t pauses) {
     }
 }
 
-// Notes what a pause would break. Returns false for the end of a query that a pause has ended already.
+// Tracks what a pause of the render pass would interrupt, such as active queries. Returns false if the
+// command ends a query that a pause has already ended.
 bool PassSplitter::trackScopes(const Call& command) {
     Scopes& scopes = pass_.isOpen() ? inPass_ : outsidePass_;
     bool isNeeded = true;
@@ -148,7 +149,8 @@ void PassSplitter::enterRenderPass(bool continues) {
     nextSubpasses(pass_.subpass);
 }
 
-// The program's own suspensions become pauses too, since nothing may stand between their halves.
+// The program's own suspends and resumes become pauses too, since Vulkan allows no copy or barrier between a
+// suspended render pass instance and the one that resumes it.
 void PassSplitter::enterRendering(bool continues) {
     const args::vkCmdBeginRendering& begin =
         copyArguments(args::vkCmdBeginRendering{commands_, pass_.begin.rendering}, scratch_);

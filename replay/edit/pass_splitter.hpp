@@ -41,13 +41,14 @@ public:
     // Both do nothing outside a pass.
     void pause();
     void resume();
-    // Outside a pass, or during a pause. The first closes what cannot go on in another command buffer, and
-    // the second brings the state and the condition back there.
+    // Call these outside a render pass or during a pause. The first ends what cannot span command buffers.
+    // The second restores the bound state and conditional rendering in the new command buffer.
     void leaveCommandBuffer();
     void continueIn(VkCommandBuffer commands);
 
 private:
-    // What was begun, and must end on the same side of a render pass's bounds.
+    // Active queries and conditional rendering. If begun inside a render pass they must end inside it, and if
+    // begun outside they must end outside.
     struct Scopes {
         std::vector<operand::QueryUse> queries;
         std::optional<Call> condition;

@@ -70,7 +70,7 @@ std::string scalarJson(shader::ScalarType type, uint64_t bits) {
     if (type.kind == shader::ScalarKind::Address) return jsonString(text);
     if (type.kind != shader::ScalarKind::Float) return text;
     if (!std::isfinite(floatValue(type.size, bits))) return jsonString(text);
-    // Readers keep a float a float, and the sign of a zero, only if it looks like one.
+    // Without a point or an exponent, JSON parsers would read an integer and lose the sign of -0.
     return text.find_first_of(".e") == std::string::npos ? text + ".0" : text;
 }
 

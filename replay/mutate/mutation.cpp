@@ -21,8 +21,8 @@ uint64_t occurrences(const Findings& findings, const Finding& like) {
     return count;
 }
 
-// One of each rule that the mutations break. Filters repeat pushes and pipelines with the faults they have,
-// but never draws: so only for the rule about draws does a higher count mean a new fault.
+// Returns one finding for each rule that the mutations newly break. Filters duplicate pushes and pipelines,
+// faults included, but never draws. So a higher count means a new fault only for the draw rule, VUID 08601.
 Findings newFindings(const Findings& before, const Findings& after) {
     Findings added;
     // Those at a new place come first, as they are the ones to show.

@@ -86,7 +86,8 @@ void RecordingFilter::passOn(Held& held) {
     postponed_.release(recording.commandBuffer.id);
 }
 
-// These never run, but may hold the call that crashed. One that may name a destroyed object is left out.
+// Recordings that were never ended cannot run, but may hold the call that crashed. One that was begun before
+// the latest destruction is left out, since it may name the destroyed object.
 void RecordingFilter::passOnUnfinished() {
     std::map<uint64_t, Held*> unfinished;
     for (auto& [id, held] : held_) {
@@ -164,7 +165,8 @@ VkCommandBuffer RecordingFilter::toSubmit(VkCommandBuffer original, uint64_t fra
     return known;
 }
 
-// Its secondaries are copied even if they don't change: to execute one in a second primary spoils the first.
+// Secondaries are copied even if they don't change: without SIMULTANEOUS_USE, recording one into a second
+// primary invalidates the first primary.
 VkCommandBuffer RecordingFilter::copy(const Recording& recording, std::vector<bool>::const_iterator& draws,
                                       Held& owner) {
     std::vector<bool> ownDraws;

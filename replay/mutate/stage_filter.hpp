@@ -7,8 +7,8 @@ namespace pcap::mutate {
 
 // A filter that changes the code or the specialization of shader stages.
 //
-// Where the scope takes all that runs a pipeline, it is changed in place. Otherwise it gets a changed twin:
-// for the draws in scope to bind, or, if it is a library, for the pipelines in scope to link.
+// If every use of a pipeline is in scope, the pipeline is changed in place. Otherwise a changed copy, its
+// twin, is created. The draws in scope bind the twin or, for a library, the pipelines in scope link it.
 class StageFilter : public RecordingFilter {
 public:
     using RecordingFilter::RecordingFilter;

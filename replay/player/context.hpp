@@ -1,4 +1,4 @@
-// What the topics of hooks share.
+// The state that all of the player's hooks share.
 #pragma once
 
 #include <memory>
@@ -29,8 +29,8 @@ struct Resource {
     bool mayAlias = true;       // another resource may see its content through memory that they share
     bool isWritable = true;     // by the device
     bool isDisjoint = false;    // its planes are bound one by one
-    bool joinsPlanes = false;   // but not on this device, which cannot
-    std::map<VkImageAspectFlags, uint64_t> capturedSizes;  // of its memory requirements: a plane's, or at 0
+    bool joinsPlanes = false;   // disjoint in the trace, but created without that flag on this device
+    std::map<VkImageAspectFlags, uint64_t> capturedSizes;  // required size by plane; key 0 if not disjoint
     std::shared_ptr<LinearLayout> layout;                  // of a linear image on another device
 
     ObjectId memory = 0;
@@ -53,8 +53,8 @@ struct Context {
     std::unordered_map<ObjectId, Resource> resources;
     AddressBook addresses;
     Biases biases;
-    // On a device with stricter offsets, the calls of a command buffer are held until it ends. This has each
-    // played, by its index, with commands of its own between them.
+    // On a device with stricter offset alignment, a command buffer's calls are held until it ends. This
+    // function then calls `play` with the index of each, and may record its own commands between them.
     std::function<void(ObjectId commands, const state::Recording&, const std::function<void(size_t)>& play)>
         playRecording;
 
@@ -96,7 +96,7 @@ struct Context {
     }
 };
 
-// For what `Context::traced` has of a handle that was checked.
+// Dereferences the result of a look-up in `Context::traced`, and refuses the call if there is none.
 template <class Pointer>
 const auto& known(const Pointer& object) {
     if (!object) refuse("uses an object that the trace has made in no way that pcap follows");

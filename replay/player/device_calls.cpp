@@ -41,7 +41,7 @@ private:
         });
     }
 
-    // A physical device of the trace stands for no live one until a device is made of it.
+    // A traced physical device is matched to a real one only at vkCreateDevice, so it has no handle here.
     void addPhysicalDevices(VkInstance instance, std::span<const VkPhysicalDevice> devices) {
         context.objects.require(objectId(instance), VK_OBJECT_TYPE_INSTANCE);
         for (VkPhysicalDevice device : devices) {

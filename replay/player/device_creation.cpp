@@ -63,8 +63,8 @@ bool isSameModel(const VkPhysicalDeviceProperties& one, const VkPhysicalDevicePr
            std::strncmp(one.deviceName, other.deviceName, sizeof(one.deviceName)) == 0;
 }
 
-// Mesa gives every commit of a cycle one version. Even so this is only likely: whatever can be asked of the
-// device still is.
+// Mesa reports one driverVersion for a whole development cycle, so more than that is compared. A match is
+// still only likely, so the player queries the device wherever it can.
 bool isSameBuild(const PhysicalDevice& physical, const CapturedDevice& captured) {
     const VkPhysicalDeviceProperties& one = physical.properties;
     const VkPhysicalDeviceProperties& other = captured.properties;
@@ -86,7 +86,7 @@ bool isNewerThan(std::string_view function, uint32_t version) {
     });
 }
 
-// What only layers and the other processes of a desktop care about. Its loss is not worth a word.
+// These extensions cannot change what is rendered, so the user is not told when the device lacks one.
 bool isOfNoConsequence(std::string_view extension) {
     constexpr std::string_view kNames[] = {
         VK_EXT_DEBUG_MARKER_EXTENSION_NAME,        VK_EXT_TOOLING_INFO_EXTENSION_NAME,
@@ -114,10 +114,10 @@ public:
     void settleExtensions(VkDeviceCreateInfo& info) {
         offered_ = instance_.extensionsOf(device_.physicalDevice);
         Names wanted(info.ppEnabledExtensionNames, info.ppEnabledExtensionNames + info.enabledExtensionCount);
-        // Vulkan demands it wherever it is offered.
+        // VK_KHR_portability_subset must be enabled on every device that offers it.
         wanted.erase(kPortabilitySubset);
         if (offered_.contains(kPortabilitySubset)) enable(kPortabilitySubset);
-        // What the program had through a newer version, the device may have as extensions.
+        // If the device lacks a core version that the program used, it may offer the promoted extensions.
         for (const ExtensionInfo& extension : allExtensions()) {
             const bool wasCore = extension.promotedTo != 0 &&
                                  device_.shortfall.extensions.contains(versionName(extension.promotedTo));

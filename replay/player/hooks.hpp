@@ -1,4 +1,4 @@
-// Hand-written meaning, attached to commands. A command with no hook goes to the driver with live handles.
+// Hooks are hand-written handlers for commands. A command with no hook goes to the driver with live handles.
 #pragma once
 
 #include <array>

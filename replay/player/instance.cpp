@@ -39,7 +39,7 @@ VKAPI_ATTR VkBool32 VKAPI_CALL takeMessage(VkDebugUtilsMessageSeverityFlagBitsEX
     return VK_FALSE;
 }
 
-// A window system's extension is not: it would only make layers and drivers look for a display.
+// Platform surface extensions are left out: they would only make layers and drivers look for a display.
 bool isOfUse(const std::string& extension) {
     const ExtensionInfo* known = findExtension(extension);
     const bool isWindowSystem = extension.ends_with("_surface") && extension != VK_KHR_SURFACE_EXTENSION_NAME;

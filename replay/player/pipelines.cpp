@@ -115,8 +115,8 @@ private:
         }
     }
 
-    // A trace has none where they are dynamic, but older drivers and validation layers read them all the
-    // same.
+    // A trace has no pAttachments where the blend state is dynamic, but older drivers and validation layers
+    // read the array anyway.
     void restoreBlendAttachments(VkGraphicsPipelineCreateInfo& info) {
         constexpr uint32_t kMostAttachments = 64;
         if (info.pColorBlendState == nullptr || info.pColorBlendState->pAttachments != nullptr) return;
@@ -126,7 +126,7 @@ private:
             context.arena.make<VkPipelineColorBlendAttachmentState>(blend.attachmentCount).data();
     }
 
-    // Those that capture did not get have no id.
+    // A pipeline that was not created during capture has no id, so nothing else would destroy it.
     template <class Arguments>
     void destroyUnwanted(const Arguments& traced, Arguments& live) {
         for (uint32_t index = 0; index < traced.createInfoCount; ++index) {

@@ -90,13 +90,14 @@ private:
         uint64_t handle;
     };
 
-    // Thrown for a vkCmd* call whose object is gone. That is sound if its recording is never ended.
+    // Thrown for a vkCmd* call that names a destroyed object. It is harmless if the recording never ends.
     struct StaleRecording {
         std::string reason;
     };
 
-    // Most calls are packed commands for the command buffer of the call before. They skip what play() has
-    // found out about it, which no vkCmd* changes. False, with nothing done, for any other or unusual call.
+    // The fast path. Most calls are packed commands for the same command buffer as the call before, so they
+    // skip play()'s look-ups, whose results no vkCmd* changes. Returns false, with nothing done, for any
+    // other call.
     bool goOnRecording(const Call& call, const CommandPlan& plan) {
         const auto* traced = static_cast<const std::byte*>(call.arguments);
         if (plan.plainWords == 0 || !plain_ || state_ != State::Playing ||
@@ -147,7 +148,8 @@ private:
         progress_.submits.store(counts().submits, std::memory_order_relaxed);
     }
 
-    // The program took a lost device for an idle one, and may go on to destroy what its work uses.
+    // After a device loss the program may destroy what its work was using. That work may still be running in
+    // the replay, so wait for it.
     void awaitLostWork(const Call& call) {
         progress_.records.store(records_, std::memory_order_relaxed);
         progress_.command.store(call.id, std::memory_order_relaxed);

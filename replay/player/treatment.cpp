@@ -34,7 +34,7 @@ bool hasHandleWithRole(const CommandInfo& command, HandleRole role) {
 }
 
 bool reachesDriver(const CommandInfo& command) {
-    // A fit check asks for each call.
+    // The answers are cached, since the fit check asks for every call of a trace.
     static const std::vector<bool> answers = [] {
         std::vector<bool> all;
         for (const CommandInfo& each : allCommands()) {

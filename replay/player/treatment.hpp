@@ -6,8 +6,8 @@ namespace pcap::player {
 
 enum class Treatment : uint8_t {
     Skip,
-    Note,     // only its notes see it
-    Pretend,  // its objects come and go in the table, and no driver hears of them
+    Note,     // only the hooks that take notes see it; it is not played
+    Pretend,  // its objects are added to and removed from the table, but the driver is not called
     Play,
 };
 

@@ -127,7 +127,7 @@ bool findsDriver(const std::string& manifests, const char* filter) {
 }  // namespace
 
 EnvironmentChanges selectDriver(const std::string& driver, const fs::path& folder) {
-    // Else every --driver would be the same one, and agree with itself.
+    // Otherwise every --driver would load the same driver, and comparisons would pass for that reason.
     if (loaderIgnoresPathVariables()) {
         throw Error(
             "--driver cannot choose a driver for an administrator, as everyone is under Wine; run pcap as a "
@@ -153,7 +153,8 @@ EnvironmentChanges selectDriver(const std::string& driver, const fs::path& folde
             {"VK_LOADER_DRIVERS_DISABLE", std::nullopt}};
 }
 
-// It asks for a driver that does not exist. A loader that still finds one has drivers of its own choice.
+// This points the loader at a manifest that does not exist. If it still finds a driver, something overrides
+// the environment variables.
 void requireSelectedDriver() {
     if (os::variable(kFilterVariable) != kOwnManifests) return;
     const std::string selected = os::variable("VK_DRIVER_FILES").value_or("");

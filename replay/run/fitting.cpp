@@ -36,7 +36,7 @@ player::Fit fitToDevice(Job& job, const FrameSpan& span, player::Progress& progr
     player::Fit fit = checkFit(job, span, progress);
     if (!fit.lacksOnlyPushBytes()) return fit;
     player::Finding& first = fit.missing.front();
-    // A filter of the child's own was planned for the calls as they are.
+    // The child's own filter was planned for the unchanged calls, so to-ubo cannot be put before it.
     if (!job.filterArgument.empty()) return fit;
 
     Job rewritten = job;

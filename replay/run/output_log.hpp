@@ -13,7 +13,7 @@ class OutputLog {
 public:
     struct Entry {
         bool isUsed = false;
-        bool isTaken = false;  // its reference may come first, and it may never come itself
+        bool isTaken = false;  // the output itself has arrived, and not only its reference
         ReplayedOutput output;
     };
 

@@ -85,7 +85,7 @@ struct Fault {
     bool isAtEnd = false;          // in the work that was left after the last call
 };
 
-// The layer's reasons to think that a trace does not do what its program did. Warnings give the texts.
+// The capture layer's reasons to doubt that a trace does what its program did. Warnings give the texts.
 struct Doubts {
     bool any = false;  // an edit counts too
     bool ofInputs = false;
@@ -118,8 +118,8 @@ std::filesystem::path rawReferencePath(const std::filesystem::path& folder, cons
 // such as a full disk, is an Error, so that no search takes it for a finding.
 Result tryReplay(const Job& job);
 
-// For a result with a fault. If the job ran under the validation layer and does not fail without it, the
-// Error that says so.
+// Takes a result with a fault. Returns an Error that blames the validation layer if the job ran under the
+// layer and does not fail without it.
 std::optional<Error> failureOfValidationLayer(const Job& job, const Result& result);
 
 }  // namespace pcap::run

@@ -98,7 +98,7 @@ private:
         operand.source = std::move(replay);
     }
 
-    // Those that say nothing of the driver.
+    // Throws for a failure that is not the driver's fault: bad input, or a failure of the validation layer.
     void refuseInnocentFailure(const compare::Comparison& comparison) const {
         if (comparison.failure->code() == ExitCode::BadInput) throw Error(*comparison.failure);
         ReplaySource* failed = (comparison.afterFailed ? after_ : before_).replay;

@@ -41,7 +41,7 @@ std::string labelOf(const run::Job& job) {
     return printable(label);
 }
 
-// A side that does not know what its unstable outputs held.
+// Hides the hashes of a replay's unstable outputs, so that a comparison leaves those unchecked.
 class StableSource final : public compare::Source {
 public:
     StableSource(ReplaySource& replay, const std::set<std::string>& unstable)

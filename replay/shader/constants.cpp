@@ -40,8 +40,8 @@ std::optional<uint64_t> shift(spv::Op opcode, Integer base, uint64_t distance) {
     return opcode == spv::OpShiftLeftLogical ? base.bits << distance : base.bits >> distance;
 }
 
-// All that OpSpecConstantOp allows a shader to do to integers and bools. It allows no step from a float to
-// them.
+// Evaluates the integer and boolean operations that OpSpecConstantOp allows in a shader. Floats can be
+// ignored, since none of those operations converts a float to an integer or a bool.
 std::optional<uint64_t> applyOperation(spv::Op opcode, Integer left, Integer right) {
     switch (opcode) {
         case spv::OpUConvert:

@@ -59,7 +59,8 @@ void Module::append(std::span<const uint32_t> words) {
     instructions_.push_back(std::move(instruction));
 }
 
-// Whatever the opcode, a result comes first, after its type if it has one, and nothing else defines it.
+// Guesses the result id of an unknown instruction. With any opcode it is the first operand, or the second
+// after a result type, and no other instruction defines it.
 void Module::inferResult(size_t position) {
     constexpr size_t kBoundWord = 3;
     Instruction& instruction = instructions_[position];

@@ -24,8 +24,8 @@ std::optional<BlockRules> rulesKeptBy(std::span<const uint32_t> code);
 // It has a version, capability or extension that the validator does not know, so a complaint proves nothing.
 bool isNewerThanValidator(std::span<const uint32_t> code);
 
-// With no source language that is newer than HLSL: it means nothing, but a library stops at one that it
-// lacks.
+// Replaces an OpSource language that is newer than HLSL with Unknown. The language has no effect, but the
+// SPIR-V libraries reject one that they do not know.
 std::vector<uint32_t> withPlainSource(std::span<const uint32_t> code);
 
 }  // namespace pcap::shader

@@ -106,8 +106,8 @@ private:
     std::vector<LargeRangeSet> live_;  // by space
     ListWalker writers_;
     ListWalker readers_;
-    // A list that missed stays missed until more is live. That spares a walk through the same descriptors for
-    // each draw.
+    // A list that wrote nothing live need not be checked again until more becomes live. That avoids walking
+    // the same descriptors for each draw.
     uint64_t additions_ = 1;
     std::vector<uint64_t> missedAt_;
 };

@@ -115,7 +115,8 @@ void SliceWriter::present(const Call& call) {
     emit(copy);
 }
 
-// It must signal something. If nothing that stays waits for it, the host does, on a new fence.
+// An acquire needs a semaphore or a fence. If the slice keeps neither, it gets a new fence that the host
+// waits for.
 void SliceWriter::acquire(const Call& call) {
     const Call copy = copyCall(call, arena_);
     VkFence own = VK_NULL_HANDLE;

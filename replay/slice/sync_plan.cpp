@@ -56,7 +56,7 @@ private:
             case Event::Kind::Present:
                 return present(event);
             case Event::Kind::Acquire:
-                // The present that gave the image back may be gone, and then the program still has it.
+                // If the present that released the image was dropped, the image is still acquired.
                 if (plan_.work.hasCall(now_) && held_.insert(event.images.front()).second)
                     keep({now_, kCallItem});
                 return;
@@ -67,7 +67,7 @@ private:
                 return waitOnHost(event);
             case Event::Kind::QueueIdle:
                 if (running_.erase(event.queue) != 0) keep({now_, kCallItem});
-                // It may have waited for other queues through work that is gone.
+                // Dropped work may have made this queue wait for others, so the whole device is waited for.
                 if (hasLostOrder_) idle();
                 return;
             case Event::Kind::DeviceIdle:
@@ -170,7 +170,7 @@ private:
         if (hasLostOne || (hasLostOrder_ && running_.size() > 1)) idle();
     }
 
-    // Returns whether that is news.
+    // Marks a queue's work as finished up to this batch. Returns false if it already was.
     bool finishUpTo(uint32_t batch) {
         const auto work = running_.find(history_.batches[batch].queue);
         if (work == running_.end() || batch < work->second.first) return false;

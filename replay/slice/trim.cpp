@@ -17,7 +17,7 @@ namespace {
 
 void requireFrames(const NumberSet& frames, uint64_t count) {
     if (count == 0) throw Error("the trace has no frames: it neither submits nor presents anything");
-    // An open end asks for no more than there is, but its start must be there.
+    // An open-ended range may run past the last frame, but must start at a frame that exists.
     const bool isOpen = frames.last() == UINT64_MAX;
     if (!frames.overlaps(count, UINT64_MAX) ||
         (isOpen && frames.contains(count - 1) && frames.contains(count)))
@@ -74,7 +74,8 @@ Trimmed trim(const std::filesystem::path& trace, const Roots& roots, const std::
     }
     std::error_code unknown;
     trimmed.size = std::filesystem::file_size(output, unknown);
-    // What stands in for dropped work, and writes that no longer repeat each other, can outweigh it.
+    // A slice can be larger than the original: it adds barriers and waits, and its uploads may repeat each
+    // other less.
     trimmed.isCopy = !unknown && trimmed.size > trimmed.wholeSize;
     if (trimmed.isCopy) {
         replaceWithCopy(trace, output);

@@ -39,7 +39,7 @@ void BoundDescriptors::bind(Sets& bound, const operand::DescriptorCommand& comma
 void BoundDescriptors::push(BoundSet& bound, const operand::DescriptorCommand& command,
                             const DescriptorSets& sets) {
     const std::shared_ptr<const SetLayout> layout = sets.layoutOf(command);
-    // A layout that is only defined alike keeps what was pushed.
+    // Descriptors that were pushed earlier stay if the set layout is the same, or is identically defined.
     const bool keeps =
         layout && bound.pushed_ &&
         (layout == bound.pushed_->layout || layout->bindings == bound.pushed_->layout->bindings);

@@ -77,7 +77,7 @@ void DescriptorSet::write(const VkWriteDescriptorSet& update) {
     }
 }
 
-// It goes by the descriptors that there are, since no data in the trace backs the count of a copy.
+// This visits only the descriptors that exist, since a damaged trace can have a huge descriptorCount.
 void DescriptorSet::copy(const DescriptorSet& source, const VkCopyDescriptorSet& update) {
     ++updateCount;
     std::vector<std::pair<uint64_t, Descriptor>> copied;  // each with its place in the copy

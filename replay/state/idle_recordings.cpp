@@ -52,7 +52,7 @@ std::vector<IdleRecording> findIdleRecordings(const std::filesystem::path& trace
     try {
         reader.readInto(finder);
     } catch (const Error&) {
-        // Whoever reads that far meets the same fault, and no use after it.
+        // The caller's reader stops at the same damage, so no later use of a recording can matter.
         return std::move(finder).result();
     }
     return std::move(finder).result();

@@ -42,7 +42,7 @@ bool QueueOrder::tryStep(VkQueue queue, const Step& step) {
     }
     if (step.kind != Step::Kind::Set) return willReach(step.counter, step.value);
     uint64_t& expected = counters_[step.counter].expected;
-    // Queues do not run in the order of their submissions, so a timeline's lower value may be met last here.
+    // Queues may be simulated out of submission order, so a lower timeline value can come after a higher one.
     expected = step.value == 0 ? 0 : std::max(expected, step.value);
     return true;
 }

@@ -12,9 +12,10 @@
 
 namespace pcap::state {
 
-// What a device's submitted work will do if the host does no more. A replay has one thread, so it may only
-// wait for that. Timeline semaphores, events and fences are all counters here, the last two with 0 and 1.
-// Binary semaphores need not be: a wait for one may not be submitted before all that its signal needs.
+// Predicts what a device's submitted work will signal if the host does nothing more. A replay has one thread,
+// so waiting for anything else would deadlock. Timeline semaphores, events and fences are all counters here,
+// the last two with the values 0 and 1. Binary semaphores need no counter, since Vulkan requires the signal
+// and all that it depends on to be submitted before the wait.
 class QueueOrder {
 public:
     struct Step {

@@ -60,14 +60,14 @@ struct Recording {
     // These are filled if calls are kept.
     Call begin;
     std::vector<Command> commands;
-    // This if steps are, and the next if both are.
+    // `steps` is filled if steps are kept, and `pushSteps` if calls are kept too.
     std::vector<Step> steps;
     std::vector<uint32_t> pushSteps;
     Arena arena;
 
     // One for each that its vkCmdExecuteCommands name, in order; null if that is not fit to be executed.
     std::vector<std::shared_ptr<const Recording>> secondaries;
-    // These count its secondaries in.
+    // These include what its secondaries contribute.
     std::vector<QueueOrder::Step> events;
     uint64_t length = 0;
     uint64_t draws = 0;

@@ -125,7 +125,8 @@ std::string drawJson(const state::ExecutedDraw& draw, uint64_t frame) {
            "\n";
 }
 
-// Has a walker forget idle recordings. That takes a pass over the trace, so it waits until there is need.
+// Saves memory by making the walker drop recordings that will not be submitted again. Finding those takes an
+// extra pass over the trace, so it is done only once the walker holds many steps.
 class Forgetter {
 public:
     Forgetter(state::DrawWalker& walker, const std::filesystem::path& trace)

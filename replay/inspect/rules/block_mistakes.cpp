@@ -33,12 +33,13 @@ bool declareTheSame(const shader::Member& one, const shader::Member& other) {
            (stripped || leafName(one) == leafName(other));
 }
 
-// Whether the push falls short of the members that it was meant for by mistake, and is no update in parts.
+// Whether the push ends before the end of `meant` by mistake, rather than as one of several partial updates.
 bool fallsShort(const shader::Reflection& reflection, const state::PushBytes& pushed, const state::Push& push,
                 ByteRange meant) {
     const ByteRange rest{push.bytes().end, meant.end};
     for (const state::Run& run : pushed.runs()) {
-        // An earlier push may have been for another pipeline, but then this one would cover the whole block.
+        // If another push wrote the rest, this is a partial update. An earlier push does not count when this
+        // one is meant for the whole block, since it may have been for another pipeline.
         if (run.bytes.overlaps(rest) && (run.push.number > push.number || meant != reflection.block->bytes))
             return false;
     }

@@ -15,7 +15,7 @@ public:
         uint64_t address = 0;
     };
 
-    // At the current draw. Only the first of its repeats is put into words.
+    // Reports a finding at the current draw. `describe` is called only for its first occurrence.
     template <class Describe>
     void report(const FoldKey& key, Describe describe, Condition condition = {0, 0}) {
         Entry& entry = entries_[{key, condition.buffer}];

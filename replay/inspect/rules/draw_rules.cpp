@@ -265,7 +265,7 @@ private:
     bool allSet_ = false;
 };
 
-// What the creation of a pipeline would have shown.
+// Shader objects first meet at a draw, so the checks between a pipeline's stages are made here.
 void checkShaderObjects(const DrawSite& site, const state::BoundStage& earlier,
                         const state::BoundStage& later) {
     const state::Layout& first = *earlier.pipeline->layout;

@@ -29,7 +29,7 @@ class FindingLog {
 public:
     // Counts a repeat. If there is no such finding yet it returns false, and add() should follow.
     bool repeat(const FoldKey& key);
-    // The object becomes the finding's place at the end, since programs name objects after making them.
+    // The object's title is read only at the end, since programs name objects after creating them.
     void add(const FoldKey& key, Finding finding, std::shared_ptr<const state::Object> object = nullptr);
     // The finding's place says what is drawn, and gets the draw's number here.
     void addAtDraws(const FoldKey& key, const Finding& finding, const Tally& tally);

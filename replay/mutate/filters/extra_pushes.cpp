@@ -76,7 +76,8 @@ private:
                 if (commands.isInScope() && commands.layout() != nullptr)
                     fill(*commands.layout(), commands, overrides);
             } else if (untouched && update != nullptr && update->push.layout && scope().empty()) {
-                // So that the program's pushes land on bytes that are all set.
+                // Filling before the program's first push means that its pushes overwrite bytes that are
+                // already set.
                 fill(*update->push.layout, commands, overrides);
             }
             untouched = commands.unsetsPushes() || (untouched && update == nullptr);

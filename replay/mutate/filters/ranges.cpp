@@ -44,7 +44,8 @@ public:
         const Assignment assignment = parseAssignment(setup.argument, kExample);
         stages_ = parseStages(assignment.target);
         const std::optional<VkPushConstantRange> wanted = parseRange(assignment.value);
-        // A scope that names layouts may add a range; else it is for those that have or need one.
+        // If the scope picks layouts, the range is added to any of them. Otherwise only those layouts change
+        // that have a range for these stages, or a shader that needs one.
         const bool named = scope().layouts || scope().pipelines || scope().countsDraws();
         for (LayoutFamily* family : findFamilies()) {
             const state::Layout& layout = family->first;
@@ -138,7 +139,7 @@ private:
                 part = placed(part);
                 bool intact = true;
                 for (uint32_t i = 0; intact && i < part.size; i += kWordSize) {
-                    // Drivers with one array for all stages are to see no new overlap either.
+                    // Some drivers keep one array for all stages, so the value must survive there too.
                     intact = holds(actual.of(bound.stage->stage), part.offset + i, run.push) &&
                              (holds(actual.ofAnyStage(), part.offset + i, run.push) ||
                               !holds(wanted.ofAnyStage(), run.bytes.begin + i, run.push));
@@ -168,7 +169,7 @@ public:
             return int64_t{span.begin} + distance_ >= 0 &&
                    int64_t{span.end} + distance_ <= family->first.device.maxPushSize;
         };
-        // If none fits, all move, and the rule that they break is named.
+        // If no layout has room, all are shifted anyway, so that the check names the broken rule.
         const bool anyFits = std::ranges::any_of(families, fits);
         for (LayoutFamily* family : families) {
             if (fits(family) || (distance_ > 0 && (setup.allowInvalid || !anyFits))) {

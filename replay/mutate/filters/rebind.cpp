@@ -44,8 +44,8 @@ public:
 
     void add(const Binding& binding) {
         std::erase_if(bindings_, [&](Binding& earlier) {
-            // Pushed descriptors add up, and are repeated only until the next draw. So nothing that could
-            // disturb them may be kept.
+            // Descriptor pushes accumulate, and are repeated only until the next draw. So an earlier bind
+            // that could disturb them when it is repeated is dropped.
             if (binding.pushed) {
                 return !earlier.pushed &&
                        (earlier.layout != binding.layout || (earlier.sets & binding.sets) != 0);

@@ -46,7 +46,7 @@ const Member* findInside(const Member& outer, std::string_view path) {
     return inner != nullptr ? findInside(*inner, path) : nullptr;
 }
 
-// Beside a plain path, it takes the block's own name in front, and a component such as `.x` behind.
+// The path may also start with the block's own name, or end in a vector component such as `.x`.
 const Member* findMember(const Member& block, std::string_view path) {
     if (const Member* member = findInside(block, path)) return member;
     if (const size_t dot = path.rfind('.'); dot != std::string_view::npos && dot + 2 == path.size()) {
@@ -153,7 +153,7 @@ private:
         overrides.keep();
         if (scope().empty()) return;
 
-        // Nothing makes a byte unset again, but other draws must not see the value.
+        // Other draws must not see the value. A byte cannot be made unset again, so it gets zero.
         std::vector<VkShaderStageFlags> unset = change.stagesByWord;
         for (size_t word = 0; word < unset.size(); ++word) {
             if (before.isSet(word)) unset[word] = 0;
@@ -183,7 +183,7 @@ private:
             }
             anyRead = anyRead || readers != 0;
             for (size_t word = scalar.bytes.begin / kWordSize; word * kWordSize < scalar.bytes.end; ++word) {
-                // Flags that differ from the ranges' break a rule, which is then named.
+                // These flags may differ from those of the ranges. The check then names the broken rule.
                 const VkShaderStageFlags flags = (ranges.stagesOf(word) | (readers & named)) & ~spared;
                 if (flags != 0 && scope().hasAnyOf(flags)) {
                     change.stagesByWord[word] = flags;

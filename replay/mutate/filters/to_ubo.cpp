@@ -1,7 +1,7 @@
 // to-ubo: push blocks become a dynamic uniform buffer, and no range or push is left.
 //
-// The buffer takes set 0 of every layout, and the program's sets move up by one. Layouts that were compatible
-// stay so, and binding the buffer disturbs no other set, which no place after the program's sets would give.
+// The buffer takes set 0 of every layout, and the program's sets move up by one. That way compatible layouts
+// stay compatible, and binding the buffer disturbs no other set. No later set number ensures this.
 #include <fmt/format.h>
 
 #include <algorithm>
@@ -58,8 +58,9 @@ private:
             const bool isBlockUnread = reflection.block && reflection.block->children.empty();
             if (!reflection.problem.empty() || (isBlockUnread && reflection.mayReadUnseen()))
                 throw Error(reflection.unreadText());
-            // A push block is packed more tightly than a uniform buffer is by default. With the standard
-            // layout both have the same rules, so that serves a module that the validator cannot judge too.
+            // By default a push block may be packed more tightly than a uniform buffer. The feature
+            // uniformBufferStandardLayout gives both the same rules, so it is also the safe choice for a
+            // module that the validator cannot judge.
             const std::optional<shader::BlockRules> rules = shader::rulesKeptBy(code);
             if (!rules) {
                 needs.standardLayout |= result.hadBlock;
@@ -74,7 +75,8 @@ private:
     state::Objects objects_;
 };
 
-// The call, or if it names a set, a copy that names the next.
+// If the call names a descriptor set number, returns a copy with that number plus one. Otherwise returns the
+// call itself.
 Call withSetMovedUp(const Call& call, Arena& arena) {
     if (descriptorCommandOf(call)) {
         const Call copy = copyCall(call, arena);

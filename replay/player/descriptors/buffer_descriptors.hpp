@@ -19,7 +19,7 @@ struct BufferDescriptor {
 std::optional<BufferDescriptor> bufferDescriptorOf(const Context& context,
                                                    const state::Descriptor& descriptor);
 
-// By how much its offset is past one that the called device takes.
+// The number of bytes by which the descriptor's offset is past an offset that is aligned for this device.
 uint64_t shiftOf(const Context& context, const BufferDescriptor& descriptor, uint64_t dynamicOffset = 0);
 
 // Visits each binding of a layout that can point into buffers.

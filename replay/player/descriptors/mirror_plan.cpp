@@ -133,8 +133,8 @@ private:
         plan_.scopes.push_back(std::move(scope));
     }
 
-    // Bytes that lie in two places cannot be written in both, or be written in one and then read in the
-    // other.
+    // A mirror and its buffer are synchronized only between scopes. So within one scope, the same bytes
+    // cannot be written in two copies, or written in one and then read from another.
     void refuseRivals(const CopyScope& scope, const BufferUse& written) const {
         const auto placeOf = [&](const BufferUse& use) {
             const Resource& buffer = context_.resources.at(use.buffer);

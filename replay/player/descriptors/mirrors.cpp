@@ -113,8 +113,9 @@ private:
         info.offset -= shiftOf(*range);
     }
 
-    // What the offset of a dynamic descriptor loses here is added to its dynamic offset.
-    // Live writes and their buffers hold handles, so they are copies that may be changed.
+    // For a dynamic descriptor, the shift that is taken off its offset here is added to its dynamic offset.
+    // The live writes and their buffer infos are already copies, since they hold handles, and so can be
+    // edited.
     void redirect(std::span<const VkWriteDescriptorSet> traced, std::span<const VkWriteDescriptorSet> live) {
         for (size_t each = 0; each < traced.size(); ++each) {
             const VkWriteDescriptorSet& wanted = traced[each];

@@ -47,8 +47,9 @@ private:
         LimitUses limits;
     };
 
-    // A finding is told once, so a command with the numbers and handles of its latest call has none, unless a
-    // call that is no vkCmd* has changed some object. Untyped data, such as a push's, is never looked at.
+    // Whether the call has the same scalars and handles as the previous call of its command. It can then be
+    // skipped, since each finding is reported once. Any call other than a vkCmd* may change an object, and so
+    // resets this. Raw data, such as push-constant values, is never checked.
     bool isAsLatest(const Call& call) {
         const CommandInfo& command = call.info();
         if (command.level != CommandLevel::CommandBuffer) latest_.clear();
@@ -177,7 +178,7 @@ private:
     std::map<ObjectId, std::shared_ptr<Instance>> instances_;  // by instance and physical device
     std::map<ObjectId, CapturedDevice> captured_;
     std::map<ObjectId, std::shared_ptr<Plan>> plans_;  // by device and command buffer
-    // They serve for handles that the two maps do not follow.
+    // These are the fallback for handles that are in neither `instances_` nor `plans_`.
     std::shared_ptr<Instance> latestInstance_;
     std::shared_ptr<Plan> latestPlan_;
 };

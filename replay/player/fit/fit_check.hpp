@@ -7,7 +7,7 @@
 
 namespace pcap::player {
 
-// Something that a call is the first to need, or to have changed.
+// A missing capability or a substitution, with the first call that it affects.
 struct Finding {
     enum class Kind : uint8_t {
         Other,

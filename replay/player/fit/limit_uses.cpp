@@ -102,7 +102,7 @@ void LimitUses::checkLayout(const Info& info) const {
 }
 
 void LimitUses::checkSetLayout(const VkDescriptorSetLayoutCreateInfo& info) const {
-    // Those have limits of their own, which are far higher.
+    // Update-after-bind layouts have their own limits, which are far higher.
     if ((info.flags & VK_DESCRIPTOR_SET_LAYOUT_CREATE_UPDATE_AFTER_BIND_POOL_BIT) != 0) return;
     for (const DescriptorLimit& kind : kDescriptorLimits) {
         for (VkShaderStageFlags stage = 1; stage <= VK_SHADER_STAGE_COMPUTE_BIT; stage <<= 1) {
@@ -123,7 +123,7 @@ void LimitUses::checkWorkgroup(std::span<const uint32_t> code) const {
         const uint64_t size = uint64_t{each[3]} * each[4] * each[5];
         const uint32_t most = device_.limits.maxComputeWorkGroupInvocations;
         if (!device_.isCpu) return need(size, LIMIT(maxComputeWorkGroupInvocations));
-        // No hardware stands behind a CPU driver's limit, and FFmpeg itself runs over it on SwiftShader.
+        // A CPU driver's limit is not a hardware limit, and FFmpeg exceeds it on SwiftShader, so only warn.
         if (size > most) warn_(excessText(size, most, "maxComputeWorkGroupInvocations"));
     });
 }

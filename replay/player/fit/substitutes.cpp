@@ -35,7 +35,8 @@ constexpr FormatPair kColorTwins[] = {
     {VK_FORMAT_R5G6B5_UNORM_PACK16, VK_FORMAT_B5G6R5_UNORM_PACK16},
 };
 
-// Their flags only allow or order work, which has needs of its own.
+// These flags only permit or synchronize work. Those that the device lacks can be dropped, since the work
+// itself is checked separately.
 constexpr std::string_view kPermissions[] = {
     "VkBufferUsageFlagBits", "VkBufferUsageFlagBits2",  "VkImageUsageFlagBits",     "VkAccessFlagBits",
     "VkAccessFlagBits2",     "VkPipelineStageFlagBits", "VkPipelineStageFlagBits2",
@@ -154,7 +155,7 @@ bool Substitutes::unrollDraws(const Call& call, const TakeCall& take) const {
     const auto* indexed = call.as<args::vkCmdDrawMultiIndexedEXT>();
     if (plain == nullptr && indexed == nullptr) return false;
     if (!lacks(call.id) && !device_.shortfall.features.contains("multiDraw")) return false;
-    // In a loop it would always be 0.
+    // A shader that reads DrawIndex would see 0 in every draw of the loop.
     if (readsDrawIndex_ && (plain != nullptr ? plain->drawCount : indexed->drawCount) > 1) return false;
     report("multi-draws run as a loop of draws");
     if (plain != nullptr && plain->pVertexInfo != nullptr) {
@@ -330,7 +331,7 @@ void Substitutes::adaptValues(const StructInfo& type, void* owner) {
                 if (value == 0 && enumName.starts_with("VkPipelineStage")) {
                     value = VK_PIPELINE_STAGE_ALL_COMMANDS_BIT;
                 }
-                // A usage may not be empty, and in both kinds the lowest bit is for transfers.
+                // Usage flags must not be 0. Bit 0 is TRANSFER_SRC for both buffers and images.
                 if (value == 0 && enumName.find("Usage") != enumName.npos) value = 1;
             }
             std::memcpy(element, &value, field.elementSize);

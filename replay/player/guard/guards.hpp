@@ -1,5 +1,5 @@
-// Refuses what a driver would take on trust and write or read out of bounds for. docs/safety.md has the list.
-// A guard sees a call's traced arguments once its handles are checked, and changes nothing.
+// Guards refuse calls that would make a driver read or write out of bounds; docs/safety.md has the list. A
+// guard sees a call's traced arguments once its handles are checked, and changes nothing.
 #pragma once
 
 #include "replay/player/context.hpp"

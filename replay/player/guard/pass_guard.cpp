@@ -26,7 +26,7 @@ void requireInside(const VkRect2D& area, uint64_t layers, const Canvas& canvas) 
         canvas.height, canvas.layers));
 }
 
-// Each of the two operations counts only for a format that has its kind of values.
+// loadOp is ignored for a stencil-only format, and stencilLoadOp for a format without stencil.
 bool isClearedAtLoad(const state::RenderPass::Attachment& attachment) {
     const FormatInfo* format = findFormat(attachment.format);
     const bool hasStencil =
@@ -56,7 +56,7 @@ public:
     }
 
 private:
-    // Of a command buffer. A secondary that goes on with a pass does not know it.
+    // The render pass state of a command buffer. A secondary that continues a pass has no known bounds.
     struct Drawing {
         Canvas canvas = kEndlessCanvas;
         uint32_t subpassesLeft = 0;

@@ -53,7 +53,7 @@ private:
         requireAttachments(0, traced.pInputAttachmentIndexInfo->colorAttachmentCount);
     }
 
-    // A device with no transform feedback refuses its commands for that.
+    // Without transform feedback there is no limit to check: the command is refused as unsupported.
     void requireFeedbackBuffers(uint32_t first, uint32_t count) const {
         if (const auto& feedback = context.device().feedbackLimits)
             requireSlots(first, count, feedback->maxTransformFeedbackBuffers, "maxTransformFeedbackBuffers");

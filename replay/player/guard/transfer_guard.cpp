@@ -26,7 +26,8 @@ public:
         shapes_.requireBytes(fill.buffer, fill.offset, fill.size);
     }
 
-    // Where only the device knows how many there are, programs that work give a loose limit.
+    // If the draw count comes from a buffer, working programs often give too high a maximum. So only the
+    // first record is checked.
     void operator()(const operand::IndirectRecords& records) const {
         if (records.mayBeFewer)
             return shapes_.requireBytes(records.buffer, records.offset,
@@ -69,7 +70,7 @@ public:
     }
     // The guard of queries knows the size of a result.
     void operator()(const operand::QueryCopy& /*copy*/) const {}
-    // A structure is checked where it is made, and an address where it is translated.
+    // Acceleration structures are checked at creation, and device addresses when they are translated.
     void operator()(const operand::StructureRead& /*read*/) const {}
     void operator()(const operand::StructureWrite& /*write*/) const {}
     void operator()(const operand::AddressRead& /*read*/) const {}

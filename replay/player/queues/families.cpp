@@ -67,7 +67,7 @@ private:
         const Device& device = context.device();
         std::vector<uint32_t> families;
         for (const uint32_t traced : std::span(given->pQueueFamilyIndices, given->queueFamilyIndexCount)) {
-            // The device has no queue of a family that nothing stands for.
+            // A traced family that is mapped to none of this device's has no queues, so it is left out.
             if (traced < device.families.size() && !device.families[traced]) continue;
             const uint32_t family = device.familyFor(traced);
             if (std::ranges::find(families, family) == families.end()) families.push_back(family);
@@ -97,8 +97,10 @@ private:
         }
     }
 
-    // Both halves of a transfer name the one change of layout. As plain barriers, the release alone makes it.
-    // What a half ignored is no longer ignored, so it becomes a dependency on all commands.
+    // Turns the release or acquire of an ownership transfer into a plain barrier, for when both families map
+    // to one. Both name the same layout transition, so only the release keeps it. Vulkan ignores the
+    // destination masks of a release and the source masks of an acquire, but not those of a plain barrier, so
+    // they become ALL_COMMANDS with no access.
     template <class Barrier>
     void makePlain(Barrier& barrier, bool isRelease) {
         (isRelease ? barrier.dstAccessMask : barrier.srcAccessMask) = 0;

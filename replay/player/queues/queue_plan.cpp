@@ -55,7 +55,7 @@ void planFamilies(Device& device, std::span<const Family> offered, std::span<con
     }
 }
 
-// Gives each queue of the trace one of its own while the family has more, and then goes round again.
+// Assigns the trace's queues to the real queues of a family in round-robin order.
 class Dealer {
 public:
     explicit Dealer(Arena& arena) : arena_(arena) {}
@@ -68,7 +68,7 @@ public:
         return hand->dealt++ % queueCount;
     }
 
-    // With no chains: they hold only a priority over other processes, which takes privileges.
+    // The pNext chains are dropped: they hold only a global priority, which can need privileges.
     void describe(VkDeviceCreateInfo& info) const {
         const std::span queues = arena_.make<VkDeviceQueueCreateInfo>(hands_.size());
         for (size_t index = 0; index < hands_.size(); ++index) {

@@ -12,7 +12,7 @@ SharedQueues::SharedQueues(Device& device) : device_(device), real_(device.table
         lanes_.push_back({this, queue.handle});
         queue.handle = reinterpret_cast<VkQueue>(&lanes_.back());
     }
-    // No driver may see a stand-in.
+    // The driver must never see a stand-in handle, so its queue functions are removed from the table.
     for (const CommandInfo& command : allCommands()) {
         if (std::string_view(command.name).starts_with("vkQueue"))
             device.table.replace(idOf(command), nullptr);
@@ -49,7 +49,8 @@ void SharedQueues::startUpToEvents() {
 
 VkResult SharedQueues::submitOwn(VkQueue standIn, uint32_t count, const VkSubmitInfo* batch, VkFence fence) {
     const Lane& lane = laneOf(standIn);
-    // The signal of a swapchain's acquire belongs to no queue, so it waits behind none.
+    // A batch that only signals stands for vkAcquireNextImageKHR, which is not ordered with any queue's work.
+    // So it goes ahead of the held batches.
     if (count == 1 && batch->waitSemaphoreCount == 0 && batch->commandBufferCount == 0 &&
         fence == VK_NULL_HANDLE && batch->signalSemaphoreCount != 0) {
         return lane.owner->real_.get<args::vkQueueSubmit>()(lane.real, count, batch, fence);
@@ -61,7 +62,8 @@ VkResult SharedQueues::submitOwn(VkQueue standIn, uint32_t count, const VkSubmit
 
 VkResult SharedQueues::waitIdle(VkQueue standIn) {
     const Lane& lane = laneOf(standIn);
-    // A real queue was idle when it was stopped, and has got nothing since.
+    // A queue that is stopped at an event would never become idle. It was idle before that batch, and nothing
+    // has been submitted to it since.
     if (lane.owner->isStopped(lane.real)) return VK_SUCCESS;
     return lane.owner->real_.get<args::vkQueueWaitIdle>()(lane.real);
 }

@@ -16,9 +16,10 @@ public:
     // `call` submits one batch at most, with live handles. `steps` have one Step::Kind::Clear, after the
     // waits.
     void submit(VkQueue standIn, const Call& call, std::span<const state::QueueOrder::Step> steps);
-    // Passes on what the QueueOrder has cleared since.
+    // Submits the held batches that the QueueOrder has cleared since the last call.
     void catchUp();
-    // Passes on the batches that only an event holds up, for a host that awaits what they do before that.
+    // Submits the batches that are held only by an event, for when the host polls for a result that they
+    // produce before they wait for that event.
     void startUpToEvents();
 
 private:

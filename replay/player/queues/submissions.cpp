@@ -42,7 +42,8 @@ private:
         info.pNext = withoutLeftOutLinks(info.pNext, context.arena);
     }
 
-    // A binary semaphore counts its signals, where the batch that signals it may be held back.
+    // With shared queues the signalling batch may be held back, so a binary semaphore is tracked too, as a
+    // count of its signals.
     void addSemaphore(Step::Kind kind, VkSemaphore semaphore, const uint64_t* value) {
         if (isTimeline(semaphore)) {
             if (value == nullptr) refuse("gives no value for a timeline semaphore");
@@ -159,7 +160,7 @@ private:
         submitAll(traced, live, batches, live.pBindInfo);
     }
 
-    // What the virtual swapchain submits for it is held behind these waits.
+    // The batches that the virtual swapchain submits for the present are held behind these waits.
     void present(const args::vkQueuePresentKHR& traced, args::vkQueuePresentKHR& live) {
         if (context.device().sharedQueues == nullptr) return;
         steps_.clear();

@@ -36,8 +36,8 @@ public:
     }
 
 private:
-    // The trace does not say which one ended a wait for any, so the replay waits for all that are sure to
-    // come.
+    // The trace does not say which fence or semaphore ended a wait-any, so the replay waits for all that are
+    // sure to be signalled.
     bool isWorthWaiting(ObjectId counter, uint64_t value, bool waitsForAll) const {
         const state::QueueOrder& queueOrder = context.device().queueOrder;
         return waitsForAll ? queueOrder.isPromised(counter, value) : queueOrder.willReach(counter, value);

@@ -141,7 +141,8 @@ private:
                          .pSignalSemaphores = &semaphore});
     }
 
-    // The program may destroy the semaphores of an acquire or a present with no wait that covers our batch.
+    // The program does not know of this batch, and may destroy its semaphores without waiting for it. So the
+    // queue is drained here, unless it is blocked.
     void submitAndSettle(VkQueue queue, const VkSubmitInfo& batch) const {
         const Device& device = context.device();
         device.callOn<args::vkQueueSubmit>(queue, 1U, &batch, VkFence{});

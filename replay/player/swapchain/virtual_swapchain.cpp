@@ -61,7 +61,7 @@ VirtualSwapchain::VirtualSwapchain(const Device& device, const VkSwapchainCreate
     if ((info.flags & VK_SWAPCHAIN_CREATE_PROTECTED_BIT_KHR) != 0) {
         unsupported("makes protected images, which nothing may read");
     }
-    // The trace's barriers and render passes name its layout, VK_IMAGE_LAYOUT_PRESENT_SRC_KHR.
+    // The extension is still needed, since barriers and render passes use VK_IMAGE_LAYOUT_PRESENT_SRC_KHR.
     if (device.shortfall.extensions.contains(VK_KHR_SWAPCHAIN_EXTENSION_NAME)) {
         unsupported("needs VK_KHR_swapchain, which " + device.name + " lacks");
     }

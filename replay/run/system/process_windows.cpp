@@ -223,7 +223,7 @@ std::optional<ExitStatus> Process::waitFor(std::chrono::milliseconds timeout) {
     return status_;
 }
 
-// The console tells the child of a key, or of being closed, by itself.
+// Nothing needs forwarding: the console sends Ctrl-C and close events to the child itself.
 ExitStatus Process::waitForwardingSignals() {
     SetConsoleCtrlHandler(ignoreKeys, TRUE);
     const ExitStatus status = wait();

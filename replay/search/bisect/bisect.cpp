@@ -132,7 +132,8 @@ private:
         return untried[untried.size() / 2];
     }
 
-    // A build that varies where the baseline never did, and never agrees with it, gives garbage.
+    // A build is bad, not just unstable, if an output that is stable on the baseline varies on it and never
+    // matches the baseline.
     static compare::Settings blamingAfter(compare::Settings settings) {
         settings.afterIsMutated = true;
         return settings;
@@ -163,7 +164,8 @@ private:
         settle(place, State::Good);
     }
 
-    // Only what varies on the baseline is left out, or one build would hide that output of all others.
+    // An output counts as unstable only if it varies on the baseline too. Otherwise one flaky build would
+    // exclude that output from the comparison of all the others.
     void doubtGoodBuild(size_t place, std::vector<std::string> wavering) {
         const auto variesOnBaseline = [&](const std::string& name) {
             return result_.unstable.contains(name);
@@ -224,7 +226,7 @@ private:
                 result_.firstDraw = findFatalDraw(bad.job(), bad.result(), request_.progress);
             return;
         }
-        // Under a tolerance builds can drift, each within it of the one before.
+        // With a tolerance, small differences can add up from build to build, so compare with the baseline.
         result_.comparedWith = request_.settings.tolerance.isExact() ? result_.lastGood : result_.baseline;
         ReplaySource& good = sources_.at(result_.comparedWith);
         const compare::Comparison& comparison = result_.comparison.emplace(

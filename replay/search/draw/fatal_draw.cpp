@@ -37,7 +37,8 @@ public:
         if (call.id == CommandId::vkEndCommandBuffer) recording_ = 0;
     }
 
-    // A program that crashed while it recorded never submitted the draw. What would it have seen?
+    // A program that crashed while recording never submitted the draw. A pretended submission shows the state
+    // that the draw would have had.
     void finish() override {
         if (user || !drawCall_ || recording_ == 0) return;
         isPretending_ = true;
@@ -101,8 +102,8 @@ public:
 private:
     void search() {
         mutate::stream(job_.trace, job_.mutations, list_);
-        // Work that was submitted earlier can bring the process down during any call, but hardly twice in
-        // one.
+        // Earlier work can crash the process during any call, but hardly during the same call twice. So a
+        // crash that repeats at this call is blamed on the call.
         if (failedInRecording(failed_)) {
             const run::Result again = replay({});
             if (isDriverFault(again) && again.fault->call == fault_.call) return blameCall();
@@ -125,9 +126,9 @@ private:
 
     void halve() {
         const uint64_t total = list_.draws.size();
-        uint64_t passes = 0;  // with this many draws, and fails with that many
+        uint64_t passes = 0;  // the replay passes with this many draws, and fails with `fails`
         uint64_t fails = total;
-        // The work before the last output was seen to end, so the cause mostly comes later.
+        // The work before the last output is known to have finished, so the search starts there.
         uint64_t count = failed_.outputs.empty() ? 0 : failed_.outputs.back().draws;
         while (fails - passes > 1) {
             if (count <= passes || count >= fails) count = passes + (fails - passes) / 2;

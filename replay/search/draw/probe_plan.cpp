@@ -9,7 +9,7 @@ namespace {
 // Each probe has a price in commands and files, however few its bytes.
 constexpr uint64_t kMostProbesInRound = 8192;
 constexpr uint64_t kMostProbesInSweep = 16384;
-constexpr uint64_t kRoundsInSweep = 128;  // by its bytes
+constexpr uint64_t kRoundsInSweep = 128;  // a sweep copies as many bytes as this many rounds
 // Rounds leave command buffers whole, so a few of them come before any sweep.
 constexpr uint64_t kFewRounds = 4;
 
@@ -43,7 +43,7 @@ Round ProbePlan::choose(Draws draws) {
     const uint64_t budget = limits_.roundSize;
     if (costOf(draws) <= budget || draws.size() == 1) return {{draws.begin(), draws.end()}};
     if (rounds_ == 0) {
-        // A change mostly shows at once, or else at the latest in the draw that makes the output.
+        // A difference usually shows in the first draws, or at the latest in the draw that makes the output.
         std::vector<uint64_t> chosen = prefix(draws, budget / 2);
         for (const uint64_t draw : sample(draws.subspan(chosen.size()), budget / 2, true))
             chosen.push_back(draw);
@@ -64,7 +64,8 @@ Round ProbePlan::makeSure(Draws draws) {
         ++roundsAfterSweeps_;
         return {prefix(suspects, limits_.roundSize)};
     }
-    // Sweeps that could not reach the last draw would leave the answer as unsure as it is.
+    // A sweep is made only if the remaining sweeps can reach the last draw. Otherwise the answer would stay
+    // unsure anyway.
     const Draws rest(unswept, draws.end());
     const uint64_t sweepSize = limits_.roundSize * kRoundsInSweep;
     const uint64_t sweepsNeeded =
@@ -77,7 +78,7 @@ Round ProbePlan::makeSure(Draws draws) {
         return {std::move(chosen), true};
     }
     if (costOf(draws) / limits_.roundSize < limits_.roundsToBeSure) return {prefix(draws, limits_.roundSize)};
-    // It can still narrow down a draw that a sweep has led to.
+    // There is no budget to check every draw, but those just before the found one can still be sampled.
     const Draws gap = justBeforeFound(draws);
     return {gap.empty() ? std::vector<uint64_t>() : sample(gap, limits_.roundSize, false)};
 }

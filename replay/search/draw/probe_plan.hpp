@@ -11,7 +11,7 @@ namespace pcap::search {
 
 struct SearchLimits {
     uint64_t roundSize = uint64_t{256} << 20;  // the bytes that one replay keeps, unless one draw needs more
-    uint64_t roundsToBeSure = 4;  // of each kind, spent on draws that the search itself can do without
+    uint64_t roundsToBeSure = 4;  // the most rounds, and sweeps, spent on ruling out earlier draws
 };
 
 struct Round {

@@ -224,7 +224,7 @@ void Snapshots::flush() {
     std::ranges::for_each(taken_, readBack);
     taken_.clear();
     used_ = 0;
-    // The next copies go to another buffer on the same memory, so that its marks are told apart too.
+    // Marks are a buffer's first readback, so the next copies use a new buffer on the same memory.
     for (auto& [device, staging] : staging_)
         staging = {.memory = staging.memory, .marks = {staging.marks.end, staging.marks.end}};
 }

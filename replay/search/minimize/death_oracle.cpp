@@ -35,7 +35,7 @@ public:
           fault_(fault),
           result_(result),
           validator_(jobFor(request, 0, {}), result),
-          // Work runs beside the program, so which call learns of its crash is a matter of time.
+          // Submitted work runs asynchronously, so the call in which its crash shows depends on timing.
           mayMove_(fault.kind != Kind::Hang && waitsForWork(fault)) {}
 
     void begin(Candidate& input, double secondsToHang) {
@@ -63,7 +63,8 @@ public:
 
     bool shows(Candidate& candidate) override {
         if (!candidate.anchor && fault_.call && !mayMove_) return false;
-        // A hang is waited for only once. The layer speaks before the call that dies.
+        // To wait for a hang only once, the same replay is also validated. That works because the layer
+        // reports a call before the driver hangs in it.
         const bool validatesAtOnce = isSlowToAgree() && !hasWitness() && validator_.works();
         const run::Result played = replay(candidate, shortWait(), validatesAtOnce);
         if (!isSameFault(played, candidate)) return false;
@@ -80,7 +81,7 @@ public:
         return true;
     }
 
-    // What looked hung was only slow.
+    // A candidate that seemed to hang was only slow, so later tries wait longer.
     bool becomeCareful() override {
         constexpr double kGrowth = 4;
         if (!isSlowToAgree() || shortWait() >= job_.timeout) return false;
@@ -103,8 +104,8 @@ public:
 private:
     bool hasWitness() const { return request_.targets.size() == 2; }
 
-    // No sound call before the hang took longer than all of them together. The call that hangs may just be
-    // slow once its fault is gone, which is why confirms() waits the whole time.
+    // The timeout for a try. No call before the hang can take longer than all of them took together, so twice
+    // that time is enough. The hanging call may be merely slow in a candidate, so confirms() waits longer.
     double shortWait() const {
         if (!isSlowToAgree()) return job_.timeout;
         return std::min(job_.timeout, std::max(leastWait_, 2 * secondsToHang_));
@@ -140,7 +141,7 @@ private:
     }
 
     void take(const run::Result& played, Candidate& candidate) {
-        // Work is waited for where it was, if the crash came before that.
+        // The anchor never moves earlier, so the wait for the work stays even if this crash came before it.
         candidate.anchor = std::max(candidate.anchor, played.fault->call);
         result_.evidence = played.failure->what();
     }

@@ -81,7 +81,7 @@ private:
         defineContents();
         if (isTidy) dropTextures(shrinker_);
         drop("draws", reduce::dropDraws);
-        // Else the slicer takes a submission away once its commands are gone.
+        // In other cases this is not needed: the slicer removes a submission once its commands are gone.
         if (!isTidy || shrinker_.best().repeatsWork)
             dropIfValidated("submitted command buffers", reduce::dropExecutions);
         drop("pushes and binds", reduce::dropDeadState);
@@ -138,7 +138,7 @@ std::unique_ptr<Oracle> makeOracle(const Request& request, Candidate& input, Res
     return makeDeathOracle(request, job, replayUnlessStopped(job), input, result);
 }
 
-// Such as that the file is cut off, which its copies no longer show.
+// The warnings are read from the original file, since a rewritten copy no longer shows that it was cut off.
 std::vector<std::string> readersWarnings(const Request& request) {
     TraceReader reader(request.trace);
     while (reader.next() != nullptr) throwIfStopped(request.stop);
@@ -146,7 +146,7 @@ std::vector<std::string> readersWarnings(const Request& request) {
 }
 
 void searchIn(const std::filesystem::path& folder, const Request& request, Result& result) {
-    // No smaller trace could match the reference, and one that stayed would make a sound driver look wrong.
+    // References are dropped: a smaller trace would not match them, and a correct driver would look wrong.
     Candidate input =
         rewrite({.file = request.trace}, reduce::withoutReferences, folder / "input.pcz", request.stop);
     result.warnings = readersWarnings(request);

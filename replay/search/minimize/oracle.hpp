@@ -23,19 +23,19 @@ public:
 
     // Uses what the oracle knows to give the search a good start.
     virtual void focus(Shrinker& /*shrinker*/) {}
-    // Whether each trace that shows the fault takes long to say so.
+    // Whether a trace that shows the fault is slow to test, as one that hangs is.
     virtual bool isSlowToAgree() const { return false; }
-    // Whether a fault that zeros in the place of its data caused could pass for the first one.
+    // Whether replacing data with zeros could cause a new fault that looks like the original one.
     virtual bool canBeFooledByZeros(const Candidate& /*candidate*/) const { return false; }
 };
 
-// What the validation layer says of the input, which it may then say of a candidate too.
+// Remembers the validation layer's messages for the input. A candidate may repeat those, but add none.
 class Validator {
 public:
     // `job` says where to run. Notes in `result` whether the layer works.
     Validator(run::Job job, Result& result) : job_(std::move(job)), result_(result) { job_.validate = true; }
 
-    // Takes a replay of the input with the layer, which `works` if it ended as one without the layer does.
+    // Takes a validated replay of the input. `works` says that it ended as a replay without the layer does.
     void learn(const run::Result& validated, bool works);
     bool works() const { return result_.wasValidated; }
     // The last check of a candidate. True for a replay without the layer.

@@ -65,7 +65,7 @@ Shrinker::Outcome Shrinker::attempt(const Rewrite& how, const Terms& terms) {
 }
 
 bool Shrinker::isAsValid(const Candidate& candidate) const {
-    // A draw that crashes as it is recorded must still run on a driver that is mended.
+    // A draw that crashes while it is recorded must stay submitted, so that a fixed driver would run it.
     return (!best_.anchorExecution || candidate.anchorExecution) &&
            std::ranges::includes(findingsOfInput_, candidate.findings) &&
            std::ranges::includes(best_.undefinedReads, candidate.undefinedReads);
@@ -89,8 +89,8 @@ bool Shrinker::attemptChoices(const Reduction& reduction, reduce::Choices choice
                    terms) == Outcome::Taken;
 }
 
-// Of these tries one in several shows the fault, where with halves every other one does. The earliest slice
-// comes first, since that is where the input fails.
+// For faults that are slow to confirm. Keeping one slice of several shows the fault in fewer tries than
+// halving does, and only those tries are slow. The earliest slice comes first, as the input fails there.
 void Shrinker::keepOneSlice(const Reduction& reduction, size_t& count, const Terms& terms) {
     constexpr size_t kSlices = 8;
     for (size_t before = SIZE_MAX; count > 2 && count < before;) {

@@ -60,7 +60,7 @@ private:
     std::vector<Candidate> milestones_;     // the best at the start of each step, the input first
     std::unordered_set<uint64_t> refused_;  // by fingerprint
     std::set<std::array<std::string, 3>> findingsOfInput_;
-    // By step: its parts and the draws when it last ended. While those stay, it would fail as it did then.
+    // Each step's counts of parts and draws when it last ended. It is skipped while both are unchanged.
     std::map<std::string_view, std::pair<size_t, uint64_t>> settled_;
     std::map<std::string_view, size_t> untried_;
     std::string_view step_;

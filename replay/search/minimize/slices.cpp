@@ -32,7 +32,7 @@ bool createsObjects(const Call& call) {
     return std::ranges::count(call.info().arguments->fields, HandleRole::Created, &FieldInfo::role) != 0;
 }
 
-// The anchor, with the output or the draw that it is. With no anchor, all outputs.
+// The roots are the anchor call and its output or draw, or all outputs if there is no anchor.
 slice::Roots rootsOfFault(const Shrinker& shrinker) {
     const Candidate& best = shrinker.best();
     slice::Roots roots;
@@ -58,11 +58,11 @@ slice::Roots withAllWork(slice::Roots roots) {
     return roots;
 }
 
-// The boldest first.
+// The smallest slice comes first.
 std::vector<slice::Roots> slicesToTry(const Shrinker& shrinker) {
     const slice::Roots least = rootsOfFault(shrinker);
     std::vector<slice::Roots> slices{least};
-    // Work that fails is mostly the latest.
+    // The work that fails is usually in the last submission.
     const uint64_t submits = shrinker.best().tally.counts.submits;
     if (!least.outputs && submits > 1) slices.emplace_back(least).submits = setOf({submits - 1});
     slices.emplace_back(least).draws = NumberSet::all();

@@ -92,7 +92,7 @@ void keepOnlyDrawAtAnchor(Shrinker& shrinker) {
 void startFromDraw(Shrinker& shrinker, uint64_t draw, const std::string& target) {
     if (keepDraws(shrinker, [&](uint64_t other) { return other == draw; })) return;
     const search::DrawList list = search::listDraws(shrinker.best().file, {}, draw + 1);
-    // Draws with other targets make its inputs; those with the same ones mostly only draw beside it.
+    // Earlier draws to other targets may produce its inputs. Those to the same targets rarely matter to it.
     const auto isItOrItsInput = [&](uint64_t other) {
         return other == draw || (other < draw && !writeTheSame(list.draws.at(other), list.draws.at(draw)));
     };

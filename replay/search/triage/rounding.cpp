@@ -12,7 +12,7 @@ namespace {
 
 constexpr float kMostRoundedSteps = 2;
 constexpr float kMostRoundedShare = 1e-4F;
-// A nudge need only do this share of a rewrite's harm to explain it.
+// Rounding explains a rewrite's errors if nudging the constants causes at least 1/kHarmRatio as many.
 constexpr uint64_t kHarmRatio = 4;
 
 float floatAt(std::span<const std::byte> bytes, size_t offset) {
@@ -21,7 +21,8 @@ float floatAt(std::span<const std::byte> bytes, size_t offset) {
     return value;
 }
 
-// Bytes of no known type are taken for floats. Small integers are then not normal, and so never near.
+// Counts the words that differ by more than rounding. The type is unknown, so they are read as floats. Small
+// integers are then denormal, and any change in them counts.
 uint64_t grossWords(std::span<const std::byte> before, std::span<const std::byte> after) {
     const size_t size = std::min(before.size(), after.size());
     uint64_t count = before.size() == after.size() ? 0 : 1;

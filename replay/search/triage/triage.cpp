@@ -21,12 +21,12 @@ bool isRuleBreak(const inspect::Finding& finding) {
     return finding.severity == inspect::Severity::Error;
 }
 
-// A device that takes so many bytes must get them right.
+// Using over 128 bytes is no grey area: a device that advertises more must handle them correctly.
 bool isGreyArea(const inspect::Finding& finding) {
     return !isRuleBreak(finding) && finding.rule != "over-128-bytes";
 }
 
-// Some mistakes give the program values that it did not mean, but leave a driver no choice.
+// Some mistakes give the shaders values that the program did not mean, but the result is still well defined.
 bool leavesDriverAChoice(const inspect::Finding& finding) {
     return isGreyArea(finding) && finding.rule != "struct-layout-mismatch" &&
            finding.rule != "stage-blocks-clash";
@@ -44,7 +44,8 @@ bool mayReadUnsetBytes(const inspect::DrawDescription& draw) {
     });
 }
 
-// How the driver may have failed while the trace was recorded. A capture by environment knows no signal.
+// How the driver may have failed during capture. The signal is unknown if the layer was enabled through
+// environment variables.
 std::optional<std::string> failureInCapture(const TraceSummary& summary) {
     if (summary.lostDevice) return "lost the device";
     const run::ExitStatus ending{.signal = static_cast<int>(summary.signal)};
@@ -199,7 +200,7 @@ private:
         return !firstFails && !trials_.differences(*first, *second).empty();
     }
 
-    // Where no shader can read unset bytes, it is the driver that lets a prefilled word through.
+    // If no shader can read unset bytes, a prefill that changes an output is the driver's fault.
     bool blameUnsetBytes() {
         if (!mayReadUnsetBytes_) return false;
         const auto prefill = std::ranges::find_if(result_.trials, &Trial::isPrefill);
@@ -256,7 +257,7 @@ private:
         }
     }
 
-    // Why a sound driver might show the witness's effect.
+    // A reason why the rewrite might have this effect even on a correct driver, if there is one.
     std::optional<std::string> excuseFor(const Trial& witness, ReplaySource& rewritten) {
         const FirstDraw& first = result_.firstDraw.value();
         for (const inspect::Finding& finding : result_.findings) {
@@ -277,7 +278,7 @@ private:
         return fmt::format("the rewritten trace breaks {}", validation.errors.front().id);
     }
 
-    // What stands between "no rewrite changed anything" and "clean".
+    // Collects the reasons not to call the result clean, even though no rewrite changed anything.
     void doubtCleanness() {
         const run::Result& played = plain_.result();
         const auto grey = std::ranges::find_if(result_.findings, isGreyArea);

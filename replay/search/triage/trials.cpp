@@ -9,7 +9,7 @@
 namespace pcap::search {
 namespace {
 
-// Of a rewrite with an effect. The plain replay is seen once more than this.
+// How many replays must agree before a rewrite's effect is believed. The plain replay is repeated as well.
 constexpr size_t kAgreeingReplays = 3;
 
 uint64_t recordedDraws(const std::filesystem::path& trace, const mutate::Request& request) {
@@ -67,7 +67,8 @@ std::optional<mutate::Request> Trials::prepare(Trial& trial) const {
     const std::optional<mutate::Assessment> assessment = fit(trace, trial);
     if (!assessment) return std::nullopt;
     const mutate::Request request = requestFor(trial.name);
-    // A rewrite counts only its changes to what was submitted, and may leave out what was not.
+    // A rewrite reports only its changes to submitted work, and may drop unfinished recordings. Both matter
+    // if the crash came during recording.
     const bool mayBeUnsubmitted = failedInRecording(plain_.result());
     if (mayBeUnsubmitted && recordedDraws(trace, request) < recordedDraws(trace, {})) {
         conclude(trial, Effect::NotApplied, "it leaves out draws that the program never finished recording");
@@ -113,7 +114,7 @@ void Trials::judgeOutputs(Trial& trial) {
         names.size() == 1 ? names.front() : fmt::format("{} and {} more", names.front(), names.size() - 1));
 }
 
-// Rewrites that agree with each other stand in for each other's repeats.
+// Rewrites that give the same outputs confirm each other, so each needs fewer replays.
 size_t Trials::countAgreeing(const Trial& trial, std::span<const Trial> trials) {
     return static_cast<size_t>(std::ranges::count_if(trials, [&](const Trial& other) {
         return other.effect == trial.effect && differences(*sourceOf(trial), *sourceOf(other)).empty();

@@ -57,7 +57,7 @@ NodeKind kindOfStorage(uint32_t storage) {
     }
 }
 
-// As the declaration of a pointer type does, after its result.
+// Whether the operand after the result is PhysicalStorageBuffer, as in an OpTypePointer.
 bool namesDeviceStorage(std::span<const uint32_t> words) {
     return words.size() > 2 && words[2] == spv::StorageClassPhysicalStorageBuffer;
 }
@@ -117,7 +117,7 @@ private:
         const bool isFew = std::ranges::count_if(sources, isKin) <= kMostHops;
         if (flow_.nodes[hop.node].kind == NodeKind::Local || (isFew && hop.repeats.size() <= kMostRepeats))
             return;
-        // A loop moves the pointer on.
+        // This many offsets suggest a loop that advances the pointer, so they merge into one stride.
         uint64_t stride = 0;
         for (const Hop& other : sources) stride = isKin(other) ? strideTo(other, hop.offset, stride) : stride;
         std::erase_if(sources, isKin);
@@ -479,7 +479,7 @@ private:
                std::ranges::all_of(value.ids, [&](uint32_t part) { return types_.constant(part) == 0; });
     }
 
-    // What an address is compared with is one too, such as the end of an array.
+    // A value that is compared with an address is an address too, such as the end of an array.
     void markCompared(const Instruction& instruction) {
         if (instruction.opcode < spv::OpIEqual || instruction.opcode > spv::OpSLessThanEqual) return;
         Sources both;

@@ -22,7 +22,7 @@ struct Repeat {
     bool operator==(const Repeat&) const = default;
 };
 
-// A distance from where a pointer points, and the node that it has to do with.
+// A node, and a byte offset from where a pointer points.
 struct Hop {
     uint32_t node = 0;
     int64_t offset = 0;

@@ -56,7 +56,7 @@ public:
         }
     }
 
-    // After collect(): what may be read, by an instruction that pcap cannot follow, and is not known to be.
+    // Call after collect(). Notes the members that an instruction which pcap cannot follow may read.
     void noteUnclearUses(Member& member) {
         const auto found = unclearUses_.find(&member);
         if (found == unclearUses_.end()) {

@@ -213,7 +213,8 @@ private:
         }
     }
 
-    // It may be a new kind of variable, whose type has a storage class where every pointer type has had it.
+    // An unknown global instruction may be a new kind of variable. Its type is assumed to have the storage
+    // class in the same word as OpTypePointer does.
     void readUnknownGlobal(const Instruction& global) {
         constexpr size_t kStorageClassWord = 2;
         if (const std::optional<uint32_t> binding =

@@ -16,7 +16,8 @@ public:
 
     // For a command that setsState(). It adds the positions of state that the command overwrites.
     void apply(Accesses& out, const Call& command);
-    // All but its own accesses, attachments, queries and scopes.
+    // Adds what the draw accesses through bound state. The caller adds the command's own operands,
+    // attachments, queries and scopes.
     void addDraw(Accesses& out, const Call& draw);
     void addFeedbackBuffers(Accesses& out) const;
 

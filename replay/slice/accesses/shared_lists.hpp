@@ -20,11 +20,11 @@ public:
     void followChanges();
 
     void addArray(Accesses& out, const state::DescriptorSet& set, uint32_t binding, bool writes);
-    // Each buffer that has an address. To read them is to read the structures too.
+    // Adds every buffer that has a device address. A read also covers all acceleration structures.
     void addAddressed(Accesses& out, Effect effect);
     void addStructures(Accesses& out);
 
-    // Changes whenever a list does, but by an update of descriptors.
+    // Changes whenever a list does, unless a descriptor update caused the change.
     uint64_t epoch() const { return epoch_; }
 
 private:

@@ -57,7 +57,7 @@ public:
     void addLayoutUse(Accesses& out, const ImagePart& part, bool isStrict = false);
     void addTransition(Accesses& out, const ImagePart& part, VkImageLayout from, VkImageLayout to);
     void addAcquisition(Accesses& out, ObjectId image);
-    // A structure adds nothing, since it leads to others that no descriptor names.
+    // An acceleration structure adds nothing here, since it refers to others that no descriptor names.
     void addDescriptor(Accesses& out, const state::Descriptor& descriptor, bool writes);
 
     ImagePart wholeOf(ObjectId image);

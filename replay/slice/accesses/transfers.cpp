@@ -110,7 +110,7 @@ public:
 
     void operator()(const operand::EventUse& use) {
         using Kind = operand::EventUse::Kind;
-        // Setting an event needs the reset before it, or else a wait would not wait.
+        // A set depends on the reset before it: without that reset, a wait would return too early.
         addSlots(use.kind == Kind::Reset ? Effect::Overwrite : Effect::Read, objectId(use.event));
         if (use.kind == Kind::Set) addSlots(Effect::Write, objectId(use.event));
     }

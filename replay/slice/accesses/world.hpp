@@ -13,7 +13,7 @@ struct World {
     // Takes the calls that succeeded.
     void consume(const Call& call) {
         objects.consume(call);
-        // The objects have skipped such a call, and still tell of the one before.
+        // `objects` ignores a failed call, so it would still report the changes of the call before.
         if (call.result() < 0) return;
         spaces.consume(call);
         lists.followChanges();

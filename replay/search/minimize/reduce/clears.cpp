@@ -80,7 +80,7 @@ private:
     template <class Creation>
     void editRenderPass(const Creation& creation) {
         const auto all = writable(creation.pCreateInfo->pAttachments, creation.pCreateInfo->attachmentCount);
-        // Those that are left need a clear value, where the program gave none or an unused one.
+        // The set keeps only the newly cleared attachments that still need a clear value.
         std::erase_if(attachments_[*creation.pRenderPass], [&](uint32_t index) {
             if (index >= all.size()) return true;
             const bool hadValue = all[index].loadOp == VK_ATTACHMENT_LOAD_OP_CLEAR ||

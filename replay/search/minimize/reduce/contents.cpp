@@ -7,7 +7,7 @@
 namespace pcap::reduce {
 namespace {
 
-// Pieces that are zeros already are no parts.
+// A piece that is all zeros already is not offered as a part to drop.
 void zeroPieces(const void* copied, uint64_t size, Choices& choices) {
     constexpr size_t kPieceSize = 256;
     const std::span<std::byte> bytes = writable(static_cast<const std::byte*>(copied), size);

@@ -66,7 +66,7 @@ Substitutes chooseTextures(const Source& source, const std::set<ObjectId>& undef
             if (choices.dropsNext()) substitutes[texture.imageView] = *first;
             return;
         }
-        // An image that nothing can fill is only ever asked for its size, and so is any of the same shape.
+        // An image that cannot be filled is only queried for its size, so it may stand in although undefined.
         const bool isFilled = (image->info.usage & VK_IMAGE_USAGE_TRANSFER_DST_BIT) != 0 ||
                               image->info.tiling != VK_IMAGE_TILING_OPTIMAL;
         if (!(isFilled && undefinedImages.contains(view->image)) && !shortLived.contains(view->image) &&

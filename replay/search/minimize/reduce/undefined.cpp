@@ -33,7 +33,8 @@ public:
             written_.insert(keyOf(access));
             walker_.change(access.space, access.range);
         }
-        // A read that was skipped as known means something else in a step that writes the same.
+        // The walker skips reads that it has seen. They count differently if this step also writes the range,
+        // so they are collected again.
         if (!written_.empty()) collect(step.accesses, true);
         for (const Access& access : accesses_) {
             if (access.effect == Effect::Read && countsReads) read(access);

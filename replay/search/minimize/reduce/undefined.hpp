@@ -8,8 +8,8 @@
 
 namespace pcap::reduce {
 
-// A read of a resource that was not written whole since it was made or discarded. In a sound program the
-// writes since then cover what is read; with one of them gone they may not, and the read is then another.
+// A read of a resource that was not fully written since it was created or discarded. In a correct program the
+// partial writes cover what is read. With one of them dropped they may not, so `writes` is compared too.
 struct UndefinedRead {
     ObjectId resource = 0;
     uint64_t writes = 0;
