@@ -5,13 +5,13 @@
 #include <algorithm>
 
 #include "replay/player/failure.hpp"
-#include "replay/player/queues/queue_plan.hpp"
 #include "replay/player/fit/shortfall.hpp"
 #include "replay/player/fit/substitutes.hpp"
-#include "schema/base/bytes.hpp"
+#include "replay/player/queues/queue_plan.hpp"
 #include "schema/api/enum_names.hpp"
 #include "schema/api/feature_structs.hpp"
 #include "schema/api/struct_walk.hpp"
+#include "schema/base/bytes.hpp"
 
 namespace pcap::player {
 namespace {

@@ -1,5 +1,8 @@
 #include "replay/state/descriptor_sets.hpp"
+#include "schema/base/error.hpp"
+#include "schema/base/limits.hpp"
 
+#include <fmt/format.h>
 #include <algorithm>
 
 namespace pcap::state {
@@ -7,7 +10,9 @@ namespace pcap::state {
 void DescriptorSets::consume(const Call& call) {
     updates_.clear();
     freed_ = pools_.followDescriptorSets(call);
-    for (const ObjectId gone : freed_) sets_.erase(gone);
+    for (const ObjectId gone : freed_) {
+        if (const auto entry = sets_.extract(gone)) descriptorCount_ -= entry.mapped().descriptors.size();
+    }
     if (const auto* allocation = call.as<args::vkAllocateDescriptorSets>()) allocate(*allocation);
     followLayouts(call);
     if (followsContents_) followUpdates(call);
@@ -74,7 +79,9 @@ void DescriptorSets::write(VkDescriptorSet handle, const VkWriteDescriptorSet& u
     Update& noted = updates_.emplace_back();
     DescriptorSet* target = findIn(sets_, objectId(handle));
     if (target == nullptr) return;
+    const size_t before = target->descriptors.size();
     target->write(update);
+    count(before, *target);
     noted = {target->id,
              target->layout->hullFrom(update.dstBinding, update.dstArrayElement, update.descriptorCount)};
 }
@@ -84,11 +91,20 @@ void DescriptorSets::copy(const VkCopyDescriptorSet& update) {
     const DescriptorSet* source = set(objectId(update.srcSet));
     DescriptorSet* target = findIn(sets_, objectId(update.dstSet));
     if (source == nullptr || target == nullptr) return;
+    const size_t before = target->descriptors.size();
     target->copy(*source, update);
+    count(before, *target);
     noted = {target->id,
              target->layout->hullFrom(update.dstBinding, update.dstArrayElement, update.descriptorCount),
              source->id,
              source->layout->hullFrom(update.srcBinding, update.srcArrayElement, update.descriptorCount)};
+}
+
+void DescriptorSets::count(size_t before, const DescriptorSet& updated) {
+    descriptorCount_ += updated.descriptors.size() - before;
+    if (descriptorCount_ > kMostDescriptors)
+        throw Error(
+            fmt::format("the trace's sets hold more than pcap's limit of {} descriptors", kMostDescriptors));
 }
 
 VkShaderStageFlags DescriptorSets::stagesOf(const operand::DescriptorCommand& command) const {

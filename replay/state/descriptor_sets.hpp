@@ -60,12 +60,14 @@ private:
     void allocate(const args::vkAllocateDescriptorSets& call);
     void write(VkDescriptorSet handle, const VkWriteDescriptorSet& update);
     void copy(const VkCopyDescriptorSet& update);
+    void count(size_t before, const DescriptorSet& updated);
 
     bool followsContents_ = false;
     std::unordered_map<ObjectId, std::shared_ptr<const SetLayout>> setLayouts_;
     std::unordered_map<ObjectId, SetLayouts> pipelineLayouts_;
     std::unordered_map<ObjectId, UpdateTemplate> templates_;
     std::unordered_map<ObjectId, DescriptorSet> sets_;
+    uint64_t descriptorCount_ = 0;
     PoolMembers pools_;
     std::vector<Update> updates_;
     std::vector<ObjectId> freed_;

@@ -49,7 +49,7 @@ Recording* Recordings::record(const Call& command, uint64_t number) {
     if (latest_ == nullptr || latest_->commandBuffer.id != id) latest_ = of(id).get();
     if (latest_ == nullptr || latest_->isEnded || !command.returned) return nullptr;
     Recording& recording = *latest_;
-    if (keepsCalls_)
+    if (keep_.calls)
         recording.commands.push_back(
             {copyCall(command, recording.arena), number, static_cast<uint32_t>(recording.steps.size())});
     ++recording.length;
@@ -63,7 +63,7 @@ Recording* Recordings::record(const Call& command, uint64_t number) {
         recording.splitsPass |= start.suspends() || start.resumes();
         recording.hasLabels |= isLabel(command);
         forEachEventUse(command, [&](const operand::EventUse& use) {
-            recording.events.push_back(QueueOrder::Step::of(use));
+            if (keep_.events) recording.events.push_back(QueueOrder::Step::of(use));
         });
     }
     return &recording;
@@ -115,7 +115,7 @@ Recording* Recordings::followLifetimes(const Call& call, uint64_t number) {
     entry.recording = std::make_shared<Recording>();
     entry.recording->commandBuffer = entry.commandBuffer;
     entry.recording->begunAt = number;
-    if (keepsCalls_) entry.recording->begin = copyCall(call, entry.recording->arena);
+    if (keep_.calls) entry.recording->begin = copyCall(call, entry.recording->arena);
     return entry.recording.get();
 }
 

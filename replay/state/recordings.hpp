@@ -68,7 +68,7 @@ struct Recording {
     // One for each that its vkCmdExecuteCommands name, in order; null if that is not fit to be executed.
     std::vector<std::shared_ptr<const Recording>> secondaries;
     // These include what its secondaries contribute.
-    std::vector<QueueOrder::Step> events;
+    std::vector<QueueOrder::Step> events;  // if those are kept
     uint64_t length = 0;
     uint64_t draws = 0;
     unsigned depth = 0;
@@ -78,7 +78,12 @@ struct Recording {
 
 class Recordings {
 public:
-    explicit Recordings(bool keepsCalls = false) : keepsCalls_(keepsCalls) {}
+    struct Keep {
+        bool calls;
+        bool events;
+    };
+
+    explicit Recordings(Keep keep) : keep_(keep) {}
 
     // A client that needs only the events can leave out every other call.
     static bool bearsOnEvents(const CommandInfo& command);
@@ -107,7 +112,7 @@ private:
     Recording* followLifetimes(const Call& call, uint64_t number);
     void drop(ObjectId commandBuffer);
 
-    bool keepsCalls_;
+    Keep keep_;
     std::unordered_map<ObjectId, Entry> entries_;
     PoolMembers pools_;
     Recording* latest_ = nullptr;  // commands come in long runs for one

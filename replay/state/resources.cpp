@@ -17,7 +17,7 @@ VkExtent3D Image::extentOf(uint32_t level, VkImageAspectFlags aspect) const {
 }
 
 void Resources::consume(const Call& call) {
-    changed_ = 0;
+    changed_.clear();
     create(call);
     bind(call);
     destroy(call);
@@ -38,9 +38,9 @@ void Resources::create(const Call& call) {
         ranges_[objectId(*texels->pView)] = {objectId(info.buffer), info.offset, info.range};
     } else if (const auto* structure = call.as<args::vkCreateAccelerationStructureKHR>()) {
         const VkAccelerationStructureCreateInfoKHR& info = *structure->pCreateInfo;
-        changed_ = objectId(*structure->pAccelerationStructure);
-        ranges_[changed_] = {objectId(info.buffer), info.offset, info.size};
-        structures_.insert(changed_);
+        const ObjectId id = changed_.emplace_back(objectId(*structure->pAccelerationStructure));
+        ranges_[id] = {objectId(info.buffer), info.offset, info.size};
+        structures_.insert(id);
     } else if (const auto* address = call.as<args::vkGetBufferDeviceAddress>()) {
         setAddress(objectId(address->pInfo->buffer), address->result);
     } else if (const auto* image = call.as<args::vkCreateImage>()) {
@@ -70,7 +70,7 @@ void Resources::create(const Call& call) {
 
 void Resources::bind(const Call& call) {
     const auto bindBuffer = [&](const auto& bind) {
-        if (Buffer* bound = findIn(buffers_, objectId(bind.buffer)))
+        if (Buffer* bound = findIn(buffers_, changed_.emplace_back(objectId(bind.buffer))))
             bound->placement = {objectId(bind.memory), bind.memoryOffset};
     };
     const auto noteSparse = [&](const auto* resources, uint32_t count) {
@@ -104,16 +104,16 @@ void Resources::bind(const Call& call) {
 
 void Resources::destroy(const Call& call) {
     if (const auto* buffer = call.as<args::vkDestroyBuffer>()) {
-        dropBuffer(changed_ = objectId(buffer->buffer));
+        dropBuffer(changed_.emplace_back(objectId(buffer->buffer)));
     } else if (const auto* texels = call.as<args::vkDestroyBufferView>()) {
-        ranges_.erase(changed_ = objectId(texels->bufferView));
+        ranges_.erase(changed_.emplace_back(objectId(texels->bufferView)));
     } else if (const auto* structure = call.as<args::vkDestroyAccelerationStructureKHR>()) {
-        ranges_.erase(changed_ = objectId(structure->accelerationStructure));
-        structures_.erase(changed_);
+        ranges_.erase(changed_.emplace_back(objectId(structure->accelerationStructure)));
+        structures_.erase(changed_.back());
     } else if (const auto* image = call.as<args::vkDestroyImage>()) {
-        images_.erase(changed_ = objectId(image->image));
+        images_.erase(changed_.emplace_back(objectId(image->image)));
     } else if (const auto* view = call.as<args::vkDestroyImageView>()) {
-        views_.erase(changed_ = objectId(view->imageView));
+        views_.erase(changed_.emplace_back(objectId(view->imageView)));
     } else if (const auto* sampler = call.as<args::vkDestroySampler>()) {
         samplers_.erase(objectId(sampler->sampler));
     } else if (const auto* swapchain = call.as<args::vkDestroySwapchainKHR>()) {
@@ -144,6 +144,11 @@ void Resources::addSwapchainImage(ObjectId id, VkSwapchainKHR swapchain, uint32_
     images_[id].presented = owner->images[index];
 }
 
+const VkImageCreateInfo* Resources::imagesOfSwapchain(ObjectId id) const {
+    const Swapchain* swapchain = findIn(swapchains_, id);
+    return swapchain != nullptr ? &swapchain->info : nullptr;
+}
+
 void Resources::bindImage(VkImage image, VkDeviceMemory memory, uint64_t offset) {
     constexpr size_t kMostPlanes = 3;
     Image* bound = findIn(images_, objectId(image));
@@ -155,7 +160,7 @@ void Resources::bindImage(VkImage image, VkDeviceMemory memory, uint64_t offset)
 void Resources::setAddress(ObjectId id, uint64_t address) {
     Buffer* found = findIn(buffers_, id);
     if (found == nullptr) return;
-    if (addressed_.insert(id).second) changed_ = id;
+    if (addressed_.insert(id).second) changed_.push_back(id);
     if (found->address != 0 || address == 0) return;
     found->address = address;
     addresses_.add(id, address, found->size);

@@ -66,6 +66,7 @@ public:
     const Image* image(ObjectId id) const { return findIn(images_, id); }
     const ImageView* view(ObjectId id) const { return findIn(views_, id); }
     const VkSamplerCreateInfo* sampler(ObjectId id) const { return findIn(samplers_, id); }  // with no chain
+    const VkImageCreateInfo* imagesOfSwapchain(ObjectId id) const;
     // Its own, or else an alias of that; 0 if the trace has neither.
     ObjectId swapchainImage(ObjectId swapchain, uint32_t index) const;
 
@@ -76,8 +77,9 @@ public:
     const std::set<ObjectId>& sparseMemories() const { return sparseMemories_; }
     bool holdsPlanes(ObjectId memory) const { return planeMemories_.contains(memory); }
 
-    // What the latest call destroyed, gave an address, or made as an acceleration structure; else 0.
-    ObjectId changed() const { return changed_; }
+    // What the latest call destroyed, bound as a buffer, gave an address, or made as an acceleration
+    // structure.
+    std::span<const ObjectId> changed() const { return changed_; }
 
 private:
     struct Swapchain {
@@ -106,7 +108,7 @@ private:
     std::set<ObjectId> structures_;
     std::set<ObjectId> sparseMemories_;
     std::unordered_set<ObjectId> planeMemories_;
-    ObjectId changed_ = 0;
+    std::vector<ObjectId> changed_;
 };
 
 }  // namespace pcap::state

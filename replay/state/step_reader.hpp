@@ -27,7 +27,7 @@ public:
 
     StepReader() = default;
     explicit StepReader(Keep keep, Objects::Parts parts = Objects::Parts())
-        : keep_(keep), objects_(parts), recordings_(keep.calls) {}
+        : keep_(keep), objects_(parts), recordings_({.calls = keep.calls, .events = false}) {}
 
     void consume(const Call& call) final;
 
@@ -58,7 +58,7 @@ private:
 
     Keep keep_;
     Objects objects_;
-    Recordings recordings_;
+    Recordings recordings_{{}};
     std::unordered_set<ObjectId> inMultiviewPass_;
     uint64_t calls_ = 0;
     uint64_t pushes_ = 0;

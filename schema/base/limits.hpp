@@ -29,6 +29,9 @@ constexpr uint64_t kLongestRecording = uint64_t{1} << 24;
 constexpr uint64_t kLongestSubmission = uint64_t{1} << 28;
 constexpr uint32_t kDeepestSecondaries = 64;
 
+// In all live sets. Thirty copies that each double a set would otherwise ask for a billion.
+constexpr uint64_t kMostDescriptors = uint64_t{1} << 23;
+
 // The player's own tables and images.
 constexpr uint32_t kMostSwapchainImages = 256;
 constexpr uint32_t kMostDynamicDescriptors = uint32_t{1} << 16;  // in one set

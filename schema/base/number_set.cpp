@@ -41,12 +41,18 @@ NumberSet NumberSet::parse(std::string_view text) {
         set.spans_.push_back(span);
         start = comma + 1;
     }
+    std::vector<Span> sorted = set.spans_;
+    std::ranges::sort(sorted, {}, &Span::first);
+    for (const Span span : sorted) {
+        if (set.merged_.empty() || span.first > set.merged_.back().last) set.merged_.push_back(span);
+        set.merged_.back().last = std::max(set.merged_.back().last, span.last);
+    }
     return set;
 }
 
 bool NumberSet::overlaps(uint64_t first, uint64_t last) const {
-    return std::any_of(spans_.begin(), spans_.end(),
-                       [&](const Span& span) { return span.first <= last && first <= span.last; });
+    const auto next = std::ranges::lower_bound(merged_, first, {}, &Span::last);
+    return next != merged_.end() && next->first <= last;
 }
 
 RangeSet NumberSet::ranges(uint64_t end) const {

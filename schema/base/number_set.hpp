@@ -31,7 +31,8 @@ private:
 
     NumberSet() = default;
 
-    std::vector<Span> spans_;
+    std::vector<Span> spans_;   // as they were written
+    std::vector<Span> merged_;  // sorted, with no overlaps
     std::string text_;
 };
 

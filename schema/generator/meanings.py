@@ -166,6 +166,8 @@ def contradictions(registry: Registry, command: Command, row: Row) -> Iterator[s
     kind, said = KINDS[row.kind], command.attributes
     if kind.family and kind.family not in (form.family for form in row.forms()):
         yield f"is a {row.kind} with no operand for forEach{kind.family}"
+    if row.kind == "Push" and any(form.struct != "PushConstants" for form in row.forms()):
+        yield "is a Push, so its operand must be PushConstants"
     if row.kind == "Draw" and not row.bind_point:
         yield "is a Draw with no bind point"
     scope = Scope(registry, command)

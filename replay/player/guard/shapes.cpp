@@ -57,8 +57,20 @@ void Shapes::checkImage(const args::vkCreateImage& traced) {
 }
 
 void Shapes::checkSwapchainImages(const args::vkGetSwapchainImagesKHR& traced) {
-    if (*traced.pSwapchainImageCount <= kMostSwapchainImages) return;
-    refuse(fmt::format("has more than pcap's limit of {} images in one swapchain", kMostSwapchainImages));
+    if (*traced.pSwapchainImageCount > kMostSwapchainImages)
+        refuse(fmt::format("has more than pcap's limit of {} images in one swapchain", kMostSwapchainImages));
+    // An image that is listed again gets a new live handle, but is still measured by the shape that it had.
+    const state::Resources& resources = context_.traced.resources();
+    const auto shapeOf = [](const VkImageCreateInfo& info) {
+        return std::tuple(info.format, info.extent.width, info.extent.height, info.extent.depth,
+                          info.mipLevels, info.arrayLayers, info.samples);
+    };
+    const auto shape = shapeOf(known(resources.imagesOfSwapchain(objectId(traced.swapchain))));
+    for (VkImage handle : arrayAt(traced.pSwapchainImages, *traced.pSwapchainImageCount)) {
+        const state::Image* earlier = resources.image(objectId(handle));
+        if (earlier != nullptr && shapeOf(earlier->info) != shape)
+            refuse(fmt::format("lists VkImage {}, which is another image", objectId(handle)));
+    }
 }
 
 void Shapes::checkView(const args::vkCreateImageView& traced) {

@@ -3,10 +3,11 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <map>
 
 #include "replay/player/context.hpp"
-#include "schema/base/arithmetic.hpp"
 #include "schema/api/swapchain_aliases.hpp"
+#include "schema/base/arithmetic.hpp"
 
 namespace pcap::player {
 namespace {
@@ -15,6 +16,15 @@ namespace {
 constexpr uint64_t kRigidUsages =
     VK_BUFFER_USAGE_ACCELERATION_STRUCTURE_STORAGE_BIT_KHR | VK_BUFFER_USAGE_SHADER_BINDING_TABLE_BIT_KHR;
 constexpr uint64_t kRigidAlignment = 256;
+
+constexpr uint64_t kBlockSize = uint64_t{16} << 20;
+constexpr uint64_t kLargestPackedImage = kBlockSize / 8;
+
+// An allocation that several small images share.
+struct Block {
+    std::weak_ptr<Allocation> memory;
+    uint64_t used = 0;
+};
 
 // What it takes to make a buffer again.
 struct BufferRecipe {
@@ -165,9 +175,25 @@ private:
         }
         if (placement.ownMemory == nullptr && !(memory.allocation.suits(needs, placement.offset) &&
                                                 mayStay(placement, memory, needs.size, capturedSize))) {
-            moveOut(placement, memory, needs);
+            const bool isAlone = !placement.hasPlainBytes && !context.resources.at(id).mayAlias && plane == 0;
+            isAlone&& needs.size <= kLargestPackedImage ? pack(placement, needs)
+                                                        : moveOut(placement, memory, needs);
         }
         settle(placement, objectId(traced.memory), live);
+    }
+
+    // A game has more small textures than a device allows allocations. A block goes with its last image.
+    void pack(Placement& image, const VkMemoryRequirements& needs) {
+        Block& block = blocks_[{&context.device(), needs.memoryTypeBits}];
+        image.ownMemory = block.memory.lock();
+        image.ownOffset = roundUp(block.used, needs.alignment);
+        if (image.ownMemory == nullptr || image.ownOffset + needs.size > kBlockSize) {
+            const VkMemoryRequirements whole{kBlockSize, needs.alignment, needs.memoryTypeBits};
+            block.memory = image.ownMemory = std::make_shared<Allocation>(
+                context.device(), whole, 0, VK_MEMORY_PROPERTY_DEVICE_LOCAL_BIT, nullptr);
+            image.ownOffset = 0;
+        }
+        block.used = image.ownOffset + needs.size;
     }
 
     // Whether an image would spare its neighbours, and have its rows where the program has them.
@@ -211,7 +237,7 @@ private:
         TracedMemory& memory = context.memories.at(memoryId);
         if (placement.ownMemory != nullptr) {
             live.memory = placement.ownMemory->handle();
-            live.memoryOffset = 0;
+            live.memoryOffset = placement.ownOffset;
         }
         if (placement.ownMemory != nullptr || memory.hasMovedAny()) refuseLostAliasing(placement, memory);
         memory.add(placement);
@@ -310,6 +336,7 @@ private:
     std::string nameOf(ObjectId id) const { return objectName(context.objects.find(id).type, id); }
 
     std::unordered_map<ObjectId, BufferRecipe> unbound_;
+    std::map<std::pair<const Device*, uint32_t>, Block> blocks_;  // by the memory types that its images allow
     // The one allocation of each image whose planes the call being played has joined.
     std::unordered_map<ObjectId, std::shared_ptr<Allocation>> joined_;
 };

@@ -18,6 +18,7 @@ struct Placement {
     std::shared_ptr<const LinearLayout> layout;  // of a linear image on another device
     // Where it really is, if this device cannot put it where the trace does. Twins share it.
     std::shared_ptr<Allocation> ownMemory;
+    uint64_t ownOffset = 0;  // 0 unless it is an opaque image that shares `ownMemory`
 };
 
 // A VkDeviceMemory of the trace. To the host it has the bytes that the program saw, wherever they really are.

@@ -209,7 +209,7 @@ private:
     std::unordered_set<ObjectId> timelines_;
     std::unordered_map<ObjectId, uint64_t> binarySignals_;
     std::unordered_map<const Device*, std::deque<OwnedSemaphore>> retired_;
-    state::Recordings recordings_;
+    state::Recordings recordings_{{.calls = false, .events = true}};
     std::vector<Step> steps_;  // of the submission being played
 };
 

@@ -222,7 +222,7 @@ private:
     Snapshots snapshots_;
     edit::RenderPassParts parts_;
     state::Objects objects_{{.descriptors = true}};
-    state::Recordings recordings_{true};
+    state::Recordings recordings_{{.calls = true, .events = false}};
     Arena scratch_;
     Arena kept_;
     std::unordered_map<uint64_t, std::vector<Call>> postponed_;  // by device

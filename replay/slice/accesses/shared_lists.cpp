@@ -17,7 +17,7 @@ void SharedLists::Trees::touch(Range indices) {
 
 void SharedLists::followChanges() {
     const state::Resources& resources = objects_.resources();
-    if (const ObjectId id = resources.changed(); id != 0) touchUsersOf(id);
+    for (const ObjectId id : resources.changed()) touchUsersOf(id);
     if (std::exchange(sparseMemoryCount_, resources.sparseMemories().size()) != sparseMemoryCount_) {
         for (auto& [id, trees] : trees_) trees.touch(kEverywhere);
         ++epoch_;

@@ -127,6 +127,8 @@ COPY = "each pRegions: BufferCopy(srcBuffer, dstBuffer, srcOffset, dstOffset, si
     (COPY, "readBytes(srcBuffer, 0, 4)", "vkCmdCopyBuffer2 does not say what it does with dstBuffer"),
     (COPY, COPY.replace("BufferCopy", "Teleport"), "no known kind, bind point or operand"),
     ("    AddressRead()\n", "", "vkCmdTraceRaysKHR does not say what it does with deviceAddress"),
+    ("PushConstants(layout, stageFlags, offset, size, pValues)\n", "ViewBinding(layout)\n",
+     "vkCmdPushConstants is a Push, so its operand must be PushConstants"),
     ("Draw Compute", "Draw Graphics", "vkCmdDispatch is for Graphics, but vk.xml gives it the queues"),
     ("Draw Graphics", "PassState", "vkCmdDraw is a PassState, but vk.xml gives it the tasks action"),
     ("ClearAttachments\n", "Transfer\n", "vkCmdClearAttachments should have the renderpass outside"),

@@ -24,6 +24,13 @@ def test_a_trim_that_keeps_a_few_ids_of_millions_replays(pcap, captured, tmp_pat
     assert words(pcap.readbacks(tmp_path / "last.pcz")[-1]) == list(range(1, 301))
 
 
+def test_more_textures_than_allocations_replay_on_another_driver(pcap, captured, tmp_path):
+    """The trim drops the query of their size, so none is known to fit where it was."""
+    trace = captured(GAME, "bindless", "--textures", 70_000, "--frames", 2, driver=SOUND).trace
+    pcap("trim", trace, "--frames", 0, "-o", tmp_path / "first.pcz")
+    pcap.verify(tmp_path / "first.pcz", driver=LAVAPIPE_25)
+
+
 def test_minimize_finds_the_draw_among_many_textures(pcap, captured, tmp_path):
     trace = captured(GAME, "bindless", "--textures", 2000, driver=SOUND).trace
     small = tmp_path / "small.pcz"

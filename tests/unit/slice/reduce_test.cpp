@@ -2,6 +2,7 @@
 #include <algorithm>
 
 #include "replay/search/minimize/reduce/reduce.hpp"
+#include "replay/search/minimize/reduce/textures.hpp"
 #include "replay/search/minimize/reduce/undefined.hpp"
 #include "tests/unit/script.hpp"
 
@@ -32,6 +33,31 @@ TEST_CASE("state is dead only if all of it is set again before a draw") {
     CHECK(leftOf(CommandId::vkCmdSetStencilReference, script, dropDeadState) == 2);
     CHECK(leftOf(CommandId::vkCmdBindPipeline, script, dropDeadState) == 2);
     CHECK(leftOf(CommandId::vkCmdSetLineWidth, script, dropDeadState) == 0);
+}
+
+TEST_CASE("a slot takes an earlier texture of its array, unless that is destroyed or changes its layout") {
+    Script script;
+    const VkDescriptorSet set = script.set(script.setLayout({{0, VK_DESCRIPTOR_TYPE_SAMPLED_IMAGE, 4}}));
+    std::vector<VkImage> images;
+    std::vector<VkImageView> views;
+    for (uint32_t slot = 0; slot < 4; ++slot) {
+        script.point(set, slot, views.emplace_back(script.view(images.emplace_back(script.image()))));
+        script.run([&](VkCommandBuffer commands) { script.discard(commands, images.back()); });
+    }
+    script(args::vkDestroyImageView{script.device, views[0]});
+    script.run([&](VkCommandBuffer commands) { script.discard(commands, images[1]); });
+    Choices all = Choices::dropping(0, SIZE_MAX);
+    CHECK(chooseTextures(script.source(), {}, all) ==
+          Substitutes{{{set, 0, views[3], VK_IMAGE_LAYOUT_GENERAL}, views[2]}});
+}
+
+TEST_CASE("an image that nothing has touched is undefined") {
+    Script script;
+    const VkDescriptorSet set = script.set(script.setLayout({{0, VK_DESCRIPTOR_TYPE_SAMPLED_IMAGE, 1}}));
+    const VkImage image = script.image();
+    script.point(set, 0, script.view(image));
+    script.run([&](VkCommandBuffer commands) { script.dispatch(commands, set); });
+    CHECK(findUndefinedReads(script.source()) == std::set<UndefinedRead>{{objectId(image)}});
 }
 
 TEST_CASE("a pass is empty unless it draws, or is a piece of another") {

@@ -1,11 +1,11 @@
 #include "replay/search/minimize/reduce/textures.hpp"
 
-#include <map>
 #include <unordered_set>
 
 #include "replay/state/resources.hpp"
 #include "schema/api/call_walk.hpp"
 #include "schema/api/commands/batches.hpp"
+#include "schema/api/commands/meanings.hpp"
 
 namespace pcap::reduce {
 namespace {
@@ -28,11 +28,30 @@ auto shapeOf(const state::ImageView& view, const VkImageCreateInfo& image, VkIma
                       image.usage, layout);
 }
 
-// The views and images that are destroyed while work is still to come.
+Substitutes::key_type useOf(const VkWriteDescriptorSet& write, const VkDescriptorImageInfo& texture) {
+    return {write.dstSet, write.dstBinding, texture.imageView, texture.imageLayout};
+}
+
+bool isForSampling(VkImageLayout layout) {
+    return layout != VK_IMAGE_LAYOUT_UNDEFINED && layout != VK_IMAGE_LAYOUT_PREINITIALIZED &&
+           layout != VK_IMAGE_LAYOUT_TRANSFER_SRC_OPTIMAL && layout != VK_IMAGE_LAYOUT_TRANSFER_DST_OPTIMAL;
+}
+
+// The views and images that are destroyed while work is still to come, and the images that change their
+// layout again once they could be sampled.
 std::unordered_set<ObjectId> findShortLived(const Source& source) {
     std::unordered_set<ObjectId> shortLived;
+    std::unordered_set<VkImage> sampleable;
     std::vector<ObjectId> destroyed;
     forEachCall(source, [&](const Call& call, uint64_t) {
+        forEachDependency(call, [&](const auto& dependency) {
+            for (const auto& barrier :
+                 arrayAt(dependency.pImageMemoryBarriers, dependency.imageMemoryBarrierCount)) {
+                if (barrier.oldLayout == barrier.newLayout) continue;
+                if (sampleable.contains(barrier.image)) shortLived.insert(objectId(barrier.image));
+                if (isForSampling(barrier.newLayout)) sampleable.insert(barrier.image);
+            }
+        });
         if (const auto* view = call.as<args::vkDestroyImageView>()) {
             destroyed.push_back(objectId(view->imageView));
         } else if (const auto* image = call.as<args::vkDestroyImage>()) {
@@ -52,18 +71,18 @@ Substitutes chooseTextures(const Source& source, const std::set<ObjectId>& undef
     const std::unordered_set<ObjectId> shortLived = findShortLived(source);
     using Shape = decltype(shapeOf({}, {}, {}));
     std::map<std::tuple<VkDescriptorSet, uint32_t, Shape>, VkImageView> firstInArray;
-    std::unordered_set<VkImageView> seen;
+    std::set<Substitutes::key_type> seen;
     state::Resources resources;
     Substitutes substitutes;
     const auto choose = [&](const VkWriteDescriptorSet& write, const VkDescriptorImageInfo& texture) {
         const state::ImageView* view = resources.view(objectId(texture.imageView));
         const state::Image* image = view != nullptr ? resources.image(view->image) : nullptr;
         if (image == nullptr || (image->info.usage & ~kTextureUsage) != 0) return;
-        if (!seen.insert(texture.imageView).second) return;
+        if (!seen.insert(useOf(write, texture)).second) return;
         const std::tuple key(write.dstSet, write.dstBinding,
                              shapeOf(*view, image->info, texture.imageLayout));
         if (const VkImageView* first = findIn(firstInArray, key)) {
-            if (choices.dropsNext()) substitutes[texture.imageView] = *first;
+            if (choices.dropsNext()) substitutes[useOf(write, texture)] = *first;
             return;
         }
         // An image that cannot be filled is only queried for its size, so it may stand in although undefined.
@@ -94,7 +113,7 @@ void withTextures(const Source& source, const Substitutes& substitutes, CallSink
         const auto& update = *copy.as<args::vkUpdateDescriptorSets>();
         for (const auto& write : arrayAt(update.pDescriptorWrites, update.descriptorWriteCount)) {
             for (const VkDescriptorImageInfo& texture : texturesOf(write)) {
-                if (const VkImageView* substitute = findIn(substitutes, texture.imageView))
+                if (const VkImageView* substitute = findIn(substitutes, useOf(write, texture)))
                     writable(texture).imageView = *substitute;
             }
         }

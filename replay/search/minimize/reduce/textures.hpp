@@ -2,15 +2,16 @@
 // cannot be left empty; but it can name another texture of the same shape, and its own is then unused.
 #pragma once
 
+#include <map>
 #include <set>
-#include <unordered_map>
+#include <tuple>
 
 #include "replay/search/minimize/reduce/reduce.hpp"
 
 namespace pcap::reduce {
 
-// For an image view, the one that takes its place.
-using Substitutes = std::unordered_map<VkImageView, VkImageView>;
+// For a view in one binding of one set and in one layout, the view that takes its place there.
+using Substitutes = std::map<std::tuple<VkDescriptorSet, uint32_t, VkImageView, VkImageLayout>, VkImageView>;
 
 // A part is a view in a descriptor array that has an earlier one of the same shape. Only images that no draw
 // can write take part, and none of `undefinedImages` stands in for one with content.

@@ -16,9 +16,9 @@ using slice::Effect;
 
 class UndefinedContents {
 public:
-    // `unfilled` are the buffers that a replay cannot fill with zeros.
-    UndefinedContents(const slice::Timeline& timeline, std::unordered_set<ObjectId> unfilled)
-        : walker_(timeline), unfilled_(std::move(unfilled)) {}
+    // `unfilled` start undefined: optimal images, and the buffers that a replay cannot fill with zeros.
+    UndefinedContents(const slice::Dependencies& dependencies, std::unordered_set<ObjectId> unfilled)
+        : dependencies_(dependencies), walker_(dependencies.timeline), unfilled_(std::move(unfilled)) {}
 
     void apply(const slice::Step& step, bool countsReads) {
         accesses_.clear();
@@ -26,7 +26,7 @@ public:
         written_.clear();
         for (const Access& access : accesses_) {
             if (unfilled_.erase(access.object) != 0) {
-                contents_[access.space].undefined.add(slice::kEverywhere);
+                contents_[access.space].undefined.add(wholeOf(access.space));
                 walker_.change(access.space, slice::kEverywhere);
             }
             if (access.effect != Effect::Write || undefinedIn(access) == nullptr) continue;
@@ -54,6 +54,11 @@ private:
 
     static Key keyOf(const Access& access) {
         return {access.object, access.space, access.range.begin, access.range.end};
+    }
+
+    Range wholeOf(slice::SpaceId space) const {
+        const slice::ImageShape* image = findIn(dependencies_.shapes, space);
+        return image != nullptr ? Range{0, image->indexOf(image->aspects.size(), 0, 0)} : slice::kEverywhere;
     }
 
     void collect(slice::ListId list, bool takesOnlyReads) {
@@ -99,6 +104,7 @@ private:
         walker_.change(access.space, slice::kEverywhere);
     }
 
+    const slice::Dependencies& dependencies_;
     slice::ListWalker walker_;
     std::unordered_set<ObjectId> unfilled_;
     std::unordered_map<slice::SpaceId, Content> contents_;
@@ -106,6 +112,11 @@ private:
     slice::Accesses accesses_;
     std::set<Key> written_;
 };
+
+// Any other may show what the host or an alias has written.
+bool startsUndefined(const VkImageCreateInfo& info) {
+    return info.tiling == VK_IMAGE_TILING_OPTIMAL && (info.flags & VK_IMAGE_CREATE_ALIAS_BIT) == 0;
+}
 
 // The buffer that has memory of its own which the host cannot see, or 0.
 ObjectId hiddenBufferOf(const VkMemoryAllocateInfo& info, const VkPhysicalDeviceMemoryProperties& memory) {
@@ -129,10 +140,14 @@ std::set<UndefinedRead> findUndefinedReads(const Source& source) {
             if (const auto* device = call.as<args::pcapDeviceInfo>()) memory = *device->pMemory;
             if (const auto* allocate = call.as<args::vkAllocateMemory>())
                 unfilled.insert(hiddenBufferOf(*allocate->pAllocateInfo, memory));
+            const auto* image = call.as<args::vkCreateImage>();
+            if (image != nullptr && call.returned && call.result() >= 0 &&
+                startsUndefined(*image->pCreateInfo))
+                unfilled.insert(objectId(*image->pImage));
             sink.consume(call);
         });
     });
-    UndefinedContents contents(dependencies.timeline, std::move(unfilled));
+    UndefinedContents contents(dependencies, std::move(unfilled));
     for (const slice::Execution& execution : dependencies.timeline.executions) {
         for (const slice::Step& step : dependencies.timeline.stepsOf(execution))
             contents.apply(step, !passes.contains(step.unit.call));
