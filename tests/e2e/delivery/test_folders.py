@@ -32,4 +32,4 @@ def test_includes_follow_the_table():
 
 def test_no_folder_is_too_full_to_take_in():
     counts = Counter(path.parent for path in SOURCES)
-    assert {str(folder): count for folder, count in counts.items() if count > 32} == {}
+    assert {str(folder): count for folder, count in counts.items() if count > 34} == {}

@@ -28,10 +28,11 @@ def test_replay_matches_the_reference(pcap, real_trace, name, driver_name):
     if name == "vkcube":
         assert info["frames"] == 300
 
-    replay = pcap.json("replay", trace, "--verify", driver=DRIVERS[driver_name])
+    killed = [] if info["complete"] else ["--allow-unchecked"]
+    replay = pcap.json("replay", trace, "--verify", *killed, driver=DRIVERS[driver_name])
     matches = [output["matches_reference"] for output in replay["outputs"]]
-    # A present in which the program was killed has no reference yet.
-    if info["last_call"] == "vkQueuePresentKHR" and matches[-1] is None:
+    # A program may be killed before its latest frame has a reference.
+    if killed and matches[-1] is None:
         matches.pop()
     assert replay["draws"] > 0 and set(matches) == {True}
 
