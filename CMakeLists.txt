@@ -14,6 +14,7 @@ include(FolderLibrary)
 include(Sanitizers)
 include(KhronosHeaders)
 include(Dependencies)
+include(Shaders)
 
 add_subdirectory(schema)
 add_subdirectory(capture)

@@ -1,20 +1,26 @@
 # The parts that call no driver, which the unit tests link too.
 add_library(pcap_capture_core STATIC
-    journal_writer.cpp
     hooks/live_pipeline_state.cpp
+    journal_writer.cpp
     memory/host_memory.cpp
-    memory/objects.cpp
+    memory/host_memory_pull.cpp
+    memory/host_memory_push.cpp
     memory/shadow.cpp
-    memory/sync_model.cpp
     memory/timestamp_bytes.cpp
     memory/unseen_writes.cpp
-    object_table.cpp)
+    memory/written_pages.cpp
+    object_table.cpp
+    work/objects.cpp
+    work/sync_model.cpp)
 pcap_add_os_sources(pcap_capture_core os/os memory/page_watch)
 target_link_libraries(pcap_capture_core PUBLIC pcap_schema Threads::Threads ${CMAKE_DL_LIBS})
+
+pcap_add_shaders(pcap_layer_shaders TARGET_ENV vulkan1.0 SOURCES work/page_hash.comp)
 
 set(generated "${PROJECT_BINARY_DIR}/generated/capture")
 set_source_files_properties("${generated}/entry_points.gen.cpp" PROPERTIES GENERATED TRUE SKIP_UNITY_BUILD_INCLUSION ON)
 add_library(pcap_layer MODULE
+    background_task.cpp
     call_context.cpp
     command_buffer.cpp
     device.cpp
@@ -35,18 +41,23 @@ add_library(pcap_layer MODULE
     hooks/swapchains.cpp
     intercept.cpp
     loader_interface.cpp
-    memory/command_usage.cpp
-    memory/footprint.cpp
-    memory/queue_marks.cpp
-    memory/timestamp_flow.cpp
-    memory/work_tracker.cpp
-    present_copier.cpp
     session.cpp
     settings.cpp
     thread_state.cpp
     trace_file.cpp
+    work/command_usage.cpp
+    work/driver_mappings.cpp
+    work/footprint.cpp
+    work/own_objects.cpp
+    work/page_hasher.cpp
+    work/present_copier.cpp
+    work/queue_marks.cpp
+    work/timestamp_flow.cpp
+    work/work_tracker.cpp
+    work/work_tracker_memory.cpp
+    work/work_tracker_outputs.cpp
     "${generated}/entry_points.gen.cpp")
-target_link_libraries(pcap_layer PRIVATE pcap_capture_core pcap::cxx_runtime)
+target_link_libraries(pcap_layer PRIVATE pcap_capture_core pcap_layer_shaders pcap::cxx_runtime)
 set_source_files_properties(session.cpp PROPERTIES COMPILE_DEFINITIONS "PCAP_VERSION=\"${PROJECT_VERSION}\"")
 set_target_properties(pcap_layer PROPERTIES
     OUTPUT_NAME VkLayer_pcap_capture

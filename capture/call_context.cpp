@@ -17,7 +17,7 @@ bool belongsToInstance(VkObjectType type) {
 }  // namespace
 
 uint64_t CallContext::addBlob(std::span<const std::byte> bytes) {
-    return invocation_.session.journal().addBlob(bytes);
+    return invocation_.session.isRecording() ? invocation_.session.journal().addBlob(bytes) : 0;
 }
 
 ObjectId CallContext::idOf(uint64_t handle, VkObjectType type, const FieldInfo& field, bool isOutput) {

@@ -26,7 +26,7 @@ void CommandBuffer::recycle() {
 
 CommandBuffer* CommandBuffer::findAnew(VkCommandBuffer handle) noexcept {
     const Device* device = findDevice(handle);
-    if (device == nullptr || !device->session.isRecording()) return nullptr;
+    if (device == nullptr || !device->session.isFollowing()) return nullptr;
     lastFound = static_cast<CommandBuffer*>(
         device->objects.find(VK_OBJECT_TYPE_COMMAND_BUFFER, bitsOf(handle)).state);
     if (lastFound != nullptr && lastFound->block != nullptr)

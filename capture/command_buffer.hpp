@@ -2,9 +2,9 @@
 
 #include <atomic>
 
-#include "capture/memory/command_usage.hpp"
 #include "capture/object_table.hpp"
 #include "capture/session.hpp"
+#include "capture/work/command_usage.hpp"
 #include "schema/api/dispatch_table.hpp"
 
 namespace pcap::capture {

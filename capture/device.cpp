@@ -27,7 +27,15 @@ Device::Device(Instance& owner, VkPhysicalDevice physical, VkDevice created, PFN
       nextProcAddr(procAddr),
       queueFamilies(queueFamiliesOf(owner, physical)),
       tracker(*this),
-      presents(*this) {
+      presents(*this),
+      memoryPoller(std::chrono::milliseconds(2), [this] {
+          try {
+              return tracker.lock()->poll();
+          } catch (const std::exception& error) {
+              session.fail(error.what());
+              return false;
+          }
+      }) {
     instance.next.get<args::vkGetPhysicalDeviceProperties>()(physicalDevice, &properties);
     instance.next.get<args::vkGetPhysicalDeviceMemoryProperties>()(physicalDevice, &memoryProperties);
     const auto load = [&](const char* name) {

@@ -7,13 +7,14 @@
 #include <unordered_map>
 #include <vector>
 
-#include "capture/hooks/descriptor_templates.hpp"
+#include "capture/background_task.hpp"
 #include "capture/guarded.hpp"
+#include "capture/hooks/descriptor_templates.hpp"
 #include "capture/hooks/live_pipeline_state.hpp"
-#include "capture/memory/work_tracker.hpp"
 #include "capture/object_table.hpp"
-#include "capture/present_copier.hpp"
 #include "capture/session.hpp"
+#include "capture/work/present_copier.hpp"
+#include "capture/work/work_tracker.hpp"
 #include "schema/api/dispatch_table.hpp"
 
 namespace pcap::capture {
@@ -69,6 +70,9 @@ struct Device {
     // This device as the layer's own records name it.
     VkDevice inTrace() const { return handleFrom<VkDevice>(id(handle)); }
 
+    bool isCpu() const { return properties.deviceType == VK_PHYSICAL_DEVICE_TYPE_CPU; }
+    uint32_t familyOf(VkQueue queue) { return (*familiesOfQueues.lock())[queue]; }
+
     // Calls the driver, or the next layer: device.call<args::vkResetFences>(1, &fence).
     template <class Arguments, class... Values>
     auto call(Values... values) const {
@@ -88,10 +92,10 @@ struct Device {
     ObjectTable objects;
     Guarded<std::unordered_map<ObjectId, std::vector<SubpassAttachments>>> renderPasses;
     Guarded<DescriptorTemplates> templates;
-    // The layer maps each host-visible allocation whole, for good, and gives the program pointers into that.
-    Guarded<std::unordered_map<VkDeviceMemory, std::byte*>> mappings;
+    Guarded<std::unordered_map<VkQueue, uint32_t>> familiesOfQueues;
     Guarded<WorkTracker> tracker;
-    Guarded<PresentCopier> presents;
+    PresentCopier presents;
+    BackgroundTask memoryPoller;  // last, so that it ends before what it uses
 };
 
 std::vector<VkQueueFamilyProperties> queueFamiliesOf(const Instance& instance,

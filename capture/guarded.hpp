@@ -1,5 +1,6 @@
 #pragma once
 
+#include <memory>
 #include <mutex>
 
 namespace pcap::capture {
@@ -26,6 +27,15 @@ public:
     explicit Guarded(Arguments&... arguments) : value_(arguments...) {}
 
     Held lock() { return {mutex_, value_}; }
+
+    // For the thread that holds the lock, to wait without it. The value may have changed afterwards.
+    template <class Wait>
+    auto withoutLock(const Wait& wait) {
+        mutex_.unlock();
+        const std::unique_ptr<std::mutex, void (*)(std::mutex*)> relock(&mutex_,
+                                                                        [](std::mutex* own) { own->lock(); });
+        return wait();
+    }
 
 private:
     std::mutex mutex_;

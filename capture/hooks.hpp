@@ -19,8 +19,8 @@ struct Invocation {
     Session& session;
     Instance* instance = nullptr;
     Device* device = nullptr;                // for a command of a device, queue or command buffer
-    CommandBuffer* commandBuffer = nullptr;  // for one of a command buffer, while recording
-    Arena* arena = nullptr;                  // while recording; it lasts for the call
+    CommandBuffer* commandBuffer = nullptr;  // for one of a command buffer, while following
+    Arena* arena = nullptr;                  // while following; it lasts for the call
     bool hasSucceeded = false;               // the driver has returned, and not with a failure
 };
 
@@ -42,7 +42,7 @@ public:
     OfCommand& of(CommandId id) { return commands_[static_cast<size_t>(id)]; }
     const Hook& scrubberOf(const StructInfo& info) const { return scrubbers_[info.index]; }
 
-    // Before the call is recorded or run. As all but instead(), only while recording.
+    // Before the call is recorded or run. As all but instead(), only while the session is following.
     template <class... Arguments, class Function>
     void before(Function function) {
         (of(Arguments::kId).before.push_back(erase<const Arguments>(function)), ...);
@@ -54,7 +54,7 @@ public:
         (of(Arguments::kId).after.push_back(erase<const Arguments>(function)), ...);
     }
 
-    // In the driver's place, also when recording has stopped. It changes nothing of the arguments but
+    // In the driver's place, also when the session is not following. It changes nothing of the arguments but
     // `result`.
     template <class... Arguments, class Function>
     void instead(Function function) {

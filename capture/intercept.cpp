@@ -34,19 +34,20 @@ public:
                 throw Error("the program used a command buffer that is not alive");
         }
         for (const Hooks::Hook& hook : hooks_.before) hook(invocation_, arguments_);
-        if (!invocation_.session.isRecording()) return;
+        if (call_.info().level == CommandLevel::CommandBuffer) noteUsage(invocation_, call_);
+        if (!invocation_.session.isRecording()) return followUnrecorded();
 
         JournalWriter& journal = invocation_.session.journal();
         if (call_.info().level == CommandLevel::CommandBuffer) {
             CommandBuffer* buffer = invocation_.commandBuffer;
-            noteUsage(invocation_, call_);
-            buffer->append(encode(call_, false));
+            if (const auto entry = encode(call_, false); !entry.empty()) buffer->append(entry);
             block_ = buffer->block;
+            if (block_ == nullptr) return;
         } else {
             block_ = &thread_.block(invocation_.session);
             journal.stamp(*block_);
             if (hooks_.isRecordedEarly) {
-                journal.append(encode(call_, false));
+                append(encode(call_, false));
             } else {
                 holdUntilReturn(encode({call_.id, arguments_, false}, false));
             }
@@ -55,13 +56,13 @@ public:
     }
 
     void afterDriver() {
-        block_->inDriver.store(0, std::memory_order_release);
+        if (block_ != nullptr) block_->inDriver.store(0, std::memory_order_release);
         const VkResult result = call_.result();
         invocation_.hasSucceeded = result >= 0;
-        if (result == VK_ERROR_DEVICE_LOST) invocation_.session.noteDeviceLoss(call_.id);
+        if (result == VK_ERROR_DEVICE_LOST) noteDeviceLoss();
         const bool hasOutputs = result >= 0 || call_.info().partlySucceeds;
         if (!hooks_.isRecordedEarly) {
-            invocation_.session.journal().append(encode(call_, hasOutputs && !isEmptyHanded(result)), block_);
+            append(encode(call_, hasOutputs && !isEmptyHanded(result)), block_);
         } else if (result != VK_SUCCESS) {
             invocation_.session.record(callOf(args::pcapLateResult{static_cast<uint32_t>(call_.id), result}));
         }
@@ -71,6 +72,23 @@ public:
     }
 
 private:
+    // The encoder also gives objects their ids, and notes the attachments of a render pass.
+    void followUnrecorded() {
+        const CommandInfo& command = call_.info();
+        if (command.level == CommandLevel::CommandBuffer && command.kind != CommandKind::BeginPass) return;
+        if (hooks_.isRecordedEarly || command.kind == CommandKind::BeginPass) encode(call_, false);
+    }
+
+    void noteDeviceLoss() const {
+        if (invocation_.session.isRecording()) invocation_.session.noteDeviceLoss(call_.id);
+        // The program may now look for breadcrumbs.
+        if (invocation_.device != nullptr) invocation_.device->tracker.lock()->deliverEarly(false);
+    }
+
+    void append(std::span<const std::byte> entry, JournalBlock* replaced = nullptr) const {
+        if (!entry.empty()) invocation_.session.journal().append(entry, replaced);
+    }
+
     // Then the outputs hold whatever the program's memory held.
     bool isEmptyHanded(VkResult result) const {
         const auto* fetch = call_.as<args::vkGetQueryPoolResults>();
@@ -78,9 +96,11 @@ private:
         return result == VK_TIMEOUT || result == VK_NOT_READY;
     }
 
+    // Empty once the recording has stopped, since the entry may then lack its blobs.
     std::span<const std::byte> encode(const Call& call, bool withOutputs) {
         CallContext context(invocation_, call);
-        return thread_.callEncoder.encode(call, withOutputs, context);
+        const std::span<const std::byte> entry = thread_.callEncoder.encode(call, withOutputs, context);
+        return invocation_.session.isRecording() ? entry : std::span<const std::byte>();
     }
 
     // If the inputs do not fit, a crash still leaves the command's name.
@@ -111,9 +131,9 @@ Invocation locate(const CommandInfo& command, const void* arguments) {
 }
 
 template <class Step>
-void whileRecording(Session& session, Step step) noexcept {
+void whileFollowing(Session& session, Step step) noexcept {
     try {
-        if (session.isRecording()) step();
+        if (session.isFollowing()) step();
     } catch (const std::exception& error) {
         session.fail(error.what());
     }
@@ -135,10 +155,12 @@ void intercept(CommandId id, void* arguments) noexcept {
     try {
         Invocation invocation = locate(command, arguments);
         std::optional<InterceptedCall> recording;
-        whileRecording(invocation.session,
+        whileFollowing(invocation.session,
                        [&] { recording.emplace(invocation, id, arguments).beforeDriver(); });
         run(invocation, id, arguments);
-        whileRecording(invocation.session, [&] { recording->afterDriver(); });
+        whileFollowing(invocation.session, [&] {
+            if (recording) recording->afterDriver();
+        });
     } catch (const std::exception&) {
         // Only for want of memory while an instance or device is set up.
         if (command.resultOffset < 0) return;

@@ -1,5 +1,6 @@
 #include "capture/session.hpp"
 
+#include <thread>
 #include <utility>
 
 #include "capture/hooks.hpp"
@@ -33,7 +34,10 @@ Session& Session::current() {
         os::onFork([] { sessionMutex.lock(); }, [] { sessionMutex.unlock(); },
                    [] {
                        // The journal is still mapped here, and it is the parent's.
-                       if (activeSession != nullptr) std::exchange(activeSession, nullptr)->stop();
+                       if (Session* parents = std::exchange(activeSession, nullptr)) {
+                           parents->following_ = false;
+                           parents->stop();
+                       }
                        sessionMutex.unlock();
                    });
         os::onExit([] {
@@ -58,6 +62,7 @@ Session::Session() {
             announceSkipped(os::programName());
         }
     } catch (const std::exception& error) {
+        following_ = false;
         stop();
         announceFailure(std::string("nothing is recorded: ") + error.what());
     }
@@ -83,7 +88,7 @@ void Session::start() {
     for (const CommandInfo& command : allCommands()) {
         quick_[static_cast<size_t>(idOf(command))] = Hooks::instance().of(idOf(command)).allowsQuickPath;
     }
-    recording_ = true;
+    following_ = recording_ = true;
     announceTrace(path);
     record(callOf(args::pcapTraceBegin{os::programName().c_str(), "pcap " PCAP_VERSION,
                                        settings_.referenceMode, settings_.referenceBudget}));
@@ -101,6 +106,7 @@ ObjectId Session::newId() {
 }
 
 void Session::record(const Call& call) {
+    if (!isRecording()) return;
     RecordContext context(*journal_);
     journal_->append(ThreadState::current().recordEncoder.encode(call, true, context));
 }
@@ -144,14 +150,25 @@ PcapReference Session::referenceToFrame(std::span<const std::byte> bytes) const 
 }
 
 std::optional<PcapReference> Session::referenceToReadback(std::span<const std::byte> bytes) {
-    if (settings_.referenceMode == PCAP_REFERENCE_NONE) return std::nullopt;
+    if (settings_.referenceMode == PCAP_REFERENCE_NONE || !isRecording()) return std::nullopt;
     if ((referencedBytes_ += bytes.size()) <= settings_.contentBudget) return referenceToFrame(bytes);
     referencedBytes_ -= bytes.size();
     if (settings_.referenceBudget == settings_.contentBudget) return std::nullopt;
     return PcapReference{fingerprint(bytes)};
 }
 
+void Session::awaitReferences() const {
+    const auto deadline = std::chrono::steady_clock::now() + std::chrono::seconds(10);
+    while (pendingReferences_ != 0 && isRecording() && std::chrono::steady_clock::now() < deadline)
+        std::this_thread::sleep_for(std::chrono::milliseconds(1));
+}
+
 void Session::finish(PcapEndReason reason) noexcept {
+    if (os::otherThreadsWereKilled()) {
+        following_ = false;
+    } else if (reason != PCAP_END_FAILURE) {
+        awaitReferences();
+    }
     if (!stop()) return;
     try {
         if (os::otherThreadsWereKilled()) return journal_->closeAlone();

@@ -26,6 +26,9 @@ public:
     static Session& current();
 
     bool isRecording() const { return recording_.load(std::memory_order_relaxed); }
+    // Whether it ever was. The program may then hold pointers into the layer's views of its memory, so the
+    // hooks must go on carrying bytes, though nothing is written any more.
+    bool isFollowing() const { return following_.load(std::memory_order_relaxed); }
     // Whether a command may take the quick path. None may once recording has stopped.
     bool isQuick(CommandId id) const {
         return quick_[static_cast<size_t>(id)].load(std::memory_order_relaxed);
@@ -51,6 +54,9 @@ public:
     void afterPresent();
     Moment moment() const { return {presents_, submits_}; }
 
+    // The trace does not end between these two.
+    void beginReference() { ++pendingReferences_; }
+    void endReference() { --pendingReferences_; }
     PcapReference referenceToFrame(std::span<const std::byte> bytes) const;
     // Takes the bytes from this frame's budget. Nothing if there is too little left, or no reference is
     // wanted.
@@ -63,9 +69,12 @@ private:
     Session();
     void start();
     bool stop();
+    void awaitReferences() const;
     void reportFailure(const std::string& cause);
 
     std::atomic<bool> recording_ = false;
+    std::atomic<bool> following_ = false;
+    std::atomic<uint32_t> pendingReferences_ = 0;
     std::array<std::atomic<bool>, kCommandCount> quick_{};
     Settings settings_;
     std::unique_ptr<JournalWriter> journal_;

@@ -1,4 +1,3 @@
-include(Shaders)
 # The tests' own code is not timed, and compiles far sooner so.
 pcap_turn_optimization_off()
 if(WIN32)

@@ -93,7 +93,8 @@ public:
     }
     void operator()(const operand::QueryUse& use) const {
         using Kind = operand::QueryUse::Kind;
-        usage_.hasQueries |= use.kind == Kind::End || use.kind == Kind::Write;
+        if (use.kind == Kind::End || use.kind == Kind::Write)
+            usage_.queries.push_back(signalKey(id(use.pool), use.first, std::max(use.count, 1U)));
     }
 
 private:

@@ -63,12 +63,7 @@ void applyWrite(const Device& device, Objects& objects, VkDescriptorSet handle,
     DescriptorSet::Place place{write.dstBinding, write.dstArrayElement};
     for (uint32_t i = 0; set != nullptr && i < resourceCount(write); ++i, ++place.second) {
         place = set->settle(place);
-        const Descriptor descriptor = descriptorOf(device, write, i, place.first);
-        if (objects.isHostVisible(descriptor.object)) {
-            set->descriptors[place] = descriptor;
-        } else {
-            set->descriptors.erase(place);
-        }
+        set->put(place, descriptorOf(device, write, i, place.first), objects);
     }
 }
 
@@ -76,17 +71,8 @@ void applyCopy(const Device& device, Objects& objects, const VkCopyDescriptorSet
     const DescriptorSet* source = findIn(objects.sets, device.id(copy.srcSet));
     DescriptorSet* target = findIn(objects.sets, device.id(copy.dstSet));
     if (source == nullptr || target == nullptr) return;
-    DescriptorSet::Place from{copy.srcBinding, copy.srcArrayElement};
-    DescriptorSet::Place to{copy.dstBinding, copy.dstArrayElement};
-    for (uint32_t i = 0; i < copy.descriptorCount; ++i, ++from.second, ++to.second) {
-        from = source->settle(from);
-        to = target->settle(to);
-        if (const auto found = source->descriptors.find(from); found != source->descriptors.end()) {
-            (target->descriptors[to] = found->second).binding = to.first;
-        } else {
-            target->descriptors.erase(to);
-        }
-    }
+    target->copy(*source, {copy.srcBinding, copy.srcArrayElement}, {copy.dstBinding, copy.dstArrayElement},
+                 copy.descriptorCount, objects);
 }
 
 void update(Invocation& call, const args::vkUpdateDescriptorSets& a) {

@@ -10,8 +10,8 @@
 #include "capture/hooks.hpp"
 #include "capture/os/os.hpp"
 #include "capture/trace_file.hpp"
-#include "schema/file/capture_protocol.hpp"
 #include "schema/base/text.hpp"
+#include "schema/file/capture_protocol.hpp"
 
 namespace pcap::capture {
 namespace {
@@ -143,8 +143,9 @@ void addLoaderHooks(Hooks& hooks) {
     hooks.before<args::vkCreateDevice>(describeDevice);
     hooks.instead<args::vkCreateDevice>(createDevice);
     hooks.before<args::vkDestroyDevice>(recycleCommandBuffers);
-    hooks.before<args::vkDestroyDevice>(
-        [](Invocation& call, const auto& /*a*/) { call.session.journal().expectEnd(); });
+    hooks.before<args::vkDestroyDevice>([](Invocation& call, const auto& /*a*/) {
+        if (call.session.isRecording()) call.session.journal().expectEnd();
+    });
     hooks.instead<args::vkDestroyDevice>(destroyDevice);
     hooks.instead<args::vkDestroyInstance>(destroyInstance);
 }

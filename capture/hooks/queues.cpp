@@ -6,14 +6,11 @@
 namespace pcap::capture {
 namespace {
 
-struct Submission {
-    SyncModel::Batch batch;
-    std::vector<const CommandUsage*> commandBuffers;
+using Submission = WorkTracker::Submission;
 
-    void add(const Device& device, VkCommandBuffer handle) {
-        if (const CommandUsage* usage = usageOf(device, handle)) commandBuffers.push_back(usage);
-    }
-};
+void addCommands(Submission& submission, const Device& device, VkCommandBuffer handle) {
+    if (const CommandUsage* usage = usageOf(device, handle)) submission.commandBuffers.push_back(usage);
+}
 
 // For a VkSubmitInfo or a VkBindSparseInfo.
 template <class Info>
@@ -37,7 +34,7 @@ Submission submissionOf(const Device& device, const Info& info) {
     }
     if constexpr (std::is_same_v<Info, VkSubmitInfo>) {
         for (VkCommandBuffer handle : std::span(info.pCommandBuffers, info.commandBufferCount))
-            submission.add(device, handle);
+            addCommands(submission, device, handle);
     }
     return submission;
 }
@@ -49,19 +46,17 @@ Submission submissionOf(const Device& device, const VkSubmitInfo2& info) {
     for (const auto& signal : std::span(info.pSignalSemaphoreInfos, info.signalSemaphoreInfoCount))
         submission.batch.signals.push_back({device.id(signal.semaphore), signal.value});
     for (const auto& buffer : std::span(info.pCommandBufferInfos, info.commandBufferInfoCount))
-        submission.add(device, buffer.commandBuffer);
+        addCommands(submission, device, buffer.commandBuffer);
     return submission;
 }
 
 template <class Info>
 void submit(Device& device, VkQueue queue, std::span<const Info> batches, VkFence fence) {
-    const auto tracker = device.tracker.lock();
-    tracker->beforeUnblocking();
-    for (const Info& info : batches) {
-        Submission submission = submissionOf(device, info);
-        tracker->submit(device.id(queue), std::move(submission.batch), submission.commandBuffers);
-    }
-    if (fence != VK_NULL_HANDLE) tracker->submit(device.id(queue), {.fence = device.id(fence)}, {});
+    std::vector<Submission> submissions;
+    for (const Info& info : batches) submissions.push_back(submissionOf(device, info));
+    if (fence != VK_NULL_HANDLE) submissions.push_back({{.fence = device.id(fence)}});
+    device.tracker.lock()->submit(device.id(queue), std::move(submissions),
+                                  !std::is_same_v<Info, VkBindSparseInfo>);
 }
 
 // The driver is asked again under the lock, since another thread may have reset and submitted the fence by
@@ -103,16 +98,23 @@ void learnOfSemaphores(Invocation& call, const args::vkWaitSemaphores& a) {
 }
 
 void addSubmitHooks(Hooks& hooks) {
+    hooks.after<args::vkGetDeviceQueue>([](Invocation& call, const auto& a) {
+        (*call.device->familiesOfQueues.lock())[*a.pQueue] = a.queueFamilyIndex;
+    });
+    hooks.after<args::vkGetDeviceQueue2>([](Invocation& call, const auto& a) {
+        (*call.device->familiesOfQueues.lock())[*a.pQueue] = a.pQueueInfo->queueFamilyIndex;
+    });
     hooks.before<args::vkQueueSubmit, args::vkQueueSubmit2>([](Invocation& call, const auto& a) {
-        call.session.beforeSubmit();
-        if (call.session.isRecording())
-            submit(*call.device, a.queue, std::span(a.pSubmits, a.submitCount), a.fence);
+        submit(*call.device, a.queue, std::span(a.pSubmits, a.submitCount), a.fence);
     });
     hooks.before<args::vkQueueBindSparse>([](Invocation& call, const auto& a) {
         submit(*call.device, a.queue, std::span(a.pBindInfo, a.bindInfoCount), a.fence);
     });
     hooks.after<args::vkQueueSubmit, args::vkQueueSubmit2, args::vkQueueBindSparse>(
-        [](Invocation& call, const auto& a) { call.device->tracker.lock()->afterSubmit(a.queue); });
+        [](Invocation& call, const auto& a) {
+            const uint32_t family = call.device->familyOf(a.queue);
+            call.device->tracker.lock()->afterSubmit(a.queue, family);
+        });
 }
 
 void addSignalHooks(Hooks& hooks) {
@@ -134,8 +136,6 @@ void addSignalHooks(Hooks& hooks) {
         if (isSet) tracker->beforeUnblocking();
         tracker->sync.setEvent(call.device->id(a.event), isSet);
     });
-    hooks.after<args::vkSignalSemaphore, args::vkSetEvent>(
-        [](Invocation& call, const auto&) { call.device->tracker.lock()->settleUrgentWork(); });
 }
 
 void addWaitHooks(Hooks& hooks) {
@@ -159,9 +159,14 @@ void addWaitHooks(Hooks& hooks) {
         const auto tracker = call.device->tracker.lock();
         tracker->learn(tracker->sync.doneByIdleDevice());
     });
-    hooks.after<args::vkGetEventStatus, args::vkGetQueryPoolResults>([](Invocation& call, const auto& a) {
-        if (a.result == VK_EVENT_SET || a.result == VK_SUCCESS)
-            call.device->tracker.lock()->learnOfProgress();
+    hooks.after<args::vkGetEventStatus>([](Invocation& call, const auto& a) {
+        if (a.result == VK_EVENT_SET)
+            call.device->tracker.lock()->learnOfProgress(signalKey(call.device->id(a.event)));
+    });
+    hooks.after<args::vkGetQueryPoolResults>([](Invocation& call, const auto& a) {
+        if (a.result == VK_SUCCESS)
+            call.device->tracker.lock()->learnOfProgress(
+                signalKey(call.device->id(a.queryPool), a.firstQuery, a.queryCount));
     });
 }
 

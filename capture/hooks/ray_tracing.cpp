@@ -90,7 +90,9 @@ void addRayTracingHooks(Hooks& hooks) {
         });
 
     hooks.after<args::vkGetBufferDeviceAddress>([](Invocation& call, const auto& a) {
-        call.device->tracker.lock()->objects.resources[call.device->id(a.pInfo->buffer)].address = a.result;
+        const ObjectId id = call.device->id(a.pInfo->buffer);
+        const auto tracker = call.device->tracker.lock();
+        tracker->objects.addresses.add(id, a.result, tracker->objects.resources[id].size);
     });
     hooks.after<args::vkCreateAccelerationStructureKHR>([](Invocation& call, const auto& a) {
         Device& device = *call.device;

@@ -2,8 +2,8 @@
 #include "capture/command_buffer.hpp"
 #include "capture/device.hpp"
 #include "capture/hooks.hpp"
-#include "schema/base/bytes.hpp"
 #include "schema/api/formats.hpp"
+#include "schema/base/bytes.hpp"
 #include "schema/base/lookup.hpp"
 
 namespace pcap::capture {
@@ -59,10 +59,7 @@ void place(Device& device, ObjectId id, VkDeviceMemory memory, VkDeviceSize offs
     if (allocation == nullptr || resource == nullptr) return;
     const Range range =
         allocation->host.whole().part(offset, resource->isImage ? imageSize() : resource->size);
-    resource->placements.push_back({memoryId, range});
-    if (!resource->isOpaque) return;
-    allocation->host.addOpaque(range);
-    allocation->unseen.take(range);
+    tracker->objects.place(id, memoryId, range);
 }
 
 void placeBuffer(Device& device, VkBuffer buffer, VkDeviceMemory memory, VkDeviceSize offset) {
@@ -101,6 +98,7 @@ void addFramebuffer(Invocation& call, const args::vkCreateFramebuffer& a) {
 }
 
 void forget(WorkTracker& tracker, ObjectId id) {
+    tracker.beforeDestroy(id);
     tracker.objects.erase(id);
     tracker.sync.erase(id);
 }

@@ -5,25 +5,42 @@
 namespace pcap::capture {
 namespace {
 
+// Whether the surface and the format allow the usage that the layer adds.
 bool takesReferences(const Invocation& call, const VkSwapchainCreateInfoKHR& info) {
+    constexpr VkImageUsageFlags kUsage = VK_IMAGE_USAGE_TRANSFER_SRC_BIT;
     if (!call.session.isRecording() || call.session.settings().referenceMode == PCAP_REFERENCE_NONE)
         return false;
-    if ((info.flags & VK_SWAPCHAIN_CREATE_PROTECTED_BIT_KHR) != 0) return false;
+    // A shared image has other usages, and cannot leave its layout.
+    const bool isShared = info.presentMode == VK_PRESENT_MODE_SHARED_DEMAND_REFRESH_KHR ||
+                          info.presentMode == VK_PRESENT_MODE_SHARED_CONTINUOUS_REFRESH_KHR;
+    if (isShared || (info.flags & VK_SWAPCHAIN_CREATE_PROTECTED_BIT_KHR) != 0) return false;
+    const DispatchTable& next = call.instance->next;
+    VkPhysicalDevice physical = call.device->physicalDevice;
     VkSurfaceCapabilitiesKHR surface{};
-    call.instance->next.get<args::vkGetPhysicalDeviceSurfaceCapabilitiesKHR>()(call.device->physicalDevice,
-                                                                               info.surface, &surface);
-    return (surface.supportedUsageFlags & VK_IMAGE_USAGE_TRANSFER_SRC_BIT) != 0;
+    VkImageFormatProperties format{};
+    return next.get<args::vkGetPhysicalDeviceSurfaceCapabilitiesKHR>()(physical, info.surface, &surface) ==
+               VK_SUCCESS &&
+           (surface.supportedUsageFlags & kUsage) != 0 &&
+           next.get<args::vkGetPhysicalDeviceImageFormatProperties>()(
+               physical, info.imageFormat, VK_IMAGE_TYPE_2D, VK_IMAGE_TILING_OPTIMAL, kUsage, 0, &format) ==
+               VK_SUCCESS;
 }
 
 void createSwapchain(Invocation& call, args::vkCreateSwapchainKHR& a) {
     VkSwapchainCreateInfoKHR info = *a.pCreateInfo;
-    if (takesReferences(call, info)) info.imageUsage |= VK_IMAGE_USAGE_TRANSFER_SRC_BIT;
+    const bool isCopied = takesReferences(call, info);
+    if (isCopied) info.imageUsage |= VK_IMAGE_USAGE_TRANSFER_SRC_BIT;
     a.result = call.device->call<args::vkCreateSwapchainKHR>(&info, a.pAllocator, a.pSwapchain);
+    if (isCopied && a.result == VK_SUCCESS) call.device->presents.addSwapchain(*a.pSwapchain, info);
+}
+
+void destroySwapchain(Invocation& call, args::vkDestroySwapchainKHR& a) {
+    const auto semaphores = call.device->presents.removeSwapchain(a.swapchain);
+    call.device->call<args::vkDestroySwapchainKHR>(a.swapchain, a.pAllocator);
 }
 
 void addSwapchain(Invocation& call, const args::vkCreateSwapchainKHR& a) {
     const VkSwapchainCreateInfoKHR& info = *a.pCreateInfo;
-    if (takesReferences(call, info)) call.device->presents.lock()->addSwapchain(*a.pSwapchain, info);
     call.device->tracker.lock()->objects.resources[call.device->id(*a.pSwapchain)] = {
         .isImage = true, .isOpaque = true, .format = info.imageFormat, .layerCount = info.imageArrayLayers};
 }
@@ -37,38 +54,36 @@ void addImages(Invocation& call, const args::vkGetSwapchainImagesKHR& a) {
     }
 }
 
-void endFrame(Invocation& call, const args::vkQueuePresentKHR& a) {
-    const VkPresentInfoKHR& present = *a.pPresentInfo;
-    for (uint32_t i = 0; i < present.swapchainCount; ++i) {
-        const auto presents = call.device->presents.lock();
-        const auto pixels = presents->take(present.pSwapchains[i]);
-        if (!pixels) continue;
-        const PcapReference reference = call.session.referenceToFrame(*pixels);
-        call.session.record(callOf(
-            args::pcapPresentReference{handleFrom<VkSwapchainKHR>(call.device->id(present.pSwapchains[i])),
-                                       present.pImageIndices[i], &reference}));
+void present(Invocation& call, args::vkQueuePresentKHR& a) {
+    VkPresentInfoKHR info = *a.pPresentInfo;
+    VkSemaphore copied = call.device->presents.copy(a.queue, info);
+    if (copied != VK_NULL_HANDLE) {
+        info.waitSemaphoreCount = 1;
+        info.pWaitSemaphores = &copied;
     }
-    call.session.afterPresent();
+    a.result = call.device->next.get<args::vkQueuePresentKHR>()(a.queue, &info);
 }
 
 }  // namespace
 
 void addSwapchainHooks(Hooks& hooks) {
-    hooks.after<args::vkGetDeviceQueue>([](Invocation& call, const auto& a) {
-        call.device->presents.lock()->addQueue(*a.pQueue, a.queueFamilyIndex);
-    });
-    hooks.after<args::vkGetDeviceQueue2>([](Invocation& call, const auto& a) {
-        call.device->presents.lock()->addQueue(*a.pQueue, a.pQueueInfo->queueFamilyIndex);
-    });
     hooks.instead<args::vkCreateSwapchainKHR>(createSwapchain);
     hooks.after<args::vkCreateSwapchainKHR>(addSwapchain);
     hooks.after<args::vkGetSwapchainImagesKHR>(addImages);
     hooks.before<args::vkDestroySwapchainKHR>(
-        [](Invocation& call, const auto& a) { call.device->presents.lock()->removeSwapchain(a.swapchain); });
+        [](Invocation& call, const auto& a) { call.device->presents.finishSwapchain(a.swapchain); });
+    hooks.instead<args::vkDestroySwapchainKHR>(destroySwapchain);
+
     hooks.before<args::vkQueuePresentKHR>([](Invocation& call, const auto& a) {
-        call.device->presents.lock()->copy(a.queue, *a.pPresentInfo);
+        const VkPresentInfoKHR& info = *a.pPresentInfo;
+        for (uint32_t i = 0; i < info.swapchainCount; ++i)
+            call.device->presents.finishImage(info.pSwapchains[i], info.pImageIndices[i]);
     });
-    hooks.after<args::vkQueuePresentKHR>(endFrame);
+    hooks.instead<args::vkQueuePresentKHR>(present);
+    hooks.after<args::vkQueuePresentKHR>([](Invocation& call, const auto&) {
+        call.device->presents.recordFinished();
+        call.session.afterPresent();
+    });
 }
 
 }  // namespace pcap::capture

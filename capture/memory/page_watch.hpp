@@ -10,8 +10,7 @@ namespace pcap::capture {
 // Has the kernel note which pages are written, with no signal and no change that the program could see.
 class PageWatch {
 public:
-    // Null where that does not work: on an old kernel, or for a GPU's own mapping. No one else may be using
-    // the memory yet.
+    // Null where that does not work, as on an old kernel. No page counts as written yet.
     static std::unique_ptr<PageWatch> start(std::span<std::byte> memory);
 
     explicit PageWatch(std::span<std::byte> memory);

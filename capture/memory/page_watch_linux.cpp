@@ -89,9 +89,10 @@ std::unique_ptr<PageWatch> PageWatch::start(std::span<std::byte> memory) {
     const Range page = watch->wholePages().part(0, pageSize());
     RangeSet atFirst;
     RangeSet afterWrite;
-    if (!watch->scan(page, atFirst)) return nullptr;
-    volatile std::byte& probe = memory[page.begin - watch->base_];
-    probe = std::byte{probe};
+    if (!watch->scan(watch->wholePages(), atFirst)) return nullptr;
+    // Atomic, since another thread may be writing the same byte.
+    __atomic_fetch_add(reinterpret_cast<volatile uint8_t*>(&memory[page.begin - watch->base_]), 0,
+                       __ATOMIC_RELAXED);
     return watch->scan(page, afterWrite) && !afterWrite.empty() ? std::move(watch) : nullptr;
 }
 

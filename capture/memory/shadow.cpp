@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <array>
 #include <cstring>
+#include <utility>
 #include "schema/base/arithmetic.hpp"
 
 namespace pcap::capture {
@@ -39,40 +40,67 @@ void ShadowPool::giveBack(pcap::os::Mapping memory) noexcept {
     spare_.push_back(std::move(memory));
 }
 
-Shadow::Shadow(ShadowPool& pool, size_t size) : pool_(pool), isSet_(divideUp(size, kPage)) {
-    memory_ = pool.take(isSet_.size() * kPage);
+Shadow::Shadow(ShadowPool& pool, size_t size, const std::byte* driver)
+    : pool_(pool), driver_(driver), size_(size), pages_(divideUp(size, kPage)) {
+    memory_ = pool.take(pages_.size() * kPage);
+}
+
+const std::byte* Shadow::at(uint64_t offset) const {
+    const Page page = pages_[offset / kPage];
+    if (page == Page::Own) return memory_.data() + offset;
+    return page == Page::InDriver ? driver_ + offset : kPageOfZeros.data() + offset % kPage;
 }
 
 bool Shadow::equals(uint64_t offset, std::span<const std::byte> bytes) const {
     while (!bytes.empty()) {
         const size_t size = std::min<size_t>(bytes.size(), kPage - offset % kPage);
-        const std::byte* own = isSet_[offset / kPage] ? memory_.data() + offset : kPageOfZeros.data();
-        if (std::memcmp(own, bytes.data(), size) != 0) return false;
+        if (std::memcmp(at(offset), bytes.data(), size) != 0) return false;
         offset += size;
         bytes = bytes.subspan(size);
     }
     return true;
 }
 
-std::span<std::byte> Shadow::open(Range range) {
+std::span<Shadow::Page> Shadow::pagesOf(Range range) {
     if (range.empty()) return {};
-    for (uint64_t page = range.begin / kPage; page * kPage < range.end; ++page) {
-        if (!isSet_[page]) std::memset(memory_.data() + page * kPage, 0, kPage);
-        isSet_[page] = true;
+    return std::span(pages_).first(divideUp(range.end, kPage)).subspan(range.begin / kPage);
+}
+
+void Shadow::keep(Range range) {
+    RangeSet inDriver;
+    for (uint64_t offset = range.begin / kPage * kPage; Page& page : pagesOf(range)) {
+        if (page == Page::InDriver) inDriver.add(Range{0, size_}.part(offset, kPage));
+        if (page == Page::Zeros) page = Page::KeptZeros;
+        offset += kPage;
     }
-    return memory_.bytes().subspan(range.begin, range.size());
+    for (const Range pages : inDriver) assign(pages.begin, {driver_ + pages.begin, pages.size()});
+}
+
+bool Shadow::leaveToDriver(Range range) {
+    const std::span<Page> pages = pagesOf(range);
+    if (driver_ == nullptr || std::ranges::any_of(pages, [](Page page) { return page >= Page::KeptZeros; }))
+        return false;
+    std::ranges::fill(pages, Page::InDriver);
+    return true;
+}
+
+std::span<std::byte> Shadow::open(Range range) {
+    for (uint64_t offset = range.begin / kPage * kPage; Page & page : pagesOf(range)) {
+        if (page != Page::Own)
+            std::memcpy(memory_.data() + offset, at(offset), std::min(kPage, size_ - offset));
+        page = Page::Own;
+        offset += kPage;
+    }
+    return range.empty() ? std::span<std::byte>() : memory_.bytes().subspan(range.begin, range.size());
 }
 
 std::span<const std::byte> Shadow::assign(uint64_t offset, std::span<const std::byte> bytes) {
     const Range range{offset, offset + bytes.size()};
     // Whole pages need no clearing.
-    const uint64_t first = divideUp(range.begin, kPage);
+    const Range whole{roundUp(range.begin, kPage), range.end / kPage * kPage};
     uint64_t fresh = 0;
-    for (uint64_t page = first; page < range.end / kPage; ++page) {
-        fresh += isSet_[page] ? 0 : 1;
-        isSet_[page] = true;
-    }
-    if (fresh >= kManyPages) memory_.prepareForWriting(first * kPage, range.end - first * kPage);
+    for (Page& page : pagesOf(whole)) fresh += std::exchange(page, Page::Own) != Page::Own ? 1 : 0;
+    if (fresh >= kManyPages) memory_.prepareForWriting(whole.begin, whole.size());
     const std::span<std::byte> own = open(range);
     std::copy(bytes.begin(), bytes.end(), own.begin());
     return own;

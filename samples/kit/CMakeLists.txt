@@ -2,8 +2,6 @@ add_library(pcap_kit STATIC canvas.cpp gpu.cpp pipelines.cpp program.cpp rays.cp
 target_include_directories(pcap_kit PUBLIC "${PROJECT_SOURCE_DIR}")
 target_link_libraries(pcap_kit PUBLIC pcap::vulkan_loader Threads::Threads PRIVATE pcap::png glfw)
 
-include(Shaders)
-
 # pcap_add_kit_program(<target> <file name> SOURCES <file>... [SHADERS <glsl>...] [LIBRARIES <target>...]
 #                      [TARGET_ENV vulkan1.2])
 function(pcap_add_kit_program target name)

@@ -49,6 +49,8 @@ public:
     Mapping() = default;
     // Zeros that take no memory until they are written.
     explicit Mapping(size_t size);
+    // The same, for memory of which the system will be asked what was written.
+    static Mapping watchable(size_t size);
     // Stores reach the file and other processes, even if this one is killed.
     Mapping(const File& file, uint64_t offset, size_t size);
 

@@ -127,6 +127,13 @@ bool File::tryLock() {
 
 Mapping::Mapping(size_t size) : bytes_(map(size, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0)) {}
 
+Mapping Mapping::watchable(size_t size) {
+    Mapping mapping(size);
+    // One write would make a whole large page look written.
+    madvise(mapping.data(), size, MADV_NOHUGEPAGE);
+    return mapping;
+}
+
 Mapping::Mapping(const File& file, uint64_t offset, size_t size)
     : bytes_(map(size, MAP_SHARED, descriptor(file.handle_), offset)) {
     // Or the first store would wait while the kernel reads ahead, and fills megabytes with zeros.

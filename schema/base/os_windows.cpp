@@ -170,6 +170,14 @@ Mapping::Mapping(size_t size) {
     bytes_ = {static_cast<std::byte*>(memory), size};
 }
 
+Mapping Mapping::watchable(size_t size) {
+    void* memory = VirtualAlloc(nullptr, size, MEM_RESERVE | MEM_COMMIT | MEM_WRITE_WATCH, PAGE_READWRITE);
+    if (memory == nullptr) return Mapping(size);
+    Mapping mapping;
+    mapping.bytes_ = {static_cast<std::byte*>(memory), size};
+    return mapping;
+}
+
 Mapping::Mapping(const File& file, uint64_t offset, size_t size) {
     HANDLE section = CreateFileMappingW(handleOf(file.handle_), nullptr, PAGE_READWRITE, 0, 0, nullptr);
     if (section == nullptr) failToMap(size, GetLastError());

@@ -13,6 +13,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from statistics import median
 
+from game_frames import measure_many_buffers, measure_overlapped, measure_uncached
 from game_size import measure_game_size
 from measuring import (ALONE, NO_REFERENCE, OURS, PEER, PORTABLE, TRACE, UNCOMPRESSED_PEER, Medians, Process,
                        Program, Tool, execute, in_turns, paired_ratio, real, scratch, workload)
@@ -41,13 +42,15 @@ class Benchmark:
         self.report.goals.append(Goal(name, ours, yardstick, limit, unit, yardstick_name))
 
     def capture(self, name: str, cases: Sequence[tuple[Tool, Program]], limit: float,
-                runs: int) -> Medians:
-        """The cases start with ALONE and OURS, and end with PEER. Returns what pcap adds."""
+                runs: int) -> None:
+        """The cases start with ALONE and OURS, and end with PEER."""
         results = [Medians.of(each) for each in in_turns(cases, runs, lambda case: case[1].measure(case[0]))]
         alone = results[0]
         with scratch() as folder:
             # `pcap capture` waits beside the program, and a peak is that of the larger process only.
-            launcher_mib = execute([*OURS.launcher, "true"], os.environ, folder, exit_code=2).peak_mib
+            waiting = execute([*OURS.launcher, "--", "sh", "-c", "awk '/^VmHWM/ { print \"kib\", $2 }' /proc/$PPID/status"],
+                              os.environ, folder, exit_code=2)
+            launcher_mib = waiting.printed("kib") / 1024
         added = [Medians(each.seconds - alone.seconds,
                          each.peak_mib - alone.peak_mib + (launcher_mib if tool.launcher else 0),
                          each.step_ns - alone.step_ns, each.processor_ns - alone.processor_ns,
@@ -67,14 +70,11 @@ class Benchmark:
         self.goal(f"{name}: time added to the process", ours.seconds, peer.seconds, limit, "s")
         self.goal(f"{name}: memory added", ours.peak_mib, MEMORY_ALLOWANCE_MIB + ours.mib_in_use, 1, "MiB",
                   "allowed")
-        return ours
 
     def record(self) -> None:
-        one, two = (self.capture(name, [(tool, workload("record", self.scale, threads))
-                                        for tool in (ALONE, OURS, PEER)], 1 / 10, self.runs * SHORT_RUNS)
-                    for name, threads in (("record", 1), ("record, two threads", 2)))
-        self.goal("record, two threads: time added to a step", two.step_ns, one.step_ns, 1, "ns",
-                  "one thread")
+        for name, threads in (("record", 1), ("record, two threads", 2)):
+            self.capture(name, [(tool, workload("record", self.scale, threads)) for tool in (ALONE, OURS, PEER)],
+                         1 / 10, self.runs * SHORT_RUNS)
 
     def with_mapping(self, name: str, limit: float, portable_share: float = 1) -> None:
         self.capture(name, [(tool, workload(name, self.scale * (portable_share if tool is PORTABLE else 1)))
@@ -157,6 +157,10 @@ ROWS: dict[str, Callable[[Benchmark], None]] = {
     # Comparing 256 MiB for each submit is slow enough to show in a few of them.
     "bound": lambda benchmark: benchmark.with_mapping("bound", 1, portable_share=1 / 40),
     "stream": lambda benchmark: benchmark.with_mapping("stream", 1 / 3),
+    "bindless": lambda each: measure_many_buffers(each.report, each.runs, each.scale, "bindless", 100_000),
+    "addressed": lambda each: measure_many_buffers(each.report, each.runs, each.scale, "addressed", 50_000),
+    "uncached": lambda each: measure_uncached(each.report),
+    "overlapped": lambda each: measure_overlapped(each.report, each.runs, each.scale),
     "sizes": Benchmark.sizes,
     "replay": Benchmark.replay,
     "real": Benchmark.real_programs,

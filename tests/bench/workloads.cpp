@@ -1,8 +1,6 @@
 // The workloads of the benchmark. Each prints the nanoseconds that one step of its loop took, by the clock
 // and in the processor time of all threads.
-#include <chrono>
 #include <cstdio>
-#include <ctime>
 #include <random>
 #include <set>
 #include <thread>
@@ -10,6 +8,7 @@
 #include "samples/kit/kit.hpp"
 #include "shaders/pick.comp.h"
 #include "shaders/sum.comp.h"
+#include "tests/bench/step_time.hpp"
 
 namespace {
 
@@ -17,17 +16,6 @@ constexpr uint32_t kDispatchesInBuffer = 5000;
 constexpr uint32_t kPlaces = 2000;
 constexpr VkDeviceSize kKibibyte = 1024;
 constexpr VkDeviceSize kMebibyte = 1024 * kKibibyte;
-
-// Each of the threads makes that many steps.
-void printStepTime(uint64_t steps, uint32_t threads, const std::function<void()>& loop) {
-    const auto start = std::chrono::steady_clock::now();
-    const std::clock_t processorStart = std::clock();
-    loop();
-    const double processor = 1e9 * static_cast<double>(std::clock() - processorStart) / CLOCKS_PER_SEC;
-    const std::chrono::duration<double, std::nano> elapsed = std::chrono::steady_clock::now() - start;
-    std::printf("step_ns %f\n", elapsed.count() / static_cast<double>(steps));
-    std::printf("processor_ns %f\n", processor / static_cast<double>(steps * threads));
-}
 
 // The threads share --count command buffers. A step is one call on one thread.
 void record(const kit::Program& program) {

@@ -20,9 +20,9 @@ def page_after_mutating_first_draw(pcap, trace):
 @pytest.mark.parametrize("scenario", ["after_fence", "after_idle", "while_unmapped", "by_copy",
                                       "by_secondary", "by_push_descriptor", "by_dynamic_offset",
                                       "by_address", "unawaited", "not_started", "before_signal",
-                                      "after_own_event"])
+                                      "after_own_event", "mid_submission", "before_signal --one-call"])
 def test_device_writes_are_not_recorded_as_the_programs(pcap, round_trip, tracking, scenario):
-    trace = round_trip("device_writes", scenario, result=[100, 7, 101, 8], env=tracking)
+    trace = round_trip("device_writes", *scenario.split(), result=[100, 7, 101, 8], env=tracking)
     assert page_after_mutating_first_draw(pcap, trace) == [MUTATED, 7, MUTATED + 1, 8]
 
 
@@ -31,13 +31,6 @@ def test_device_writes_are_told_apart_without_a_reference(pcap, tracking, scenar
     trace = tmp_path / "trace.pcz"
     pcap.capture(trace, program("device_writes"), scenario, flags=["--reference", "none"], env=tracking)
     assert page_after_mutating_first_draw(pcap, trace) == [MUTATED, 7, MUTATED + 1, 8]
-
-
-@pytest.mark.parametrize("scenario", ["mid_submission", "before_signal --one-call"])
-def test_host_write_in_the_middle_of_a_submission_is_doubted(pcap, tracking, scenario, tmp_path):
-    trace = tmp_path / "trace.pcz"
-    pcap.capture(trace, program("device_writes"), *scenario.split(), env=tracking)
-    assert "may be missing" in pcap("replay", trace, "--verify", expect=1).stderr
 
 
 def test_host_write_of_the_value_that_the_device_overwrote(pcap, round_trip, tracking):

@@ -1,6 +1,8 @@
 // A Vulkan driver that makes lavapipe 25 look like a discrete GPU. It aborts on what a GPU would not survive.
 #pragma once
 
+#include <cstdlib>
+
 #include <map>
 #include <mutex>
 #include <span>
@@ -16,12 +18,19 @@ using forwarding::require;
 // Of descriptors' offsets and of non-coherent atoms.
 constexpr VkDeviceSize kOffsetAlignment = 256;
 
+// A number from the environment.
+inline uint64_t setting(const char* name, uint64_t fallback) {
+    const char* text = std::getenv(name);
+    return text != nullptr ? std::strtoull(text, nullptr, 10) : fallback;
+}
+
 void addDeviceFunctions(Functions& own);
 void addMemoryFunctions(Functions& own);
 void addQueueFunctions(Functions& own);
 
 // Carries changes between the rows of linear images as the program sees them and as lavapipe does.
 void exchangeRows();
+void reportTouches();
 
 VkDevice deviceOf(VkQueue queue);
 VkResult present(VkQueue queue, const VkPresentInfoKHR& info);

@@ -1,11 +1,17 @@
-// Heaps, types, requirements and row pitches. RESHAPED_ALIGNMENT in the environment sets that of buffers.
+// Heaps, types, requirements and row pitches. In the environment:
+//   RESHAPED_ALIGNMENT      sets that of buffers
+//   RESHAPED_MAP_BUDGET     a map fails if more bytes than this would be mapped in all
+//   RESHAPED_COUNT_TOUCHES  each vkDeviceWaitIdle prints how much uncached memory the processor has touched
 #include <algorithm>
+#include <cstdio>
 #include <cstdlib>
 #include <cstring>
 #include <memory>
+#include <utility>
 #include <vector>
 
 #include "tests/programs/reshaped/driver.hpp"
+#include "tests/programs/reshaped/uncached.hpp"
 
 namespace reshaped {
 namespace {
@@ -35,8 +41,10 @@ constexpr int kGarbage = 0xcd;
 struct Memory {
     uint32_t type = 0;
     std::span<std::byte> bytes;
-    std::shared_ptr<std::byte> cache;  // what the host sees of the non-coherent type
-    std::vector<std::byte> clean;      // the cache as of its last flush or invalidation
+    std::shared_ptr<std::byte> cache;          // what the host sees of the non-coherent type
+    std::vector<std::byte> clean;              // the cache as of its last flush or invalidation
+    std::shared_ptr<UncachedMemory> uncached;  // of the coherent types
+    VkDeviceSize mappedBegin = 0;
     VkDeviceSize mappedEnd = 0;
 };
 
@@ -59,6 +67,7 @@ struct Image {
 std::recursive_mutex memoryMutex;
 std::map<VkDeviceMemory, Memory> memories;
 std::map<VkImage, Image> images;
+VkDeviceSize mappedBytes = 0;
 
 VkDeviceSize roundedUp(VkDeviceSize size, VkDeviceSize unit) {
     return (size + unit - 1) / unit * unit;
@@ -74,8 +83,7 @@ bool hasOtherPitch(const VkImageCreateInfo& info) {
 }
 
 void enlargeForBuffer(VkMemoryRequirements& needs) {
-    const char* setting = std::getenv("RESHAPED_ALIGNMENT");
-    const VkDeviceSize alignment = setting != nullptr ? std::strtoull(setting, nullptr, 10) : 1024;
+    const VkDeviceSize alignment = setting("RESHAPED_ALIGNMENT", 1024);
     needs = {roundedUp(needs.size, alignment), alignment, kAllTypes};
 }
 
@@ -176,7 +184,17 @@ std::span<std::byte> allocateReal(VkDevice device, VkMemoryAllocateInfo info, Vk
 VkResult allocate(VkDevice device, const VkMemoryAllocateInfo* info, const VkAllocationCallbacks*,
                   VkDeviceMemory* handle) {
     require(info->memoryTypeIndex < kMemory.memoryTypeCount, "there is no such memory type");
-    Memory memory{info->memoryTypeIndex, allocateReal(device, *info, handle)};
+    Memory memory{info->memoryTypeIndex};
+    VkMemoryAllocateInfo real = *info;
+    VkImportMemoryHostPointerInfoEXT import{VK_STRUCTURE_TYPE_IMPORT_MEMORY_HOST_POINTER_INFO_EXT,
+                                            info->pNext,
+                                            VK_EXTERNAL_MEMORY_HANDLE_TYPE_HOST_ALLOCATION_BIT_EXT};
+    if (memory.type > kNonCoherentType) {
+        memory.uncached = std::make_shared<UncachedMemory>(info->allocationSize);
+        import.pHostPointer = memory.uncached->device.data();
+        real.pNext = &import;
+    }
+    memory.bytes = allocateReal(device, real, handle);
     if (memory.bytes.empty()) return VK_ERROR_OUT_OF_DEVICE_MEMORY;
     if (memory.type == kNonCoherentType) {
         memory.cache.reset(
@@ -193,7 +211,8 @@ VkResult allocate(VkDevice device, const VkMemoryAllocateInfo* info, const VkAll
 
 void freeMemory(VkDevice device, VkDeviceMemory handle, const VkAllocationCallbacks*) {
     const std::lock_guard lock(memoryMutex);
-    memories.erase(handle);
+    const auto freedLast = memories.extract(handle);
+    if (freedLast) mappedBytes -= freedLast.mapped().mappedEnd - freedLast.mapped().mappedBegin;
     for (auto& [key, image] : images) {
         if (image.rows.shownMemory == handle) image.rows.shown = nullptr;
     }
@@ -255,14 +274,21 @@ VkResult map(VkDevice, VkDeviceMemory handle, VkDeviceSize offset, VkDeviceSize 
     const std::lock_guard lock(memoryMutex);
     Memory& memory = memories.at(handle);
     require(memory.type != kUnmappableType, "memory is mapped that is not host-visible");
-    memory.mappedEnd = size == VK_WHOLE_SIZE ? memory.bytes.size() : offset + size;
-    *address = (memory.cache ? memory.cache.get() : memory.bytes.data()) + offset;
+    require(memory.mappedEnd == 0, "memory is mapped that is mapped already");
+    const VkDeviceSize end = size == VK_WHOLE_SIZE ? memory.bytes.size() : offset + size;
+    if (mappedBytes + end - offset > setting("RESHAPED_MAP_BUDGET", UINT64_MAX))
+        return VK_ERROR_MEMORY_MAP_FAILED;
+    mappedBytes += end - offset;
+    memory.mappedBegin = offset;
+    memory.mappedEnd = end;
+    *address = (memory.cache ? memory.cache.get() : memory.uncached->host.data()) + offset;
     return VK_SUCCESS;
 }
 
 void unmap(VkDevice, VkDeviceMemory handle) {
     const std::lock_guard lock(memoryMutex);
-    memories.at(handle).mappedEnd = 0;
+    Memory& memory = memories.at(handle);
+    mappedBytes -= std::exchange(memory.mappedEnd, 0) - std::exchange(memory.mappedBegin, 0);
 }
 
 template <bool ToDevice>
@@ -271,7 +297,8 @@ VkResult synchronize(VkDevice, uint32_t count, const VkMappedMemoryRange* ranges
     for (const VkMappedMemoryRange& range : std::span(ranges, count)) {
         Memory& memory = memories.at(range.memory);
         const VkDeviceSize end = range.size == VK_WHOLE_SIZE ? memory.mappedEnd : range.offset + range.size;
-        require(range.offset < end && end <= memory.mappedEnd, "a range is not mapped");
+        require(memory.mappedBegin <= range.offset && range.offset < end && end <= memory.mappedEnd,
+                "a range is not mapped");
         require(range.offset % kOffsetAlignment == 0 &&
                     (end % kOffsetAlignment == 0 || end == memory.bytes.size()),
                 "a range is not made of whole atoms");
@@ -288,6 +315,15 @@ VkResult synchronize(VkDevice, uint32_t count, const VkMappedMemoryRange* ranges
 }
 
 }  // namespace
+
+void reportTouches() {
+    if (setting("RESHAPED_COUNT_TOUCHES", 0) == 0) return;
+    const std::lock_guard lock(memoryMutex);
+    size_t touched = 0;
+    for (const auto& [handle, memory] : memories)
+        touched += memory.uncached ? memory.uncached->takeTouchedBytes() : 0;
+    std::printf("touched_bytes %zu\nmapped_bytes %zu\n", touched, static_cast<size_t>(mappedBytes));
+}
 
 void exchangeRows() {
     const std::lock_guard lock(memoryMutex);

@@ -1,12 +1,18 @@
 // Three families and five queues on lavapipe's one. A batch reaches lavapipe once all that it waits for has.
-// With RESHAPED_FAMILIES=reversed in the environment, family 0 can only transfer.
+// In the environment:
+//   RESHAPED_FAMILIES=reversed  family 0 can only transfer
+//   RESHAPED_DISPATCH_US        each dispatch keeps the device busy for so long, and costs no processor time
+//   RESHAPED_FENCE_LAG_US       a fence signals so long after its batch has reached lavapipe
 #include <vulkan/vk_icd.h>
 
 #include <algorithm>
+#include <chrono>
 #include <condition_variable>
 #include <cstdlib>
 #include <deque>
 #include <list>
+#include <optional>
+#include <thread>
 #include <vector>
 
 #include "tests/programs/reshaped/driver.hpp"
@@ -21,6 +27,8 @@ constexpr VkQueueFamilyProperties kFamilies[kFamilyCount]{
     {kCompute, 2, 64, {1, 1, 1}},
     {VK_QUEUE_TRANSFER_BIT, 1, 0, {1, 1, 1}}};
 
+using Time = std::chrono::steady_clock;
+
 struct Semaphores {
     std::vector<VkSemaphore> handles;
     std::vector<uint64_t> values;
@@ -31,6 +39,7 @@ struct Batch {
     std::vector<VkCommandBuffer> commands;
     Semaphores signals;
     VkFence fence = VK_NULL_HANDLE;
+    std::optional<Time::time_point> endsAt;  // once it has begun
 };
 
 struct Queue {
@@ -55,6 +64,11 @@ std::condition_variable batchPassedOn;
 std::list<Queue> queues;
 std::map<VkSemaphore, Semaphore> semaphores;
 std::multimap<VkCommandBuffer, VkEvent> awaitedHostEvents;
+std::map<VkCommandBuffer, uint32_t> dispatchCounts;
+std::map<VkFence, Time::time_point> fenceTimes;
+Time::time_point busyUntil;
+std::condition_variable_any batchBegun;
+std::jthread timer;  // passes on the batches whose time is up
 
 const VkQueueFamilyProperties& familyAt(uint32_t index) {
     require(index < kFamilyCount, "there is no such queue family");
@@ -138,7 +152,14 @@ VkResult createSemaphore(VkDevice device, const VkSemaphoreCreateInfo* info,
 VkResult begin(VkCommandBuffer commands, const VkCommandBufferBeginInfo* info) {
     const std::lock_guard lock(queueMutex);
     awaitedHostEvents.erase(commands);
+    dispatchCounts.erase(commands);
     return REAL(vkBeginCommandBuffer)(commands, info);
+}
+
+void dispatch(VkCommandBuffer commands, uint32_t x, uint32_t y, uint32_t z) {
+    const std::lock_guard lock(queueMutex);
+    ++dispatchCounts[commands];
+    REAL(vkCmdDispatch)(commands, x, y, z);
 }
 
 template <class... Rest>
@@ -181,15 +202,49 @@ void passOn(const Queue& queue, const Batch& batch) {
         batch.waits.handles.data(),    stages.data(), static_cast<uint32_t>(batch.commands.size()),
         batch.commands.data(),         signalCount,   batch.signals.handles.data()};
     require(REAL(vkQueueSubmit)(queue.real, 1, &info, batch.fence) == VK_SUCCESS, "a submission failed");
+    if (const uint64_t lag = setting("RESHAPED_FENCE_LAG_US", 0); lag != 0)
+        fenceTimes[batch.fence] = Time::now() + std::chrono::microseconds(lag);
     for (uint32_t index = 0; index < signalCount; ++index) {
         notePassedOn(batch.signals.handles[index], batch.signals.values[index]);
     }
 }
 
+VkResult passOnAllThatCan();
+
+void passOnInTime(const std::stop_token& stop) {
+    std::unique_lock lock(queueMutex);
+    while (!stop.stop_requested()) {
+        const auto firstEnd = [] {
+            auto first = Time::time_point::max();
+            for (const Queue& queue : queues) {
+                if (!queue.held.empty()) first = std::min(first, queue.held.front().endsAt.value_or(first));
+            }
+            return first;
+        };
+        if (!batchBegun.wait(lock, stop, [&] { return firstEnd() != Time::time_point::max(); })) return;
+        batchBegun.wait_until(lock, stop, firstEnd(), [] { return false; });
+        passOnAllThatCan();
+    }
+}
+
+bool hasTakenItsTime(Batch& batch) {
+    if (!batch.endsAt) {
+        uint64_t dispatches = 0;
+        for (VkCommandBuffer commands : batch.commands) dispatches += dispatchCounts[commands];
+        const std::chrono::microseconds duration(dispatches * setting("RESHAPED_DISPATCH_US", 0));
+        if (duration.count() == 0) return true;
+        batch.endsAt = busyUntil = std::max(busyUntil, Time::now()) + duration;
+        if (!timer.joinable()) timer = std::jthread(passOnInTime);
+        batchBegun.notify_all();
+    }
+    return Time::now() >= *batch.endsAt;
+}
+
 VkResult passOnAllThatCan() {
     exchangeRows();
     for (auto queue = queues.begin(); queue != queues.end();) {
-        if (queue->held.empty() || !canPassOn(*queue, queue->held.front())) {
+        if (queue->held.empty() || !canPassOn(*queue, queue->held.front()) ||
+            !hasTakenItsTime(queue->held.front())) {
             ++queue;
             continue;
         }
@@ -269,6 +324,24 @@ VkResult afterWait(VkResult result) {
     return result;
 }
 
+Time::time_point timeOf(VkFence fence) {
+    const std::lock_guard lock(queueMutex);
+    const auto found = fenceTimes.find(fence);
+    return found != fenceTimes.end() ? found->second : Time::time_point();
+}
+
+VkResult waitForFences(VkDevice device, uint32_t count, const VkFence* fences, VkBool32 all,
+                       uint64_t timeout) {
+    const VkResult result = REAL(vkWaitForFences)(device, count, fences, all, timeout);
+    for (VkFence fence : std::span(fences, count)) std::this_thread::sleep_until(timeOf(fence));
+    return afterWait(result);
+}
+
+VkResult getFenceStatus(VkDevice device, VkFence fence) {
+    const VkResult result = REAL(vkGetFenceStatus)(device, fence);
+    return Time::now() < timeOf(fence) ? VK_NOT_READY : afterWait(result);
+}
+
 // With a fence, so that other threads can submit meanwhile.
 VkResult waitForQueue(VkQueue queue) {
     if (!queueOf(queue).wasUsed) return VK_SUCCESS;
@@ -277,7 +350,7 @@ VkResult waitForQueue(VkQueue queue) {
     VkFence fence = VK_NULL_HANDLE;
     REAL(vkCreateFence)(device, &info, nullptr, &fence);
     submit<VkSubmitInfo>(queue, 0, nullptr, fence);
-    const VkResult result = REAL(vkWaitForFences)(device, 1, &fence, VK_TRUE, UINT64_MAX);
+    const VkResult result = waitForFences(device, 1, &fence, VK_TRUE, UINT64_MAX);
     const std::lock_guard lock(queueMutex);
     REAL(vkDestroyFence)(device, fence, nullptr);
     return afterWait(result);
@@ -292,6 +365,7 @@ VkResult waitForDevice(VkDevice device) {
         }
     }
     for (VkQueue queue : handles) waitForQueue(queue);
+    reportTouches();
     return REAL(vkDeviceWaitIdle)(device);
 }
 
@@ -323,6 +397,7 @@ void addQueueFunctions(Functions& own) {
     OWN(vkCreateCommandPool, createPool);
     OWN(vkCreateSemaphore, createSemaphore);
     OWN(vkBeginCommandBuffer, begin);
+    OWN(vkCmdDispatch, dispatch);
     OWN(vkCmdWaitEvents, waitForEvents);
     OWN(vkQueueSubmit, submit<VkSubmitInfo>);
     OWN(vkQueueSubmit2, submit<VkSubmitInfo2>);
@@ -330,8 +405,8 @@ void addQueueFunctions(Functions& own) {
     OWN(vkSetEvent, setEvent);
     OWN(vkQueueWaitIdle, waitForQueue);
     OWN(vkDeviceWaitIdle, waitForDevice);
-    OWN(vkWaitForFences, [](auto... all) { return afterWait(REAL(vkWaitForFences)(all...)); });
-    OWN(vkGetFenceStatus, [](auto... all) { return afterWait(REAL(vkGetFenceStatus)(all...)); });
+    OWN(vkWaitForFences, waitForFences);
+    OWN(vkGetFenceStatus, getFenceStatus);
     OWN(vkWaitSemaphores, [](auto... all) { return afterWait(REAL(vkWaitSemaphores)(all...)); });
     OWN(vkGetSemaphoreCounterValue,
         [](auto... all) { return afterWait(REAL(vkGetSemaphoreCounterValue)(all...)); });

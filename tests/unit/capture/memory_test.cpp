@@ -6,8 +6,8 @@
 #include <set>
 
 #include "capture/memory/host_memory.hpp"
-#include "schema/base/bytes.hpp"
 #include "schema/api/shader_access.hpp"
+#include "schema/base/bytes.hpp"
 #include "shaders/access.comp.h"
 #include "shaders/follows.comp.h"
 
@@ -18,34 +18,43 @@ namespace {
 
 // One allocation during capture, and the same one in a replay.
 struct Twins {
-    explicit Twins(size_t size, bool isWatched = false)
-        : live(size),
-          replayed(size),
-          memory(live.bytes(), isWatched ? PageWatch::start(live.bytes()) : nullptr, true, pool) {
-        memory.map(memory.whole());
+    explicit Twins(size_t size, HostMemory::Traits traits = {.deviceIsCpu = true})
+        : driver(size), replayed(size), memory(size, traits, pool) {
+        memory.attach({memory.whole(), driver.data()});
+        view = {memory.map(memory.whole()), size};
     }
 
-    void collect(Range range) {
-        memory.collect(RangeSet(range), [&](uint64_t offset, auto data, auto mask) {
-            recordedBytes += data.size();
-            for (size_t i = 0; i < data.size(); ++i) {
-                if (mask.empty() || (std::to_integer<int>(mask[i / 8]) >> i % 8 & 1) != 0)
-                    replayed[offset + i] = data[i];
+    void push(Range range) {
+        memory.push(RangeSet(range), [&](const HostMemory::Write& write) {
+            recordedBytes += write.data.size();
+            replacedEarlyBytes |= write.replacesEarlyBytes;
+            for (size_t i = 0; i < write.data.size(); ++i) {
+                if (write.mask.empty() || (std::to_integer<int>(write.mask[i / 8]) >> i % 8 & 1) != 0)
+                    replayed[write.offset + i] = write.data[i];
             }
         });
     }
 
-    void deviceWrites(uint64_t offset, uint32_t captured, uint32_t inReplay) {
-        store(live.data() + offset, captured);
-        store(&replayed[offset], inReplay);
-        memory.adopt(RangeSet({offset, offset + 4}));
+    void pull(Range range, bool isEarly = false) {
+        Delivery delivery(isEarly);
+        memory.pull({}, RangeSet(range), delivery);
+        delivery.finish();
     }
 
-    os::Mapping live;
+    void deviceWrites(uint64_t offset, uint32_t captured, uint32_t inReplay) {
+        memory.expectSomeWrites({offset, offset + 4});
+        store(driver.data() + offset, captured);
+        store(&replayed[offset], inReplay);
+        pull({offset, offset + 4});
+    }
+
+    pcap::os::Mapping driver;
+    std::span<std::byte> view;
     std::vector<std::byte> replayed;
     ShadowPool pool;
     HostMemory memory;
     size_t recordedBytes = 0;
+    bool replacedEarlyBytes = false;
 };
 
 }  // namespace
@@ -89,7 +98,7 @@ TEST_CASE("a shadow starts as zeros, whatever the one before it held") {
             shadow.assign(range.begin, bytes);
             REQUIRE(shadow.equals(0, expected));
             const uint64_t probe = random() % kSize;
-            REQUIRE(shadow.at(probe) == expected[probe]);
+            REQUIRE(*shadow.at(probe) == expected[probe]);
         }
         const std::span<const std::byte> all = shadow.open({0, kSize});
         REQUIRE(std::memcmp(all.data(), expected.data(), kSize) == 0);
@@ -102,43 +111,129 @@ TEST_CASE("a replay gets all of the program's writes and none of the device's") 
     for (const bool isWatched : {false, true}) {
         constexpr uint64_t kSize = 256 << 10;
         std::mt19937 random(2);
-        Twins twins(kSize, isWatched);
+        Twins twins(kSize, {.deviceIsCpu = true, .watchesPages = isWatched});
         std::vector<std::byte> expected(kSize);
         for (int step = 0; step < 1500; ++step) {
             // Writes crowd together, so that the two kinds meet within words and lines.
             const uint64_t offset = random() % 8 * (kSize / 8) + 4000 + random() % 200;
             const Range around = twins.memory.whole().part(offset - random() % 4000, 4004 + random() % kSize);
             if (random() % 3 == 0) {
-                twins.collect(around);
+                twins.push(around);
                 const uint32_t mutated = random();
                 twins.deviceWrites(offset / 4 * 4, random() | 0x01010101U, mutated);
                 store(&expected[offset / 4 * 4], mutated);
-            } else if (twins.live.data()[offset] != std::byte{0x80}) {
-                expected[offset] = twins.live.data()[offset] = std::byte{0x80};
+            } else if (twins.view.data()[offset] != std::byte{0x80}) {
+                expected[offset] = twins.view.data()[offset] = std::byte{0x80};
             }
             if (random() % 4 == 0) twins.memory.unmap();
             twins.memory.map(twins.memory.whole());
         }
-        twins.collect(twins.memory.whole());
+        twins.push(twins.memory.whole());
         CHECK(twins.replayed == expected);
     }
+}
+
+TEST_CASE("bytes of the program and of the device interleave, whenever either is carried across") {
+    constexpr uint64_t kSize = (256 << 10) + 3;
+    std::mt19937 random(4);
+    for (const HostMemory::Traits traits : {HostMemory::Traits{true, true, true},
+                                            {true, false, true},
+                                            {false, false, true},
+                                            {false, false, false}}) {
+        Twins twins(kSize, traits);
+        const Range shared{kSize / 3, kSize};
+        twins.memory.expectSomeWrites(shared);
+        std::vector<std::byte> captured(kSize);
+        std::vector<std::byte> mutated(kSize);
+        const auto anyRange = [&] {
+            return twins.memory.whole().part(random() % kSize, random() % (kSize / 2));
+        };
+        for (int step = 0; step < 300; ++step) {
+            const uint64_t start = step % 50 == 0 ? kSize - 20 : random() % 6 * (kSize / 6) + random() % 100;
+            for (uint64_t at = start; at < std::min(kSize, start + random() % 300); ++at) {
+                captured[at] = mutated[at] = static_cast<std::byte>(random() % 4);
+                if (at >= shared.begin && at * at % 7 < 2) {
+                    twins.driver.data()[at] = captured[at];
+                    twins.replayed[at] = mutated[at] = static_cast<std::byte>(random());
+                } else {
+                    twins.view[at] = captured[at];
+                }
+            }
+            if (random() % 2 == 0) twins.push(anyRange());
+            if (random() % 2 == 0) twins.pull(anyRange().within(shared), random() % 2 == 0);
+        }
+        twins.push(twins.memory.whole());
+        twins.pull(shared);
+        CHECK(std::ranges::equal(twins.view, captured));
+        CHECK(std::ranges::equal(twins.driver.bytes(), captured));
+        CHECK(twins.replayed == mutated);
+        CHECK_FALSE(twins.replacedEarlyBytes);
+    }
+}
+
+TEST_CASE("a write over what running work has written is told from one beside it") {
+    Twins twins(4096);
+    twins.memory.expectSomeWrites({0, 4096});
+    twins.driver.data()[9] = std::byte{1};
+    twins.pull({0, 4096}, true);
+    twins.view[8] = std::byte{2};
+    twins.push({0, 4096});
+    CHECK_FALSE(twins.replacedEarlyBytes);
+    twins.view[9] = std::byte{2};
+    twins.push({0, 4096});
+    CHECK(twins.replacedEarlyBytes);
+}
+
+TEST_CASE("a word that changed alone arrives after all others") {
+    Twins twins(4096);
+    twins.memory.expectSomeWrites({0, 4096});
+    twins.driver.data()[0] = std::byte{1};
+    std::fill_n(twins.driver.data() + 64, 64, std::byte{7});
+    Delivery delivery(true);
+    twins.memory.pull({}, RangeSet({0, 4096}), delivery);
+    CHECK(delivery.foundMore());
+    CHECK(twins.view[100] == std::byte{7});
+    CHECK(twins.view[0] == std::byte{0});
+    twins.memory.pull({}, RangeSet({0, 4096}), delivery);
+    CHECK_FALSE(delivery.foundMore());
+    delivery.finish();
+    CHECK(std::ranges::equal(twins.view, twins.driver.bytes()));
+}
+
+TEST_CASE("hashes spare the pages that are as expected, but not one that the device has put back") {
+    constexpr uint64_t kPage = Shadow::kPage;
+    Twins twins(3 * kPage, {.isCached = false});
+    twins.memory.expectSomeWrites(twins.memory.whole());
+    const auto suspects = [&] {
+        std::vector<PageHash> hashes;
+        for (uint64_t page = 0; page < 3; ++page)
+            hashes.push_back(hashOfPage(twins.driver.data() + page * kPage));
+        return twins.memory.withoutUnchanged(RangeSet(twins.memory.whole()), {0, hashes}).hull();
+    };
+    CHECK(suspects().empty());
+    twins.view[kPage] = std::byte{1};
+    twins.push(twins.memory.whole());
+    twins.driver.data()[kPage] = std::byte{0};
+    CHECK(suspects() == Range{kPage, 2 * kPage});
+    twins.pull(twins.memory.whole());
+    CHECK(suspects().empty());
 }
 
 TEST_CASE("a long upload leaves the device's words in its gaps, and its end is found to the word") {
     constexpr uint64_t kUpload = 200'004;
     Twins twins(1 << 20);
-    std::fill_n(twins.live.data(), kUpload, std::byte{1});
-    twins.collect(twins.memory.whole());
+    std::fill_n(twins.view.data(), kUpload, std::byte{1});
+    twins.push(twins.memory.whole());
     CHECK(twins.recordedBytes == kUpload);
 
     const Range gap{100'000, 101'000};
     twins.deviceWrites(gap.begin + 500, 7, 9);
-    std::fill_n(twins.live.data(), gap.begin, std::byte{2});
-    std::fill_n(twins.live.data() + gap.end, kUpload - gap.end, std::byte{2});
-    twins.collect(twins.memory.whole());
+    std::fill_n(twins.view.data(), gap.begin, std::byte{2});
+    std::fill_n(twins.view.data() + gap.end, kUpload - gap.end, std::byte{2});
+    twins.push(twins.memory.whole());
     CHECK(load<uint32_t>(&twins.replayed[gap.begin + 500]) == 9);
     store(&twins.replayed[gap.begin + 500], uint32_t{7});
-    CHECK(std::ranges::equal(twins.replayed, twins.live.bytes()));
+    CHECK(std::ranges::equal(twins.replayed, twins.view));
 }
 
 TEST_CASE("a counter that the program resets is reset whole, and a patched byte is patched alone") {
@@ -146,9 +241,9 @@ TEST_CASE("a counter that the program resets is reset whole, and a patched byte 
     twins.deviceWrites(0, 0x00000500, 0x12345678);
     twins.deviceWrites(4, 0xAABBCCDD, 0x12345678);
     twins.deviceWrites(8, 0, 0x12345678);
-    store(twins.live.data(), uint32_t{0});
-    twins.live.data()[4] = std::byte{0x01};
-    twins.collect({0, 4096});
+    store(twins.view.data(), uint32_t{0});
+    twins.view.data()[4] = std::byte{0x01};
+    twins.push({0, 4096});
     CHECK(load<uint32_t>(&twins.replayed[0]) == 0);
     CHECK(load<uint32_t>(&twins.replayed[4]) == 0x12345601);
     CHECK(load<uint32_t>(&twins.replayed[8]) == 0x12345678);
@@ -157,20 +252,20 @@ TEST_CASE("a counter that the program resets is reset whole, and a patched byte 
 TEST_CASE("what the device wrote while the memory was unmapped is not the program's") {
     Twins twins(4096);
     twins.memory.unmap();
-    twins.collect({0, 4096});
+    twins.push({0, 4096});
     twins.deviceWrites(16, 7, 9);
     twins.memory.map({0, 4096});
-    twins.collect({0, 4096});
+    twins.push({0, 4096});
     CHECK(twins.recordedBytes == 0);
 }
 
 TEST_CASE("where an opaque image was, even zeros are recorded") {
     Twins twins(4096);
-    twins.memory.addOpaque({0, 1024});
+    twins.memory.addOpaque(1, {0, 1024});
     twins.replayed[100] = std::byte{9};
     CHECK(twins.memory.withoutOpaque({0, 4096}).hull() == Range{1024, 4096});
-    twins.memory.removeOpaque({0, 1024});
-    twins.collect({0, 2048});
+    twins.memory.removeOpaque(1, {0, 1024});
+    twins.push({0, 2048});
     CHECK(twins.replayed[100] == std::byte{0});
     CHECK(twins.recordedBytes == 1024);
 }

@@ -5,8 +5,8 @@
 #include <thread>
 #include <utility>
 
-#include "capture/memory/sync_model.hpp"
 #include "capture/object_table.hpp"
+#include "capture/work/sync_model.hpp"
 
 using namespace pcap;
 using namespace pcap::capture;

@@ -207,14 +207,14 @@ TEST_CASE("a recording is gone once its pool is reset, but lives on in a primary
         script(args::vkCmdExecuteCommands{commands, 2, twice});
     });
     script(args::vkResetCommandBuffer{secondary});
-    StepReader reader;
-    script.feed(reader);
-    CHECK(reader.recordings().of(objectId(secondary)) == nullptr);
-    CHECK(reader.recordings().of(objectId(primary))->draws == 2);
-    CHECK(reader.recordings().of(objectId(primary))->events.size() == 2);
-    reader.consume(callOf(args::vkResetCommandPool{script.device, script.commandPool}));
-    CHECK(reader.recordings().of(objectId(primary)) == nullptr);
-    CHECK((reader.recordings().dropped().size() == 2 && reader.recordings().freed().empty()));
+    Recordings recordings({.calls = false, .events = true});
+    for (const Call& call : script.calls()) recordings.consume(call, 0);
+    CHECK(recordings.of(objectId(secondary)) == nullptr);
+    CHECK(recordings.of(objectId(primary))->draws == 2);
+    CHECK(recordings.of(objectId(primary))->events.size() == 2);
+    recordings.consume(callOf(args::vkResetCommandPool{script.device, script.commandPool}), 0);
+    CHECK(recordings.of(objectId(primary)) == nullptr);
+    CHECK((recordings.dropped().size() == 2 && recordings.freed().empty()));
 }
 
 TEST_CASE("an image on a swapchain's memory is the swapchain's image") {

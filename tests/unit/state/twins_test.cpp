@@ -3,8 +3,8 @@
 
 #include <random>
 
-#include "capture/memory/objects.hpp"
-#include "capture/memory/sync_model.hpp"
+#include "capture/work/objects.hpp"
+#include "capture/work/sync_model.hpp"
 #include "replay/state/draw_walker.hpp"
 #include "schema/api/counters/trace_counter.hpp"
 #include "tests/unit/script.hpp"

@@ -1,4 +1,4 @@
-#include "capture/memory/sync_model.hpp"
+#include "capture/work/sync_model.hpp"
 
 #include <algorithm>
 #include <utility>
@@ -54,6 +54,11 @@ void SyncModel::signal(SemaphoreValue signal) {
 void SyncModel::setEvent(ObjectId event, bool isSet) {
     events_[event] = isSet;
     advance();
+}
+
+std::optional<size_t> SyncModel::indexOf(ObjectId queue) const {
+    const auto found = queueIndices_.find(queue);
+    return found != queueIndices_.end() ? std::optional(found->second) : std::nullopt;
 }
 
 bool SyncModel::isAtEvent(Ticket ticket) const {

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "capture/memory/footprint.hpp"
+#include "capture/work/footprint.hpp"
 
 namespace pcap::capture {
 

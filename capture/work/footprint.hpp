@@ -2,18 +2,30 @@
 
 #include <map>
 
-#include "capture/memory/objects.hpp"
+#include "capture/work/objects.hpp"
 
 namespace pcap::capture {
+
+// What becomes readbacks once the program knows that work is done.
+struct Outputs {
+    void add(const Outputs& later);
+    bool empty() const { return resources.empty() && broad.empty(); }
+
+    std::map<ObjectId, WrittenResource> resources;
+    // By allocation, where shaders can write too many buffers for each to be an output. Those that change
+    // are.
+    std::map<ObjectId, WrittenResource> broad;
+};
 
 // The host-visible memory that some commands can touch.
 struct Footprint {
     struct OfMemory {
-        RangeSet observed;  // what the program has written here can matter
+        RangeSet observed;  // what the program has written here can matter; it holds `written`
         RangeSet written;
         // The part of `written` where the program too may write while the work runs, in bytes that it leaves
         // alone.
         RangeSet shared;
+        RangeSet small;       // the short ranges of `written`, where flags and breadcrumbs lie
         RangeSet timestamps;  // the part of `written` that holds them when the work has ended
     };
 
@@ -25,11 +37,14 @@ struct Footprint {
     };
 
     void add(const CommandUsage& usage, Objects& objects);
+    void addUntraceable(const Objects& objects);
+    bool writesMemory() const;
 
     std::map<ObjectId, OfMemory> memory;
-    std::map<ObjectId, WrittenResource> outputs;
+    Outputs outputs;
     std::map<const CommandUsage*, std::vector<Overwrite>> overwrites;
-    bool signalsHost = false;  // the program may learn of its progress through an event or a query
+    // The program may learn of its progress through these. Each is signalKey() of an event or a query.
+    RangeSet signals;
     bool writesBeforeHostEvent = false;
 };
 

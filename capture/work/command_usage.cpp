@@ -1,4 +1,4 @@
-#include "capture/memory/command_usage.hpp"
+#include "capture/work/command_usage.hpp"
 
 namespace pcap::capture {
 
@@ -17,7 +17,7 @@ void CommandUsage::clear() {
     awaitedHostEvents.clear();
     changedEvents.clear();
     writesBeforeHostEvent = false;
-    hasQueries = false;
+    queries.clear();
 }
 
 }  // namespace pcap::capture

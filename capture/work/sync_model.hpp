@@ -2,6 +2,7 @@
 
 #include <deque>
 #include <map>
+#include <optional>
 #include <unordered_map>
 #include <vector>
 
@@ -55,6 +56,8 @@ public:
     void signal(SemaphoreValue signal);
     void setEvent(ObjectId event, bool isSet);
 
+    // As in its tickets, once it has any.
+    std::optional<size_t> indexOf(ObjectId queue) const;
     // It will end by itself.
     bool isUnblocked(Ticket ticket) const { return queues_[ticket.queue].unblocked.covers(ticket); }
     // It is blocked, and only by an event: it may have run up to there.

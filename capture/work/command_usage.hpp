@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "schema/api/call.hpp"
+#include "schema/base/range_set.hpp"
 
 namespace pcap::capture {
 
@@ -19,6 +20,12 @@ struct Descriptor {
     VkDeviceSize offset = 0;
     VkDeviceSize size = VK_WHOLE_SIZE;
 };
+
+// Numbers the events, and the queries of all pools.
+inline Range signalKey(ObjectId eventOrPool, uint32_t first = 0, uint32_t count = 1) {
+    const uint64_t begin = uint64_t{eventOrPool} << 32U | first;
+    return {begin, begin + count};
+}
 
 // What the commands of one command buffer name. It is noted as they are recorded, with no lock, and turned
 // into ranges of memory when they are submitted.
@@ -93,7 +100,7 @@ struct CommandUsage {
     std::vector<ObjectId> awaitedHostEvents;
     std::vector<std::pair<ObjectId, bool>> changedEvents;  // each with whether it is set
     bool writesBeforeHostEvent = false;
-    bool hasQueries = false;
+    std::vector<Range> queries;  // that it writes, by signalKey()
 };
 
 }  // namespace pcap::capture

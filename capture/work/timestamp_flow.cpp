@@ -1,4 +1,4 @@
-#include "capture/memory/timestamp_flow.hpp"
+#include "capture/work/timestamp_flow.hpp"
 
 #include "schema/base/lookup.hpp"
 
@@ -100,7 +100,7 @@ private:
         Allocation* allocation = findIn(objects_.allocations, memory);
         if (allocation == nullptr) return stamped;
         const Range copied = place.part(span.sourceOffset, span.size);
-        stamped = allocation->timestamps.within(copied, allocation->host.live(allocation->host.whole()));
+        stamped = allocation->timestamps.within(copied, allocation->deviceBytes());
         stamped.add(allocation->timestamps.expectedWithin(copied));
         if (!stamped.empty()) stamped.remove(overwritten_[memory].within(copied));
         const RangeSet fresh = footprint_.memory[memory].timestamps.within(copied);

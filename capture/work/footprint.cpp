@@ -1,4 +1,4 @@
-#include "capture/memory/footprint.hpp"
+#include "capture/work/footprint.hpp"
 
 #include "schema/api/descriptors.hpp"
 #include "schema/api/formats.hpp"
@@ -8,6 +8,8 @@ namespace pcap::capture {
 namespace {
 
 using Access = CommandUsage::Access;
+
+constexpr uint64_t kLargestFlags = uint64_t{16} << 10;
 
 class Resolver {
 public:
@@ -23,9 +25,7 @@ public:
         }
         for (const ObjectId id : named) {
             touch(id, Access::Read);
-            if (const DescriptorSet* set = findIn(objects_.sets, id)) {
-                for (const auto& [place, descriptor] : set->descriptors) addDescriptor(descriptor);
-            }
+            if (DescriptorSet* set = findIn(objects_.sets, id)) addSet(*set);
         }
         for (const Descriptor& descriptor : usage_.pushedDescriptors) addDescriptor(descriptor);
         for (const ObjectId id : usage_.targets) addTarget(id);
@@ -34,13 +34,63 @@ public:
         isInSpan_ = false;
         for (const CommandUsage::ImageCopy& copy : usage_.imageCopies) addImageCopy(*(imageCopy_ = &copy));
         imageCopy_ = nullptr;
-        if (!shaders_.followsAddresses && !usage_.followsAddresses) return;
-        for (const ObjectId id : objects_.addressableBuffers) {
-            touch(id, shaders_.writesThroughAddresses ? Access::MayWrite : Access::Read);
-        }
+        if (shaders_.followsAddresses || usage_.followsAddresses)
+            addAddressable(shaders_.writesThroughAddresses);
     }
 
 private:
+    void addSet(DescriptorSet& set) {
+        for (const auto& [place, descriptor] : set.descriptors) addDescriptor(descriptor);
+        for (auto& [binding, array] : set.longArrays) {
+            addHulls(array.all, false);
+            if (shaders_.writesBinding(binding)) addHulls(array.storage, true);
+        }
+    }
+
+    void addAddressable(bool writes) {
+        constexpr uint64_t kLargestCertainOutput = uint64_t{16} << 20;
+        if (objects_.addressableBuffers.size() > DescriptorSet::kMany) {
+            addHulls(objects_.addressableHulls, writes);
+            for (const ObjectId id : objects_.stampedBuffers) {
+                const Resource* buffer = findIn(objects_.resources, id);
+                if (writes && objects_.addressableBuffers.contains(id) && buffer->placements.empty())
+                    touch(id, Access::MayWrite);
+            }
+            return;
+        }
+        for (const ObjectId id : objects_.addressableBuffers) {
+            const Resource& buffer = objects_.resources.at(id);
+            if (buffer.size <= kLargestCertainOutput || buffer.placements.empty()) {
+                touch(id, writes ? Access::MayWrite : Access::Read);
+            } else {
+                addBroad(buffer.placements.front(), writes);
+            }
+        }
+    }
+
+    void addHulls(Hulls& hulls, bool writes) {
+        std::erase_if(hulls, [&](const auto& each) { return !objects_.allocations.contains(each.first); });
+        for (const auto& [memory, hull] : hulls) addBroad({memory, hull}, writes);
+    }
+
+    void addBroad(const Placement& place, bool writes) {
+        Footprint::OfMemory& memory = footprint_.memory[place.memory];
+        memory.observed.add(place.range);
+        if (!writes) return;
+        memory.written.add(place.range);
+        memory.shared.add(place.range);
+        footprint_.outputs.broad[place.memory].add({.range = place.range});
+        for (const ObjectId id : objects_.stampedBuffers) {
+            const Resource* buffer = findIn(objects_.resources, id);
+            if (buffer == nullptr || buffer->placements.empty()) continue;
+            const auto [home, range] = buffer->placements.front();
+            const Range part = range.within(place.range);
+            if (home == place.memory && !part.empty())
+                footprint_.overwrites[&usage_].push_back(
+                    {id, {part.begin - range.begin, part.end - range.begin}, nullptr});
+        }
+    }
+
     void touch(ObjectId id, Access access, uint64_t offset = 0, uint64_t size = VK_WHOLE_SIZE,
                std::optional<PcapImageShape> shape = std::nullopt) {
         if (const View* view = findIn(objects_.views, id))
@@ -55,14 +105,15 @@ private:
             const Range range = placement.range.part(offset, size);
             if (range.empty()) continue;
             Footprint::OfMemory& memory = footprint_.memory[placement.memory];
-            if (access != Access::Write) memory.observed.add(range);
+            memory.observed.add(range);
             if (access == Access::Read) continue;
             memory.written.add(range);
+            if (range.size() <= kLargestFlags) memory.small.add(range);
             if (access != Access::Write) memory.shared.add(range);
             if (&placement != &resource->placements.front()) continue;
             WrittenResource written{range, resource->isImage ? resource->shape : shape};
             if (written.shape) written.shape->offset += placement.range.begin;
-            footprint_.outputs[id].add(written);
+            footprint_.outputs.resources[id].add(written);
         }
     }
 
@@ -91,11 +142,8 @@ private:
     }
 
     void touchAddress(const CommandUsage::BufferSpan& span) {
-        for (const ObjectId id : objects_.addressableBuffers) {
-            const Resource& buffer = objects_.resources[id];
-            const uint64_t offset = span.offset - buffer.address;
-            if (buffer.address != 0 && offset < buffer.size) touch(id, span.access, offset, span.size);
-        }
+        if (const std::optional<AddressMap::Hit> hit = objects_.addresses.find(span.offset))
+            touch(hit->object, span.access, hit->offset, span.size);
     }
 
     void addImageCopy(const CommandUsage::ImageCopy& copy) {
@@ -133,10 +181,28 @@ private:
 
 }  // namespace
 
+void Outputs::add(const Outputs& later) {
+    for (const auto& [id, written] : later.resources) resources[id].add(written);
+    for (const auto& [memory, written] : later.broad) broad[memory].add(written);
+}
+
+void Footprint::addUntraceable(const Objects& objects) {
+    for (const auto& [id, ranges] : objects.untraceable) {
+        if (ranges.empty() || !objects.allocations.at(id).host.wasEverMapped()) continue;
+        OfMemory& own = memory[id];
+        for (RangeSet* set : {&own.observed, &own.written, &own.shared}) set->add(ranges);
+    }
+}
+
+bool Footprint::writesMemory() const {
+    return std::ranges::any_of(memory, [](const auto& each) { return !each.second.written.empty(); });
+}
+
 void Footprint::add(const CommandUsage& usage, Objects& objects) {
     if (!usage.awaitedHostEvents.empty())
         writesBeforeHostEvent |= usage.writesBeforeHostEvent || !outputs.empty();
-    signalsHost |= usage.hasQueries || !usage.changedEvents.empty();
+    for (const Range queries : usage.queries) signals.add(queries);
+    for (const auto& [event, isSet] : usage.changedEvents) signals.add(signalKey(event));
     Resolver(*this, objects, usage).run();
     for (const CommandUsage::Secondary& secondary : usage.secondaries) add(*secondary.usage, objects);
 }

@@ -1,0 +1,46 @@
+#include "capture/background_task.hpp"
+
+#include "capture/os/os.hpp"
+
+namespace pcap::capture {
+
+BackgroundTask::BackgroundTask(std::chrono::milliseconds pause, std::function<bool()> step)
+    : pause_(pause), step_(std::move(step)), process_(os::processId()) {}
+
+BackgroundTask::~BackgroundTask() {
+    // The thread is gone, and may have held the mutex, so nothing of it can be destroyed.
+    if (process_ != os::processId() || os::otherThreadsWereKilled()) {
+        [[maybe_unused]] const Shared* left = shared_.release();
+        return;
+    }
+    {
+        const std::scoped_lock lock(shared_->mutex);
+        shared_->isStopping = true;
+        shared_->changed.notify_all();
+    }
+    if (shared_->thread.joinable()) shared_->thread.join();
+}
+
+void BackgroundTask::wake() {
+    if (isAwake_.exchange(true)) return;
+    const std::scoped_lock lock(shared_->mutex);
+    if (!shared_->thread.joinable()) shared_->thread = os::startBackgroundThread([this] { run(); });
+    shared_->changed.notify_all();
+}
+
+void BackgroundTask::run() {
+    const auto isStopping = [this] { return shared_->isStopping; };
+    for (bool hasMore = true;;) {
+        {
+            std::unique_lock lock(shared_->mutex);
+            shared_->changed.wait(lock, [&] { return isStopping() || isAwake_; });
+            if (shared_->changed.wait_for(lock, pause_, isStopping)) return;
+        }
+        // It goes to sleep only by a step that begins after a wake() would be noticed.
+        if (!hasMore) isAwake_ = false;
+        hasMore = step_();
+        if (hasMore) isAwake_ = true;
+    }
+}
+
+}  // namespace pcap::capture

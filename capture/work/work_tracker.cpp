@@ -1,0 +1,226 @@
+#include "capture/work/work_tracker.hpp"
+
+#include "capture/device.hpp"
+#include "capture/work/timestamp_flow.hpp"
+#include "schema/base/lookup.hpp"
+
+namespace pcap::capture {
+namespace {
+
+constexpr size_t kMostWorks = 128;
+
+void addEvents(const CommandUsage& usage, SyncModel::Batch& batch) {
+    for (const ObjectId event : usage.awaitedHostEvents) {
+        if (std::ranges::count(batch.changedEvents, std::pair(event, true)) == 0)
+            batch.awaitedEvents.push_back(event);
+    }
+    batch.changedEvents.insert(batch.changedEvents.end(), usage.changedEvents.begin(),
+                               usage.changedEvents.end());
+}
+
+}  // namespace
+
+void WorkTracker::submit(ObjectId queue, std::vector<Submission> batches, bool countsAsSubmit) {
+    std::vector<Footprint> footprints(batches.size());
+    for (auto footprint = footprints.begin(); Submission & submission : batches) {
+        for (const CommandUsage* usage : submission.commandBuffers) {
+            noteStampedBuffers(*usage, objects);
+            footprint->add(*usage, objects);
+            addEvents(*usage, submission.batch);
+        }
+        if (!submission.commandBuffers.empty()) footprint->addUntraceable(objects);
+        ++footprint;
+    }
+    secureOutputs([&](ObjectId memory, Range range) {
+        return std::ranges::any_of(footprints, [&](const Footprint& footprint) {
+            const Footprint::OfMemory* ranges = findIn(footprint.memory, memory);
+            return ranges != nullptr && ranges->observed.overlaps(range);
+        });
+    });
+    if (countsAsSubmit) device_.session.beforeSubmit();
+    beforeUnblocking();
+    for (size_t index = 0; index < batches.size(); ++index)
+        add(queue, std::move(batches[index]), std::move(footprints[index]));
+}
+
+void WorkTracker::add(ObjectId queue, Submission submission, Footprint footprint) {
+    pushObserved(footprint);
+    for (const auto& [memory, ranges] : footprint.memory) expectWrites(memory, ranges);
+    if (!followTimestamps(submission.commandBuffers, objects, footprint)) {
+        device_.session.doubt(PCAP_DOUBT_OUTPUTS,
+                              "a shader or an image copy may write over timestamps in a buffer, and those "
+                              "bytes are not compared");
+    }
+    for (auto* outputs : {&footprint.outputs.resources, &footprint.outputs.broad}) {
+        for (auto& [id, written] : *outputs) written.submitted = device_.session.moment();
+    }
+    const Ticket ticket = sync.submit(queue, std::move(submission.batch));
+    const auto writes = [](const Work& work) { return work.footprint.writesMemory(); };
+    if (!footprint.writesMemory() && std::ranges::none_of(works_, writes)) footprint.signals.clear();
+    if (footprint.memory.empty() && footprint.signals.empty()) return;
+    latestSubmit_ = std::chrono::steady_clock::now();
+    const bool wantsMark = needsMark(footprint);
+    works_.push_back({ticket, std::move(footprint), latestSubmit_, wantsMark});
+    device_.memoryPoller.wake();
+}
+
+bool WorkTracker::needsMark(const Footprint& footprint) const {
+    const auto hasOutputs = [](const Work& work) { return !work.footprint.outputs.empty(); };
+    return !footprint.signals.empty() ||
+           std::ranges::any_of(footprint.memory,
+                               [&](const auto& each) {
+                                   const Allocation* allocation = findIn(objects.allocations, each.first);
+                                   return !each.second.shared.empty() ||
+                                          (allocation != nullptr &&
+                                           allocation->host.isCostlyToRead(each.second.written.size()));
+                               }) ||
+           (footprint.writesMemory() &&
+            static_cast<size_t>(std::ranges::count_if(works_, hasOutputs)) >= kMostWorks / 2);
+}
+
+std::vector<PageHasher::Request> WorkTracker::costlyRangesOf(const Work& work) const {
+    std::vector<PageHasher::Request> requests;
+    // Many ranges that are each cheap to read add up.
+    const auto isMapped = [&](ObjectId memory) {
+        const Allocation* allocation = findIn(objects.allocations, memory);
+        return allocation != nullptr && allocation->host.wasEverMapped() ? allocation : nullptr;
+    };
+    uint64_t total = 0;
+    for (const auto& [memory, ranges] : work.footprint.memory)
+        total += isMapped(memory) != nullptr ? ranges.shared.size() : 0;
+    for (const auto& [memory, ranges] : work.footprint.memory) {
+        const Allocation* allocation = isMapped(memory);
+        if (allocation == nullptr || !allocation->canBeAliased || !allocation->host.isCostlyToRead(total))
+            continue;
+        for (const Range range : ranges.shared) {
+            if (range.size() >= Shadow::kPage) requests.push_back({allocation, range});
+        }
+    }
+    return requests;
+}
+
+void WorkTracker::afterSubmit(VkQueue queue, uint32_t family) {
+    const std::optional<size_t> index = sync.indexOf(device_.id(queue));
+    const auto isUnmarked = [&](const Work& work) { return work.ticket.queue == index && !work.mark; };
+    bool wantsMark = false;
+    std::vector<PageHasher::Request> requests;
+    for (Work& work : works_) {
+        if (!isUnmarked(work) || !std::exchange(work.wantsMark, false)) continue;
+        wantsMark = true;
+        for (const PageHasher::Request& request : costlyRangesOf(work)) {
+            const auto isSame = [&](const auto& other) {
+                return other.allocation == request.allocation && other.range == request.range;
+            };
+            if (std::ranges::none_of(requests, isSame)) requests.push_back(request);
+        }
+    }
+    if (wantsMark) {
+        const std::shared_ptr<PageHasher::Job> job = hasher_.prepare(family, requests);
+        const std::shared_ptr<Mark> mark = marks_.place(queue, job ? job->commands() : VK_NULL_HANDLE);
+        if (job && mark) job->runsBefore(mark->fence);
+        for (Work& work : works_) {
+            if (!mark || !isUnmarked(work)) continue;
+            work.mark = mark;
+            work.hashes = job;
+        }
+    }
+    forgetOldWork();
+}
+
+// For a program that submits on and on and never asks what is done.
+void WorkTracker::forgetOldWork() {
+    while (works_.size() > kMostWorks) {
+        const auto idle = std::ranges::find_if(works_, [&](const Work& work) {
+            return work.footprint.outputs.empty() && sync.isUnblocked(work.ticket) &&
+                   (work.isDelivered || (work.footprint.signals.empty() && !work.footprint.writesMemory()));
+        });
+        if (idle != works_.end()) {
+            works_.erase(idle);
+            continue;
+        }
+        Work& oldest = works_.front();
+        const auto next = std::find_if(works_.begin() + 1, works_.end(), [&](const Work& work) {
+            return work.ticket.queue == oldest.ticket.queue;
+        });
+        if (next == works_.end() || !marks_.isReached(next->mark.get())) return;
+        marks_.recordWait(*next->mark);
+        settle(marks_.doneBy(*next->mark));
+        oldest.footprint.outputs.add(next->footprint.outputs);
+        next->footprint.outputs = std::move(oldest.footprint.outputs);
+        works_.pop_front();
+    }
+}
+
+void WorkTracker::beforeUnblocking() {
+    for (const Work& work : works_) {
+        if (!sync.isUnblocked(work.ticket)) pushObserved(work.footprint);
+    }
+}
+
+bool WorkTracker::mayBeWriting(const Work& work) const {
+    if (work.isSettled) return false;
+    return sync.isUnblocked(work.ticket) ||
+           (work.footprint.writesBeforeHostEvent && sync.isAtEvent(work.ticket));
+}
+
+// Returns false at once if the wait would need the program to go on.
+bool WorkTracker::reach(const std::shared_ptr<Mark>& mark) {
+    if (!marks_.canBeReached(mark.get())) return false;
+    return mark->fence->isSignalled() ||
+           device_.tracker.withoutLock([fence = mark->fence] { return fence->wait(); });
+}
+
+void WorkTracker::awaitAndSettle(const std::shared_ptr<Mark>& mark) {
+    if (!reach(mark)) return;
+    marks_.recordWait(*mark);
+    settle(marks_.doneBy(*mark));
+}
+
+void WorkTracker::settle(const Clock& done) {
+    deliver(done);
+    for (Work& work : works_) {
+        if (work.isSettled || !done.covers(work.ticket)) continue;
+        work.isSettled = true;
+        for (const auto& [memory, ranges] : work.footprint.memory) settleMemory(memory, ranges);
+    }
+}
+
+void WorkTracker::learn(const Clock& done) {
+    std::vector<std::shared_ptr<Mark>> afterHashes;
+    for (const Work& work : works_) {
+        if (work.hashes && !work.isDelivered && done.covers(work.ticket)) afterHashes.push_back(work.mark);
+    }
+    for (const std::shared_ptr<Mark>& mark : afterHashes) reach(mark);
+    settle(done);
+    for (const Work& work : works_) {
+        if (done.covers(work.ticket)) outputs_.add(work.footprint.outputs);
+    }
+    std::erase_if(works_, [&](const Work& work) { return done.covers(work.ticket); });
+    hasher_.tidy();
+    takeOutputs();
+}
+
+// Such a signal can come in the middle of a batch. Its outputs are the same in each run only at its end.
+void WorkTracker::learnOfProgress(Range signals) {
+    const auto isCause = [&](const Work& work) { return work.footprint.signals.overlaps(signals); };
+    std::vector<std::shared_ptr<Mark>> marks;
+    for (const Work& work : works_) {
+        if (isCause(work) && !work.isSettled) marks.push_back(work.mark);
+    }
+    for (const std::shared_ptr<Mark>& mark : marks) awaitAndSettle(mark);
+    Clock done;
+    bool isUnfinished = false;
+    for (const Work& work : works_) {
+        if (!isCause(work)) continue;
+        isUnfinished |= !work.isSettled;
+        if (work.isSettled) done.add(work.mark ? marks_.doneBy(*work.mark) : Clock());
+    }
+    if (isUnfinished) {
+        deliverEarly(true);
+        // A replay waits for the signal too.
+        for (auto& [id, allocation] : objects.allocations) allocation.host.forgetEarlyBytes();
+    }
+    learn(done);
+}
+
+}  // namespace pcap::capture
