@@ -75,7 +75,8 @@ Range HostMemory::nextChange(Range range) const {
     const uint64_t limit = std::min(range.end, begin + kLargestBlob);
     uint64_t end = begin + kLine;
     // A long change is most likely a whole upload, and reading each line of it would take as long as copying.
-    while (end < limit && !isSame(end, shadow_->isZeros(end) ? kZerosBetween : kLine)) end += end - begin < kLongChange ? kLine : Shadow::kPage;
+    while (end < limit && !isSame(end, shadow_->isZeros(end) ? kZerosBetween : kLine))
+        end += end - begin < kLongChange ? kLine : Shadow::kPage;
     end = std::min(end, limit);
     while (end > begin + 1 && view_[end - 1] == *shadow_->at(end - 1)) --end;
     return {begin, std::min(limit, roundUp(end, kWord))};

@@ -68,7 +68,7 @@ std::span<Shadow::Page> Shadow::pagesOf(Range range) {
 
 void Shadow::keep(Range range) {
     RangeSet inDriver;
-    for (uint64_t offset = range.begin / kPage * kPage; Page& page : pagesOf(range)) {
+    for (uint64_t offset = range.begin / kPage * kPage; Page & page : pagesOf(range)) {
         if (page == Page::InDriver) inDriver.add(Range{0, size_}.part(offset, kPage));
         if (page == Page::Zeros) page = Page::KeptZeros;
         offset += kPage;

@@ -13,7 +13,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from statistics import median
 
-from game_frames import measure_many_buffers, measure_overlapped, measure_uncached
+from game_frames import (measure_dxvk, measure_many_buffers, measure_overlapped, measure_supertuxkart,
+                         measure_uncached)
 from game_size import measure_game_size
 from measuring import (ALONE, NO_REFERENCE, OURS, PEER, PORTABLE, TRACE, UNCOMPRESSED_PEER, Medians, Process,
                        Program, Tool, execute, in_turns, paired_ratio, real, scratch, workload)
@@ -48,8 +49,8 @@ class Benchmark:
         alone = results[0]
         with scratch() as folder:
             # `pcap capture` waits beside the program, and a peak is that of the larger process only.
-            waiting = execute([*OURS.launcher, "--", "sh", "-c", "awk '/^VmHWM/ { print \"kib\", $2 }' /proc/$PPID/status"],
-                              os.environ, folder, exit_code=2)
+            print_peak = """awk '/^VmHWM/ { print "kib", $2 }' /proc/$PPID/status"""
+            waiting = execute([*OURS.launcher, "--", "sh", "-c", print_peak], os.environ, folder, exit_code=2)
             launcher_mib = waiting.printed("kib") / 1024
         added = [Medians(each.seconds - alone.seconds,
                          each.peak_mib - alone.peak_mib + (launcher_mib if tool.launcher else 0),
@@ -73,8 +74,9 @@ class Benchmark:
 
     def record(self) -> None:
         for name, threads in (("record", 1), ("record, two threads", 2)):
-            self.capture(name, [(tool, workload("record", self.scale, threads)) for tool in (ALONE, OURS, PEER)],
-                         1 / 10, self.runs * SHORT_RUNS)
+            program = workload("record", self.scale, threads)
+            self.capture(name, [(tool, program) for tool in (ALONE, OURS, PEER)], 1 / 10,
+                         self.runs * SHORT_RUNS)
 
     def with_mapping(self, name: str, limit: float, portable_share: float = 1) -> None:
         self.capture(name, [(tool, workload(name, self.scale * (portable_share if tool is PORTABLE else 1)))
@@ -161,6 +163,8 @@ ROWS: dict[str, Callable[[Benchmark], None]] = {
     "addressed": lambda each: measure_many_buffers(each.report, each.runs, each.scale, "addressed", 50_000),
     "uncached": lambda each: measure_uncached(each.report),
     "overlapped": lambda each: measure_overlapped(each.report, each.runs, each.scale),
+    "supertuxkart": lambda each: measure_supertuxkart(each.report, each.runs, each.scale, each.display),
+    "dxvk": lambda each: measure_dxvk(each.report, each.runs, each.scale, each.display),
     "sizes": Benchmark.sizes,
     "replay": Benchmark.replay,
     "real": Benchmark.real_programs,

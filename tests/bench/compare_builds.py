@@ -1,5 +1,5 @@
-"""Compares what two builds of pcap make of the same traces, with no GPU. It shows whether a change that should
-keep behaviour has done so."""
+"""Compares what two builds of pcap make of the same traces, with no GPU. It shows whether a change that
+should keep behaviour has done so."""
 
 import argparse
 import difflib

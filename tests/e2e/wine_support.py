@@ -53,7 +53,7 @@ class PcapExe(Pcap):
 @contextmanager
 def running_wine(prefix, display):
     """Makes a prefix, and keeps its server and desktop running, so that a program starts at once."""
-    assert shutil.which("wine") and CASES.exists(), "run scripts/build-windows --tests, or scripts/test"
+    assert shutil.which("wine"), "run scripts/build-windows --tests, or scripts/test"
     wine = Wine(prefix, display)
     # Wine's own processes outlive the command that starts them, and must not hold a pipe of ours.
     detached = {"env": environment(extra=wine.env), "stdin": subprocess.DEVNULL, "stdout": subprocess.DEVNULL,

@@ -1,10 +1,13 @@
-// Draws a few frames of turning, textured triangles with Direct3D 11, for DXVK to translate.
+// Draws a few frames of turning, textured triangles with Direct3D 11, for DXVK to translate. It prints the
+// time of a frame, for the benchmark.
+//   d3d11.exe [FRAMES [DRAWS]]
 
 #include <d3d11.h>
 #include <d3dcompiler.h>
 #include <wrl/client.h>
 
 #include <array>
+#include <chrono>
 #include <cstdint>
 #include <cstdio>
 #include <cstdlib>
@@ -16,7 +19,6 @@ using Microsoft::WRL::ComPtr;
 
 constexpr int width = 320;
 constexpr int height = 240;
-constexpr int frames = 20;
 
 constexpr std::string_view shaderSource = R"(
 cbuffer Placement : register(b0) { float2 center; float angle; float scale; };
@@ -123,7 +125,8 @@ void bindPattern(ID3D11Device* device, ID3D11DeviceContext* context) {
     context->PSSetSamplers(0, 1, sampler.GetAddressOf());
 }
 
-void drawFrames(ID3D11Device* device, ID3D11DeviceContext* context, IDXGISwapChain* swapChain) {
+void drawFrames(ID3D11Device* device, ID3D11DeviceContext* context, IDXGISwapChain* swapChain, int frames,
+                int draws) {
     ComPtr<ID3D11Texture2D> backBuffer;
     check(swapChain->GetBuffer(0, IID_PPV_ARGS(&backBuffer)), "GetBuffer");
     ComPtr<ID3D11RenderTargetView> target;
@@ -137,11 +140,16 @@ void drawFrames(ID3D11Device* device, ID3D11DeviceContext* context, IDXGISwapCha
     check(device->CreateBuffer(&description, nullptr, &constants), "CreateBuffer");
     context->VSSetConstantBuffers(0, 1, constants.GetAddressOf());
 
+    // The first frames compile shaders, and are not timed.
+    const int firstTimed = frames / 5;
+    auto start = std::chrono::steady_clock::now();
     for (int frame = 0; frame < frames; ++frame) {
+        if (frame == firstTimed) start = std::chrono::steady_clock::now();
         const std::array background{0.1F, 0.1F, 0.2F, 1.0F};
         context->OMSetRenderTargets(1, target.GetAddressOf(), nullptr);
         context->ClearRenderTargetView(target.Get(), background.data());
-        for (const float x : {-0.6F, 0.0F, 0.6F}) {
+        for (int draw = 0; draw < draws; ++draw) {
+            const float x = 1.8F * (static_cast<float>(draw) + 0.5F) / static_cast<float>(draws) - 0.9F;
             // Games discard a constant buffer between draws, which makes DXVK rename it.
             D3D11_MAPPED_SUBRESOURCE mapped{};
             check(context->Map(constants.Get(), 0, D3D11_MAP_WRITE_DISCARD, 0, &mapped), "Map");
@@ -152,11 +160,13 @@ void drawFrames(ID3D11Device* device, ID3D11DeviceContext* context, IDXGISwapCha
         }
         check(swapChain->Present(0, 0), "Present");
     }
+    const std::chrono::duration<double, std::nano> time = std::chrono::steady_clock::now() - start;
+    std::printf("step_ns %.0f\n", time.count() / (frames - firstTimed));
 }
 
 }  // namespace
 
-int main() {
+int main(int argc, char** argv) {
     DXGI_SWAP_CHAIN_DESC description{};
     description.BufferDesc.Width = width;
     description.BufferDesc.Height = height;
@@ -179,6 +189,7 @@ int main() {
     bindShaders(device.Get(), context.Get());
     bindTriangle(device.Get(), context.Get());
     bindPattern(device.Get(), context.Get());
-    drawFrames(device.Get(), context.Get(), swapChain.Get());
+    drawFrames(device.Get(), context.Get(), swapChain.Get(), argc > 1 ? std::atoi(argv[1]) : 20,
+               argc > 2 ? std::atoi(argv[2]) : 3);
     context->ClearState();
 }

@@ -52,8 +52,8 @@ def test_a_program_that_spins_on_memory_sees_the_devices_writes(round_trip, devi
 
 def test_running_work_sees_a_late_write(pcap, tmp_path):
     saved = tmp_path / "result.bin"
-    pcap.capture(tmp_path / "trace.pcz", program("game_memory"), "late_write", "--save", saved, driver=RESHAPED,
-                 env={"RESHAPED_DISPATCH_US": 2_000_000})
+    pcap.capture(tmp_path / "trace.pcz", program("game_memory"), "late_write", "--save", saved,
+                 driver=RESHAPED, env={"RESHAPED_DISPATCH_US": 2_000_000})
     assert words(saved.read_bytes())[:2] == [41, 42]
 
 
@@ -70,7 +70,22 @@ def test_maps_fail_only_where_they_would_alone(round_trip):
 
 
 def test_memory_is_freed_only_after_the_layers_own_work_on_it(round_trip):
-    round_trip("game_memory", "free_beside", result=[42], driver=RESHAPED, env={"RESHAPED_DISPATCH_US": 50_000})
+    round_trip("game_memory", "free_beside", result=[42], driver=RESHAPED,
+               env={"RESHAPED_DISPATCH_US": 50_000})
+
+
+def test_descriptors_that_are_copied_from_a_long_array_are_followed(pcap, round_trip, device):
+    trace = round_trip("game_memory", "copied_slots", result=[], **device)
+    pcap("diff", trace, "--set-push", "addend=3@draw=0", "--no-search", driver=device["driver"], expect=1)
+
+
+@pytest.mark.parametrize("limit", [5, 2])
+def test_a_frame_has_its_reference_though_its_copy_ends_after_the_present(pcap, display, limit, tmp_path):
+    trace = tmp_path / "trace.pcz"
+    pcap.capture(trace, BUILD / "samples/mesh", "--window", "--frames", 5, flags=["--frames", limit],
+                 driver=RESHAPED, env=display | {"RESHAPED_FENCE_LAG_US": 50_000})
+    outputs = pcap.verify(trace, driver=RESHAPED)["outputs"]
+    assert [output["matches_reference"] for output in outputs] == [True] * limit
 
 
 def test_memory_that_is_never_mapped_is_never_touched(pcap, tmp_path):
@@ -104,7 +119,8 @@ def test_of_many_addressed_buffers_only_those_that_change_are_outputs(pcap, devi
     pcap("diff", trace, "--set-push", "addend=9@draw=13", "--no-search", driver=device["driver"], expect=1)
 
 
-@pytest.mark.parametrize("workload", [["bindless", "--buffers", 500], ["overlapped", "--busy-us", 100]], ids=str)
+@pytest.mark.parametrize("workload", [["bindless", "--buffers", 500], ["overlapped", "--busy-us", 100]],
+                         ids=["bindless", "overlapped"])
 def test_frames_of_a_game_replay(pcap, device, workload, tmp_path):
     trace = tmp_path / "trace.pcz"
     env = {**device["env"], **({"RESHAPED_DISPATCH_US": 50} if device["env"] == SLOW else {})}

@@ -239,6 +239,35 @@ void freeBeside(const Program& program) {
     program.report(page.bytes);
 }
 
+// The shader's descriptors are copies from an array that is too long for the layer to follow slot by slot.
+void copiedSlots(const Program& program) {
+    constexpr uint32_t kSlots = 100;
+    constexpr VkDescriptorType kType = VK_DESCRIPTOR_TYPE_STORAGE_BUFFER;
+    kit::Gpu gpu;
+    const kit::Buffer pages = kit::makeBuffer(gpu, kSlots * kPage);
+    const kit::DescriptorSet array = kit::makeSet(gpu, {{0, kType, kSlots, kCompute}});
+    std::vector<VkDescriptorBufferInfo> slots;
+    for (uint32_t slot = 0; slot < kSlots; ++slot) slots.push_back({pages.handle, slot * kPage, kPage});
+    const VkWriteDescriptorSet write{.sType = VK_STRUCTURE_TYPE_WRITE_DESCRIPTOR_SET,
+                                     .dstSet = array.handle,
+                                     .descriptorCount = kSlots,
+                                     .descriptorType = kType,
+                                     .pBufferInfo = slots.data()};
+
+    const kit::Buffer replaced = kit::makeBuffer(gpu, kPage);
+    const Adder adder(gpu, replaced.handle, replaced.handle);
+    // It runs on from the source's binding into the target's.
+    const VkCopyDescriptorSet copy{
+        VK_STRUCTURE_TYPE_COPY_DESCRIPTOR_SET, nullptr, array.handle, 0, 70, adder.set.handle, 0, 0, 2};
+    vkUpdateDescriptorSets(gpu.device, 1, &write, 1, &copy);
+    for (const uint32_t input : {10U, 40U}) {
+        pages.as<uint32_t>()[70 * kPage / sizeof(uint32_t)] = input;
+        gpu.run(adder.adding({0, 0, 2}));
+    }
+    require(pages.as<uint32_t>()[71 * kPage / sizeof(uint32_t)] == 42, "the sum is wrong");
+    program.report(pages.bytes);
+}
+
 }  // namespace
 }  // namespace scenarios
 
@@ -252,5 +281,6 @@ int main(int argc, char** argv) {
                      {"late_write", lateWrite},
                      {"tight_maps", tightMaps},
                      {"unmapped", unmapped},
-                     {"free_beside", freeBeside}});
+                     {"free_beside", freeBeside},
+                     {"copied_slots", copiedSlots}});
 }
