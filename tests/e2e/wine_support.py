@@ -54,6 +54,7 @@ class PcapExe(Pcap):
 def running_wine(prefix, display):
     """Makes a prefix, and keeps its server and desktop running, so that a program starts at once."""
     assert shutil.which("wine"), "run scripts/build-windows --tests, or scripts/test"
+    prefix.mkdir(exist_ok=True)
     wine = Wine(prefix, display)
     # Wine's own processes outlive the command that starts them, and must not hold a pipe of ours.
     detached = {"env": environment(extra=wine.env), "stdin": subprocess.DEVNULL, "stdout": subprocess.DEVNULL,

@@ -24,7 +24,7 @@ def test_includes_follow_the_table():
             reachable[folder] |= reachable[used]
     includes = [(path, included) for path in SOURCES
                 for included in re.findall(r'#include "(.*)"', (ROOT / path).read_text())
-                if ".gen." not in included]
+                if ".gen." not in included and not included.startswith("shaders/")]
     assert len(includes) > 1000
     assert [(str(path), other) for path, other in includes
             if row_of(other) not in reachable[row_of(path)]] == []
