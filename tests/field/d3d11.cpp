@@ -8,6 +8,7 @@
 
 #include <array>
 #include <chrono>
+#include <cmath>
 #include <cstdint>
 #include <cstdio>
 #include <cstdlib>
@@ -21,16 +22,16 @@ constexpr int width = 320;
 constexpr int height = 240;
 
 constexpr std::string_view shaderSource = R"(
-cbuffer Placement : register(b0) { float2 center; float angle; float scale; };
+cbuffer Placement : register(b0) { float2 center; float2 axis; };
 Texture2D pattern : register(t0);
 SamplerState nearest : register(s0);
 
 struct Varyings { float4 position : SV_Position; float2 uv : TEXCOORD; float3 color : COLOR; };
 
 Varyings vertexMain(float2 corner : POSITION, float3 color : COLOR) {
-    float2 turned = corner.x * float2(cos(angle), sin(angle)) + corner.y * float2(-sin(angle), cos(angle));
+    float2 turned = corner.x * axis + corner.y * float2(-axis.y, axis.x);
     Varyings result;
-    result.position = float4(center + scale * turned, 0, 1);
+    result.position = float4(center + turned, 0, 1);
     result.uv = corner * 2;
     result.color = color;
     return result;
@@ -48,8 +49,7 @@ struct Vertex {
 
 struct Placement {
     float center[2];
-    float angle;
-    float scale;
+    float axis[2];
 };
 
 void check(HRESULT result, const char* what) {
@@ -153,8 +153,9 @@ void drawFrames(ID3D11Device* device, ID3D11DeviceContext* context, IDXGISwapCha
             // Games discard a constant buffer between draws, which makes DXVK rename it.
             D3D11_MAPPED_SUBRESOURCE mapped{};
             check(context->Map(constants.Get(), 0, D3D11_MAP_WRITE_DISCARD, 0, &mapped), "Map");
-            *static_cast<Placement*>(mapped.pData) = {
-                {x, x / 2}, x + 0.1F * static_cast<float>(frame), 0.35F};
+            const float angle = x + 0.1F * static_cast<float>(frame);
+            *static_cast<Placement*>(mapped.pData) = {{x, x / 2},
+                                                      {0.35F * std::cos(angle), 0.35F * std::sin(angle)}};
             context->Unmap(constants.Get(), 0);
             context->Draw(3, 0);
         }
