@@ -5,11 +5,11 @@
 #include <charconv>
 
 #include "capture/os/os.hpp"
-#include "schema/file/capture_protocol.hpp"
 #include "schema/base/error.hpp"
 #include "schema/base/os.hpp"
 #include "schema/base/paths.hpp"
 #include "schema/base/text.hpp"
+#include "schema/file/capture_protocol.hpp"
 
 namespace pcap::capture {
 namespace {

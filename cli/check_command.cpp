@@ -5,8 +5,8 @@
 #include "cli/support/console.hpp"
 #include "cli/support/unchecked_option.hpp"
 #include "replay/compare/html.hpp"
-#include "replay/inspect/rules/checker.hpp"
 #include "replay/inspect/json_text.hpp"
+#include "replay/inspect/rules/checker.hpp"
 #include "schema/base/text.hpp"
 #include "schema/file/trace_reader.hpp"
 

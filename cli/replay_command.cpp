@@ -12,8 +12,8 @@
 #include "cli/support/verification.hpp"
 #include "replay/inspect/json_text.hpp"
 #include "replay/search/idle_mutations.hpp"
-#include "schema/file/device_loss.hpp"
 #include "schema/base/text.hpp"
+#include "schema/file/device_loss.hpp"
 
 namespace pcap::cli {
 namespace {

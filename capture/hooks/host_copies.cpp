@@ -1,8 +1,8 @@
 // Copies between images and the host's own memory, whose size Vulkan leaves implicit.
 #include "capture/device.hpp"
 #include "capture/hooks.hpp"
-#include "schema/base/error.hpp"
 #include "schema/api/formats.hpp"
+#include "schema/base/error.hpp"
 
 namespace pcap::capture {
 namespace {

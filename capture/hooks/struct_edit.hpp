@@ -1,8 +1,8 @@
 // Changing what a scrubbed struct points to, without touching the program's own structs.
 #pragma once
 
-#include "schema/base/bytes.hpp"
 #include "schema/api/call.hpp"
+#include "schema/base/bytes.hpp"
 
 namespace pcap::capture {
 

@@ -92,7 +92,7 @@ struct DescriptorSet {
 struct Objects {
     // Whether the program could see a buffer's, an image's or a view's bytes.
     bool isHostVisible(ObjectId id);
-    void place(ObjectId resource, ObjectId memory, Range range);
+    void place(ObjectId id, ObjectId memory, Range range);
     void erase(ObjectId id);
 
     ShadowPool shadows;  // outlives the allocations

@@ -8,10 +8,10 @@
 #include <tuple>
 
 #include "cli/support/console.hpp"
-#include "schema/base/error.hpp"
-#include "schema/file/journal_recovery.hpp"
-#include "schema/base/text.hpp"
 #include "schema/api/counters/trace_counter.hpp"
+#include "schema/base/error.hpp"
+#include "schema/base/text.hpp"
+#include "schema/file/journal_recovery.hpp"
 #include "schema/file/trace_reader.hpp"
 
 namespace pcap::cli {

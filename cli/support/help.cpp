@@ -10,8 +10,8 @@
 
 #include "cli/support/console.hpp"
 #include "replay/mutate/candidates.hpp"
-#include "schema/file/container.hpp"
 #include "schema/base/text.hpp"
+#include "schema/file/container.hpp"
 
 namespace pcap::cli {
 namespace {

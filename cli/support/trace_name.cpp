@@ -2,8 +2,8 @@
 
 #include <algorithm>
 
-#include "schema/file/capture_protocol.hpp"
 #include "schema/base/error.hpp"
+#include "schema/file/capture_protocol.hpp"
 #include "schema/file/journal.hpp"
 #include "schema/file/journal_recovery.hpp"
 

@@ -6,9 +6,9 @@
 
 #include "replay/compare/files.hpp"
 #include "replay/compare/png.hpp"
-#include "schema/base/fingerprint.hpp"
-#include "schema/api/formats.hpp"
 #include "schema/api/counters/outputs.hpp"
+#include "schema/api/formats.hpp"
+#include "schema/base/fingerprint.hpp"
 #include "schema/base/text.hpp"
 
 namespace pcap::compare {

@@ -1,8 +1,8 @@
 #include "replay/player/outputs.hpp"
 
 #include "replay/player/failure.hpp"
-#include "schema/base/fingerprint.hpp"
 #include "schema/api/formats.hpp"
+#include "schema/base/fingerprint.hpp"
 
 namespace pcap::player {
 namespace {

@@ -4,8 +4,8 @@
 #include <filesystem>
 #include <vector>
 
-#include "replay/run/system/process.hpp"
 #include "replay/run/replay.hpp"
+#include "replay/run/system/process.hpp"
 
 namespace pcap::run {
 

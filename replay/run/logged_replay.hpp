@@ -2,8 +2,8 @@
 
 #include <functional>
 
-#include "replay/run/system/process.hpp"
 #include "replay/run/replay.hpp"
+#include "replay/run/system/process.hpp"
 
 namespace pcap::run {
 

@@ -4,8 +4,8 @@
 #include <set>
 
 #include "replay/compare/comparison.hpp"
-#include "replay/run/system/process.hpp"
 #include "replay/run/replay.hpp"
+#include "replay/run/system/process.hpp"
 
 namespace pcap::search {
 

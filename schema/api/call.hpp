@@ -6,8 +6,8 @@
 #include <type_traits>
 
 #include "schema/api/api.hpp"
-#include "schema/base/arena.hpp"
 #include "schema/arguments.gen.hpp"
+#include "schema/base/arena.hpp"
 
 namespace pcap {
 

@@ -8,13 +8,13 @@
 #include <vector>
 
 #include "schema/api/call.hpp"
-#include "schema/file/codec/chunk_format.hpp"
-#include "schema/file/codec/column.hpp"
-#include "schema/file/container.hpp"
-#include "schema/file/codec/entries.hpp"
 #include "schema/base/error.hpp"
 #include "schema/base/fingerprint.hpp"
+#include "schema/file/codec/chunk_format.hpp"
+#include "schema/file/codec/column.hpp"
+#include "schema/file/codec/entries.hpp"
 #include "schema/file/codec/repeats.hpp"
+#include "schema/file/container.hpp"
 
 namespace pcap {
 namespace {

@@ -8,14 +8,14 @@
 #include <bit>
 
 #include "schema/base/bytes.hpp"
-#include "schema/file/codec/chunk_format.hpp"
 #include "schema/base/error.hpp"
 #include "schema/base/fingerprint.hpp"
-#include "schema/file/foreign_files.hpp"
-#include "schema/file/codec/malformed.hpp"
 #include "schema/base/paths.hpp"
-#include "schema/file/seal.hpp"
 #include "schema/base/text.hpp"
+#include "schema/file/codec/chunk_format.hpp"
+#include "schema/file/codec/malformed.hpp"
+#include "schema/file/foreign_files.hpp"
+#include "schema/file/seal.hpp"
 
 namespace pcap {
 namespace {

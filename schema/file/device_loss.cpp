@@ -6,8 +6,8 @@
 #include <deque>
 #include <map>
 
-#include "schema/base/text.hpp"
 #include "schema/api/counters/trace_counter.hpp"
+#include "schema/base/text.hpp"
 #include "schema/file/trace_reader.hpp"
 
 namespace pcap {

@@ -6,12 +6,12 @@
 #include <mutex>
 #include <vector>
 
-#include "schema/file/call_writer.hpp"
-#include "schema/file/container.hpp"
 #include "schema/base/error.hpp"
-#include "schema/file/journal.hpp"
 #include "schema/base/paths.hpp"
 #include "schema/base/text.hpp"
+#include "schema/file/call_writer.hpp"
+#include "schema/file/container.hpp"
+#include "schema/file/journal.hpp"
 
 namespace pcap {
 namespace {

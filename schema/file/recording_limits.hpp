@@ -2,10 +2,10 @@
 
 #include <unordered_map>
 
-#include "schema/base/bytes.hpp"
 #include "schema/api/call.hpp"
-#include "schema/base/limits.hpp"
 #include "schema/api/counters/pool_members.hpp"
+#include "schema/base/bytes.hpp"
+#include "schema/base/limits.hpp"
 
 namespace pcap {
 

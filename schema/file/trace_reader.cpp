@@ -5,12 +5,12 @@
 #include <algorithm>
 #include <utility>
 
+#include "schema/base/error.hpp"
+#include "schema/base/text.hpp"
 #include "schema/file/blob_store.hpp"
 #include "schema/file/device_loss.hpp"
-#include "schema/base/error.hpp"
 #include "schema/file/journal_recovery.hpp"
 #include "schema/file/recording_limits.hpp"
-#include "schema/base/text.hpp"
 
 namespace pcap {
 namespace {

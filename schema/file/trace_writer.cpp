@@ -1,8 +1,8 @@
 #include "schema/file/trace_writer.hpp"
 
+#include "schema/base/draft_file.hpp"
 #include "schema/file/call_writer.hpp"
 #include "schema/file/container.hpp"
-#include "schema/base/draft_file.hpp"
 
 namespace pcap {
 

@@ -43,8 +43,8 @@ def touched_kib(process: Process) -> list[float]:
 
 def measure_uncached(report: Report) -> None:
     """These are counts, which one run gives exactly."""
-    for title, flags in (("uncached", []), ("uncached, with stores", ["--store"])):
-        program = Program([FRAMES, "uncached", "--count", "10", *flags], RESHAPED, COUNTS_TOUCHES)
+    for title, flags in (("uncached", ""), ("uncached, with stores", "--store")):
+        program = Program([FRAMES, "uncached", "--count", "10", *flags.split()], RESHAPED, COUNTS_TOUCHES)
         # The first frame has the map, for which the memory is zeroed.
         most = max(touched_kib(program.measure(OURS))[1:])
         report.goals.append(Goal(f"{title}: most that a frame touches", most, 1024, 1, "KiB", "allowed"))

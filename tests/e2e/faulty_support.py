@@ -10,7 +10,7 @@ WRONG_OUTPUT_FAULTS = ["stale", "clobber", "spec"]
 FAULTS = [*WRONG_OUTPUT_FAULTS, "crash", "hang"]
 
 
-def faulty(fault):
+def faulty(fault: str) -> Path:
     """The manifest of a build: "sound", or a fault that faults.cpp lists. Each has a folder of its own."""
     return BUILD / "tests/faulty" / fault / "faulty_icd.json"
 

@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <array>
 
-#include "schema/base/bytes.hpp"
 #include "schema/api/call_walk.hpp"
+#include "schema/base/bytes.hpp"
 #include "tests/unit/schema/random_calls.hpp"
 
 namespace pcap::fuzz {

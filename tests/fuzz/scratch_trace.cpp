@@ -2,8 +2,8 @@
 
 #include <algorithm>
 
-#include "schema/base/bytes.hpp"
 #include "schema/api/call_walk.hpp"
+#include "schema/base/bytes.hpp"
 #include "schema/file/trace_reader.hpp"
 #include "tests/fuzz/fuzzer.hpp"
 

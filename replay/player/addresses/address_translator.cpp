@@ -1,9 +1,9 @@
 #include "replay/player/addresses/address_translator.hpp"
 
-#include "schema/base/bytes.hpp"
 #include "schema/api/call_walk.hpp"
-#include "schema/base/lookup.hpp"
 #include "schema/api/struct_walk.hpp"
+#include "schema/base/bytes.hpp"
+#include "schema/base/lookup.hpp"
 
 namespace pcap::player {
 

@@ -3,8 +3,8 @@
 #include <vulkan/vulkan.h>
 
 #include "replay/player/context.hpp"
-#include "schema/base/bytes.hpp"
 #include "schema/api/struct_walk.hpp"
+#include "schema/base/bytes.hpp"
 
 namespace pcap::player {
 namespace {

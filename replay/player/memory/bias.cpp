@@ -2,8 +2,8 @@
 
 #include <algorithm>
 
-#include "schema/base/bytes.hpp"
 #include "schema/api/struct_walk.hpp"
+#include "schema/base/bytes.hpp"
 
 namespace pcap::player {
 namespace {

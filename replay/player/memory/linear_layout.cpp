@@ -3,8 +3,8 @@
 #include <algorithm>
 
 #include "replay/player/failure.hpp"
-#include "schema/base/arithmetic.hpp"
 #include "schema/api/formats.hpp"
+#include "schema/base/arithmetic.hpp"
 
 namespace pcap::player {
 namespace {

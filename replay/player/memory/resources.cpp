@@ -4,11 +4,11 @@
 #include <algorithm>
 
 #include "replay/player/context.hpp"
-#include "replay/player/left_out_links.hpp"
 #include "replay/player/fit/shortfall.hpp"
-#include "schema/base/arithmetic.hpp"
+#include "replay/player/left_out_links.hpp"
 #include "schema/api/formats.hpp"
 #include "schema/api/struct_walk.hpp"
+#include "schema/base/arithmetic.hpp"
 
 namespace pcap::player {
 namespace {

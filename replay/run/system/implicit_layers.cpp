@@ -5,9 +5,9 @@
 #include <nlohmann/json.hpp>
 
 #include "replay/run/system/loader_search.hpp"
-#include "schema/file/capture_protocol.hpp"
 #include "schema/base/os.hpp"
 #include "schema/base/paths.hpp"
+#include "schema/file/capture_protocol.hpp"
 
 namespace pcap::run {
 namespace {

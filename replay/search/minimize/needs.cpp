@@ -2,8 +2,8 @@
 
 #include <algorithm>
 
-#include "replay/player/left_out_links.hpp"
 #include "replay/player/fit/shortfall.hpp"
+#include "replay/player/left_out_links.hpp"
 #include "schema/api/feature_structs.hpp"
 #include "schema/api/struct_walk.hpp"
 

@@ -3,9 +3,9 @@
 #include <algorithm>
 #include <vector>
 
+#include "schema/base/error.hpp"
 #include "schema/file/codec/chunk_format.hpp"
 #include "schema/file/codec/entries.hpp"
-#include "schema/base/error.hpp"
 #include "schema/file/codec/flat_vectors.hpp"
 
 namespace pcap {

@@ -5,9 +5,9 @@
 #include <memory>
 #include <vector>
 
-#include "schema/base/bytes.hpp"
 #include "schema/api/descriptors.hpp"
 #include "schema/api/formats.hpp"
+#include "schema/base/bytes.hpp"
 #include "tests/fuzz/fuzzer.hpp"
 
 namespace pcap::fuzz {

@@ -8,9 +8,9 @@
 #include <map>
 
 #include "schema/base/bytes.hpp"
-#include "schema/file/codec/entries.hpp"
 #include "schema/base/error.hpp"
 #include "schema/base/fingerprint.hpp"
+#include "schema/file/codec/entries.hpp"
 #include "schema/file/trace_reader.hpp"
 #include "schema/file/trace_writer.hpp"
 #include "tests/unit/schema/random_calls.hpp"

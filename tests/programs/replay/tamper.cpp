@@ -13,9 +13,9 @@
 #include <map>
 #include <string>
 
-#include "schema/base/bytes.hpp"
 #include "schema/api/call_walk.hpp"
 #include "schema/api/enum_names.hpp"
+#include "schema/base/bytes.hpp"
 #include "schema/base/error.hpp"
 #include "schema/file/trace_reader.hpp"
 #include "schema/file/trace_writer.hpp"

@@ -4,8 +4,8 @@
 
 #include "replay/run/system/process.hpp"
 #include "schema/base/bytes.hpp"
-#include "schema/file/container.hpp"
 #include "schema/base/error.hpp"
+#include "schema/file/container.hpp"
 #include "schema/file/journal.hpp"
 #include "schema/file/trace_writer.hpp"
 

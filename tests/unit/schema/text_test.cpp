@@ -3,8 +3,8 @@
 #include <doctest/doctest.h>
 
 #include "schema/api/enum_names.hpp"
-#include "schema/base/error.hpp"
 #include "schema/api/formats.hpp"
+#include "schema/base/error.hpp"
 #include "schema/base/number_set.hpp"
 
 using namespace pcap;

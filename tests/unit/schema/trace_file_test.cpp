@@ -5,11 +5,11 @@
 #include <map>
 
 #include "replay/run/system/process.hpp"
-#include "schema/base/bytes.hpp"
 #include "schema/api/call_walk.hpp"
+#include "schema/base/bytes.hpp"
+#include "schema/base/error.hpp"
 #include "schema/file/call_writer.hpp"
 #include "schema/file/container.hpp"
-#include "schema/base/error.hpp"
 #include "schema/file/trace_reader.hpp"
 #include "schema/file/trace_writer.hpp"
 #include "tests/unit/schema/random_calls.hpp"

@@ -2,9 +2,9 @@
 #include <algorithm>
 
 #include "replay/search/minimize/reduce/reduce.hpp"
-#include "schema/base/bytes.hpp"
 #include "schema/api/call_walk.hpp"
 #include "schema/api/feature_structs.hpp"
+#include "schema/base/bytes.hpp"
 
 namespace pcap::reduce {
 namespace {
