@@ -26,6 +26,7 @@ add_library(pcap_layer MODULE
     device.cpp
     extensions.cpp
     hooks.cpp
+    hooks/capture_replay.cpp
     hooks/commands.cpp
     hooks/descriptor_templates.cpp
     hooks/descriptors.cpp

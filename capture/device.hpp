@@ -58,6 +58,12 @@ struct Instance {
     Guarded<std::unordered_map<VkPhysicalDevice, std::vector<VkExtensionProperties>>> deviceExtensions{};
 };
 
+// Which of the capture-replay features the layer has turned on.
+struct CaptureReplay {
+    bool ofBuffers = false;
+    bool ofStructures = false;
+};
+
 struct Device {
     Device(Instance& owner, VkPhysicalDevice physical, VkDevice created, PFN_vkGetDeviceProcAddr procAddr);
 
@@ -88,6 +94,8 @@ struct Device {
     VkPhysicalDeviceProperties properties{};
     VkPhysicalDeviceMemoryProperties memoryProperties{};
     std::vector<VkQueueFamilyProperties> queueFamilies;
+    CaptureReplay captureReplay;
+    std::atomic<bool> marksPlainBuffers = false;  // for replay, and not only sparse ones
 
     ObjectTable objects;
     Guarded<std::unordered_map<ObjectId, std::vector<SubpassAttachments>>> renderPasses;

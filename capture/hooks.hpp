@@ -2,6 +2,7 @@
 #pragma once
 
 #include <functional>
+#include <optional>
 #include <vector>
 
 #include "schema/api/call.hpp"
@@ -22,6 +23,7 @@ struct Invocation {
     CommandBuffer* commandBuffer = nullptr;  // for one of a command buffer, while following
     Arena* arena = nullptr;                  // while following; it lasts for the call
     bool hasSucceeded = false;               // the driver has returned, and not with a failure
+    std::optional<uint64_t> opaqueAddress;   // of the buffer or the memory that the call has made
 };
 
 class Hooks {
@@ -92,6 +94,7 @@ void addResourceHooks(Hooks& hooks);
 void addMemoryHooks(Hooks& hooks);
 void addHostCopyHooks(Hooks& hooks);
 void addRayTracingHooks(Hooks& hooks);
+void addCaptureReplayHooks(Hooks& hooks);
 void addCommandHooks(Hooks& hooks);
 void addQueueHooks(Hooks& hooks);
 void addSwapchainHooks(Hooks& hooks);

@@ -217,7 +217,8 @@ private:
         if (!shared.driver) {
             if (request.builds.size() > 1) throw Error("give --device once; it holds for all builds");
             request.builds.clear();
-            for (const std::string& driver : drivers_) request.builds.push_back({driver, shared.device});
+            for (const std::string& driver : drivers_)
+                request.builds.push_back({driver, shared.device, shared.addresses});
         }
         if (exhaustive_) request.search->roundsToBeSure = UINT64_MAX;
         if (noSearch_) request.search.reset();
@@ -232,6 +233,7 @@ private:
         const run::Target& bad = result.builds[*result.firstBad].target;
         std::vector<std::string> words{"pcap", "bisect", trace_, "--drivers", *good.driver, *bad.driver};
         if (bad.device) words.insert(words.end(), {"--device", *bad.device});
+        addAddressWords(words, bad);
         if (targets_.timeout() != run::kDefaultTimeout)
             words.insert(words.end(), {"--timeout", fmt::format("{}", targets_.timeout())});
         if (const compare::Tolerance tolerance = tolerance_.value(); !tolerance.isExact()) {

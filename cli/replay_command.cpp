@@ -11,6 +11,7 @@
 #include "cli/support/unchecked_option.hpp"
 #include "cli/support/verification.hpp"
 #include "replay/inspect/json_text.hpp"
+#include "replay/search/draw/stray_address.hpp"
 #include "replay/search/idle_mutations.hpp"
 #include "schema/base/text.hpp"
 #include "schema/file/device_loss.hpp"
@@ -32,6 +33,11 @@ std::string outputJson(const run::ReplayedOutput& output) {
 
 bool losesDevice(const run::Result& result) {
     return result.fault && result.fault->kind == run::Fault::Kind::LostDevice;
+}
+
+Json addressesAsJson(const run::Result& result) {
+    if (!result.device || result.device->addresses == player::AddressChoice::Auto) return {};
+    return result.device->addresses == player::AddressChoice::Same ? "same" : "translated";
 }
 
 // An object's text without its braces.
@@ -56,6 +62,7 @@ void printReplayJson(const run::LoggedReplay& replay, const Verification& verifi
     const Json before{
         {"device", result.device ? Json(result.device->name) : Json()},
         {"driver", result.device ? Json(result.device->driver) : Json()},
+        {"addresses", addressesAsJson(result)},
         {"complete", result.traceIsComplete},
         {"doubted", result.doubts.any},
         {"calls", result.counts.calls},
@@ -106,7 +113,11 @@ public:
         run::LoggedReplay replay(job_);
         run::Result& result = replay.result;
         const Verification verification(replay);
-        if (result.fault) explainFault(result);
+        if (const std::optional<Error> stray = search::findStrayAddress(job_, result)) {
+            result.failure = stray;
+        } else if (result.fault) {
+            explainFault(result);
+        }
         if (!result.failure) result.failure = findEmptyPromise(result, verification);
         if (!result.failure) addWarnings(result, verification);
         warn(result.warnings);

@@ -16,11 +16,13 @@ function(pcap_add_shaders library)
         get_filename_component(source "${source}" ABSOLUTE)
         get_filename_component(name "${source}" NAME)
         string(MAKE_C_IDENTIFIER "${name}" variable)
+        get_filename_component(source_folder "${source}" DIRECTORY)
+        file(GLOB included "${source_folder}/*.glsl")
         set(header "${folder}/shaders/${name}.h")
         add_custom_command(OUTPUT "${header}"
             COMMAND "${PCAP_GLSLANG}" --quiet --target-env ${arg_TARGET_ENV} --vn ${variable}
                     -o "${header}" "${source}"
-            DEPENDS "${source}"
+            DEPENDS "${source}" ${included}
             COMMENT "Compiling shader ${name}"
             VERBATIM)
         list(APPEND headers "${header}")

@@ -7,7 +7,7 @@
 
 #include "capture/command_buffer.hpp"
 #include "capture/extensions.hpp"
-#include "capture/hooks.hpp"
+#include "capture/hooks/capture_replay.hpp"
 #include "capture/os/os.hpp"
 #include "capture/trace_file.hpp"
 #include "schema/base/text.hpp"
@@ -89,10 +89,14 @@ void createDevice(Invocation& call, args::vkCreateDevice& a) {
         takeLink<VkLayerDeviceCreateInfo>(a.pCreateInfo->pNext, VK_STRUCTURE_TYPE_LOADER_DEVICE_CREATE_INFO);
     const auto create = reinterpret_cast<PFN_vkCreateDevice>(
         link->pfnNextGetInstanceProcAddr(call.instance->handle, "vkCreateDevice"));
-    a.result = create(a.physicalDevice, a.pCreateInfo, a.pAllocator, a.pDevice);
+    Arena arena;
+    VkDeviceCreateInfo info = *a.pCreateInfo;
+    const CaptureReplay replay = enableCaptureReplay(*call.instance, a.physicalDevice, info, arena);
+    a.result = create(a.physicalDevice, &info, a.pAllocator, a.pDevice);
     if (a.result != VK_SUCCESS) return;
     call.device = &publish(std::make_unique<Device>(*call.instance, a.physicalDevice, *a.pDevice,
                                                     link->pfnNextGetDeviceProcAddr));
+    startCaptureReplay(*call.device, replay);
 }
 
 void describeDevice(Invocation& call, const args::vkCreateDevice& a) {

@@ -1,6 +1,7 @@
 // Allocating and mapping host-visible memory.
 #include "capture/device.hpp"
 #include "capture/hooks.hpp"
+#include "capture/hooks/capture_replay.hpp"
 #include "capture/hooks/struct_edit.hpp"
 #include "capture/work/driver_mappings.hpp"
 #include "schema/base/error.hpp"
@@ -29,7 +30,8 @@ bool suitsHasher(const Device& device, const args::vkAllocateMemory& a) {
     const auto* exported = findInChain<VkExportMemoryAllocateInfo>(info.pNext, kExport);
     return device.session.isRecording() && !device.isCpu() && a.pAllocator == nullptr &&
            hasFlag(device, info, VK_MEMORY_PROPERTY_HOST_VISIBLE_BIT) && importedPointer(info) == nullptr &&
-           (dedicated == nullptr || dedicated->image == VK_NULL_HANDLE) &&
+           (dedicated == nullptr ||
+            (dedicated->image == VK_NULL_HANDLE && canCopyUpTo(info.pNext, kDedicated))) &&
            (exported == nullptr || exported->handleTypes == 0);
 }
 
@@ -90,10 +92,10 @@ void allocate(Invocation& call, args::vkAllocateMemory& a) {
     // With the extensions for sharing hidden, FFmpeg exports memory as no kind of handle. That means nothing,
     // but SwiftShader refuses it.
     const auto* exported = findInChain<VkExportMemoryAllocateInfo>(info.pNext, kExport);
-    if (exported != nullptr && exported->handleTypes == 0) removeLink(info.pNext, kExport, arena);
+    if (exported != nullptr && exported->handleTypes == 0) removeWholeLink(info.pNext, kExport, arena);
     // For a buffer that is not shared, this is only a hint.
-    if (suitsHasher(*call.device, a)) removeLink(info.pNext, kDedicated, arena);
-    a.result = call.device->call<args::vkAllocateMemory>(&info, a.pAllocator, a.pMemory);
+    if (suitsHasher(*call.device, a)) removeWholeLink(info.pNext, kDedicated, arena);
+    a.result = allocateReplayable(call, info, a);
 }
 
 void noteMap(Invocation& call, VkDeviceMemory memory) {

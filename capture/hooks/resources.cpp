@@ -2,6 +2,7 @@
 #include "capture/command_buffer.hpp"
 #include "capture/device.hpp"
 #include "capture/hooks.hpp"
+#include "schema/api/buffer_usage.hpp"
 #include "schema/api/formats.hpp"
 #include "schema/base/bytes.hpp"
 #include "schema/base/lookup.hpp"
@@ -11,12 +12,10 @@ namespace {
 
 void addBuffer(Invocation& call, const args::vkCreateBuffer& a) {
     const VkBufferCreateInfo& info = *a.pCreateInfo;
-    const auto* wide = findInChain<VkBufferUsageFlags2CreateInfo>(
-        info.pNext, VK_STRUCTURE_TYPE_BUFFER_USAGE_FLAGS_2_CREATE_INFO);
     const ObjectId id = call.device->id(*a.pBuffer);
     const auto tracker = call.device->tracker.lock();
     tracker->objects.resources[id] = {.size = info.size};
-    if (((wide != nullptr ? wide->usage : info.usage) & VK_BUFFER_USAGE_SHADER_DEVICE_ADDRESS_BIT) != 0) {
+    if ((bufferUsageOf(info) & VK_BUFFER_USAGE_SHADER_DEVICE_ADDRESS_BIT) != 0) {
         tracker->objects.addressableBuffers.insert(id);
     }
 }
@@ -97,6 +96,14 @@ void addFramebuffer(Invocation& call, const args::vkCreateFramebuffer& a) {
     call.device->tracker.lock()->objects.framebuffers[call.device->id(*a.pFramebuffer)] = std::move(views);
 }
 
+// The sizes of acceleration structures are treated as timestamps are: another driver is free to give others.
+bool givesDriversOwnNumbers(VkQueryType type) {
+    return type == VK_QUERY_TYPE_TIMESTAMP ||
+           type == VK_QUERY_TYPE_ACCELERATION_STRUCTURE_COMPACTED_SIZE_KHR ||
+           type == VK_QUERY_TYPE_ACCELERATION_STRUCTURE_SERIALIZATION_SIZE_KHR ||
+           type == VK_QUERY_TYPE_ACCELERATION_STRUCTURE_SIZE_KHR;
+}
+
 void forget(WorkTracker& tracker, ObjectId id) {
     tracker.beforeDestroy(id);
     tracker.objects.erase(id);
@@ -174,7 +181,7 @@ void addResourceHooks(Hooks& hooks) {
     });
     hooks.after<args::vkCreateFramebuffer>(addFramebuffer);
     hooks.after<args::vkCreateQueryPool>([](Invocation& call, const auto& a) {
-        if (a.pCreateInfo->queryType != VK_QUERY_TYPE_TIMESTAMP) return;
+        if (!givesDriversOwnNumbers(a.pCreateInfo->queryType)) return;
         call.device->tracker.lock()->objects.timestampPools.insert(call.device->id(*a.pQueryPool));
     });
     addLifetimeHooks(hooks);

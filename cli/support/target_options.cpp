@@ -4,6 +4,11 @@
 #include <cmath>
 
 namespace pcap::cli {
+namespace {
+
+constexpr std::array kAddressChoices{"auto", "same", "translate"};  // as player::AddressChoice
+
+}  // namespace
 
 void TargetOptions::declare(Options& options, const char* timeoutHelp) {
     options.repeated(
@@ -12,6 +17,10 @@ void TargetOptions::declare(Options& options, const char* timeoutHelp) {
     options.repeated(
         "--device", "DEVICE", [this](const std::string& device) { devices_.push_back(device); },
         "A device's index or part of its name, as `pcap devices` lists them");
+    options.choice(
+        "--addresses", addresses_, {kAddressChoices.begin(), kAddressChoices.end()},
+        "Give buffers the device addresses that they had, or translate those in shaders (default: auto, "
+        "the same where the device allows)");
     options.option("--timeout", "SECONDS", timeout_,
                    timeoutHelp != nullptr
                        ? timeoutHelp
@@ -28,9 +37,11 @@ std::vector<run::Target> TargetOptions::targets() const {
             throw Error("give --driver and --device equally often, or one of them once");
         return given[index];
     };
+    const auto addresses = static_cast<player::AddressChoice>(std::ranges::find(kAddressChoices, addresses_) -
+                                                              kAddressChoices.begin());
     std::vector<run::Target> all;
     for (size_t index = 0; index < count; ++index)
-        all.push_back({valueFor(drivers_, index), valueFor(devices_, index)});
+        all.push_back({valueFor(drivers_, index), valueFor(devices_, index), addresses});
     return all;
 }
 
@@ -50,6 +61,12 @@ double TargetOptions::timeout() const {
 void addTargetWords(std::vector<std::string>& words, const run::Target& target) {
     if (target.driver) words.insert(words.end(), {"--driver", *target.driver});
     if (target.device) words.insert(words.end(), {"--device", *target.device});
+    addAddressWords(words, target);
+}
+
+void addAddressWords(std::vector<std::string>& words, const run::Target& target) {
+    if (target.addresses != player::AddressChoice::Auto)
+        words.insert(words.end(), {"--addresses", kAddressChoices.at(static_cast<size_t>(target.addresses))});
 }
 
 }  // namespace pcap::cli

@@ -9,7 +9,7 @@
 
 namespace pcap::cli {
 
-// --driver, --device and --timeout, for every command that runs Vulkan.
+// --driver, --device, --addresses and --timeout, for every command that runs Vulkan.
 class TargetOptions {
 public:
     // `timeoutHelp` is for a command whose default is another.
@@ -26,10 +26,12 @@ public:
 private:
     std::vector<std::string> drivers_;
     std::vector<std::string> devices_;
+    std::string addresses_ = "auto";
     std::optional<double> timeout_;
 };
 
 // Adds the options that name the target to the words of a command.
 void addTargetWords(std::vector<std::string>& words, const run::Target& target);
+void addAddressWords(std::vector<std::string>& words, const run::Target& target);
 
 }  // namespace pcap::cli

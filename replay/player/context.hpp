@@ -5,7 +5,6 @@
 #include <unordered_map>
 #include <unordered_set>
 
-#include "replay/player/addresses/address_book.hpp"
 #include "replay/player/device.hpp"
 #include "replay/player/failure.hpp"
 #include "replay/player/hooks.hpp"
@@ -18,6 +17,8 @@
 #include "replay/state/recordings.hpp"
 
 namespace pcap::player {
+
+class HostSpace;
 
 // Where the player has put a buffer or an image of the trace.
 struct Resource {
@@ -51,7 +52,7 @@ struct Context {
     std::unordered_map<ObjectId, std::unique_ptr<Device>> devices;
     std::unordered_map<ObjectId, TracedMemory> memories;
     std::unordered_map<ObjectId, Resource> resources;
-    AddressBook addresses;
+    std::shared_ptr<HostSpace> hostSpace;  // which all devices share
     Biases biases;
     // On a device with stricter offset alignment, a command buffer's calls are held until it ends. This
     // function then calls `play` with the index of each, and may record its own commands between them.
@@ -132,6 +133,10 @@ std::unique_ptr<Topic> makeSpillHooks(Context& context);
 std::unique_ptr<Topic> makeDescriptorHooks(Context& context);
 std::unique_ptr<Topic> makePushDescriptorHooks(Context& context);
 std::unique_ptr<Topic> makePipelineHooks(Context& context);
-std::unique_ptr<Topic> makeRayTracingHooks(Context& context);
+std::unique_ptr<Topic> makeBufferAddressHooks(Context& context);
+std::unique_ptr<Topic> makeTranslatedShaderHooks(Context& context);
+std::unique_ptr<Topic> makeBoundStateHooks(Context& context);
+std::unique_ptr<Topic> makeStructureHooks(Context& context);
+std::unique_ptr<Topic> makeBindingTableHooks(Context& context);
 
 }  // namespace pcap::player

@@ -36,6 +36,7 @@ struct Queue {
     uint32_t tracedIndex;
 };
 
+class DeviceAddresses;
 class Substitutes;
 
 struct Device {
@@ -49,11 +50,13 @@ struct Device {
     std::optional<VkPhysicalDeviceTransformFeedbackPropertiesEXT> feedbackLimits;  // if it is enabled
     VkPhysicalDeviceMemoryProperties memory{};
     VkPhysicalDeviceMemoryProperties capturedMemory{};
+    bool isCapturedModel = false;     // with the same memory types, whatever the build
     bool isAsCaptured = false;        // the same device and build of the driver, as far as it tells
     bool hasStricterOffsets = false;  // of descriptors, than the captured device
     Names provided;                   // its enabled extensions and the versions in use
     Shortfall shortfall;
     std::shared_ptr<Substitutes> substitutes;  // null on the captured device, which takes each call as it is
+    std::shared_ptr<DeviceAddresses> addresses;  // null if the trace takes none
     VkSubgroupFeatureFlags subgroupOperations = 0;
     bool isCpu = false;
     std::vector<std::optional<uint32_t>> families;  // the one that stands for each captured family

@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <map>
 
+#include "replay/player/addresses/address_way.hpp"
 #include "replay/player/context.hpp"
 #include "replay/player/device_creation.hpp"
 #include "replay/player/fit/shortfall.hpp"
@@ -82,6 +83,8 @@ private:
         std::unique_ptr<Device> device = planDevice(*instance, physical, captured, info, context.arena);
         context.observer.deviceChosen(device->description);
         if (device->substitutes != nullptr) context.observer.beforeOtherDevice();
+        planAddresses(context, *instance, *device, info);
+        context.observer.deviceChosen(device->description);
         createDevice(*device, *instance, physical, info);
         if (!device->shortfall.empty()) {
             context.warn(fmt::format(

@@ -283,8 +283,10 @@ std::unique_ptr<Device> planDevice(const Instance& instance, const PhysicalDevic
     device->capturedLimits = captured != nullptr ? captured->properties.limits : device->limits;
     vkGetPhysicalDeviceMemoryProperties(physical.handle, &device->memory);
     device->capturedMemory = captured != nullptr ? captured->memory : device->memory;
-    device->isAsCaptured = captured != nullptr && isSameBuild(physical, *captured) &&
-                           hasSameTypes(device->memory, captured->memory);
+    device->isCpu = physical.properties.deviceType == VK_PHYSICAL_DEVICE_TYPE_CPU;
+    device->isCapturedModel = captured != nullptr && isSameModel(physical.properties, captured->properties) &&
+                              hasSameTypes(device->memory, captured->memory);
+    device->isAsCaptured = device->isCapturedModel && isSameBuild(physical, *captured);
 
     device->description.isAsCaptured = device->isAsCaptured;
 
@@ -304,7 +306,6 @@ std::unique_ptr<Device> planDevice(const Instance& instance, const PhysicalDevic
     }
 
     if (!device->isAsCaptured || !device->shortfall.empty()) {
-        device->isCpu = physical.properties.deviceType == VK_PHYSICAL_DEVICE_TYPE_CPU;
         device->subgroupOperations = subgroupOperationsOf(instance, physical);
         device->substitutes = std::make_shared<Substitutes>(*device);
     }

@@ -10,7 +10,8 @@ namespace pcap::player {
 // A failure of the call being played. Its text goes on from the call's name: "uses VkBuffer 7, which...".
 class CallError : public Error {
 public:
-    CallError(const std::string& message, ExitCode code) : Error(message, code, Cause::Call) {}
+    CallError(const std::string& message, ExitCode code, Cause cause = Cause::Call)
+        : Error(message, code, cause) {}
 };
 
 // The call makes no sense.

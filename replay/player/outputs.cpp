@@ -54,7 +54,6 @@ std::optional<Output> Outputs::begin(Output output) {
 void Outputs::deliver(Output output, std::span<const std::byte> bytes, const PcapReference* reference) {
     // The time that the sink takes is not the driver's.
     const Progress::Stage stage = progress_.stage.exchange(Progress::Stage::Outside);
-    if (output.kind == OutputKind::Readback && translateReadback) bytes = translateReadback(bytes);
     output.hash = fingerprint(bytes);
     sink_.take(output, bytes);
     if (reference != nullptr) sink_.takeReference(output, *reference);

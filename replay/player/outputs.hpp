@@ -26,9 +26,6 @@ public:
 
     const QueryUses& queries() const { return counter_.queries(); }
 
-    // Puts the trace's device addresses in the place of the replay's.
-    std::function<std::span<const std::byte>(std::span<const std::byte>)> translateReadback;
-
 private:
     std::optional<Output> begin(Output output);
 

@@ -2,6 +2,16 @@
 
 namespace pcap::player {
 
+void recordFullBarrier(const Device& device, VkCommandBuffer commands) {
+    const VkMemoryBarrier barrier{
+        .sType = VK_STRUCTURE_TYPE_MEMORY_BARRIER,
+        .srcAccessMask = VK_ACCESS_MEMORY_WRITE_BIT,
+        .dstAccessMask = VK_ACCESS_HOST_READ_BIT | VK_ACCESS_MEMORY_READ_BIT | VK_ACCESS_MEMORY_WRITE_BIT};
+    device.callOn<args::vkCmdPipelineBarrier>(commands, VK_PIPELINE_STAGE_ALL_COMMANDS_BIT,
+                                              VK_PIPELINE_STAGE_HOST_BIT | VK_PIPELINE_STAGE_ALL_COMMANDS_BIT,
+                                              0U, 1U, &barrier, 0U, nullptr, 0U, nullptr);
+}
+
 Fence::Fence(const Device& device)
     : device_(device),
       fence_(decltype(fence_)::create<args::vkCreateFence>(
@@ -40,14 +50,7 @@ VkCommandBuffer OwnCommands::begin() {
 }
 
 void OwnCommands::submit() {
-    const VkMemoryBarrier barrier{
-        .sType = VK_STRUCTURE_TYPE_MEMORY_BARRIER,
-        .srcAccessMask = VK_ACCESS_TRANSFER_WRITE_BIT,
-        .dstAccessMask = VK_ACCESS_HOST_READ_BIT | VK_ACCESS_MEMORY_READ_BIT | VK_ACCESS_MEMORY_WRITE_BIT};
-    device_.callOn<args::vkCmdPipelineBarrier>(
-        commands_, VK_PIPELINE_STAGE_TRANSFER_BIT,
-        VK_PIPELINE_STAGE_HOST_BIT | VK_PIPELINE_STAGE_ALL_COMMANDS_BIT, 0U, 1U, &barrier, 0U, nullptr, 0U,
-        nullptr);
+    recordFullBarrier(device_, commands_);
     device_.callOn<args::vkEndCommandBuffer>(commands_);
     const VkSubmitInfo batch{
         .sType = VK_STRUCTURE_TYPE_SUBMIT_INFO, .commandBufferCount = 1, .pCommandBuffers = &commands_};

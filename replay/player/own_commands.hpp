@@ -4,6 +4,9 @@
 
 namespace pcap::player {
 
+// All work before it, and then all after it, and the host.
+void recordFullBarrier(const Device& device, VkCommandBuffer commands);
+
 // A fence of the player's own.
 class Fence {
 public:
@@ -28,7 +31,7 @@ public:
     VkQueue queue() const { return queue_; }
 
     VkCommandBuffer begin();
-    // What its transfers write is visible to all later work, and to the host.
+    // What it and earlier work wrote is visible to all later work, and to the host.
     void submit();
     void wait() { fence_.wait(); }
 

@@ -5,7 +5,6 @@
 #include <algorithm>
 
 #include "replay/player/abandoned.hpp"
-#include "replay/player/addresses/address_translator.hpp"
 #include "replay/player/command_plan.hpp"
 #include "replay/player/context.hpp"
 #include "replay/player/fit/substitutes.hpp"
@@ -38,11 +37,26 @@ public:
         context_.hooks.afterEach<&state::Objects::consume>(
             [](const CommandInfo& command) { return command.level == CommandLevel::Device; },
             &context_.traced);
-        for (const auto make :
-             {makeGuards, makeDeviceHooks, makeFamilyHooks, makeMemoryHooks, makePlacementHooks,
-              makeMirrorHooks, makeHostAccessHooks, makeSubmitHooks, makeWaitHooks, makeSwapchainHooks,
-              makePoolHooks, makeSpillHooks, makeDescriptorHooks, makePushDescriptorHooks, makePipelineHooks,
-              makeRayTracingHooks}) {
+        for (const auto make : {makeGuards,
+                                makeDeviceHooks,
+                                makeFamilyHooks,
+                                makeMemoryHooks,
+                                makePlacementHooks,
+                                makeMirrorHooks,
+                                makeHostAccessHooks,
+                                makeSubmitHooks,
+                                makeWaitHooks,
+                                makeSwapchainHooks,
+                                makePoolHooks,
+                                makeSpillHooks,
+                                makeDescriptorHooks,
+                                makePushDescriptorHooks,
+                                makePipelineHooks,
+                                makeBufferAddressHooks,
+                                makeTranslatedShaderHooks,
+                                makeBoundStateHooks,
+                                makeStructureHooks,
+                                makeBindingTableHooks}) {
             topics_.push_back(make(context_));
         }
         for (const CommandInfo& command : allCommands())
@@ -134,11 +148,9 @@ private:
         ++records_;
         if (commandThatLostDevice(call)) awaitLostWork(call);
         if (plan.treatment != Treatment::Skip && wasDone(call, *plan.command)) {
-            translator_.lookAhead(call);
             progress_.records.store(records_, std::memory_order_relaxed);
             progress_.command.store(call.id, std::memory_order_relaxed);
-            guarded(Progress::Stage::InCall, &call,
-                    [&] { play(translator_.translate(call, records_ - 1), plan); });
+            guarded(Progress::Stage::InCall, &call, [&] { play(call, plan); });
         }
         counter_.consume(call);
         if (isSubmit(call.id)) progress_.latestSubmit = records_ - 1;
@@ -202,8 +214,8 @@ private:
         try {
             if (context_.calledDevice == nullptr || context_.device().substitutes == nullptr) {
                 dispatch(call, plan, copyWithHandles(call, context_.arena, *this));
-                const bool isPlain = isRecording_ && owner != nullptr && !owner->hasStricterOffsets &&
-                                     context_.biases.empty() && !translator_.hasSteps();
+                const bool isPlain =
+                    isRecording_ && owner != nullptr && !owner->hasStricterOffsets && context_.biases.empty();
                 if (isPlain) plain_ = {subject, context_.objects.find(subject).handle};
             } else {
                 dispatchSubstitutes(call);
@@ -362,8 +374,6 @@ private:
     Progress& progress_;
     TraceCounter counter_;
     Context context_;
-    AddressTranslator translator_{
-        context_, [this](const Call& added) { play(added, plans_[static_cast<size_t>(added.id)]); }};
     std::vector<std::unique_ptr<Topic>> topics_;
     std::vector<CommandPlan> plans_;  // by CommandId
     std::unordered_map<uint64_t, std::string> staleRecordings_;

@@ -14,7 +14,10 @@
 
 namespace pcap::player {
 
-struct AddressPlan;
+class AddressUses;
+
+// Whether buffers have the device addresses that they had in capture, or shaders translate those.
+enum class AddressChoice : uint8_t { Auto, Same, Translate };
 
 struct DeviceDescription {
     std::string name;    // "llvmpipe (LLVM 15.0.6, 256 bits)"
@@ -24,6 +27,7 @@ struct DeviceDescription {
     uint32_t maxPushConstantsSize = 0;
     bool isAsCaptured = false;       // by all that it says of itself, the captured device and build
     uint32_t validationVersion = 0;  // of the validation layer, if that runs
+    AddressChoice addresses = AddressChoice::Auto;  // as it turned out; Auto if the trace has none
 };
 
 // The devices of the drivers that this process's environment names, in the order that an index means.
@@ -39,6 +43,8 @@ public:
     virtual void deviceChosen(const DeviceDescription& device) = 0;
     // Comes before a device is created that is not the captured one. What it throws ends the replay.
     virtual void beforeOtherDevice() = 0;
+    // The driver is about to get a shader that is not the trace's.
+    virtual void shaderTranslated() = 0;
     virtual void warning(const std::string& text) = 0;
     // May come from any thread.
     virtual void validationMessage(const std::string& id, const std::string& text, bool isError) = 0;
@@ -66,8 +72,10 @@ struct Progress {
 struct Settings {
     std::optional<std::string> device;  // an index or part of a name; by default the captured one, if present
     bool validate = false;
-    // Looks through the same calls that the player gets. It is called only if they take a device address.
-    std::function<const AddressPlan&()> planAddresses;
+    // With Auto, a failure with Cause::AddressesMoved or AddressesInUse asks for another try.
+    AddressChoice addresses = AddressChoice::Auto;
+    // Looks through the same calls that the player gets. It is called only for a device with addresses.
+    std::function<const AddressUses&()> addressUses;
     // Makes every object and records every command, but submits none of them.
     bool isDryRun = false;
 };

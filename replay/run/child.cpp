@@ -5,7 +5,7 @@
 #include <set>
 #include <utility>
 
-#include "replay/addresses/address_finder.hpp"
+#include "replay/player/addresses/address_uses.hpp"
 #include "replay/run/drivers.hpp"
 #include "replay/run/feeder.hpp"
 #include "replay/run/fitting.hpp"
@@ -18,13 +18,18 @@ namespace {
 
 class Reporter final : public player::Observer {
 public:
-    Reporter(EventWriter& events, std::function<void()> findAddresses)
-        : events_(events), findAddresses_(std::move(findAddresses)) {}
+    Reporter(EventWriter& events, const player::Progress& progress, std::function<void()> checkFit)
+        : events_(events), progress_(progress), checkFit_(std::move(checkFit)) {}
 
     void deviceChosen(const player::DeviceDescription& device) override {
         events_.write(event::DeviceChosen{device});
     }
-    void beforeOtherDevice() override { findAddresses_(); }
+    void beforeOtherDevice() override { checkFit_(); }
+    void shaderTranslated() override {
+        if (std::exchange(hasTranslated_, true)) return;
+        events_.write(event::Substitution{{"shaders look up device addresses in a table", progress_.command,
+                                           progress_.records - 1, player::Finding::Kind::Addresses}});
+    }
     void warning(const std::string& text) override { events_.write(event::Warning{text}); }
 
     void validationMessage(const std::string& id, const std::string& text, bool isError) override {
@@ -34,7 +39,9 @@ public:
 
 private:
     EventWriter& events_;
-    std::function<void()> findAddresses_;
+    const player::Progress& progress_;
+    std::function<void()> checkFit_;
+    bool hasTranslated_ = false;
     std::mutex mutex_;
     std::set<std::string> reportedIds_;
 };
@@ -47,7 +54,7 @@ public:
           job_(readJob(folder)),
           events_(folder),
           progress_(folder),
-          reporter_(events_, [this] { findAddressesOnce(); }),
+          reporter_(events_, progress_.get(), [this] { checkFitOnce(); }),
           makeFilter_(makeFilter) {}
 
     [[noreturn]] void run() {
@@ -86,8 +93,8 @@ private:
         for (const std::string& warning : fit.warnings) reporter_.warning(warning);
     }
 
-    void findAddressesOnce() {
-        if (std::exchange(hasFoundAddresses_, true)) return;
+    void checkFitOnce() {
+        if (std::exchange(hasCheckedFit_, true)) return;
         const size_t mutationCount = job_->mutations.mutations.size();
         report(fitToDevice(*job_, span_, progress_.get()));
         if (job_->mutations.mutations.size() == mutationCount) return;
@@ -128,38 +135,45 @@ private:
 
     void playOnce(const Job& job) {
         player_.reset();
-        const auto planAddresses = [this, &job]() -> const player::AddressPlan& {
-            if (!addresses_) addresses_ = addresses::planAddresses([&](CallSink& sink) { feed(job, sink); });
-            return *addresses_;
-        };
         player_ = std::make_unique<player::Player>(
-            player::Settings{job.target.device, job.validate, planAddresses, job.onlyChecksFit}, *keeper_,
+            player::Settings{job.target.device, job.validate, job.target.addresses, [this, &job]() -> const auto& { return addressUses(job);
+    }
+    , job.onlyChecksFit}, *keeper_,
             reporter_, progress_.get());
-        Feeder feeder(*player_, span_, window_ ? &*window_ : nullptr, end_);
-        for (const std::string& warning : feed(job, feeder)) reporter_.warning(warning);
-    }
+Feeder feeder(*player_, span_, window_ ? &*window_ : nullptr, end_);
+for (const std::string& warning : feed(job, feeder)) reporter_.warning(warning);
+}  // namespace
 
-    // Returns the warnings of the mutations.
-    std::vector<std::string> feed(const Job& job, CallSink& sink) const {
-        const std::unique_ptr<CallSink> filter =
-            job.filterArgument.empty() ? nullptr : makeFilter_(job.filterArgument, sink);
-        return mutate::stream(job.trace, job.mutations, filter ? *filter : sink);
-    }
+const player::AddressUses& addressUses(const Job& job) {
+    if (addresses_) return *addresses_;
+    // The time that this takes is not the driver's.
+    const auto stage = progress_.get().stage.exchange(player::Progress::Stage::Outside);
+    feed(job, addresses_.emplace());
+    progress_.get().stage = stage;
+    return *addresses_;
+}
 
-    std::filesystem::path folder_;
-    std::optional<Job> job_;
-    EventWriter events_;
-    SharedProgress progress_;
-    Reporter reporter_;
-    const FilterFactory& makeFilter_;
-    std::optional<Window> window_;
-    std::optional<OutputKeeper> keeper_;
-    std::optional<player::AddressPlan> addresses_;
-    std::unique_ptr<player::Player> player_;
-    FrameSpan span_;
-    event::End end_;
-    bool hasFoundAddresses_ = false;
-};
+// Returns the warnings of the mutations.
+std::vector<std::string> feed(const Job& job, CallSink& sink) const {
+    const std::unique_ptr<CallSink> filter =
+        job.filterArgument.empty() ? nullptr : makeFilter_(job.filterArgument, sink);
+    return mutate::stream(job.trace, job.mutations, filter ? *filter : sink);
+}
+
+std::filesystem::path folder_;
+std::optional<Job> job_;
+EventWriter events_;
+SharedProgress progress_;
+Reporter reporter_;
+const FilterFactory& makeFilter_;
+std::optional<Window> window_;
+std::optional<OutputKeeper> keeper_;
+std::optional<player::AddressUses> addresses_;
+std::unique_ptr<player::Player> player_;
+FrameSpan span_;
+event::End end_;
+bool hasCheckedFit_ = false;
+};  // namespace pcap::run
 
 }  // namespace
 

@@ -18,7 +18,9 @@ public:
     Result result;  // with no outputs
 
 private:
-    TemporaryFolder folder_;
+    void runOnce(const Job& job);
+
+    std::optional<TemporaryFolder> folder_;
     bool tracePresents_ = false;
 };
 

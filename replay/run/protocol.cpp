@@ -83,15 +83,16 @@ private:
     void pass(mutate::Mutation& mutation) { (*this)(mutation.option, mutation.text); }
 
     void pass(Job& job) {
-        (*this)(job.trace, job.target.driver, job.target.device, job.mutations.mutations,
-                job.mutations.allowInvalid, job.filterArgument, job.frames, job.loops, job.validate,
-                job.window, job.onlyChecksFit, job.rawFolder, job.rawOutputs, job.exportFolder);
+        (*this)(job.trace, job.target.driver, job.target.device, job.target.addresses,
+                job.mutations.mutations, job.mutations.allowInvalid, job.filterArgument, job.frames,
+                job.loops, job.validate, job.window, job.onlyChecksFit, job.rawFolder, job.rawOutputs,
+                job.exportFolder);
     }
 
     void pass(event::DeviceChosen& device) {
         player::DeviceDescription& what = device.description;
         (*this)(what.name, what.driver, what.type, what.apiVersion, what.maxPushConstantsSize,
-                what.isAsCaptured, what.validationVersion);
+                what.isAsCaptured, what.validationVersion, what.addresses);
     }
 
     void pass(player::Finding& finding) {

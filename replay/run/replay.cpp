@@ -130,6 +130,8 @@ public:
         const player::Progress& progress = shared.get();
         if (result_.failure && result_.failure->code() == ExitCode::DriverFault)
             result_.fault = faultAt(progress, Fault::Kind::LostDevice);
+        if (result_.failure && result_.failure->cause() == Cause::StrayAddress)
+            result_.stray = faultAt(progress, {});
         if (end_) return;
         if (!result_.failure) {
             result_.failure = describeDeath(status, progress, timeout);
@@ -178,13 +180,28 @@ std::filesystem::path rawReferencePath(const std::filesystem::path& folder, cons
     return folder / (output.name() + ".reference.raw");
 }
 
+// Each process has its libraries and heaps at other addresses, so one that is in use is likely free in the
+// next.
 LoggedReplay::LoggedReplay(const Job& job) {
+    constexpr int kMostTries = 3;
+    const auto failedFor = [this](Cause cause) { return result.failure && result.failure->cause() == cause; };
+    runOnce(job);
+    for (int tries = 1; tries < kMostTries && failedFor(Cause::AddressesInUse); ++tries) runOnce(job);
+    if (job.target.addresses != player::AddressChoice::Auto ||
+        (!failedFor(Cause::AddressesInUse) && !failedFor(Cause::AddressesMoved)))
+        return;
+    Job translated = job;
+    translated.target.addresses = player::AddressChoice::Translate;
+    runOnce(translated);
+}
+
+void LoggedReplay::runOnce(const Job& job) {
     Collector collector;
-    collector.run(folder_, job, job.target.driver, job.timeout);
+    collector.run(folder_.emplace(), job, job.target.driver, job.timeout);
     tracePresents_ = collector.tracePresents();
     result = std::move(collector).result();
     uint64_t& unfinished = result.unfinishedFrames;
-    OutputLog(folder_.path()).forEach([&](const OutputLog::Entry& entry) {
+    OutputLog(folder_->path()).forEach([&](const OutputLog::Entry& entry) {
         unfinished += entry.isTaken ? 0 : 1;
     });
     if (unfinished != 0 && !result.failure) {
@@ -194,7 +211,7 @@ LoggedReplay::LoggedReplay(const Job& job) {
 }
 
 void LoggedReplay::forEachOutput(const std::function<void(const ReplayedOutput&)>& take) const {
-    OutputLog(folder_.path()).forEach([&](const OutputLog::Entry& entry) {
+    OutputLog(folder_->path()).forEach([&](const OutputLog::Entry& entry) {
         if (!entry.isTaken) return;
         ReplayedOutput output = entry.output;
         output.frame = output.written.frame(tracePresents_);

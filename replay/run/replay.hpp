@@ -15,10 +15,11 @@
 
 namespace pcap::run {
 
-// What --driver and --device say.
+// What --driver, --device and --addresses say.
 struct Target {
     std::optional<std::string> driver;  // an ICD manifest, or a folder that holds one
     std::optional<std::string> device;  // an index or part of a name
+    player::AddressChoice addresses = player::AddressChoice::Auto;
 };
 
 constexpr double kDefaultTimeout = 60;
@@ -96,6 +97,7 @@ struct Result {
     // Why it ended early. The outputs, warnings and device up to there are still given.
     std::optional<Error> failure;
     std::optional<Fault> fault;                       // if that is an ExitCode::DriverFault
+    std::optional<Fault> stray;                       // where it was noticed, if that has Cause::StrayAddress
     std::optional<player::DeviceDescription> device;  // nothing if the trace creates none
     TraceCounts counts;                               // of what was played, in one loop
     bool traceIsComplete = false;                     // it ends as the program or --frames meant it to

@@ -6,6 +6,7 @@
 
 #include "replay/compare/folder_source.hpp"
 #include "replay/run/coverage.hpp"
+#include "replay/search/draw/stray_address.hpp"
 #include "replay/search/idle_mutations.hpp"
 #include "schema/base/text.hpp"
 #include "schema/file/trace_reader.hpp"
@@ -60,12 +61,15 @@ public:
 
         DiffResult result{compare::compareOutputs(*before_.source, *after_.source, settings_)};
         compare::Comparison& comparison = result.comparison;
+        const bool hasTwoReplays = before_.replay != nullptr && after_.replay != nullptr;
+        if (hasTwoReplays && !comparison.failure &&
+            ReplaySource::matchAddresses(*before_.replay, *after_.replay))
+            comparison = compare::compareOutputs(*before_.source, *after_.source, settings_);
         if (comparison.failure) refuseInnocentFailure(comparison);
         comparison.warnings.insert(comparison.warnings.begin(), warnings_.begin(), warnings_.end());
         if (!comparison.failure) addGaps(comparison);
         if (!comparison.failure) addWarnings(comparison);
 
-        const bool hasTwoReplays = before_.replay != nullptr && after_.replay != nullptr;
         if (comparison.verdict() == compare::Verdict::Different && hasTwoReplays && request_.search) {
             result.firstDraw = findFirstDraw(*before_.replay, *after_.replay, comparison, *request_.search);
         }
@@ -100,8 +104,11 @@ private:
 
     // Throws for a failure that is not the driver's fault: bad input, or a failure of the validation layer.
     void refuseInnocentFailure(const compare::Comparison& comparison) const {
-        if (comparison.failure->code() == ExitCode::BadInput) throw Error(*comparison.failure);
         ReplaySource* failed = (comparison.afterFailed ? after_ : before_).replay;
+        if (const auto stray =
+                failed != nullptr ? findStrayAddress(failed->job(), failed->result()) : std::nullopt)
+            throw Error(fmt::format("in {}, {}", failed->label(), stray->what()), stray->cause());
+        if (comparison.failure->code() == ExitCode::BadInput) throw Error(*comparison.failure);
         if (failed == nullptr) return;
         if (const auto failure = run::failureOfValidationLayer(failed->job(), failed->result()))
             throw Error(*failure);

@@ -31,6 +31,10 @@ compare::Listing listingOf(const run::Result& result) {
     return listing;
 }
 
+bool substitutes(const run::Result& result, player::Finding::Kind kind) {
+    return std::ranges::count(result.substitutions, kind, &player::Finding::kind) != 0;
+}
+
 std::string labelOf(const run::Job& job) {
     std::string label = "the replay of " + job.trace.string();
     if (job.target.driver) label += " on " + *job.target.driver;
@@ -74,6 +78,21 @@ ReplaySource::ReplaySource(run::Job job, std::optional<run::Result> first)
 const run::Result& ReplaySource::result() {
     if (!first_) first_ = run::tryReplay(job_);
     return *first_;
+}
+
+bool ReplaySource::matchAddresses(ReplaySource& one, ReplaySource& other) {
+    if (!substitutes(one.result(), player::Finding::Kind::Addresses) &&
+        !substitutes(other.result(), player::Finding::Kind::Addresses))
+        return false;
+    bool isOutdated = false;
+    for (ReplaySource* side : {&one, &other}) {
+        side->job_.target.addresses = player::AddressChoice::Translate;
+        const std::optional<player::DeviceDescription>& device = side->result().device;
+        if (!device || device->addresses != player::AddressChoice::Same) continue;
+        side->first_ = run::tryReplay(side->job_);
+        isOutdated = true;
+    }
+    return isOutdated;
 }
 
 run::Result ReplaySource::repeat(std::set<std::string>& unstable) {
@@ -170,9 +189,7 @@ std::set<std::string> substitutionsOf(const run::Result& result) {
 }
 
 bool ranAsUniformBuffer(const run::Result& result) {
-    return std::ranges::any_of(result.substitutions, [](const player::Finding& change) {
-        return change.kind == player::Finding::Kind::PushBytes;
-    });
+    return substitutes(result, player::Finding::Kind::PushBytes);
 }
 
 std::optional<std::string> unseenDraws(const run::Result& result) {

@@ -28,6 +28,10 @@ public:
     // Replays again. The outputs that come out otherwise join `unstable`, by name.
     run::Result repeat(std::set<std::string>& unstable);
 
+    // Translation changes shaders, so it must be on both sides of a comparison or on none. Returns whether
+    // that has outdated the result of one.
+    static bool matchAddresses(ReplaySource& one, ReplaySource& other);
+
 private:
     std::optional<compare::Content> contentOf(size_t place, const std::filesystem::path& file) const;
 

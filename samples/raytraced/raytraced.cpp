@@ -36,35 +36,6 @@ struct Record {
     uint64_t padding;
 };
 
-VkPipeline makePipeline(kit::Gpu& gpu, VkPipelineLayout layout) {
-    const VkPipelineShaderStageCreateInfo stages[] = {
-        kit::makeStage(gpu, VK_SHADER_STAGE_RAYGEN_BIT_KHR, camera_rgen),
-        kit::makeStage(gpu, VK_SHADER_STAGE_MISS_BIT_KHR, sky_rmiss),
-        kit::makeStage(gpu, VK_SHADER_STAGE_MISS_BIT_KHR, light_rmiss),
-        kit::makeStage(gpu, VK_SHADER_STAGE_CLOSEST_HIT_BIT_KHR, surface_rchit)};
-    std::vector<VkRayTracingShaderGroupCreateInfoKHR> groups;
-    for (uint32_t index = 0; index < std::size(stages); ++index) {
-        constexpr uint32_t kNone = VK_SHADER_UNUSED_KHR;
-        const bool isHit = stages[index].stage == VK_SHADER_STAGE_CLOSEST_HIT_BIT_KHR;
-        groups.push_back({VK_STRUCTURE_TYPE_RAY_TRACING_SHADER_GROUP_CREATE_INFO_KHR, nullptr,
-                          isHit ? VK_RAY_TRACING_SHADER_GROUP_TYPE_TRIANGLES_HIT_GROUP_KHR
-                                : VK_RAY_TRACING_SHADER_GROUP_TYPE_GENERAL_KHR,
-                          isHit ? kNone : index, isHit ? index : kNone, kNone, kNone});
-    }
-    const VkRayTracingPipelineCreateInfoKHR info{
-        .sType = VK_STRUCTURE_TYPE_RAY_TRACING_PIPELINE_CREATE_INFO_KHR,
-        .stageCount = std::size(stages),
-        .pStages = stages,
-        .groupCount = std::size(stages),
-        .pGroups = groups.data(),
-        .maxPipelineRayRecursionDepth = 1,
-        .layout = layout};
-    VkPipeline pipeline = VK_NULL_HANDLE;
-    kit::check(
-        KIT_LOAD(gpu, vkCreateRayTracingPipelinesKHR)(gpu.device, {}, {}, 1, &info, nullptr, &pipeline));
-    return gpu.own(pipeline, vkDestroyPipeline);
-}
-
 VkDeviceAddress upload(kit::Gpu& gpu, const auto& array, VkBufferUsageFlags usage) {
     return kit::addressOf(gpu, kit::makeAddressed(gpu, std::as_bytes(std::span(array)), usage));
 }
@@ -77,8 +48,13 @@ void traceRays(const kit::Program& program) {
     kit::Gpu gpu(kit::withRayTracing());
     const VkDeviceAddress floorMesh = upload(gpu, kFloor, kBuildInput);
     const VkDeviceAddress pyramidMesh = upload(gpu, kPyramid, kBuildInput);
-    const kit::Structure floor = kit::buildTriangles(gpu, floorMesh, std::size(kFloor));
-    const kit::Structure pyramid = kit::buildTriangles(gpu, pyramidMesh, std::size(kPyramid));
+    // The floor starts as two sides of a pyramid, and an update lays it flat.
+    const kit::Structure floor = kit::buildTriangles(gpu, pyramidMesh, std::size(kFloor),
+                                                     VK_BUILD_ACCELERATION_STRUCTURE_ALLOW_UPDATE_BIT_KHR);
+    kit::updateTriangles(gpu, floor, floorMesh, std::size(kFloor));
+    const kit::Structure pyramid =
+        kit::compact(gpu, kit::buildTriangles(gpu, pyramidMesh, std::size(kPyramid),
+                                              VK_BUILD_ACCELERATION_STRUCTURE_ALLOW_COMPACTION_BIT_KHR));
     const VkAccelerationStructureInstanceKHR instances[] = {place(floor, 0, 0, 0), place(pyramid, -2, 0, 1),
                                                             place(pyramid, 0, -2, 2),
                                                             place(pyramid, 1.8f, 1, 1)};
@@ -86,7 +62,11 @@ void traceRays(const kit::Program& program) {
         gpu, kit::buildInstances(gpu, upload(gpu, instances, kBuildInput), std::size(instances)));
 
     VkPipelineLayout layout = kit::makeLayout(gpu, {{kStages, 0, sizeof(View)}}, set.layout);
-    VkPipeline pipeline = makePipeline(gpu, layout);
+    VkPipeline pipeline = kit::makeRayPipeline(gpu, layout,
+                                               {{VK_SHADER_STAGE_RAYGEN_BIT_KHR, camera_rgen},
+                                                {VK_SHADER_STAGE_MISS_BIT_KHR, sky_rmiss},
+                                                {VK_SHADER_STAGE_MISS_BIT_KHR, light_rmiss},
+                                                {VK_SHADER_STAGE_CLOSEST_HIT_BIT_KHR, surface_rchit}});
     Record records[] = {{},
                         {},
                         {},

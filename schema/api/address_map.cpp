@@ -4,9 +4,9 @@
 
 namespace pcap {
 
-void AddressMap::add(ObjectId object, uint64_t address, uint64_t size, uint64_t time) {
+void AddressMap::add(ObjectId object, uint64_t address, uint64_t size) {
     if (address == 0 || rangeOf_.contains(object)) return;
-    rangeOf_[object] = ranges_.insert({address, {size, object, time}});
+    rangeOf_[object] = ranges_.insert({address, {size, object}});
     largestSize_ = std::max(largestSize_, size);
 }
 
@@ -14,23 +14,16 @@ void AddressMap::remove(ObjectId object) {
     if (const auto entry = rangeOf_.extract(object)) ranges_.erase(entry.mapped());
 }
 
-std::optional<AddressMap::Hit> AddressMap::find(uint64_t address, uint64_t asOf) const {
+std::optional<AddressMap::Hit> AddressMap::find(uint64_t address) const {
     std::optional<Hit> atEnd;
     for (auto next = ranges_.upper_bound(address); next != ranges_.begin();) {
         const auto& [start, range] = *--next;
         const uint64_t offset = address - start;
         if (offset > largestSize_) break;
-        if (range.time > asOf) continue;
         if (offset < range.size) return Hit{range.object, offset};
         if (offset == range.size) atEnd = Hit{range.object, offset};
     }
     return atEnd;
-}
-
-std::optional<uint64_t> AddressMap::addressOf(ObjectId object) const {
-    const auto found = rangeOf_.find(object);
-    if (found == rangeOf_.end()) return std::nullopt;
-    return found->second->first;
 }
 
 }  // namespace pcap

@@ -16,19 +16,16 @@ public:
         uint64_t offset;
     };
 
-    void add(ObjectId object, uint64_t address, uint64_t size, uint64_t time = 0);
+    void add(ObjectId object, uint64_t address, uint64_t size);
     void remove(ObjectId object);
 
-    // Nothing for a number that is neither in an object nor at its end. Objects that were added at a later
-    // time than `asOf` do not count.
-    std::optional<Hit> find(uint64_t address, uint64_t asOf = UINT64_MAX) const;
-    std::optional<uint64_t> addressOf(ObjectId object) const;
+    // Nothing for a number that is neither in an object nor at its end.
+    std::optional<Hit> find(uint64_t address) const;
 
 private:
     struct Range {
         uint64_t size;
         ObjectId object;
-        uint64_t time;
     };
     using Ranges = std::multimap<uint64_t, Range>;
 

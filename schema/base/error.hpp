@@ -20,6 +20,9 @@ enum class Cause {
     Call,    // the player refuses one of the trace's calls
     NoDriver,  // the one that was asked for does not load, or there is none
     NoValidationLayer,
+    AddressesMoved,  // a replay that was to have the captured device addresses cannot
+    AddressesInUse,  // nor in this process, but in another they may be free
+    StrayAddress,    // translated work met an address of no live object
 };
 
 // A failure to show the user: one line with the cause and, where there is one, the remedy.

@@ -51,6 +51,8 @@ public:
     explicit Mapping(size_t size);
     // The same, for memory of which the system will be asked what was written.
     static Mapping watchable(size_t size);
+    // The same at one address, which is a multiple of 64 KiB. Nothing if any of it is in use.
+    static std::optional<Mapping> at(uint64_t address, size_t size);
     // Stores reach the file and other processes, even if this one is killed.
     Mapping(const File& file, uint64_t offset, size_t size);
 
@@ -61,6 +63,9 @@ public:
     std::byte* data() const { return bytes_.data(); }
     std::span<std::byte> bytes() const { return bytes_; }
 
+    // Makes a part of one that is of no file zeros again, and gives its whole pages back.
+    void clear(size_t offset, size_t size) const;
+
     static constexpr size_t kLargePage = size_t{2} << 20;
     // A hint for memory that will be filled from `offset` on: one page fault then serves a large page, which
     // all counts as used. It works best if the size is a multiple of that.
@@ -69,6 +74,9 @@ public:
     void prepareForWriting(size_t offset, size_t size) const;
 
 private:
+    static size_t pageSize();
+    static bool discard(std::span<std::byte> pages);
+
     std::span<std::byte> bytes_;
 };
 

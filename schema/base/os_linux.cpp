@@ -134,6 +134,26 @@ Mapping Mapping::watchable(size_t size) {
     return mapping;
 }
 
+std::optional<Mapping> Mapping::at(uint64_t address, size_t size) {
+    void* wanted = reinterpret_cast<void*>(address);
+    void* memory = mmap(wanted, size, PROT_READ | PROT_WRITE,
+                        MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE | MAP_FIXED_NOREPLACE, -1, 0);
+    if (memory == MAP_FAILED) return std::nullopt;
+    Mapping mapping;
+    mapping.bytes_ = {static_cast<std::byte*>(memory), size};
+    // A kernel before 4.17 takes the address as a hint.
+    if (memory != wanted) return std::nullopt;
+    return mapping;
+}
+
+size_t Mapping::pageSize() {
+    return static_cast<size_t>(sysconf(_SC_PAGESIZE));
+}
+
+bool Mapping::discard(std::span<std::byte> pages) {
+    return madvise(pages.data(), pages.size(), MADV_DONTNEED) == 0;
+}
+
 Mapping::Mapping(const File& file, uint64_t offset, size_t size)
     : bytes_(map(size, MAP_SHARED, descriptor(file.handle_), offset)) {
     // Or the first store would wait while the kernel reads ahead, and fills megabytes with zeros.

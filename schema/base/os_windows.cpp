@@ -178,6 +178,26 @@ Mapping Mapping::watchable(size_t size) {
     return mapping;
 }
 
+std::optional<Mapping> Mapping::at(uint64_t address, size_t size) {
+    void* memory =
+        VirtualAlloc(reinterpret_cast<void*>(address), size, MEM_RESERVE | MEM_COMMIT, PAGE_READWRITE);
+    if (memory == nullptr) return std::nullopt;
+    Mapping mapping;
+    mapping.bytes_ = {static_cast<std::byte*>(memory), size};
+    return mapping;
+}
+
+size_t Mapping::pageSize() {
+    SYSTEM_INFO system{};
+    GetSystemInfo(&system);
+    return system.dwPageSize;
+}
+
+bool Mapping::discard(std::span<std::byte> pages) {
+    return VirtualFree(pages.data(), pages.size(), MEM_DECOMMIT) != 0 &&
+           VirtualAlloc(pages.data(), pages.size(), MEM_COMMIT, PAGE_READWRITE) != nullptr;
+}
+
 Mapping::Mapping(const File& file, uint64_t offset, size_t size) {
     HANDLE section = CreateFileMappingW(handleOf(file.handle_), nullptr, PAGE_READWRITE, 0, 0, nullptr);
     if (section == nullptr) failToMap(size, GetLastError());

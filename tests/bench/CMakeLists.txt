@@ -2,7 +2,7 @@ pcap_add_kit_program(bench_workloads workloads SOURCES workloads.cpp SHADERS pic
 # Unlike the other programs, this one is timed.
 target_compile_options(bench_workloads PRIVATE $<$<NOT:$<CXX_COMPILER_ID:MSVC>>:-O2>)
 
-pcap_add_kit_program(bench_frames frames SOURCES frames.cpp SHADERS array.comp load.comp store.comp)
+pcap_add_kit_program(bench_frames frames SOURCES frames.cpp SHADERS array.comp copy_addresses.comp load.comp store.comp)
 pcap_add_kit_program(bench_game game SOURCES game.cpp SHADERS texture.comp)
 
 pcap_add_shaders(bench_many_draws_shaders SOURCES many_draws.vert many_draws.frag)

@@ -13,6 +13,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from statistics import median
 
+from address_replay import measure_address_replays
 from game_frames import (measure_dxvk, measure_many_buffers, measure_overlapped, measure_supertuxkart,
                          measure_uncached)
 from game_size import measure_game_size
@@ -167,6 +168,7 @@ ROWS: dict[str, Callable[[Benchmark], None]] = {
     "dxvk": lambda each: measure_dxvk(each.report, each.runs, each.scale, each.display),
     "sizes": Benchmark.sizes,
     "replay": Benchmark.replay,
+    "addresses": lambda each: measure_address_replays(each.report, each.runs * SHORT_RUNS, each.scale),
     "real": Benchmark.real_programs,
     "growth": Benchmark.growth,
     "game": lambda benchmark: measure_game_size(benchmark.report, benchmark.runs, benchmark.scale),

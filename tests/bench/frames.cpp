@@ -1,13 +1,16 @@
 // Frames as games make them. Each prints the time of one of its --count frames, and checks its results.
 //   frames bindless [--buffers N]    each frame changes 100 of an array of host-visible buffers
 //   frames addressed [--buffers N]   shaders load and store through the addresses of some of many buffers
+//   frames copied                    a shader copies a million addresses, through addresses
 //   frames uncached [--store]        one word changes in 256 MiB, and the frame ends with vkDeviceWaitIdle
 //   frames overlapped [--busy-us N]  the same, with the host at work for so long while another frame is in
 //   flight
+#include <numeric>
 #include <random>
 
 #include "samples/kit/kit.hpp"
 #include "shaders/array.comp.h"
+#include "shaders/copy_addresses.comp.h"
 #include "shaders/load.comp.h"
 #include "shaders/store.comp.h"
 #include "tests/bench/step_time.hpp"
@@ -156,6 +159,37 @@ void addressed(const kit::Program& program) {
     });
 }
 
+void copied(const kit::Program& program) {
+    constexpr uint32_t kAddresses = 1 << 20;
+    constexpr uint32_t kPlaces = 1024;
+    constexpr VkDeviceSize kTableSize = kAddresses * sizeof(VkDeviceAddress);
+    kit::Gpu gpu({.features = &kFeatures});
+    const kit::Buffer places = kit::makeBuffer(gpu, kPlaces * sizeof(uint32_t), kAddressed);
+    const kit::Buffer source = kit::makeBuffer(gpu, kTableSize, kAddressed);
+    const VkDeviceAddress first = kit::addressOf(gpu, places);
+    std::iota(places.as<uint32_t>(), places.as<uint32_t>() + kPlaces, 0);
+    for (uint32_t index = 0; index < kAddresses; ++index)
+        source.as<VkDeviceAddress>()[index] = first + index % kPlaces * sizeof(uint32_t);
+    const kit::Buffer target = kit::makeBuffer(gpu, kTableSize, kAddressed);
+    vkUnmapMemory(gpu.device, target.memory);
+
+    const kit::Buffer result = kit::makeBuffer(gpu, sizeof(uint32_t));
+    const kit::DescriptorSet set = kit::makeStorageSet(gpu, {result.handle});
+    uint64_t block[] = {kit::addressOf(gpu, source), kit::addressOf(gpu, target), 0};
+    VkPipelineLayout layout = kit::makeLayout(gpu, {{kCompute, 0, sizeof block}}, set.layout);
+    VkPipeline pipeline = kit::makeComputePipeline(gpu, layout, copy_addresses_comp);
+    runFrames(program, [&](uint32_t frame) {
+        block[2] = frame * 7919 % kAddresses;
+        gpu.run([&](VkCommandBuffer commands) {
+            vkCmdBindPipeline(commands, VK_PIPELINE_BIND_POINT_COMPUTE, pipeline);
+            set.bind(commands, VK_PIPELINE_BIND_POINT_COMPUTE, layout);
+            kit::push(commands, layout, kCompute, 0, block);
+            vkCmdDispatch(commands, kAddresses / 64, 1, 1);
+        });
+        kit::require(*result.as<uint32_t>() == block[2] % kPlaces, "a frame's result is wrong");
+    });
+}
+
 void uncached(const kit::Program& program) {
     constexpr uint32_t kSize = 256 << 20;
     const bool stores = program.has("--store");
@@ -205,6 +239,7 @@ int main(int argc, char** argv) {
     return kit::run(argc, argv,
                     {{"bindless", bindless},
                      {"addressed", addressed},
+                     {"copied", copied},
                      {"uncached", uncached},
                      {"overlapped", overlapped}});
 }

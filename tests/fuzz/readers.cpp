@@ -2,11 +2,11 @@
 
 #include <array>
 
-#include "replay/addresses/address_finder.hpp"
 #include "replay/inspect/dump/dump.hpp"
 #include "replay/inspect/rules/checker.hpp"
 #include "replay/mutate/mutation.hpp"
 #include "replay/player/abandoned.hpp"
+#include "replay/player/addresses/address_uses.hpp"
 #include "replay/player/fit/fit_check.hpp"
 #include "replay/player/player.hpp"
 #include "replay/run/system/process.hpp"
@@ -32,6 +32,7 @@ class Audience final : public player::OutputSink, public player::Observer {
     }
     void takeReference(const player::Output& /*output*/, const PcapReference& /*reference*/) override {}
     void deviceChosen(const player::DeviceDescription& /*device*/) override {}
+    void shaderTranslated() override {}
     void beforeOtherDevice() override {}
     void warning(const std::string& text) override { requirePrintable(text); }
     void validationMessage(const std::string& /*id*/, const std::string& /*text*/,
@@ -62,12 +63,14 @@ void play(const Path& trace, unsigned way) {
     takePersona(trace, kPersonas.at(way));
     Audience audience;
     player::Progress progress{};
-    std::optional<player::AddressPlan> plan;
-    const auto planAddresses = [&]() -> const player::AddressPlan& {
-        if (!plan) plan = addresses::planAddresses([&](CallSink& sink) { feed(trace, sink); });
-        return *plan;
+    std::optional<player::AddressUses> uses;
+    const auto addressUses = [&]() -> const player::AddressUses& {
+        if (!uses) feed(trace, uses.emplace());
+        return *uses;
     };
-    player::Player player({.planAddresses = planAddresses}, audience, audience, progress);
+    // The null driver's addresses are never the captured ones.
+    player::Player player({.addresses = player::AddressChoice::Translate, .addressUses = addressUses},
+                          audience, audience, progress);
     feed(trace, player);
 }
 

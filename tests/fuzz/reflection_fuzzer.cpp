@@ -5,6 +5,7 @@
 #include "replay/shader/decompiler.hpp"
 #include "replay/shader/grammar.hpp"
 #include "replay/shader/reflection/reflection.hpp"
+#include "replay/shader/rewrite/address_translation.hpp"
 #include "replay/shader/rewrite/optimizer.hpp"
 #include "schema/api/shader_access.hpp"
 #include "schema/base/bytes.hpp"
@@ -64,6 +65,7 @@ void checkBlock(const shader::Member& block) {
 void check(const Code& code) {
     Random random(fingerprint(std::as_bytes(std::span(code))));
     scanShader(code);
+    refusalOf([&] { shader::translateAddresses(code, random()); });
     shader::Specialization values{.data = Bytes(16)};
     for (uint32_t id = 0; id < 4 && random() % 4 != 0; ++id) {
         store(&values.data[4 * size_t{id}], static_cast<uint32_t>(random() >> random() % 64));

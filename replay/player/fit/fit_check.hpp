@@ -12,6 +12,7 @@ struct Finding {
     enum class Kind : uint8_t {
         Other,
         PushBytes,  // the device has too few, or the replay uses a uniform buffer for want of them
+        Addresses,  // shaders translate them
     };
 
     std::string what;  // safe to print

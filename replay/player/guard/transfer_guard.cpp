@@ -70,7 +70,7 @@ public:
     }
     // The guard of queries knows the size of a result.
     void operator()(const operand::QueryCopy& /*copy*/) const {}
-    // Acceleration structures are checked at creation, and device addresses when they are translated.
+    // Acceleration structures are checked at creation, and device addresses in addresses/.
     void operator()(const operand::StructureRead& /*read*/) const {}
     void operator()(const operand::StructureWrite& /*write*/) const {}
     void operator()(const operand::AddressRead& /*read*/) const {}

@@ -52,6 +52,23 @@ Allocation::Allocation(const Device& device, const VkMemoryRequirements& needs,
     prepare(chain);
 }
 
+Allocation::Allocation(const Device& device, HostPages pages, const void* chain)
+    : device_(device), size_(pages.size - pages.lead), pages_(std::move(pages)) {
+    constexpr VkExternalMemoryHandleTypeFlagBits kKind =
+        VK_EXTERNAL_MEMORY_HANDLE_TYPE_HOST_ALLOCATION_BIT_EXT;
+    constexpr VkMemoryPropertyFlags kCoherent =
+        VK_MEMORY_PROPERTY_HOST_VISIBLE_BIT | VK_MEMORY_PROPERTY_HOST_COHERENT_BIT;
+    VkMemoryHostPointerPropertiesEXT offered{VK_STRUCTURE_TYPE_MEMORY_HOST_POINTER_PROPERTIES_EXT};
+    device.call<args::vkGetMemoryHostPointerPropertiesEXT>(kKind, pages_.first.get(), &offered);
+    type_ = device.chooseMemoryType(offered.memoryTypeBits, kCoherent, kCoherent);
+    const VkImportMemoryHostPointerInfoEXT import{VK_STRUCTURE_TYPE_IMPORT_MEMORY_HOST_POINTER_INFO_EXT,
+                                                  chain, kKind, pages_.first.get()};
+    memory_ = decltype(memory_)::create<args::vkAllocateMemory>(
+        device, VkMemoryAllocateInfo{VK_STRUCTURE_TYPE_MEMORY_ALLOCATE_INFO, &import, pages_.size, type_});
+    properties_ = device.memory.memoryTypes[type_].propertyFlags;
+    mapped_ = pages_.first.get() + lead();
+}
+
 void Allocation::prepare(const void* chain) {
     properties_ = device_.memory.memoryTypes[type_].propertyFlags;
     if ((properties_ & VK_MEMORY_PROPERTY_HOST_VISIBLE_BIT) != 0) {
@@ -69,8 +86,8 @@ void Allocation::prepare(const void* chain) {
 }
 
 bool Allocation::suits(const VkMemoryRequirements& needs, uint64_t offset) const {
-    return (needs.memoryTypeBits >> type_ & 1) != 0 && offset % needs.alignment == 0 &&
-           liesWithin(offset, needs.size, size_);
+    return (needs.memoryTypeBits >> type_ & 1) != 0 && (lead() + offset) % needs.alignment == 0 &&
+           liesWithin(lead() + offset, needs.size, lead() + size_);
 }
 
 std::span<std::byte> Allocation::view(uint64_t offset, uint64_t size) const {

@@ -5,17 +5,13 @@
 #include <algorithm>
 #include <map>
 
+#include "replay/player/addresses/device_addresses.hpp"
 #include "replay/player/context.hpp"
 #include "schema/api/swapchain_aliases.hpp"
 #include "schema/base/arithmetic.hpp"
 
 namespace pcap::player {
 namespace {
-
-// These are used through offsets and addresses that must be aligned, and that no mirror can stand in for.
-constexpr uint64_t kRigidUsages =
-    VK_BUFFER_USAGE_ACCELERATION_STRUCTURE_STORAGE_BIT_KHR | VK_BUFFER_USAGE_SHADER_BINDING_TABLE_BIT_KHR;
-constexpr uint64_t kRigidAlignment = 256;
 
 constexpr uint64_t kBlockSize = uint64_t{16} << 20;
 constexpr uint64_t kLargestPackedImage = kBlockSize / 8;
@@ -123,11 +119,14 @@ private:
         placement.span = buffer.bufferSize;
         const VkMemoryRequirements needs = requirementsOf(context.device(), live.buffer);
         placement.ownMemory = memoryOfTwin(placement, memory, needs);
-        if (placement.ownMemory == nullptr && !memory.allocation.suits(needs, placement.offset) &&
-            !remakeWithBias(id, memory, placement.offset % needs.alignment, live.buffer)) {
-            moveOut(placement, memory, needs);
+        if (placement.ownMemory == nullptr && !memory.allocation.suits(needs, placement.offset)) {
+            const DeviceAddresses* addresses = context.device().addresses.get();
+            if (addresses != nullptr && addresses->needsOpaqueMemory(id))
+                cannotKeepAddresses(nameOf(id) + " does not fit where it was");
+            const uint64_t bias = (memory.allocation.lead() + placement.offset) % needs.alignment;
+            if (!remakeWithBias(id, memory, bias, live.buffer)) moveOut(placement, memory, needs);
         }
-        live.memoryOffset -= buffer.bias;
+        live.memoryOffset += memory.allocation.lead() - buffer.bias;
         unbound_.erase(id);
         settle(placement, objectId(traced.memory), live);
         memory.fill(id, placement.offset);
@@ -136,11 +135,12 @@ private:
     bool remakeWithBias(ObjectId id, const TracedMemory& memory, uint64_t bias, VkBuffer& handle) {
         const Device& device = context.device();
         Resource& buffer = context.resources.at(id);
-        if (bias == 0 || ((buffer.usage & kRigidUsages) != 0 && bias % kRigidAlignment != 0)) return false;
+        if (bias == 0) return false;
         BufferRecipe& recipe = unbound_.at(id);
         recipe.info.size += bias;
         recipe.info.pQueueFamilyIndices = recipe.families.data();
         recipe.info.pNext = recipe.wideUsage ? &*recipe.wideUsage : nullptr;
+        if (device.addresses) device.addresses->prepareBuffer(id, recipe.info, context.arena);
         VkBuffer longer = VK_NULL_HANDLE;
         device.call<args::vkCreateBuffer>(&recipe.info, nullptr, &longer);
         const bool fits = memory.allocation.suits(requirementsOf(device, longer), buffer.offset - bias);
@@ -200,6 +200,8 @@ private:
     bool mayStay(const Placement& image, const TracedMemory& memory, uint64_t size,
                  uint64_t capturedSize) const {
         const Device& device = context.device();
+        // Few drivers promise to take an image in host memory.
+        if (memory.allocation.isImported()) return false;
         if (device.isAsCaptured) {
             return (capturedSize == 0 || size <= capturedSize) &&
                    (image.layout == nullptr || !image.layout->differs());
@@ -294,6 +296,8 @@ private:
             if (other->ownMemory == placement.ownMemory || (!placement.hasPlainBytes && !isPlaneAlias) ||
                 (!isWritable && !context.resources.at(other->resource).isWritable))
                 continue;
+            if (memory.allocation.isImported())
+                cannotKeepAddresses("an image shares bytes with a buffer that has one");
             unsupported(fmt::format("lets {} share bytes with {}, which {} lays out so that they cannot",
                                     nameOf(placement.resource), nameOf(other->resource),
                                     context.device().name));

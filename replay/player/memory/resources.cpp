@@ -3,6 +3,7 @@
 
 #include <algorithm>
 
+#include "replay/player/addresses/device_addresses.hpp"
 #include "replay/player/context.hpp"
 #include "replay/player/fit/shortfall.hpp"
 #include "replay/player/left_out_links.hpp"
@@ -86,14 +87,19 @@ private:
         info.pNext =
             filterChain(info.pNext, context.arena, [&](const StructInfo& link, VkBaseOutStructure& value) {
                 if (link.sType == VK_STRUCTURE_TYPE_MEMORY_ALLOCATE_FLAGS_INFO) {
-                    flags = reinterpret_cast<VkMemoryAllocateFlagsInfo&>(value).flags;
+                    flags = reinterpret_cast<VkMemoryAllocateFlagsInfo&>(value).flags &=
+                        ~VkFlags{VK_MEMORY_ALLOCATE_DEVICE_ADDRESS_CAPTURE_REPLAY_BIT};
                 }
                 // A dedicated allocation must have the size that this very driver asks for.
                 const bool isDedication = link.sType == VK_STRUCTURE_TYPE_MEMORY_DEDICATED_ALLOCATE_INFO;
                 return !isLeftOut(link.sType) && (!isDedication || keepsDedication(info, &value));
             });
-        TracedMemory memory(allocationFor(info, properties), info.allocationSize,
-                            (properties & kHostVisible) != 0, flags);
+        std::optional<Allocation> atCapturedAddress =
+            device.addresses ? device.addresses->allocate(objectId(*traced.pMemory), info, context.arena)
+                             : std::nullopt;
+        TracedMemory memory(
+            atCapturedAddress ? std::move(*atCapturedAddress) : allocationFor(info, properties),
+            info.allocationSize, (properties & kHostVisible) != 0, flags);
         *live.pMemory = memory.allocation.handle();
         context.memories.emplace(objectId(*traced.pMemory), std::move(memory));
     }
@@ -132,6 +138,7 @@ private:
         const VkBufferUsageFlags added = context.device().hasStricterOffsets ? kTransfers : 0;
         uint64_t usage = info.usage;
         info.usage |= added;
+        info.flags &= ~VkFlags{VK_BUFFER_CREATE_DEVICE_ADDRESS_CAPTURE_REPLAY_BIT};
         info.pNext =
             filterChain(info.pNext, context.arena, [&](const StructInfo& link, VkBaseOutStructure& value) {
                 if (link.sType == VK_STRUCTURE_TYPE_BUFFER_USAGE_FLAGS_2_CREATE_INFO) {

@@ -71,6 +71,8 @@ private:
         }
         const run::Result& played = source.result();
         if (!played.failure || (isDriverFault(played) && played.device)) return &source;
+        // If the oldest build meets no stray address, this one has made it.
+        if (played.stray && baseline_ != nullptr) return &source;
         if (!isReasonToSkip(played)) throw Error(played.failure->what());
         settle(place, State::Skipped, played.failure->what());
         return nullptr;
@@ -142,6 +144,7 @@ private:
     void judge(size_t place) {
         ReplaySource* source = replay(place);
         if (source == nullptr) return;
+        ReplaySource::matchAddresses(*baseline_, *source);
         if (source->result().failure) return settle(place, State::Bad, source->result().failure->what());
 
         compare::Settings settings{.tolerance = request_.settings.tolerance, .stopAtFirst = true};
@@ -229,6 +232,7 @@ private:
         // With a tolerance, small differences can add up from build to build, so compare with the baseline.
         result_.comparedWith = request_.settings.tolerance.isExact() ? result_.lastGood : result_.baseline;
         ReplaySource& good = sources_.at(result_.comparedWith);
+        ReplaySource::matchAddresses(good, bad);
         const compare::Comparison& comparison = result_.comparison.emplace(
             compareStableOutputs(good, bad, result_.unstable, blamingAfter(request_.settings)));
         if (comparison.failure) {

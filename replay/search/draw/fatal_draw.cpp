@@ -82,7 +82,7 @@ public:
     FatalDrawSearch(const run::Job& job, const run::Result& failed, const ProgressSink& progress)
         : job_(job),
           failed_(failed),
-          fault_(failed.fault.value()),
+          fault_(failed.stray ? *failed.stray : failed.fault.value()),
           progress_(progress),
           list_(fault_.call.value_or(0)) {
         // So that calls have the numbers that they had in the replay.
@@ -108,11 +108,16 @@ private:
             const run::Result again = replay({});
             if (isDriverFault(again) && again.fault->call == fault_.call) return blameCall();
         }
-        if (list_.draws.empty() || isDriverFault(replay({list_.nextSubmitCall, true}))) return blameCall();
+        if (list_.draws.empty() || failsAlike(replay({list_.nextSubmitCall, true}))) return blameCall();
         halve();
     }
 
+    bool failsAlike(const run::Result& result) const {
+        return failed_.stray ? result.stray.has_value() : isDriverFault(result);
+    }
+
     void blameCall() {
+        if (failed_.stray) return;
         result_.draw = list_.user;
         result_.before = list_.userDescription;
         const CommandInfo& command = infoOf(fault_.command);
@@ -176,7 +181,7 @@ private:
         // One command can run twice in a submission.
         for (const Draw& draw : std::span(begin, firstDropped)) dropped.erase(draw.call);
         const uint64_t endCall = end == draws.end() ? list_.nextSubmitCall : end->submitCall;
-        return isDriverFault(replay({endCall, false, {dropped.begin(), dropped.end()}}));
+        return failsAlike(replay({endCall, false, {dropped.begin(), dropped.end()}}));
     }
 
     run::Result replay(const Cut& cut) {
@@ -184,7 +189,7 @@ private:
         run::Job job = job_;
         job.filterArgument = cut.toArgument();
         run::Result result = replayLike(failed_, job);
-        if (result.failure && !isDriverFault(result)) throw Error(*result.failure);
+        if (result.failure && !failsAlike(result)) throw Error(*result.failure);
         return result;
     }
 

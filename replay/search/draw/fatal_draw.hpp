@@ -20,7 +20,8 @@ bool failedInRecording(const run::Result& result);
 // submission, since a search meets the same hang many times.
 run::Result replayLike(const run::Result& failed, const run::Job& job);
 
-// For a job whose replay `failed` by the driver's fault. A failure of its own becomes a doubt.
+// For a job whose replay `failed` by the driver's fault, or on a stray address. A failure of its own becomes
+// a doubt.
 FirstDraw findFatalDraw(const run::Job& job, const run::Result& failed, const ProgressSink& progress);
 
 }  // namespace pcap::search

@@ -83,6 +83,7 @@ private:
     }
 
     void compare(Replays& replays, bool stopsAtFirst) const {
+        search::ReplaySource::matchAddresses(replays.good, *replays.bad);
         replays.comparison = compareOutputs(replays.good, *replays.bad,
                                             {.tolerance = request_.tolerance, .stopAtFirst = stopsAtFirst});
         throwIfStopped(request_.stop);

@@ -6,6 +6,7 @@
 #include <array>
 
 #include "replay/run/system/process.hpp"
+#include "replay/search/draw/stray_address.hpp"
 #include "replay/search/markdown.hpp"
 #include "replay/search/triage/rounding.hpp"
 #include "replay/search/triage/validation.hpp"
@@ -101,11 +102,14 @@ private:
         request_.progress("replaying the trace as it is");
         const run::Result& played = plain_.result();
         result_.device = played.device;
+        const std::optional<Error> stray = findStrayAddress(plain_.job(), played);
         if (played.failure && !(isDriverFault(played) && played.device)) {
-            if (!breaksRules_) throw Error(*played.failure);
-            result_.notExamined.push_back(fmt::format("the outputs, since {}", played.failure->what()));
+            const Error failure = stray.value_or(*played.failure);
+            if (!breaksRules_) throw Error(failure);
+            result_.notExamined.push_back(fmt::format("the outputs, since {}", failure.what()));
             return false;
         }
+        if (stray) doubts_.emplace_back(stray->what());
         isCapturedDevice_ = played.device && played.device->isAsCaptured;
         result_.fault = played.failure;
         if (breaksRules_ && !mayReadUnsetBytes_) return true;

@@ -12,7 +12,6 @@
 #include <string_view>
 #include <vector>
 
-#include "replay/shader/reflection/address_flow.hpp"
 #include "schema/base/byte_range.hpp"
 
 namespace pcap::shader {
@@ -116,7 +115,6 @@ struct Reflection {
     // Storage buffers, images and texel buffers that the entry point uses and that are not read-only.
     std::vector<Binding> writtenBindings;
     bool usesDeviceAddresses = false;
-    AddressFlow addresses;
 
     const SpecConstant* findConstant(uint32_t id) const;
     const Unread* findUnreadConstant(uint32_t id) const;

@@ -74,8 +74,7 @@ public:
           function_(functionOfEntryPoint(module_, entryPoint, stage)),
           body_(module_.reachableFrom(function_)),
           workgroup_((stage & kWorkgroupStages) != 0 ? findWorkgroupSize() : nullptr),
-          referenced_(referencedIds(module_, body_, workgroupIds())),
-          mayFollowAddresses_(mayFollowAddresses(code)) {}
+          referenced_(referencedIds(module_, body_, workgroupIds())) {}
 
     Reflection run(const Specialization& specialization) {
         readConstants(specialization);
@@ -87,7 +86,6 @@ public:
             result_.usesDeviceAddresses |= each.opcode == spv::OpTypePointer &&
                                            each.literals[0] == spv::StorageClassPhysicalStorageBuffer;
         }
-        if (mayFollowAddresses_) result_.addresses = traceAddresses(module_, body_);
         return std::move(result_);
     }
 
@@ -239,7 +237,6 @@ private:
     const std::vector<const Instruction*> body_;
     const Instruction* const workgroup_;
     const IdSet referenced_;
-    const bool mayFollowAddresses_;
     std::unordered_map<uint32_t, uint64_t> specialized_;
     std::optional<Constants> constants_;
     Reflection result_;

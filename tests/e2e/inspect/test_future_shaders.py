@@ -69,15 +69,19 @@ def test_it_is_saved_and_has_glsl_if_only_its_language_is_new(pcap, future_trace
     assert "pc.gain" in next((tmp_path / "old").glob("*.glsl")).read_text()
 
 
-@pytest.mark.parametrize("disguised", [[], [LOAD], [I_ADD]], ids=["plain", "load", "sum"])
-def test_pushed_address_is_followed_or_the_replay_says_that_it_cannot_be(pcap, tmp_path, disguised):
+@pytest.mark.parametrize("novelty, disguised, is_translated", [
+    ("version", [I_ADD], True), ("decorations", [], True), ("all", [], False), ("version", [LOAD], False)])
+def test_pushed_address_is_followed_or_translation_says_that_it_cannot_be(pcap, tmp_path, novelty, disguised,
+                                                                          is_translated):
     source = spirv(COMPUTE, "uint64_t base;", ["Cell(pc.base + 4).value * 2"], CELL,
                    body="Cell(pc.base + 4).value = 21;")
-    trace = trace_of(pcap, tmp_path, from_the_future(source, disguised=disguised), b"", 8, address=True)
-    if LOAD in disguised:
-        assert "makes an address" in pcap("replay", trace, driver=FUTURE, expect=125).stderr
+    trace = trace_of(pcap, tmp_path, from_the_future(source, novelty, disguised), b"", 8, address=True)
+    assert written(pcap, trace, "--verify", count=1) == [42]
+    if is_translated:
+        assert written(pcap, trace, "--verify", "--addresses", "translate", count=1) == [42]
     else:
-        assert written(pcap, trace, "--verify", count=1) == [42]
+        refusal = pcap("replay", trace, "--addresses", "translate", driver=FUTURE, expect=125)
+        assert "pcap does not know" in refusal.stderr
 
 
 def loads_struct(module, operands):
@@ -87,11 +91,14 @@ def loads_struct(module, operands):
 @pytest.mark.parametrize("opcode, is_meant", [
     (LOAD, loads_struct), (TYPE_POINTER, lambda _, operands: operands[1] == PHYSICAL_STORAGE)],
     ids=["load_of_its_struct", "its_type"])
-def test_address_behind_something_unknown_is_refused_before_a_crash(pcap, tmp_path, opcode, is_meant):
+def test_address_behind_something_unknown_is_never_followed_untranslated(pcap, tmp_path, opcode, is_meant):
     source = spirv(COMPUTE, "Holder holder;", ["copy.cell.value"], CELL + "struct Holder { Cell cell; };",
                    body="Holder copy = pc.holder; copy.cell.value = 21;")
     trace = trace_of(pcap, tmp_path, with_new_opcode(source, opcode, is_meant), b"", 8, address=True)
-    assert "pcap does not know" in pcap("replay", trace, driver=FUTURE, expect=125).stderr
+    assert written(pcap, trace, "--verify", count=1) == [21]
+    translated = pcap("replay", trace, "--verify", "--addresses", "translate", driver=FUTURE,
+                      expect=0 if opcode == LOAD else 125)
+    assert opcode == LOAD or "pcap does not know" in translated.stderr
 
 
 def test_new_kind_of_variable_is_not_taken_for_an_absent_block(pcap, tmp_path):

@@ -76,9 +76,6 @@ REFUSED = {
     "substitutes.mesh_shader": dict.fromkeys(["lavapipe", "swiftshader"], "VK_EXT_mesh_shader"),
 }
 
-# Lavapipe 26's acceleration structures do not fit in the buffers that were sized for those of 25.
-LARGER_ON_26 = ["pointers.ray_query", "raytraced"]
-
 # These programs set an event that submitted work waits for, which the current validation layer forbids.
 BROKEN_BY_PROGRAM = dict.fromkeys(["discrete.halfway", "host_writes.event"], "VUID-vkSetEvent-event-09543")
 
@@ -109,13 +106,11 @@ def results_of(name, capture, saved):
     return [data[start:end] for start, end in zip([0] + ends, ends)]
 
 
-def faults_of_replay(pcap, name, trace, source, target, expected, folder):
+def faults_of_replay(pcap, name, trace, target, expected, folder):
     flags = [] if name in UNVALIDATED else ["--validate"]
     result = pcap("replay", trace, "--json", *flags, "--timeout", 30, "--out", folder,
                   driver=ALL_DRIVERS[target], expect=None)
     lacked = REFUSED.get(name, {}).get(target)
-    if name in LARGER_ON_26 and source != target == "lavapipe26":
-        lacked = "an acceleration structure takes"
     if lacked is not None:
         return [] if result.returncode == 125 and lacked in result.stderr else [f"not refused for {lacked}"]
     if result.returncode != 0:
@@ -151,6 +146,6 @@ def test_replays_everywhere_to_what_the_program_gives_there(pcap, display, name,
             # The results of `pointers` hold addresses, which are those of one run.
             expected = results[source if name.startswith("pointers") or target not in results else target]
             folder = tmp_path / f"{source}-{target}"
-            found = faults_of_replay(pcap, name, traces[source], source, target, expected, folder)
+            found = faults_of_replay(pcap, name, traces[source], target, expected, folder)
             faults += [f"{source} -> {target}: {fault}" for fault in found]
     assert not faults, "\n".join(faults)

@@ -1,4 +1,4 @@
-// Device addresses that reach shaders through buffers. With --reveal, the results show the addresses in use.
+// Device addresses that reach shaders through buffers.
 #include "samples/kit/rays.hpp"
 #include "shaders/disguised.comp.h"
 #include "shaders/query.comp.h"
@@ -55,10 +55,9 @@ public:
                   uint64_t number) const {
         const struct {
             Way way;
-            VkBool32 reveals;
             VkDeviceAddress head;
             uint64_t number;
-        } start{way, program_.has("--reveal"), head, number};
+        } start{way, head, number};
         kit::push(commands, layout_, kCompute, 0, start);
         vkCmdBindPipeline(commands, VK_PIPELINE_BIND_POINT_COMPUTE, pipeline);
         set_.bind(commands, VK_PIPELINE_BIND_POINT_COMPUTE, layout_);
@@ -210,6 +209,67 @@ void stored(const Program& program) {
     list.report();
 }
 
+// Each of --count frames takes the sum through a new buffer, whose memory often lies where the last one's
+// did.
+void streamed(const Program& program) {
+    kit::Gpu gpu(withVulkan12());
+    const AddressAdder adder(gpu);
+    const kit::Buffer sum = kit::makeBuffer(gpu, 4, kAddressable);
+    const VkDeviceAddress home = kit::addressOf(gpu, sum);
+    const size_t kept = gpu.ownedCount();
+    for (uint32_t frame = 0; frame < program.count("--count", 10); ++frame) {
+        const VkDeviceSize offset = frame % 5 * 1000;
+        const VkDeviceAddress away =
+            kit::addressOf(gpu, kit::makeBuffer(gpu, offset + 4, kAddressable)) + offset;
+        gpu.run([&](VkCommandBuffer commands) {
+            adder.add(commands, home, away, 1);
+            kit::fullBarrier(commands);
+            adder.add(commands, away, home, 1);
+        });
+        gpu.destroyAllBut(kept);
+    }
+    program.report(sum.bytes);
+}
+
+// One allocation holds a buffer with an address and an image, as DXVK's do. With --alias they share their
+// bytes.
+void besideImage(const Program& program) {
+    kit::Gpu gpu(withVulkan12());
+    const AddressAdder adder(gpu);
+    const VkMemoryAllocateFlagsInfo flags{VK_STRUCTURE_TYPE_MEMORY_ALLOCATE_FLAGS_INFO, nullptr,
+                                          VK_MEMORY_ALLOCATE_DEVICE_ADDRESS_BIT};
+    VkDeviceMemory memory = kit::allocateMemory(gpu, {64 * kPage, 1, UINT32_MAX}, kit::kHostMemory, &flags);
+    kit::Buffer words{kit::makeUnboundBuffer(gpu, 16, kAddressable)};
+    const kit::Image image{gpu.create(vkCreateImage, vkDestroyImage,
+                                      {VK_STRUCTURE_TYPE_IMAGE_CREATE_INFO,
+                                       nullptr,
+                                       0,
+                                       VK_IMAGE_TYPE_2D,
+                                       VK_FORMAT_R32_UINT,
+                                       {1, 1, 1},
+                                       1,
+                                       1,
+                                       VK_SAMPLE_COUNT_1_BIT,
+                                       VK_IMAGE_TILING_LINEAR,
+                                       VK_IMAGE_USAGE_TRANSFER_SRC_BIT | VK_IMAGE_USAGE_TRANSFER_DST_BIT}),
+                           {},
+                           {1, 1},
+                           VK_IMAGE_ASPECT_COLOR_BIT};
+    const bool aliases = program.has("--alias");
+    check(vkBindBufferMemory(gpu.device, words.handle, memory, 0));
+    check(vkBindImageMemory(gpu.device, image.handle, memory, aliases ? 0 : 16 * kPage));
+    const kit::Buffer sum = kit::makeBuffer(gpu, 4, kAddressable);
+    gpu.run([&](VkCommandBuffer commands) {
+        kit::transition(commands, image.handle, VK_IMAGE_LAYOUT_UNDEFINED, VK_IMAGE_LAYOUT_GENERAL);
+        clearImage(commands, image, {.uint32 = {40}});
+        kit::fullBarrier(commands);
+        if (!aliases) kit::copyToBuffer(commands, image, VK_IMAGE_LAYOUT_GENERAL, words);
+        kit::fullBarrier(commands);
+        adder.add(commands, kit::addressOf(gpu, words), kit::addressOf(gpu, sum), 2);
+    });
+    program.report(sum.bytes);
+}
+
 void disguised(const Program& program) {
     kit::Gpu gpu(withVulkan12());
     const kit::Buffer target = kit::makeBuffer(gpu, 4, kAddressable);
@@ -262,7 +322,7 @@ void rayQuery(const Program& program) {
     const kit::DescriptorSet set = kit::makeStructureSet(gpu, scene);
 
     const kit::Buffer result = kit::makeBuffer(gpu, 32, kAddressable);
-    const uint64_t places[] = {kit::addressOf(gpu, result), first, program.has("--reveal")};
+    const uint64_t places[] = {kit::addressOf(gpu, result), first};
     VkPipelineLayout layout = kit::makeLayout(gpu, {{kCompute, 0, sizeof places}}, set.layout);
     VkPipeline pipeline = kit::makeComputePipeline(gpu, layout, query_comp);
     gpu.run([&](VkCommandBuffer commands) {
@@ -289,6 +349,8 @@ int main(int argc, char** argv) {
                      {"relinked", relinked},
                      {"late", late},
                      {"stored", stored},
+                     {"streamed", streamed},
+                     {"beside_image", besideImage},
                      {"disguised", disguised},
                      {"ray_query", rayQuery}});
 }

@@ -7,7 +7,6 @@ layout(buffer_reference, buffer_reference_align = 4) buffer Words { uint words[]
 layout(push_constant) uniform Places {
     Words result;
     Words instances;
-    uint reveals;
 };
 layout(set = 0, binding = 0) uniform accelerationStructureEXT scene;
 
@@ -18,6 +17,6 @@ void main() {
     while (rayQueryProceedEXT(query)) {}
     bool hits = rayQueryGetIntersectionTypeEXT(query, true) != gl_RayQueryCommittedIntersectionNoneEXT;
     result.words[ray] = hits ? rayQueryGetIntersectionInstanceCustomIndexEXT(query, true) : 0;
-    // The two references, inverted so that nothing takes them for addresses.
-    if (reveals != 0) result.words[4 + ray] = ~instances.words[ray / 2 * 16 + 14 + ray % 2];
+    // The two references, which must be the captured ones wherever the structures are.
+    result.words[4 + ray] = instances.words[ray / 2 * 16 + 14 + ray % 2];
 }

@@ -15,7 +15,6 @@ layout(constant_id = 1) const uint high = 0;
 
 layout(push_constant) uniform Start {
     uint way;
-    uint reveals;
     layout(offset = 8) Node head;
     uvec2 serial;
 };
@@ -31,9 +30,8 @@ layout(set = 0, binding = 1) buffer Result {
     uvec2 numbers[];
 };
 
-// Inverted, so that nothing takes it for an address.
 void note(uvec2 number) {
-    numbers[count++] = ~number;
+    numbers[count++] = number;
 }
 
 void main() {
@@ -43,7 +41,7 @@ void main() {
     // The test is at the end, since lavapipe 26.2 runs the loads after a loop's exit, and crashes on null.
     do {
         sum += Node(at).value;
-        note(reveals != 0 ? at : Node(at).serial);
+        note(Node(at).serial ^ at);
         at = Node(at).next;
     } while (at != uvec2(0));
 }

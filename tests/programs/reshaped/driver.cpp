@@ -28,6 +28,7 @@ void getProperties(VkPhysicalDevice physical, VkPhysicalDeviceProperties* proper
 void getProperties2(VkPhysicalDevice physical, VkPhysicalDeviceProperties2* properties) {
     REAL(vkGetPhysicalDeviceProperties2)(physical, properties);
     reshape(properties->properties);
+    reshapeRayProperties(properties->pNext);
 }
 
 VkResult listExtensions(VkPhysicalDevice physical, const char* layer, uint32_t* count,
@@ -98,7 +99,9 @@ void addDeviceFunctions(Functions& own) {
 }  // namespace reshaped
 
 void forwarding::addOwnFunctions(Functions& own) {
+    reshaped::addAddressFunctions(own);
     reshaped::addDeviceFunctions(own);
     reshaped::addMemoryFunctions(own);
     reshaped::addQueueFunctions(own);
+    reshaped::addRayFunctions(own);
 }

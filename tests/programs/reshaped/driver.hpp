@@ -24,9 +24,13 @@ inline uint64_t setting(const char* name, uint64_t fallback) {
     return text != nullptr ? std::strtoull(text, nullptr, 10) : fallback;
 }
 
+void addAddressFunctions(Functions& own);
 void addDeviceFunctions(Functions& own);
 void addMemoryFunctions(Functions& own);
 void addQueueFunctions(Functions& own);
+void addRayFunctions(Functions& own);
+
+void reshapeRayProperties(void* chain);
 
 // Carries changes between the rows of linear images as the program sees them and as lavapipe does.
 void exchangeRows();

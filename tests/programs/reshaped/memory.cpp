@@ -10,7 +10,7 @@
 #include <utility>
 #include <vector>
 
-#include "tests/programs/reshaped/driver.hpp"
+#include "tests/programs/reshaped/addresses.hpp"
 #include "tests/programs/reshaped/uncached.hpp"
 
 namespace reshaped {
@@ -41,6 +41,7 @@ constexpr int kGarbage = 0xcd;
 struct Memory {
     uint32_t type = 0;
     std::span<std::byte> bytes;
+    std::shared_ptr<Pages> pages;
     std::shared_ptr<std::byte> cache;          // what the host sees of the non-coherent type
     std::vector<std::byte> clean;              // the cache as of its last flush or invalidation
     std::shared_ptr<UncachedMemory> uncached;  // of the coherent types
@@ -189,13 +190,19 @@ VkResult allocate(VkDevice device, const VkMemoryAllocateInfo* info, const VkAll
     VkImportMemoryHostPointerInfoEXT import{VK_STRUCTURE_TYPE_IMPORT_MEMORY_HOST_POINTER_INFO_EXT,
                                             info->pNext,
                                             VK_EXTERNAL_MEMORY_HANDLE_TYPE_HOST_ALLOCATION_BIT_EXT};
-    if (memory.type > kNonCoherentType) {
-        memory.uncached = std::make_shared<UncachedMemory>(info->allocationSize);
-        import.pHostPointer = memory.uncached->device.data();
+    // Lavapipe binds only its own memory sparsely.
+    if (memory.type > kNonCoherentType ||
+        findLink<VkBaseInStructure>(info->pNext, VK_STRUCTURE_TYPE_MEMORY_ALLOCATE_FLAGS_INFO)) {
+        if (const VkResult result = placePages(*info, memory.pages); result != VK_SUCCESS) return result;
+        import.pHostPointer = memory.pages->first;
         real.pNext = &import;
     }
+    if (memory.type > kNonCoherentType)
+        memory.uncached =
+            std::make_shared<UncachedMemory>(std::span(memory.pages->first, memory.pages->size));
     memory.bytes = allocateReal(device, real, handle);
     if (memory.bytes.empty()) return VK_ERROR_OUT_OF_DEVICE_MEMORY;
+    notePages(*handle, memory.pages);
     if (memory.type == kNonCoherentType) {
         memory.cache.reset(
             static_cast<std::byte*>(std::aligned_alloc(4096, roundedUp(memory.bytes.size(), 4096))),
@@ -231,6 +238,7 @@ VkResult bindBuffer(VkDevice device, VkBuffer buffer, VkDeviceMemory memory, VkD
     VkMemoryRequirements needs{};
     getBufferNeeds(device, buffer, &needs);
     requireFit(needs, memory, offset);
+    requireBindable(buffer, memory);
     return REAL(vkBindBufferMemory)(device, buffer, memory, offset);
 }
 

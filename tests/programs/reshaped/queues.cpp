@@ -15,7 +15,7 @@
 #include <thread>
 #include <vector>
 
-#include "tests/programs/reshaped/driver.hpp"
+#include "tests/programs/reshaped/addresses.hpp"
 
 namespace reshaped {
 namespace {
@@ -104,6 +104,7 @@ VkResult createDevice(VkPhysicalDevice physical, const VkDeviceCreateInfo* info,
     VkDeviceCreateInfo real = *info;
     real.queueCreateInfoCount = 1;
     real.pQueueCreateInfos = &one;
+    const HiddenFeatures hidden(real);
     const VkResult result = REAL(vkCreateDevice)(physical, &real, allocator, device);
     if (result != VK_SUCCESS) return result;
     VkQueue queue = VK_NULL_HANDLE;

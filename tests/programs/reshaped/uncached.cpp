@@ -16,20 +16,20 @@ constexpr size_t kPage = 4096;
 
 }  // namespace
 
-UncachedMemory::UncachedMemory(size_t size) {
-    size = (size + kPage - 1) / kPage * kPage;
+UncachedMemory::UncachedMemory(std::span<std::byte> device) {
+    const size_t size = device.size();
     const int file = memfd_create("reshaped", MFD_CLOEXEC);
     require(file >= 0 && ftruncate(file, static_cast<off_t>(size)) == 0, "there is no memory for a memfd");
-    for (std::span<std::byte>* view : {&device, &host}) {
-        void* address = mmap(nullptr, size, PROT_READ | PROT_WRITE, MAP_SHARED, file, 0);
-        require(address != MAP_FAILED, "a memfd cannot be mapped");
-        *view = {static_cast<std::byte*>(address), size};
-    }
+    void* address = mmap(nullptr, size, PROT_READ | PROT_WRITE, MAP_SHARED, file, 0);
+    require(address != MAP_FAILED && mmap(device.data(), size, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_FIXED,
+                                          file, 0) != MAP_FAILED,
+            "a memfd cannot be mapped");
+    host = {static_cast<std::byte*>(address), size};
     close(file);
 }
 
 UncachedMemory::~UncachedMemory() {
-    for (const std::span<std::byte> view : {device, host}) munmap(view.data(), view.size());
+    munmap(host.data(), host.size());
 }
 
 size_t UncachedMemory::takeTouchedBytes() const {

@@ -9,7 +9,8 @@ namespace reshaped {
 // none of the device's writes, and the host's page table tells which pages the processor has touched.
 class UncachedMemory {
 public:
-    explicit UncachedMemory(size_t size);
+    // The device's mapping takes the place of these pages.
+    explicit UncachedMemory(std::span<std::byte> device);
     UncachedMemory(const UncachedMemory&) = delete;
     UncachedMemory& operator=(const UncachedMemory&) = delete;
     ~UncachedMemory();
@@ -17,7 +18,6 @@ public:
     // Since the last call. It errs towards more, as the kernel maps a few pages around one that is read.
     size_t takeTouchedBytes() const;
 
-    std::span<std::byte> device;
     std::span<std::byte> host;
 };
 

@@ -1,1 +1,1 @@
-pcap_add_unit_test(player_test SOURCES player_test.cpp LIBRARIES pcap_player)
+pcap_add_unit_test(player_test SOURCES addresses_test.cpp player_test.cpp LIBRARIES pcap_player)

@@ -1,0 +1,35 @@
+// What the hooks for acceleration structures and for binding tables share.
+#pragma once
+
+#include "replay/player/addresses/device_addresses.hpp"
+#include "replay/player/context.hpp"
+
+namespace pcap::player {
+
+class RayTopic : public Topic {
+protected:
+    using Topic::Topic;
+
+    DeviceAddresses& addresses() const;
+    Patcher::Recording& recordingOf(VkCommandBuffer traced) const {
+        return addresses().patcher().recordingOf(objectId(traced));
+    }
+
+    // The replay's addresses from a captured one to the end of its buffer. It ends the replay if there is
+    // none.
+    Range bufferFrom(uint64_t traced) const;
+    // Null stays null.
+    void translate(VkDeviceAddress& address) const {
+        if (address != 0) address = bufferFrom(address).begin;
+    }
+
+    template <class Properties>
+    Properties query(VkStructureType sType) const {
+        Properties wanted{sType};
+        VkPhysicalDeviceProperties2 all{VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_PROPERTIES_2, &wanted};
+        vkGetPhysicalDeviceProperties2(context.device().physicalDevice, &all);
+        return wanted;
+    }
+};
+
+}  // namespace pcap::player
