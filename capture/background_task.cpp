@@ -4,6 +4,21 @@
 
 namespace pcap::capture {
 
+namespace {
+
+std::atomic<bool> isExiting = false;
+std::atomic<int> stepsInProgress = 0;
+
+}  // namespace
+
+void BackgroundTask::stopAll() {
+    constexpr int kMostPauses = 100;
+    isExiting = true;
+    for (int pauses = 0; stepsInProgress != 0 && pauses < kMostPauses && !os::otherThreadsWereKilled();
+         ++pauses)
+        std::this_thread::sleep_for(std::chrono::milliseconds(1));
+}
+
 BackgroundTask::BackgroundTask(std::chrono::milliseconds pause, std::function<bool()> step)
     : pause_(pause), step_(std::move(step)), process_(os::processId()) {}
 
@@ -38,7 +53,9 @@ void BackgroundTask::run() {
         }
         // It goes to sleep only by a step that begins after a wake() would be noticed.
         if (!hasMore) isAwake_ = false;
-        hasMore = step_();
+        ++stepsInProgress;
+        hasMore = !isExiting && step_();
+        --stepsInProgress;
         if (hasMore) isAwake_ = true;
     }
 }

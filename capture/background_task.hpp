@@ -22,6 +22,9 @@ public:
     // At least one more step begins after this. It costs no system call while the steps go on.
     void wake();
 
+    // As the process exits, before the driver may be gone. It waits a little for steps that have begun.
+    static void stopAll();
+
 private:
     struct Shared {
         std::mutex mutex;

@@ -82,7 +82,7 @@ private:
     void noteDeviceLoss() const {
         if (invocation_.session.isRecording()) invocation_.session.noteDeviceLoss(call_.id);
         // The program may now look for breadcrumbs.
-        if (invocation_.device != nullptr) invocation_.device->tracker.lock()->deliverEarly(false);
+        if (invocation_.device != nullptr) invocation_.device->tracker.lock()->deliverEarly(true);
     }
 
     void append(std::span<const std::byte> entry, JournalBlock* replaced = nullptr) const {

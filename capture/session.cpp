@@ -3,6 +3,7 @@
 #include <thread>
 #include <utility>
 
+#include "capture/background_task.hpp"
 #include "capture/hooks.hpp"
 #include "capture/os/os.hpp"
 #include "capture/thread_state.hpp"
@@ -46,6 +47,7 @@ Session& Session::current() {
             std::unique_lock lock(sessionMutex, std::defer_lock);
             if (!os::otherThreadsWereKilled()) lock.lock();
             if (activeSession != nullptr) activeSession->finish(PCAP_END_EXIT);
+            BackgroundTask::stopAll();
         });
     });
     const std::scoped_lock lock(sessionMutex);

@@ -8,6 +8,17 @@ namespace {
 
 using Submission = WorkTracker::Submission;
 
+uint32_t keyOfValue(uint64_t value) {
+    return static_cast<uint32_t>(std::min<uint64_t>(value, UINT32_MAX - 1));
+}
+
+Clock learnOfValue(WorkTracker& tracker, ObjectId semaphore, uint64_t value) {
+    const Clock done = tracker.sync.learnOfSemaphore({semaphore, value});
+    if (const Range early = signalKey(semaphore, 0, keyOfValue(value) + 1); tracker.hasWorkThatSignals(early))
+        tracker.learnOfProgress(early);
+    return done;
+}
+
 void addCommands(Submission& submission, const Device& device, VkCommandBuffer handle) {
     if (const CommandUsage* usage = usageOf(device, handle)) submission.commandBuffers.push_back(usage);
 }
@@ -43,8 +54,13 @@ Submission submissionOf(const Device& device, const VkSubmitInfo2& info) {
     Submission submission;
     for (const auto& wait : std::span(info.pWaitSemaphoreInfos, info.waitSemaphoreInfoCount))
         submission.batch.waits.push_back({device.id(wait.semaphore), wait.value});
-    for (const auto& signal : std::span(info.pSignalSemaphoreInfos, info.signalSemaphoreInfoCount))
+    for (const auto& signal : std::span(info.pSignalSemaphoreInfos, info.signalSemaphoreInfoCount)) {
+        constexpr VkPipelineStageFlags2 kAtEnd =
+            VK_PIPELINE_STAGE_2_ALL_COMMANDS_BIT | VK_PIPELINE_STAGE_2_BOTTOM_OF_PIPE_BIT;
         submission.batch.signals.push_back({device.id(signal.semaphore), signal.value});
+        if ((signal.stageMask & kAtEnd) == 0 && signal.value != 0)
+            submission.earlySignals.add(signalKey(device.id(signal.semaphore), keyOfValue(signal.value), 1));
+    }
     for (const auto& buffer : std::span(info.pCommandBufferInfos, info.commandBufferInfoCount))
         addCommands(submission, device, buffer.commandBuffer);
     return submission;
@@ -71,7 +87,7 @@ void learnOfFences(Device& device, std::span<const VkFence> fences, bool records
         if (recordsAnswers)
             device.session.record(
                 callOf(args::vkGetFenceStatus{device.inTrace(), handleFrom<VkFence>(id), VK_SUCCESS}));
-        done.add(tracker->sync.doneByFence(id));
+        done.add(tracker->sync.learnOfFence(id));
     }
     tracker->learn(done);
 }
@@ -92,7 +108,7 @@ void learnOfSemaphores(Invocation& call, const args::vkWaitSemaphores& a) {
             device.session.record(callOf(args::vkGetSemaphoreCounterValue{
                 device.inTrace(), handleFrom<VkSemaphore>(id), &value, VK_SUCCESS}));
         }
-        done.add(tracker->sync.doneBySemaphore({id, value}));
+        done.add(learnOfValue(*tracker, id, value));
     }
     tracker->learn(done);
 }
@@ -149,19 +165,21 @@ void addWaitHooks(Hooks& hooks) {
     hooks.after<args::vkWaitSemaphores>(learnOfSemaphores);
     hooks.after<args::vkGetSemaphoreCounterValue>([](Invocation& call, const auto& a) {
         const auto tracker = call.device->tracker.lock();
-        tracker->learn(tracker->sync.doneBySemaphore({call.device->id(a.semaphore), *a.pValue}));
+        tracker->learn(learnOfValue(*tracker, call.device->id(a.semaphore), *a.pValue));
     });
     hooks.after<args::vkQueueWaitIdle>([](Invocation& call, const auto& a) {
         const auto tracker = call.device->tracker.lock();
-        tracker->learn(tracker->sync.doneByIdleQueue(call.device->id(a.queue)));
+        tracker->learn(tracker->sync.learnOfIdleQueues(call.device->id(a.queue)));
     });
     hooks.after<args::vkDeviceWaitIdle>([](Invocation& call, const auto&) {
         const auto tracker = call.device->tracker.lock();
-        tracker->learn(tracker->sync.doneByIdleDevice());
+        tracker->learn(tracker->sync.learnOfIdleQueues());
     });
     hooks.after<args::vkGetEventStatus>([](Invocation& call, const auto& a) {
-        if (a.result == VK_EVENT_SET)
-            call.device->tracker.lock()->learnOfProgress(signalKey(call.device->id(a.event)));
+        const ObjectId event = call.device->id(a.event);
+        const auto tracker = call.device->tracker.lock();
+        if (a.result == VK_EVENT_SET || !tracker->sync.isSet(event))
+            tracker->learnOfProgress(signalKey(event));
     });
     hooks.after<args::vkGetQueryPoolResults>([](Invocation& call, const auto& a) {
         if (a.result == VK_SUCCESS)

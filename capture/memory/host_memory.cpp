@@ -43,11 +43,17 @@ std::byte* HostMemory::map(Range range) {
 void HostMemory::open(Range range) {
     // The shadow may leave whole pages to the driver.
     zeroUnused({range.begin / Shadow::kPage * Shadow::kPage, roundUp(range.end, Shadow::kPage)});
+    // What could not be zeroed is read even while work may be writing it, or a zero that the program stores
+    // there would look like no change.
+    const RangeSet unzeroed = unzeroed_.within(range);
+    RangeSet stale = unpulled_.within(range);
+    stale.add(unzeroed);
     Delivery delivery;
-    pullAll(unpulled_.within(range), true, delivery);
+    pullAll(stale, true, delivery);
     delivery.finish();
     unpulled_.remove(range);
-    for (const Range part : unzeroed_.within(range)) showedUnzeroed_ |= changed_.overlaps(part);
+    unzeroed_.remove(range);
+    for (const Range part : unzeroed) showedUnzeroed_ |= changed_.overlaps(part);
 }
 
 void HostMemory::zeroUnused(Range range) {

@@ -153,8 +153,8 @@ private:
 };
 
 // The device's writes on their way into views. A program may spin on a flag and then read the data that it
-// announces, and no one knows which word is the flag. So the words at the ends of each change are held back
-// until all others have arrived, and words that changed alone come last.
+// announces, and no one knows which word is the flag. So short changes, and the ends of long ones, are held
+// back until all other words have arrived, and words that changed alone come last.
 class Delivery {
 public:
     // An early one is of work that is still running.
@@ -168,12 +168,16 @@ public:
 private:
     friend class HostMemory;
 
+    // How much a word looks like a flag.
+    enum Likeness : uint8_t { EndOfRun, InShortRun, Alone };
+    static constexpr uint64_t kLongestFlags = 256;
+
     struct Word {
         HostMemory* memory;
         uint64_t offset;
         uint64_t value;
         uint64_t mask;
-        bool isAlone;
+        Likeness likeness;
     };
 
     void hold(const Word& word);

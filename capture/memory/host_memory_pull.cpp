@@ -98,17 +98,24 @@ void HostMemory::pullWords(Range range, const std::byte* now, Delivery& delivery
         return maskOfNonzeroBytes(load<uint64_t>(now + at) ^ load<uint64_t>(shadow + at)) &
                UINT64_MAX >> (8 * beyondMemory);
     };
-    uint64_t at = (range.begin - page) / kMaskedBytes * kMaskedBytes;
-    for (uint64_t before = 0, mask = maskAt(at); page + at < range.end; at += kMaskedBytes) {
-        const uint64_t after = maskAt(at + kMaskedBytes);
-        if (mask != 0) changed.set(PageBits::bitAt(at));
-        if (mask != 0 && before != 0 && after != 0 && !delivery.heldBefore_.contains({this, page + at})) {
-            pullWord(page + at, load<uint64_t>(now + at), mask, delivery.isEarly_);
-            delivery.foundMore_ = true;
-        } else if (mask != 0) {
-            delivery.hold({this, page + at, load<uint64_t>(now + at), mask, before == 0 && after == 0});
+    for (uint64_t at = (range.begin - page) / kMaskedBytes * kMaskedBytes; page + at < range.end;) {
+        uint64_t end = at;
+        while (maskAt(end) != 0) end += kMaskedBytes;
+        const bool isShort = end - at <= Delivery::kLongestFlags;
+        const auto kind = end - at == kMaskedBytes ? Delivery::Alone
+                          : isShort                ? Delivery::InShortRun
+                                                   : Delivery::EndOfRun;
+        for (const uint64_t first = at; at < end; at += kMaskedBytes) {
+            changed.set(PageBits::bitAt(at));
+            if (isShort || at == first || at + kMaskedBytes == end ||
+                delivery.heldBefore_.contains({this, page + at})) {
+                delivery.hold({this, page + at, load<uint64_t>(now + at), maskAt(at), kind});
+            } else {
+                pullWord(page + at, load<uint64_t>(now + at), maskAt(at), delivery.isEarly_);
+                delivery.foundMore_ = true;
+            }
         }
-        before = std::exchange(mask, after);
+        at += kMaskedBytes;
     }
 }
 
@@ -153,9 +160,9 @@ bool Delivery::foundMore() {
 
 // Backwards, since a word that was found only later may be data that an earlier one announces.
 void Delivery::finish() {
-    for (const bool alone : {false, true}) {
+    for (const Likeness likeness : {EndOfRun, InShortRun, Alone}) {
         for (auto word = held_.rbegin(); word != held_.rend(); ++word) {
-            if (word->isAlone == alone)
+            if (word->likeness == likeness)
                 word->memory->pullWord(word->offset, word->value, word->mask, isEarly_);
         }
     }

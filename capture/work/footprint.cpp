@@ -21,7 +21,9 @@ public:
         std::ranges::sort(named);
         named.erase(std::unique(named.begin(), named.end()), named.end());
         for (const ObjectId id : named) {
-            if (const ShaderAccess* shader = findIn(objects_.shaders, id)) shaders_.add(*shader);
+            const ShaderAccess* shader = findIn(objects_.shaders, id);
+            if (shader != nullptr) shaders_.add(*shader);
+            footprint_.runsShaders |= shader != nullptr;
         }
         for (const ObjectId id : named) {
             touch(id, Access::Read);
@@ -34,20 +36,14 @@ public:
         isInSpan_ = false;
         for (const CommandUsage::ImageCopy& copy : usage_.imageCopies) addImageCopy(*(imageCopy_ = &copy));
         imageCopy_ = nullptr;
-        if (shaders_.followsAddresses || usage_.followsAddresses)
-            addAddressable(shaders_.writesThroughAddresses);
-    }
-
-private:
-    void addSet(DescriptorSet& set) {
-        for (const auto& [place, descriptor] : set.descriptors) addDescriptor(descriptor);
-        for (auto& [binding, array] : set.longArrays) {
-            addHulls(array.all, false);
-            if (shaders_.writesBinding(binding)) addHulls(array.storage, true);
-        }
+        if (!shaders_.followsAddresses && !usage_.followsAddresses) return;
+        footprint_.followsAddresses = true;
+        footprint_.writesThroughAddresses |= shaders_.writesThroughAddresses;
+        addAddressable(shaders_.writesThroughAddresses);
     }
 
     void addAddressable(bool writes) {
+        isAddressable_ = true;
         constexpr uint64_t kLargestCertainOutput = uint64_t{16} << 20;
         if (objects_.addressableBuffers.size() > DescriptorSet::kMany) {
             addHulls(objects_.addressableHulls, writes);
@@ -65,6 +61,15 @@ private:
             } else {
                 addBroad(buffer.placements.front(), writes);
             }
+        }
+    }
+
+private:
+    void addSet(DescriptorSet& set) {
+        for (const auto& [place, descriptor] : set.descriptors) addDescriptor(descriptor);
+        for (auto& [binding, array] : set.longArrays) {
+            addHulls(array.all, false);
+            if (shaders_.writesBinding(binding)) addHulls(array.storage, true);
         }
     }
 
@@ -106,6 +111,7 @@ private:
             if (range.empty()) continue;
             Footprint::OfMemory& memory = footprint_.memory[placement.memory];
             memory.observed.add(range);
+            if (isInSpan_ || (!isAddressable_ && range.size() <= kLargestFlags)) memory.exact.add(range);
             if (access == Access::Read) continue;
             memory.written.add(range);
             if (range.size() <= kLargestFlags) memory.small.add(range);
@@ -175,6 +181,7 @@ private:
     Objects& objects_;
     const CommandUsage& usage_;
     bool isInSpan_ = false;
+    bool isAddressable_ = false;
     const CommandUsage::ImageCopy* imageCopy_ = nullptr;  // that is being resolved
     ShaderAccess shaders_;                                // of all that the command buffer binds
 };
@@ -184,6 +191,18 @@ private:
 void Outputs::add(const Outputs& later) {
     for (const auto& [id, written] : later.resources) resources[id].add(written);
     for (const auto& [memory, written] : later.broad) broad[memory].add(written);
+}
+
+void Outputs::setSubmitted(Moment moment) {
+    for (auto* outputs : {&resources, &broad}) {
+        for (auto& [id, written] : *outputs) written.submitted = moment;
+    }
+}
+
+void Footprint::addAddressable(Objects& objects) {
+    const CommandUsage none;
+    Resolver(*this, objects, none).addAddressable(writesThroughAddresses);
+    overwrites.erase(&none);
 }
 
 void Footprint::addUntraceable(const Objects& objects) {

@@ -9,6 +9,7 @@ namespace pcap::capture {
 // What becomes readbacks once the program knows that work is done.
 struct Outputs {
     void add(const Outputs& later);
+    void setSubmitted(Moment moment);
     bool empty() const { return resources.empty() && broad.empty(); }
 
     std::map<ObjectId, WrittenResource> resources;
@@ -25,7 +26,8 @@ struct Footprint {
         // The part of `written` where the program too may write while the work runs, in bytes that it leaves
         // alone.
         RangeSet shared;
-        RangeSet small;       // the short ranges of `written`, where flags and breadcrumbs lie
+        RangeSet small;  // the short ranges of `written`, where flags and breadcrumbs lie
+        RangeSet exact;  // the part of `observed` that is surely used: by transfers, or in short descriptors
         RangeSet timestamps;  // the part of `written` that holds them when the work has ended
     };
 
@@ -37,6 +39,8 @@ struct Footprint {
     };
 
     void add(const CommandUsage& usage, Objects& objects);
+    // Again, since work that is blocked can reach buffers that are newer than its submission.
+    void addAddressable(Objects& objects);
     void addUntraceable(const Objects& objects);
     bool writesMemory() const;
 
@@ -46,6 +50,9 @@ struct Footprint {
     // The program may learn of its progress through these. Each is signalKey() of an event or a query.
     RangeSet signals;
     bool writesBeforeHostEvent = false;
+    bool runsShaders = false;
+    bool followsAddresses = false;
+    bool writesThroughAddresses = false;
 };
 
 }  // namespace pcap::capture

@@ -148,7 +148,8 @@ void PageHasher::record(Job& job, uint32_t hashCount) {
             next.get<args::vkCmdDispatch>()(
                 commands, static_cast<uint32_t>(divideUp(pages.pageCount, kPagesInWorkgroup)), 1, 1);
         }
-        barrier(VK_PIPELINE_STAGE_COMPUTE_SHADER_BIT, VK_PIPELINE_STAGE_HOST_BIT, VK_ACCESS_HOST_READ_BIT);
+        barrier(VK_PIPELINE_STAGE_COMPUTE_SHADER_BIT,
+                VK_PIPELINE_STAGE_HOST_BIT | VK_PIPELINE_STAGE_ALL_COMMANDS_BIT, VK_ACCESS_HOST_READ_BIT);
     });
 }
 

@@ -3,10 +3,12 @@
 #include <algorithm>
 #include <utility>
 
+#include "schema/base/lookup.hpp"
+
 namespace pcap::capture {
 namespace {
 
-constexpr size_t kRememberedSignals = 1024;
+constexpr size_t kRememberedSignals = 16384;
 
 }  // namespace
 
@@ -70,8 +72,8 @@ bool SyncModel::isAtEvent(Ticket ticket) const {
 void SyncModel::advance() {
     for (bool hasMoved = true; std::exchange(hasMoved, false);) {
         for (size_t queue = 0; queue < queues_.size(); ++queue) {
-            const std::deque<Batch>& blocked = queues_[queue].blocked;
-            while (!blocked.empty() && hasItsSemaphores(blocked.front()) && hasItsEvents(blocked.front())) {
+            std::deque<Batch>& blocked = queues_[queue].blocked;
+            while (!blocked.empty() && hasItsSemaphores(blocked.front()) && passesEvents(blocked.front())) {
                 unblockFirst(queue);
                 hasMoved = true;
             }
@@ -87,11 +89,53 @@ bool SyncModel::hasItsSemaphores(const Batch& batch) const {
     });
 }
 
-bool SyncModel::hasItsEvents(const Batch& batch) const {
-    return std::ranges::all_of(batch.awaitedEvents, [&](ObjectId event) {
-        const auto found = events_.find(event);
-        return found != events_.end() && found->second;
+// The program may reset an event that the batch has passed, while it waits for the next.
+bool SyncModel::passesEvents(Batch& batch) const {
+    std::vector<ObjectId>& events = batch.awaitedEvents;
+    events.erase(events.begin(),
+                 std::ranges::find_if(events, [&](ObjectId id) { return !valueIn(events_, id); }));
+    return events.empty();
+}
+
+void SyncModel::unblockUpTo(const std::function<bool(size_t queue, const Batch&)>& isDone) {
+    for (size_t queue = 0; queue < queues_.size(); ++queue) {
+        const std::deque<Batch>& blocked = queues_[queue].blocked;
+        const auto last = std::find_if(blocked.rbegin(), blocked.rend(),
+                                       [&](const Batch& batch) { return isDone(queue, batch); });
+        for (auto count = blocked.rend() - last; count != 0; --count) unblockFirst(queue);
+    }
+    advance();
+}
+
+Clock SyncModel::learnOfFence(FenceKey fence) {
+    unblockUpTo([&](size_t, const Batch& batch) { return batch.fence == fence; });
+    return doneByFence(fence);
+}
+
+Clock SyncModel::learnOfSemaphore(SemaphoreValue reached) {
+    unblockUpTo([&](size_t, const Batch& batch) {
+        return std::ranges::any_of(batch.signals, [&](const SemaphoreValue& signal) {
+            return signal.semaphore == reached.semaphore && signal.value <= reached.value;
+        });
     });
+    const Clock done = doneBySemaphore(reached);
+    if (Semaphore* semaphore = findIn(semaphores_, reached.semaphore);
+        semaphore != nullptr && !semaphore->signals.empty()) {
+        std::map<uint64_t, Clock>& signals = semaphore->signals;
+        const auto after = signals.upper_bound(reached.value);
+        if (after != signals.begin()) signals.erase(signals.begin(), std::prev(after));
+    }
+    return done;
+}
+
+Clock SyncModel::learnOfIdleQueues(std::optional<ObjectId> queue) {
+    const std::optional<size_t> index = queue ? indexOf(*queue) : std::nullopt;
+    unblockUpTo([&](size_t each, const Batch&) { return !queue || each == index; });
+    Clock clock;
+    for (size_t each = 0; each < queues_.size(); ++each) {
+        if (!queue || each == index) clock.add(queues_[each].unblocked);
+    }
+    return clock;
 }
 
 void SyncModel::unblockFirst(size_t index) {
@@ -127,20 +171,6 @@ Clock SyncModel::doneBySemaphore(SemaphoreValue reached) const {
     if (found == semaphores_.end()) return {};
     const auto signal = found->second.signals.lower_bound(reached.value);
     return signal != found->second.signals.end() ? signal->second : Clock{};
-}
-
-Clock SyncModel::doneByIdleQueue(ObjectId queue) const {
-    const auto found = queueIndices_.find(queue);
-    if (found == queueIndices_.end()) return {};
-    Clock clock = queues_[found->second].unblocked;
-    clock.add(Ticket{found->second, queues_[found->second].submitted});
-    return clock;
-}
-
-Clock SyncModel::doneByIdleDevice() const {
-    Clock clock;
-    for (const auto& [queue, index] : queueIndices_) clock.add(doneByIdleQueue(queue));
-    return clock;
 }
 
 }  // namespace pcap::capture

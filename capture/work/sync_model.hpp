@@ -1,6 +1,7 @@
 #pragma once
 
 #include <deque>
+#include <functional>
 #include <map>
 #include <optional>
 #include <unordered_map>
@@ -56,6 +57,9 @@ public:
     void signal(SemaphoreValue signal);
     void setEvent(ObjectId event, bool isSet);
 
+    // Once the work that is unblocked has ended.
+    bool isSet(ObjectId event) const { return events_.contains(event) && events_.at(event); }
+
     // As in its tickets, once it has any.
     std::optional<size_t> indexOf(ObjectId queue) const;
     // It will end by itself.
@@ -65,8 +69,11 @@ public:
 
     Clock doneByFence(FenceKey fence) const;
     Clock doneBySemaphore(SemaphoreValue reached) const;
-    Clock doneByIdleQueue(ObjectId queue) const;
-    Clock doneByIdleDevice() const;
+
+    // The same, once the driver has said so. Its word counts even for a batch that is blocked here.
+    Clock learnOfFence(FenceKey fence);
+    Clock learnOfSemaphore(SemaphoreValue reached);
+    Clock learnOfIdleQueues(std::optional<ObjectId> queue = std::nullopt);  // all by default
 
 private:
     struct Queue {
@@ -83,7 +90,8 @@ private:
 
     void advance();
     bool hasItsSemaphores(const Batch& batch) const;
-    bool hasItsEvents(const Batch& batch) const;
+    bool passesEvents(Batch& batch) const;
+    void unblockUpTo(const std::function<bool(size_t queue, const Batch&)>& isDone);
     void unblockFirst(size_t index);
     void addSignal(SemaphoreValue signal, const Clock& clock);
 

@@ -44,36 +44,36 @@ void WorkTracker::submit(ObjectId queue, std::vector<Submission> batches, bool c
 }
 
 void WorkTracker::add(ObjectId queue, Submission submission, Footprint footprint) {
-    pushObserved(footprint);
-    for (const auto& [memory, ranges] : footprint.memory) expectWrites(memory, ranges);
+    prepareMemory(footprint);
     if (!followTimestamps(submission.commandBuffers, objects, footprint)) {
         device_.session.doubt(PCAP_DOUBT_OUTPUTS,
                               "a shader or an image copy may write over timestamps in a buffer, and those "
                               "bytes are not compared");
     }
-    for (auto* outputs : {&footprint.outputs.resources, &footprint.outputs.broad}) {
-        for (auto& [id, written] : *outputs) written.submitted = device_.session.moment();
-    }
+    const Moment moment = device_.session.moment();
+    footprint.outputs.setSubmitted(moment);
+    footprint.signals.add(submission.earlySignals);
     const Ticket ticket = sync.submit(queue, std::move(submission.batch));
     const auto writes = [](const Work& work) { return work.footprint.writesMemory(); };
     if (!footprint.writesMemory() && std::ranges::none_of(works_, writes)) footprint.signals.clear();
-    if (footprint.memory.empty() && footprint.signals.empty()) return;
+    const bool mayGrow = footprint.followsAddresses && !sync.isUnblocked(ticket);
+    if (footprint.memory.empty() && footprint.signals.empty() && !mayGrow) return;
     latestSubmit_ = std::chrono::steady_clock::now();
-    const bool wantsMark = needsMark(footprint);
-    works_.push_back({ticket, std::move(footprint), latestSubmit_, wantsMark});
+    const bool wantsMark = needsMark(footprint) || (mayGrow && footprint.writesThroughAddresses);
+    works_.push_back({ticket, std::move(footprint), latestSubmit_, moment, wantsMark});
     device_.memoryPoller.wake();
 }
 
 bool WorkTracker::needsMark(const Footprint& footprint) const {
     const auto hasOutputs = [](const Work& work) { return !work.footprint.outputs.empty(); };
-    return !footprint.signals.empty() ||
-           std::ranges::any_of(footprint.memory,
-                               [&](const auto& each) {
-                                   const Allocation* allocation = findIn(objects.allocations, each.first);
-                                   return !each.second.shared.empty() ||
-                                          (allocation != nullptr &&
-                                           allocation->host.isCostlyToRead(each.second.written.size()));
-                               }) ||
+    const auto needsItsEnd = [&](const auto& each) {
+        const Allocation* allocation = findIn(objects.allocations, each.first);
+        const RangeSet& written = each.second.written;
+        const auto isFlag = [](Range range) { return range.size() <= sizeof(uint64_t); };
+        return !each.second.shared.empty() || std::ranges::any_of(written, isFlag) ||
+               (allocation != nullptr && allocation->host.isCostlyToRead(written.size()));
+    };
+    return !footprint.signals.empty() || std::ranges::any_of(footprint.memory, needsItsEnd) ||
            (footprint.writesMemory() &&
             static_cast<size_t>(std::ranges::count_if(works_, hasOutputs)) >= kMostWorks / 2);
 }
@@ -87,12 +87,12 @@ std::vector<PageHasher::Request> WorkTracker::costlyRangesOf(const Work& work) c
     };
     uint64_t total = 0;
     for (const auto& [memory, ranges] : work.footprint.memory)
-        total += isMapped(memory) != nullptr ? ranges.shared.size() : 0;
+        total += isMapped(memory) != nullptr ? ranges.written.size() : 0;
     for (const auto& [memory, ranges] : work.footprint.memory) {
         const Allocation* allocation = isMapped(memory);
         if (allocation == nullptr || !allocation->canBeAliased || !allocation->host.isCostlyToRead(total))
             continue;
-        for (const Range range : ranges.shared) {
+        for (const Range range : ranges.written) {
             if (range.size() >= Shadow::kPage) requests.push_back({allocation, range});
         }
     }
@@ -152,8 +152,13 @@ void WorkTracker::forgetOldWork() {
 }
 
 void WorkTracker::beforeUnblocking() {
-    for (const Work& work : works_) {
-        if (!sync.isUnblocked(work.ticket)) pushObserved(work.footprint);
+    for (Work& work : works_) {
+        if (sync.isUnblocked(work.ticket)) continue;
+        if (work.footprint.followsAddresses) work.footprint.addAddressable(objects);
+        work.footprint.outputs.setSubmitted(work.moment);
+        prepareMemory(work.footprint);
+        work.started = std::chrono::steady_clock::now();
+        device_.memoryPoller.wake();
     }
 }
 
@@ -198,6 +203,11 @@ void WorkTracker::learn(const Clock& done) {
     std::erase_if(works_, [&](const Work& work) { return done.covers(work.ticket); });
     hasher_.tidy();
     takeOutputs();
+}
+
+bool WorkTracker::hasWorkThatSignals(Range signals) const {
+    return std::ranges::any_of(works_,
+                               [&](const Work& work) { return work.footprint.signals.overlaps(signals); });
 }
 
 // Such a signal can come in the middle of a batch. Its outputs are the same in each run only at its end.

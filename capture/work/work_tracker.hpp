@@ -22,6 +22,8 @@ public:
     struct Submission {
         SyncModel::Batch batch;
         std::vector<const CommandUsage*> commandBuffers;
+        RangeSet
+            earlySignals;  // signalKey() of timeline values that are set before all of the batch has ended
     };
 
     explicit WorkTracker(Device& device) : device_(device), hasher_(device), marks_(device, sync) {}
@@ -37,6 +39,7 @@ public:
     void learn(const Clock& done);
     // It has seen an event set, or the results of queries.
     void learnOfProgress(Range signals);
+    bool hasWorkThatSignals(Range signals) const;
     bool hasWork() const { return !works_.empty(); }
 
     // work_tracker_memory.cpp: carrying bytes.
@@ -71,7 +74,8 @@ private:
     struct Work {
         Ticket ticket;
         Footprint footprint;
-        Time submitted;
+        Time started;   // at the earliest
+        Moment moment;  // of its submission
         bool wantsMark = false;
         std::shared_ptr<Mark> mark;
         std::shared_ptr<PageHasher::Job> hashes;  // which run just before the mark
@@ -90,7 +94,7 @@ private:
     void forgetOldWork();
 
     void expectWrites(ObjectId memory, const Footprint::OfMemory& ranges);
-    void pushObserved(const Footprint& footprint);
+    void prepareMemory(const Footprint& footprint);
     void push(ObjectId memory, RangeSet ranges);
     void record(ObjectId memory, const HostMemory::Write& write);
     void releaseIdleMappings();

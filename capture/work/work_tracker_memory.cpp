@@ -125,6 +125,9 @@ void WorkTracker::expectWrites(ObjectId memory, const Footprint::OfMemory& range
     }
     for (const Range range : ranges.written) {
         host.expectWrites(range);
+        for (const Range unknown : host.unknownWithin(range)) {
+            for (const Range used : allocation->plainResources.within(unknown)) host.markKnown(used);
+        }
         if (host.isImported())
             device_.session.importedWrites().lock()->add(memory, host.importedBytes(range));
     }
@@ -136,8 +139,11 @@ void WorkTracker::expectWrites(ObjectId memory, const Footprint::OfMemory& range
     }
 }
 
-void WorkTracker::pushObserved(const Footprint& footprint) {
-    for (const auto& [memory, ranges] : footprint.memory) push(memory, ranges.observed);
+void WorkTracker::prepareMemory(const Footprint& footprint) {
+    for (const auto& [memory, ranges] : footprint.memory) {
+        push(memory, ranges.observed);
+        expectWrites(memory, ranges);
+    }
 }
 
 void WorkTracker::push(ObjectId memory, RangeSet ranges) {
@@ -157,13 +163,16 @@ void WorkTracker::record(ObjectId memory, const HostMemory::Write& write) {
         const Footprint::OfMemory* ranges =
             work.mayBeSeen && !work.isSettled ? findIn(work.footprint.memory, memory) : nullptr;
         if (ranges == nullptr || !ranges->observed.overlaps(range)) continue;
-        if (marks_.isReached(work.mark.get())) {
+        // Only a shader can be waiting for this write, so other work may as well end first.
+        const bool isUsed = ranges->exact.overlaps(range);
+        if (marks_.isReached(work.mark.get()) ||
+            (isUsed && !work.footprint.runsShaders && marks_.canBeReached(work.mark.get()))) {
             marks_.recordWait(*work.mark);
-        } else if (write.replacesEarlyBytes) {
+        } else if (write.replacesEarlyBytes || isUsed) {
             session.doubt(
                 PCAP_DOUBT_INPUTS,
                 "the program wrote over bytes of work that was still running, and a replay may do so "
-                "before that work has written them");
+                "before that work is done with them");
         }
     }
     if (host.isImported() &&
@@ -197,8 +206,10 @@ bool WorkTracker::deliver(const Clock& done) {
             all.remove(ranges.shared);
             RangeSet some = ranges.shared;
             for (const PageHashes& hashes :
-                 hasHashes ? work.hashes->hashesOf(allocation->handle) : std::vector<PageHashes>())
-                some = allocation->host.withoutUnchanged(std::move(some), hashes);
+                 hasHashes ? work.hashes->hashesOf(allocation->handle) : std::vector<PageHashes>()) {
+                for (RangeSet* part : {&all, &some})
+                    *part = allocation->host.withoutUnchanged(std::move(*part), hashes);
+            }
             pulls[memory].all.add(all);
             pulls[memory].some.add(some);
         }
@@ -239,11 +250,6 @@ void WorkTracker::settleMemory(ObjectId memory, const Footprint::OfMemory& range
     if (allocation == nullptr || ranges.written.empty()) return;
     HostMemory& host = allocation->host;
     if (busyRanges(memory).empty()) host.forgetEarlyBytes();
-    for (const Range range : ranges.written) {
-        for (const Range unknown : host.unknownWithin(range)) {
-            for (const Range used : allocation->plainResources.within(unknown)) host.markKnown(used);
-        }
-    }
     if (allocation->timestamps.empty() && ranges.timestamps.empty()) return;
     if (host.attached().empty()) attach(device_, *allocation, host.whole());
     RangeSet overwritten = ranges.written;
@@ -256,9 +262,11 @@ bool WorkTracker::poll() {
     Clock done;
     const Work* youngest = nullptr;
     bool isCostly = false;
+    bool isStalled = false;
     for (const Work& work : works_) {
         if (work.isDelivered) continue;
         youngest = &work;
+        isStalled |= mayBeWriting(work) && work.mark && now - work.started > kStall;
         if (marks_.isReached(work.mark.get())) {
             done.add(marks_.doneBy(*work.mark));
             continue;
@@ -271,12 +279,12 @@ bool WorkTracker::poll() {
     }
     // Waking this thread for each submission would cost the program more than letting it run on for a while.
     if (youngest == nullptr) return now - latestSubmit_ < kStall;
-    const auto age = now - youngest->submitted;
+    const auto age = now - youngest->started;
     if (deliver(done)) {
         for (Work& work : works_) work.mayBeSeen |= done.covers(work.ticket);
     }
     // A flag should not arrive before data that is too costly to read until the work has ended.
-    if (now >= nextPeek_ && (!isCostly || age > kStall)) {
+    if (now >= nextPeek_ && (!isCostly || isStalled || age > kStall)) {
         const Time start = std::chrono::steady_clock::now();
         deliverEarly(false);
         nextPeek_ = start + std::max(kPollingShare * (std::chrono::steady_clock::now() - start),
@@ -293,7 +301,7 @@ bool WorkTracker::poll() {
 void WorkTracker::pushLateWrites(Time now) {
     if (now < nextLatePush_) return;
     for (const Work& work : works_) {
-        if (work.isDelivered || !mayBeWriting(work) || now - work.submitted < kStall) continue;
+        if (work.isDelivered || !mayBeWriting(work) || now - work.started < kStall) continue;
         for (const auto& [memory, ranges] : work.footprint.memory) {
             const Allocation* allocation = findIn(objects.allocations, memory);
             if (allocation == nullptr || allocation->host.isImported()) continue;

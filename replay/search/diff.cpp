@@ -62,8 +62,7 @@ public:
         DiffResult result{compare::compareOutputs(*before_.source, *after_.source, settings_)};
         compare::Comparison& comparison = result.comparison;
         const bool hasTwoReplays = before_.replay != nullptr && after_.replay != nullptr;
-        if (hasTwoReplays && !comparison.failure &&
-            ReplaySource::matchAddresses(*before_.replay, *after_.replay))
+        if (hasTwoReplays && ReplaySource::matchAddresses(*before_.replay, *after_.replay))
             comparison = compare::compareOutputs(*before_.source, *after_.source, settings_);
         if (comparison.failure) refuseInnocentFailure(comparison);
         comparison.warnings.insert(comparison.warnings.begin(), warnings_.begin(), warnings_.end());
@@ -102,11 +101,20 @@ private:
         operand.source = std::move(replay);
     }
 
+    // A driver that computes an address wrongly strays where another does not.
+    bool isDriversOwnStray(const compare::Comparison& comparison) const {
+        if (request_.second || request_.targets.size() != 2) return false;
+        run::Job other = (comparison.afterFailed ? before_ : after_).replay->job();
+        other.target.addresses = player::AddressChoice::Translate;
+        return !run::tryReplay(other).failure;
+    }
+
     // Throws for a failure that is not the driver's fault: bad input, or a failure of the validation layer.
     void refuseInnocentFailure(const compare::Comparison& comparison) const {
         ReplaySource* failed = (comparison.afterFailed ? after_ : before_).replay;
         if (const auto stray =
-                failed != nullptr ? findStrayAddress(failed->job(), failed->result()) : std::nullopt)
+                failed != nullptr ? findStrayAddress(failed->job(), failed->result()) : std::nullopt;
+            stray && !(failed->result().fault && isDriversOwnStray(comparison)))
             throw Error(fmt::format("in {}, {}", failed->label(), stray->what()), stray->cause());
         if (comparison.failure->code() == ExitCode::BadInput) throw Error(*comparison.failure);
         if (failed == nullptr) return;

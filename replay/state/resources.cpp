@@ -175,8 +175,8 @@ void Resources::setName(ObjectId id, const std::string& name) {
     if (Image* found = findIn(images_, id)) found->name = name;
 }
 
-const Buffer* Resources::bufferAt(uint64_t address) const {
-    const std::optional<AddressMap::Hit> hit = addresses_.find(address);
+const Buffer* Resources::bufferAt(uint64_t address, uint64_t size) const {
+    const std::optional<AddressMap::Hit> hit = addresses_.find(address, size);
     const Buffer* found = hit ? buffer(hit->object) : nullptr;
     return found != nullptr && hit->offset < found->size ? found : nullptr;
 }

@@ -59,7 +59,7 @@ public:
     void setName(ObjectId id, const std::string& name);
 
     const Buffer* buffer(ObjectId id) const { return findIn(buffers_, id); }
-    const Buffer* bufferAt(uint64_t address) const;
+    const Buffer* bufferAt(uint64_t address, uint64_t size = 1) const;
     const BufferRange* bufferRange(ObjectId viewOrStructure) const {
         return findIn(ranges_, viewOrStructure);
     }

@@ -14,16 +14,19 @@ void AddressMap::remove(ObjectId object) {
     if (const auto entry = rangeOf_.extract(object)) ranges_.erase(entry.mapped());
 }
 
-std::optional<AddressMap::Hit> AddressMap::find(uint64_t address) const {
-    std::optional<Hit> atEnd;
+std::optional<AddressMap::Hit> AddressMap::find(uint64_t address, uint64_t size) const {
+    std::optional<Hit> best;
+    uint64_t mostRoom = 0;
     for (auto next = ranges_.upper_bound(address); next != ranges_.begin();) {
         const auto& [start, range] = *--next;
         const uint64_t offset = address - start;
         if (offset > largestSize_) break;
-        if (offset < range.size) return Hit{range.object, offset};
-        if (offset == range.size) atEnd = Hit{range.object, offset};
+        if (offset > range.size || range.size - offset < mostRoom) continue;
+        best = Hit{range.object, offset};
+        mostRoom = range.size - offset;
+        if (mostRoom >= size) break;
     }
-    return atEnd;
+    return best;
 }
 
 }  // namespace pcap

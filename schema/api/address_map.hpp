@@ -19,8 +19,9 @@ public:
     void add(ObjectId object, uint64_t address, uint64_t size);
     void remove(ObjectId object);
 
-    // Nothing for a number that is neither in an object nor at its end.
-    std::optional<Hit> find(uint64_t address) const;
+    // Nothing for a number that is neither in an object nor at its end. Of objects that overlap, it takes one
+    // that has `size` bytes from there on, or else the most.
+    std::optional<Hit> find(uint64_t address, uint64_t size = 1) const;
 
 private:
     struct Range {

@@ -52,7 +52,7 @@ public:
     // The same, for memory of which the system will be asked what was written.
     static Mapping watchable(size_t size);
     // The same at one address, which is a multiple of 64 KiB. Nothing if any of it is in use.
-    static std::optional<Mapping> at(uint64_t address, size_t size);
+    static std::optional<Mapping> atAddress(uint64_t address, size_t size);
     // Stores reach the file and other processes, even if this one is killed.
     Mapping(const File& file, uint64_t offset, size_t size);
 

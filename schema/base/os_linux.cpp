@@ -134,7 +134,7 @@ Mapping Mapping::watchable(size_t size) {
     return mapping;
 }
 
-std::optional<Mapping> Mapping::at(uint64_t address, size_t size) {
+std::optional<Mapping> Mapping::atAddress(uint64_t address, size_t size) {
     void* wanted = reinterpret_cast<void*>(address);
     void* memory = mmap(wanted, size, PROT_READ | PROT_WRITE,
                         MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE | MAP_FIXED_NOREPLACE, -1, 0);

@@ -178,7 +178,7 @@ Mapping Mapping::watchable(size_t size) {
     return mapping;
 }
 
-std::optional<Mapping> Mapping::at(uint64_t address, size_t size) {
+std::optional<Mapping> Mapping::atAddress(uint64_t address, size_t size) {
     void* memory =
         VirtualAlloc(reinterpret_cast<void*>(address), size, MEM_RESERVE | MEM_COMMIT, PAGE_READWRITE);
     if (memory == nullptr) return std::nullopt;

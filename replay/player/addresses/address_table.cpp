@@ -14,8 +14,15 @@ namespace {
 
 namespace table = shader::address_table;
 
-constexpr size_t cellsOfList(size_t ranges) {
-    return roundUp(std::bit_ceil(ranges) * sizeof(table::Entry) / sizeof(uint64_t), table::kListAlignment);
+constexpr size_t kCellsInEntry = sizeof(table::Entry) / sizeof(uint64_t);
+
+// With the cell before it.
+constexpr size_t cellsOfList(size_t entries) {
+    return roundUp(std::bit_ceil(entries) * kCellsInEntry + 1, table::kListAlignment);
+}
+
+size_t cellsOf(const ShiftList::Update& update) {
+    return (update.base ? cellsOfList(update.base->size()) : 0) + cellsOfList(update.recent.size());
 }
 
 // Going round costs a wait for the device, so there is room for several versions of the lists.
@@ -37,21 +44,34 @@ std::span<uint64_t> AddressTable::cells() const {
 
 void AddressTable::publish(ShiftList& buffers, ShiftList& structures) {
     if (!buffers.hasChanged() && !structures.hasChanged()) return;
-    const std::array lists{buffers.flatten(), structures.flatten()};
-    const size_t count = cellsOfList(lists[0].size()) + cellsOfList(lists[1].size());
-    if (next_ + count > cells().size()) {
+    std::array updates{buffers.takeUpdate(false), structures.takeUpdate(false)};
+    const auto fit = [&] { return next_ + cellsOf(updates[0]) + cellsOf(updates[1]) <= cells().size(); };
+    if (!fit()) {
         device_.drain();
         next_ = table::kFirstFree;
+        updates = {buffers.takeUpdate(true), structures.takeUpdate(true)};
     }
-    if (next_ + count > cells().size()) refuse("has more addresses than pcap has made room for");
-    for (size_t root = 0; root < lists.size(); ++root) write(root, lists[root]);
+    if (!fit()) refuse("has more addresses than pcap has made room for");
+    for (size_t half = 0; half < updates.size(); ++half) write(half, updates[half]);
 }
 
-void AddressTable::write(size_t root, const std::vector<table::Entry>& list) {
+uint32_t AddressTable::append(const ShiftList::Entries& list) {
     std::memcpy(&cells()[next_], list.data(), std::span(list).size_bytes());
-    std::atomic_ref(reinterpret_cast<uint32_t*>(&cells()[table::kRoots])[root])
-        .store(static_cast<uint32_t>(next_ + std::countr_zero(list.size())));
-    next_ += cellsOfList(list.size());
+    return static_cast<uint32_t>(std::exchange(next_, next_ + cellsOfList(list.size())) +
+                                 std::countr_zero(list.size()));
+}
+
+void AddressTable::storeRoot(size_t cell, size_t half, uint32_t root) const {
+    std::atomic_ref(reinterpret_cast<uint32_t*>(&cells()[cell])[half]).store(root);
+}
+
+void AddressTable::write(size_t half, const ShiftList::Update& update) {
+    if (update.base) bases_[half] = next_;
+    const uint32_t root = update.base ? append(*update.base) : 0;
+    storeRoot(bases_[half] - 1, 0, append(update.recent));
+    if (update.base) storeRoot(table::kRoots, half, root);
+    for (const size_t entry : update.emptied)
+        std::atomic_ref(cells()[bases_[half] + entry * kCellsInEntry + 2]).store(0);
 }
 
 void AddressTable::requireNoStray() const {

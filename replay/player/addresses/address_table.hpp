@@ -13,8 +13,8 @@ public:
 
     uint64_t address() const { return cells_.address(); }
 
-    // Before work can start. Running work goes on with the lists that it has found, so they are never changed
-    // in place.
+    // Before work can start. Running work goes on with the lists that it has found, so new ones lie
+    // elsewhere.
     void publish(ShiftList& buffers, ShiftList& structures);
 
     // Ends the replay if work has met an address that is in no list.
@@ -22,10 +22,14 @@ public:
 
 private:
     std::span<uint64_t> cells() const;
-    void write(size_t root, const std::vector<shader::address_table::Entry>& list);
+    void write(size_t half, const ShiftList::Update& update);
+    // Returns its root.
+    uint32_t append(const ShiftList::Entries& list);
+    void storeRoot(size_t cell, size_t half, uint32_t root) const;
 
     const Device& device_;
     PooledBuffer cells_;
+    std::array<size_t, 2> bases_{};  // the first cell of each
     size_t next_ = shader::address_table::kFirstFree;
 };
 

@@ -108,6 +108,10 @@ AddressUses::StructurePlace AddressUses::placeOf(VkAccelerationStructureKHR stru
     return range != nullptr ? StructurePlace(range->buffer, range->offset) : StructurePlace();
 }
 
+AddressUses::StructureContent& AddressUses::noteWrite(VkAccelerationStructureKHR structure) {
+    return structures_[latestWritten_[placeOf(structure)] = objectId(structure)];
+}
+
 void AddressUses::followStructures(const Call& call) {
     if (const auto* address = call.as<args::vkGetAccelerationStructureDeviceAddressKHR>()) {
         structureAddresses[objectId(address->pInfo->accelerationStructure)] = address->result;
@@ -115,7 +119,11 @@ void AddressUses::followStructures(const Call& call) {
         const auto [buffer, offset] = placeOf(address->pInfo->accelerationStructure);
         if (!resources_.addressed().contains(buffer)) noteAddress(buffer, address->result - offset);
     } else if (const auto* copy = call.as<args::vkCmdCopyAccelerationStructureKHR>()) {
-        structures_[placeOf(copy->pInfo->dst)].copiedFrom.insert(placeOf(copy->pInfo->src));
+        // The source may only be another handle for what was built there.
+        ObjectId source = objectId(copy->pInfo->src);
+        if (!structures_.contains(source))
+            source = valueIn(latestWritten_, placeOf(copy->pInfo->src), source);
+        noteWrite(copy->pInfo->dst).copiedFrom.insert(source);
     } else if (const auto* build = call.as<args::vkCmdBuildAccelerationStructuresKHR>()) {
         const auto* ranges = reinterpret_cast<const PcapBuildRanges*>(build->ppBuildRangeInfos);
         if (ranges == nullptr) return;
@@ -141,21 +149,20 @@ void AddressUses::noteBuilds(std::span<const VkAccelerationStructureBuildGeometr
             shape.geometries.push_back(bareGeometry(geometry, key));
         }
         primitiveCounts = primitiveCounts.subspan(build.geometryCount);
-        growToHold(
-            structures_[placeOf(build.dstAccelerationStructure)].builds.try_emplace(key, shape).first->second,
-            shape);
+        growToHold(noteWrite(build.dstAccelerationStructure).builds.try_emplace(key, shape).first->second,
+                   shape);
     }
 }
 
-std::vector<const AddressUses::BuildShape*> AddressUses::buildsInto(StructurePlace place) const {
+std::vector<const AddressUses::BuildShape*> AddressUses::buildsInto(ObjectId structure) const {
     std::vector<const BuildShape*> shapes;
-    std::set<StructurePlace> seen{place};
-    for (std::vector<StructurePlace> open{place}; !open.empty();) {
+    std::set<ObjectId> seen{structure};
+    for (std::vector<ObjectId> open{structure}; !open.empty();) {
         const StructureContent* content = findIn(structures_, open.back());
         open.pop_back();
         if (content == nullptr) continue;
         for (const auto& [key, shape] : content->builds) shapes.push_back(&shape);
-        for (const StructurePlace& source : content->copiedFrom) {
+        for (const ObjectId source : content->copiedFrom) {
             if (seen.insert(source).second) open.push_back(source);
         }
     }
@@ -178,15 +185,31 @@ void AddressUses::followPipelines(const Call& call) {
             pipelines_.try_emplace(objectId(create->pPipelines[index]), std::move(pipeline));
         }
     } else if (const auto* query = call.as<args::vkGetRayTracingShaderGroupHandlesKHR>()) {
-        RayPipeline* pipeline = findIn(pipelines_, objectId(query->pipeline));
+        const RayPipeline* pipeline = findIn(pipelines_, objectId(query->pipeline));
         if (pipeline == nullptr || query->pData == nullptr ||
             query->dataSize / sizeof(GroupHandle) < query->groupCount ||
             !liesWithin(query->firstGroup, query->groupCount, pipeline->groupCount))
             return;
         for (uint32_t index = 0; index < query->groupCount; ++index) {
-            pipeline->handles[query->firstGroup + index] =
-                load<GroupHandle>(static_cast<const GroupHandle*>(query->pData) + index);
+            noteHandle(objectId(query->pipeline), query->firstGroup + index,
+                       load<GroupHandle>(static_cast<const GroupHandle*>(query->pData) + index));
         }
+    }
+}
+
+// A library's handles may be the same in all pipelines that link it, so they are the library's too.
+void AddressUses::noteHandle(ObjectId id, uint32_t group, const GroupHandle& handle) {
+    constexpr int kDeepestLinking = 16;
+    RayPipeline* pipeline = &pipelines_.at(id);
+    pipeline->handles[group] = handle;
+    for (int depth = 0; depth < kDeepestLinking && group >= pipeline->ownGroupCount; ++depth) {
+        group -= pipeline->ownGroupCount;
+        auto library = pipeline->libraries.begin();
+        for (; library != pipeline->libraries.end() && group >= pipelines_.at(*library).groupCount; ++library)
+            group -= pipelines_.at(*library).groupCount;
+        if (library == pipeline->libraries.end()) return;
+        pipeline = &pipelines_.at(*library);
+        pipeline->handles.try_emplace(group, handle);
     }
 }
 

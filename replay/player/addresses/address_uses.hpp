@@ -29,8 +29,8 @@ public:
 
     void consume(const Call& call) override;
 
-    // The largest builds whose results may come to lie there, by any number of copies.
-    std::vector<const BuildShape*> buildsInto(StructurePlace place) const;
+    // The largest builds whose results may come to lie in the structure, by any number of copies.
+    std::vector<const BuildShape*> buildsInto(ObjectId structure) const;
 
     bool takesAddresses = false;
     // The allocations in which a buffer's address is taken, each with its own range of addresses.
@@ -47,7 +47,7 @@ public:
 private:
     struct StructureContent {
         std::map<std::vector<uint32_t>, BuildShape> builds;  // by what they have in common but their counts
-        std::set<StructurePlace> copiedFrom;
+        std::set<ObjectId> copiedFrom;
     };
 
     struct RayPipeline {
@@ -62,13 +62,16 @@ private:
     void noteSparseBinds(const args::vkQueueBindSparse& call);
     void followStructures(const Call& call);
     StructurePlace placeOf(VkAccelerationStructureKHR structure) const;
+    StructureContent& noteWrite(VkAccelerationStructureKHR structure);
     void noteBuilds(std::span<const VkAccelerationStructureBuildGeometryInfoKHR> builds,
                     std::span<const uint32_t> primitiveCounts);
     void followPipelines(const Call& call);
+    void noteHandle(ObjectId id, uint32_t group, const GroupHandle& handle);
 
     state::Resources resources_;
-    std::unordered_map<ObjectId, uint64_t> allocationSizes_;  // of the live ones
-    std::map<StructurePlace, StructureContent> structures_;
+    std::unordered_map<ObjectId, uint64_t> allocationSizes_;     // of the live ones
+    std::unordered_map<ObjectId, StructureContent> structures_;  // that are ever written
+    std::map<StructurePlace, ObjectId> latestWritten_;
     std::unordered_map<ObjectId, RayPipeline> pipelines_;
 };
 

@@ -86,7 +86,7 @@ private:
 
     PatchJob copyTable(Patcher::Recording& recording, TableRegion& table, bool isRaygen) {
         constexpr uint64_t kStrideAlignment = 32;  // the most that a device may ask for
-        const Range source = bufferFrom(table.deviceAddress);
+        const Range source = bufferFrom(table.deviceAddress, table.size);
         const uint64_t size = std::min({table.size, source.size(), uint64_t{UINT32_MAX}});
         const uint64_t stride = isRaygen ? 0 : std::min(table.stride, roundUp(size, kStrideAlignment));
         const uint64_t recordSize =
@@ -144,7 +144,7 @@ private:
                          args::vkCmdTraceRaysIndirect2KHR& live) {
         constexpr uint64_t kLongestTable = uint64_t{4} << 20;
         Patcher::Recording& recording = recordingWithPipeline(traced.commandBuffer);
-        const Range command = bufferFrom(live.indirectDeviceAddress);
+        const Range command = bufferFrom(live.indirectDeviceAddress, sizeof(VkTraceRaysIndirectCommand2KHR));
         if (command.size() < offsetof(VkTraceRaysIndirectCommand2KHR, depth) + sizeof(uint32_t))
             refuse("has its arguments outside their buffer");
         live.indirectDeviceAddress = command.begin;

@@ -15,7 +15,7 @@ public:
         context.hooks.instead<&Self::createBuffer, &Self::getAddress>(this);
         context.hooks.before<&Self::beforeWork<args::vkQueueSubmit>, &Self::beforeWork<args::vkQueueSubmit2>,
                              &Self::beforeWork<args::vkSignalSemaphore>, &Self::beforeWork<args::vkSetEvent>,
-                             &Self::destroyBuffer, &Self::destroyDevice>(this);
+                             &Self::destroyBuffer, &Self::freeMemory, &Self::destroyDevice>(this);
     }
 
     void finish() override {
@@ -51,6 +51,14 @@ private:
 
     void destroyBuffer(const args::vkDestroyBuffer& traced) {
         if (context.device().addresses) context.device().addresses->buffers.remove(objectId(traced.buffer));
+    }
+
+    // Its buffers may be destroyed later, when others have their addresses.
+    void freeMemory(const args::vkFreeMemory& traced) {
+        const TracedMemory* memory = findIn(context.memories, objectId(traced.memory));
+        if (!context.device().addresses || memory == nullptr) return;
+        for (const Placement* placement : memory->overlapping(0, memory->size))
+            context.device().addresses->buffers.remove(placement->resource);
     }
 
     template <class Arguments>

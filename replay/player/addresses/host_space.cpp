@@ -35,7 +35,7 @@ std::shared_ptr<HostSpace> HostSpace::reserve(const std::map<ObjectId, Range>& a
     auto space = std::make_shared<HostSpace>();
     for (const Range pages : wanted.within({0, UINT64_MAX})) {
         std::optional<os::Mapping> mapping =
-            isNearStack(pages) ? std::nullopt : os::Mapping::at(pages.begin, pages.size());
+            isNearStack(pages) ? std::nullopt : os::Mapping::atAddress(pages.begin, pages.size());
         if (!mapping) return nullptr;
         space->mappings_.emplace(pages.begin, std::move(*mapping));
     }

@@ -62,20 +62,27 @@ void report(uint kind, uvec2 address) {
     table.cells[2] = uvec2(kind, 0);
 }
 
-// Null for a stray address. `room` becomes the bytes that follow it.
-uvec2 translate(uvec2 address, uint kind, out uint room) {
+// `room` becomes the bytes that follow the address, or 0 if the list lacks it.
+uvec2 search(uvec2 address, uint root, out uint room) {
     Cells table = Cells(uvec2(kTableLow, kTableHigh));
-    uint root = kind == kStrayBuffer ? table.cells[0].x : table.cells[0].y;
     uint entry = root & ~31u;
     for (uint left = root & 31u; left != 0; --left) {
         uint middle = entry + (3u << (left - 1));
         if (!isBelow(address, table.cells[middle])) entry = middle;
     }
     uvec2 end = add(table.cells[entry], table.cells[entry + 2]);
-    room = end.x - address.x;
-    if (isBelow(address, end)) return add(address, table.cells[entry + 1]);
+    room = isBelow(address, end) ? end.x - address.x : 0;
+    return add(address, table.cells[entry + 1]);
+}
+
+// Null for a stray address.
+uvec2 translate(uvec2 address, uint kind, out uint room) {
+    Cells table = Cells(uvec2(kTableLow, kTableHigh));
+    uint root = kind == kStrayBuffer ? table.cells[0].x : table.cells[0].y;
+    uvec2 translated = search(address, root, room);
+    if (room == 0) translated = search(address, table.cells[(root & ~31u) - 1].x, room);
+    if (room != 0) return translated;
     report(kind, address);
-    room = 0;
     return uvec2(0);
 }
 

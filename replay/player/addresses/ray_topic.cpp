@@ -60,8 +60,8 @@ DeviceAddresses& RayTopic::addresses() const {
     return *context.device().addresses;
 }
 
-Range RayTopic::bufferFrom(uint64_t traced) const {
-    const state::Buffer* buffer = context.traced.resources().bufferAt(traced);
+Range RayTopic::bufferFrom(uint64_t traced, uint64_t wantedSize) const {
+    const state::Buffer* buffer = context.traced.resources().bufferAt(traced, wantedSize);
     const ShiftedRange* range = buffer != nullptr ? addresses().buffers.find(buffer->id) : nullptr;
     if (range == nullptr) refuse(fmt::format("has the address {:#x}, which lies in no buffer", traced));
     return {traced + range->shift, range->end + range->shift};

@@ -17,7 +17,7 @@ protected:
 
     // The replay's addresses from a captured one to the end of its buffer. It ends the replay if there is
     // none.
-    Range bufferFrom(uint64_t traced) const;
+    Range bufferFrom(uint64_t traced, uint64_t wantedSize = 1) const;
     // Null stays null.
     void translate(VkDeviceAddress& address) const {
         if (address != 0) address = bufferFrom(address).begin;

@@ -31,12 +31,6 @@ public:
     }
 
 private:
-    // Structures that the program puts at one place share it.
-    struct Storage {
-        uint64_t size = 0;
-        std::weak_ptr<PooledBuffer> buffer;
-    };
-
     BuildSizes sizesOf(const BuildInfo& info, const uint32_t* primitiveCounts) const {
         BuildSizes sizes{VK_STRUCTURE_TYPE_ACCELERATION_STRUCTURE_BUILD_SIZES_INFO_KHR};
         context.device().call<args::vkGetAccelerationStructureBuildSizesKHR>(
@@ -45,9 +39,9 @@ private:
     }
 
     // A compacted copy gets the room of its source, which always suffices.
-    uint64_t sizeNeededAt(AddressUses::StructurePlace place) const {
+    uint64_t sizeNeededBy(ObjectId structure) const {
         uint64_t size = 0;
-        for (const AddressUses::BuildShape* shape : addresses().uses.buildsInto(place)) {
+        for (const AddressUses::BuildShape* shape : addresses().uses.buildsInto(structure)) {
             const BuildInfo info{.sType = VK_STRUCTURE_TYPE_ACCELERATION_STRUCTURE_BUILD_GEOMETRY_INFO_KHR,
                                  .type = shape->type,
                                  .flags = shape->flags,
@@ -59,17 +53,16 @@ private:
     }
 
     void moveOut(ObjectId id, AddressUses::StructurePlace place, VkAccelerationStructureCreateInfoKHR& info) {
-        Storage& storage = storage_[place];
-        if (storage.size == 0) storage.size = sizeNeededAt(place);
-        if (storage.size == 0) storage.size = info.size;
-        std::shared_ptr<PooledBuffer>& buffer = moved_[id] = storage.buffer.lock();
-        if (buffer == nullptr) {
+        const uint64_t size = sizeNeededBy(id);
+        std::shared_ptr<PooledBuffer>& buffer = moved_[id] = storage_[place].lock();
+        if (buffer == nullptr || buffer->size() < size) {
             BufferPool& pool = pools_
                                    .try_emplace(&context.device(), context.device(),
                                                 VK_BUFFER_USAGE_ACCELERATION_STRUCTURE_STORAGE_BIT_KHR,
                                                 BufferPool::Access::DeviceOnly)
                                    .first->second;
-            storage.buffer = buffer = std::make_shared<PooledBuffer>(pool.take(storage.size));
+            storage_[place] = buffer =
+                std::make_shared<PooledBuffer>(pool.take(size != 0 ? size : info.size));
         }
         info.buffer = buffer->handle();
         info.offset = buffer->offset();
@@ -215,8 +208,8 @@ private:
                            BuildRange& range) const {
         constexpr uint64_t kSize = sizeof(VkAccelerationStructureInstanceKHR);
         const bool arePointers = std::exchange(instances.arrayOfPointers, VK_FALSE) != VK_FALSE;
-        const Range source = bufferFrom(instances.data.deviceAddress);
         const uint64_t size = range.primitiveCount * (arePointers ? sizeof(VkDeviceAddress) : kSize);
+        const Range source = bufferFrom(instances.data.deviceAddress, range.primitiveOffset + size);
         if (!liesWithin(range.primitiveOffset, size, source.size()))
             refuse("has instances outside their buffer");
         instances.data.deviceAddress =
@@ -295,7 +288,8 @@ private:
 
     const StructInfo& geometryType_ = *findStruct("VkAccelerationStructureGeometryKHR");
     std::map<const Device*, BufferPool> pools_;
-    std::map<AddressUses::StructurePlace, Storage> storage_;
+    // Structures that the program puts at one place share their bytes here too.
+    std::map<AddressUses::StructurePlace, std::weak_ptr<PooledBuffer>> storage_;
     std::unordered_map<ObjectId, std::shared_ptr<PooledBuffer>> moved_;
 };
 

@@ -7,6 +7,7 @@
 #include <map>
 
 #include "replay/compare/wording.hpp"
+#include "replay/search/draw/stray_address.hpp"
 #include "replay/search/markdown.hpp"
 #include "schema/base/text.hpp"
 #include "schema/file/trace_reader.hpp"
@@ -141,11 +142,23 @@ private:
         return settings;
     }
 
+    // Translation may show that the trace itself is at fault.
+    static void matchAddresses(ReplaySource& good, ReplaySource& other) {
+        ReplaySource::matchAddresses(good, other);
+        if (const std::optional<Error>& failure = good.result().failure) {
+            throw Error(fmt::format(
+                "a later build needs translated addresses, and with those {} fails too: {}", good.label(),
+                findStrayAddress(good.job(), good.result()).value_or(*failure).what()));
+        }
+    }
+
     void judge(size_t place) {
         ReplaySource* source = replay(place);
         if (source == nullptr) return;
-        ReplaySource::matchAddresses(*baseline_, *source);
-        if (source->result().failure) return settle(place, State::Bad, source->result().failure->what());
+        matchAddresses(*baseline_, *source);
+        if (const run::Result& played = source->result(); played.failure)
+            return settle(place, isDriverFault(played) || played.stray ? State::Bad : State::Skipped,
+                          played.failure->what());
 
         compare::Settings settings{.tolerance = request_.settings.tolerance, .stopAtFirst = true};
         if (settings.tolerance.isExact()) settings.batchSize = kBatchToJudgeBuild;
@@ -232,7 +245,7 @@ private:
         // With a tolerance, small differences can add up from build to build, so compare with the baseline.
         result_.comparedWith = request_.settings.tolerance.isExact() ? result_.lastGood : result_.baseline;
         ReplaySource& good = sources_.at(result_.comparedWith);
-        ReplaySource::matchAddresses(good, bad);
+        matchAddresses(good, bad);
         const compare::Comparison& comparison = result_.comparison.emplace(
             compareStableOutputs(good, bad, result_.unstable, blamingAfter(request_.settings)));
         if (comparison.failure) {

@@ -28,10 +28,11 @@ std::optional<Error> findStrayAddress(const run::Job& job, const run::Result& re
     if (!translated.stray) return std::nullopt;
 
     const FirstDraw first = findFatalDraw(plain, translated, [](const std::string&) {});
+    if (result.fault && first.draw >= result.counts.draws) return std::nullopt;
     std::string text = translated.failure->what();
     if (first.draw)
         text += fmt::format(", {}at draw {}", first.doubts.empty() ? "" : "most likely ", *first.draw);
-    if (result.fault) text += "; that is why the replay crashed";
+    if (result.fault) text += "; without translation, the replay crashed";
     return Error(text, Cause::StrayAddress);
 }
 

@@ -46,6 +46,7 @@ public:
     }
 
 private:
+    static constexpr uint32_t kLengthBits = address_table::kListAlignment - 1;
     static constexpr uint32_t kCellSize = sizeof(uint64_t);
     static constexpr uint32_t kCellsInEntry = sizeof(address_table::Entry) / kCellSize;
 
@@ -103,7 +104,6 @@ private:
     // A binary search for the last entry that begins at or below the address. It goes on from the open block
     // `before`, and leaves the block `after` open.
     Found search(uint32_t address, uint32_t root, uint32_t before, uint32_t after) {
-        constexpr uint32_t kLengthBits = address_table::kListAlignment - 1;
         const uint32_t first = out_.compute(spv::OpBitwiseAnd, word_, {root, number(~kLengthBits)});
         const uint32_t steps = out_.compute(spv::OpBitwiseAnd, word_, {root, number(kLengthBits)});
         const uint32_t header = out_.newId();
@@ -144,31 +144,36 @@ private:
         return add(longNumber(table_ + uint64_t{address_table::kSink} * kCellSize), rest);
     }
 
+    // Returns from the function if the list has the address, and else leaves a new block open.
+    uint32_t returnIfFound(uint32_t address, uint32_t root, uint32_t before) {
+        const uint32_t searched = out_.newId();
+        const uint32_t found = out_.newId();
+        const uint32_t missed = out_.newId();
+        const Found nearest = search(address, root, before, searched);
+        const uint32_t size = out_.compute(spv::OpCompositeConstruct, pair_,
+                                           {half(load(plus(nearest.entry, 2)), 0), number(0)});
+        const uint32_t isInside = isBelow(subtract(address, nearest.begin), size);
+        out_.emit(spv::OpSelectionMerge, {missed, spv::SelectionControlDontFlattenMask});
+        out_.emit(spv::OpBranchConditional, {isInside, found, missed});
+
+        openBlock(found);
+        out_.emit(spv::OpReturnValue, {load(plus(nearest.entry, 1))});
+        return openBlock(missed);
+    }
+
     void writeFunction(Stray kind, uint32_t function) {
         out_.emit(spv::OpFunction, {pair_, function, spv::FunctionControlMaskNone,
                                     out_.type(spv::OpTypeFunction, {pair_, pair_})});
         const uint32_t address = out_.compute(spv::OpFunctionParameter, pair_, {});
         const uint32_t entry = openBlock(out_.newId());
-        const uint32_t found = out_.newId();
-        const uint32_t stray = out_.newId();
-        const uint32_t end = out_.newId();
         const uint32_t root = half(load(number(address_table::kRoots)), kind == Stray::Buffer ? 0 : 1);
-        const Found nearest = search(address, root, entry, found);
-        const uint32_t shift = load(plus(nearest.entry, 1));
-        const uint32_t size = out_.compute(spv::OpCompositeConstruct, pair_,
-                                           {half(load(plus(nearest.entry, 2)), 0), number(0)});
-        const uint32_t isInside = isBelow(subtract(address, nearest.begin), size);
-        out_.emit(spv::OpSelectionMerge, {end, spv::SelectionControlMaskNone});
-        out_.emit(spv::OpBranchConditional, {isInside, end, stray});
+        const uint32_t missed = returnIfFound(address, root, entry);
+        const uint32_t first = out_.compute(spv::OpBitwiseAnd, word_, {root, number(~kLengthBits)});
+        returnIfFound(address, half(load(out_.compute(spv::OpISub, word_, {first, number(1)})), 0), missed);
 
-        openBlock(stray);
         store(address_table::kStrayAddress, address);
         store(address_table::kStrayKind, longNumber(static_cast<uint32_t>(kind)));
-        const uint32_t harmless = subtract(harmlessPlaceFor(address, kind), address);
-        out_.emit(spv::OpBranch, {end});
-
-        openBlock(end);
-        out_.emit(spv::OpReturnValue, {out_.compute(spv::OpPhi, pair_, {shift, found, harmless, stray})});
+        out_.emit(spv::OpReturnValue, {subtract(harmlessPlaceFor(address, kind), address)});
         out_.emit(spv::OpFunctionEnd, {});
     }
 

@@ -14,6 +14,7 @@ namespace address_table {
 
 // Each half has the index of a list: first that of buffers, then that of acceleration structures. Its lowest
 // bits have the base-2 logarithm of the list's length instead, so that one store puts a new list in place.
+// An address that is not in a list may be in its list of recent changes, whose root is in the cell before it.
 constexpr uint32_t kRoots = 0;
 constexpr uint32_t kListAlignment = 32;
 // A shader that finds an address in no list stores it here, and then a Stray.

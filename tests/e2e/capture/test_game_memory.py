@@ -50,6 +50,22 @@ def test_a_program_that_spins_on_memory_sees_the_devices_writes(round_trip, devi
     round_trip("game_memory", "spin", result=[3, 4], **device)
 
 
+@pytest.mark.parametrize("scenario", ["late_buffer", "events_in_turn", "reset_event", "reused_input",
+                                      "flag_in_array", "early_value"])
+def test_less_usual_ways_to_learn_of_progress(round_trip, device, scenario):
+    round_trip("progress", scenario, result=[41, 42] if scenario == "late_buffer" else [42], **device)
+
+
+def test_a_fill_outlasts_the_first_map_of_memory_that_held_an_image(round_trip):
+    round_trip("progress", "after_image", result=[42], driver=LAVAPIPE_25)
+
+
+def test_a_zero_is_not_lost_in_video_memory_that_is_mapped_late(pcap, tmp_path):
+    trace = pcap.capture(tmp_path / "trace.pcz", program("progress"), "late_map", driver=RESHAPED,
+                         env=SLOW).trace
+    assert "first mapped after" in pcap("info", trace).stderr
+
+
 def test_running_work_sees_a_late_write(pcap, tmp_path):
     saved = tmp_path / "result.bin"
     pcap.capture(tmp_path / "trace.pcz", program("game_memory"), "late_write", "--save", saved,

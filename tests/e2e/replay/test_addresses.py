@@ -11,7 +11,7 @@ from support import ALL_DRIVERS, LAVAPIPE, LAVAPIPE_25, LAVAPIPE_26, PCAP, RESHA
 SCENARIOS = {"mapped": [3333, 18], "updated": [1111, 6], "staged": [1111, 6], "relinked": [2313, 15],
              "late": [1111, 6], "stored": [1111, 6], "stored --as-number": [1111, 6], "signalled": [1111, 6],
              "stale_slot": [2222, 12], "overwritten": [1111, 6], "disguised": [1], "streamed": [20],
-             "beside_image": [42]}
+             "streamed --free-first": [20], "streamed --keep --count 150": [300], "beside_image": [42]}
 PAIRS = list(itertools.product(ALL_DRIVERS, repeat=2))
 SUBSTITUTION = "shaders look up device addresses in a table"
 
@@ -101,6 +101,18 @@ def test_an_address_in_no_buffer_is_reported_with_its_draw(pcap, captured, drive
     error = pcap(command, trace, "--set-push", "head=0x1234500@draw=1", "--addresses", way, driver=driver,
                  expect=2).stderr
     assert "follows the address 0x12345" in error and "lies in no buffer, at draw 1" in error
+
+
+def test_a_stray_address_on_every_build_convicts_none(pcap, captured, tmp_path):
+    """The walk reads the first node's value from past the end of its buffer, which harms no replay."""
+    trace = captured(program("pointers"), "staged", driver=LAVAPIPE_25).trace
+    draw, = pcap.json_lines("dump", trace, "--draws")
+    source = WALKER % "sum = uint(Long(head + 64).bits);"
+    flags = replacement(tmp_path, draw["shaders"]["compute"], "comp", source)
+    pcap("edit", trace, *flags, "--allow-invalid", "-o", tmp_path / "past.pcz")
+    builds = [LAVAPIPE_25, LAVAPIPE_26, RESHAPED]
+    error = pcap("bisect", tmp_path / "past.pcz", "--drivers", *builds, expect=2).stderr
+    assert "fails too" in error and "lies in no buffer, at draw 0" in error
 
 
 def test_both_sides_of_a_comparison_take_the_same_way(pcap, captured):

@@ -210,23 +210,27 @@ void stored(const Program& program) {
 }
 
 // Each of --count frames takes the sum through a new buffer, whose memory often lies where the last one's
-// did.
+// did. With --keep no buffer is freed, and with --free-first each goes before the next is made.
 void streamed(const Program& program) {
     kit::Gpu gpu(withVulkan12());
     const AddressAdder adder(gpu);
     const kit::Buffer sum = kit::makeBuffer(gpu, 4, kAddressable);
     const VkDeviceAddress home = kit::addressOf(gpu, sum);
-    const size_t kept = gpu.ownedCount();
+    const VkMemoryAllocateFlagsInfo flags{VK_STRUCTURE_TYPE_MEMORY_ALLOCATE_FLAGS_INFO, nullptr,
+                                          VK_MEMORY_ALLOCATE_DEVICE_ADDRESS_BIT};
+    size_t kept = gpu.ownedCount();
     for (uint32_t frame = 0; frame < program.count("--count", 10); ++frame) {
         const VkDeviceSize offset = frame % 5 * 1000;
+        VkBuffer buffer = kit::makeUnboundBuffer(gpu, offset + 4, kAddressable);
+        if (program.has("--free-first")) kept = gpu.ownedCount();
         const VkDeviceAddress away =
-            kit::addressOf(gpu, kit::makeBuffer(gpu, offset + 4, kAddressable)) + offset;
+            kit::addressOf(gpu, kit::bindHostMemory(gpu, buffer, offset + 4, &flags)) + offset;
         gpu.run([&](VkCommandBuffer commands) {
             adder.add(commands, home, away, 1);
             kit::fullBarrier(commands);
             adder.add(commands, away, home, 1);
         });
-        gpu.destroyAllBut(kept);
+        if (!program.has("--keep")) gpu.destroyAllBut(kept);
     }
     program.report(sum.bytes);
 }

@@ -23,12 +23,6 @@ void await(const kit::Gpu& gpu, VkFence fence) {
     check(vkResetFences(gpu.device, 1, &fence));
 }
 
-void awaitWord(const uint32_t& word, uint32_t value) {
-    const volatile uint32_t& seen = word;
-    for (int tries = 0; tries < 30'000 && seen != value; ++tries) usleep(1000);
-    require(seen == value, "a word that the device wrote never arrived");
-}
-
 // Three threads and the device each own bytes that --seed scatters over the same pages. The threads write
 // theirs all through the submit and the wait. --addend goes to draw 0.
 void interleaved(const Program& program) {

@@ -1,5 +1,7 @@
 #include "tests/programs/capture/tools.hpp"
 
+#include <unistd.h>
+
 #include <cstring>
 
 #include "shaders/add.comp.h"
@@ -93,6 +95,12 @@ uint64_t Timeline::value() const {
     uint64_t value = 0;
     check(vkGetSemaphoreCounterValue(gpu_.device, handle_, &value));
     return value;
+}
+
+void awaitWord(const uint32_t& word, uint32_t value) {
+    const volatile uint32_t& seen = word;
+    for (int tries = 0; tries < 30'000 && seen != value; ++tries) usleep(1000);
+    require(seen == value, "a word that the device wrote never arrived");
 }
 
 VkEvent makeEvent(kit::Gpu& gpu) {

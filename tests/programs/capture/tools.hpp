@@ -79,6 +79,9 @@ private:
     VkSemaphore handle_ = VK_NULL_HANDLE;
 };
 
+// Spins, with no Vulkan call.
+void awaitWord(const uint32_t& word, uint32_t value);
+
 VkEvent makeEvent(kit::Gpu& gpu);
 // The commands after it see what the host wrote before it set the event.
 void awaitHost(VkCommandBuffer commands, VkEvent written);

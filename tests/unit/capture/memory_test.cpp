@@ -188,7 +188,7 @@ TEST_CASE("a word that changed alone arrives after all others") {
     Twins twins(4096);
     twins.memory.expectSomeWrites({0, 4096});
     twins.driver.data()[0] = std::byte{1};
-    std::fill_n(twins.driver.data() + 64, 64, std::byte{7});
+    std::fill_n(twins.driver.data() + 64, 512, std::byte{7});
     Delivery delivery(true);
     twins.memory.pull({}, RangeSet({0, 4096}), delivery);
     CHECK(delivery.foundMore());
