@@ -143,6 +143,7 @@ private:
         const uint64_t draw = fails - 1;
         if (fails == total && !failsWith(total, draw)) throw Error("the driver does not fail every time");
         result_.draw = draw;
+        result_.submitCall = list_.draws[draw].submitCall;
         result_.before = describeDraw(job_, draw);
 
         const bool opensSubmission =

@@ -16,6 +16,7 @@ struct FirstDraw {
     // Why an earlier draw may be the true one, or, with no draw, why one may have been missed.
     std::vector<std::string> doubts;
     uint64_t rounds = 0;
+    std::optional<uint64_t> submitCall;  // of a draw that fails as it runs
 
     // The rest is for a draw that was found, and what it wrote only for one that differs.
     compare::OutputResult written;  // the first of its targets that differs, named for people

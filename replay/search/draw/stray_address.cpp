@@ -28,7 +28,8 @@ std::optional<Error> findStrayAddress(const run::Job& job, const run::Result& re
     if (!translated.stray) return std::nullopt;
 
     const FirstDraw first = findFatalDraw(plain, translated, [](const std::string&) {});
-    if (result.fault && first.draw >= result.counts.draws) return std::nullopt;
+    // An address in work that the crash kept from running does not explain the crash.
+    if (result.fault && first.submitCall > result.fault->call) return std::nullopt;
     std::string text = translated.failure->what();
     if (first.draw)
         text += fmt::format(", {}at draw {}", first.doubts.empty() ? "" : "most likely ", *first.draw);
