@@ -4,7 +4,7 @@ project(pcap VERSION 0.1.0 DESCRIPTION "Vulkan capture layer and replayer" LANGU
 option(PCAP_BUILD_SAMPLES "Build the sample programs" ON)
 option(PCAP_BUILD_TESTS "Build the tests and benchmarks" ON)
 option(PCAP_OPTIMIZE "Off: compile pcap itself with no optimization, which is sooner, for development and tests" ON)
-option(PCAP_SYSTEM_LIBRARIES "Ignore the headers and libraries that scripts/setup fetched" OFF)
+option(PCAP_SYSTEM_LIBRARIES "Ignore the SPIR-V headers and libraries that scripts/setup fetched" OFF)
 option(PCAP_WARNINGS_AS_ERRORS "Fail the build on a compiler warning" OFF)
 
 list(APPEND CMAKE_MODULE_PATH "${PROJECT_SOURCE_DIR}/cmake")

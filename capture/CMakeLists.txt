@@ -30,6 +30,7 @@ add_library(pcap_layer MODULE
     hooks/commands.cpp
     hooks/descriptor_templates.cpp
     hooks/descriptors.cpp
+    hooks/frame_boundary.cpp
     hooks/hiding.cpp
     hooks/host_copies.cpp
     hooks/ignored_data.cpp
@@ -39,6 +40,8 @@ add_library(pcap_layer MODULE
     hooks/queues.cpp
     hooks/ray_tracing.cpp
     hooks/resources.cpp
+    hooks/sharing.cpp
+    hooks/stored_descriptors.cpp
     hooks/swapchains.cpp
     intercept.cpp
     loader_interface.cpp
@@ -53,6 +56,7 @@ add_library(pcap_layer MODULE
     work/page_hasher.cpp
     work/present_copier.cpp
     work/queue_marks.cpp
+    work/shared_content.cpp
     work/timestamp_flow.cpp
     work/work_tracker.cpp
     work/work_tracker_memory.cpp

@@ -14,7 +14,9 @@
 #include "capture/object_table.hpp"
 #include "capture/session.hpp"
 #include "capture/work/present_copier.hpp"
+#include "capture/work/shared_content.hpp"
 #include "capture/work/work_tracker.hpp"
+#include "schema/api/descriptor_places.hpp"
 #include "schema/api/dispatch_table.hpp"
 
 namespace pcap::capture {
@@ -36,6 +38,7 @@ template <> inline constexpr VkObjectType kTypeOf<VkFence> = VK_OBJECT_TYPE_FENC
 template <> inline constexpr VkObjectType kTypeOf<VkFramebuffer> = VK_OBJECT_TYPE_FRAMEBUFFER;
 template <> inline constexpr VkObjectType kTypeOf<VkImage> = VK_OBJECT_TYPE_IMAGE;
 template <> inline constexpr VkObjectType kTypeOf<VkImageView> = VK_OBJECT_TYPE_IMAGE_VIEW;
+template <> inline constexpr VkObjectType kTypeOf<VkIndirectExecutionSetEXT> = VK_OBJECT_TYPE_INDIRECT_EXECUTION_SET_EXT;
 template <> inline constexpr VkObjectType kTypeOf<VkPipeline> = VK_OBJECT_TYPE_PIPELINE;
 template <> inline constexpr VkObjectType kTypeOf<VkQueryPool> = VK_OBJECT_TYPE_QUERY_POOL;
 template <> inline constexpr VkObjectType kTypeOf<VkQueue> = VK_OBJECT_TYPE_QUEUE;
@@ -97,7 +100,12 @@ struct Device {
     CaptureReplay captureReplay;
     std::atomic<bool> marksPlainBuffers = false;  // for replay, and not only sparse ones
 
+    DescriptorSizes descriptorSizes;
+    std::atomic<bool> hasLinearImages = false;
+    std::atomic<bool> sharesAnything = false;  // with another process
+
     ObjectTable objects;
+    Guarded<Sharing> sharing;
     Guarded<std::unordered_map<ObjectId, std::vector<SubpassAttachments>>> renderPasses;
     Guarded<DescriptorTemplates> templates;
     Guarded<std::unordered_map<VkQueue, uint32_t>> familiesOfQueues;

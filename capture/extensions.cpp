@@ -14,7 +14,28 @@ bool holdsForEachWord(std::string_view words, const Predicate& holds) {
     return true;
 }
 
+// The extension is provisional, so vulkan_core.h has none of its names.
+constexpr std::string_view kShaderEnqueue = "VK_AMDX_shader_enqueue";
+constexpr auto kEnqueueFeatures = static_cast<VkStructureType>(1000134000);
+constexpr auto kEnqueueProperties = static_cast<VkStructureType>(1000134001);
+
 }  // namespace
+
+bool hasNoFeatures(const Instance& instance, VkPhysicalDevice physicalDevice, std::string_view extension) {
+    if (extension != kShaderEnqueue || !instance.hasProperties2) return false;
+    struct {
+        VkBaseOutStructure head{kEnqueueFeatures};
+        std::array<VkBool32, 16> values{};
+    } features;
+    VkPhysicalDeviceFeatures2 all{VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_FEATURES_2, &features};
+    instance.next.get<args::vkGetPhysicalDeviceFeatures2>()(physicalDevice, &all);
+    return features.values == decltype(features.values){};
+}
+
+bool hasNoFeatures(const Instance& instance, VkPhysicalDevice physicalDevice, VkStructureType link) {
+    return (link == kEnqueueFeatures || link == kEnqueueProperties) &&
+           hasNoFeatures(instance, physicalDevice, kShaderEnqueue);
+}
 
 // Asked once, since the loader reads the layers' manifests from disk each time.
 std::vector<VkExtensionProperties> extensionsOf(Instance& instance, VkPhysicalDevice physicalDevice) {

@@ -19,4 +19,9 @@ bool isHidden(const Instance& instance, std::string_view extension);
 // Whether all that brings a struct is hidden.
 bool isHidden(const Instance& instance, VkStructureType sType);
 
+// Whether the driver lists the extension with every feature off, so that no program can use it. lavapipe does
+// that with VK_AMDX_shader_enqueue, which then need not be hidden.
+bool hasNoFeatures(const Instance& instance, VkPhysicalDevice physicalDevice, std::string_view extension);
+bool hasNoFeatures(const Instance& instance, VkPhysicalDevice physicalDevice, VkStructureType link);
+
 }  // namespace pcap::capture

@@ -30,10 +30,10 @@ Hooks::Hooks() : commands_(kCommandCount), scrubbers_(allStructs().size()) {
     for (const CommandInfo& command : allCommands())
         of(idOf(command)).isRecordedEarly = isRecordedEarly(command);
     // Commands come last: they leave the quick path to those that have no hook by then.
-    for (const auto add :
-         {addLoaderHooks, addHidingHooks, addIgnoredDataHooks, addPipelineHooks, addDescriptorHooks,
-          addResourceHooks, addMemoryHooks, addHostCopyHooks, addQueueHooks, addSwapchainHooks,
-          addRayTracingHooks, addCaptureReplayHooks, addCommandHooks}) {
+    for (const auto add : {addLoaderHooks, addHidingHooks, addIgnoredDataHooks, addPipelineHooks,
+                           addDescriptorHooks, addResourceHooks, addMemoryHooks, addHostCopyHooks,
+                           addStoredDescriptorHooks, addSharingHooks, addQueueHooks, addFrameBoundaryHooks,
+                           addSwapchainHooks, addRayTracingHooks, addCaptureReplayHooks, addCommandHooks}) {
         add(*this);
     }
 }

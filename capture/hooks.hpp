@@ -96,6 +96,9 @@ void addHostCopyHooks(Hooks& hooks);
 void addRayTracingHooks(Hooks& hooks);
 void addCaptureReplayHooks(Hooks& hooks);
 void addCommandHooks(Hooks& hooks);
+void addSharingHooks(Hooks& hooks);
+void addStoredDescriptorHooks(Hooks& hooks);
+void addFrameBoundaryHooks(Hooks& hooks);
 void addQueueHooks(Hooks& hooks);
 void addSwapchainHooks(Hooks& hooks);
 

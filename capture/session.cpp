@@ -138,7 +138,17 @@ void Session::noteDeviceLoss(CommandId command) {
 void Session::beforeSubmit() {
     if (presents_ == 0) referencedBytes_ = 0;
     // Not right after the last one, whose outputs come when the program has waited for it.
-    if (submits_++ == settings_.frames && !expectsPresents_) finish(PCAP_END_FRAME_LIMIT);
+    const uint64_t submits = submits_++;
+    const bool isLast =
+        marksFrames_ ? presents_ == settings_.frames : submits == settings_.frames && !expectsPresents_;
+    if (isLast) finish(PCAP_END_FRAME_LIMIT);
+}
+
+void Session::markFrameEnd(ObjectId queue) {
+    if (hasSwapchain_) return;
+    record(callOf(args::pcapFrameEnd{handleFrom<VkQueue>(queue)}));
+    referencedBytes_ = 0;
+    ++presents_;
 }
 
 void Session::afterPresent() {

@@ -49,9 +49,13 @@ public:
     void noteDeviceLoss(CommandId command);
 
     void expectPresents() { expectsPresents_ = true; }
+    void noteSwapchain() { hasSwapchain_ = true; }
+    void expectFrameEnds() { marksFrames_ = true; }
     // These end the trace when it has the frames that were asked for.
     void beforeSubmit();
     void afterPresent();
+    // By VK_EXT_frame_boundary. It is ignored in a program that presents.
+    void markFrameEnd(ObjectId queue);
     Moment moment() const { return {presents_, submits_}; }
 
     // The trace does not end between these two.
@@ -84,6 +88,8 @@ private:
     std::atomic<bool> hasFailed_ = false;
 
     std::atomic<bool> expectsPresents_ = false;
+    std::atomic<bool> hasSwapchain_ = false;
+    std::atomic<bool> marksFrames_ = false;
     std::atomic<uint64_t> submits_ = 0;
     std::atomic<uint64_t> presents_ = 0;
     std::atomic<uint64_t> referencedBytes_ = 0;

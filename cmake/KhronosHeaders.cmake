@@ -1,9 +1,9 @@
 # Finds the headers of Vulkan and SPIR-V, with the registry and the grammar that tables are generated from. Each is
 # installed, or in the folder that scripts/setup filled, or else a pinned download.
 # Defines pcap::vulkan_headers, PCAP_VULKAN_REGISTRY, pcap::spirv_headers and PCAP_SPIRV_GRAMMAR.
-set(PCAP_VULKAN_PATCH_LEVEL 309)
+set(PCAP_VULKAN_PATCH_LEVEL 363)
+set(fetched_vulkan "${PROJECT_SOURCE_DIR}/.deps/vulkan-headers/include")
 if(NOT PCAP_SYSTEM_LIBRARIES)
-    set(fetched_vulkan "${PROJECT_SOURCE_DIR}/.deps/vulkan-headers/include")
     set(fetched_spirv "${PROJECT_SOURCE_DIR}/.deps/spirv-headers/include")
 endif()
 
@@ -33,6 +33,14 @@ function(pcap_accept_vulkan_headers result folder)
     endif()
 endfunction()
 
+# An earlier pcap in this build folder may have settled for older ones.
+set(is_new_enough TRUE)
+if(PCAP_VULKAN_INCLUDE_DIR)
+    pcap_accept_vulkan_headers(is_new_enough "${PCAP_VULKAN_INCLUDE_DIR}")
+endif()
+if(NOT is_new_enough)
+    unset(PCAP_VULKAN_INCLUDE_DIR CACHE)
+endif()
 find_path(PCAP_VULKAN_INCLUDE_DIR vulkan/vulkan_core.h
     HINTS "$ENV{VULKAN_SDK}/include" PATHS ${fetched_vulkan} VALIDATOR pcap_accept_vulkan_headers)
 if(PCAP_VULKAN_INCLUDE_DIR)
@@ -57,7 +65,7 @@ find_path(PCAP_SPIRV_INCLUDE_DIR spirv/unified1/spirv.hpp
     HINTS ${fetched_spirv} "$ENV{VULKAN_SDK}/include" VALIDATOR pcap_accept_spirv_headers)
 set(spirv_include "${PCAP_SPIRV_INCLUDE_DIR}")
 if(NOT spirv_include)
-    pcap_download_headers(download SPIRV-Headers vulkan-sdk-1.4.${PCAP_VULKAN_PATCH_LEVEL}.0)
+    pcap_download_headers(download SPIRV-Headers vulkan-sdk-1.4.341.0)
     set(spirv_include "${download}/include")
 endif()
 pcap_add_headers(spirv_headers "${spirv_include}")

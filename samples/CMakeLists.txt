@@ -1,6 +1,6 @@
 add_subdirectory(kit)
 
-foreach(name mesh ranges incremental mixed_layouts specialization raytraced)
+foreach(name mesh ranges incremental mixed_layouts specialization raytraced heaps)
     file(GLOB shaders CONFIGURE_DEPENDS ${name}/*.vert ${name}/*.frag ${name}/*.comp
         ${name}/*.rgen ${name}/*.rmiss ${name}/*.rchit)
     pcap_add_kit_program(sample_${name} ${name} SOURCES ${name}/${name}.cpp SHADERS ${shaders})

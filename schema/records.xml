@@ -40,6 +40,13 @@
       <member><type>uint32_t</type> <name>count</name></member>
       <member len="count">const <type>uint32_t</type>* <name>pCounts</name></member>
     </type>
+    <type category="struct" name="PcapDescriptorPlace" comment="Where a binding's descriptors lie in a descriptor buffer, from the start of their set. An inline block has a count of bytes. A device that stores the images of a combined array before its samplers has a place for each.">
+      <member><type>uint32_t</type> <name>binding</name></member>
+      <member><type>VkDescriptorType</type> <name>type</name></member>
+      <member><type>uint32_t</type> <name>count</name></member>
+      <member><type>uint32_t</type> <name>stride</name></member>
+      <member><type>uint64_t</type> <name>offset</name></member>
+    </type>
   </types>
 
   <enums name="PcapReferenceMode" type="enum">
@@ -93,6 +100,8 @@
       <param>const <type>VkPhysicalDeviceMemoryProperties</type>* <name>pMemory</name></param>
       <param><type>uint32_t</type> <name>queueFamilyCount</name></param>
       <param len="queueFamilyCount">const <type>VkQueueFamilyProperties</type>* <name>pQueueFamilies</name></param>
+      <param optional="true">const <type>VkPhysicalDeviceDescriptorBufferPropertiesEXT</type>* <name>pDescriptorBuffers</name></param>
+      <param optional="true">const <type>VkPhysicalDeviceDescriptorHeapPropertiesEXT</type>* <name>pHeaps</name></param>
     </command>
     <command comment="The program wrote mapped or imported memory, which starts as zeros. With a mask, byte i was written only if bit i % 8 of pMask[i / 8] is set.">
       <proto><type>void</type> <name>pcapWriteMemory</name></proto>
@@ -139,6 +148,30 @@
       <proto><type>void</type> <name>pcapHiddenExtensions</name></proto>
       <param><type>uint32_t</type> <name>nameCount</name></param>
       <param len="nameCount,null-terminated">const <type>char</type>* const* <name>ppNames</name></param>
+    </command>
+    <command comment="Follows the creation of a set layout for descriptor buffers.">
+      <proto><type>void</type> <name>pcapDescriptorPlaces</name></proto>
+      <param><type>VkDevice</type> <name>device</name></param>
+      <param><type>VkDescriptorSetLayout</type> <name>layout</name></param>
+      <param><type>uint32_t</type> <name>placeCount</name></param>
+      <param len="placeCount">const <type>PcapDescriptorPlace</type>* <name>pPlaces</name></param>
+    </command>
+    <command comment="The queue's latest submission ended a frame, by VK_EXT_frame_boundary. It counts as a present does.">
+      <proto><type>void</type> <name>pcapFrameEnd</name></proto>
+      <param><type>VkQueue</type> <name>queue</name></param>
+    </command>
+    <command comment="What another process left in a resource that the queue is about to acquire. A buffer gets the data at offset. An image gets it by the regions, which cover the range, and is then in the layout.">
+      <proto><type>void</type> <name>pcapSharedContent</name></proto>
+      <param><type>VkQueue</type> <name>queue</name></param>
+      <param optional="true"><type>VkBuffer</type> <name>buffer</name></param>
+      <param><type>VkDeviceSize</type> <name>offset</name></param>
+      <param optional="true"><type>VkImage</type> <name>image</name></param>
+      <param><type>VkImageSubresourceRange</type> <name>range</name></param>
+      <param><type>VkImageLayout</type> <name>layout</name></param>
+      <param><type>uint32_t</type> <name>regionCount</name></param>
+      <param len="regionCount">const <type>VkBufferImageCopy</type>* <name>pRegions</name></param>
+      <param><type>VkDeviceSize</type> <name>size</name></param>
+      <param len="size">const <type>void</type>* <name>pData</name></param>
     </command>
   </commands>
 </registry>

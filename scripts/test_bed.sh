@@ -77,18 +77,10 @@ fetch_old_layers() {
     move_into_deps debian-12-layers "$scratch"/new/* "$usr/bin"
 }
 
-fetch_newest_vulkan_headers() {
-    [[ ! -d $deps/vulkan-newest ]] || return 0
-    step "Fetching the newest Vulkan headers and registry"
-    unpack_from_suite forky libvulkan-dev
-    move_into_deps vulkan-newest "$scratch"/files/usr/{include,share}
-}
-
 fetch_test_bed() {
     fetch_old_llvm
     [[ $codename == bookworm ]] || fetch_debian_lavapipe 22 bookworm
     fetch_debian_lavapipe 25 bookworm-backports
     fetch_conda_forge
     fetch_old_layers
-    fetch_newest_vulkan_headers
 }

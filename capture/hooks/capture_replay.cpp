@@ -3,6 +3,7 @@
 #include "capture/hooks/struct_edit.hpp"
 #include "capture/session.hpp"
 #include "schema/api/buffer_usage.hpp"
+#include "schema/api/sharing.hpp"
 
 namespace pcap::capture {
 namespace {
@@ -46,6 +47,8 @@ VkBufferCreateInfo madeReplayable(const Device& device, VkBufferCreateInfo info)
     if (device.captureReplay.ofBuffers && (isSparse || device.marksPlainBuffers) &&
         (bufferUsageOf(info) & VK_BUFFER_USAGE_SHADER_DEVICE_ADDRESS_BIT) != 0)
         info.flags |= kReplayableBuffer;
+    // The layer copies from it when it is acquired.
+    if (isForSharing(info)) info.usage |= VK_BUFFER_USAGE_TRANSFER_SRC_BIT;
     return info;
 }
 

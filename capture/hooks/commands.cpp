@@ -9,6 +9,8 @@
 namespace pcap::capture {
 namespace {
 
+using operand::kByAddress;
+
 void noteHostWait(CommandUsage& usage, ObjectId id) {
     if (std::ranges::count(usage.changedEvents, std::pair(id, true)) != 0) return;
     usage.awaitedHostEvents.push_back(id);
@@ -20,6 +22,8 @@ void noteSecondary(CommandUsage& usage, const CommandUsage& secondary) {
     for (const ObjectId event : secondary.awaitedHostEvents) noteHostWait(usage, event);
     usage.changedEvents.insert(usage.changedEvents.end(), secondary.changedEvents.begin(),
                                secondary.changedEvents.end());
+    usage.acquisitions.insert(usage.acquisitions.end(), secondary.acquisitions.begin(),
+                              secondary.acquisitions.end());
     usage.secondaries.push_back({&secondary, usage.spans.size(), usage.draws});
 }
 
@@ -30,7 +34,7 @@ public:
 
     void operator()(const operand::BufferBytes& bytes) const {
         using Use = operand::BufferBytes::Use;
-        if (bytes.use == Use::Read) return read(bytes.buffer);
+        if (bytes.use == Use::Read) return read(bytes.buffer, bytes.offset);
         span(bytes.buffer, bytes.offset, bytes.size,
              bytes.use == Use::Write ? Access::Write : Access::MayWrite);
     }
@@ -38,16 +42,18 @@ public:
         span(fill.buffer, fill.offset, fill.size,
              fill.size == VK_WHOLE_SIZE ? Access::MayWrite : Access::Write);
     }
-    void operator()(const operand::IndirectRecords& records) const { read(records.buffer); }
+    void operator()(const operand::IndirectRecords& records) const { read(records.buffer, records.offset); }
     void operator()(const operand::BufferCopy& copy) const {
-        span(copy.srcBuffer, copy.srcOffset, copy.size, Access::Read);
+        const CommandUsage::BufferSpan source = span(copy.srcBuffer, copy.srcOffset, copy.size, Access::Read);
         CommandUsage::BufferSpan& target = span(copy.dstBuffer, copy.dstOffset, copy.size, Access::Write);
-        target.source = id(copy.srcBuffer);
-        target.sourceOffset = copy.srcOffset;
+        target.source = source.buffer;
+        target.sourceOffset = source.offset;
     }
     void operator()(const operand::TexelCopy& copy) const {
+        VkBufferImageCopy region = copy.region;
+        const ObjectId buffer = locate(copy.buffer, region.bufferOffset, 1);
         usage_.imageCopies.push_back(
-            {id(copy.buffer), id(copy.image), copy.region, copy.writesBuffer, usage_.spans.size()});
+            {buffer, id(copy.image), region, copy.writesBuffer, usage_.spans.size()});
     }
     void operator()(const operand::ImageCopy& copy) const { copyImage(copy.srcImage, copy.dstImage); }
     void operator()(const operand::ImageBlit& blit) const { copyImage(blit.srcImage, blit.dstImage); }
@@ -70,12 +76,27 @@ public:
         usage_.spans.push_back({0, write.address, VK_WHOLE_SIZE, Access::Scribble});
     }
 
+    void operator()(const operand::IndirectCopies& copies) const {
+        usage_.followsAddresses = true;
+        usage_.writesThroughAddresses |= copies.image == VK_NULL_HANDLE;
+        if (copies.image != VK_NULL_HANDLE) usage_.targets.push_back(id(copies.image));
+    }
+    void operator()(const operand::GeneratedCommands& commands) const {
+        const VkGeneratedCommandsInfoEXT& info = commands.info;
+        usage_.followsAddresses = true;
+        read(info.indirectExecutionSet);
+        span(kByAddress, info.preprocessAddress, info.preprocessSize, Access::Scribble);
+    }
+
+    void operator()(const operand::DescriptorBufferBinding& /*binding*/) const { bindDescriptorMemory(); }
+    void operator()(const operand::HeapBinding& /*binding*/) const { bindDescriptorMemory(); }
+    void operator()(const operand::DescriptorOffsets& /*offsets*/) const {}
     void operator()(const operand::PushConstants& /*push*/) const {}
     void operator()(const operand::DynamicState& /*state*/) const {}
     void operator()(const operand::PipelineBinding& binding) const { read(binding.pipeline); }
     void operator()(const operand::ShaderBinding& binding) const { read(binding.shader); }
-    void operator()(const operand::IndexBinding& binding) const { read(binding.buffer); }
-    void operator()(const operand::VertexBinding& binding) const { read(binding.buffer); }
+    void operator()(const operand::IndexBinding& binding) const { read(binding.buffer, binding.offset); }
+    void operator()(const operand::VertexBinding& binding) const { read(binding.buffer, binding.offset); }
     void operator()(const operand::ViewBinding& binding) const { read(binding.view); }
     void operator()(const operand::FeedbackBinding& binding) const {
         span(binding.buffer, binding.offset, binding.size, Access::MayWrite);
@@ -110,11 +131,30 @@ private:
         if (handle != VK_NULL_HANDLE) usage_.use(id(handle));
     }
 
+    // Draws are many, so their addresses are not looked up.
+    void read(VkBuffer buffer, uint64_t offset) const {
+        if (buffer != kByAddress) return read(buffer);
+        usage_.followsAddresses |= offset != 0;
+    }
+
+    // Turns an address into a buffer and an offset.
+    template <class Handle>
+    ObjectId locate(Handle buffer, uint64_t& offset, uint64_t size) const {
+        if (bitsOf(buffer) != bitsOf(kByAddress)) return id(buffer);
+        const std::optional<AddressMap::Hit> hit =
+            call_.device->tracker.lock()->objects.addresses.find(offset, size);
+        offset = hit ? hit->offset : 0;
+        return hit ? hit->object : 0;
+    }
+
     template <class Handle>
     CommandUsage::BufferSpan& span(Handle buffer, uint64_t offset, uint64_t size, Access access) const {
+        const ObjectId object = locate(buffer, offset, size);
         return usage_.spans.emplace_back(
-            CommandUsage::BufferSpan{id(buffer), offset, size, access, usage_.draws});
+            CommandUsage::BufferSpan{object, offset, size, access, usage_.draws});
     }
+
+    void bindDescriptorMemory() const { usage_.followsAddresses = usage_.bindsDescriptorMemory = true; }
 
     void copyImage(VkImage source, VkImage target) const {
         read(source);
@@ -133,12 +173,21 @@ void noteUsage(Invocation& call, const Call& command) {
     forEachStateChange(command, noter);
     forEachEventUse(command, noter);
     forEachQueryUse(command, noter);
+    if (call.device->sharesAnything) noteAcquisitions(*call.device, command, call.commandBuffer->usage);
     call.commandBuffer->usage.draws += command.info().isDraw ? 1 : 0;
 }
 
 void addCommandHooks(Hooks& hooks) {
-    hooks.before<args::vkBeginCommandBuffer>(
-        [](Invocation& call, const auto&) { call.commandBuffer->usage.clear(); });
+    hooks.before<args::vkBeginCommandBuffer>([](Invocation& call, const auto& a) {
+        CommandUsage& usage = call.commandBuffer->usage;
+        usage.clear();
+        const VkCommandBufferInheritanceInfo* inherited = a.pBeginInfo->pInheritanceInfo;
+        usage.bindsDescriptorMemory =
+            call.commandBuffer->isSecondary && inherited != nullptr &&
+            findInChain<VkBaseInStructure>(
+                inherited->pNext, VK_STRUCTURE_TYPE_COMMAND_BUFFER_INHERITANCE_DESCRIPTOR_HEAP_INFO_EXT) !=
+                nullptr;
+    });
     hooks.before<args::vkEndCommandBuffer>(
         [](Invocation& call, const auto&) { call.commandBuffer->releaseBlock(); });
     hooks.before<args::vkCmdExecuteCommands>([](Invocation& call, const auto& a) {

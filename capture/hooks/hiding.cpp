@@ -1,5 +1,4 @@
-// The program sees a driver that lacks the hidden extensions: their names, features, properties and handle
-// types.
+// The program sees a driver that lacks the hidden extensions: their names, features and properties.
 #include <algorithm>
 #include <utility>
 
@@ -9,20 +8,20 @@
 namespace pcap::capture {
 namespace {
 
-// Every other kind of handle needs an extension that is hidden.
-constexpr VkExternalMemoryHandleTypeFlags kHostHandleTypes =
-    VK_EXTERNAL_MEMORY_HANDLE_TYPE_HOST_ALLOCATION_BIT_EXT |
-    VK_EXTERNAL_MEMORY_HANDLE_TYPE_HOST_MAPPED_FOREIGN_MEMORY_BIT_EXT;
-
 template <class Arguments>
 void askDriver(const Invocation& call, Arguments& a) {
     infoOf(Arguments::kId).invoke(call.instance->next[Arguments::kId], &a);
 }
 
+template <class NameOrLink>
+bool hides(const Invocation& call, VkPhysicalDevice physicalDevice, const NameOrLink& part) {
+    return isHidden(*call.instance, part) && !hasNoFeatures(*call.instance, physicalDevice, part);
+}
+
 void noteHidden(Invocation& call, VkPhysicalDevice physicalDevice) {
     std::vector<std::string> names;
     for (const VkExtensionProperties& extension : extensionsOf(*call.instance, physicalDevice)) {
-        if (isHidden(*call.instance, extension.extensionName)) names.emplace_back(extension.extensionName);
+        if (hides(call, physicalDevice, extension.extensionName)) names.emplace_back(extension.extensionName);
     }
     call.session.noteHidden(names);
 }
@@ -31,7 +30,10 @@ void enumerateExtensions(Invocation& call, args::vkEnumerateDeviceExtensionPrope
     if (!call.session.isRecording() || (a.pLayerName != nullptr && *a.pLayerName != '\0'))
         return askDriver(call, a);
     std::vector<VkExtensionProperties> extensions = extensionsOf(*call.instance, a.physicalDevice);
-    std::erase_if(extensions, [&](const auto& each) { return isHidden(*call.instance, each.extensionName); });
+    std::erase_if(extensions,
+                  [&](const auto& each) { return hides(call, a.physicalDevice, each.extensionName); });
+    if (!offers(extensions, VK_EXT_FRAME_BOUNDARY_EXTENSION_NAME))
+        extensions.push_back({VK_EXT_FRAME_BOUNDARY_EXTENSION_NAME, VK_EXT_FRAME_BOUNDARY_SPEC_VERSION});
     const auto count = static_cast<uint32_t>(extensions.size());
     *a.pPropertyCount = a.pProperties == nullptr ? count : std::min(count, *a.pPropertyCount);
     if (a.pProperties != nullptr) std::copy_n(extensions.begin(), *a.pPropertyCount, a.pProperties);
@@ -46,7 +48,7 @@ void askWithoutHiddenLinks(const Invocation& call, Arguments& a, void* answer) {
         chain.push_back(link);
     VkBaseOutStructure* last = chain.front();
     for (VkBaseOutStructure* link : std::span(chain).subspan(1)) {
-        if (!call.session.isRecording() || !isHidden(*call.instance, link->sType))
+        if (!call.session.isRecording() || !hides(call, a.physicalDevice, link->sType))
             std::exchange(last, link)->pNext = link;
     }
     last->pNext = nullptr;
@@ -54,14 +56,26 @@ void askWithoutHiddenLinks(const Invocation& call, Arguments& a, void* answer) {
     for (size_t index = 1; index < chain.size(); ++index) chain[index - 1]->pNext = chain[index];
 }
 
+template <class Answer>
+Answer* answerIn(void* chain, VkStructureType sType) {
+    return const_cast<Answer*>(findInChain<Answer>(chain, sType));
+}
+
 void getFeatures(Invocation& call, args::vkGetPhysicalDeviceFeatures2& a) {
     askWithoutHiddenLinks(call, a, a.pFeatures);
+    void* chain = a.pFeatures->pNext;
+    if (auto* boundaries = answerIn<VkPhysicalDeviceFrameBoundaryFeaturesEXT>(
+            chain, VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_FRAME_BOUNDARY_FEATURES_EXT))
+        boundaries->frameBoundary = VK_TRUE;
+    if (!call.session.isRecording()) return;
     // A build on the host reads the program's memory through pointers that lead to more pointers.
-    const auto* structures = findInChain<VkPhysicalDeviceAccelerationStructureFeaturesKHR>(
-        a.pFeatures->pNext, VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_ACCELERATION_STRUCTURE_FEATURES_KHR);
-    if (structures == nullptr || !call.session.isRecording()) return;
-    const_cast<VkPhysicalDeviceAccelerationStructureFeaturesKHR*>(structures)
-        ->accelerationStructureHostCommands = VK_FALSE;
+    if (auto* structures = answerIn<VkPhysicalDeviceAccelerationStructureFeaturesKHR>(
+            chain, VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_ACCELERATION_STRUCTURE_FEATURES_KHR))
+        structures->accelerationStructureHostCommands = VK_FALSE;
+    // The view of an allocation is placed whole.
+    if (auto* placed = answerIn<VkPhysicalDeviceMapMemoryPlacedFeaturesEXT>(
+            chain, VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_MAP_MEMORY_PLACED_FEATURES_EXT))
+        placed->memoryMapRangePlaced = VK_FALSE;
 }
 
 void hideLaterVersion(const Invocation& call, VkPhysicalDeviceProperties& properties) {
@@ -71,43 +85,18 @@ void hideLaterVersion(const Invocation& call, VkPhysicalDeviceProperties& proper
         properties.apiVersion = kNewest | VK_API_VERSION_PATCH(properties.apiVersion);
 }
 
-void keepHostHandleTypes(VkExternalMemoryProperties& properties, VkExternalMemoryHandleTypeFlags asked) {
-    if ((asked & kHostHandleTypes) == 0) properties.externalMemoryFeatures = 0;
-    properties.exportFromImportedHandleTypes &= kHostHandleTypes;
-    properties.compatibleHandleTypes &= kHostHandleTypes;
+// An identifier that the driver does not know makes the program give its SPIR-V after all.
+void spoilIdentifier(VkShaderModuleIdentifierEXT& identifier) {
+    for (uint8_t& byte : identifier.identifier) byte ^= 0xFFU;
 }
 
-void getImageFormat(Invocation& call, args::vkGetPhysicalDeviceImageFormatProperties2& a) {
-    askWithoutHiddenLinks(call, a, a.pImageFormatProperties);
-    const auto* external = findInChain<VkPhysicalDeviceExternalImageFormatInfo>(
-        a.pImageFormatInfo->pNext, VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_EXTERNAL_IMAGE_FORMAT_INFO);
-    if (!call.session.isRecording() || external == nullptr || (external->handleType & ~kHostHandleTypes) == 0)
-        return;
-    a.pImageFormatProperties->imageFormatProperties = {};
-    if (const auto* answer = findInChain<VkExternalImageFormatProperties>(
-            a.pImageFormatProperties->pNext, VK_STRUCTURE_TYPE_EXTERNAL_IMAGE_FORMAT_PROPERTIES))
-        const_cast<VkExternalImageFormatProperties*>(answer)->externalMemoryProperties = {};
-    a.result = VK_ERROR_FORMAT_NOT_SUPPORTED;
-}
-
-void addHandleTypeHooks(Hooks& hooks) {
-    hooks.instead<args::vkGetPhysicalDeviceImageFormatProperties2>(getImageFormat);
-    hooks.instead<args::vkGetPhysicalDeviceExternalBufferProperties>([](Invocation& call, auto& a) {
-        askDriver(call, a);
-        if (call.session.isRecording())
-            keepHostHandleTypes(a.pExternalBufferProperties->externalMemoryProperties,
-                                a.pExternalBufferInfo->handleType);
-    });
-    hooks.instead<args::vkGetPhysicalDeviceExternalSemaphoreProperties>([](Invocation& call, auto& a) {
-        askDriver(call, a);
-        VkExternalSemaphoreProperties& answer = *a.pExternalSemaphoreProperties;
-        if (call.session.isRecording()) answer = {answer.sType, answer.pNext};
-    });
-    hooks.instead<args::vkGetPhysicalDeviceExternalFenceProperties>([](Invocation& call, auto& a) {
-        askDriver(call, a);
-        VkExternalFenceProperties& answer = *a.pExternalFenceProperties;
-        if (call.session.isRecording()) answer = {answer.sType, answer.pNext};
-    });
+void getProperties(Invocation& call, args::vkGetPhysicalDeviceProperties2& a) {
+    askWithoutHiddenLinks(call, a, a.pProperties);
+    hideLaterVersion(call, a.pProperties->properties);
+    // So that the program does not try the identifiers of an earlier run.
+    auto* identifiers = answerIn<VkPhysicalDeviceShaderModuleIdentifierPropertiesEXT>(
+        a.pProperties->pNext, VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_SHADER_MODULE_IDENTIFIER_PROPERTIES_EXT);
+    if (identifiers != nullptr) identifiers->shaderModuleIdentifierAlgorithmUUID[0] ^= 0xFFU;
 }
 
 }  // namespace
@@ -123,11 +112,14 @@ void addHidingHooks(Hooks& hooks) {
         askDriver(call, a);
         hideLaterVersion(call, *a.pProperties);
     });
-    hooks.instead<args::vkGetPhysicalDeviceProperties2>([](Invocation& call, auto& a) {
-        askWithoutHiddenLinks(call, a, a.pProperties);
-        hideLaterVersion(call, a.pProperties->properties);
-    });
-    addHandleTypeHooks(hooks);
+    hooks.instead<args::vkGetPhysicalDeviceProperties2>(getProperties);
+    hooks.instead<args::vkGetPhysicalDeviceImageFormatProperties2>(
+        [](Invocation& call, auto& a) { askWithoutHiddenLinks(call, a, a.pImageFormatProperties); });
+    hooks.instead<args::vkGetShaderModuleIdentifierEXT, args::vkGetShaderModuleCreateInfoIdentifierEXT>(
+        [](Invocation& call, auto& a) {
+            infoOf(a.kId).invoke(call.device->next[a.kId], &a);
+            spoilIdentifier(*a.pIdentifier);
+        });
 }
 
 }  // namespace pcap::capture

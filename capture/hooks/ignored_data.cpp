@@ -36,7 +36,13 @@ void scrubBeginInfo(Invocation& call, VkCommandBufferBeginInfo& info) {
 void addIgnoredDataHooks(Hooks& hooks) {
     const auto scrubSharing = [](Invocation&, auto& info) { dropQueueFamilies(info.sharingMode, info); };
     hooks.scrub<VkBufferCreateInfo>("VkBufferCreateInfo", scrubSharing);
-    hooks.scrub<VkImageCreateInfo>("VkImageCreateInfo", scrubSharing);
+    hooks.scrub<VkImageCreateInfo>("VkImageCreateInfo", [](Invocation&, auto& info) {
+        dropQueueFamilies(info.sharingMode, info);
+        // Only another process needs its layout. The chain still shows the modifiers.
+        if (info.tiling == VK_IMAGE_TILING_DRM_FORMAT_MODIFIER_EXT) info.tiling = VK_IMAGE_TILING_OPTIMAL;
+    });
+    hooks.scrub<VkPhysicalDeviceImageDrmFormatModifierInfoEXT>(
+        "VkPhysicalDeviceImageDrmFormatModifierInfoEXT", scrubSharing);
     hooks.scrub<VkSwapchainCreateInfoKHR>("VkSwapchainCreateInfoKHR", [](Invocation&, auto& info) {
         dropQueueFamilies(info.imageSharingMode, info);
     });

@@ -8,6 +8,7 @@
 #include "capture/command_buffer.hpp"
 #include "capture/extensions.hpp"
 #include "capture/hooks/capture_replay.hpp"
+#include "capture/hooks/frame_boundary.hpp"
 #include "capture/os/os.hpp"
 #include "capture/trace_file.hpp"
 #include "schema/base/text.hpp"
@@ -69,17 +70,36 @@ bool acceptsExtensions(Invocation& call, const args::vkCreateDevice& a) {
     for (const char* name :
          std::span(a.pCreateInfo->ppEnabledExtensionNames, a.pCreateInfo->enabledExtensionCount)) {
         if (std::string_view(name) == VK_KHR_SWAPCHAIN_EXTENSION_NAME) call.session.expectPresents();
+        if (std::string_view(name) == VK_EXT_FRAME_BOUNDARY_EXTENSION_NAME) call.session.expectFrameEnds();
         const char* reason = whyNotRecorded(name);
         if (reason == nullptr) continue;
         if (!offers(extensionsOf(*call.instance, a.physicalDevice), name)) {
             accepted = false;
-        } else if (call.session.isRecording()) {
+        } else if (call.session.isRecording() && !hasNoFeatures(*call.instance, a.physicalDevice, name)) {
             tellUser(fmt::format("the program asks for {}, which pcap hides because it cannot record it: {}",
                                  printable(name), reason));
             accepted = false;
         }
     }
     return accepted;
+}
+
+// Nothing unless the program enables the extension.
+template <class Properties>
+std::optional<Properties> limitsOf(const Instance& instance, const args::vkCreateDevice& a,
+                                   std::string_view extension, VkStructureType sType) {
+    const std::span enabled(a.pCreateInfo->ppEnabledExtensionNames, a.pCreateInfo->enabledExtensionCount);
+    if (!instance.hasProperties2 || std::ranges::count(enabled, extension) == 0) return std::nullopt;
+    Properties wanted{sType};
+    VkPhysicalDeviceProperties2 all{VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_PROPERTIES_2, &wanted};
+    instance.next.get<args::vkGetPhysicalDeviceProperties2>()(a.physicalDevice, &all);
+    return wanted;
+}
+
+auto descriptorBufferLimits(const Instance& instance, const args::vkCreateDevice& a) {
+    return limitsOf<VkPhysicalDeviceDescriptorBufferPropertiesEXT>(
+        instance, a, VK_EXT_DESCRIPTOR_BUFFER_EXTENSION_NAME,
+        VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_DESCRIPTOR_BUFFER_PROPERTIES_EXT);
 }
 
 void createDevice(Invocation& call, args::vkCreateDevice& a) {
@@ -92,11 +112,14 @@ void createDevice(Invocation& call, args::vkCreateDevice& a) {
     Arena arena;
     VkDeviceCreateInfo info = *a.pCreateInfo;
     const CaptureReplay replay = enableCaptureReplay(*call.instance, a.physicalDevice, info, arena);
+    dropFrameBoundary(*call.instance, a.physicalDevice, info, arena);
     a.result = create(a.physicalDevice, &info, a.pAllocator, a.pDevice);
     if (a.result != VK_SUCCESS) return;
     call.device = &publish(std::make_unique<Device>(*call.instance, a.physicalDevice, *a.pDevice,
                                                     link->pfnNextGetDeviceProcAddr));
     startCaptureReplay(*call.device, replay);
+    if (const auto buffers = descriptorBufferLimits(*call.instance, a))
+        call.device->descriptorSizes = {*buffers, info};
 }
 
 void describeDevice(Invocation& call, const args::vkCreateDevice& a) {
@@ -112,10 +135,16 @@ void describeDevice(Invocation& call, const args::vkCreateDevice& a) {
     VkPhysicalDeviceMemoryProperties memory{};
     instance.next.get<args::vkGetPhysicalDeviceMemoryProperties>()(a.physicalDevice, &memory);
     const std::vector<VkQueueFamilyProperties> families = queueFamiliesOf(instance, a.physicalDevice);
+    const auto buffers = descriptorBufferLimits(instance, a);
+    const auto heaps = limitsOf<VkPhysicalDeviceDescriptorHeapPropertiesEXT>(
+        instance, a, VK_EXT_DESCRIPTOR_HEAP_EXTENSION_NAME,
+        VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_DESCRIPTOR_HEAP_PROPERTIES_EXT);
+
     const ObjectId id = instance.objects.find(VK_OBJECT_TYPE_PHYSICAL_DEVICE, bitsOf(a.physicalDevice)).id;
     call.session.record(callOf(args::pcapDeviceInfo{
         handleFrom<VkPhysicalDevice>(id), &properties.properties, driver.driverID != 0 ? &driver : nullptr,
-        &memory, static_cast<uint32_t>(families.size()), families.data()}));
+        &memory, static_cast<uint32_t>(families.size()), families.data(), buffers ? &*buffers : nullptr,
+        heaps ? &*heaps : nullptr}));
 }
 
 // Each is withdrawn first: once the driver has freed it, another thread may get the same dispatch pointer.

@@ -4,6 +4,7 @@
 #include "capture/hooks/capture_replay.hpp"
 #include "capture/hooks/struct_edit.hpp"
 #include "capture/work/driver_mappings.hpp"
+#include "schema/api/sharing.hpp"
 #include "schema/base/error.hpp"
 #include "schema/base/lookup.hpp"
 
@@ -27,12 +28,11 @@ bool hasFlag(const Device& device, const VkMemoryAllocateInfo& info, VkMemoryPro
 bool suitsHasher(const Device& device, const args::vkAllocateMemory& a) {
     const VkMemoryAllocateInfo& info = *a.pAllocateInfo;
     const auto* dedicated = findInChain<VkMemoryDedicatedAllocateInfo>(info.pNext, kDedicated);
-    const auto* exported = findInChain<VkExportMemoryAllocateInfo>(info.pNext, kExport);
     return device.session.isRecording() && !device.isCpu() && a.pAllocator == nullptr &&
            hasFlag(device, info, VK_MEMORY_PROPERTY_HOST_VISIBLE_BIT) && importedPointer(info) == nullptr &&
            (dedicated == nullptr ||
             (dedicated->image == VK_NULL_HANDLE && canCopyUpTo(info.pNext, kDedicated))) &&
-           (exported == nullptr || exported->handleTypes == 0);
+           !isForSharing(info);
 }
 
 void doubtSparseMapping(Session& session, const Allocation& allocation) {
@@ -58,6 +58,10 @@ void addAllocation(Invocation& call, const args::vkAllocateMemory& a) {
     if (imported != nullptr) {
         if (!attachImported(device, allocation, imported))
             throw Error("the driver cannot map imported memory");
+    } else if (isForSharing(info)) {
+        // A view would not show the program what the other process writes.
+        if (attach(device, allocation, allocation.host.whole()) != VK_SUCCESS) return;
+        allocation.host.import();
     } else if (device.isCpu() && attach(device, allocation, allocation.host.whole()) == VK_SUCCESS) {
         // Here it costs next to nothing, and makes even a program that reads undefined memory repeat itself.
         allocation.host.zeroUnused(allocation.host.whole());
@@ -66,19 +70,26 @@ void addAllocation(Invocation& call, const args::vkAllocateMemory& a) {
 }
 
 VkMemoryMapInfo requestOf(const args::vkMapMemory& a) {
-    return {.memory = a.memory, .offset = a.offset, .size = a.size};
+    return {.flags = a.flags, .memory = a.memory, .offset = a.offset, .size = a.size};
 }
 
 VkMemoryMapInfo requestOf(const args::vkMapMemory2& a) {
     return *a.pMemoryMapInfo;
 }
 
-VkDeviceMemory memoryOf(const args::vkUnmapMemory& a) {
-    return a.memory;
+void* placeOf(const VkMemoryMapInfo& request) {
+    const auto* placed =
+        findInChain<VkMemoryMapPlacedInfoEXT>(request.pNext, VK_STRUCTURE_TYPE_MEMORY_MAP_PLACED_INFO_EXT);
+    return placed != nullptr && (request.flags & VK_MEMORY_MAP_PLACED_BIT_EXT) != 0 ? placed->pPlacedAddress
+                                                                                    : nullptr;
 }
 
-VkDeviceMemory memoryOf(const args::vkUnmapMemory2& a) {
-    return a.pMemoryUnmapInfo->memory;
+VkMemoryUnmapInfo requestOf(const args::vkUnmapMemory& a) {
+    return {.memory = a.memory};
+}
+
+VkMemoryUnmapInfo requestOf(const args::vkUnmapMemory2& a) {
+    return *a.pMemoryUnmapInfo;
 }
 
 template <class Arguments>
@@ -89,7 +100,7 @@ void callDriver(const Invocation& call, Arguments& a) {
 void allocate(Invocation& call, args::vkAllocateMemory& a) {
     VkMemoryAllocateInfo info = *a.pAllocateInfo;
     Arena arena;
-    // With the extensions for sharing hidden, FFmpeg exports memory as no kind of handle. That means nothing,
+    // Where it cannot share, FFmpeg exports memory as no kind of handle. That means nothing,
     // but SwiftShader refuses it.
     const auto* exported = findInChain<VkExportMemoryAllocateInfo>(info.pNext, kExport);
     if (exported != nullptr && exported->handleTypes == 0) removeWholeLink(info.pNext, kExport, arena);
@@ -152,7 +163,7 @@ void addMemoryHooks(Hooks& hooks) {
     hooks.instead<args::vkMapMemory, args::vkMapMemory2>([](Invocation& call, auto& a) {
         const VkMemoryMapInfo request = requestOf(a);
         const std::optional<VkResult> result = call.device->tracker.lock()->map(
-            call.device->id(request.memory), request.offset, request.size, a.ppData);
+            call.device->id(request.memory), request.offset, request.size, placeOf(request), a.ppData);
         if (!result) return callDriver(call, a);
         a.result = *result;
     });
@@ -160,10 +171,13 @@ void addMemoryHooks(Hooks& hooks) {
         [](Invocation& call, const auto& a) { noteMap(call, requestOf(a).memory); });
 
     hooks.before<args::vkUnmapMemory, args::vkUnmapMemory2>([](Invocation& call, const auto& a) {
-        call.device->tracker.lock()->beforeUnmap(call.device->id(memoryOf(a)));
+        call.device->tracker.lock()->beforeUnmap(call.device->id(requestOf(a).memory));
     });
     hooks.instead<args::vkUnmapMemory, args::vkUnmapMemory2>([](Invocation& call, auto& a) {
-        if (!call.device->tracker.lock()->unmap(call.device->id(memoryOf(a)))) callDriver(call, a);
+        const VkMemoryUnmapInfo request = requestOf(a);
+        const bool reserves = (request.flags & VK_MEMORY_UNMAP_RESERVE_BIT_EXT) != 0;
+        if (!call.device->tracker.lock()->unmap(call.device->id(request.memory), reserves))
+            callDriver(call, a);
     });
 
     hooks.before<args::vkFlushMappedMemoryRanges>(noteFlush);

@@ -99,6 +99,13 @@ void addRayTracingHooks(Hooks& hooks) {
         device.tracker.lock()->objects.views[device.id(*a.pAccelerationStructure)] = {
             device.id(a.pCreateInfo->buffer), a.pCreateInfo->offset, a.pCreateInfo->size};
     });
+    hooks.after<args::vkCreateAccelerationStructure2KHR>([](Invocation& call, const auto& a) {
+        const auto [address, size] = a.pCreateInfo->addressRange;
+        const auto tracker = call.device->tracker.lock();
+        if (const std::optional<AddressMap::Hit> hit = tracker->objects.addresses.find(address, size))
+            tracker->objects.views[call.device->id(*a.pAccelerationStructure)] = {hit->object, hit->offset,
+                                                                                  size};
+    });
     addScratchHooks(hooks);
 }
 

@@ -37,6 +37,7 @@ void addImage(Invocation& call, const args::vkCreateImage& a) {
                    .layerCount = info.arrayLayers};
     const FormatInfo* format = findFormat(info.format);
     if (!image.isOpaque && format != nullptr) {
+        call.device->hasLinearImages = true;
         for (const VkImageAspectFlags aspect : eachAspectOf(*format)) {
             for (uint32_t level = 0; level < info.mipLevels; ++level) {
                 const VkSubresourceLayout layout = recordLayout(*call.device, *a.pImage, {aspect, level, 0});

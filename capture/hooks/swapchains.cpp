@@ -41,6 +41,7 @@ void destroySwapchain(Invocation& call, args::vkDestroySwapchainKHR& a) {
 
 void addSwapchain(Invocation& call, const args::vkCreateSwapchainKHR& a) {
     const VkSwapchainCreateInfoKHR& info = *a.pCreateInfo;
+    call.session.noteSwapchain();
     call.device->tracker.lock()->objects.resources[call.device->id(*a.pSwapchain)] = {
         .isImage = true, .isOpaque = true, .format = info.imageFormat, .layerCount = info.imageArrayLayers};
 }

@@ -2,6 +2,7 @@
 #include "capture/memory/host_memory.hpp"
 
 #include <cstring>
+#include <utility>
 
 #include "capture/os/os.hpp"
 
@@ -37,6 +38,31 @@ std::byte* HostMemory::map(Range range) {
     open(range);
     exposed_.add(mapped_ = range);
     return view_ + range.begin;
+}
+
+pcap::os::Mapping HostMemory::moveView(pcap::os::Mapping target) {
+    static constexpr std::array<std::byte, Shadow::kPage> kZeros{};
+    for (uint64_t page = 0; page < size_; page += Shadow::kPage) {
+        if (std::memcmp(view_ + page, kZeros.data(), Shadow::kPage) != 0)
+            std::memcpy(target.data() + page, view_ + page, Shadow::kPage);
+    }
+    view_ = target.data();
+    if (traits_.watchesPages) programsPages_ = WrittenPages(target.bytes(), whole());
+    return std::exchange(viewMemory_, std::move(target));
+}
+
+bool HostMemory::placeView(void* address) {
+    std::optional<pcap::os::Mapping> placed =
+        pcap::os::Mapping::replacing(address, viewMemory_.bytes().size());
+    if (placed) moveView(std::move(*placed));
+    return isPlaced_ = placed.has_value();
+}
+
+void HostMemory::unmap(bool reservesAddresses) {
+    mapped_ = {};
+    if (!std::exchange(isPlaced_, false) && !reservesAddresses) return;
+    pcap::os::Mapping old = moveView(pcap::os::Mapping::watchable(viewMemory_.bytes().size()));
+    if (reservesAddresses) old.leaveReserved();
 }
 
 // Makes the view, the shadow and the driver's memory agree there.

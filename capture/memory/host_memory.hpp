@@ -22,8 +22,8 @@ class Delivery;
 // mapping, and what differs in that mapping is the device's, and is pulled into the view. Either may happen
 // while the other side writes beside it.
 //
-// Memory that was imported from the host has no view. There the caller must not push what the device may be
-// writing.
+// Memory that was imported from the host, or that another process shares, has no view. There the caller must
+// not push what the device may be writing.
 class HostMemory {
 public:
     struct Traits {
@@ -64,7 +64,10 @@ public:
 
     // The range must be attached. Returns the program's pointer.
     std::byte* map(Range range);
-    void unmap() { mapped_ = {}; }
+    // Moves the view, all of which is mapped, to the program's own addresses until the next unmap.
+    bool placeView(void* address);
+    // The program may ask that its addresses stay reserved.
+    void unmap(bool reservesAddresses = false);
     Range mapped() const { return mapped_; }
     bool wasEverMapped() const { return shadow_ != nullptr; }
     bool isWatched() const { return programsPages_.isWatched(); }
@@ -114,6 +117,8 @@ private:
 
     std::byte* inDriver(uint64_t offset) const { return driver_.bytes + (offset - driver_.range.begin); }
     void open(Range range);
+    // Returns the one that it replaces.
+    pcap::os::Mapping moveView(pcap::os::Mapping target);
     void forgetHashes(Range range);
 
     Range nextChange(Range range) const;
@@ -129,6 +134,7 @@ private:
     ShadowPool* pool_;
     DriverMapping driver_;
     bool isImported_ = false;
+    bool isPlaced_ = false;
 
     pcap::os::Mapping viewMemory_;
     std::byte* view_ = nullptr;

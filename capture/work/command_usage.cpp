@@ -13,7 +13,8 @@ void CommandUsage::clear() {
     lowestDynamicOffset = UINT32_MAX;
     highestDynamicOffset = 0;
     draws = 0;
-    followsAddresses = false;
+    followsAddresses = writesThroughAddresses = bindsDescriptorMemory = false;
+    acquisitions.clear();
     awaitedHostEvents.clear();
     changedEvents.clear();
     writesBeforeHostEvent = false;

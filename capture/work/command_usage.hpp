@@ -65,6 +65,15 @@ struct CommandUsage {
         size_t spansBefore;
     };
 
+    // A barrier that takes a buffer or an image over from another process.
+    struct Acquisition {
+        ObjectId resource;
+        uint32_t fromFamily;
+        Range bytes;
+        VkImageSubresourceRange range;
+        VkImageLayout layout;
+    };
+
     void use(ObjectId object) {
         ObjectId& seen = recent[object % recent.size()];
         if (seen != object) objects.push_back(seen = object);
@@ -96,6 +105,9 @@ struct CommandUsage {
     uint32_t highestDynamicOffset = 0;
     uint64_t draws = 0;
     bool followsAddresses = false;
+    bool writesThroughAddresses = false;
+    bool bindsDescriptorMemory = false;
+    std::vector<Acquisition> acquisitions;
 
     std::vector<ObjectId> awaitedHostEvents;
     std::vector<std::pair<ObjectId, bool>> changedEvents;  // each with whether it is set

@@ -30,6 +30,7 @@ public:
             if (DescriptorSet* set = findIn(objects_.sets, id)) addSet(*set);
         }
         for (const Descriptor& descriptor : usage_.pushedDescriptors) addDescriptor(descriptor);
+        if (usage_.bindsDescriptorMemory) addStored();
         for (const ObjectId id : usage_.targets) addTarget(id);
         isInSpan_ = true;
         for (const CommandUsage::BufferSpan& span : usage_.spans) addSpan(span);
@@ -38,8 +39,9 @@ public:
         imageCopy_ = nullptr;
         if (!shaders_.followsAddresses && !usage_.followsAddresses) return;
         footprint_.followsAddresses = true;
-        footprint_.writesThroughAddresses |= shaders_.writesThroughAddresses;
-        addAddressable(shaders_.writesThroughAddresses);
+        const bool writes = shaders_.writesThroughAddresses || usage_.writesThroughAddresses;
+        footprint_.writesThroughAddresses |= writes;
+        addAddressable(writes);
     }
 
     void addAddressable(bool writes) {
@@ -70,6 +72,18 @@ private:
         for (auto& [binding, array] : set.longArrays) {
             addHulls(array.all, false);
             if (shaders_.writesBinding(binding)) addHulls(array.storage, true);
+        }
+    }
+
+    // The layer does not read descriptor memory, so any descriptor that was ever made may lie there.
+    void addStored() {
+        const bool writes = shaders_.writesEveryBinding || !shaders_.writtenBindings.empty();
+        for (const auto& [place, each] : objects_.stored.descriptors)
+            touch(each.object, writes && isStorage(each.type) ? Access::MayWrite : Access::Read, each.offset,
+                  each.size);
+        for (auto& [binding, array] : objects_.stored.longArrays) {
+            addHulls(array.all, false);
+            if (writes) addHulls(array.storage, true);
         }
     }
 

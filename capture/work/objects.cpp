@@ -91,6 +91,18 @@ void Objects::place(ObjectId id, ObjectId memory, Range range) {
     }
 }
 
+void Objects::store(Descriptor descriptor) {
+    const DescriptorSet::Place place{0, descriptor.object};
+    if (const Descriptor* earlier = findIn(stored.descriptors, place)) {
+        const Range old = Range{0, UINT64_MAX}.part(earlier->offset, earlier->size);
+        const Range added = Range{0, UINT64_MAX}.part(descriptor.offset, descriptor.size);
+        descriptor.offset = std::min(old.begin, added.begin);
+        descriptor.size = std::max(old.end, added.end) - descriptor.offset;
+        if (isStorage(earlier->type)) descriptor.type = earlier->type;
+    }
+    stored.put(place, descriptor, *this);
+}
+
 void Objects::erase(ObjectId id) {
     if (const auto entry = resources.extract(id)) {
         const Resource& resource = entry.mapped();
@@ -119,6 +131,7 @@ void Objects::erase(ObjectId id) {
     framebuffers.erase(id);
     setLayouts.erase(id);
     sets.erase(id);
+    stored.descriptors.erase({0, id});
     shaders.erase(id);
     timestampPools.erase(id);
 }

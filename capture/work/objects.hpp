@@ -93,6 +93,8 @@ struct Objects {
     // Whether the program could see a buffer's, an image's or a view's bytes.
     bool isHostVisible(ObjectId id);
     void place(ObjectId id, ObjectId memory, Range range);
+    // For a descriptor that the program may put into a descriptor buffer or a heap.
+    void store(Descriptor descriptor);
     void erase(ObjectId id);
 
     ShadowPool shadows;  // outlives the allocations
@@ -108,7 +110,10 @@ struct Objects {
     std::unordered_map<ObjectId, std::vector<ObjectId>> framebuffers;
     std::unordered_map<ObjectId, std::shared_ptr<const SetLayout>> setLayouts;
     std::unordered_map<ObjectId, DescriptorSet> sets;
-    std::unordered_map<ObjectId, ShaderAccess> shaders;  // modules, pipelines and shader objects
+    // One descriptor for each object that store() was given, whose element is its id.
+    DescriptorSet stored{std::make_shared<SetLayout>(SetLayout{{0, UINT32_MAX}})};
+    // Of modules, pipelines, shader objects and execution sets.
+    std::unordered_map<ObjectId, ShaderAccess> shaders;
     std::set<ObjectId> timestampPools;
     std::set<ObjectId> stampedBuffers;  // that have ever held timestamps
 };

@@ -44,11 +44,12 @@ public:
 
     // work_tracker_memory.cpp: carrying bytes.
 
-    // Nothing if the layer has no part in it, and the driver should be called.
-    std::optional<VkResult> map(ObjectId memory, uint64_t offset, uint64_t size, void** pointer);
+    // Nothing if the layer has no part in it, and the driver should be called. `place` is null unless the map
+    // is placed.
+    std::optional<VkResult> map(ObjectId memory, uint64_t offset, uint64_t size, void* place, void** pointer);
     void beforeUnmap(ObjectId memory);
     // Both return false if the driver should be called.
-    bool unmap(ObjectId memory);
+    bool unmap(ObjectId memory, bool reservesAddresses);
     bool free(VkDeviceMemory memory) { return hasher_.takesOverFree(memory); }
     void flush(ObjectId memory, Range range);
     // Around a command in which the driver touches an image on the host.

@@ -29,11 +29,13 @@ bool isVideoMemory(const Device& device, const Allocation& allocation) {
 
 }  // namespace
 
-std::optional<VkResult> WorkTracker::map(ObjectId memory, uint64_t offset, uint64_t size, void** pointer) {
+std::optional<VkResult> WorkTracker::map(ObjectId memory, uint64_t offset, uint64_t size, void* place,
+                                         void** pointer) {
     Allocation* allocation = findIn(objects.allocations, memory);
     if (allocation == nullptr) return std::nullopt;
     if (allocation->host.isImported()) {
         if (allocation->driversPointer == nullptr) return std::nullopt;
+        if (place != nullptr) return VK_ERROR_MEMORY_MAP_FAILED;
         *pointer = allocation->driversPointer + offset;
         return VK_SUCCESS;
     }
@@ -51,6 +53,10 @@ std::optional<VkResult> WorkTracker::map(ObjectId memory, uint64_t offset, uint6
         allocation->host.pull({}, *untraceable, nothing);
     }
     *pointer = allocation->host.map(range);
+    if (place != nullptr) {
+        if (!allocation->host.placeView(place)) return VK_ERROR_MEMORY_MAP_FAILED;
+        *pointer = place;
+    }
     if (!works_.empty()) device_.memoryPoller.wake();
     return result;
 }
@@ -73,11 +79,11 @@ void WorkTracker::beforeUnmap(ObjectId memory) {
     allocation->host.attached() == whole ? flush(memory, whole) : push(memory, RangeSet(whole));
 }
 
-bool WorkTracker::unmap(ObjectId memory) {
+bool WorkTracker::unmap(ObjectId memory, bool reservesAddresses) {
     Allocation* allocation = findIn(objects.allocations, memory);
     if (allocation == nullptr) return false;
     if (allocation->host.isImported()) return allocation->driversPointer != nullptr;
-    allocation->host.unmap();
+    allocation->host.unmap(reservesAddresses);
     if (allocation->host.attached() != allocation->host.whole()) detach(device_, *allocation);
     return true;
 }
@@ -134,7 +140,7 @@ void WorkTracker::expectWrites(ObjectId memory, const Footprint::OfMemory& range
     if (host.isImported() && !ranges.shared.empty()) {
         device_.session.doubt(
             PCAP_DOUBT_INPUTS,
-            "a shader may write memory that was imported from the host, so what the program "
+            "a shader may write memory that is shared or was imported from the host, so what the host "
             "wrote into the same buffers meanwhile may be missing");
     }
 }

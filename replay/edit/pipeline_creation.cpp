@@ -82,8 +82,14 @@ void PipelineCreation::change(size_t index, const state::Stage& stage, const Sta
     std::span<const uint32_t> code;
     if (change.code) code = arena_.copy(change.code->data(), change.code->size());
 
+    const auto setMappings = [&](const void* chain) {
+        for (size_t place = 0; const VkDescriptorSetAndBindingMappingEXT& given : rawMappingsIn(chain)) {
+            if (change.mappings) storeSides(change.mappings->at(place++), writable(given));
+        }
+    };
     if (!shaderObjects().empty()) {
         VkShaderCreateInfoEXT& info = shaderObjects()[index];
+        setMappings(info.pNext);
         if (change.specialization) info.pSpecializationInfo = copyOf(*change.specialization);
         if (change.code) {
             info.codeType = VK_SHADER_CODE_TYPE_SPIRV_EXT;
@@ -99,6 +105,7 @@ void PipelineCreation::change(size_t index, const state::Stage& stage, const Sta
             continue;
         if (change.specialization) info.pSpecializationInfo = copyOf(*change.specialization);
         if (change.code) setCode(info, code);
+        setMappings(info.pNext);
     }
 }
 

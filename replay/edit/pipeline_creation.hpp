@@ -13,6 +13,7 @@ namespace pcap::edit {
 struct StageChange {
     std::optional<shader::Code> code;
     std::optional<shader::Specialization> specialization;
+    std::optional<std::vector<Mapping>> mappings;  // the stage's own, with other offsets
 };
 
 // `the fragment stage of pipeline 9`

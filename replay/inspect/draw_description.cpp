@@ -63,8 +63,9 @@ std::vector<ConstantValue> describeConstants(const state::Stage& stage) {
     return values;
 }
 
-std::vector<FieldValue> describeFields(const state::Stage& stage, const state::PushBytes& pushed,
-                                       const state::Objects& objects) {
+std::vector<FieldValue> describeFields(const StageView& view) {
+    const state::Stage& stage = *view.bound.stage;
+    const state::PushBytes& pushed = view.pushed();
     std::vector<FieldValue> values;
     if (!stage.reflection().block) return values;
     for (const shader::Member* field : stage.reflection().block->fields()) {
@@ -72,8 +73,14 @@ std::vector<FieldValue> describeFields(const state::Stage& stage, const state::P
                          std::ranges::all_of(field->scalars(), [&](const shader::Member* scalar) {
                              return pushed.isSet(scalar->bytes);
                          });
-        values.push_back({field->path, field->type, field->bytes, memberText(*field, pushed, objects),
-                          field->used, set, writersOf(*field, pushed)});
+        std::string text = memberText(*field, pushed, view.objects);
+        if (view.isGenerated(field->bytes)) {
+            text = text == "unset" ? "generated" : text + ", with the rest generated";
+        } else if (field->picks && set) {
+            text = heapText(view, stage.reflection().resources[*field->picks], field->picksSampler);
+        }
+        values.push_back({field->path, field->type, field->bytes, std::move(text), field->used, set,
+                          writersOf(*field, pushed)});
     }
     return values;
 }
@@ -96,12 +103,14 @@ DrawDescription describe(const state::ExecutedDraw& draw) {
                                 pipeline != nullptr ? pipeline->id : 0,
                                 boundText(pipeline, !draw.stages().empty()),
                                 {draw.labels.begin(), draw.labels.end()}};
-    for (const auto& [stage, owner] : draw.stages()) {
+    for (const state::BoundStage& bound : draw.stages()) {
+        const auto& [stage, owner] = bound;
         const state::PushBytes& pushed = draw.state.pushes().of(stage->stage);
-        description.stages.push_back(
-            {shader::stagesText(stage->stage), stage->shader->title(), stage->reflection().unreadText(),
-             describeFields(*stage, pushed, draw.objects), describeBytes(*stage, owner->layout.get(), pushed),
-             describeConstants(*stage), stage->reflection().workgroupSize});
+        description.stages.push_back({shader::stagesText(stage->stage), stage->shader->title(),
+                                      stage->reflection().unreadText(),
+                                      describeFields({bound, draw.state, draw.objects, draw.generated}),
+                                      describeBytes(*stage, owner->layout.get(), pushed),
+                                      describeConstants(*stage), stage->reflection().workgroupSize});
     }
     for (const state::Push* push : pushesSeenBy(draw)) description.pushes.push_back(pushText(*push));
     return description;

@@ -5,6 +5,7 @@
 #include <string>
 #include <vector>
 
+#include "replay/inspect/mapping_text.hpp"
 #include "replay/state/draw_walker.hpp"
 
 namespace pcap::inspect {
@@ -66,8 +67,7 @@ DrawDescription describe(const state::ExecutedDraw& draw);
 std::vector<uint64_t> writersOf(const shader::Member& member, const state::PushBytes& pushed);
 // By number.
 std::vector<const state::Push*> pushesSeenBy(const state::ExecutedDraw& draw);
-std::vector<FieldValue> describeFields(const state::Stage& stage, const state::PushBytes& pushed,
-                                       const state::Objects& objects);
+std::vector<FieldValue> describeFields(const StageView& view);
 std::vector<ConstantValue> describeConstants(const state::Stage& stage);
 // The layout may be null.
 std::vector<ByteDescription> describeBytes(const state::Stage& stage, const state::Layout* layout,

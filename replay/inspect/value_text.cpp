@@ -23,13 +23,6 @@ double halfValue(uint64_t bits) {
     return (bits & 0x8000) != 0 ? -magnitude : magnitude;
 }
 
-std::string addressText(uint64_t address, const state::Objects& objects) {
-    if (address == 0) return "null";
-    const state::Buffer* buffer = objects.resources().bufferAt(address);
-    if (buffer == nullptr) return fmt::format("{:#x} (in no live buffer)", address);
-    return fmt::format("{} + {}", buffer->title(), address - buffer->address);
-}
-
 std::string addressJson(uint64_t address, const state::Objects& objects) {
     const state::Buffer* buffer = objects.resources().bufferAt(address);
     if (buffer == nullptr)
@@ -72,6 +65,13 @@ std::string scalarJson(shader::ScalarType type, uint64_t bits) {
     if (!std::isfinite(floatValue(type.size, bits))) return jsonString(text);
     // Without a point or an exponent, JSON parsers would read an integer and lose the sign of -0.
     return text.find_first_of(".e") == std::string::npos ? text + ".0" : text;
+}
+
+std::string addressText(uint64_t address, const state::Objects& objects) {
+    if (address == 0) return "null";
+    const state::Buffer* buffer = objects.resources().bufferAt(address);
+    if (buffer == nullptr) return fmt::format("{:#x} (in no live buffer)", address);
+    return fmt::format("{} + {}", buffer->title(), address - buffer->address);
 }
 
 std::string memberText(const shader::Member& member, const state::PushBytes& pushed,
@@ -132,7 +132,18 @@ std::string rangesText(const state::Layout& layout) {
     return parts.empty() ? "no ranges" : joined(parts);
 }
 
+std::string rangeJson(const VkPushConstantRange& range) {
+    return JsonObject()
+        .text("stages", shader::stagesText(range.stageFlags))
+        .number("offset", range.offset)
+        .number("size", range.size)
+        .str();
+}
+
 std::string pushText(const state::Push& push) {
+    if (push.form == PushForm::Data)
+        return fmt::format("push {} (call {}): {} of push data", push.number, push.call,
+                           bytesText(push.bytes()));
     return fmt::format("push {} (call {}): {} for {}, with {}", push.number, push.call,
                        bytesText(push.bytes()), shader::stagesText(push.stages),
                        push.layout ? push.layout->title() : "an unknown layout");

@@ -16,6 +16,8 @@ std::string scalarText(shader::ScalarType type, uint64_t bits);
 // NaN and infinities, which JSON lacks, are strings.
 std::string scalarJson(shader::ScalarType type, uint64_t bits);
 
+// `buffer 7 "nodes" + 64`
+std::string addressText(uint64_t address, const state::Objects& objects);
 std::string memberText(const shader::Member& member, const state::PushBytes& pushed,
                        const state::Objects& objects);
 std::string memberJson(const shader::Member& member, const state::PushBytes& pushed,
@@ -27,6 +29,7 @@ std::string spanText(ByteRange bytes);
 std::string bytesText(ByteRange bytes);
 // "vertex 0-63, fragment 64-79"
 std::string rangesText(const state::Layout& layout);
+std::string rangeJson(const VkPushConstantRange& range);
 // `push 3 (call 41): bytes 0-15 for vertex, with layout 5`
 std::string pushText(const state::Push& push);
 // `shader objects`, or the pipeline's title.

@@ -25,6 +25,8 @@ constexpr Option kOptions[] = {
     {{"--drop-push", "STAGES", "Leave out the updates for these stages: all@draw=7"}, makeDropPush},
     {{"--range", "STAGE=OFFSET:SIZE", "Set a stage's range in the layouts: fragment=64:32@layout=3"},
      makeRange},
+    {{"--mapping", "NAME=CHANGE", "Move a heap mapping's offset: albedo=+4, 0.2=16, albedo:heap=+64"},
+     makeMapping},
     {{"--spec", "NAME=VALUE", "Set a specialization constant: 12=2.5, gain=2.5@pipeline=9, 13=default"},
      makeSpec},
     {{"--replace-shader", "ID=FILE", "Swap a shader for a SPIR-V file: 7=fixed.spv"}, makeReplaceShader},

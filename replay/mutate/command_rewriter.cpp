@@ -45,20 +45,39 @@ void CommandRewriter::record(const Call& call) {
 
 void CommandRewriter::push(const state::Layout& layout, VkShaderStageFlags stages, uint32_t offset,
                            std::span<const std::byte> values) {
+    if (layout.isPushData) {
+        const VkPushDataInfoEXT info{
+            VK_STRUCTURE_TYPE_PUSH_DATA_INFO_EXT, nullptr, offset, {values.data(), values.size()}};
+        return record(callOf(args::vkCmdPushDataEXT{commandBuffer(), &info}));
+    }
     record(callOf(args::vkCmdPushConstants{commandBuffer(), target_.liveLayout(layout), stages, offset,
                                            static_cast<uint32_t>(values.size()), values.data()}));
 }
 
 void CommandRewriter::pushInstead(VkShaderStageFlags stages, uint32_t offset,
                                   std::span<const std::byte> values) {
-    Arena arena;
-    const Call copy = copyCall(call(), arena);
-    const operand::PushConstants push = pushOf(copy).value();
-    writable(push.stages) = stages;
-    writable(push.offset) = offset;
-    writable(push.size) = static_cast<uint32_t>(values.size());
-    writable(push.values) = values.data();
-    record(copy);
+    const operand::PushConstants given = pushOf(call()).value();
+    const auto size = static_cast<uint32_t>(values.size());
+    switch (given.form) {
+        case PushForm::Plain:
+            return record(callOf(args::vkCmdPushConstants{commandBuffer(), given.layout, stages, offset, size,
+                                                          values.data()}));
+        case PushForm::InfoStruct: {
+            const VkPushConstantsInfo info{VK_STRUCTURE_TYPE_PUSH_CONSTANTS_INFO,
+                                           given.chain,
+                                           given.layout,
+                                           stages,
+                                           offset,
+                                           size,
+                                           values.data()};
+            return record(callOf(args::vkCmdPushConstants2{commandBuffer(), &info}));
+        }
+        case PushForm::Data: {
+            const VkPushDataInfoEXT info{
+                VK_STRUCTURE_TYPE_PUSH_DATA_INFO_EXT, nullptr, offset, {values.data(), size}};
+            return record(callOf(args::vkCmdPushDataEXT{commandBuffer(), &info}));
+        }
+    }
 }
 
 }  // namespace pcap::mutate

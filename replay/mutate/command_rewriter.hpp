@@ -7,6 +7,7 @@
 
 #include "replay/mutate/scope.hpp"
 #include "replay/state/recordings.hpp"
+#include "schema/api/commands/meanings.hpp"
 
 namespace pcap::mutate {
 
@@ -38,7 +39,14 @@ public:
     bool isDraw() const { return call().info().isDraw; }
 
     // These are for a draw.
-    BindPoint bindPoint() const { return call().info().bindPoint; }
+    BindPoint bindPoint() const { return bindPointOf(call()); }
+    // Null unless the device generates its commands.
+    const state::CommandsLayout* generated() const {
+        const auto* step = find<state::step::Generate>();
+        return step != nullptr ? step->layout.get() : nullptr;
+    }
+    // The device may bind other shaders than stages().
+    bool hasExecutionSet() const { return find<state::step::Draw>()->executionSet != VK_NULL_HANDLE; }
     std::span<const state::BoundStage> stages() const { return state_.stages(bindPoint()); }
     const state::Layout* layout() const;
     bool isCounted() const { return draws_ == nullptr || (*draws_)[drawsBefore_]; }
@@ -87,6 +95,7 @@ public:
     void record(const Call& call);
     void push(const state::Layout& layout, VkShaderStageFlags stages, uint32_t offset,
               std::span<const std::byte> values);
+    VkPipelineLayout liveLayout(const state::Layout& layout) const { return target_.liveLayout(layout); }
     // Records the current command, a push, in its own spelling but with other contents.
     void pushInstead(VkShaderStageFlags stages, uint32_t offset, std::span<const std::byte> values);
 

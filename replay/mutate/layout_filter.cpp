@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "replay/edit/push_tokens.hpp"
 #include "replay/state/draw_walker.hpp"
 #include "schema/api/commands/meanings.hpp"
 
@@ -18,6 +19,9 @@ public:
 
     void consume(const Call& call) override {
         refuseInlineLayout(call);
+        const auto pushData = walker_.objects().pushData();
+        if (const auto* push = call.as<args::vkCmdPushDataEXT>(); push != nullptr && pushData)
+            noteReach(*pushData, bytesAt(push->pPushDataInfo->offset, pushOf(call).value().size));
         // Draws cost the most to follow, and only their scopes need them.
         if (call.info().level == CommandLevel::CommandBuffer && !scope_.countsDraws()) return;
         walker_.consume(call);
@@ -28,6 +32,13 @@ public:
         for (const auto& pipeline : created.pipelines) {
             if (pipeline->layout) notePipeline(*pipeline);
         }
+        if (const auto* made = call.as<args::vkCreateIndirectCommandsLayoutEXT>()) {
+            const auto generated =
+                walker_.objects().generatedCommands().layout(*made->pIndirectCommandsLayout);
+            if (!generated || !generated->layout) return;
+            for (const auto& token : generated->tokens)
+                noteReach(*generated->layout, bytesAt(token.pushes.offset, token.pushes.size));
+        }
     }
 
 private:
@@ -36,6 +47,12 @@ private:
         uint32_t& limit = family.first.device.maxPushSize;
         limit = std::min(limit, layout.device.maxPushSize);
         return family;
+    }
+
+    void noteReach(const state::Layout& layout, ByteRange bytes) {
+        if (bytes.empty()) return;
+        ByteRange& reach = familyOf(layout).reach;
+        reach = {std::min(reach.begin, bytes.begin), std::max(reach.end, bytes.end)};
     }
 
     void noteLayout(const state::Layout& layout) {
@@ -54,6 +71,12 @@ private:
         for (const auto& stage : pipeline.stages) {
             const shader::Reflection& reflection = stage->reflection();
             if (reflection.block || !reflection.problem.empty()) family.readers |= stage->stage;
+            if (reflection.block) noteReach(*pipeline.layout, reflection.block->bytes);
+            for (const Mapping& mapping : stage->mappings) {
+                if (!mapping.readsPushData()) continue;
+                noteReach(*pipeline.layout,
+                          bytesAt(mapping.resource.pushOffset, std::max(mapping.pushedSize(), 4U)));
+            }
             if (!scope_.countsDraws() && scope_.has({stage.get(), &pipeline})) family.inScope = true;
         }
     }
@@ -77,7 +100,14 @@ private:
 void refuseInlineLayout(const Call& call) {
     const std::optional<operand::PushConstants> push = pushOf(call);
     const std::optional<operand::DescriptorCommand> sets = descriptorCommandOf(call);
-    if ((push && push->hasInfoStruct && push->layout == VK_NULL_HANDLE) ||
+    const auto* generated = call.as<args::vkCreateIndirectCommandsLayoutEXT>();
+    bool setsOffsets = false;
+    forEachChangeOf<operand::DescriptorOffsets>(
+        call, [&](const auto& offsets) { setsOffsets = offsets.layout == VK_NULL_HANDLE; });
+    if ((push && push->form == PushForm::InfoStruct && push->layout == VK_NULL_HANDLE) || setsOffsets ||
+        (generated != nullptr &&
+         findInChain<VkBaseInStructure>(generated->pCreateInfo->pNext,
+                                        VK_STRUCTURE_TYPE_PIPELINE_LAYOUT_CREATE_INFO) != nullptr) ||
         (sets && sets->layout == VK_NULL_HANDLE)) {
         throw Error(std::string("layouts cannot be changed in a trace whose ") + call.info().name +
                     " describes its layout in place (dynamicPipelineLayout)");
@@ -116,6 +146,11 @@ void LayoutFilter::setRanges(Info& info, const LayoutFamily& family) {
 
 void LayoutFilter::forward(const Call& call) {
     if (edit::PipelineCreation::isOne(call)) return createPipelines(call);
+    if (const auto* generated = call.as<args::vkCreateIndirectCommandsLayoutEXT>();
+        generated != nullptr && call.returned)
+        return createCommandsLayout(*generated);
+    if (const auto* set = call.as<args::vkCreateIndirectExecutionSetEXT>(); set != nullptr && call.returned)
+        return createExecutionSet(*set);
     const auto* create = call.as<args::vkCreatePipelineLayout>();
     const auto& created = objects().created().layouts;
     const LayoutFamily* family = create != nullptr && !created.empty() ? changing(created[0].get()) : nullptr;
@@ -128,13 +163,40 @@ void LayoutFilter::forward(const Call& call) {
     next().consume({call.id, &changed, call.returned});
 }
 
+void LayoutFilter::createCommandsLayout(const args::vkCreateIndirectCommandsLayoutEXT& call) {
+    const auto generated = objects().generatedCommands().layout(*call.pIndirectCommandsLayout);
+    const LayoutFamily* family = generated ? changing(generated->layout.get()) : nullptr;
+    if (family == nullptr) return next().consume(callOf(call));
+    Arena arena;
+    next().consume(callOf(edit::withPushTokens(call, arena, [&](const VkPushConstantRange& range) {
+        const VkPushConstantRange changed = changedToken(range, *family);
+        return changed.stageFlags != 0 ? std::vector<edit::PushToken>{{changed, 0}}
+                                       : std::vector<edit::PushToken>{};
+    })));
+}
+
+// A set of shader objects repeats their ranges.
+void LayoutFilter::createExecutionSet(const args::vkCreateIndirectExecutionSetEXT& call) {
+    Arena arena;
+    const auto& copy = copyArguments(call, arena);
+    const auto& members = objects().generatedCommands().membersOf(*call.pIndirectExecutionSet);
+    if (!members.empty() &&
+        copy.pCreateInfo->type == VK_INDIRECT_EXECUTION_SET_INFO_TYPE_SHADER_OBJECTS_EXT) {
+        const LayoutFamily* family = changing(members.begin()->second->layout.get());
+        if (family != nullptr && !family->first.isPushData)
+            setRanges(writable(*copy.pCreateInfo->info.pShaderInfo), *family);
+    }
+    next().consume(callOf(copy));
+}
+
 void LayoutFilter::createPipelines(const Call& call) {
     edit::PipelineCreation creation(call, objects().created(), ids());
     for (size_t index = 0; index < creation.size(); ++index) {
         const state::Pipeline& pipeline = creation.pipeline(index);
         const LayoutFamily* family = changing(pipeline.layout.get());
         if (family == nullptr) continue;
-        if (pipeline.isShaderObject) setRanges(creation.shaderObjects()[index], *family);
+        if (pipeline.isShaderObject && !pipeline.usesHeaps())
+            setRanges(creation.shaderObjects()[index], *family);
         for (const state::Stage* stage : creation.ownStages(index)) {
             if (const auto change = changeFor({stage, &pipeline})) creation.change(index, *stage, *change);
         }

@@ -11,6 +11,7 @@ using Ranges = std::vector<VkPushConstantRange>;
 struct LayoutFamily {
     state::Layout first;
     VkShaderStageFlags readers = 0;  // the stages that have a push block in some pipeline
+    ByteRange reach{UINT32_MAX, 0};  // of push data: all that is pushed or read
     bool inScope = false;
     bool partlyInScope = false;  // it has layouts or pipelines that the scope does not name
 
@@ -33,10 +34,17 @@ protected:
     virtual std::optional<edit::StageChange> changeFor(const state::BoundStage& /*bound*/) {
         return std::nullopt;
     }
+    // What a token of generated commands pushes instead. With no stages, it goes.
+    virtual VkPushConstantRange changedToken(VkPushConstantRange range,
+                                             const LayoutFamily& /*family*/) const {
+        return range;
+    }
 
 private:
     void forward(const Call& call) final;
     void createPipelines(const Call& call);
+    void createCommandsLayout(const args::vkCreateIndirectCommandsLayoutEXT& call);
+    void createExecutionSet(const args::vkCreateIndirectExecutionSetEXT& call);
 
     template <class Info>
     void setRanges(Info& info, const LayoutFamily& family);

@@ -22,7 +22,8 @@ uint64_t occurrences(const Findings& findings, const Finding& like) {
 }
 
 // Returns one finding for each rule that the mutations newly break. Filters duplicate pushes and pipelines,
-// faults included, but never draws. So a higher count means a new fault only for the draw rule, VUID 08601.
+// faults included, but never draws. So a higher count means a new fault only for the draw rule of unset
+// bytes.
 Findings newFindings(const Findings& before, const Findings& after) {
     Findings added;
     // Those at a new place come first, as they are the ones to show.
@@ -34,7 +35,7 @@ Findings newFindings(const Findings& before, const Findings& after) {
     for (const Finding& finding : ordered) {
         if (occurrences(added, finding) != 0) continue;
         const uint64_t earlier = occurrences(before, finding);
-        if (earlier == 0 || (finding.rule.ends_with("-08601") && occurrences(after, finding) > earlier)) {
+        if (earlier == 0 || (finding.isAboutUnsetBytes() && occurrences(after, finding) > earlier)) {
             added.push_back(finding);
         }
     }

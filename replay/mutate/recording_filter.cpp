@@ -45,7 +45,7 @@ void RecordingFilter::consume(const Call& call) {
         return next().consume(call);
     }
     if (isSubmit(call.id)) return submit(call);
-    if (call.id == CommandId::vkQueuePresentKHR) ++presents_;
+    if (endsFrame(call.id)) ++presents_;
     followLifetimes(call);
     if (!postponed_.take(call)) forward(call);
 }

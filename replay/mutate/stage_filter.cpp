@@ -130,6 +130,10 @@ void StageFilter::drawWithTwins(CommandRewriter& commands, bool inTransformFeedb
             "a draw cannot get a pipeline of its own during transform feedback "
             "(VUID-vkCmdBindPipeline-None-02323); use @pipeline instead");
     }
+    if (commands.hasExecutionSet())
+        fail(
+            "generated commands that bind their own shaders cannot get others for one draw; use @pipeline "
+            "instead");
     if (commands.bindPoint() == BindPoint::RayTracing) {
         fail(
             "traced rays cannot get a pipeline of their own, since the binding table holds the handles of "

@@ -204,6 +204,17 @@ int32_t parseSigned(std::string_view text) {
     return static_cast<int32_t>(parseInteger(tight, {ScalarKind::Int, 4}));
 }
 
+Adjustment::Adjustment(std::string_view text) {
+    text = trimmed(text);
+    relative_ = text.starts_with('+') || text.starts_with('-');
+    if (text.starts_with('=')) text.remove_prefix(1);
+    try {
+        amount_ = relative_ ? int64_t{parseSigned(text)} : int64_t{parseUnsigned(text)};
+    } catch (const Error&) {
+        throw Error(fmt::format("{} is no number of bytes; write +16, -4 or =32", inQuotes(text)));
+    }
+}
+
 std::optional<BufferPlace> parseBufferPlace(std::string_view text) {
     std::string bare = lowerCase(text);
     if (!bare.starts_with("buffer")) return std::nullopt;

@@ -32,6 +32,17 @@ uint64_t parseScalar(std::string_view text, shader::ScalarType type);
 uint32_t parseUnsigned(std::string_view text);
 int32_t parseSigned(std::string_view text);
 
+// `+16` and `-4` change a number; `=32` and `32` replace it.
+class Adjustment {
+public:
+    explicit Adjustment(std::string_view text);
+    int64_t appliedTo(uint32_t number) const { return relative_ ? number + amount_ : amount_; }
+
+private:
+    bool relative_ = false;
+    int64_t amount_ = 0;
+};
+
 struct BufferPlace {
     uint32_t buffer;
     uint64_t offset;

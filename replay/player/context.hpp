@@ -1,6 +1,7 @@
 // The state that all of the player's hooks share.
 #pragma once
 
+#include <cstring>
 #include <memory>
 #include <unordered_map>
 #include <unordered_set>
@@ -15,6 +16,7 @@
 #include "replay/player/player.hpp"
 #include "replay/state/objects.hpp"
 #include "replay/state/recordings.hpp"
+#include "schema/api/call_walk.hpp"
 
 namespace pcap::player {
 
@@ -36,6 +38,7 @@ struct Resource {
 
     ObjectId memory = 0;
     uint64_t offset = 0;
+    bool isShared = false;                              // with other processes
     uint64_t bias = 0;                                  // see bias.hpp
     std::vector<std::pair<ObjectId, uint64_t>> planes;  // the memory and offset of each that is bound alone
 };
@@ -89,6 +92,13 @@ struct Context {
         return edit(pointer, 1).front();
     }
 
+    // Likewise for all that the live arguments point to, which may then be changed with writable().
+    Call ownArguments(const Call& live) {
+        std::memcpy(const_cast<void*>(live.arguments), copyCall(live, arena).arguments,
+                    live.info().arguments->size);
+        return live;
+    }
+
     // Removes the entries of the called device's objects from a container that is keyed by id.
     template <class Container>
     void dropDeviceEntries(Container& entries) const {
@@ -136,6 +146,10 @@ std::unique_ptr<Topic> makePipelineHooks(Context& context);
 std::unique_ptr<Topic> makeBufferAddressHooks(Context& context);
 std::unique_ptr<Topic> makeTranslatedShaderHooks(Context& context);
 std::unique_ptr<Topic> makeBoundStateHooks(Context& context);
+std::unique_ptr<Topic> makeAddressCommandHooks(Context& context);
+std::unique_ptr<Topic> makeStoredMakingHooks(Context& context);
+std::unique_ptr<Topic> makeStoredBindingHooks(Context& context);
+std::unique_ptr<Topic> makeOtherProcessHooks(Context& context);
 std::unique_ptr<Topic> makeStructureHooks(Context& context);
 std::unique_ptr<Topic> makeBindingTableHooks(Context& context);
 

@@ -37,6 +37,7 @@ struct Queue {
 };
 
 class DeviceAddresses;
+class StoredDescriptors;
 class Substitutes;
 
 struct Device {
@@ -57,6 +58,7 @@ struct Device {
     Shortfall shortfall;
     std::shared_ptr<Substitutes> substitutes;  // null on the captured device, which takes each call as it is
     std::shared_ptr<DeviceAddresses> addresses;  // null if the trace takes none
+    std::shared_ptr<StoredDescriptors> stored;   // null with neither descriptor buffers nor heaps
     VkSubgroupFeatureFlags subgroupOperations = 0;
     bool isCpu = false;
     std::vector<std::optional<uint32_t>> families;  // the one that stands for each captured family

@@ -8,6 +8,7 @@
 #include "replay/player/context.hpp"
 #include "replay/player/device_creation.hpp"
 #include "replay/player/fit/shortfall.hpp"
+#include "replay/player/stored/stored_descriptors.hpp"
 
 namespace pcap::player {
 namespace {
@@ -84,6 +85,7 @@ private:
         context.observer.deviceChosen(device->description);
         if (device->substitutes != nullptr) context.observer.beforeOtherDevice();
         planAddresses(context, *instance, *device, info);
+        planStoredDescriptors(context, *instance, *device, captured, info);
         context.observer.deviceChosen(device->description);
         createDevice(*device, *instance, physical, info);
         if (!device->shortfall.empty()) {

@@ -8,6 +8,7 @@
 #include "replay/player/fit/shortfall.hpp"
 #include "replay/player/fit/substitutes.hpp"
 #include "replay/player/queues/queue_plan.hpp"
+#include "schema/api/commands/operands.hpp"
 #include "schema/api/enum_names.hpp"
 #include "schema/api/feature_structs.hpp"
 #include "schema/api/struct_walk.hpp"
@@ -40,21 +41,10 @@ uint32_t versionOn(const Instance& instance, const VkPhysicalDeviceProperties& p
     return VK_MAKE_API_VERSION(0, 1, std::min(VK_API_VERSION_MINOR(version), 4U), 0);
 }
 
-// All zeros if the instance cannot ask.
-template <class Properties>
-Properties propertiesOf(const Instance& instance, const PhysicalDevice& physical, VkStructureType type) {
-    Properties wanted{.sType = type};
-    VkPhysicalDeviceProperties2 all{.sType = VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_PROPERTIES_2,
-                                    .pNext = &wanted};
-    if (const auto getProperties2 = instance.table().get<args::vkGetPhysicalDeviceProperties2>())
-        getProperties2(physical.handle, &all);
-    return wanted;
-}
-
 VkSubgroupFeatureFlags subgroupOperationsOf(const Instance& instance, const PhysicalDevice& physical) {
     if (versionOn(instance, physical.properties) < VK_API_VERSION_1_1) return 0;
     return propertiesOf<VkPhysicalDeviceSubgroupProperties>(
-               instance, physical, VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_SUBGROUP_PROPERTIES)
+               instance, physical.handle, VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_SUBGROUP_PROPERTIES)
         .supportedOperations;
 }
 
@@ -89,13 +79,27 @@ bool isNewerThan(std::string_view function, uint32_t version) {
 // These extensions cannot change what is rendered, so the user is not told when the device lacks one.
 bool isOfNoConsequence(std::string_view extension) {
     constexpr std::string_view kNames[] = {
-        VK_EXT_DEBUG_MARKER_EXTENSION_NAME,        VK_EXT_TOOLING_INFO_EXTENSION_NAME,
-        VK_EXT_VALIDATION_CACHE_EXTENSION_NAME,    VK_EXT_EXTERNAL_MEMORY_HOST_EXTENSION_NAME,
-        VK_KHR_INCREMENTAL_PRESENT_EXTENSION_NAME, VK_EXT_HDR_METADATA_EXTENSION_NAME,
-        VK_EXT_MEMORY_BUDGET_EXTENSION_NAME,       VK_EXT_MEMORY_PRIORITY_EXTENSION_NAME,
-        VK_KHR_PRESENT_ID_EXTENSION_NAME,          VK_KHR_PRESENT_WAIT_EXTENSION_NAME,
+        VK_EXT_DEBUG_MARKER_EXTENSION_NAME,
+        VK_EXT_TOOLING_INFO_EXTENSION_NAME,
+        VK_EXT_VALIDATION_CACHE_EXTENSION_NAME,
+        VK_KHR_INCREMENTAL_PRESENT_EXTENSION_NAME,
+        VK_EXT_HDR_METADATA_EXTENSION_NAME,
+        VK_EXT_MEMORY_BUDGET_EXTENSION_NAME,
+        VK_EXT_MEMORY_PRIORITY_EXTENSION_NAME,
+        VK_EXT_FRAME_BOUNDARY_EXTENSION_NAME,
+        VK_EXT_MAP_MEMORY_PLACED_EXTENSION_NAME,
+        VK_EXT_SHADER_MODULE_IDENTIFIER_EXTENSION_NAME,
+        VK_KHR_PIPELINE_EXECUTABLE_PROPERTIES_EXTENSION_NAME,
+        VK_EXT_IMAGE_DRM_FORMAT_MODIFIER_EXTENSION_NAME,
+        VK_EXT_QUEUE_FAMILY_FOREIGN_EXTENSION_NAME,
     };
-    return std::ranges::find(kNames, extension) != std::end(kNames);
+    // Those for sharing with other processes, for presenting, and for reports of a lost device.
+    constexpr std::string_view kParts[] = {"_external_memory_", "_external_semaphore_",   "_external_fence_",
+                                           "_present_id",       "_present_wait",          "_present_timing",
+                                           "_present_mode_",    "_swapchain_maintenance", "_device_fault"};
+    return std::ranges::find(kNames, extension) != std::end(kNames) ||
+           std::ranges::any_of(kParts,
+                               [&](std::string_view part) { return extension.find(part) != extension.npos; });
 }
 
 // Fits a VkDeviceCreateInfo to a physical device, and notes in `device` what that costs.
@@ -209,6 +213,11 @@ private:
         }
         // The other links tune diagnostics and private data, which a replay has no use for.
         if (!isFeatureStruct(type)) return false;
+        // A device that is no subset has all of these.
+        if (std::string_view(type.name) == "VkPhysicalDevicePortabilitySubsetFeaturesKHR" &&
+            !offered_.contains(kPortabilitySubset))
+            return false;
+        if (isOfNoConsequence(type.providers) && !namesOneOf(type.providers, device_.provided)) return false;
 
         // Programs enable features of extensions that they did not enable, and drivers honour that.
         const bool isKnownToDevice = namesOneOf(type.providers, device_.provided) ||
@@ -258,7 +267,9 @@ CapturedDevice capturedDeviceOf(const args::pcapDeviceInfo& record) {
     return {*record.pProperties,
             *record.pMemory,
             {record.pQueueFamilies, record.pQueueFamilies + record.queueFamilyCount},
-            record.pDriver != nullptr ? record.pDriver->driverInfo : ""};
+            record.pDriver != nullptr ? record.pDriver->driverInfo : "",
+            operand::elementOr(record.pDescriptorBuffers, 0),
+            operand::elementOr(record.pHeaps, 0)};
 }
 
 const PhysicalDevice& chooseDevice(const Instance& instance, const std::optional<std::string>& wanted,
@@ -302,7 +313,7 @@ std::unique_ptr<Device> planDevice(const Instance& instance, const PhysicalDevic
     negotiation.settleFeatures(info);
     if (device->provided.contains(VK_EXT_TRANSFORM_FEEDBACK_EXTENSION_NAME)) {
         device->feedbackLimits = propertiesOf<VkPhysicalDeviceTransformFeedbackPropertiesEXT>(
-            instance, physical, VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_TRANSFORM_FEEDBACK_PROPERTIES_EXT);
+            instance, physical.handle, VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_TRANSFORM_FEEDBACK_PROPERTIES_EXT);
     }
 
     if (!device->isAsCaptured || !device->shortfall.empty()) {

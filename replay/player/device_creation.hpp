@@ -12,7 +12,20 @@ struct CapturedDevice {
     VkPhysicalDeviceMemoryProperties memory;
     std::vector<VkQueueFamilyProperties> queueFamilies;
     std::string driverInfo;  // empty if the program's instance could not ask
+    VkPhysicalDeviceDescriptorBufferPropertiesEXT descriptorBuffers{};
+    VkPhysicalDeviceDescriptorHeapPropertiesEXT heaps{};
 };
+
+// All zeros if the instance cannot ask.
+template <class Properties>
+Properties propertiesOf(const Instance& instance, VkPhysicalDevice device, VkStructureType type) {
+    Properties wanted{.sType = type};
+    VkPhysicalDeviceProperties2 all{.sType = VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_PROPERTIES_2,
+                                    .pNext = &wanted};
+    if (const auto getProperties2 = instance.table().get<args::vkGetPhysicalDeviceProperties2>())
+        getProperties2(device, &all);
+    return wanted;
+}
 
 CapturedDevice capturedDeviceOf(const args::pcapDeviceInfo& record);
 

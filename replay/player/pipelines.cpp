@@ -2,6 +2,7 @@
 #include <fmt/format.h>
 
 #include "replay/player/context.hpp"
+#include "replay/player/guard/guards.hpp"
 #include "replay/player/left_out_links.hpp"
 #include "schema/api/struct_walk.hpp"
 
@@ -136,8 +137,11 @@ private:
     }
 
     void push(const Call& traced) {
-        forEachChangeOf<operand::PushConstants>(
-            traced, [this](const auto& each) { checkPushBytes(each.offset, each.size); });
+        forEachChangeOf<operand::PushConstants>(traced, [this](const operand::PushConstants& each) {
+            if (each.form != PushForm::Data) return checkPushBytes(each.offset, each.size);
+            requireArray(each.values, each.size, "data");
+            requirePushData(context, each.offset, each.size);
+        });
     }
 };
 

@@ -39,6 +39,7 @@ public:
             &context_.traced);
         for (const auto make : {makeGuards,
                                 makeDeviceHooks,
+                                makeOtherProcessHooks,
                                 makeFamilyHooks,
                                 makeMemoryHooks,
                                 makePlacementHooks,
@@ -55,6 +56,9 @@ public:
                                 makeBufferAddressHooks,
                                 makeTranslatedShaderHooks,
                                 makeBoundStateHooks,
+                                makeAddressCommandHooks,
+                                makeStoredMakingHooks,
+                                makeStoredBindingHooks,
                                 makeStructureHooks,
                                 makeBindingTableHooks}) {
             topics_.push_back(make(context_));

@@ -17,12 +17,15 @@ bool isQuery(const CommandInfo& command) {
 
 bool cannotChangeOutputs(const CommandInfo& command) {
     return isQuery(command) ||
-           nameHasOneOf(command, {"DebugUtils", "DebugMarker", "DebugReport", "PrivateData",
-                                  "ValidationCache", "AntiLag", "MemoryPriority",
-                                  // The player maps memory for itself.
-                                  "MapMemory", "UnmapMemory", "MappedMemoryRanges",
-                                  // Swapchains are virtual.
-                                  "HdrMetadata", "WaitForPresent", "ReleaseSwapchainImages"});
+           nameHasOneOf(command,
+                        {"DebugUtils", "DebugMarker", "DebugReport", "PrivateData", "ValidationCache",
+                         "AntiLag", "MemoryPriority",
+                         // The player maps memory for itself.
+                         "MapMemory", "UnmapMemory", "MappedMemoryRanges",
+                         // A replay has no other process.
+                         "vkImport", "pcapFrameEnd",
+                         // Swapchains are virtual.
+                         "HdrMetadata", "WaitForPresent", "ReleaseSwapchainImages", "PresentTiming"});
 }
 
 }  // namespace

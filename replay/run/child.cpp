@@ -135,44 +135,43 @@ private:
 
     void playOnce(const Job& job) {
         player_.reset();
-        player_ = std::make_unique<player::Player>(
-            player::Settings{job.target.device, job.validate, job.target.addresses, [this, &job]() -> const auto& { return addressUses(job);
+        const auto uses = [this, &job] { return std::cref(addressUses(job)); };
+        const player::Settings settings{job.target.device, job.validate, job.target.addresses, uses,
+                                        job.onlyChecksFit};
+        player_ = std::make_unique<player::Player>(settings, *keeper_, reporter_, progress_.get());
+        Feeder feeder(*player_, span_, window_ ? &*window_ : nullptr, end_);
+        for (const std::string& warning : feed(job, feeder)) reporter_.warning(warning);
     }
-    , job.onlyChecksFit}, *keeper_,
-            reporter_, progress_.get());
-Feeder feeder(*player_, span_, window_ ? &*window_ : nullptr, end_);
-for (const std::string& warning : feed(job, feeder)) reporter_.warning(warning);
-}  // namespace
 
-const player::AddressUses& addressUses(const Job& job) {
-    if (addresses_) return *addresses_;
-    // The time that this takes is not the driver's.
-    const auto stage = progress_.get().stage.exchange(player::Progress::Stage::Outside);
-    feed(job, addresses_.emplace());
-    progress_.get().stage = stage;
-    return *addresses_;
-}
+    const player::AddressUses& addressUses(const Job& job) {
+        if (addresses_) return *addresses_;
+        // The time that this takes is not the driver's.
+        const auto stage = progress_.get().stage.exchange(player::Progress::Stage::Outside);
+        feed(job, addresses_.emplace());
+        progress_.get().stage = stage;
+        return *addresses_;
+    }
 
-// Returns the warnings of the mutations.
-std::vector<std::string> feed(const Job& job, CallSink& sink) const {
-    const std::unique_ptr<CallSink> filter =
-        job.filterArgument.empty() ? nullptr : makeFilter_(job.filterArgument, sink);
-    return mutate::stream(job.trace, job.mutations, filter ? *filter : sink);
-}
+    // Returns the warnings of the mutations.
+    std::vector<std::string> feed(const Job& job, CallSink& sink) const {
+        const std::unique_ptr<CallSink> filter =
+            job.filterArgument.empty() ? nullptr : makeFilter_(job.filterArgument, sink);
+        return mutate::stream(job.trace, job.mutations, filter ? *filter : sink);
+    }
 
-std::filesystem::path folder_;
-std::optional<Job> job_;
-EventWriter events_;
-SharedProgress progress_;
-Reporter reporter_;
-const FilterFactory& makeFilter_;
-std::optional<Window> window_;
-std::optional<OutputKeeper> keeper_;
-std::optional<player::AddressUses> addresses_;
-std::unique_ptr<player::Player> player_;
-FrameSpan span_;
-event::End end_;
-bool hasCheckedFit_ = false;
+    std::filesystem::path folder_;
+    std::optional<Job> job_;
+    EventWriter events_;
+    SharedProgress progress_;
+    Reporter reporter_;
+    const FilterFactory& makeFilter_;
+    std::optional<Window> window_;
+    std::optional<OutputKeeper> keeper_;
+    std::optional<player::AddressUses> addresses_;
+    std::unique_ptr<player::Player> player_;
+    FrameSpan span_;
+    event::End end_;
+    bool hasCheckedFit_ = false;
 };  // namespace pcap::run
 
 }  // namespace

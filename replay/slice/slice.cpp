@@ -3,15 +3,44 @@
 #include <algorithm>
 
 #include "replay/slice/slice_writer.hpp"
+#include "replay/state/objects.hpp"
+#include "schema/api/address_fields.hpp"
 
 namespace pcap::slice {
 namespace {
 
+// Collects the objects that the slice's calls name, by a handle or by an address.
+class UseFinder final : public CallSink {
+public:
+    UseFinder(const Dependencies& dependencies, const Plan& plan, ObjectSet& used)
+        : used_(used), writer_(dependencies, plan, none_, [this](const Call& call, CallNumber /*number*/) {
+              note(call);
+          }) {}
+
+    void consume(const Call& call) override {
+        objects_.consume(call);
+        writer_.consume(call);
+    }
+
+private:
+    void note(const Call& call) {
+        addObjectsOf(call, used_);
+        if (!takesAddresses(call.info())) return;
+        forEachAddress(call, [this](uint64_t address, uint64_t size) {
+            if (const state::Buffer* buffer = objects_.resources().bufferAt(address, size))
+                used_.insert(buffer->id);
+        });
+    }
+
+    ObjectSet& used_;
+    const KeptObjects none_;
+    state::Objects objects_{{.pipelines = false}};
+    SliceWriter writer_;
+};
+
 KeptObjects objectsUsedBy(const Source& source, const Dependencies& dependencies, const Plan& plan) {
     KeptObjects kept{plan.resources};
-    const KeptObjects none;
-    SliceWriter uses(dependencies, plan, none,
-                     [&](const Call& call, CallNumber /*number*/) { addObjectsOf(call, kept.ids); });
+    UseFinder uses(dependencies, plan, kept.ids);
     source(uses);
     kept.ids.erase(0);
     kept.calls = dependencies.objects.close(kept.ids);
@@ -58,6 +87,14 @@ void addFrameOrigins(const Dependencies& dependencies, const Plan& plan, Result&
         if (output.kind == OutputKind::Frame && isNew && plan.work.hasCall(output.place.call))
             frames.push_back(output.place.presents);
     }
+    std::set<uint64_t> withWork;
+    for (const Dependencies::Place& submit : dependencies.submits) {
+        if (plan.sync.hasItem({submit.call, kCallItem})) withWork.insert(submit.presents);
+    }
+    for (const Dependencies::Place& end : dependencies.frameEnds) {
+        if (withWork.contains(end.presents)) frames.push_back(end.presents);
+    }
+    std::ranges::sort(frames);
     const bool presents = !frames.empty();
     std::optional<uint64_t> latest;
     for (const Dependencies::Place& submit : dependencies.submits) {

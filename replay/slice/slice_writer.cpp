@@ -20,7 +20,8 @@ void SliceWriter::consume(const Call& call) {
     hasEmitted_ = false;
     if (!recordingCall(call) && !syncCall(call) && !workCall(call)) otherCall(call);
     latestStayed_[static_cast<size_t>(call.id)] = hasEmitted_;
-    if (isSubmit(call.id) || call.id == CommandId::vkQueuePresentKHR) {
+    if (isSubmit(call.id) || endsFrame(call.id)) {
+        frameHasWork_ = isSubmit(call.id) && (frameHasWork_ || hasEmitted_);
         std::vector<uint32_t>& kept = isSubmit(call.id) ? keptSubmits_ : keptPresents_;
         kept.push_back(kept.back() + (hasEmitted_ ? 1 : 0));
     }
@@ -106,7 +107,27 @@ bool SliceWriter::recordingCall(const Call& call) {
     return true;
 }
 
+template <class Write, class Info>
+void SliceWriter::writeDescriptors(Write write, uint32_t Write::*count, const Info* Write::*infos) {
+    const std::vector<bool> staying = stayingItems(plan_.work, 1, write.*count);
+    write.*infos = arena_.copy(write.*infos, write.*count).data();
+    write.pDescriptors = arena_.copy(write.pDescriptors, write.*count).data();
+    compact(write.pDescriptors, write.*count, staying);
+    write.*count = compact(write.*infos, write.*count, staying);
+    if (write.*count != 0) emit(callOf(write));
+}
+
 bool SliceWriter::workCall(const Call& call) {
+    using Resources = args::vkWriteResourceDescriptorsEXT;
+    using Samplers = args::vkWriteSamplerDescriptorsEXT;
+    if (const auto* write = call.as<Resources>(); write != nullptr && call.returned) {
+        writeDescriptors(*write, &Resources::resourceCount, &Resources::pResources);
+        return true;
+    }
+    if (const auto* write = call.as<Samplers>(); write != nullptr && call.returned) {
+        writeDescriptors(*write, &Samplers::samplerCount, &Samplers::pSamplers);
+        return true;
+    }
     if (const auto* update = call.as<args::vkUpdateDescriptorSets>()) {
         const std::vector<bool> writes = stayingItems(plan_.work, 1, update->descriptorWriteCount);
         const std::vector<bool> copies =
@@ -179,7 +200,8 @@ void SliceWriter::otherCall(const Call& call) {
         return emit(hasCrash ? call : callOf(args::pcapTraceEnd{last->reason, last->signal}));
     }
     bool isNeeded = call.id == CommandId::pcapTraceBegin || call.id == CommandId::pcapDoubt ||
-                    call.id == CommandId::pcapHiddenExtensions;
+                    call.id == CommandId::pcapHiddenExtensions ||
+                    (call.id == CommandId::pcapFrameEnd && frameHasWork_);
     if (const auto* reference = call.as<args::pcapPresentReference>()) {
         isNeeded = presented_.erase({objectId(reference->swapchain), reference->imageIndex}) != 0;
     } else if (const auto* late = call.as<args::pcapLateResult>()) {

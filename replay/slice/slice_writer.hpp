@@ -48,6 +48,8 @@ private:
     void replacePass(CommandBuffer& buffer, const Call& beginning);
     bool recordingCall(const Call& call);
     bool workCall(const Call& call);
+    template <class Write, class Info>
+    void writeDescriptors(Write write, uint32_t Write::*count, const Info* Write::*infos);
     void upload(const args::pcapWriteMemory& write);
     void noteAllocation(const Call& call);
     void otherCall(const Call& call);
@@ -76,6 +78,7 @@ private:
     // How many of the first N stayed.
     std::vector<uint32_t> keptSubmits_{0};
     std::vector<uint32_t> keptPresents_{0};
+    bool frameHasWork_ = false;
     bool hasEmitted_ = false;                                            // for the call at hand
     std::vector<bool> latestStayed_ = std::vector<bool>(kCommandCount);  // by command
 };

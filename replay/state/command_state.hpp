@@ -9,7 +9,9 @@
 #include <variant>
 #include <vector>
 
+#include "replay/state/generated_commands.hpp"
 #include "replay/state/push_state.hpp"
+#include "schema/base/range_set.hpp"
 
 namespace pcap::state {
 
@@ -32,9 +34,23 @@ struct BindShader {
 struct Unset {
     Unsetting cause;
 };
+struct BindHeap {
+    HeapKind kind;
+    Range addresses;
+};
+
+// It comes before its Draw. What its tokens push is known only to the device, and is undefined afterwards.
+struct Generate {
+    std::shared_ptr<const CommandsLayout> layout;
+};
+
 struct Draw {
     CommandId command;
     uint64_t call;
+    BindPoint point;
+    // Of generated commands.
+    const CommandsLayout* generated = nullptr;
+    VkIndirectExecutionSetEXT executionSet = VK_NULL_HANDLE;
 };
 struct Execute {
     ObjectId secondary;
@@ -46,8 +62,8 @@ struct EndLabel {};
 
 }  // namespace step
 
-using Step = std::variant<step::Update, step::BindPipeline, step::BindShader, step::Unset, step::Draw,
-                          step::Execute, step::BeginLabel, step::EndLabel>;
+using Step = std::variant<step::Update, step::BindPipeline, step::BindShader, step::Unset, step::BindHeap,
+                          step::Generate, step::Draw, step::Execute, step::BeginLabel, step::EndLabel>;
 
 struct BoundStage {
     const Stage* stage;
@@ -59,6 +75,8 @@ public:
     void apply(const Step& step);
 
     const PushState& pushes() const { return pushes_; }
+    // Empty if none is bound.
+    Range heap(HeapKind kind) const { return heaps_[static_cast<size_t>(kind)]; }
     // Null with shader objects, or if none is bound.
     const Pipeline* pipeline(BindPoint point) const { return bound(point).pipeline.get(); }
     // The shaders that a draw would run, in order.
@@ -75,6 +93,11 @@ private:
     void bind(const step::BindPipeline& step);
     void bind(const step::BindShader& step);
 
+    // The commands of descriptor heaps and those of layouts each undo what the others set.
+    void chooseModel(bool usesHeaps);
+
+    bool usesHeaps_ = false;
+    std::array<Range, kHeapKindCount> heaps_;
     PushState pushes_;
     std::array<Bound, kBindPointCount> bound_;
 };

@@ -16,6 +16,13 @@ bool isOfGraphics(VkDynamicState state) {
 
 void Cursor::apply(const Call& command) {
     switch (kindOf(command)) {
+        case CommandKind::Draw:
+            if (const VkGeneratedCommandsInfoEXT* info = generatedCommandsOf(command)) {
+                if (auto layout = objects_.generatedCommands().layout(info->indirectCommandsLayout))
+                    state_.apply(step::Generate{std::move(layout)});
+            }
+            return;
+        case CommandKind::Push:
         case CommandKind::State:
             return applyStateChange(command);
         case CommandKind::BeginPass:
@@ -37,7 +44,21 @@ void Cursor::apply(const Call& command) {
 void Cursor::applyStateChange(const Call& command) {
     forEachStateChange(
         command,
-        Overloaded{[](const operand::PushConstants& /*push*/) {},
+        Overloaded{[&](const operand::PushConstants& push) {
+                       if (push.form != PushForm::Data) return;
+                       state_.apply(
+                           step::Update{{.layout = objects_.pushData(),
+                                         .stages = push.stages,
+                                         .offset = push.offset,
+                                         .size = push.size,
+                                         .form = push.form},
+                                        arrayAt(static_cast<const std::byte*>(push.values), push.size)});
+                   },
+                   [&](const operand::HeapBinding& binding) { state_.apply(stepOf(binding)); },
+                   [&](const operand::DescriptorBufferBinding& binding) { descriptors_.apply(binding); },
+                   [&](const operand::DescriptorOffsets& offsets) {
+                       descriptors_.apply(offsets, objects_.descriptorSets());
+                   },
                    [&](const operand::PipelineBinding& binding) { bind(binding); },
                    [&](const operand::ShaderBinding& binding) { state_.apply(stepOf(binding, objects_)); },
                    [&](const operand::DescriptorCommand& change) {
@@ -88,6 +109,17 @@ void Cursor::forgetBindings() {
     feedbackBuffers_.clear();
     views_.clear();
     dynamic_.clear();
+}
+
+std::vector<BoundStage> Cursor::stagesOf(const Call& draw) const {
+    const std::span<const BoundStage> bound = state_.stages(bindPointOf(draw));
+    std::vector<BoundStage> stages(bound.begin(), bound.end());
+    const VkGeneratedCommandsInfoEXT* info = generatedCommandsOf(draw);
+    if (info == nullptr) return stages;
+    for (const auto& [index, member] : objects_.generatedCommands().membersOf(info->indirectExecutionSet)) {
+        for (const auto& stage : member->stages) stages.push_back({stage.get(), member.get()});
+    }
+    return stages;
 }
 
 const FixedFunction* Cursor::fixedFunction() const {

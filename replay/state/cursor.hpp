@@ -3,7 +3,7 @@
 
 #include <map>
 
-#include "replay/state/bound_descriptors.hpp"
+#include "replay/state/descriptors/bound_descriptors.hpp"
 #include "replay/state/objects.hpp"
 #include "replay/state/recordings.hpp"
 
@@ -15,7 +15,7 @@ class Cursor {
 public:
     explicit Cursor(const Objects& objects) : objects_(objects) {}
 
-    // All but push constants, which take the steps of a recording.
+    // All but push constants, which take the steps of a recording. Push data needs none.
     void apply(const Call& command);
 
     // Applies all that a recording runs, and visits each command after it is applied.
@@ -36,6 +36,8 @@ public:
     const Objects& objects() const { return objects_; }
     // The pipelines, shaders and push constants.
     const CommandState& state() const { return state_; }
+    // Those that are bound, and those that generated commands can bind.
+    std::vector<BoundStage> stagesOf(const Call& draw) const;
     const BoundDescriptors::Sets& descriptorSets(BindPoint point) const { return descriptors_.at(point); }
 
     const operand::IndexBinding& indexBuffer() const { return indexBuffer_; }

@@ -29,18 +29,20 @@ void applyLabel(const Step& step, std::vector<std::string>& labels) {
 bool tracePresents(const std::filesystem::path& trace) {
     TraceReader reader(trace);
     while (const Call* call = reader.next()) {
-        if (call->id == CommandId::vkQueuePresentKHR) return true;
+        if (endsFrame(call->id)) return true;
     }
     return false;
 }
 
 DrawWalker::DrawWalker(Visitor visitor, NumberSet wanted)
-    : StepReader({.steps = true}), visitor_(std::move(visitor)), wanted_(std::move(wanted)) {}
+    : StepReader({.steps = true}, {.descriptorMemory = true}),
+      visitor_(std::move(visitor)),
+      wanted_(std::move(wanted)) {}
 
 void DrawWalker::onOtherCall(const Call& call) {
     if (isSubmit(call.id)) {
         submit(call);
-    } else if (call.id == CommandId::vkQueuePresentKHR) {
+    } else if (endsFrame(call.id)) {
         ++presents_;
     } else if (const auto* begin = call.as<args::vkQueueBeginDebugUtilsLabelEXT>()) {
         const char* text = begin->pLabelInfo->pLabelName;
@@ -79,8 +81,8 @@ void DrawWalker::execute(const Recording& recording, ObjectId primary, Labels& l
                 shown.insert(shown.end(), innermost.begin(), innermost.end());
             }
             visitor_({draws_ - 1, draw->command, draw->call, callNumber(), submits_, presents_,
-                      recording.commandBuffer.id, primary, infoOf(draw->command).bindPoint, state, shown,
-                      objects()});
+                      recording.commandBuffer.id, primary, draw->point, state, shown, objects(),
+                      draw->generated, draw->executionSet});
         } else if (std::holds_alternative<step::Execute>(step)) {
             if (const auto& executed = *secondary++) execute(*executed, primary, labels);
         } else {

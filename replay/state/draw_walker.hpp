@@ -22,8 +22,10 @@ struct ExecutedDraw {
     ObjectId primary;  // the one that was submitted
     BindPoint bindPoint;
     const CommandState& state;
-    std::span<const std::string> labels;  // outermost first
-    const Objects& objects;               // at the submit
+    std::span<const std::string> labels;     // outermost first
+    const Objects& objects;                  // at the submit
+    const CommandsLayout* generated;         // null unless the device generates its commands
+    VkIndirectExecutionSetEXT executionSet;  // from which they may bind other shaders
 
     uint64_t frame(bool tracePresents) const { return tracePresents ? presents : submit; }
     const Pipeline* pipeline() const { return state.pipeline(bindPoint); }

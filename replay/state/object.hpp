@@ -10,7 +10,7 @@ namespace pcap::state {
 struct Object {
     const char* kind = "";
     ObjectId id = 0;
-    std::string name;  // the program's debug name, printable
+    std::string name;  // the program's debug name, printable. With no id, it is the whole title.
 
     // `pipeline 9 "shadows"`
     std::string title() const;

@@ -63,6 +63,7 @@ std::shared_ptr<Stage> stageWith(const Info& info, ObjectId owner, std::shared_p
     stage->shader = std::move(shader);
     stage->entryPoint = info.pName != nullptr ? info.pName : "";
     stage->specialization = shader::Specialization::from(info.pSpecializationInfo);
+    stage->mappings = mappingsIn(info.pNext);
     stage->codeHash = stage->shader->codeHash ^ fingerprint(std::as_bytes(std::span(stage->entryPoint)));
     return stage;
 }
@@ -74,15 +75,33 @@ void addLibrary(Pipeline& pipeline, const Pipeline& library) {
     pipeline.libraries.push_back(std::move(kept));
 }
 
-DeviceLimits limitsOf(const VkPhysicalDeviceLimits& limits) {
+DeviceLimits limitsOf(const args::pcapDeviceInfo& info) {
+    const VkPhysicalDeviceLimits& limits = info.pProperties->limits;
     const auto& size = limits.maxComputeWorkGroupSize;
-    return {limits.maxPushConstantsSize, {size[0], size[1], size[2]}, limits.maxComputeWorkGroupInvocations};
+    DeviceLimits device{
+        limits.maxPushConstantsSize, {size[0], size[1], size[2]}, limits.maxComputeWorkGroupInvocations};
+    if (info.pHeaps != nullptr) (device.heaps = *info.pHeaps).pNext = nullptr;
+    return device;
+}
+
+std::shared_ptr<const Layout> makePushData(const DeviceLimits& device) {
+    constexpr uint64_t kLeastSize = 256;
+    auto layout = makeObject<Layout>("push data", 0);
+    layout->isPushData = true;
+    layout->device = device;
+    layout->device.maxPushSize = static_cast<uint32_t>(
+        std::clamp<uint64_t>(device.heaps.maxPushDataSize, kLeastSize, shader::kMaxPushBytes));
+    layout->ranges = {{VK_SHADER_STAGE_ALL, 0, layout->device.maxPushSize}};
+    layout->rangesHash = fingerprint(std::as_bytes(std::span(std::string_view(layout->kind))));
+    layout->name = layout->kind;
+    return layout;
 }
 
 }  // namespace
 
 void Objects::follow(Parts parts) {
     followsPipelines_ |= parts.pipelines;
+    followsDescriptorMemory_ |= parts.descriptorMemory;
     if (parts.descriptors) descriptorSets_.followContents();
 }
 
@@ -90,7 +109,10 @@ void Objects::consume(const Call& call) {
     created_.layouts.clear();
     created_.shaders.clear();
     created_.pipelines.clear();
-    if (call.info().level == CommandLevel::CommandBuffer) return;
+    if (call.info().level == CommandLevel::CommandBuffer) {
+        if (followsDescriptorMemory_) descriptorMemory_.consume(call);
+        return;
+    }
     if (followsPipelines_) readShaderCall(call);
     readOtherCall(call);
     // The outputs of a call that never returned are zeros.
@@ -98,6 +120,8 @@ void Objects::consume(const Call& call) {
     resources_.consume(call);
     renderPasses_.consume(call);
     descriptorSets_.consume(call);
+    generatedCommands_.consume(call, *this);
+    if (followsDescriptorMemory_) descriptorMemory_.consume(call);
 }
 
 void Objects::readShaderCall(const Call& call) {
@@ -137,7 +161,7 @@ void Objects::readShaderCall(const Call& call) {
 
 void Objects::readOtherCall(const Call& call) {
     if (const auto* deviceInfo = call.as<args::pcapDeviceInfo>()) {
-        devices_[objectId(deviceInfo->physicalDevice)] = limitsOf(deviceInfo->pProperties->limits);
+        devices_[objectId(deviceInfo->physicalDevice)] = limitsOf(*deviceInfo);
     } else if (const auto* newDevice = call.as<args::vkCreateDevice>()) {
         addDevice(*newDevice);
     } else if (const auto* get = call.as<args::vkGetDeviceQueue>()) {
@@ -164,6 +188,7 @@ std::shared_ptr<const Pipeline> Objects::pipeline(ObjectId id) const {
 }
 
 std::shared_ptr<const Layout> Objects::layoutOf(const operand::PushConstants& push) const {
+    if (push.form == PushForm::Data) return pushData_;
     const auto* described =
         findInChain<VkPipelineLayoutCreateInfo>(push.chain, VK_STRUCTURE_TYPE_PIPELINE_LAYOUT_CREATE_INFO);
     if (push.layout != VK_NULL_HANDLE || described == nullptr) return layout(objectId(push.layout));
@@ -180,6 +205,7 @@ void Objects::addDevice(const args::vkCreateDevice& call) {
     latestDevice_.maintenance4 = (core != nullptr && core->maintenance4 != VK_FALSE) ||
                                  (extension != nullptr && extension->maintenance4 != VK_FALSE);
     devices_[createdId(call.pDevice)] = latestDevice_;
+    pushData_ = makePushData(latestDevice_);
 }
 
 DeviceLimits Objects::deviceOf(VkDevice device) const {
@@ -190,6 +216,12 @@ void Objects::addLayout(const args::vkCreatePipelineLayout& call) {
     keep(makeLayout("layout", createdId(call.pPipelineLayout), deviceOf(call.device), *call.pCreateInfo));
 }
 
+template <class CreateInfo>
+void Objects::setLayout(Pipeline& pipeline, const CreateInfo& info) const {
+    pipeline.layout = usesHeaps(info) ? pushData_ : layout(objectId(info.layout));
+    pipeline.namesNeedlessLayout = usesHeaps(info) && info.layout != VK_NULL_HANDLE;
+}
+
 void Objects::addModule(const args::vkCreateShaderModule& call) {
     const ObjectId id = createdId(call.pShaderModule);
     keep(makeShader(id, std::to_string(id), call.pCreateInfo->pCode, call.pCreateInfo->codeSize));
@@ -198,7 +230,7 @@ void Objects::addModule(const args::vkCreateShaderModule& call) {
 void Objects::addGraphicsPipeline(const VkGraphicsPipelineCreateInfo& info, ObjectId id) {
     auto made = makeObject<Pipeline>(isLibrary(info) ? "pipeline library" : "pipeline", id);
     made->isLibrary = isLibrary(info);
-    made->layout = layout(objectId(info.layout));
+    setLayout(*made, info);
     const auto fixedFunction = std::make_shared<FixedFunction>(info);
     made->fixedFunction = fixedFunction;
     // A stage stands in a valid pipeline once.
@@ -229,7 +261,7 @@ void Objects::addGraphicsPipeline(const VkGraphicsPipelineCreateInfo& info, Obje
 void Objects::addComputePipeline(const VkComputePipelineCreateInfo& info, ObjectId id) {
     auto made = makeObject<Pipeline>("pipeline", id);
     made->bindPoint = BindPoint::Compute;
-    made->layout = layout(objectId(info.layout));
+    setLayout(*made, info);
     made->stages.push_back(makeStage(info.stage, id));
     keep(made);
 }
@@ -238,7 +270,7 @@ void Objects::addRayTracingPipeline(const VkRayTracingPipelineCreateInfoKHR& inf
     auto made = makeObject<Pipeline>(isLibrary(info) ? "pipeline library" : "pipeline", id);
     made->bindPoint = BindPoint::RayTracing;
     made->isLibrary = isLibrary(info);
-    made->layout = layout(objectId(info.layout));
+    setLayout(*made, info);
     for (const auto& stage : arrayAt(info.pStages, info.stageCount))
         made->stages.push_back(makeStage(stage, id));
     const VkPipelineLibraryCreateInfoKHR linked =
@@ -262,10 +294,13 @@ void Objects::addShaderObject(const DeviceLimits& device, const VkShaderCreateIn
     auto made = makeObject<Pipeline>("shader object", id);
     made->bindPoint = bindPointOf(info.stage);
     made->isShaderObject = ranges->ofShaderObject = true;
-    made->layout = ranges;
+    const bool hasPushData = usesHeaps(info) && pushData_;
+    made->layout = hasPushData ? pushData_ : ranges;
+    made->namesNeedlessLayout = hasPushData && info.setLayoutCount != 0;
+    made->hasNeedlessRanges = hasPushData && info.pushConstantRangeCount != 0;
     made->stages.push_back(stageWith(info, id, code));
     keep(code);
-    keep(ranges);
+    if (!hasPushData) keep(ranges);
     keep(made);
 }
 

@@ -6,7 +6,9 @@
 #include <unordered_map>
 #include <vector>
 
-#include "replay/state/descriptor_sets.hpp"
+#include "replay/state/descriptors/descriptor_memory.hpp"
+#include "replay/state/descriptors/descriptor_sets.hpp"
+#include "replay/state/generated_commands.hpp"
 #include "replay/state/pipeline.hpp"
 #include "replay/state/render_passes.hpp"
 #include "replay/state/resources.hpp"
@@ -29,11 +31,15 @@ class Objects final : public CallSink {
 public:
     // The parts that cost more than a plain replay should pay.
     struct Parts {
-        bool pipelines = true;     // with their layouts and shaders
-        bool descriptors = false;  // the contents of sets
+        bool pipelines = true;          // with their layouts and shaders
+        bool descriptors = false;       // the contents of sets
+        bool descriptorMemory = false;  // those of descriptor buffers and heaps; it needs the pipelines
     };
 
     Objects() = default;
+    Objects(const Objects&) = delete;
+    Objects& operator=(const Objects&) = delete;
+    ~Objects() override = default;
     explicit Objects(Parts parts) : followsPipelines_(false) { follow(parts); }
 
     // Adds parts, for the objects that are made from now on.
@@ -43,6 +49,8 @@ public:
     const Resources& resources() const { return resources_; }
     const RenderPasses& renderPasses() const { return renderPasses_; }
     const DescriptorSets& descriptorSets() const { return descriptorSets_; }
+    const DescriptorMemory& descriptorMemory() const { return descriptorMemory_; }
+    const GeneratedCommands& generatedCommands() const { return generatedCommands_; }
     // Zeros for an id that names no queue.
     Queue queue(ObjectId id) const { return valueIn(queues_, id); }
 
@@ -56,6 +64,8 @@ public:
 
     // The layout that a push names or describes.
     std::shared_ptr<const Layout> layoutOf(const operand::PushConstants& push) const;
+    // What stands in for a layout with descriptor heaps. Null until there is a device.
+    std::shared_ptr<const Layout> pushData() const { return pushData_; }
 
 private:
     void readShaderCall(const Call& call);
@@ -63,6 +73,8 @@ private:
     void addDevice(const args::vkCreateDevice& call);
     DeviceLimits deviceOf(VkDevice device) const;
     void addLayout(const args::vkCreatePipelineLayout& call);
+    template <class CreateInfo>
+    void setLayout(Pipeline& pipeline, const CreateInfo& info) const;
     void addModule(const args::vkCreateShaderModule& call);
     void addGraphicsPipeline(const VkGraphicsPipelineCreateInfo& info, ObjectId id);
     void addComputePipeline(const VkComputePipelineCreateInfo& info, ObjectId id);
@@ -75,8 +87,10 @@ private:
     void setName(uint64_t id, const char* name);
 
     bool followsPipelines_ = true;
+    bool followsDescriptorMemory_ = false;
     Created created_;
     DeviceLimits latestDevice_;
+    std::shared_ptr<const Layout> pushData_;
     std::unordered_map<ObjectId, DeviceLimits> devices_;  // and physical devices
     std::unordered_map<ObjectId, std::shared_ptr<Layout>> layouts_;
     std::unordered_map<ObjectId, std::shared_ptr<Shader>> shaders_;
@@ -85,6 +99,8 @@ private:
     Resources resources_;
     RenderPasses renderPasses_;
     DescriptorSets descriptorSets_;
+    DescriptorMemory descriptorMemory_{*this};
+    GeneratedCommands generatedCommands_;
 };
 
 }  // namespace pcap::state

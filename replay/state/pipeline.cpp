@@ -12,6 +12,7 @@ std::string withName(const std::string& title, const std::string& name) {
 }  // namespace
 
 std::string Object::title() const {
+    if (id == 0 && !name.empty()) return name;
     return id != 0 ? withName(fmt::format("{} {}", kind, id), name)
                    : fmt::format("a {} with no handle", kind);
 }
@@ -46,13 +47,25 @@ const ShaderUse& Shader::use() const {
 const ShaderUse& Pipeline::use() const {
     if (use_) return *use_;
     use_.emplace();
-    for (const std::shared_ptr<const Stage>& stage : stages) use_->add(stage->shader->use());
+    for (const std::shared_ptr<const Stage>& stage : stages) {
+        ShaderUse ofStage = stage->shader->use();
+        addMappedAddresses(ofStage.access, stage->mappings);
+        use_->add(ofStage);
+    }
     return *use_;
 }
 
 const shader::Reflection& Stage::reflection() const {
-    if (!reflection_) reflection_ = shader->reflectionFor(entryPoint, stage, specialization);
+    if (mappings.empty()) return unmappedReflection();
+    if (!reflection_)
+        reflection_ = std::make_shared<const shader::Reflection>(
+            shader::reflect(shader->code, entryPoint, stage, specialization, mappings));
     return *reflection_;
+}
+
+const shader::Reflection& Stage::unmappedReflection() const {
+    if (!unmapped_) unmapped_ = shader->reflectionFor(entryPoint, stage, specialization);
+    return *unmapped_;
 }
 
 }  // namespace pcap::state

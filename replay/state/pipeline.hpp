@@ -23,12 +23,15 @@ struct DeviceLimits {
     std::array<uint32_t, 3> maxWorkgroupSize{128, 128, 64};
     uint32_t maxWorkgroupInvocations = 128;
     bool maintenance4 = false;
+    VkPhysicalDeviceDescriptorHeapPropertiesEXT heaps{};
 };
 
-// A pipeline layout, or the ranges of a shader object, whose id it then has.
+// A pipeline layout, or the ranges of a shader object, whose id it then has. Push data acts as a layout
+// with one range, for all stages.
 struct Layout : Object {
     DeviceLimits device;
     bool ofShaderObject = false;
+    bool isPushData = false;
     std::vector<VkPushConstantRange> ranges;
     uint64_t rangesHash = 0;  // the same for the same ranges in any order
 
@@ -49,6 +52,8 @@ struct Shader : Object {
         const std::string& entryPoint, VkShaderStageFlagBits stage,
         const shader::Specialization& specialization) const;
 
+    // It reaches descriptors in the heaps by itself, with no mapping.
+    bool indexesHeaps() const { return shader::indexesHeaps(code); }
     // What any of its entry points could use, erring towards more.
     const ShaderUse& use() const;
 
@@ -64,13 +69,17 @@ struct Stage {
     std::shared_ptr<const Shader> shader;  // never null
     std::string entryPoint;                // as in the trace: not printable
     shader::Specialization specialization;
+    std::vector<Mapping> mappings;
     uint64_t codeHash = 0;  // of the code and the entry point
 
-    // Parses the shader on first use.
+    // Both parse the shader on first use. The first has what the mappings read of push data among its block's
+    // members.
     const shader::Reflection& reflection() const;
+    const shader::Reflection& unmappedReflection() const;
 
 private:
     mutable std::shared_ptr<const shader::Reflection> reflection_;
+    mutable std::shared_ptr<const shader::Reflection> unmapped_;
 };
 
 // A pipeline, a pipeline library, or a shader object with its one stage.
@@ -78,11 +87,15 @@ struct Pipeline : Object {
     BindPoint bindPoint = BindPoint::Graphics;
     bool isLibrary = false;
     bool isShaderObject = false;
+    // With descriptor heaps, it must have neither.
+    bool namesNeedlessLayout = false;
+    bool hasNeedlessRanges = false;
     std::shared_ptr<const Layout> layout;              // null if it has none
     std::vector<std::shared_ptr<const Stage>> stages;  // with those of its libraries, in the order they run
     std::vector<std::shared_ptr<const Pipeline>> libraries;
     std::shared_ptr<const FixedFunction> fixedFunction;  // of a graphics pipeline
 
+    bool usesHeaps() const { return layout && layout->isPushData; }
     // Of all its shaders together.
     const ShaderUse& use() const;
 

@@ -30,6 +30,17 @@ void PushBytes::write(const Push& push, std::span<const std::byte> values) {
     runs_.insert(runs_.erase(first, last), Run{bytes, push});
 }
 
+void PushBytes::unset(ByteRange bytes) {
+    std::vector<Run> left;
+    for (const Run& run : runs_) {
+        for (const ByteRange part :
+             {run.bytes.overlap({0, bytes.begin}), run.bytes.overlap({bytes.end, UINT32_MAX})}) {
+            if (!part.empty()) left.push_back({part, run.push});
+        }
+    }
+    runs_ = std::move(left);
+}
+
 const Run* PushBytes::runAt(uint32_t offset) const {
     const auto found =
         std::ranges::partition_point(runs_, [&](const Run& run) { return run.bytes.end <= offset; });
@@ -61,6 +72,14 @@ void PushState::push(const Push& push, std::span<const std::byte> values) {
     }
     anyStage_.write(push, values);
     stages_ |= stages;
+}
+
+void PushState::unset(const VkPushConstantRange& range) {
+    const ByteRange bytes = bytesAt(range.offset, range.size);
+    if (bytes.empty()) return;
+    for (VkShaderStageFlags rest = range.stageFlags & stages_; rest != 0; rest &= rest - 1)
+        byStage_[std::countr_zero(rest)].unset(bytes);
+    anyStage_.unset(bytes);
 }
 
 void PushState::unsetAll(Unsetting cause) {

@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "replay/state/objects.hpp"
+#include "schema/api/commands/kinds.hpp"
 
 namespace pcap::state {
 
@@ -17,7 +18,7 @@ struct Push {
     VkShaderStageFlags stages = 0;
     uint32_t offset = 0;
     uint32_t size = 0;
-    bool byInfoStruct = false;  // vkCmdPushConstants2, whose rules have other names
+    PushForm form = PushForm::Plain;
 
     ByteRange bytes() const { return bytesAt(offset, size); }
 };
@@ -31,6 +32,7 @@ struct Run {
 class PushBytes {
 public:
     void write(const Push& push, std::span<const std::byte> values);
+    void unset(ByteRange bytes);
     void clear() { runs_.clear(); }
 
     // In order and apart.
@@ -49,12 +51,19 @@ private:
 };
 
 // When all bytes were last made unset.
-enum class Unsetting : uint8_t { Begin, BeginSecondary, ExecuteCommands, MultiviewSubpass };
+enum class Unsetting : uint8_t {
+    Begin,
+    BeginSecondary,
+    ExecuteCommands,
+    MultiviewSubpass,
+    OtherBindingModel
+};
 
 class PushState {
 public:
     // Takes invalid pushes too. Bytes past kMaxPushBytes are left out.
     void push(const Push& push, std::span<const std::byte> values);
+    void unset(const VkPushConstantRange& range);
     void unsetAll(Unsetting cause);
 
     const PushBytes& of(VkShaderStageFlagBits stage) const;

@@ -1,5 +1,7 @@
 #include "replay/state/resources.hpp"
 
+#include "schema/api/buffer_usage.hpp"
+#include "schema/api/commands/operands.hpp"
 #include "schema/api/formats.hpp"
 #include "schema/api/swapchain_aliases.hpp"
 #include "schema/base/arithmetic.hpp"
@@ -32,15 +34,18 @@ void Resources::create(const Call& call) {
             buffers_[id] = {{"buffer", id},
                             buffer->device,
                             info.size,
-                            (info.flags & VK_BUFFER_CREATE_SPARSE_BINDING_BIT) != 0};
+                            (info.flags & VK_BUFFER_CREATE_SPARSE_BINDING_BIT) != 0,
+                            bufferUsageOf(info)};
     } else if (const auto* texels = call.as<args::vkCreateBufferView>()) {
         const VkBufferViewCreateInfo& info = *texels->pCreateInfo;
         ranges_[objectId(*texels->pView)] = {objectId(info.buffer), info.offset, info.range};
     } else if (const auto* structure = call.as<args::vkCreateAccelerationStructureKHR>()) {
         const VkAccelerationStructureCreateInfoKHR& info = *structure->pCreateInfo;
-        const ObjectId id = changed_.emplace_back(objectId(*structure->pAccelerationStructure));
-        ranges_[id] = {objectId(info.buffer), info.offset, info.size};
-        structures_.insert(id);
+        addStructure(*structure->pAccelerationStructure, {objectId(info.buffer), info.offset, info.size});
+    } else if (const auto* placed = call.as<args::vkCreateAccelerationStructure2KHR>()) {
+        const VkDeviceAddressRangeKHR& range = placed->pCreateInfo->addressRange;
+        addStructure(*placed->pAccelerationStructure,
+                     resolved({operand::kAddressSpace, range.address, range.size}));
     } else if (const auto* address = call.as<args::vkGetBufferDeviceAddress>()) {
         setAddress(objectId(address->pInfo->buffer), address->result);
     } else if (const auto* image = call.as<args::vkCreateImage>()) {
@@ -125,6 +130,12 @@ void Resources::destroy(const Call& call) {
     }
 }
 
+void Resources::addStructure(VkAccelerationStructureKHR handle, BufferRange range) {
+    const ObjectId id = changed_.emplace_back(objectId(handle));
+    ranges_[id] = range;
+    structures_.insert(id);
+}
+
 void Resources::addImage(ObjectId id, const VkImageCreateInfo& info) {
     Image& image = images_[id] = {{"image", id}, info};
     image.info.pNext = nullptr;
@@ -179,6 +190,13 @@ const Buffer* Resources::bufferAt(uint64_t address, uint64_t size) const {
     const std::optional<AddressMap::Hit> hit = addresses_.find(address, size);
     const Buffer* found = hit ? buffer(hit->object) : nullptr;
     return found != nullptr && hit->offset < found->size ? found : nullptr;
+}
+
+BufferRange Resources::resolved(BufferRange range) const {
+    if (range.buffer != operand::kAddressSpace) return range;
+    const Buffer* found = bufferAt(range.offset, range.size);
+    return found != nullptr ? BufferRange{found->id, range.offset - found->address, range.size}
+                            : BufferRange{};
 }
 
 ObjectId Resources::swapchainImage(ObjectId swapchain, uint32_t index) const {

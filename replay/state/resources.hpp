@@ -22,6 +22,7 @@ struct Buffer : Object {
     VkDevice device{};
     uint64_t size = 0;
     bool isSparse = false;
+    VkBufferUsageFlags2 usage = 0;
     uint64_t address = 0;  // 0 until the program asks for it
     std::optional<Placement> placement;
 };
@@ -60,6 +61,9 @@ public:
 
     const Buffer* buffer(ObjectId id) const { return findIn(buffers_, id); }
     const Buffer* bufferAt(uint64_t address, uint64_t size = 1) const;
+    // Of operand::kAddressSpace, in the buffer that is there, or else in none. Any other range stays as it
+    // is.
+    BufferRange resolved(BufferRange range) const;
     const BufferRange* bufferRange(ObjectId viewOrStructure) const {
         return findIn(ranges_, viewOrStructure);
     }
@@ -91,6 +95,7 @@ private:
     void create(const Call& call);
     void bind(const Call& call);
     void destroy(const Call& call);
+    void addStructure(VkAccelerationStructureKHR handle, BufferRange range);
     void addImage(ObjectId id, const VkImageCreateInfo& info);
     void addSwapchainImage(ObjectId id, VkSwapchainKHR swapchain, uint32_t index);
     void bindImage(VkImage image, VkDeviceMemory memory, uint64_t offset);

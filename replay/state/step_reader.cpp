@@ -19,7 +19,7 @@ void StepReader::consume(const Call& call) {
 void StepReader::readCommand(const Call& call) {
     switch (kindOf(call)) {
         case CommandKind::Draw:
-            return add(step::Draw{call.id, callNumber()});
+            return readDraw(call);
         case CommandKind::Push:
         case CommandKind::State:
             return readStateChange(call);
@@ -43,11 +43,43 @@ void StepReader::readCommand(const Call& call) {
     }
 }
 
+void StepReader::readDraw(const Call& call) {
+    step::Draw draw{call.id, callNumber(), bindPointOf(call)};
+    if (const VkGeneratedCommandsInfoEXT* info = generatedCommandsOf(call)) {
+        auto layout = objects_.generatedCommands().layout(info->indirectCommandsLayout);
+        draw.generated = layout.get();
+        draw.executionSet = info->indirectExecutionSet;
+        if (layout) add(step::Generate{std::move(layout)});
+    }
+    add(draw);
+}
+
+void StepReader::readInheritance(const VkCommandBufferBeginInfo& begin) {
+    const auto* heaps = findInChain<VkCommandBufferInheritanceDescriptorHeapInfoEXT>(
+        begin.pInheritanceInfo != nullptr ? begin.pInheritanceInfo->pNext : nullptr,
+        VK_STRUCTURE_TYPE_COMMAND_BUFFER_INHERITANCE_DESCRIPTOR_HEAP_INFO_EXT);
+    if (heaps == nullptr) return;
+    if (const VkBindHeapInfoEXT* heap = heaps->pResourceHeapBindInfo)
+        add(stepOf({HeapKind::Resource, heap->heapRange}));
+    if (const VkBindHeapInfoEXT* heap = heaps->pSamplerHeapBindInfo)
+        add(stepOf({HeapKind::Sampler, heap->heapRange}));
+}
+
 void StepReader::readStateChange(const Call& call) {
+    if (call.id == CommandId::vkCmdPushDataEXT || call.info().hasOperand(OperandType::HeapBinding)) {
+        withHeaps_.insert(commandBuffer_);
+    } else if (!withHeaps_.empty() &&
+               call.info().hasOperand(OperandType::PushConstants, OperandType::DescriptorCommand,
+                                      OperandType::DescriptorBufferBinding, OperandType::DescriptorOffsets)) {
+        // A push of constants says so by its own step.
+        if (withHeaps_.erase(commandBuffer_) != 0 && kindOf(call) != CommandKind::Push)
+            add(step::Unset{Unsetting::OtherBindingModel});
+    }
     forEachStateChange(
         call, Overloaded{[this](const operand::PushConstants& push) { readPush(push); },
                          [this](const operand::PipelineBinding& binding) { add(stepOf(binding, objects_)); },
                          [this](const operand::ShaderBinding& binding) { add(stepOf(binding, objects_)); },
+                         [this](const operand::HeapBinding& binding) { add(stepOf(binding)); },
                          [](const auto& /*whatOnlyTheCursorFollows*/) {}});
 }
 
@@ -61,9 +93,9 @@ void StepReader::readPush(const operand::PushConstants& push) {
                 recording_->arena.copy(values.data(), std::min<size_t>(values.size(), shader::kMaxPushBytes));
         }
     }
-    add(step::Update{{pushes_++, callNumber(), objects_.layoutOf(push), push.stages, push.offset, push.size,
-                      push.hasInfoStruct},
-                     values});
+    add(step::Update{
+        {pushes_++, callNumber(), objects_.layoutOf(push), push.stages, push.offset, push.size, push.form},
+        values});
 }
 
 // With multiview, each subpass of a render pass object starts with no state.
@@ -87,6 +119,7 @@ void StepReader::add(Step&& step) {
 void StepReader::readOtherCall(const Call& call) {
     for (const ObjectId dropped : recordings_.dropped()) {
         inMultiviewPass_.erase(dropped);
+        withHeaps_.erase(dropped);
         onEnd(dropped);
         onDrop(dropped);
     }
@@ -94,6 +127,7 @@ void StepReader::readOtherCall(const Call& call) {
         commandBuffer_ = recording_->commandBuffer.id;
         const bool isSecondary = recording_->commandBuffer.level == VK_COMMAND_BUFFER_LEVEL_SECONDARY;
         add(step::Unset{isSecondary ? Unsetting::BeginSecondary : Unsetting::Begin});
+        if (isSecondary) readInheritance(*call.as<args::vkBeginCommandBuffer>()->pBeginInfo);
     } else if (const auto* end = call.as<args::vkEndCommandBuffer>()) {
         onEnd(objectId(end->commandBuffer));
     }

@@ -16,6 +16,10 @@ inline step::BindShader stepOf(const operand::ShaderBinding& binding, const Obje
     return {binding.stage, objectId(binding.shader), objects.pipeline(objectId(binding.shader))};
 }
 
+inline step::BindHeap stepOf(const operand::HeapBinding& binding) {
+    return {binding.kind, Range{0, UINT64_MAX}.part(binding.range.address, binding.range.size)};
+}
+
 // Turns calls into steps. A layout may be gone when its push runs, so they are made as the calls come.
 class StepReader : public CallSink {
 public:
@@ -50,6 +54,8 @@ protected:
 
 private:
     void readCommand(const Call& call);
+    void readDraw(const Call& call);
+    void readInheritance(const VkCommandBufferBeginInfo& begin);
     void readStateChange(const Call& call);
     void readOtherCall(const Call& call);
     void readPush(const operand::PushConstants& push);
@@ -60,6 +66,7 @@ private:
     Objects objects_;
     Recordings recordings_{{}};
     std::unordered_set<ObjectId> inMultiviewPass_;
+    std::unordered_set<ObjectId> withHeaps_;  // since their latest command of layouts
     uint64_t calls_ = 0;
     uint64_t pushes_ = 0;
     // Of the call at hand.

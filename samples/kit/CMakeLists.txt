@@ -1,4 +1,5 @@
-add_library(pcap_kit STATIC canvas.cpp gpu.cpp pipelines.cpp program.cpp rays.cpp resources.cpp window.cpp)
+add_library(pcap_kit STATIC canvas.cpp gpu.cpp heaps.cpp pipelines.cpp program.cpp rays.cpp resources.cpp
+    window.cpp)
 target_include_directories(pcap_kit PUBLIC "${PROJECT_SOURCE_DIR}")
 target_link_libraries(pcap_kit PUBLIC pcap::vulkan_loader Threads::Threads PRIVATE pcap::png glfw)
 

@@ -73,6 +73,20 @@ Image makeImage(Gpu& gpu, VkExtent2D size, VkFormat format, VkImageUsageFlags us
     return image;
 }
 
+Image makeTexture(Gpu& gpu, VkExtent2D size, std::span<const uint32_t> texels) {
+    const Image image = makeImage(gpu, size, VK_FORMAT_R8G8B8A8_UNORM,
+                                  VK_IMAGE_USAGE_SAMPLED_BIT | VK_IMAGE_USAGE_TRANSFER_DST_BIT);
+    const Buffer staging = makeBuffer(gpu, texels.size_bytes(), VK_BUFFER_USAGE_TRANSFER_SRC_BIT);
+    std::memcpy(staging.bytes.data(), texels.data(), texels.size_bytes());
+    gpu.run([&](VkCommandBuffer commands) {
+        const VkBufferImageCopy region{.imageSubresource = {image.aspect, 0, 0, 1},
+                                       .imageExtent = {size.width, size.height, 1}};
+        transition(commands, image.handle, VK_IMAGE_LAYOUT_UNDEFINED, VK_IMAGE_LAYOUT_GENERAL);
+        vkCmdCopyBufferToImage(commands, staging.handle, image.handle, VK_IMAGE_LAYOUT_GENERAL, 1, &region);
+    });
+    return image;
+}
+
 void transition(VkCommandBuffer commands, VkImage image, VkImageLayout from, VkImageLayout to,
                 VkImageAspectFlags aspect) {
     const VkImageMemoryBarrier barrier{

@@ -45,6 +45,9 @@ struct Image {
 
 // `usage` must allow a view.
 Image makeImage(Gpu& gpu, VkExtent2D size, VkFormat format, VkImageUsageFlags usage);
+// RGBA8 texels to be sampled, in the general layout.
+Image makeTexture(Gpu& gpu, VkExtent2D size, std::span<const uint32_t> texels);
+
 // A full barrier with a change of layout.
 void transition(VkCommandBuffer commands, VkImage image, VkImageLayout from, VkImageLayout to,
                 VkImageAspectFlags aspect = VK_IMAGE_ASPECT_COLOR_BIT);

@@ -64,6 +64,7 @@ const ExtensionInfo* findExtension(std::string_view name) {
 }
 
 Elements elementsOf(const FieldInfo& field, const void* owner) {
+    if (!field.isInUse(owner)) return {};
     const std::byte* member = static_cast<const std::byte*>(owner) + field.offset;
     if (field.shape == Shape::Value) return {member, 1};
     if (field.shape == Shape::FixedArray) {

@@ -56,6 +56,9 @@ struct FieldInfo {
     uint32_t type;
     uint64_t (*count)(const void* owner);           // of an Array, or the used part of a FixedArray
     VkObjectType (*objectType)(const void* owner);  // of a handle whose type another field gives
+    bool (*condition)(const void* owner);           // of a union's member: whether it is the one in use
+
+    bool isInUse(const void* owner) const { return condition == nullptr || condition(owner); }
 };
 
 struct StructInfo {
@@ -88,8 +91,8 @@ struct CommandInfo {
     int16_t resultOffset;  // of its VkResult, or -1
     CommandLevel level;    // CommandBuffer is vkCmd* alone
     CommandKind kind;
-    BindPoint bindPoint;    // of a draw, and of state whose operand does not tell it
-    uint32_t operandTypes;  // a bit for each OperandType in its row of schema/meanings.txt
+    BindPoint bindPoint;    // of state whose operand does not tell it; for a draw, see bindPointOf()
+    uint64_t operandTypes;  // a bit for each OperandType in its row of schema/meanings.txt
     bool isDraw;
     bool onlyReads;  // buffers, descriptor sets and shaders, as far as its operands go
     bool hasOutputs;
@@ -97,7 +100,7 @@ struct CommandInfo {
 
     template <class... Types>
     bool hasOperand(Types... anyOf) const {
-        return (operandTypes & (... | (1U << static_cast<unsigned>(anyOf)))) != 0;
+        return (operandTypes & (... | (uint64_t{1} << static_cast<unsigned>(anyOf)))) != 0;
     }
 };
 
@@ -121,7 +124,7 @@ struct ExtensionInfo {
 };
 
 // The revision of vk.xml that the schema was made from. No trace holds anything newer.
-constexpr uint32_t kRegistryPatchLevel = 309;
+constexpr uint32_t kRegistryPatchLevel = 363;
 
 std::span<const CommandInfo> allCommands();  // indexed by CommandId
 std::span<const StructInfo> allStructs();
@@ -143,7 +146,8 @@ inline CommandId idOf(const CommandInfo& command) {
     return static_cast<CommandId>(&command - allCommands().data());
 }
 
-// The elements of a field inside `owner`, a C struct. Null pointers give no data and a count of 0.
+// The elements of a field inside `owner`, a C struct. Null pointers, and a union's members that are
+// not in use, give no data and a count of 0.
 struct Elements {
     const std::byte* data = nullptr;
     size_t count = 0;

@@ -53,6 +53,8 @@ public:
     static Mapping watchable(size_t size);
     // The same at one address, which is a multiple of 64 KiB. Nothing if any of it is in use.
     static std::optional<Mapping> atAddress(uint64_t address, size_t size);
+    // The same in the place of whatever is there. Nothing if the system refuses, as Windows always does.
+    static std::optional<Mapping> replacing(void* address, size_t size);
     // Stores reach the file and other processes, even if this one is killed.
     Mapping(const File& file, uint64_t offset, size_t size);
 
@@ -62,6 +64,9 @@ public:
 
     std::byte* data() const { return bytes_.data(); }
     std::span<std::byte> bytes() const { return bytes_; }
+
+    // Gives the memory back, and leaves its addresses in use for whoever owns them now.
+    void leaveReserved();
 
     // Makes a part of one that is of no file zeros again, and gives its whole pages back.
     void clear(size_t offset, size_t size) const;

@@ -146,6 +146,22 @@ std::optional<Mapping> Mapping::atAddress(uint64_t address, size_t size) {
     return mapping;
 }
 
+std::optional<Mapping> Mapping::replacing(void* address, size_t size) {
+    if (mmap(address, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE | MAP_FIXED,
+             -1, 0) == MAP_FAILED)
+        return std::nullopt;
+    madvise(address, size, MADV_NOHUGEPAGE);
+    Mapping mapping;
+    mapping.bytes_ = {static_cast<std::byte*>(address), size};
+    return mapping;
+}
+
+void Mapping::leaveReserved() {
+    const std::span<std::byte> old = std::exchange(bytes_, {});
+    static_cast<void>(mmap(old.data(), old.size(), PROT_NONE,
+                           MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE | MAP_FIXED, -1, 0));
+}
+
 size_t Mapping::pageSize() {
     return static_cast<size_t>(sysconf(_SC_PAGESIZE));
 }

@@ -187,6 +187,15 @@ std::optional<Mapping> Mapping::atAddress(uint64_t address, size_t size) {
     return mapping;
 }
 
+std::optional<Mapping> Mapping::replacing(void* /*address*/, size_t /*size*/) {
+    return std::nullopt;
+}
+
+void Mapping::leaveReserved() {
+    const std::span<std::byte> old = std::exchange(bytes_, {});
+    VirtualFree(old.data(), old.size(), MEM_DECOMMIT);
+}
+
 size_t Mapping::pageSize() {
     SYSTEM_INFO system{};
     GetSystemInfo(&system);

@@ -10,7 +10,7 @@ def operand_visitors(registry: Registry, rows: dict[str, Row]) -> str:
     for family in dict.fromkeys(form.family for form in FORMS.values()):
         types = sum({1 << OPERAND_TYPES.index(form.struct) for form in FORMS.values()
                      if form.family == family})
-        text += f"constexpr uint32_t k{family}Operands = {types}U;\n"
+        text += f"constexpr uint64_t k{family}Operands = {types}ULL;\n"
         text += (f"template <class Visit>\nvoid forEach{family}(const Call& call, Visit&& visit) {{\n"
                  "    using namespace operand;\n    switch (call.id) {\n")
         for name, row in rows.items():

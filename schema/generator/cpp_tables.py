@@ -68,7 +68,7 @@ class TableWriter:
                 values = ", ".join(f"{key} = {value}" for key, value in enum.values.items())
                 text += f"enum {name} : int32_t {{ {values} }};\n"
         for layout in self.selection.structs:
-            if layout.name.startswith("Pcap"):
+            if policy.DECLARED_STRUCTS.fullmatch(layout.name):
                 text += f"struct {layout.name} {{\n{self._members(layout)}}};\n"
         commands = self.selection.commands
         text += "\nnamespace pcap {\n\nenum class CommandId : uint16_t {\n"
@@ -120,7 +120,9 @@ class TableWriter:
         owner = c_name(layout)
         offset = "0" if layout.name in policy.WORD_UNIONS else f"offsetof({owner}, {field.name})"
         is_pointer = field.element == "String" and field.shape != "FixedArray"
-        count = object_type = "nullptr"
+        count = object_type = condition = "nullptr"
+        if field.condition:
+            condition = f"[](const void* p) {{ auto& o = as<{owner}>(p); return {field.condition}; }}"
         if field.count:
             count = (f"[](const void* p) -> uint64_t {{ [[maybe_unused]] auto& o = as<{owner}>(p); "
                      f"return {field.count}; }}")
@@ -129,7 +131,8 @@ class TableWriter:
         return (f'{{"{field.name}", {offset}, sizeof({"char*" if is_pointer else field.type}), '
                 f"{field.fixed_count}, {field.slot}, Element::{field.element}, {field.shape}, {field.role}, "
                 f"{boolean(field.optional)}, {boolean(field.optional_handles)}, {boolean(field.output)}, "
-                f"{boolean(field.type == 'VkDeviceAddress')}, {self._type(field)}, {count}, {object_type}}}")
+                f"{boolean(field.type == 'VkDeviceAddress')}, {self._type(field)}, {count}, {object_type}, "
+                f"{condition}}}")
 
     def _type(self, field: Field) -> str:
         if field.element == "Constant":
@@ -187,7 +190,8 @@ class TableWriter:
         row = self.meanings.get(name, Row("HostCall"))
         kind = row.kind if name.startswith("vkCmd") else "HostCall"
         types = sum({1 << OPERAND_TYPES.index(form.struct) for form in row.forms()})
-        return (f"CommandKind::{kind}, BindPoint::{row.bind_point or 'Graphics'}, {types}U, "
+        point = "Graphics" if row.bind_point in ("", "ByStages") else row.bind_point
+        return (f"CommandKind::{kind}, BindPoint::{point}, {types}ULL, "
                 f"{boolean(kind == 'Draw')}, {boolean(all(form.is_quick for form in row.forms()))}")
 
     def _enums(self) -> str:

@@ -42,6 +42,11 @@ def main() -> int:
     if gone:
         return refuse([f"{name} is gone" for name in gone])
     selection = Selection(Model(registry, ledger), ledger, grow=options.update)
+    if options.update and selection.unexplained:
+        print("error: in policy.py, say how to record these, or why they are hidden:",
+              *(f"{name}: {problem}" for name, problem in selection.unexplained.items()),
+              sep="\n  ", file=sys.stderr)
+        return 1
     schema = SchemaWriter(selection, ledger).files()
     written = Ledger("".join(schema.values()))
     problems = misreadings(ledger, written)

@@ -14,9 +14,9 @@ def layer_manifest(selection: Selection) -> str:
         "name": "VK_LAYER_PCAP_capture",
         "type": "GLOBAL",
         "library_path": "@LIBRARY@",
-        "api_version": "1.4.309",
+        "api_version": "1.4.363",
         "implementation_version": "1",
         "description": "Records Vulkan calls for pcap",
-        "device_extensions": hidden,
+        "device_extensions": hidden + [{"name": "VK_EXT_frame_boundary", "spec_version": "1"}],
     }
     return json.dumps({"file_format_version": "1.1.2", "layer": layer}, indent=2) + "\n"

@@ -20,7 +20,7 @@ QUICK_FORMS = {
     "readBytes", "IndirectRecords", "countedRecords", "IndexRead", "PushConstants", "PipelineBinding",
     "ShaderBinding", "IndexBinding", "VertexBinding", "bindSets", "DynamicState", "viewportState",
     "attachmentState", "stencilState", "beginQuery", "resetQueries", "readQueries", "SubpassStart",
-    "startRendering", "Label"}
+    "startRendering", "Label", "setOffsets", "embeddedSamplers"}
 
 
 def read_forms(header: str) -> dict[str, Form]:
@@ -60,7 +60,7 @@ KINDS = {
 }
 # The queue that a command of each bind point needs, and where its draws stand.
 BIND_POINTS = {"Graphics": ("graphics", "inside"), "Compute": ("compute", "outside"),
-               "RayTracing": ("compute", "outside")}
+               "RayTracing": ("compute", "outside"), "ByStages": ("", "")}
 RESOURCES = {"VkBuffer", "VkBufferView", "VkImage", "VkImageView", "VkAccelerationStructureKHR",
              "VkQueryPool", "VkEvent", "VkDescriptorSet", "VkPipeline", "VkShaderEXT"}
 ADDRESSES = {"VkDeviceAddress", "VkDeviceOrHostAddressKHR", "VkDeviceOrHostAddressConstKHR"}

@@ -1,7 +1,7 @@
 """How each member of a struct or command is stored."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Optional
 
 import policy
@@ -13,6 +13,7 @@ NUMBERS = {
     "uint8_t": ("Unsigned", 1), "uint16_t": ("Unsigned", 2), "uint32_t": ("Unsigned", 4),
     "uint64_t": ("Unsigned", 8), "int8_t": ("Signed", 1), "int16_t": ("Signed", 2), "int32_t": ("Signed", 4),
     "int64_t": ("Signed", 8), "float": ("Float", 4), "double": ("Float", 8), "size_t": ("Size", 8),
+    "int": ("Signed", 4),
 }
 PLAIN_ELEMENTS = ("Unsigned", "Signed", "Float", "Plain")
 
@@ -32,6 +33,7 @@ class Field:
     alignment: int = 1
     fixed_count: int = 0
     count: str = ""  # a C++ expression in which the owner is `o`
+    condition: str = ""  # likewise, of a union's member: whether it is the one in use
     object_type: str = ""  # the member that gives a handle's type
     constant: str = ""
     role: str = "Used"
@@ -120,21 +122,28 @@ class Model:
 
     def _add_fields(self, layout: Layout) -> None:
         for member in layout.members:
-            if member.type and not {f"*.{member.name}", f"{layout.name}.{member.name}"} & policy.OMITTED:
+            if is_stored(layout, member):
                 is_selected = "selector" in member.attributes and member.type not in policy.ADDRESS_UNIONS
-                layout.fields += self._choices(member) if is_selected else [self._field(layout, member)]
+                if is_selected:
+                    layout.fields += self._choices(layout, member)
+                else:
+                    layout.fields.append(self._field(layout, member))
 
-    def _choices(self, member: Member) -> list[Field]:
-        """A union of structs: each is an array that has one element if it is selected, and else none."""
+    def _choices(self, owner: Layout, member: Member) -> list[Field]:
+        """A field for each member of a union."""
+        choices = self.registry.structs[member.type].members
+        # In a union of structs with sTypes, each is an array of one element if it is selected, and else none.
+        are_arrays = all(not each.pointers and each.type in self.registry.structs
+                         and self.struct(each.type).stype for each in choices)
         fields = []
-        for choice in self.registry.structs[member.type].members:
-            is_struct = not choice.pointers and choice.type in self.registry.structs
-            if not is_struct or self.struct(choice.type).is_plain:
-                raise Unsupported(f"{member.type} is a union")
+        for choice in (replace(each, name=f"{member.name}.{each.name}") for each in choices):
             selected = " || ".join(f"o.{member.attributes['selector']} == {value}"
                                    for value in choice.attributes["selection"].split(","))
-            fields.append(Field(f"{member.name}.{choice.name}", "Struct", "FixedArray", choice.type,
-                                fixed_count=1, count=selected))
+            if are_arrays:
+                fields.append(Field(choice.name, "Struct", "FixedArray", choice.type, fixed_count=1,
+                                    count=selected))
+            elif is_stored(owner, choice):
+                fields.append(replace(self._field(owner, choice), condition=selected))
         return fields
 
     def _field(self, owner: Layout, member: Member) -> Field:
@@ -142,6 +151,8 @@ class Model:
         attributes = member.attributes
         if member.name == "sType" and "values" in attributes:
             owner.stype = attributes["values"]
+            if policy.DECLARED_STRUCTS.fullmatch(owner.name):
+                owner.stype = f"VkStructureType({self.registry.enums['VkStructureType'].values[owner.stype]})"
             return Field(member.name, "Constant", type=member.type, constant=owner.stype)
         if member.name == "pNext":
             return Field(member.name, "Chain", "Pointer", "void*", optional=True)
@@ -234,10 +245,13 @@ class Model:
 
         def fits(each: Field) -> bool:
             shape_fits = (each.shape == "Value"
-                          or each.shape == "Array" and (kind == "struct" or not each.optional))
+                          or each.shape == "Array" and (not each.optional or each.name == "pSampleMask"))
             return shape_fits and not each.output and each.element in (*PLAIN_ELEMENTS, "Handle", "Byte")
 
-        if kind == "table" or not layout.name.startswith("vkCmd") or not all(map(fits, layout.fields)):
+        if kind == "table" or not layout.name.startswith("vkCmd"):
+            return
+        if not all(map(fits, layout.fields)):
+            assert kind != "struct", f"{layout.name} is stored packed, and no longer fits that form"
             return
         layout.is_packed = True
         for each in layout.packed_values():
@@ -253,11 +267,16 @@ class Model:
         return name if name in self.registry.enums else None
 
 
+def is_stored(owner: Layout, member: Member) -> bool:
+    return not (member.type in ("", *policy.WINDOWS_TYPES)
+                or {f"*.{member.name}", f"{owner.name}.{member.name}"} & policy.OMITTED)
+
+
 def count_expression(length: str, owner: Layout) -> str:
     """A `len` attribute as C++ that is safe with null pointers."""
     members = {member.name: member for member in owner.members}
 
-    def replace(match: re.Match[str]) -> str:
+    def spell(match: re.Match[str]) -> str:
         name, inner = match[1], match[2]
         if name not in members:
             return match[0]
@@ -265,4 +284,4 @@ def count_expression(length: str, owner: Layout) -> str:
             return f"(o.{name} ? {f'o.{name}{inner}' if inner else f'*o.{name}'} : 0)"
         return f"o.{name}" if length == name else f"static_cast<uint64_t>(o.{name})"
 
-    return re.sub(r"([A-Za-z_]\w*)(->\w+)?", replace, length)
+    return re.sub(r"([A-Za-z_]\w*)(->\w+)?", spell, length)

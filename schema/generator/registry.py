@@ -7,6 +7,8 @@ from pathlib import Path
 from typing import Iterator, Optional
 from xml.etree.ElementTree import Element
 
+import policy
+
 
 @dataclass
 class Member:
@@ -176,8 +178,9 @@ class Registry:
         for dimension in dimensions:
             length *= int(self.constants.get(dimension) or self.constants.get(dimension.rpartition("_")[0])
                           or dimension)
-        c_type = " ".join(before.split()) + ("*" if dimensions else "")
-        return Member(name, element.findtext("type") or "", before.count("*"), c_type.startswith("const"),
+        c_type = " ".join(policy.WINDOWS_TYPES.get(word, word) for word in re.findall(r"\w+|\*", before))
+        c_type = c_type.replace(" *", "*") + ("*" if dimensions else "")
+        return Member(name, element.findtext("type") or "", before.count("*"), "const" in (element.text or ""),
                       length, ":" in after, c_type, dict(element.attrib))
 
     def _read_commands(self, root: Element) -> None:

@@ -19,6 +19,7 @@ class Selection:
         self.model = model
         self.registry = model.registry
         self.hidden: dict[str, str] = {}
+        self.unexplained: dict[str, str] = {}  # hidden for a reason that means nothing to a user
         self.providers_of: dict[str, list[str]] = defaultdict(list)  # by each spelling of a name
         # What a later registry adds to these is left out, and must not take them with it.
         self.settled = set() if grow else {each.name for each in self.registry.providers.values()
@@ -103,15 +104,17 @@ class Selection:
         for pattern, reason in policy.HIDDEN_EXTENSIONS.items():
             if re.fullmatch(pattern, provider.name):
                 return reason
-        return "it is provisional" if provider.is_provisional else ""
+        is_provisional = provider.is_provisional and provider.name not in policy.STABLE_EXTENSIONS
+        return "it is provisional, and may still change" if is_provisional else ""
 
     def _hide_if_unsupported(self, provider: Provider, overlaps: bool) -> bool:
         if provider.name in self.settled:
             return False
+        if not holds(provider.depends, self.registry.providers.keys() - self.hidden.keys()):
+            missing = next(name for name in re.findall(r"\w+", provider.depends) if name in self.hidden)
+            self.hidden[provider.name] = f"it needs {missing}"
+            return True
         try:
-            if not holds(provider.depends, self.registry.providers.keys() - self.hidden.keys()):
-                missing = next(name for name in re.findall(r"\w+", provider.depends) if name in self.hidden)
-                raise Unsupported(f"it needs {missing}")
             for block in self._active(provider):
                 if overlaps or not block.depends:
                     for name in self._commands_of(block):
@@ -121,7 +124,8 @@ class Selection:
         except Unsupported as problem:
             if provider.kind == "core":
                 raise
-            self.hidden[provider.name] = str(problem)
+            self.hidden[provider.name] = NEWER
+            self.unexplained[provider.name] = str(problem)
         return provider.name in self.hidden
 
     def _reachable(self, commands: list[Layout], chained: list[str]) -> set[str]:

@@ -11,6 +11,11 @@ VERTEX, FRAGMENT, COMPUTE, ALL_STAGES = 0x01, 0x10, 0x20, 0x7FFFFFFF
 STAGE_NAMES = {VERTEX: "vertex", FRAGMENT: "fragment", COMPUTE: "compute"}
 GRAPHICS_POINT, COMPUTE_POINT = 0, 1
 
+NO_LAYOUT = "none"
+# The sources of a mapping.
+(CONSTANT_OFFSET, PUSH_INDEX, INDIRECT_INDEX, INDIRECT_INDEX_ARRAY, HEAP_DATA, PUSH_DATA, PUSH_ADDRESS,
+ INDIRECT_ADDRESS) = range(8)
+
 # Each recorded draw has a slot in the buffer. A fragment shader has its second half, the others its first.
 SLOTS, STAGE_WORDS = 128, 64
 
@@ -59,12 +64,14 @@ def spirv(stage, block="", reads=(), declarations="", body="", layout="", stripp
 class Script:
     """Methods that make an object return its name. A range is (stages, offset, size).
 
-    Features: all_widths, addresses, multiview, libraries, shader_objects, maintenance4, 5 and 6.
+    Features: all_widths, addresses, multiview, libraries, shader_objects, maintenance4, 5 and 6, generated,
+    descriptor_buffers and heaps. With heaps, the layout is NO_LAYOUT, and its pushes are push data.
     """
 
     def __init__(self, folder, *features, subpasses=1):
         self.folder = folder
         self.lines = [" ".join(features)]
+        self.uses_heaps = "heaps" in features
         self.bindings = {}
         self.slots = 0
         self.add("render_pass", subpasses, "multiview" if "multiview" in features else "plain")
@@ -83,8 +90,15 @@ class Script:
     def layout(self, *ranges):
         return self.make("layout", *(number for each in ranges for number in each))
 
-    def stage(self, stage, *source, data=b"", entries=(), inline=False, code=None, **options):
+    def mapping(self, binding, source, push=0, address=0, heap=0, stride=0, sampler_push=0, sampler_heap=0,
+                count=1):
+        """For the next stage. Only slot 0 of the heap has a descriptor: that of the shaders' buffer."""
+        self.add("mapping", binding, count, source, push, address, heap, stride, sampler_push, sampler_heap)
+
+    def stage(self, stage, *source, data=b"", entries=(), inline=False, code=None, maps_seen=True, **options):
         """Takes the arguments of spirv(). An entry is (id, offset, size)."""
+        if self.uses_heaps and maps_seen:
+            self.mapping(0, CONSTANT_OFFSET)
         path = self.folder / f"stage{len(self.lines)}.spv"
         path.write_bytes(code or spirv(stage, *source, **options))
         return self.make("stage", stage, bytes(path), "inline" if inline else "module", data,
@@ -139,6 +153,13 @@ class Script:
 
     def dispatch(self):
         return self.draw("dispatch")
+
+    def generate(self, pipeline, layout, stages, offset, data):
+        """A generated push and draw. Returns the draw's slot."""
+        running = COMPUTE if self.bindings[pipeline][0] == COMPUTE_POINT else VERTEX | FRAGMENT
+        self.add("generate", layout, stages, offset, data, running, pipeline, self.slots)
+        self.slots += 1
+        return self.slots - 1
 
     def submit(self, commands):
         self.add("end")

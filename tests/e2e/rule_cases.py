@@ -16,7 +16,7 @@ class Case:
     build: Callable  # takes a Script, and whether to make the mistake
     rules: list  # all that the mistake breaks
     says: str  # part of the first rule's message
-    layer: list  # what Debian 12's validation layer reports, or None where it cannot run the script
+    layer: list  # what the driver's validation layer reports, or None where it cannot run the script
     features: tuple
     driver: Path
     subpasses: int
@@ -30,8 +30,7 @@ def case(rules, says, layer="the same", features=(), driver=LAVAPIPE, subpasses=
     reported = [rule for rule in rules if rule.startswith("VUID-")] if layer == "the same" else layer
 
     def register(build):
-        CASES.append(Case(name or build.__name__, build, rules, says, reported
-                          if driver == LAVAPIPE else None,
+        CASES.append(Case(name or build.__name__, build, rules, says, None if driver == LAVAPIPE_25 else reported,
                           features, driver, subpasses))
         return build
 

@@ -31,6 +31,8 @@ DRIVERS = {"lavapipe": LAVAPIPE, "lavapipe25": LAVAPIPE_25, "lavapipe26": LAVAPI
            "swiftshader": SWIFTSHADER}
 # Lavapipe 25 in the shape of a discrete GPU.
 RESHAPED = BUILD / "tests/programs/reshaped.dir/reshaped_icd.json"
+# Lavapipe 26 with larger heap descriptors, and placed maps.
+ROOMY = BUILD / "tests/programs/roomy.dir/roomy_icd.json"
 ALL_DRIVERS = DRIVERS | {"reshaped": RESHAPED}
 
 SAMPLES = ["mesh", "ranges", "incremental", "mixed_layouts", "specialization"]
@@ -40,6 +42,8 @@ VALIDATION = {"VK_INSTANCE_LAYERS": "VK_LAYER_KHRONOS_validation"}
 CURRENT_LAYERS = {"VK_ADD_LAYER_PATH": DEPS / "validation"}
 # It needs a newer C++ library than an older driver would load.
 CURRENT_LAYERS_ON_OLDER_DRIVER = CURRENT_LAYERS | {"LD_PRELOAD": DEPS / "conda-forge/lib/libstdc++.so.6"}
+# For a program alone. With VK_ADD_LAYER_PATH, Debian 12's loader would fall back on the system's layer.
+CURRENT_VALIDATION = VALIDATION | CURRENT_LAYERS_ON_OLDER_DRIVER | {"VK_LAYER_PATH": DEPS / "validation"}
 DEBIAN_12_LAYERS = {} if IS_DEBIAN_12 else {"VK_ADD_LAYER_PATH": DEPS / "debian-12-layers"}
 CURRENT_LOADER = {"LD_PRELOAD": DEPS / "conda-forge/lib/libvulkan.so.1"}
 

@@ -30,10 +30,10 @@ class Program:
     env: dict[str, str] = field(default_factory=dict)
     capture_options: tuple[str, ...] = ()
     changes: tuple[Change, ...] = ()
-    # How it says that it cannot run without an extension, which the first group names.
-    needs_extension: str | None = None
-    # How it says which way it takes, where hidden extensions may send it another way.
-    mode: str | None = None
+    # The lines that tell what it found in the device, which must be the same under capture.
+    features: str | None = None
+    # A command that the trace must have.
+    calls: str | None = None
     # It runs in the bare root, with the pcap of the .tar.gz.
     bare: bool = False
     # Gives its version, if that is not its first package's.
@@ -63,7 +63,7 @@ PROGRAMS = [
         "vkmark Score", ("vkmark",)),
     ZINK,
     replace(ZINK, name="zink-db", env=ZINK.env | {"ZINK_DESCRIPTORS": "db"},
-            needs_extension=r"Cannot use db descriptor mode without (\w+)"),
+            calls="vkCmdSetDescriptorBufferOffsetsEXT"),
     Program(
         "dxvk", "wine d3d11.exe", r"DXVK: v?\d",
         ("dxvk-wine64", "wine", "wine64", "g++-mingw-w64-x86-64-win32"),
@@ -76,7 +76,7 @@ PROGRAMS = [
             PATH=$PATH:/usr/lib/x86_64-linux-gnu/wine wineserver --wait""",
         env={"WINEPREFIX": "/root/.wine", "WINEDEBUG": "-all", "DXVK_SHADER_CACHE": "0",
              "WINEDLLOVERRIDES": "d3d11,dxgi=n;mscoree,mshtml,winemenubuilder.exe,winedbg.exe="},
-        mode=r"Binding model: .*\w"),
+        features=r"(?m)^info: +(VK_\w+|\w+ +: [01]|Binding model: .*\w)\s*$"),
     Program(
         "godot", "godot --path godot --audio-driver Dummy --quit-after 20 --fixed-fps 30",
         r"Vulkan .* Forward\+", ("godot",), prepare='cp -r "$SOURCES/godot" .'),

@@ -38,10 +38,6 @@ class Failure(Exception):
         self.cell = cell
 
 
-class Hidden(Exception):
-    """The program cannot run without an extension that pcap hides."""
-
-
 @dataclass(frozen=True)
 class Finished:
     code: int
@@ -128,15 +124,15 @@ class Trial:
         program = self.program
         finished = self.pcap("capture", "-o", TRACE, *program.capture_options, "--",
                              *shlex.split(program.command))
-        # A program that crashes for the lack of an extension is still a failure.
-        if program.needs_extension and 0 < finished.code < 128:
-            if refusal := re.search(program.needs_extension, finished.output):
-                raise Hidden(f"it runs alone, and under capture it lacks {refusal[1]}")
         self.require_proof(finished)
-        if program.mode:
-            modes = [re.findall(program.mode, text)[:1] for text in (self.output_alone, finished.output)]
-            if modes[0] != modes[1]:
-                self.note(f"alone it says {''.join(modes[0])!r}, and under capture {''.join(modes[1])!r}")
+        if program.features:
+            alone, captured = (set(re.findall(program.features, text))
+                               for text in (self.output_alone, finished.output))
+            if not alone or alone != captured:
+                raise Failure(f"its features differ under capture: {sorted(alone ^ captured)}"[:300], "features")
+        if program.calls and f" {program.calls}(" not in self.run(
+                "sh", "-c", f"{self.pcap_path} dump {TRACE} | grep -m1 {program.calls}").stdout:
+            raise Failure(f"the trace has no {program.calls}")
         info = self.pcap("info", TRACE, "--json").require(0).json()
         if not info["complete"] or info["draws"] == 0:
             raise Failure("the trace is incomplete, or has no draw")
@@ -232,9 +228,6 @@ class Trial:
         try:
             self.cells[self.column] = step()
             return True
-        except Hidden as hidden:
-            self.cells[self.column] = "hidden extension"
-            self.note(str(hidden))
         except Failure as failure:
             self.fail(failure)
         except (OSError, KeyError, json.JSONDecodeError) as error:

@@ -6,7 +6,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from support import LAVAPIPE_25, PCAP, ROOT, SAMPLES, decompressed, program, run, sample
+from support import LAVAPIPE_25, LAVAPIPE_26, PCAP, ROOT, SAMPLES, decompressed, program, run, sample
 
 # Larger seeds would slow every run down.
 LARGEST_SEED = 96 << 10
@@ -22,8 +22,17 @@ SCENARIOS = [
     "pointers signalled", "pointers stale_slot", "device_writes after_own_event",
     "draw_sources counted", "draw_sources feedback", "sparse buffer", "sparse images",
 ]
+# Only lavapipe 26 runs these.
+NEWER_SCENARIOS = [
+    "gallery heaps --route shader --frames 1", "gallery heaps --secondaries --inherit --frames 1",
+    "gallery buffers --generated --preprocess --frames 1", "gallery buffers --route copy --frames 1",
+    "gallery heaps --generated --execution-set --indexed --boundaries --frames 1", "by_address transfers",
+    "by_address indirect-copies", "by_address draws", "sharing imported-signals",
+]
 
 MUTATIONS = {
+    "heaps": ["--mapping pattern=+4", "--mapping 0.1:heap==64@pipeline=1-", "--set-push paint.tint=0,1,0,1@draw=2",
+              "--rewrite shift=16\n--rewrite rebind"],
     "incremental": ["--set-push color=0,1,0,1@draw=1", "--set-push color[2]=vec2(1 0.5)@draw=0,2-@frame=0",
                     "--set-push 16:f32=0x3f000000@stage=vertex", "--drop-push all@draw=1", "--push-size =32",
                     "--rewrite prefill=0xdeadbeef\n--rewrite prune", "--rewrite split\n--rewrite repush"],
@@ -34,13 +43,13 @@ MUTATIONS = {
                    "--set-push 0:u64=buffer 7 + 64", "--replace-shader 7=probe.spv"],
 }
 WORDS = """--set-push --push-offset --push-size --push-stages --drop-push --range --spec --replace-shader
-    --rewrite @draw= @frame= @pipeline= @layout= @stage= vertex fragment compute all none default true nan inf
+    --mapping --rewrite @draw= @frame= @pipeline= @layout= @stage= vertex fragment compute all none default true nan inf
     :f16= :f64= :i8= :u16= :i64= :ivec3= :mat2= buffer 0x 4096 2147483648 4294967295 18446744073709551615"""
 
 
 def commands() -> dict[str, list[object]]:
-    found: dict[str, list[object]] = {name: [sample(name)] for name in [*SAMPLES, "raytraced"]}
-    for name, *arguments in map(str.split, SCENARIOS):
+    found: dict[str, list[object]] = {name: [sample(name)] for name in [*SAMPLES, "raytraced", "heaps"]}
+    for name, *arguments in map(str.split, SCENARIOS + NEWER_SCENARIOS):
         found[re.sub(r"\W+", "_", " ".join([name, *arguments]))] = [program(name), *arguments]
     found["swapchain"] = ["xvfb-run", "--auto-servernum", program("traps"), "swapchain_order"]
     return found
@@ -57,7 +66,8 @@ def make_seeds(folder: Path) -> None:
     traces.mkdir()
     for name, command in commands().items():
         trace = traces / f"{name}.pcz"
-        run(PCAP, "capture", "-o", trace, "--", *command, driver=LAVAPIPE_25)
+        is_newer = name.startswith(("heaps", "gallery", "by_address", "sharing"))
+        run(PCAP, "capture", "-o", trace, "--", *command, driver=LAVAPIPE_26 if is_newer else LAVAPIPE_25)
         keep(folder / "container", name, trace.read_bytes())
         # The last byte chooses the device and the readers.
         keep(folder / "decoder", name, decompressed(trace) + bytes([len(name)]))

@@ -19,7 +19,9 @@ std::vector<std::string> numberTexts(const std::vector<uint64_t>& numbers) {
     return texts;
 }
 
-std::string stageText(const state::ExecutedDraw& draw, const state::Stage& stage) {
+std::string stageText(const state::ExecutedDraw& draw, const state::BoundStage& bound) {
+    const StageView view{bound, draw.state, draw.objects, draw.generated};
+    const state::Stage& stage = *bound.stage;
     const shader::Reflection& reflection = stage.reflection();
     const state::PushBytes& pushed = draw.state.pushes().of(stage.stage);
     std::string text = fmt::format("  {}: {}", shader::stagesText(stage.stage), stage.shader->title());
@@ -31,10 +33,15 @@ std::string stageText(const state::ExecutedDraw& draw, const state::Stage& stage
     } else if (!reflection.block) {
         text += ", no push block";
     }
-    for (FieldValue& field : describeFields(stage, pushed, draw.objects)) {
+    for (FieldValue& field : describeFields(view)) {
         rows.push_back({spanText(field.bytes), std::move(field.type), std::move(field.path),
                         field.pushes.empty() ? "-" : "push " + joined(numberTexts(field.pushes), ","),
                         field.used ? std::move(field.text) : field.text + "  (not read)"});
+    }
+    for (const shader::Resource& resource : reflection.resources) {
+        if (!resource.mapping || stage.mappings[*resource.mapping].readsPushData()) continue;
+        rows.push_back({"", sourceText(stage.mappings[*resource.mapping]), resource.name, "-",
+                        heapText(view, resource, false)});
     }
     for (ConstantValue& constant : describeConstants(stage)) {
         rows.push_back({fmt::format("id {}", constant.id), std::move(constant.type), std::move(constant.name),
@@ -49,13 +56,23 @@ std::string stageText(const state::ExecutedDraw& draw, const state::Stage& stage
     return text + "\n" + tableText(rows, "    ") + tableText(rawRows, "    ");
 }
 
+// The ids of its pipelines or shader objects.
+std::vector<uint64_t> executionSetOf(const state::ExecutedDraw& draw) {
+    std::vector<uint64_t> ids;
+    for (const auto& [index, member] : draw.objects.generatedCommands().membersOf(draw.executionSet))
+        ids.push_back(member->id);
+    return ids;
+}
+
 std::string drawText(const state::ExecutedDraw& draw, uint64_t frame) {
     std::string text =
         fmt::format("draw {}: {}, {}, frame {}, call {}", draw.number, infoOf(draw.command).name,
                     boundText(draw.pipeline(), !draw.stages().empty()), frame, draw.call);
     if (!draw.labels.empty()) text += fmt::format(", in \"{}\"", joined(draw.labels, "\" > \""));
     text += '\n';
-    for (const state::BoundStage& bound : draw.stages()) text += stageText(draw, *bound.stage);
+    for (const state::BoundStage& bound : draw.stages()) text += stageText(draw, bound);
+    if (draw.executionSet != VK_NULL_HANDLE)
+        text += "  each sequence may bind another of: " + joined(numberTexts(executionSetOf(draw))) + "\n";
     for (const state::Push* push : pushesSeenBy(draw)) text += "  " + pushText(*push) + "\n";
     return text + "\n";
 }
@@ -74,11 +91,22 @@ std::string pushJson(const state::Push& push) {
     return JsonObject()
         .number("push", push.number)
         .number("call", push.call)
-        .number("layout", push.layout ? std::optional<uint64_t>(push.layout->id) : std::nullopt)
+        .number("layout", push.layout && !push.layout->isPushData ? std::optional<uint64_t>(push.layout->id)
+                                                                  : std::nullopt)
         .text("stages", shader::stagesText(push.stages))
         .number("offset", push.offset)
         .number("size", push.size)
         .str();
+}
+
+// The bytes that its tokens push.
+std::string generatedJson(const state::CommandsLayout* generated) {
+    if (generated == nullptr) return "null";
+    std::vector<std::string> ranges;
+    for (const state::CommandsLayout::Token& token : generated->tokens) {
+        if (token.pushes.size != 0) ranges.push_back(rangeJson(token.pushes));
+    }
+    return jsonArray(ranges);
 }
 
 std::string drawJson(const state::ExecutedDraw& draw, uint64_t frame) {
@@ -86,8 +114,10 @@ std::string drawJson(const state::ExecutedDraw& draw, uint64_t frame) {
     JsonObject values;
     JsonObject constants;
     JsonObject writers;
+    JsonObject mappings;
     std::map<VkShaderStageFlagBits, int> counts;
-    for (const auto& [stage, owner] : draw.stages()) {
+    for (const state::BoundStage& bound : draw.stages()) {
+        const state::Stage* stage = bound.stage;
         // A ray-tracing pipeline can have many shaders for a stage: `miss`, `miss_2`...
         const int count = ++counts[stage->stage];
         const std::string name =
@@ -96,6 +126,8 @@ std::string drawJson(const state::ExecutedDraw& draw, uint64_t frame) {
         shaders.text(name, stage->shader->label);
         if (!reflection.problem.empty()) values.raw(name, "null");
         if (!reflection.constants.empty()) constants.raw(name, constantsJson(*stage));
+        if (!stage->mappings.empty())
+            mappings.raw(name, mappedResourcesJson({bound, draw.state, draw.objects}));
         if (!reflection.block) continue;
         const state::PushBytes& pushed = draw.state.pushes().of(stage->stage);
         values.raw(name, memberJson(*reflection.block, pushed, draw.objects));
@@ -121,6 +153,9 @@ std::string drawJson(const state::ExecutedDraw& draw, uint64_t frame) {
                .raw("spec", constants.str())
                .raw("written_by", writers.str())
                .raw("pushes", jsonArray(pushes))
+               .raw("mappings", mappings.str())
+               .raw("generated", generatedJson(draw.generated))
+               .raw("execution_set", jsonArray(numberTexts(executionSetOf(draw))))
                .str() +
            "\n";
 }

@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <map>
+#include <set>
 
 #include "replay/inspect/draw_description.hpp"
 #include "replay/inspect/dump/dump.hpp"
@@ -19,10 +20,15 @@ constexpr size_t kMaxNamedUsers = 4;
 state::Created readAllObjects(TraceReader& trace) {
     state::Objects objects;
     state::Created all;
+    std::set<const state::Layout*> pushData;
     while (const Call* call = trace.next()) {
         objects.consume(*call);
         for (const auto& layout : objects.created().layouts) all.layouts.push_back(layout);
-        for (const auto& pipeline : objects.created().pipelines) all.pipelines.push_back(pipeline);
+        for (const auto& pipeline : objects.created().pipelines) {
+            all.pipelines.push_back(pipeline);
+            if (pipeline->usesHeaps() && pushData.insert(pipeline->layout.get()).second)
+                all.layouts.push_back(pipeline->layout);
+        }
     }
     return all;
 }
@@ -40,9 +46,11 @@ std::map<const state::Layout*, std::vector<StageUse>> usesOfLayouts(const state:
         std::vector<StageUse>& ofLayout = uses[pipeline->layout.get()];
         for (const std::shared_ptr<const state::Stage>& stage : pipeline->stages) {
             const std::optional<shader::Member>& block = stage->reflection().block;
-            const auto [position, isNew] = positions.try_emplace(
-                {pipeline->layout.get(), {stage->codeHash, stage->stage, block ? block->packedSize : 0}},
-                ofLayout.size());
+            const auto [position, isNew] =
+                positions.try_emplace({pipeline->layout.get(),
+                                       {stage->codeHash, stage->stage,
+                                        block ? block->packedSize + (uint64_t{block->bytes.end} << 32) : 0}},
+                                      ofLayout.size());
             if (isNew) ofLayout.push_back({stage.get()});
             ofLayout[position->second].users.push_back(pipeline.get());
         }
@@ -133,13 +141,7 @@ std::string useJson(const StageUse& use, const state::Layout& layout) {
 
 std::string layoutJson(const state::Layout& layout, const std::vector<StageUse>& uses) {
     std::vector<std::string> ranges;
-    for (const VkPushConstantRange& range : layout.ranges) {
-        ranges.push_back(JsonObject()
-                             .text("stages", shader::stagesText(range.stageFlags))
-                             .number("offset", range.offset)
-                             .number("size", range.size)
-                             .str());
-    }
+    for (const VkPushConstantRange& range : layout.ranges) ranges.push_back(rangeJson(range));
     std::vector<std::string> stages;
     for (const StageUse& use : uses) stages.push_back(useJson(use, layout));
     return JsonObject()
@@ -195,6 +197,7 @@ std::string pipelineText(const state::Pipeline& pipeline) {
                  constant.specialized ? fmt::format("(default {})", constant.defaultText) : "(the default)"});
         }
         text += "\n" + tableText(rows, "    ");
+        for (const Mapping& mapping : stage->mappings) text += "    " + mappingText(mapping) + "\n";
         if (const std::vector<std::string> ids = idleEntries(*stage); !ids.empty()) {
             text +=
                 fmt::format("    entries for ids that the shader lacks, which do nothing: {}\n", joined(ids));
@@ -218,10 +221,13 @@ std::string specializedStageJson(const state::Stage& stage) {
                                 .flag("used", constant.used)
                                 .str());
     }
+    std::vector<std::string> mappings;
+    for (const Mapping& mapping : stage.mappings) mappings.push_back(mappingJson(mapping));
     const auto& size = reflection.workgroupSize;
     return stageJson(stage)
         .raw("workgroup_size", size ? fmt::format("[{},{},{}]", (*size)[0], (*size)[1], (*size)[2]) : "null")
         .raw("constants", jsonArray(constants))
+        .raw("mappings", jsonArray(mappings))
         .raw("idle_entries", jsonArray(idleEntries(stage)))
         .str();
 }
@@ -238,8 +244,9 @@ std::string pipelineJson(const state::Pipeline& pipeline) {
                .text("kind", pipeline.kind)
                .optionalText("name", pipeline.name)
                .text("bind_point", shader::bindPointText(pipeline.bindPoint))
-               .number("layout",
-                       pipeline.layout ? std::optional<uint64_t>(pipeline.layout->id) : std::nullopt)
+               .number("layout", pipeline.layout && !pipeline.usesHeaps()
+                                     ? std::optional<uint64_t>(pipeline.layout->id)
+                                     : std::nullopt)
                .raw("libraries", jsonArray(libraries))
                .raw("stages", jsonArray(stages))
                .str() +

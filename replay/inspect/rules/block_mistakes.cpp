@@ -65,8 +65,8 @@ std::string fieldText(const shader::Member& field) {
 }
 
 std::optional<Clash> findClash(const state::Stage& earlier, const state::Stage& later) {
-    const shader::Reflection& first = earlier.reflection();
-    const shader::Reflection& second = later.reflection();
+    const shader::Reflection& first = earlier.unmappedReflection();
+    const shader::Reflection& second = later.unmappedReflection();
     for (const ByteRange used : first.usedBytes) {
         for (const ByteRange alsoUsed : second.usedBytes) {
             const ByteRange shared = used.overlap(alsoUsed);
@@ -95,7 +95,7 @@ Finding Clash::finding() const {
                                fieldText(*laterField)),
         .notes = {"all stages share one set of offsets, and a range's offset does not move a block"},
         .fix = fmt::format("start the {} block with layout(offset = {}), or declare one block alike in both",
-                           stage, roundUp(earlier->reflection().block->bytes.end, 16)),
+                           stage, roundUp(earlier->unmappedReflection().block->bytes.end, 16)),
         .member = laterField->path};
 }
 

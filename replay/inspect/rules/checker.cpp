@@ -11,7 +11,8 @@ namespace pcap::inspect {
 // Draws are judged as they are recorded, so that no command needs to be kept until it is submitted.
 class Checker::Pass final : public state::StepReader {
 public:
-    explicit Pass(const CheckOptions& options) : options_(options) {}
+    explicit Pass(const CheckOptions& options)
+        : StepReader({}, {.descriptorMemory = true}), options_(options) {}
 
     CheckResult takeResult() {
         for (const auto& [id, recording] : recordings_) recording.findings.drop(log_);
@@ -68,6 +69,10 @@ private:
                 ++result_.shaders;
                 if (!stage->reflection().isComplete()) ++result_.unchecked.shaders;
             }
+        }
+        if (const auto* made = call.as<args::vkCreateIndirectCommandsLayoutEXT>()) {
+            if (const auto generated = objects().generatedCommands().layout(*made->pIndirectCommandsLayout))
+                checkTokens(*generated, context());
         }
         result_.pipelines += created.pipelines.size();
         for (VkCommandBuffer handle : submittedCommandBuffers(call)) {

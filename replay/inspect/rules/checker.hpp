@@ -34,7 +34,7 @@ struct Finding {
     uint64_t count = 1;  // with the repeats that were folded into it
     std::optional<uint64_t> lastDraw;
 
-    bool isAboutUnsetBytes() const { return rule.ends_with("-08601"); }
+    bool isAboutUnsetBytes() const { return rule.ends_with("-08601") || rule.ends_with("-11376"); }
 };
 
 struct CheckOptions {

@@ -5,6 +5,7 @@
 
 #include "replay/inspect/rules/rules.hpp"
 #include "replay/inspect/value_text.hpp"
+#include "replay/state/descriptors/stored_uses.hpp"
 #include "schema/base/text.hpp"
 
 namespace pcap::inspect {
@@ -39,6 +40,8 @@ const char* unsettingNote(state::Unsetting cause) {
             return "vkCmdExecuteCommands, earlier in this command buffer, made all bytes unset";
         case state::Unsetting::MultiviewSubpass:
             return "each subpass of a multiview render pass begins with all bytes unset";
+        case state::Unsetting::OtherBindingModel:
+            return "the commands of descriptor heaps and those of layouts each undo what the others pushed";
         default:
             return "a command buffer begins with all bytes unset";
     }
@@ -62,6 +65,9 @@ public:
           pushed_(site.state.pushes().of(stage_.stage)) {}
 
     void check() {
+        if (owner_.usesHeaps())
+            state::forEachHeapUse(site_.state, {&stage_, &owner_},
+                                  [this](const auto& use) { checkHeapUse(use); });
         if (!reflection_.block) return;
         checkSetAndCompatible();
         checkPacking();
@@ -74,10 +80,16 @@ private:
     void checkSetAndCompatible() {
         ByteRange unset;
         ByteRange foreign;
+        bool hasGenerated = false;
         for (ByteRange used : reflection_.usedBytes) {
             while (!used.empty()) {
                 const state::Run* run = pushed_.runAt(used.begin);
                 if (run == nullptr) {
+                    if (isGenerated(used.begin)) {
+                        hasGenerated = true;
+                        ++used.begin;
+                        continue;
+                    }
                     if (unset.empty()) unset.begin = unset.end = used.begin;
                     if (unset.end == used.begin) ++unset.end;
                     ++used.begin;
@@ -91,7 +103,7 @@ private:
                 used.begin = run->bytes.end;
             }
         }
-        allSet_ = unset.empty();
+        allSet_ = unset.empty() && !hasGenerated;
         if (!unset.empty()) {
             report(onlyWarnsOfUnset() ? "unset bytes under maintenance4" : "unset bytes", unset.begin,
                    [&] { return unsetFinding(unset); });
@@ -100,11 +112,57 @@ private:
             report("incompatible layout", foreign.begin, [&] { return foreignFinding(foreign); });
     }
 
-    bool onlyWarnsOfUnset() const { return owner_.layout && owner_.layout->device.maintenance4; }
+    bool onlyWarnsOfUnset() const {
+        return owner_.layout && !owner_.usesHeaps() && owner_.layout->device.maintenance4;
+    }
+    std::string unsetRule() const { return site_.vuid(owner_.usesHeaps() ? "11376" : "08601"); }
+
+    bool isGenerated(uint32_t offset) const {
+        return site_.draw.generated != nullptr &&
+               site_.draw.generated->pushes(stage_.stage, bytesAt(offset, 1));
+    }
+
+    void checkHeapUse(const state::StoredUse& use) const {
+        const Range heap = site_.state.heap(use.heap);
+        const char* name = use.heap == HeapKind::Sampler ? "sampler" : "resource";
+        const auto subject = [&] {
+            return fmt::format("the {} shader's set {}, binding {}", shader::stagesText(stage_.stage),
+                               use.binding.set, use.binding.binding);
+        };
+        if (heap.empty() && use.types != state::kAnyDescriptorType) {
+            report("no heap", static_cast<uint32_t>(use.heap), [&] {
+                return Finding{site_.vuid("11308"),
+                               Severity::Error,
+                               fmt::format("{} is mapped to the {} heap, but none is bound", subject(), name),
+                               {"a command that uses a layout unbinds the heaps"},
+                               "bind the heap before this draw"};
+            });
+        }
+        // An array need not be filled.
+        if (use.count != 1) return;
+        const bool isInside = heap.contains(use.addresses.part(0, 1));
+        if (isInside &&
+            site_.objects.descriptorMemory().at(use.addresses.begin, use.types).descriptor != nullptr)
+            return;
+        const auto describe = [&] {
+            return Finding{
+                "no-descriptor",
+                Severity::Warning,
+                fmt::format("{} is at {}offset {} of the {} heap, {}", subject(),
+                            use.index ? fmt::format("index {}, ", *use.index) : "",
+                            use.addresses.begin - heap.begin, name,
+                            isInside ? "where there is no live descriptor of its type"
+                                     : fmt::format("which has {} bytes", heap.size())),
+                {},
+                "write the descriptor before the draw is submitted, or correct the index or the mapping"};
+        };
+        report("no-descriptor", use.binding.binding, describe,
+               {0, use.addresses.begin, isInside ? use.types : 0});
+    }
 
     Finding unsetFinding(ByteRange unset) const {
         Finding finding = reading(
-            site_.vuid("08601"), onlyWarnsOfUnset() ? Severity::Warning : Severity::Error, unset,
+            unsetRule(), onlyWarnsOfUnset() ? Severity::Warning : Severity::Error, unset,
             fmt::format("but no push has set {} for {}", bytesText(unset), shader::stagesText(stage_.stage)));
         if (const state::Run* other = site_.state.pushes().ofAnyStage().runAt(unset.begin)) {
             finding.notes.push_back("they were set for other stages only, by " + pushText(other->push));
@@ -127,7 +185,7 @@ private:
     Finding foreignFinding(ByteRange bytes) const {
         const state::Push& push = pushed_.runAt(bytes.begin)->push;
         Finding finding =
-            reading(site_.vuid("08601"), Severity::Error, bytes,
+            reading(unsetRule(), Severity::Error, bytes,
                     fmt::format("but {} were pushed with a layout whose ranges are not the {}'s",
                                 bytesText(bytes), owner_.kind));
         finding.notes = {"set by " + pushText(push)};
@@ -140,9 +198,10 @@ private:
     }
 
     void checkPacking() const {
+        if (!stage_.unmappedReflection().block) return;
         for (const state::Run& run : pushed_.runs()) {
             if (const std::optional<PackingMismatch> mismatch =
-                    findPackingMismatch(reflection_, pushed_, run.push)) {
+                    findPackingMismatch(stage_.unmappedReflection(), pushed_, run.push)) {
                 report("struct-layout-mismatch", mismatch->inC.begin,
                        [&] { return mismatch->finding(stage_, run.push); });
                 return;
@@ -243,7 +302,7 @@ private:
 
     template <class Describe>
     void report(std::string_view kind, uint32_t offset, Describe describe,
-                DrawFindings::Condition condition = {0, 0}) const {
+                DrawFindings::Condition condition = {0, 0, 0}) const {
         const FoldKey key{{stage_.codeHash, owner_.layout ? owner_.layout->rangesHash : 0,
                            uint64_t{stage_.stage} << 32 | offset, static_cast<uint64_t>(site_.draw.command)},
                           kind};
@@ -294,7 +353,7 @@ void checkShaderObjects(const DrawSite& site, const state::BoundStage& earlier,
 
 void checkDraw(const state::step::Draw& draw, const state::CommandState& state, const state::Objects& objects,
                DrawFindings& findings) {
-    const DrawSite site{draw, state, infoOf(draw.command).bindPoint, objects, findings};
+    const DrawSite site{draw, state, draw.point, objects, findings};
     const std::span<const state::BoundStage> stages = state.stages(site.point);
     const state::Pipeline* pipeline = state.pipeline(site.point);
     const bool isUnknown = stages.empty() || (pipeline != nullptr && !pipeline->layout);
@@ -317,6 +376,12 @@ void checkDraw(const state::step::Draw& draw, const state::CommandState& state, 
             checkShaderObjects(site, stages[earlier], stages[index]);
         }
         StageRules(site, stages[index]).check();
+    }
+    for (const auto& [index, member] : objects.generatedCommands().membersOf(draw.executionSet)) {
+        for (const auto& stage : member->stages) {
+            if (std::ranges::count(stages, stage.get(), &state::BoundStage::stage) == 0)
+                StageRules(site, {stage.get(), member.get()}).check();
+        }
     }
 }
 

@@ -10,6 +10,7 @@ namespace pcap::inspect {
 namespace {
 
 std::string blockRule(const state::Pipeline& pipeline, bool hasRange) {
+    if (pipeline.usesHeaps()) return "VUID-RuntimeSpirv-maxPushDataSize-12455";
     if (pipeline.isShaderObject)
         return fmt::format("VUID-VkShaderCreateInfoEXT-codeType-{}", hasRange ? "10065" : "10064");
     return fmt::format("VUID-Vk{}PipelineCreateInfo-layout-{}",
@@ -42,7 +43,7 @@ std::optional<Misplaced> findMemberOutside(const shader::Reflection& reflection,
 void checkBlockInRange(const StageReporter& reporter, const state::Layout& layout) {
     const VkPushConstantRange* range = layout.rangeOf(reporter.stage.stage);
     const ByteRange allowed = range != nullptr ? bytesAt(range->offset, range->size) : ByteRange{};
-    const std::optional<Misplaced> outside = findMemberOutside(reporter.stage.reflection(), allowed);
+    const std::optional<Misplaced> outside = findMemberOutside(reporter.stage.unmappedReflection(), allowed);
     if (!outside) return;
 
     const std::string stage = shader::stagesText(reporter.stage.stage);
@@ -60,6 +61,7 @@ void checkBlockInRange(const StageReporter& reporter, const state::Layout& layou
     if (range != nullptr && outside->extent.begin < allowed.begin) {
         finding.fix += fmt::format(", or start the block with layout(offset = {})", allowed.begin);
     }
+    if (layout.isPushData) finding.fix = "move what does not fit into a uniform buffer";
     reporter.report(range != nullptr ? "block outside range" : "block without range",
                     {layout.rangesHash, reporter.pipeline->isShaderObject}, std::move(finding));
 }
@@ -95,6 +97,7 @@ void checkOwnStage(const StageReporter& reporter) {
     }
     checkSpecialization(reporter);
     checkIndexing(reporter);
+    if (reporter.pipeline->usesHeaps()) checkMappings(reporter);
 }
 
 void checkClash(const StageReporter& reporter, const state::Stage& earlier) {
@@ -153,7 +156,7 @@ void checkPipeline(const std::shared_ptr<const state::Pipeline>& pipeline, const
         const state::Pipeline& source = sourceOf(*pipeline, stage);
         const bool isOwn = &source == pipeline.get();
         if (isOwn) checkOwnStage(reporter);
-        if (!stage->reflection().block) continue;
+        if (!stage->unmappedReflection().block) continue;
         // A library's stage has been checked against the library's ranges.
         if (pipeline->layout &&
             (isOwn || !source.layout || !source.layout->compatibleWith(*pipeline->layout))) {

@@ -15,24 +15,28 @@ constexpr uint32_t kPortablePushSize = 128;
 struct BoundsRule {
     const char* forRange;
     const char* forPush;
+    const char* forData;  // with its struct
 };
-constexpr BoundsRule kSomeStage{"stageFlags-requiredbitmask", "stageFlags-requiredbitmask"};
-constexpr BoundsRule kOffsetAligned{"offset-00295", "offset-00368"};
-constexpr BoundsRule kOffsetInLimit{"offset-00294", "offset-00370"};
-constexpr BoundsRule kSomeBytes{"size-00296", "size-arraylength"};
-constexpr BoundsRule kSizeAligned{"size-00297", "size-00369"};
-constexpr BoundsRule kSizeInLimit{"size-00298", "size-00371"};
+constexpr BoundsRule kSomeStage{"stageFlags-requiredbitmask", "stageFlags-requiredbitmask", ""};
+constexpr BoundsRule kOffsetAligned{"offset-00295", "offset-00368", "VkPushDataInfoEXT-offset-11418"};
+constexpr BoundsRule kOffsetInLimit{"offset-00294", "offset-00370", "VkPushDataInfoEXT-offset-11243"};
+constexpr BoundsRule kSomeBytes{"size-00296", "size-arraylength",
+                                "VkHostAddressRangeConstEXT-size-arraylength"};
+constexpr BoundsRule kSizeAligned{"size-00297", "size-00369", "VkPushDataInfoEXT-data-11419"};
+constexpr BoundsRule kSizeInLimit{"size-00298", "size-00371", "VkPushDataInfoEXT-offset-11243"};
 
 struct Limit {
     uint32_t bytes;
     const char* source;
 };
 
-Limit limitOf(const state::DeviceLimits& device, const CheckOptions& options) {
+Limit limitOf(const state::Layout& layout, const CheckOptions& options) {
+    const state::DeviceLimits& device = layout.device;
     if (options.maxPushSize && *options.maxPushSize < device.maxPushSize) {
         return {*options.maxPushSize, "--max-push-size"};
     }
-    return {device.maxPushSize, "the device's maxPushConstantsSize"};
+    return {device.maxPushSize,
+            layout.isPushData ? "the device's maxPushDataSize" : "the device's maxPushConstantsSize"};
 }
 
 // Calls report(rule, problem, fix). Its texts are formats of offset, size, limit and the limit's source.
@@ -80,13 +84,13 @@ public:
                                          "keep a layout until the command buffers that use it have ended"});
             return;
         }
-        const Limit limit = limitOf(push_.layout->device, context_.options);
+        const Limit limit = limitOf(*push_.layout, context_.options);
         checkBounds(range_, limit.bytes, [&](const BoundsRule& rule, const char* problem, const char* fix) {
-            if (isRepeat(rule.forPush)) return;
-            addError(rule.forPush, "the push " + boundsText(problem, range_, limit),
-                     boundsText(fix, range_, limit));
+            const char* name = push_.form == PushForm::Data ? rule.forData : rule.forPush;
+            if (isRepeat(name)) return;
+            addError(name, "the push " + boundsText(problem, range_, limit), boundsText(fix, range_, limit));
         });
-        if (push_.size != 0) checkCoverage();
+        if (push_.size != 0 && push_.form != PushForm::Data) checkCoverage();
     }
 
 private:
@@ -121,14 +125,14 @@ private:
     }
 
     FoldKey key(std::string_view rule) const {
-        return keyOf(rule, range_, push_.layout->rangesHash + (push_.byInfoStruct ? 1 : 2));
+        return keyOf(rule, range_, push_.layout->rangesHash + static_cast<uint64_t>(push_.form) + 1);
     }
 
     bool isRepeat(std::string_view rule) const { return context_.log.repeat(key(rule)); }
 
     void addError(std::string_view rule, std::string message, std::string fix) const {
-        add(key(rule), {fmt::format("VUID-{}-{}",
-                                    push_.byInfoStruct ? "VkPushConstantsInfo" : "vkCmdPushConstants", rule),
+        constexpr std::array kPrefixes{"vkCmdPushConstants-", "VkPushConstantsInfo-", ""};  // by PushForm
+        add(key(rule), {fmt::format("VUID-{}{}", kPrefixes.at(static_cast<size_t>(push_.form)), rule),
                         Severity::Error,
                         std::move(message),
                         {fmt::format("{} has: {}", push_.layout->title(), rangesText(*push_.layout))},
@@ -150,7 +154,7 @@ private:
 }  // namespace
 
 void checkLayout(const std::shared_ptr<const state::Layout>& layout, const RuleContext& context) {
-    const Limit limit = limitOf(layout->device, context.options);
+    const Limit limit = limitOf(*layout, context.options);
     VkShaderStageFlags seen = 0;
     for (const VkPushConstantRange& range : layout->ranges) {
         const auto report = [&](std::string_view kind, Finding finding) {
@@ -191,6 +195,29 @@ void checkLayout(const std::shared_ptr<const state::Layout>& layout, const RuleC
                     {},
                     "check maxPushConstantsSize, require Vulkan 1.4, or move data into a uniform buffer"});
         }
+    }
+}
+
+void checkTokens(const state::CommandsLayout& generated, const RuleContext& context) {
+    if (!generated.layout) return;
+    for (const state::CommandsLayout::Token& token : generated.tokens) {
+        const ByteRange bytes = bytesAt(token.pushes.offset, token.pushes.size);
+        VkShaderStageFlags covered = 0;
+        for (const VkPushConstantRange& range : generated.layout->ranges) {
+            if (bytesAt(range.offset, range.size).contains(bytes)) covered |= range.stageFlags;
+        }
+        const FoldKey key = keyOf("token outside ranges", token.pushes, generated.layout->rangesHash);
+        if ((token.pushes.stageFlags & kKnownStages & ~covered) == 0 || context.log.repeat(key)) continue;
+        context.log.add(
+            key,
+            {.rule = "VUID-VkIndirectCommandsPushConstantTokenEXT-updateRange-11132",
+             .severity = Severity::Error,
+             .message = fmt::format("a token pushes {} for {}, but no range holds them all", bytesText(bytes),
+                                    shader::stagesText(token.pushes.stageFlags)),
+             .notes = {fmt::format("{} has: {}", generated.layout->title(), rangesText(*generated.layout))},
+             .fix = "push only the bytes and stages of the layout's ranges, or widen the ranges",
+             .place = fmt::format("indirect commands layout {} (call {})", generated.id, context.call),
+             .call = context.call});
     }
 }
 

@@ -17,6 +17,7 @@ struct RuleContext {
 // range_rules.cpp
 void checkLayout(const std::shared_ptr<const state::Layout>& layout, const RuleContext& context);
 void checkPush(const state::Push& push, const RuleContext& context);
+void checkTokens(const state::CommandsLayout& generated, const RuleContext& context);
 
 // pipeline_rules.cpp
 void checkPipeline(const std::shared_ptr<const state::Pipeline>& pipeline, const RuleContext& context);
@@ -33,6 +34,9 @@ struct StageReporter {
 
 // specialization_rules.cpp
 void checkSpecialization(const StageReporter& reporter);
+
+// mapping_rules.cpp
+void checkMappings(const StageReporter& reporter);
 
 // draw_rules.cpp
 void checkDraw(const state::step::Draw& draw, const state::CommandState& state, const state::Objects& objects,

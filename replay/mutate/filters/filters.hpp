@@ -13,6 +13,7 @@ FilterFactory makeRepush, makePrefill;                                          
 FilterFactory makeRebind;                                                             // rebind.cpp
 FilterFactory makeRange, makeShift, makeMergeRanges, makePrune;                       // ranges.cpp
 FilterFactory makeSpec, makeReplaceShader, makeBakeSpec;                              // shaders.cpp
+FilterFactory makeMapping;                                                            // mapping.cpp
 FilterFactory makeToUbo;                                                              // to_ubo.cpp
 
 }  // namespace pcap::mutate

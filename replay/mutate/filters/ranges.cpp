@@ -31,6 +31,10 @@ ByteRange spanOf(const Ranges& ranges) {
     return span;
 }
 
+ByteRange spanOf(const LayoutFamily& family) {
+    return family.first.isPushData ? family.reach : spanOf(family.first.ranges);
+}
+
 // VK_SHADER_STAGE_ALL has bits with no name, which are valid only together.
 VkShaderStageFlags without(VkShaderStageFlags flags, VkShaderStageFlags stages, VkShaderStageFlags readers) {
     if (flags == VK_SHADER_STAGE_ALL)
@@ -49,6 +53,7 @@ public:
         const bool named = scope().layouts || scope().pipelines || scope().countsDraws();
         for (LayoutFamily* family : findFamilies()) {
             const state::Layout& layout = family->first;
+            if (layout.isPushData) continue;
             const VkShaderStageFlags present = stagesWithRange(layout.ranges);
             if ((present & stages_) == 0 && !(wanted && (named || (family->readers & stages_) != 0))) {
                 others_.add("", fmt::format("{} ({})", layout.title(), inspect::rangesText(layout)));
@@ -65,7 +70,8 @@ public:
     }
 
     std::string whyNoMatch() const override {
-        if (others_.empty()) return "the trace has no pipeline layout in this scope";
+        if (others_.empty())
+            return "the trace has no pipeline layout in this scope; with descriptor heaps, use --mapping";
         return fmt::format("no layout has a range for {}, and @layout=ID adds one; there are {}",
                            shader::stagesText(stages_), others_.text());
     }
@@ -99,6 +105,12 @@ protected:
     virtual state::Push moved(state::Push push) const = 0;
 
 private:
+    VkPushConstantRange changedToken(VkPushConstantRange range, const LayoutFamily& /*family*/) const final {
+        const state::Push push =
+            moved({.stages = range.stageFlags, .offset = range.offset, .size = range.size});
+        return {push.stages, push.offset, push.size};
+    }
+
     state::Push placed(const state::Push& push) const {
         return changing(push.layout.get()) != nullptr ? moved(push) : push;
     }
@@ -120,6 +132,11 @@ private:
             }
             if (commands.unsetsPushes()) actual = {};
             if (mixed && commands.isDraw() && commands.layout() != nullptr) repair(commands, actual);
+            if (const state::CommandsLayout* generated = commands.generated()) {
+                const LayoutFamily* family = changing(generated->layout.get());
+                for (const auto& token : generated->tokens)
+                    actual.unset(family != nullptr ? changedToken(token.pushes, *family) : token.pushes);
+            }
             commands.keep();
         }
     }
@@ -163,9 +180,9 @@ public:
         }
         std::vector<LayoutFamily*> families = findFamilies();
         std::erase_if(families,
-                      [&](const auto* family) { return family->first.ranges.empty() || distance_ == 0; });
+                      [&](const auto* family) { return spanOf(*family).empty() || distance_ == 0; });
         const auto fits = [&](const LayoutFamily* family) {
-            const ByteRange span = spanOf(family->first.ranges);
+            const ByteRange span = spanOf(*family);
             return int64_t{span.begin} + distance_ >= 0 &&
                    int64_t{span.end} + distance_ <= family->first.device.maxPushSize;
         };
@@ -197,15 +214,30 @@ private:
     }
 
     std::optional<edit::StageChange> changeFor(const state::BoundStage& bound) override {
-        const shader::Reflection& reflection = bound.stage->reflection();
-        if (!reflection.block && reflection.problem.empty()) return std::nullopt;
+        edit::StageChange change{.mappings = bound.stage->mappings};
+        for (Mapping& mapping : *change.mappings) {
+            mapping.resource.pushOffset += distance_;
+            const auto isCombined = [&](const shader::Resource& resource) {
+                return resource.type == VK_SPIRV_RESOURCE_TYPE_COMBINED_SAMPLED_IMAGE_BIT_EXT &&
+                       mapping.covers(resource.set, resource.binding);
+            };
+            if (mapping.hasOwnSamplerIndex() &&
+                std::ranges::any_of(bound.stage->reflection().resources, isCombined))
+                mapping.sampler.pushOffset += distance_;
+        }
+        const shader::Reflection& reflection = bound.stage->unmappedReflection();
+        if (reflection.block || !reflection.problem.empty()) change.code = shiftedCode(bound, reflection);
+        return change;
+    }
+
+    shader::Code shiftedCode(const state::BoundStage& bound, const shader::Reflection& reflection) const {
         try {
-            return edit::StageChange{edit::rewritten(bound, [&](std::span<const uint32_t> code) {
+            return edit::rewritten(bound, [&](std::span<const uint32_t> code) {
                 shader::Code shifted = shader::shiftPushBlock(code, distance_);
                 if (reflection.mayReadUnseen()) throw Error(reflection.unreadText());
                 if (!setup().allowInvalid) requireAligned(code, shifted, *reflection.block);
                 return shifted;
-            })};
+            });
         } catch (const Error& error) {
             constexpr int32_t kWidestAlignment = 32;
             fail(fmt::format("{}{}", error.what(),
@@ -260,7 +292,7 @@ public:
         for (LayoutFamily* family : findFamilies()) {
             Ranges& ranges = family->newRanges.emplace();
             for (VkPushConstantRange range : family->first.ranges) {
-                if ((range.stageFlags & ~family->readers) != 0) markMatched();
+                if ((range.stageFlags & ~family->readers) != 0 && !family->first.isPushData) markMatched();
                 range.stageFlags &= family->readers;
                 if (range.stageFlags != 0) ranges.push_back(range);
             }
@@ -270,15 +302,23 @@ public:
     std::string whyNoMatch() const override { return "every range and every push is read"; }
 
 private:
+    VkPushConstantRange changedToken(VkPushConstantRange range, const LayoutFamily& family) const override {
+        if (!family.first.isPushData) range.stageFlags &= family.readers;
+        return range;
+    }
+
     // A push lives if it gives a draw any member of a block, used or not: drivers may load them all.
     static std::vector<bool> livePushes(Walk walk) {
         std::vector<bool> live(walk.recording().pushSteps.size());
         while (walk.advance()) {
             if (!walk.isDraw()) continue;
+            for (const state::Run& run : walk.state().pushes().ofAnyStage().runs()) {
+                if (walk.hasExecutionSet()) live[walk.recording().indexOfPush(run.push.number)] = true;
+            }
             for (const state::BoundStage& bound : walk.stages()) {
                 const shader::Reflection& reflection = bound.stage->reflection();
                 for (const state::Run& run : walk.state().pushes().of(bound.stage->stage).runs()) {
-                    if (reflection.mayReadUnseen(run.bytes) ||
+                    if (walk.hasExecutionSet() || reflection.mayReadUnseen(run.bytes) ||
                         (reflection.block && reflection.block->bytes.overlaps(run.bytes))) {
                         live[walk.recording().indexOfPush(run.push.number)] = true;
                     }

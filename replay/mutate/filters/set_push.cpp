@@ -5,6 +5,7 @@
 #include <cctype>
 
 #include "replay/edit/pipeline_creation.hpp"
+#include "replay/edit/push_tokens.hpp"
 #include "replay/inspect/value_text.hpp"
 #include "replay/mutate/candidates.hpp"
 #include "replay/mutate/filters/filters.hpp"
@@ -150,18 +151,74 @@ private:
             for (uint32_t i = 0; i < bytes.size(); ++i) values[bytes.begin + i] = std::byte(bits >> (8 * i));
         }
         overrides.insert(layout, change.stagesByWord, values);
-        overrides.keep();
+        if (commands.generated() == nullptr) {
+            overrides.keep();
+        } else {
+            generateTheRest(commands, change);
+        }
         if (scope().empty()) return;
 
         // Other draws must not see the value. A byte cannot be made unset again, so it gets zero.
         std::vector<VkShaderStageFlags> unset = change.stagesByWord;
         for (size_t word = 0; word < unset.size(); ++word) {
-            if (before.isSet(word)) unset[word] = 0;
+            if (before.isSet(word) || isGenerated(commands, word)) unset[word] = 0;
             if (unset[word] != 0) {
                 warn("unset", "the program left some of these bytes unset; later draws see zeros there");
             }
         }
         overrides.insert(layout, unset, before.values);
+    }
+
+    static bool isGenerated(const Walk& draw, size_t word) {
+        return draw.generated() != nullptr &&
+               draw.generated()->pushes(VK_SHADER_STAGE_ALL,
+                                        bytesAt(static_cast<uint32_t>(word * kWordSize), kWordSize));
+    }
+
+    // Executes them by a layout whose tokens leave the changed words alone.
+    void generateTheRest(CommandRewriter& commands, const Change& change) {
+        const state::CommandsLayout& generated = *commands.generated();
+        std::vector<bool> changed(change.stagesByWord.size());
+        for (size_t word = 0; word < changed.size(); ++word) {
+            changed[word] = change.stagesByWord[word] != 0 && isGenerated(commands, word);
+            uint32_t given = 0;
+            for (const Scalar& scalar : change.scalars) {
+                const ByteRange part =
+                    scalar.bytes.overlap(bytesAt(static_cast<uint32_t>(word * kWordSize), kWordSize));
+                given += part.empty() ? 0 : part.size();
+            }
+            if (changed[word] && given < kWordSize)
+                fail("generated commands push these bytes, so only whole words can be set");
+        }
+        if (std::ranges::count(changed, true) == 0) return commands.keep();
+
+        VkIndirectCommandsLayoutEXT& twin = commandsLayouts_[{generated.id, changed}];
+        Arena arena;
+        if (twin == VK_NULL_HANDLE) {
+            const auto& copy = edit::withPushTokens(
+                *generated.creation, arena,
+                [&](const VkPushConstantRange& range) { return partsOutside(range, changed); });
+            if (copy.pCreateInfo->pipelineLayout != VK_NULL_HANDLE && generated.layout)
+                writable(copy.pCreateInfo->pipelineLayout) = commands.liveLayout(*generated.layout);
+            twin = *copy.pIndirectCommandsLayout =
+                handleFrom<VkIndirectCommandsLayoutEXT>(ids().standInFor(generated.id));
+            next().consume(callOf(copy));
+        }
+        const Call execution = copyCall(commands.call(), arena);
+        writable(generatedCommandsOf(execution)->indirectCommandsLayout) = twin;
+        commands.record(execution);
+    }
+
+    static std::vector<edit::PushToken> partsOutside(const VkPushConstantRange& range,
+                                                     const std::vector<bool>& changed) {
+        std::vector<edit::PushToken> parts;
+        for (uint32_t at = bytesOf(range).begin; at < bytesOf(range).end; at += kWordSize) {
+            if (at / kWordSize < changed.size() && changed[at / kWordSize]) continue;
+            if (parts.empty() || bytesOf(parts.back().range).end != at)
+                parts.push_back({{range.stageFlags, at, 0}, at - range.offset});
+            parts.back().range.size += kWordSize;
+        }
+        return parts;
     }
 
     Change changeFor(std::span<const BoundStage> stages, const state::Layout& layout) {
@@ -291,6 +348,8 @@ private:
     Candidates candidates_;
     std::string unreadable_;
     std::string outsideRanges_;
+    // By the program's layout, and the words that they leave alone.
+    std::map<std::pair<ObjectId, std::vector<bool>>, VkIndirectCommandsLayoutEXT> commandsLayouts_;
 };
 
 }  // namespace

@@ -30,12 +30,20 @@ public:
     void consume(const Call& call) override {
         try {
             refuseInlineLayout(call);
+            if (call.id == CommandId::vkCmdPushDataEXT || call.id == CommandId::pcapDescriptorPlaces ||
+                call.info().hasOperand(OperandType::HeapBinding, OperandType::DescriptorOffsets,
+                                       OperandType::GeneratedCommands))
+                throw Error(
+                    "it needs descriptor sets, and pushes that the host knows; the trace has descriptor "
+                    "heaps or buffers, or generated commands");
             if (call.info().level == CommandLevel::CommandBuffer) return;
             objects_.consume(call);
             for (const auto& pipeline : objects_.created().pipelines) {
                 for (const auto& stage : pipeline->stages) {
                     if (stage->owner == pipeline->id) note({stage.get(), pipeline.get()});
                 }
+                if (pipeline->usesHeaps())
+                    throw Error("it needs descriptor sets, and the trace has descriptor heaps");
             }
         } catch (const Error& error) {
             if (failure.empty()) failure = error.what();

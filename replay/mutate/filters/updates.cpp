@@ -92,27 +92,6 @@ private:
     Candidates others_{""};
 };
 
-// `+16` and `-4` change a number; `=32` and `32` replace it.
-class Adjustment {
-public:
-    explicit Adjustment(std::string_view text) {
-        text = trimmed(text);
-        relative_ = text.starts_with('+') || text.starts_with('-');
-        if (text.starts_with('=')) text.remove_prefix(1);
-        try {
-            amount_ = relative_ ? int64_t{parseSigned(text)} : int64_t{parseUnsigned(text)};
-        } catch (const Error&) {
-            throw Error(fmt::format("{} is no number of bytes; write +16, -4 or =32", inQuotes(text)));
-        }
-    }
-
-    int64_t appliedTo(uint32_t number) const { return relative_ ? number + amount_ : amount_; }
-
-private:
-    bool relative_ = false;
-    int64_t amount_ = 0;
-};
-
 class PushOffset final : public UpdateFilter {
 public:
     using UpdateFilter::UpdateFilter;
@@ -157,6 +136,9 @@ public:
     using UpdateFilter::UpdateFilter;
 
 private:
+    // Push data has no stages.
+    bool wants(const Update& update) const override { return update.push.form != PushForm::Data; }
+
     void replace(const Update& update, CommandRewriter& commands, PushOverrides& overrides) override {
         pushInstead(commands, overrides, stages_, update.push.offset, update.values);
     }

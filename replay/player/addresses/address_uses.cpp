@@ -47,6 +47,8 @@ void growToHold(AddressUses::BuildShape& shape, const AddressUses::BuildShape& o
 }  // namespace
 
 void AddressUses::consume(const Call& call) {
+    descriptors.consume(call);
+    storesAddresses |= call.info().hasOperand(OperandType::GeneratedCommands, OperandType::IndirectCopies);
     if (!call.returned || (call.result() < 0 && !call.info().partlySucceeds)) return;
     if (call.info().level == CommandLevel::Device) {
         resources_.consume(call);

@@ -7,6 +7,7 @@
 #include <set>
 #include <unordered_map>
 
+#include "replay/player/stored/descriptor_uses.hpp"
 #include "replay/state/resources.hpp"
 #include "schema/base/range_set.hpp"
 
@@ -28,11 +29,14 @@ public:
     };
 
     void consume(const Call& call) override;
+    void finish() override { descriptors.finish(); }
 
     // The largest builds whose results may come to lie in the structure, by any number of copies.
     std::vector<const BuildShape*> buildsInto(ObjectId structure) const;
 
+    DescriptorUses descriptors;
     bool takesAddresses = false;
+    bool storesAddresses = false;  // for generated commands or indirect copies
     // The allocations in which a buffer's address is taken, each with its own range of addresses.
     std::map<ObjectId, Range> allocations;
     // A sparse buffer has an address, or one of those allocations is bound sparsely.

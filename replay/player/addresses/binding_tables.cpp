@@ -2,7 +2,7 @@
 // from a copy of the binding tables.
 #include <bit>
 
-#include "replay/player/addresses/ray_topic.hpp"
+#include "replay/player/addresses/address_topic.hpp"
 #include "schema/base/bytes.hpp"
 
 namespace pcap::player {
@@ -21,9 +21,9 @@ uint32_t hashOfHandle(const GroupHandle& handle) {
     return hash ^ hash >> 16U;
 }
 
-class BindingTableHooks final : public RayTopic {
+class BindingTableHooks final : public AddressTopic {
 public:
-    explicit BindingTableHooks(Context& shared) : RayTopic(shared) {
+    explicit BindingTableHooks(Context& shared) : AddressTopic(shared) {
         using Self = BindingTableHooks;
         context.hooks.instead<&Self::compareStack>(this);
         context.hooks.before<&Self::setStackSize, &Self::trace<args::vkCmdTraceRaysKHR>,

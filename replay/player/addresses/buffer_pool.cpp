@@ -29,10 +29,14 @@ std::shared_ptr<PooledBuffer::Block> BufferPool::makeBlock(uint64_t size) const 
     std::set<uint32_t> used;
     for (const Queue& queue : device_.queues) used.insert(queue.family);
     const std::vector<uint32_t> families(used.begin(), used.end());
+    const VkBufferUsageFlags2CreateInfo wide{VK_STRUCTURE_TYPE_BUFFER_USAGE_FLAGS_2_CREATE_INFO, nullptr,
+                                             usage_};
+    const bool isWide = usage_ > VK_BUFFER_USAGE_FLAG_BITS_MAX_ENUM;
     const VkBufferCreateInfo info{
         .sType = VK_STRUCTURE_TYPE_BUFFER_CREATE_INFO,
+        .pNext = isWide ? &wide : nullptr,
         .size = size + PooledBuffer::kAlignment,
-        .usage = usage_,
+        .usage = isWide ? 0 : static_cast<VkBufferUsageFlags>(usage_),
         .sharingMode = families.size() > 1 ? VK_SHARING_MODE_CONCURRENT : VK_SHARING_MODE_EXCLUSIVE,
         .queueFamilyIndexCount = static_cast<uint32_t>(families.size()),
         .pQueueFamilyIndices = families.data()};

@@ -40,7 +40,7 @@ class BufferPool {
 public:
     enum class Access : uint8_t { DeviceOnly, Mapped };
 
-    BufferPool(const Device& device, VkBufferUsageFlags usage, Access access)
+    BufferPool(const Device& device, VkBufferUsageFlags2 usage, Access access)
         : device_(device), usage_(usage | VK_BUFFER_USAGE_SHADER_DEVICE_ADDRESS_BIT), access_(access) {}
 
     // Its bytes may be those that an earlier part left.
@@ -50,7 +50,7 @@ private:
     std::shared_ptr<PooledBuffer::Block> makeBlock(uint64_t size) const;
 
     const Device& device_;
-    VkBufferUsageFlags usage_;
+    VkBufferUsageFlags2 usage_;
     Access access_;
     std::shared_ptr<PooledBuffer::Block> latest_;
     uint64_t used_ = 0;

@@ -5,6 +5,7 @@
 #include "replay/player/addresses/address_uses.hpp"
 #include "replay/player/addresses/host_space.hpp"
 #include "replay/player/addresses/patcher.hpp"
+#include "replay/player/failure.hpp"
 
 namespace pcap::player {
 
@@ -28,6 +29,9 @@ public:
     // Another driver needs other sizes, so structures and scratch memory cannot lie in the program's buffers.
     bool movesStructures() const { return way == Way::Translated || !device_.isAsCaptured; }
 
+    // Whether work may need ListJobs before it.
+    bool needsLists() const { return fillsDescriptors || (way == Way::Translated && uses.storesAddresses); }
+
     // Nothing if the allocation may lie anywhere.
     std::optional<Allocation> allocate(ObjectId id, VkMemoryAllocateInfo info, Arena& arena) const;
     // Adds what a buffer needs to be bound to such an allocation.
@@ -49,6 +53,7 @@ public:
     const bool tracesRays;
     std::shared_ptr<HostSpace> space;  // for Way::Imported
     bool replaysStructures = false;    // accelerationStructureCaptureReplay is enabled
+    bool fillsDescriptors = false;     // the device writes some of the program's, so it must fill their twins
     ShiftList buffers;
     ShiftList structures{true};
 

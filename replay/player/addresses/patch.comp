@@ -1,6 +1,7 @@
 #version 460
 #extension GL_EXT_buffer_reference : require
 #extension GL_EXT_buffer_reference_uvec2 : require
+#extension GL_GOOGLE_include_directive : require
 
 // Copies instances or a binding table, with the replay's addresses and handles. patcher.hpp has the jobs, and
 // replay/shader/rewrite/address_translation.hpp the table.
@@ -11,7 +12,7 @@ layout(constant_id = 1) const uint kTableHigh = 0;
 layout(constant_id = 2) const uint kJobsLow = 0;
 layout(constant_id = 3) const uint kJobsHigh = 0;
 
-const uint kInstances = 0, kInstancePointers = 1, kRaygenTable = 2, kBindingTable = 3;
+const uint kInstances = 0, kInstancePointers = 1, kRaygenTable = 2, kBindingTable = 3, kList = 5;
 const uint kStrayBuffer = 1, kStrayStructure = 2, kStrayHandle = 3, kLongBindingTable = 4;
 const uint kHandleWords = 8;
 const uint kLongestRecord = 16384;
@@ -75,15 +76,19 @@ uvec2 search(uvec2 address, uint root, out uint room) {
     return add(address, table.cells[entry + 1]);
 }
 
-// Null for a stray address.
-uvec2 translate(uvec2 address, uint kind, out uint room) {
+uvec2 lookUp(uvec2 address, uint kind, out uint room) {
     Cells table = Cells(uvec2(kTableLow, kTableHigh));
     uint root = kind == kStrayBuffer ? table.cells[0].x : table.cells[0].y;
     uvec2 translated = search(address, root, room);
     if (room == 0) translated = search(address, table.cells[(root & ~31u) - 1].x, room);
-    if (room != 0) return translated;
-    report(kind, address);
-    return uvec2(0);
+    return room != 0 ? translated : uvec2(0);
+}
+
+// Null for a stray address.
+uvec2 translate(uvec2 address, uint kind, out uint room) {
+    uvec2 translated = lookUp(address, kind, room);
+    if (room == 0) report(kind, address);
+    return translated;
 }
 
 void copyInstance(uint index) {
@@ -171,6 +176,8 @@ void copyIndirectTable(uint table) {
         Words(job.target).words[word] = size != 0 ? Words(job.source).words[word] : 0;
 }
 
+#include "list_jobs.glsl"
+
 void main() {
     job = Jobs(uvec2(kJobsLow, kJobsHigh)).jobs[gl_WorkGroupID.y];
     if (job.kind == kInstances || job.kind == kInstancePointers) {
@@ -178,6 +185,8 @@ void main() {
             copyInstance(index);
     } else if (job.kind == kRaygenTable || job.kind == kBindingTable) {
         copyTable(job.source, job.count, job.stride, job.target, job.kind == kRaygenTable);
+    } else if (job.kind == kList) {
+        runList(job.source);
     } else {
         copyIndirectTable(gl_WorkGroupID.z);
     }

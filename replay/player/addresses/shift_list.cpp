@@ -50,6 +50,11 @@ void ShiftList::remove(ObjectId object) {
     hasChanged_ = true;
 }
 
+const ShiftedRange* ShiftList::findAt(uint64_t begin) const {
+    const auto first = ranges_.lower_bound(begin);
+    return first != ranges_.end() && first->first == begin ? &first->second.range : nullptr;
+}
+
 const ShiftedRange* ShiftList::find(ObjectId object) const {
     const Ranges::iterator* entry = findIn(rangeOf_, object);
     return entry != nullptr ? &(*entry)->second.range : nullptr;

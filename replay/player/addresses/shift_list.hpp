@@ -37,6 +37,8 @@ public:
     void set(ObjectId object, const ShiftedRange& range);
     void remove(ObjectId object);
     const ShiftedRange* find(ObjectId object) const;
+    // The newest that starts there.
+    const ShiftedRange* findAt(uint64_t begin) const;
 
     // Since the last update.
     bool hasChanged() const { return hasChanged_; }

@@ -2,7 +2,7 @@
 // scratch memory and a copy of their instances lie in the player's own.
 #include <fmt/format.h>
 
-#include "replay/player/addresses/ray_topic.hpp"
+#include "replay/player/addresses/address_topic.hpp"
 #include "schema/api/struct_walk.hpp"
 
 namespace pcap::player {
@@ -20,11 +20,12 @@ uint32_t primitivesIn(uint32_t count) {
     return count;
 }
 
-class StructureHooks final : public RayTopic {
+class StructureHooks final : public AddressTopic {
 public:
-    explicit StructureHooks(Context& shared) : RayTopic(shared) {
+    explicit StructureHooks(Context& shared) : AddressTopic(shared) {
         using Self = StructureHooks;
-        context.hooks.instead<&Self::create, &Self::getAddress, &Self::compareSizes>(this);
+        context.hooks.instead<&Self::create, &Self::createAtAddress, &Self::getAddress, &Self::compareSizes>(
+            this);
         context.hooks.before<&Self::build, &Self::buildIndirectly, &Self::serialize, &Self::deserialize,
                              &Self::destroyDevice>(this);
         context.hooks.after<&Self::destroy>(this);
@@ -101,6 +102,28 @@ private:
         noteAddress(id, *live.pAccelerationStructure,
                     valueIn(addresses().uses.structureAddresses, id,
                             buffer != nullptr ? buffer->begin + place.second : 0));
+    }
+
+    void createAtAddress(const args::vkCreateAccelerationStructure2KHR& traced,
+                         args::vkCreateAccelerationStructure2KHR& live) {
+        const VkAccelerationStructureCreateInfo2KHR& given = *traced.pCreateInfo;
+        const state::BufferRange range = context.traced.resources().resolved(
+            {operand::kAddressSpace, given.addressRange.address, given.addressRange.size});
+        const VkAccelerationStructureCreateInfoKHR info{
+            VK_STRUCTURE_TYPE_ACCELERATION_STRUCTURE_CREATE_INFO_KHR,
+            nullptr,
+            given.createFlags,
+            handleFrom<VkBuffer>(range.buffer),
+            range.offset,
+            range.size,
+            given.type};
+        VkAccelerationStructureCreateInfoKHR liveInfo = info;
+        liveInfo.buffer =
+            handleFrom<VkBuffer>(context.objects.require(range.buffer, VK_OBJECT_TYPE_BUFFER).handle);
+        liveInfo.offset += context.requireResource(range.buffer).bias;
+        args::vkCreateAccelerationStructureKHR inBuffer{live.device, &liveInfo, nullptr,
+                                                        live.pAccelerationStructure};
+        create({traced.device, &info, nullptr, traced.pAccelerationStructure}, inBuffer);
     }
 
     uint64_t addressOf(VkAccelerationStructureKHR live) const {

@@ -1,4 +1,5 @@
 // Gives the driver translated shaders, where the addresses are not the captured ones.
+#include "replay/player/addresses/address_topic.hpp"
 #include "replay/player/addresses/device_addresses.hpp"
 #include "replay/player/context.hpp"
 #include "schema/api/struct_walk.hpp"
@@ -6,9 +7,9 @@
 namespace pcap::player {
 namespace {
 
-class TranslatedShaderHooks final : public Topic {
+class TranslatedShaderHooks final : public AddressTopic {
 public:
-    explicit TranslatedShaderHooks(Context& shared) : Topic(shared) {
+    explicit TranslatedShaderHooks(Context& shared) : AddressTopic(shared) {
         using Self = TranslatedShaderHooks;
         context.hooks.before<&Self::createModule, &Self::createShaders,
                              &Self::createPipelines<args::vkCreateGraphicsPipelines>,
@@ -69,15 +70,8 @@ private:
 
     template <class Arguments>
     void createPipelines(const Arguments& /*traced*/, Arguments& live) {
-        if (!anyMayMove()) return;
-        for (auto& info : context.edit(live.pCreateInfos, live.createInfoCount)) {
-            if constexpr (Arguments::kId == CommandId::vkCreateComputePipelines) {
-                translateStage(info.stage);
-            } else if (info.pStages != nullptr) {
-                for (VkPipelineShaderStageCreateInfo& stage : context.edit(info.pStages, info.stageCount))
-                    translateStage(stage);
-            }
-        }
+        if (anyMayMove())
+            editStages(live, [this](VkPipelineShaderStageCreateInfo& stage) { translateStage(stage); });
     }
 };
 

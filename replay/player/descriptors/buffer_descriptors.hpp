@@ -4,7 +4,7 @@
 #include <optional>
 
 #include "replay/player/context.hpp"
-#include "replay/state/bound_descriptors.hpp"
+#include "replay/state/descriptors/bound_descriptors.hpp"
 
 namespace pcap::player {
 

@@ -37,7 +37,7 @@ private:
     void follow(const Call& call) {
         switch (kindOf(call)) {
             case CommandKind::Draw:
-                return draw(call.info().bindPoint);
+                return draw(bindPointOf(call));
             case CommandKind::State:
                 return changeState(call);
             case CommandKind::BeginPass:

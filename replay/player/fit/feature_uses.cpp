@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <span>
 
+#include "schema/api/buffer_usage.hpp"
 #include "schema/api/commands/meanings.hpp"
 #include "schema/api/struct_walk.hpp"
 
@@ -30,6 +31,14 @@ constexpr NamedFeature kCommands[] = {
     {"vkCopyMemoryToImage", "hostImageCopy"},
     {"vkCopyImageTo", "hostImageCopy"},
     {"vkTransitionImageLayout", "hostImageCopy"},
+    {"vkGetDescriptorEXT", "descriptorBuffer"},
+    {"vkCmdBindDescriptorBuffer", "descriptorBuffer"},
+    {"vkCmdPushDataEXT", "descriptorHeap"},
+    {"vkCmdBindResourceHeap", "descriptorHeap"},
+    {"vkCmdBindSamplerHeap", "descriptorHeap"},
+    {"vkCreateIndirectCommandsLayout", "deviceGeneratedCommands"},
+    {"vkCmdCopyMemoryIndirect", "indirectMemoryCopy"},
+    {"vkCmdCopyMemoryToImageIndirect", "indirectMemoryToImageCopy"},
     {"vkResetQueryPool", "hostQueryReset"},
 };
 
@@ -137,7 +146,7 @@ void visitUses(const VkSamplerCreateInfo& info, const TakeFeature& take) {
 void visitUses(const VkBufferCreateInfo& info, const TakeFeature& take) {
     if ((info.flags & VK_BUFFER_CREATE_SPARSE_BINDING_BIT) != 0) take("sparseBinding");
     if ((info.flags & VK_BUFFER_CREATE_SPARSE_RESIDENCY_BIT) != 0) take("sparseResidencyBuffer");
-    if ((info.usage & VK_BUFFER_USAGE_SHADER_DEVICE_ADDRESS_BIT) != 0) take("bufferDeviceAddress");
+    if ((bufferUsageOf(info) & VK_BUFFER_USAGE_SHADER_DEVICE_ADDRESS_BIT) != 0) take("bufferDeviceAddress");
 }
 
 void visitUses(const VkImageCreateInfo& info, const TakeFeature& take) {

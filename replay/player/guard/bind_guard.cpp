@@ -12,7 +12,9 @@ public:
         context.hooks.beforeEach<&Self::bind>(
             withOperand<OperandType::IndexBinding, OperandType::VertexBinding, OperandType::FeedbackBinding>,
             this);
-        context.hooks.before<&Self::createView, &Self::createStructure, &Self::drawByCounter, &Self::drawMany,
+        context.hooks.before<&Self::createView, &Self::createStructure, &Self::createStructureAt,
+                             &Self::drawByCounter<args::vkCmdDrawIndirectByteCountEXT>,
+                             &Self::drawByCounter<args::vkCmdDrawIndirectByteCount2EXT>, &Self::drawMany,
                              &Self::drawManyIndexed>(this);
     }
 
@@ -27,6 +29,11 @@ private:
                              traced.pCreateInfo->size);
     }
 
+    void createStructureAt(const args::vkCreateAccelerationStructure2KHR& traced) {
+        shapes_.requireBytes(operand::kByAddress, traced.pCreateInfo->addressRange.address,
+                             traced.pCreateInfo->addressRange.size);
+    }
+
     void bind(const Call& traced) {
         forEachStateChange(traced, [this](const auto& change) {
             if constexpr (requires { change.buffer; })
@@ -34,7 +41,8 @@ private:
         });
     }
 
-    void drawByCounter(const args::vkCmdDrawIndirectByteCountEXT& traced) {
+    template <class Arguments>
+    void drawByCounter(const Arguments& traced) {
         if (traced.vertexStride == 0) refuse("has a vertex stride of 0");
     }
 

@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include "replay/player/guard/shapes.hpp"
+#include "replay/player/stored/stored_descriptors.hpp"
 
 namespace pcap::player {
 namespace {
@@ -13,7 +14,7 @@ public:
         for (const auto make : {makeCreationGuard, makeSlotGuard, makeLifetimeGuard})
             guards_.push_back(make(context));
         for (const auto make : {makeTransferGuard, makePassGuard, makeBindGuard, makeSparseGuard,
-                                makeQueryGuard, makeDescriptorGuard})
+                                makeQueryGuard, makeDescriptorGuard, makeGeneratedGuard})
             guards_.push_back(make(context, shapes_));
     }
 
@@ -34,6 +35,11 @@ void requireArray(const void* array, uint64_t count, const char* name) {
 
 void requireCount(uint64_t count, uint64_t needed, const char* name) {
     if (count != needed) refuse(fmt::format("has {} {} where it needs {}", count, name, needed));
+}
+
+void requirePushData(const Context& context, uint64_t offset, uint64_t size) {
+    const uint64_t limit = std::min<uint64_t>(storedDescriptorsIn(context).heaps.maxPushDataSize, UINT32_MAX);
+    requireWithinLimit(context.device(), offset + size, static_cast<uint32_t>(limit), "maxPushDataSize");
 }
 
 void requireWithinLimit(const Device& device, uint64_t needed, uint32_t limit, const char* limitName) {

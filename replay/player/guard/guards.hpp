@@ -17,6 +17,7 @@ std::unique_ptr<Topic> makeBindGuard(Context& context, const Shapes& shapes);
 std::unique_ptr<Topic> makeSparseGuard(Context& context, const Shapes& shapes);
 std::unique_ptr<Topic> makeQueryGuard(Context& context, const Shapes& shapes);
 std::unique_ptr<Topic> makeDescriptorGuard(Context& context, const Shapes& shapes);
+std::unique_ptr<Topic> makeGeneratedGuard(Context& context, const Shapes& shapes);
 std::unique_ptr<Topic> makeCreationGuard(Context& context);
 std::unique_ptr<Topic> makeSlotGuard(Context& context);
 std::unique_ptr<Topic> makeLifetimeGuard(Context& context);
@@ -25,6 +26,7 @@ std::unique_ptr<Topic> makeLifetimeGuard(Context& context);
 void requireArray(const void* array, uint64_t count, const char* name);
 // For an array that has one element for each of another's.
 void requireCount(uint64_t count, uint64_t needed, const char* name);
+void requirePushData(const Context& context, uint64_t offset, uint64_t size);
 // Drivers keep such things in arrays of the limit's size.
 void requireWithinLimit(const Device& device, uint64_t needed, uint32_t limit, const char* limitName);
 

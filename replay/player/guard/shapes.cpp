@@ -5,6 +5,8 @@
 #include <algorithm>
 
 #include "replay/player/guard/guards.hpp"
+#include "schema/api/commands/operands.hpp"
+#include "schema/api/descriptor_places.hpp"
 #include "schema/api/enum_names.hpp"
 #include "schema/api/formats.hpp"
 #include "schema/base/arithmetic.hpp"
@@ -32,7 +34,8 @@ bool spansBlocks(int32_t offset, uint32_t size, uint32_t side, uint32_t block) {
 }
 
 Shapes::Shapes(Context& context) : context_(context) {
-    context.hooks.before<&Shapes::checkImage, &Shapes::checkSwapchainImages, &Shapes::checkView>(this);
+    context.hooks.before<&Shapes::checkImage, &Shapes::checkSwapchainImages, &Shapes::checkView,
+                         &Shapes::checkHeapViews>(this);
 }
 
 // Past these limits a driver's own sums overflow, and it asks for too little memory.
@@ -73,6 +76,13 @@ void Shapes::checkSwapchainImages(const args::vkGetSwapchainImagesKHR& traced) {
     }
 }
 
+void Shapes::checkHeapViews(const args::vkWriteResourceDescriptorsEXT& traced) {
+    for (const VkResourceDescriptorInfoEXT& info : std::span(traced.pResources, traced.resourceCount)) {
+        if (const VkImageDescriptorInfoEXT* image = imageInfoOf(info))
+            checkView({traced.device, image->pView});
+    }
+}
+
 void Shapes::checkView(const args::vkCreateImageView& traced) {
     requireRange(traced.pCreateInfo->image, traced.pCreateInfo->subresourceRange, true);
 }
@@ -88,6 +98,14 @@ Canvas Shapes::view(VkImageView handle) const {
 
 void Shapes::requireBytes(VkBuffer buffer, uint64_t offset, uint64_t size) const {
     if (buffer == VK_NULL_HANDLE) return;
+    if (buffer == operand::kByAddress) {
+        if (size == 0) return;
+        const state::BufferRange range =
+            context_.traced.resources().resolved({operand::kAddressSpace, offset, size});
+        if (range.buffer == 0) refuse(fmt::format("has the address {:#x}, which lies in no buffer", offset));
+        return requireBytes(handleFrom<VkBuffer>(range.buffer), range.offset,
+                            std::min<uint64_t>(size, VK_WHOLE_SIZE - 1));
+    }
     const uint64_t total = known(context_.traced.resources().buffer(objectId(buffer))).size;
     if (liesWithin(offset, size == VK_WHOLE_SIZE ? 0 : size, total)) return;
     refuse(fmt::format("uses {} at offset {}, outside the {} bytes of VkBuffer {}",

@@ -37,6 +37,7 @@ public:
 private:
     void checkImage(const args::vkCreateImage& traced);
     void checkSwapchainImages(const args::vkGetSwapchainImagesKHR& traced);
+    void checkHeapViews(const args::vkWriteResourceDescriptorsEXT& traced);
     void checkView(const args::vkCreateImageView& traced);
 
     Context& context_;

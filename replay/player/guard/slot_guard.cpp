@@ -14,8 +14,10 @@ public:
             this);
         context.hooks.before<
             &Self::setLocations, &Self::setInputIndices, &Self::useCounters<vkCmdBeginTransformFeedbackEXT>,
-            &Self::useCounters<vkCmdEndTransformFeedbackEXT>, &Self::useStream<vkCmdBeginQueryIndexedEXT>,
-            &Self::useStream<vkCmdEndQueryIndexedEXT>>(this);
+            &Self::useCounters<vkCmdEndTransformFeedbackEXT>,
+            &Self::useCounterRanges<vkCmdBeginTransformFeedback2EXT>,
+            &Self::useCounterRanges<vkCmdEndTransformFeedback2EXT>,
+            &Self::useStream<vkCmdBeginQueryIndexedEXT>, &Self::useStream<vkCmdEndQueryIndexedEXT>>(this);
     }
 
 private:
@@ -63,6 +65,11 @@ private:
     void useCounters(const Arguments& traced) {
         requireFeedbackBuffers(traced.firstCounterBuffer, traced.counterBufferCount);
     }
+    template <class Arguments>
+    void useCounterRanges(const Arguments& traced) {
+        requireFeedbackBuffers(traced.firstCounterRange, traced.counterRangeCount);
+    }
+
     template <class Arguments>
     void useStream(const Arguments& traced) {
         if (const auto& feedback = context.device().feedbackLimits)

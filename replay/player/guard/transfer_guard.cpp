@@ -14,9 +14,8 @@ public:
         using Self = TransferGuard;
         context.hooks.beforeEach<&Self::checkAccesses>(hasAccesses, this);
         context.hooks.beforeEach<&Self::changeLayouts>(withOperand<OperandType::Dependency>, this);
-        context.hooks
-            .before<&Self::clearColor, &Self::copyFromHost, &Self::copyToHost, &Self::changeLayoutsOnHost>(
-                this);
+        context.hooks.before<&Self::clearColor, &Self::copyFromHost, &Self::copyToHost,
+                             &Self::changeLayoutsOnHost, &Self::uploadShared>(this);
     }
 
     void operator()(const operand::BufferBytes& bytes) const {
@@ -42,15 +41,7 @@ public:
     }
 
     void operator()(const operand::TexelCopy& copy) const {
-        const VkBufferImageCopy& region = copy.region;
-        const VkImageSubresourceLayers& part = region.imageSubresource;
-        const uint32_t layers =
-            shapes_.requireTexels(copy.image, part, region.imageOffset, region.imageExtent);
-        const std::optional<CopyFootprint> footprint =
-            copyFootprint(shapes_.image(copy.image).info.format, part.aspectMask, region.imageExtent, layers,
-                          region.bufferRowLength, region.bufferImageHeight);
-        shapes_.requireItems(copy.buffer, region.bufferOffset, 1, 0,
-                             footprint ? footprint->size : UINT64_MAX);
+        shapes_.requireItems(copy.buffer, copy.region.bufferOffset, 1, 0, bytesFor(copy.image, copy.region));
     }
 
     void operator()(const operand::ImageCopy& copy) const {
@@ -68,6 +59,17 @@ public:
     void operator()(const operand::ImageClear& clear) const {
         shapes_.requireRange(clear.image, clear.range, false);
     }
+    void operator()(const operand::IndirectCopies& copies) const {
+        const bool isToImage = copies.image != VK_NULL_HANDLE;
+        shapes_.requireItems(operand::kByAddress, copies.records.address, copies.count, copies.records.stride,
+                             isToImage ? sizeof(VkCopyMemoryToImageIndirectCommandKHR)
+                                       : sizeof(VkCopyMemoryIndirectCommandKHR));
+        for (const VkImageSubresourceLayers& part : copies.parts)
+            shapes_.requireTexels(copies.image, part, {}, {});
+    }
+
+    // Those have a guard of their own.
+    void operator()(const operand::GeneratedCommands& /*generated*/) const {}
     // The guard of queries knows the size of a result.
     void operator()(const operand::QueryCopy& /*copy*/) const {}
     // Acceleration structures are checked at creation, and device addresses in addresses/.
@@ -106,6 +108,28 @@ private:
             part.layerCount = std::min(slices, VK_REMAINING_ARRAY_LAYERS - 1);
         }
         shapes_.requireTexels(image, part, offset, extent);
+    }
+
+    void uploadShared(const args::pcapSharedContent& record) {
+        if (record.size == 0 || (record.image == VK_NULL_HANDLE) == (record.buffer == VK_NULL_HANDLE))
+            refuse("has no bytes, or not exactly one resource for them");
+        shapes_.requireItems(record.buffer, record.offset, 1, 0, record.size);
+        if (record.image == VK_NULL_HANDLE) return;
+        shapes_.requireRange(record.image, record.range, false);
+        for (const VkBufferImageCopy& region : std::span(record.pRegions, record.regionCount)) {
+            if (!liesWithin(region.bufferOffset, bytesFor(record.image, region), record.size))
+                refuse("has too few bytes for its regions");
+        }
+    }
+
+    // It checks the image's side.
+    uint64_t bytesFor(VkImage image, const VkBufferImageCopy& region) const {
+        const VkImageSubresourceLayers& part = region.imageSubresource;
+        const uint32_t layers = shapes_.requireTexels(image, part, region.imageOffset, region.imageExtent);
+        const std::optional<CopyFootprint> footprint =
+            copyFootprint(shapes_.image(image).info.format, part.aspectMask, region.imageExtent, layers,
+                          region.bufferRowLength, region.bufferImageHeight);
+        return footprint ? footprint->size : UINT64_MAX;
     }
 
     void clearColor(const args::vkCmdClearColorImage& traced) {

@@ -8,6 +8,7 @@
 #include "replay/player/fit/shortfall.hpp"
 #include "replay/player/left_out_links.hpp"
 #include "schema/api/formats.hpp"
+#include "schema/api/sharing.hpp"
 #include "schema/api/struct_walk.hpp"
 #include "schema/base/arithmetic.hpp"
 
@@ -134,8 +135,9 @@ private:
     void createBuffer(const args::vkCreateBuffer& traced, args::vkCreateBuffer& live) {
         VkBufferCreateInfo& info = context.edit(live.pCreateInfo);
         if (info.size == 0) refuse("asks for no bytes");
-        // Mirrors are filled and emptied by copies.
-        const VkBufferUsageFlags added = context.device().hasStricterOffsets ? kTransfers : 0;
+        // Mirrors are filled and emptied by copies, and so is what another process wrote.
+        const VkBufferUsageFlags added =
+            context.device().hasStricterOffsets || isForSharing(*traced.pCreateInfo) ? kTransfers : 0;
         uint64_t usage = info.usage;
         info.usage |= added;
         info.flags &= ~VkFlags{VK_BUFFER_CREATE_DEVICE_ADDRESS_CAPTURE_REPLAY_BIT};
@@ -154,6 +156,9 @@ private:
     void createImage(const args::vkCreateImage& traced, args::vkCreateImage& live) {
         VkImageCreateInfo& info = context.edit(live.pCreateInfo);
         info.pNext = withoutLeftOutLinks(info.pNext, context.arena);
+        const bool isShared = isForSharing(*traced.pCreateInfo);
+        if (isShared && (info.usage & VK_IMAGE_USAGE_TRANSIENT_ATTACHMENT_BIT) == 0)
+            info.usage |= VK_IMAGE_USAGE_TRANSFER_DST_BIT;
         const bool joinsPlanes = mustJoinPlanes(context.device(), info);
         if (joinsPlanes) info.flags &= ~VK_IMAGE_CREATE_DISJOINT_BIT;
         if (!context.device().isAsCaptured) {
@@ -171,7 +176,8 @@ private:
             .mayAlias = isLinear || (info.flags & VK_IMAGE_CREATE_ALIAS_BIT) != 0,
             .isWritable = (info.usage & ~kReadingImageUsages) != 0,
             .isDisjoint = isDisjoint(*traced.pCreateInfo),
-            .joinsPlanes = joinsPlanes};
+            .joinsPlanes = joinsPlanes,
+            .isShared = isShared};
     }
 
     void measureImage(const args::vkCreateImage& traced, args::vkCreateImage& live) {

@@ -111,6 +111,8 @@ private:
         if (traced.empty()) endWaits();
         if (tracedFence != VK_NULL_HANDLE) steps_.push_back({Step::Kind::Set, objectId(tracedFence), 1});
         const auto count = static_cast<uint32_t>(traced.size());
+        for (Batch& batch : context.edit(live, count))
+            batch.pNext = withoutLeftOutLinks(batch.pNext, context.arena);
         if (const auto& shared = context.device().sharedQueues) {
             shared->submit(queue, callOf(Arguments{queue, count, live, fence}), steps_);
         } else {

@@ -44,7 +44,10 @@ VkImageCreateInfo imageInfoFor(const VkSwapchainCreateInfoKHR& info) {
     constexpr VkImageCreateFlags kMutable =
         VK_IMAGE_CREATE_MUTABLE_FORMAT_BIT | VK_IMAGE_CREATE_EXTENDED_USAGE_BIT;
     return {.sType = VK_STRUCTURE_TYPE_IMAGE_CREATE_INFO,
-            .flags = (info.flags & VK_SWAPCHAIN_CREATE_MUTABLE_FORMAT_BIT_KHR) != 0 ? kMutable : 0,
+            .flags = ((info.flags & VK_SWAPCHAIN_CREATE_MUTABLE_FORMAT_BIT_KHR) != 0 ? kMutable : 0) |
+                     ((info.flags & VK_SWAPCHAIN_CREATE_MULTISAMPLED_RENDER_TO_SINGLE_SAMPLED_BIT_EXT) != 0
+                          ? VK_IMAGE_CREATE_MULTISAMPLED_RENDER_TO_SINGLE_SAMPLED_BIT_EXT
+                          : 0),
             .imageType = VK_IMAGE_TYPE_2D,
             .format = info.imageFormat,
             .extent = {info.imageExtent.width, info.imageExtent.height, 1},

@@ -45,14 +45,15 @@ private:
                 finder.follow(command);
                 if (command.info().isDraw && list_.draws.size() < endDraw_)
                     list_.draws.push_back(
-                        {finder.writesOf(command), inputsOf(cursor.state(), command.info().bindPoint)});
+                        {finder.writesOf(command), inputsOf(cursor.state(), bindPointOf(command))});
             });
         }
     }
 
     uint64_t endDraw_;
     DrawList list_;
-    state::StepReader reader_{{.steps = true, .calls = true}, {.descriptors = true}};
+    state::StepReader reader_{{.steps = true, .calls = true},
+                              {.descriptors = true, .descriptorMemory = true}};
 };
 
 }  // namespace
@@ -67,6 +68,10 @@ uint64_t inputsOf(const state::CommandState& state, BindPoint point) {
         const state::Stage& stage = *bound.stage;
         mix(stage.shader->codeHash, stage.specialization.data);
         mix(stage.stage, std::as_bytes(std::span(stage.specialization.entries)));
+        for (const Mapping& mapping : stage.mappings) {
+            for (const Mapping::Side& side : {mapping.resource, mapping.sampler})
+                mix(mapping.source, std::as_bytes(std::span(&side, 1)));
+        }
         // Word by word, since how the bytes were split into updates makes no difference.
         const state::PushBytes& pushed = state.pushes().of(stage.stage);
         for (const state::Run& run : pushed.runs()) {

@@ -51,8 +51,13 @@ void Writes::addBuffer(const state::Resources& resources, std::string role, stat
 }
 
 void Writes::addImage(const state::Resources& resources, std::string role, const ImageUse& use) {
-    const state::ImageView* view = resources.view(use.view);
-    const state::Image* image = view != nullptr ? resources.image(view->image) : nullptr;
+    if (const state::ImageView* view = resources.view(use.view))
+        addImage(resources, std::move(role), *view, use);
+}
+
+void Writes::addImage(const state::Resources& resources, std::string role, const state::ImageView& view,
+                      const ImageUse& use) {
+    const state::Image* image = resources.image(view.image);
     if (image == nullptr) return;
     const FormatInfo* format = findFormat(image->info.format);
     if (format == nullptr || format->hasPlanes() || format->blockExtent[0] != 1) {
@@ -61,7 +66,7 @@ void Writes::addImage(const state::Resources& resources, std::string role, const
     }
     if ((aspectsOf(*format) & use.aspect) == 0) return;
 
-    ImageRegion region = regionOf(image->info, *view, use);
+    ImageRegion region = regionOf(image->info, view, use);
     region.layoutAspects = use.hasOwnLayout ? use.aspect : aspectsOf(*format);
     if (region.isMultisampled && use.aspect != VK_IMAGE_ASPECT_COLOR_BIT) {
         gaps.emplace_back("multisampled depth or stencil");
@@ -72,7 +77,7 @@ void Writes::addImage(const state::Resources& resources, std::string role, const
         return;
     const CopyFootprint footprint = copyFootprint(image->info.format, use.aspect, region.extent, layers, 0, 0)
                                         .value_or(CopyFootprint{.size = UINT64_MAX});
-    const PcapImageShape shape{.format = view->format,
+    const PcapImageShape shape{.format = view.format,
                                .aspect = use.aspect,
                                .width = region.extent.width,
                                .height = region.extent.height * region.extent.depth * layers,

@@ -45,6 +45,9 @@ struct Writes {
 
     void addBuffer(const state::Resources& resources, std::string role, state::BufferRange range);
     void addImage(const state::Resources& resources, std::string role, const ImageUse& use);
+    // For a view that is no object, as those in heaps.
+    void addImage(const state::Resources& resources, std::string role, const state::ImageView& view,
+                  const ImageUse& use);
 
 private:
     void add(Target target);

@@ -11,6 +11,11 @@ std::string colorRole(size_t index) {
     return fmt::format("color attachment {}", index);
 }
 
+std::string storageRole(shader::Binding place, uint32_t element) {
+    return fmt::format("set {}, binding {}{}", place.set, place.binding,
+                       element != 0 ? fmt::format("[{}]", element) : "");
+}
+
 const char* depthStencilRole(VkImageAspectFlags aspect) {
     return aspect == VK_IMAGE_ASPECT_DEPTH_BIT ? "depth attachment" : "stencil attachment";
 }
@@ -56,13 +61,15 @@ void WritesFinder::follow(const Call& command) {
     const bool onlyFeedsDraws =
         command.info().hasOperand(OperandType::PushConstants, OperandType::DynamicState,
                                   OperandType::IndexBinding, OperandType::VertexBinding);
-    if (!command.info().isDraw && !onlyFeedsDraws && kindOf(command) != CommandKind::Barrier &&
-        !isLabel(command))
+    const bool picksDescriptors =
+        command.id == CommandId::vkCmdPushDataEXT || generatedCommandsOf(command) != nullptr;
+    if (picksDescriptors || (!command.info().isDraw && !onlyFeedsDraws &&
+                             kindOf(command) != CommandKind::Barrier && !isLabel(command)))
         writes_ = {};
 }
 
 const std::shared_ptr<const Writes>& WritesFinder::writesOf(const Call& draw) {
-    const BindPoint point = draw.info().bindPoint;
+    const BindPoint point = bindPointOf(draw);
     std::shared_ptr<const Writes>& known = writes_.at(static_cast<size_t>(point));
     if (known) return known;
     Writes writes;
@@ -75,7 +82,7 @@ const std::shared_ptr<const Writes>& WritesFinder::writesOf(const Call& draw) {
             addAttachments(*pass.renderPass, writes);
         if (point == BindPoint::Graphics && pass.rendering != nullptr)
             addAttachments(*pass.rendering, writes);
-        addStorage(point, writes);
+        addStorage(draw, writes);
     }
     return known = std::make_shared<const Writes>(std::move(writes));
 }
@@ -129,24 +136,63 @@ void WritesFinder::addAttachments(const VkRenderingInfo& rendering, Writes& writ
     add(depthStencilRole(VK_IMAGE_ASPECT_STENCIL_BIT), stencil, VK_IMAGE_ASPECT_STENCIL_BIT);
 }
 
-void WritesFinder::addStorage(BindPoint point, Writes& writes) const {
+// Where only the device knows which descriptor it is, any that can be written may be.
+void WritesFinder::addStored(const state::StoredUse& use, Writes& writes) const {
+    constexpr uint32_t kMostCandidates = 64;
+    if (!use.writes) return;
+    const state::DescriptorMemory& memory = cursor_.objects().descriptorMemory();
+    const auto add = [&](std::string role, const state::StoredDescriptor& descriptor) {
+        if (std::ranges::count(writes.targets, role, &Target::role) != 0) return;
+        if (!descriptor.isOfBuffer())
+            return writes.addImage(resources(), std::move(role), descriptor.image,
+                                   {.layout = descriptor.layout});
+        writes.addBuffer(resources(), std::move(role),
+                         resources().resolved({operand::kAddressSpace, descriptor.address, descriptor.size}));
+    };
+    bool isCertain = use.isPlaced() && use.count <= kMostCandidates;
+    for (uint32_t element = 0; isCertain && element < use.count; ++element) {
+        const state::DescriptorMemory::Content content = memory.at(use.addressOf(element), use.types);
+        isCertain = content.isCertain;
+        if (isCertain && content.descriptor != nullptr && isStorage(content.descriptor->type))
+            add(storageRole(use.binding, element), *content.descriptor);
+    }
+    for (uint32_t number = 1, count = 0; !isCertain && number <= memory.book().count(); ++number) {
+        const state::StoredDescriptor& each = memory.book()[number];
+        if (!isStorage(each.type) || (state::typeBitOf(each.type) & use.types) == 0 ||
+            !memory.book().isLive(each))
+            continue;
+        if (++count > kMostCandidates) {
+            writes.gaps.emplace_back("storage through descriptors that the device picks");
+            return;
+        }
+        add(fmt::format("stored descriptor {}", number), each);
+    }
+}
+
+void WritesFinder::addStorage(const Call& draw, Writes& writes) const {
+    const BindPoint point = bindPointOf(draw);
     std::set<std::pair<uint32_t, uint32_t>> bindings;
     bool isUnknown = false;
     bool usesAddresses = false;
-    for (const state::BoundStage& bound : cursor_.state().stages(point)) {
+    for (const state::BoundStage& bound : cursor_.stagesOf(draw)) {
         const shader::Reflection& reflection = bound.stage->reflection();
         isUnknown |= !reflection.problem.empty();
         usesAddresses |= reflection.usesDeviceAddresses;
-        for (const auto& [set, binding] : reflection.writtenBindings) bindings.emplace(set, binding);
+        state::forEachHeapUse(cursor_.state(), bound, [&](const auto& use) { addStored(use, writes); });
+        for (const shader::Resource& resource : reflection.resources) {
+            if (!resource.isWritable) continue;
+            if (!bound.pipeline->usesHeaps()) bindings.emplace(resource.set, resource.binding);
+            usesAddresses |= resource.mapping && !bound.stage->mappings[*resource.mapping].usesDescriptors();
+        }
     }
     if (isUnknown) writes.gaps.emplace_back("the storage of a shader that cannot be read");
     for (const std::pair<uint32_t, uint32_t>& place : bindings) {
         const state::BoundSet* bound = findIn(cursor_.descriptorSets(point), place.first);
         if (bound == nullptr) continue;
+        const shader::Binding binding{place.first, place.second};
+        state::forEachStoredUse(*bound, binding, true, [&](const auto& use) { addStored(use, writes); });
         bound->forEachIn(place.second, [&](uint32_t element, const state::Descriptor& descriptor) {
-            std::string role = fmt::format("set {}, binding {}", place.first, place.second);
-            if (element != 0) role += fmt::format("[{}]", element);
-            addDescriptor(resources(), std::move(role), descriptor, writes);
+            addDescriptor(resources(), storageRole(binding, element), descriptor, writes);
         });
     }
     if (!usesAddresses) return;

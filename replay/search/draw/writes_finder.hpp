@@ -5,6 +5,7 @@
 
 #include "replay/search/draw/targets.hpp"
 #include "replay/state/cursor.hpp"
+#include "replay/state/descriptors/stored_uses.hpp"
 
 namespace pcap::search {
 
@@ -20,7 +21,8 @@ public:
 private:
     void addAttachments(const VkRenderPassBeginInfo& begin, Writes& writes) const;
     void addAttachments(const VkRenderingInfo& rendering, Writes& writes) const;
-    void addStorage(BindPoint point, Writes& writes) const;
+    void addStorage(const Call& draw, Writes& writes) const;
+    void addStored(const state::StoredUse& use, Writes& writes) const;
     const state::Resources& resources() const { return cursor_.objects().resources(); }
 
     const state::Cursor& cursor_;

@@ -12,6 +12,7 @@
 #include <string_view>
 #include <vector>
 
+#include "schema/api/mappings.hpp"
 #include "schema/base/byte_range.hpp"
 
 namespace pcap::shader {
@@ -49,6 +50,9 @@ struct Member {
     // A struct's members, an array's elements, a matrix's columns (in either order) or a vector's components.
     std::vector<Member> children;
     uint32_t typeId = 0;  // in the module
+    // If it is an index that a mapping reads: which of Reflection::resources it picks the descriptor of.
+    std::optional<uint32_t> picks;
+    bool picksSampler = false;
     // Why it is Unread. Its bytes are then those that it has for certain, and are left out of its parent's.
     std::string problem;
 
@@ -88,6 +92,15 @@ struct Binding {
     uint32_t binding = 0;
 };
 
+// A variable with a set and a binding.
+struct Resource : Binding {
+    std::string name;
+    VkSpirvResourceTypeFlagsEXT type = 0;  // one bit; 0 for a kind that pcap does not know
+    uint32_t count = 1;                    // 0 for an array of unknown length
+    bool isWritable = false;
+    std::optional<uint32_t> mapping;  // among those that it was reflected with
+};
+
 // One thing in a shader that cannot be read, while the rest can.
 struct Unread {
     std::string text;        // what it is, and why
@@ -112,8 +125,7 @@ struct Reflection {
     std::optional<std::array<uint32_t, 3>> workgroupSize;
     bool shapedByConstants = false;  // another specialization can give another block or workgroup size
 
-    // Storage buffers, images and texel buffers that the entry point uses and that are not read-only.
-    std::vector<Binding> writtenBindings;
+    std::vector<Resource> resources;  // that the entry point uses
     bool usesDeviceAddresses = false;
 
     const SpecConstant* findConstant(uint32_t id) const;
@@ -127,6 +139,9 @@ struct Reflection {
 
 // Takes any words, and does not throw for bad ones.
 Reflection reflect(std::span<const uint32_t> code, const std::string& entryPoint, VkShaderStageFlagBits stage,
-                   const Specialization& specialization = {});
+                   const Specialization& specialization = {}, std::span<const Mapping> mappings = {});
+
+// Whether the module declares the capability to index descriptor heaps.
+bool indexesHeaps(std::span<const uint32_t> code);
 
 }  // namespace pcap::shader

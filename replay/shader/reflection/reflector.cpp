@@ -8,6 +8,7 @@
 #include "replay/shader/constants.hpp"
 #include "replay/shader/reflection/block_layout.hpp"
 #include "replay/shader/reflection/block_usage.hpp"
+#include "replay/shader/reflection/mapped_members.hpp"
 #include "replay/shader/reflection/stages.hpp"
 #include "schema/base/error.hpp"
 #include "schema/base/text.hpp"
@@ -32,38 +33,40 @@ uint32_t functionOfEntryPoint(const Module& module, const std::string& name, VkS
         fmt::format("it has no {} entry point `{}`, only: {}", stagesText(stage), name, joined(others)));
 }
 
-bool isWritable(const Module& module, const Instruction& variable) {
-    constexpr int kMaxArrayDepth = 8;
+// The kind of a variable with a binding, whose type inside any arrays is `type`.
+VkSpirvResourceTypeFlagsEXT resourceTypeOf(const Module& module, const Instruction& variable,
+                                           const Instruction& type) {
     const auto has = [&](uint32_t id, spv::Decoration which, uint32_t member = Module::kNoMember) {
         return module.decoration(id, which, member).has_value();
     };
-    if (has(variable.result, spv::DecorationNonWritable)) return false;
-    const Instruction* type = &module.definition(module.dataTypeOf(variable));
-    for (int depth = 0; depth < kMaxArrayDepth; ++depth) {
-        if (type->opcode == spv::OpTypeArray || type->opcode == spv::OpTypeRuntimeArray)
-            type = &module.definition(type->ids[0]);
-    }
-    switch (type->opcode) {
+    const bool isReadOnly = has(variable.result, spv::DecorationNonWritable);
+    switch (type.opcode) {
         case spv::OpTypeStruct:
             if (variable.literals[0] == spv::StorageClassUniform &&
-                !has(type->result, spv::DecorationBufferBlock))
-                return false;
-            for (uint32_t member = 0; member < type->ids.size(); ++member) {
-                if (!has(type->result, spv::DecorationNonWritable, member)) return true;
+                !has(type.result, spv::DecorationBufferBlock))
+                return VK_SPIRV_RESOURCE_TYPE_UNIFORM_BUFFER_BIT_EXT;
+            for (uint32_t member = 0; member < type.ids.size() && !isReadOnly; ++member) {
+                if (!has(type.result, spv::DecorationNonWritable, member))
+                    return VK_SPIRV_RESOURCE_TYPE_READ_WRITE_STORAGE_BUFFER_BIT_EXT;
             }
-            return false;
+            return VK_SPIRV_RESOURCE_TYPE_READ_ONLY_STORAGE_BUFFER_BIT_EXT;
         case spv::OpTypeImage: {
             constexpr size_t kSampledOperand = 4;
             constexpr uint32_t kStorageImage = 2;
-            return type->literals[kSampledOperand] == kStorageImage &&
-                   type->literals[0] != spv::DimSubpassData;
+            if (type.literals[kSampledOperand] != kStorageImage)
+                return VK_SPIRV_RESOURCE_TYPE_SAMPLED_IMAGE_BIT_EXT;
+            return isReadOnly || type.literals[0] == spv::DimSubpassData
+                       ? VK_SPIRV_RESOURCE_TYPE_READ_ONLY_IMAGE_BIT_EXT
+                       : VK_SPIRV_RESOURCE_TYPE_READ_WRITE_IMAGE_BIT_EXT;
         }
         case spv::OpTypeSampler:
+            return VK_SPIRV_RESOURCE_TYPE_SAMPLER_BIT_EXT;
         case spv::OpTypeSampledImage:
+            return VK_SPIRV_RESOURCE_TYPE_COMBINED_SAMPLED_IMAGE_BIT_EXT;
         case spv::OpTypeAccelerationStructureKHR:
-            return false;
+            return VK_SPIRV_RESOURCE_TYPE_ACCELERATION_STRUCTURE_BIT_EXT;
         default:
-            return true;
+            return 0;
     }
 }
 
@@ -76,7 +79,7 @@ public:
           workgroup_((stage & kWorkgroupStages) != 0 ? findWorkgroupSize() : nullptr),
           referenced_(referencedIds(module_, body_, workgroupIds())) {}
 
-    Reflection run(const Specialization& specialization) {
+    Reflection run(const Specialization& specialization, std::span<const Mapping> mappings) {
         readConstants(specialization);
         if (workgroup_ != nullptr) readWorkgroupSize();
         for (const Instruction& each : module_.instructions()) {
@@ -86,6 +89,7 @@ public:
             result_.usesDeviceAddresses |= each.opcode == spv::OpTypePointer &&
                                            each.literals[0] == spv::StorageClassPhysicalStorageBuffer;
         }
+        if (!mappings.empty()) readMappings(mappings);
         return std::move(result_);
     }
 
@@ -193,21 +197,69 @@ private:
 
     std::optional<uint64_t> valueOf(uint32_t id) { return constantsFor(id).scalar(id); }
 
+    // Null if it has no binding.
+    Resource* addResource(const Instruction& variable) {
+        const std::optional<uint32_t> binding = module_.decoration(variable.result, spv::DecorationBinding);
+        if (!binding) return nullptr;
+        variables_.push_back(&variable);
+        const uint32_t set = module_.decoration(variable.result, spv::DecorationDescriptorSet).value_or(0);
+        return &result_.resources.emplace_back(
+            Resource{{set, *binding}, fmt::format("set{}_binding{}", set, *binding), 0, 0, true});
+    }
+
+    void readResource(const Instruction& variable) {
+        constexpr int kMaxArrayDepth = 8;
+        Resource* resource = addResource(variable);
+        if (resource == nullptr) return;
+        uint64_t count = 1;
+        const Instruction* type = &module_.definition(module_.dataTypeOf(variable));
+        for (int depth = 0; depth < kMaxArrayDepth; ++depth) {
+            if (type->opcode != spv::OpTypeArray && type->opcode != spv::OpTypeRuntimeArray) break;
+            const uint64_t length = type->opcode == spv::OpTypeArray ? valueOf(type->ids[1]).value_or(0) : 0;
+            count = length <= UINT32_MAX && count * length <= UINT32_MAX ? count * length : 0;
+            type = &module_.definition(type->ids[0]);
+        }
+        for (const uint32_t id : {type->result, variable.result}) {
+            if (!module_.name(id).empty()) resource->name = nameText(module_.name(id));
+        }
+        resource->count = static_cast<uint32_t>(count);
+        resource->type = resourceTypeOf(module_, variable, *type);
+        resource->isWritable =
+            resource->type == VK_SPIRV_RESOURCE_TYPE_READ_WRITE_IMAGE_BIT_EXT ||
+            resource->type == VK_SPIRV_RESOURCE_TYPE_READ_WRITE_STORAGE_BUFFER_BIT_EXT ||
+            (resource->type == 0 && !module_.decoration(variable.result, spv::DecorationNonWritable));
+    }
+
+    void readMappings(std::span<const Mapping> mappings) {
+        for (uint32_t index = 0; index < result_.resources.size(); ++index) {
+            Resource& resource = result_.resources[index];
+            resource.mapping = findMapping(resource, mappings);
+            if (!resource.mapping) continue;
+            const Mapping& mapping = mappings[*resource.mapping];
+            addMappedWords(result_, index, mapping);
+            if (mapping.source != VK_DESCRIPTOR_MAPPING_SOURCE_PUSH_DATA_EXT || resource.count != 1 ||
+                resource.type != VK_SPIRV_RESOURCE_TYPE_UNIFORM_BUFFER_BIT_EXT)
+                continue;
+            Reflection uniform;
+            readBlock(*variables_[index], uniform);
+            addMappedBlock(result_, resource, mapping.resource.pushOffset, std::move(uniform));
+        }
+        sortMappedMembers(result_);
+    }
+
+    void readBlock(const Instruction& variable, Reflection& into) {
+        layOutBlock(
+            module_, variable, [this](uint32_t id) { return valueOf(id); }, into);
+        markUsage(module_, body_, variable.result, into);
+    }
+
     void readVariable(const Instruction& variable) {
-        const auto decoration = [&](spv::Decoration which) {
-            return module_.decoration(variable.result, which);
-        };
         if (variable.literals[0] != spv::StorageClassPushConstant) {
-            const std::optional<uint32_t> binding = decoration(spv::DecorationBinding);
-            if (binding && isWritable(module_, variable))
-                result_.writtenBindings.push_back(
-                    {decoration(spv::DecorationDescriptorSet).value_or(0), *binding});
+            readResource(variable);
         } else if (result_.block) {
             result_.unread.push_back({"its entry point uses a second push block", {0, kMaxPushBytes}});
         } else {
-            layOutBlock(
-                module_, variable, [this](uint32_t id) { return valueOf(id); }, result_);
-            markUsage(module_, body_, variable.result, result_);
+            readBlock(variable, result_);
         }
     }
 
@@ -215,11 +267,7 @@ private:
     // class in the same word as OpTypePointer does.
     void readUnknownGlobal(const Instruction& global) {
         constexpr size_t kStorageClassWord = 2;
-        if (const std::optional<uint32_t> binding =
-                module_.decoration(global.result, spv::DecorationBinding)) {
-            result_.writtenBindings.push_back(
-                {module_.decoration(global.result, spv::DecorationDescriptorSet).value_or(0), *binding});
-        }
+        addResource(global);
         const Instruction& type = module_.definition(global.type);
         if ((type.opcode != spv::OpTypePointer && type.opcode != kUnknownOpcode) ||
             type.words.size() <= kStorageClassWord ||
@@ -239,15 +287,26 @@ private:
     const IdSet referenced_;
     std::unordered_map<uint32_t, uint64_t> specialized_;
     std::optional<Constants> constants_;
+    std::vector<const Instruction*> variables_;  // of the resources
     Reflection result_;
 };
 
 }  // namespace
 
+bool indexesHeaps(std::span<const uint32_t> code) {
+    constexpr size_t kHeaderWords = 5;
+    constexpr uint32_t kCapabilityInstruction = 2U << spv::WordCountShift | spv::OpCapability;
+    constexpr uint32_t kDescriptorHeapCapability = 5128;  // newer than the SPIR-V headers
+    for (size_t at = kHeaderWords; at + 1 < code.size() && code[at] == kCapabilityInstruction; at += 2) {
+        if (code[at + 1] == kDescriptorHeapCapability) return true;
+    }
+    return false;
+}
+
 Reflection reflect(std::span<const uint32_t> code, const std::string& entryPoint, VkShaderStageFlagBits stage,
-                   const Specialization& specialization) {
+                   const Specialization& specialization, std::span<const Mapping> mappings) {
     try {
-        return Reflector(code, entryPoint, stage).run(specialization);
+        return Reflector(code, entryPoint, stage).run(specialization, mappings);
     } catch (const Error& failure) {
         return {.problem = printable(failure.what())};
     }

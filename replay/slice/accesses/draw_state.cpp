@@ -19,6 +19,10 @@ constexpr uint64_t kFeedbackBuffersAt = 4 * kStateRow;
 constexpr uint64_t kViewsAt = 5 * kStateRow;
 constexpr uint64_t kDynamicStateAt = 6 * kStateRow;
 
+// Rows that follow those of the stages in kPushSpace, which all bind points share too.
+constexpr uint64_t kDescriptorBuffersAt = kStageCount * kStateRow;
+constexpr uint64_t kHeapsAt = kDescriptorBuffersAt + kStateRow;
+
 constexpr uint32_t kMostSets = 255;
 constexpr uint32_t kLongArray = 16;
 
@@ -69,22 +73,35 @@ void DrawState::apply(Accesses& out, const Call& command) {
             world_.dynamicRows.try_emplace(change.state, world_.dynamicRows.size()).first->second;
         overwrite(own, kDynamicStateAt + row * kStateRow + change.first, std::max(change.count, 1U));
     };
+    const auto rebindAll = [&](uint64_t position) {
+        out.push_back({.range = {position, position + 1}, .space = kPushSpace, .effect = Effect::Overwrite});
+        gathered_ = {};
+    };
     forEachStateChange(
         command,
-        Overloaded{[&](const operand::PushConstants& push) { addPush(out, push); },
-                   [&](const operand::PipelineBinding& binding) { rebind(binding.point, kPipelineAt); },
-                   [&](const operand::ShaderBinding& binding) {
-                       rebind(bindPointOf(binding.stage), kShadersAt + static_cast<uint32_t>(binding.stage));
-                   },
-                   [&](const operand::DescriptorCommand& change) { changeDescriptors(out, change); },
-                   [&](const operand::IndexBinding& /*binding*/) { overwrite(own, kIndexBufferAt); },
-                   [&](const operand::FeedbackBinding& binding) {
-                       overwrite(own, kFeedbackBuffersAt + binding.slot);
-                   },
-                   [&](const operand::ViewBinding& /*binding*/) {
-                       rebind(own, kViewsAt + static_cast<uint64_t>(command.id));
-                   },
-                   bindVertices, setDynamic});
+        Overloaded{
+            [&](const operand::PushConstants& push) {
+                addPush(out, push);
+                if (push.form == PushForm::Data) gathered_ = {};
+            },
+            [&](const operand::HeapBinding& heap) { rebindAll(kHeapsAt + static_cast<uint64_t>(heap.kind)); },
+            [&](const operand::DescriptorBufferBinding& buffer) {
+                rebindAll(kDescriptorBuffersAt + buffer.slot);
+            },
+            [&](const operand::DescriptorOffsets& offsets) { setOffsets(out, offsets); },
+            [&](const operand::PipelineBinding& binding) { rebind(binding.point, kPipelineAt); },
+            [&](const operand::ShaderBinding& binding) {
+                rebind(bindPointOf(binding.stage), kShadersAt + static_cast<uint32_t>(binding.stage));
+            },
+            [&](const operand::DescriptorCommand& change) { changeDescriptors(out, change); },
+            [&](const operand::IndexBinding& /*binding*/) { overwrite(own, kIndexBufferAt); },
+            [&](const operand::FeedbackBinding& binding) {
+                overwrite(own, kFeedbackBuffersAt + binding.slot);
+            },
+            [&](const operand::ViewBinding& /*binding*/) {
+                rebind(own, kViewsAt + static_cast<uint64_t>(command.id));
+            },
+            bindVertices, setDynamic});
 }
 
 void DrawState::changeDescriptors(Accesses& out, const operand::DescriptorCommand& command) {
@@ -107,11 +124,31 @@ void DrawState::changeDescriptors(Accesses& out, const operand::DescriptorComman
     }
 }
 
+void DrawState::setOffsets(Accesses& out, const operand::DescriptorOffsets& offsets) {
+    out.push_back({{kDescriptorBuffersAt, kHeapsAt}, kPushSpace});
+    for (const BindPoint point : bindPointsOf(offsets.stages)) {
+        gathered_.at(static_cast<size_t>(point)).reset();
+        for (uint32_t set = 0; set < std::min(offsets.setCount, kMostSets); ++set)
+            out.push_back(
+                boundSlots(Effect::Overwrite, point, offsets.firstSet + set, {0, uint64_t{1} << 56}));
+    }
+}
+
+void DrawState::addHeapBindings(Accesses& out) {
+    out.push_back({{kHeapsAt, kHeapsAt + kHeapKindCount}, kPushSpace});
+}
+
 void DrawState::addDraw(Accesses& out, const Call& draw) {
-    const BindPoint point = draw.info().bindPoint;
-    std::optional<ListId>& gathered = gathered_.at(static_cast<size_t>(point));
-    if (!gathered) gathered = gather(point);
-    out.push_back(inclusionOf(*gathered));
+    if (generatedCommandsOf(draw) != nullptr) {
+        cursor_.apply(draw);
+        gathered_ = {};
+        usedStored_ = true;
+        out.push_back(inclusionOf(gather(draw)));
+    } else {
+        std::optional<ListId>& gathered = gathered_.at(static_cast<size_t>(bindPointOf(draw)));
+        if (!gathered) gathered = gather(draw);
+        out.push_back(inclusionOf(*gathered));
+    }
     forEachIndexRead(draw, [&](const operand::IndexRead& indices) {
         const operand::IndexBinding& bound = cursor_.indexBuffer();
         const uint64_t size = bound.indexSize();
@@ -130,15 +167,17 @@ void DrawState::addFeedbackBuffers(Accesses& out) const {
     }
 }
 
-ListId DrawState::gather(BindPoint point) {
+ListId DrawState::gather(const Call& draw) {
+    const BindPoint point = bindPointOf(draw);
     // Pushes for other stages count too, since some drivers keep one array for all.
     Accesses accesses{{kEverywhere, kPushSpace}, {kEverywhere, stateSpaceOf(point)}};
-    const std::span<const state::BoundStage> stages = cursor_.state().stages(point);
+    const std::vector<state::BoundStage> stages = cursor_.stagesOf(draw);
     if (stages.empty()) addDescriptors(accesses, point, ShaderUse::anything());
     const state::Pipeline* latest = nullptr;
     for (const state::BoundStage& bound : stages) {
         if (std::exchange(latest, bound.pipeline) != bound.pipeline)
             addDescriptors(accesses, point, bound.pipeline->use());
+        state::forEachHeapUse(cursor_.state(), bound, [&](const auto& use) { addStored(accesses, use); });
     }
     if (point == BindPoint::Graphics) {
         for (const auto& [slot, bound] : cursor_.vertexBuffers())
@@ -159,9 +198,31 @@ void DrawState::addDescriptors(Accesses& out, BindPoint point, const ShaderUse& 
         return;
     }
     for (const auto& [set, bound] : cursor_.descriptorSets(point)) {
-        if (bound.content() == nullptr) continue;
-        for (const auto& each : bound.content()->layout->bindings)
-            addBinding(out, point, set, each.first, use);
+        const state::SetLayout* layout =
+            bound.content() != nullptr ? bound.content()->layout.get() : bound.storedLayout();
+        if (layout == nullptr) {
+            addBinding(out, point, set, 0, use);
+            continue;
+        }
+        for (const auto& each : layout->bindings) addBinding(out, point, set, each.first, use);
+    }
+}
+
+void DrawState::addStored(Accesses& out, const state::StoredUse& use) {
+    usedStored_ = true;
+    world_.spaces.addBuffer(out, Effect::Read, operand::kAddressSpace, use.addresses.begin,
+                            use.addresses.size());
+    if (use.types == 0) return;
+    if (!use.isPlaced() || use.count > kLongArray || !world_.isOrderKnown)
+        return world_.lists.addStoredDescriptors(out, use.writes);
+    for (uint32_t element = 0; element < use.count; ++element) {
+        const auto [descriptor, isCertain] =
+            world_.objects.descriptorMemory().at(use.addressOf(element), use.types);
+        if (!isCertain) return world_.lists.addStoredDescriptors(out, use.writes);
+        if (descriptor == nullptr) continue;
+        world_.spaces.addDescriptor(out, *descriptor, use.writes);
+        if (descriptor->type == VK_DESCRIPTOR_TYPE_ACCELERATION_STRUCTURE_KHR)
+            world_.lists.addStructures(out);
     }
 }
 
@@ -169,6 +230,11 @@ void DrawState::addBinding(Accesses& out, BindPoint point, uint32_t set, uint32_
                            const ShaderUse& use) {
     const state::BoundSet* bound = findIn(cursor_.descriptorSets(point), set);
     const state::DescriptorSet* content = bound != nullptr ? bound->content() : nullptr;
+    if (bound != nullptr && content == nullptr) {
+        out.push_back(boundSlots(Effect::Read, point, set, {0, 1}));
+        return state::forEachStoredUse(*bound, {set, binding}, use.access.writesBinding(binding),
+                                       [&](const state::StoredUse& stored) { addStored(out, stored); });
+    }
     const state::SetLayout::Binding* declared =
         content != nullptr ? findIn(content->layout->bindings, binding) : nullptr;
     if (declared == nullptr) return;

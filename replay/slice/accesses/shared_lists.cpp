@@ -23,6 +23,10 @@ void SharedLists::followChanges() {
         ++epoch_;
     }
     if (trees_.empty()) return;
+    if (Trees* stored = findIn(trees_, kStored)) {
+        for (const auto& made : objects_.descriptorMemory().book().made())
+            stored->touch({made.number, made.number + 1});
+    }
     for (const ObjectId set : objects_.descriptorSets().freed()) forgetSet(set);
     for (const state::DescriptorSets::Update& update : objects_.descriptorSets().updates()) {
         if (update.slots.empty()) continue;
@@ -94,6 +98,26 @@ void SharedLists::addAddressed(Accesses& out, Effect effect) {
     ListTree& tree = effect == Effect::Read ? trees.reading : trees.writing;
     out.push_back(inclusionOf(tree.root(timeline_, {firstFrom, addAccesses})));
     if (effect == Effect::Read) addStructures(out);
+}
+
+void SharedLists::addStoredDescriptors(Accesses& out, bool writes) {
+    const state::DescriptorBook& book = objects_.descriptorMemory().book();
+    const auto firstFrom = [&](uint32_t number) {
+        return std::max(number, 1U) <= book.count() ? std::optional(std::max(number, 1U)) : std::nullopt;
+    };
+    const auto addAccesses = [&](uint32_t number, Accesses& leaf) {
+        const state::StoredDescriptor& descriptor = book[number];
+        if (!book.isLive(descriptor)) return;
+        spaces_.addDescriptor(leaf, descriptor, writes);
+        const state::Buffer* buffer = objects_.resources().bufferAt(descriptor.address, descriptor.size);
+        for (const ObjectId object :
+             {descriptor.view, descriptor.image.image, buffer != nullptr ? buffer->id : 0})
+            watch(object, kStored, number);
+    };
+    Trees& trees = trees_[kStored];
+    out.push_back(
+        inclusionOf((writes ? trees.writing : trees.reading).root(timeline_, {firstFrom, addAccesses})));
+    addStructures(out);
 }
 
 void SharedLists::addStructures(Accesses& out) {

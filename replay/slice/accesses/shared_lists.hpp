@@ -23,15 +23,18 @@ public:
     // Adds every buffer that has a device address. A read also covers all acceleration structures.
     void addAddressed(Accesses& out, Effect effect);
     void addStructures(Accesses& out);
+    // All that descriptor buffers and heaps can hold.
+    void addStoredDescriptors(Accesses& out, bool writes);
 
     // Changes whenever a list does, unless a descriptor update caused the change.
     uint64_t epoch() const { return epoch_; }
 
 private:
-    // A set and a binding. Set 0 has the two arrays that are indexed by id.
+    // A set and a binding. Set 0 has the arrays that are indexed by id or by number.
     using ArrayId = std::pair<ObjectId, uint32_t>;
     static constexpr ArrayId kAddressed{0, 0};
     static constexpr ArrayId kStructures{0, 1};
+    static constexpr ArrayId kStored{0, 2};
 
     // A leaf must be made anew when this object is destroyed.
     struct Watch {

@@ -99,6 +99,10 @@ void Spaces::addSparse(Accesses& out, Effect effect, ObjectId object) {
 }
 
 void Spaces::addBuffer(Accesses& out, Effect effect, ObjectId buffer, uint64_t offset, uint64_t size) {
+    if (buffer == operand::kAddressSpace) {
+        const state::BufferRange range = resources_.resolved({buffer, offset, size});
+        return addBuffer(out, effect, range.buffer, range.offset, size);
+    }
     const state::Buffer* found = resources_.buffer(buffer);
     if (found == nullptr) return;
     if (found->isSparse) addSparse(out, effect, buffer);
@@ -205,6 +209,16 @@ void Spaces::addDescriptor(Accesses& out, const state::Descriptor& descriptor, b
     }
 }
 
+void Spaces::addDescriptor(Accesses& out, const state::StoredDescriptor& descriptor, bool writes) {
+    out.push_back(makingOf(descriptor.number, Effect::Read));
+    for (const Effect effect : {Effect::Read, Effect::Write}) {
+        if (effect == Effect::Write && !(writes && isStorage(descriptor.type))) continue;
+        addImage(out, effect, partOf(descriptor.image));
+        if (descriptor.isOfBuffer())
+            addBuffer(out, effect, operand::kAddressSpace, descriptor.address, descriptor.size);
+    }
+}
+
 ImagePart Spaces::wholeOf(ObjectId image) {
     const ImageShape* shape = shapeOf(image);
     if (shape == nullptr) return {};
@@ -213,8 +227,11 @@ ImagePart Spaces::wholeOf(ObjectId image) {
 
 ImagePart Spaces::view(ObjectId imageView) const {
     const state::ImageView* found = resources_.view(imageView);
-    if (found == nullptr) return {};
-    ImagePart part{found->image, found->range};
+    return found != nullptr ? partOf(*found) : ImagePart{};
+}
+
+ImagePart Spaces::partOf(const state::ImageView& view) const {
+    ImagePart part{view.image, view.range};
     // The layers of such a view are slices of the one subresource.
     if (const state::Image* image = resources_.image(part.image); image != nullptr && image->is3d())
         part.range.baseArrayLayer = 0;

@@ -44,7 +44,7 @@ public:
     // After the objects have taken the call.
     void consume(const Call& call);
 
-    // Of an allocation, a descriptor set, a query pool or an event.
+    // Of an allocation, a descriptor or execution set, a query pool or an event.
     SpaceId spaceOf(ObjectId object);
 
     // Each of these adds nothing for a null or dead object, and cuts a range off at the object's end.
@@ -60,8 +60,17 @@ public:
     // An acceleration structure adds nothing here, since it refers to others that no descriptor names.
     void addDescriptor(Accesses& out, const state::Descriptor& descriptor, bool writes);
 
+    // With the call that made it.
+    void addDescriptor(Accesses& out, const state::StoredDescriptor& descriptor, bool writes);
+    Access makingOf(uint32_t storedDescriptor, Effect effect) const {
+        return {.range = {storedDescriptor, uint64_t{storedDescriptor} + 1},
+                .space = storedDescriptors_,
+                .effect = effect};
+    }
+
     ImagePart wholeOf(ObjectId image);
     ImagePart view(ObjectId imageView) const;
+    ImagePart partOf(const state::ImageView& view) const;
     const ImageShape* shapeOf(ObjectId image);
 
     // By the space of its layouts. These outlive their images.
@@ -83,6 +92,7 @@ private:
     Timeline& timeline_;
     const state::Objects& objects_;
     const state::Resources& resources_;
+    SpaceId storedDescriptors_ = timeline_.addSpace();
     std::unordered_map<ObjectId, SpaceId> spaces_;
     std::unordered_map<ObjectId, ImageSpaces> images_;  // from their first use on
     std::unordered_map<SpaceId, ImageShape> shapes_;

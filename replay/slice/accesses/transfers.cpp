@@ -15,7 +15,12 @@ ImagePart partOfLayers(VkImage image, const VkImageSubresourceLayers& layers) {
 class AccessAdder {
 public:
     AccessAdder(Accesses& out, World& world, const Call& call, uint32_t viewCount)
-        : out_(out), spaces_(world.spaces), lists_(world.lists), call_(call), viewCount_(viewCount) {}
+        : out_(out),
+          spaces_(world.spaces),
+          lists_(world.lists),
+          objects_(world.objects),
+          call_(call),
+          viewCount_(viewCount) {}
 
     void operator()(const operand::BufferBytes& bytes) {
         using Use = operand::BufferBytes::Use;
@@ -98,6 +103,26 @@ public:
     void operator()(const operand::AddressRead& /*read*/) { lists_.addAddressed(out_, Effect::Read); }
     void operator()(const operand::AddressWrite& /*write*/) { lists_.addAddressed(out_, Effect::Write); }
 
+    void operator()(const operand::IndirectCopies& copies) {
+        lists_.addAddressed(out_, Effect::Read);
+        if (copies.image == VK_NULL_HANDLE) lists_.addAddressed(out_, Effect::Write);
+        for (const VkImageSubresourceLayers& part : copies.parts)
+            addImage(Effect::Write, partOfLayers(copies.image, part));
+    }
+
+    void operator()(const operand::GeneratedCommands& generated) {
+        const VkGeneratedCommandsInfoEXT& info = generated.info;
+        addBuffer(Effect::Read, operand::kByAddress, info.indirectAddress, info.indirectAddressSize);
+        addBuffer(Effect::Read, operand::kByAddress, info.sequenceCountAddress, sizeof(uint32_t));
+        addBuffer(call_.info().isDraw ? Effect::Read : Effect::Write, operand::kByAddress,
+                  info.preprocessAddress, info.preprocessSize);
+        if (info.indirectExecutionSet != VK_NULL_HANDLE)
+            addSlots(Effect::Read, objectId(info.indirectExecutionSet), 0, UINT64_MAX);
+        const auto layout = objects_.generatedCommands().layout(info.indirectCommandsLayout);
+        if (!layout || std::ranges::any_of(layout->tokens, &state::CommandsLayout::Token::holdsAddress))
+            lists_.addAddressed(out_, Effect::Read);
+    }
+
     void operator()(const operand::QueryUse& use) {
         using Kind = operand::QueryUse::Kind;
         if (use.kind == Kind::Reset)
@@ -133,7 +158,15 @@ public:
             }
         } else if (const auto* poll = call_.as<args::vkGetEventStatus>()) {
             addSlots(Effect::Read, objectId(poll->event));
+        } else if (const auto* shared = call_.as<args::pcapSharedContent>()) {
+            addBuffer(Effect::Overwrite, shared->buffer, shared->offset, shared->size);
+            const ImagePart part{objectId(shared->image), shared->range};
+            spaces_.addTransition(out_, part, VK_IMAGE_LAYOUT_UNDEFINED, shared->layout);
+            spaces_.addContent(out_, Effect::Overwrite, part);
         }
+        state::forEachMemberWrite(call_, [this](ObjectId set, uint32_t index, ObjectId /*member*/) {
+            addSlots(Effect::Overwrite, set, index);
+        });
     }
 
 private:
@@ -174,6 +207,7 @@ private:
     Accesses& out_;
     Spaces& spaces_;
     SharedLists& lists_;
+    const state::Objects& objects_;
     const Call& call_;
     uint32_t viewCount_;
 };

@@ -19,8 +19,15 @@ struct World {
         lists.followChanges();
     }
 
+    // Changes whenever what descriptor memory or an execution set holds may have.
+    uint64_t storedVersion() const {
+        return 2 * (objects.descriptorMemory().version() + objects.generatedCommands().version()) +
+               (isOrderKnown ? 1 : 0);
+    }
+
     Timeline& timeline;
-    state::Objects objects{{.descriptors = true}};
+    bool isOrderKnown = true;  // false while a queue waits for a later call
+    state::Objects objects{{.descriptors = true, .descriptorMemory = true}};
     Spaces spaces{timeline, objects};
     SharedLists lists{timeline, objects, spaces};
     // A row of positions for each kind of dynamic state that the trace has.

@@ -37,4 +37,10 @@ enum class CommandKind : uint8_t {
 enum class BindPoint : uint8_t { Graphics, Compute, RayTracing };
 constexpr size_t kBindPointCount = 3;
 
+// vkCmdPushConstants, vkCmdPushConstants2 and vkCmdPushDataEXT.
+enum class PushForm : uint8_t { Plain, InfoStruct, Data };
+
+enum class HeapKind : uint8_t { Resource, Sampler };
+constexpr size_t kHeapKindCount = 2;
+
 }  // namespace pcap

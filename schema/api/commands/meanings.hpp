@@ -50,6 +50,19 @@ inline std::optional<operand::DescriptorCommand> descriptorCommandOf(const Call&
     return found;
 }
 
+// Null for any other command.
+inline const VkGeneratedCommandsInfoEXT* generatedCommandsOf(const Call& draw) {
+    const auto* execute = draw.as<args::vkCmdExecuteGeneratedCommandsEXT>();
+    return execute != nullptr ? execute->pGeneratedCommandsInfo : nullptr;
+}
+
+inline BindPoint bindPointOf(const Call& draw) {
+    const VkGeneratedCommandsInfoEXT* generated = generatedCommandsOf(draw);
+    if (generated == nullptr) return draw.info().bindPoint;
+    const std::vector<BindPoint> points = bindPointsOf(generated->shaderStages);
+    return points.empty() ? BindPoint::Graphics : points.front();
+}
+
 // All defaults unless the command begins a render pass or a subpass.
 inline operand::SubpassStart subpassStartOf(const Call& call) {
     operand::SubpassStart found;

@@ -3,6 +3,7 @@
 // forEach function opens that family, and each struct or function after it is an operand.
 #pragma once
 
+#include <algorithm>
 #include <optional>
 #include <span>
 
@@ -30,6 +31,10 @@ template <class T>
 std::optional<T> elementIfAny(const T* elements, uint32_t index) {
     return elements != nullptr ? std::optional(elements[index]) : std::nullopt;
 }
+
+// In the place of a buffer, for the commands that take addresses: its offsets are device addresses.
+constexpr ObjectId kAddressSpace = UINT32_MAX;
+inline const auto kByAddress = handleFrom<VkBuffer>(kAddressSpace);
 
 // The older commands name a bind point, and the newer ones stages.
 struct BindTarget {
@@ -83,6 +88,12 @@ inline IndirectRecords countedRecords(VkBuffer buffer, uint64_t offset, uint32_t
     return {buffer, offset, mostRecords, stride, recordSize, true};
 }
 
+inline IndirectRecords recordsAt(const VkStridedDeviceAddressRangeKHR& range, uint32_t count,
+                                 uint64_t recordSize) {
+    return {kByAddress, range.address, count,
+            static_cast<uint32_t>(std::min<uint64_t>(range.stride, UINT32_MAX)), recordSize};
+}
+
 struct BufferCopy {
     VkBuffer srcBuffer;
     VkBuffer dstBuffer;
@@ -111,6 +122,18 @@ TexelCopy upload(VkBuffer buffer, VkImage image, const Region& region) {
 template <class Region>
 TexelCopy download(VkImage image, VkBuffer buffer, const Region& region) {
     return {buffer, image, upload(buffer, image, region).region, true};
+}
+
+inline TexelCopy upload(VkImage image, const VkDeviceMemoryImageCopyKHR& region) {
+    return {kByAddress,
+            image,
+            {region.addressRange.address, region.addressRowLength, region.addressImageHeight,
+             region.imageSubresource, region.imageOffset, region.imageExtent},
+            false};
+}
+
+inline TexelCopy download(VkImage image, const VkDeviceMemoryImageCopyKHR& region) {
+    return {kByAddress, image, upload(image, region).region, true};
 }
 
 // Or a resolve.
@@ -169,6 +192,20 @@ struct AddressWrite {
     VkDeviceAddress address;
 };
 
+// Copies that the device finds in memory. They read any buffer that has an address, and write any such buffer
+// or else parts of the image.
+struct IndirectCopies {
+    VkStridedDeviceAddressRangeKHR records;
+    uint32_t count;
+    VkImage image = VK_NULL_HANDLE;
+    std::span<const VkImageSubresourceLayers> parts;
+};
+
+// Commands that the device finds in memory. They may bind shaders, and any buffer that has an address.
+struct GeneratedCommands {
+    const VkGeneratedCommandsInfoEXT& info;
+};
+
 // forEachIndexRead. With no count, it may read all of the index buffer.
 struct IndexRead {
     uint32_t first = 0;
@@ -180,16 +217,25 @@ struct IndexRead {
 // commands with the same numbers, the later sets all that the earlier did.
 
 struct PushConstants {
-    VkPipelineLayout layout;  // null if the chain describes it
-    const VkShaderStageFlags& stages;
-    const uint32_t& offset;
-    const uint32_t& size;
-    const void* const& values;
-    bool hasInfoStruct = false;
+    PushForm form;
+    VkPipelineLayout layout;  // null for push data, or if the chain describes it
+    VkShaderStageFlags stages;
+    uint32_t offset;
+    uint32_t size;
+    const void* values;
     const void* chain = nullptr;
 
     void describeSlots(const auto& add) const { add(bitsOf(layout), stages, offset, size); }
 };
+
+inline PushConstants pushData(uint32_t offset, const VkHostAddressRangeConstEXT& data) {
+    return {PushForm::Data,
+            VK_NULL_HANDLE,
+            VK_SHADER_STAGE_ALL,
+            offset,
+            static_cast<uint32_t>(std::min<size_t>(data.size, UINT32_MAX)),
+            data.address};
+}
 
 struct PipelineBinding {
     BindPoint point;
@@ -266,6 +312,50 @@ inline DescriptorCommand pushTemplate(VkPipelineLayout layout, const uint32_t& s
             .dataPointer = &data,
             .chain = chain};
 }
+
+struct DescriptorBufferBinding {
+    uint32_t slot;
+    VkDeviceAddress address;
+
+    void describeSlots(const auto& add) const { add(slot); }
+};
+
+// Says where sets lie in the bound descriptor buffers. A set of embedded samplers lies nowhere.
+struct DescriptorOffsets {
+    VkShaderStageFlags stages;
+    VkPipelineLayout layout;  // null if the chain describes it
+    uint32_t firstSet;
+    uint32_t setCount = 1;
+    const uint32_t* const* slots = nullptr;
+    const VkDeviceSize* const* offsets = nullptr;
+    const void* chain = nullptr;
+    const VkShaderStageFlags* namedStages = nullptr;  // if the command has stages and no bind point
+
+    bool isEmbedded() const { return offsets == nullptr; }
+    void describeSlots(const auto& add) const { add(stages, bitsOf(layout), firstSet, setCount); }
+};
+
+inline DescriptorOffsets setOffsets(BindTarget target, VkPipelineLayout layout, uint32_t firstSet,
+                                    uint32_t setCount, const uint32_t* const& slots,
+                                    const VkDeviceSize* const& offsets, const void* chain = nullptr) {
+    return {target.stages, layout, firstSet, setCount, &slots, &offsets, chain, target.namedStages};
+}
+
+inline DescriptorOffsets embeddedSamplers(BindTarget target, VkPipelineLayout layout, uint32_t set,
+                                          const void* chain = nullptr) {
+    return {.stages = target.stages,
+            .layout = layout,
+            .firstSet = set,
+            .chain = chain,
+            .namedStages = target.namedStages};
+}
+
+struct HeapBinding {
+    HeapKind kind;
+    VkDeviceAddressRangeKHR range;
+
+    void describeSlots(const auto& add) const { add(kind); }
+};
 
 struct IndexBinding {
     VkBuffer buffer = VK_NULL_HANDLE;

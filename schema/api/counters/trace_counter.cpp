@@ -83,6 +83,7 @@ void TraceCounter::countAfterRun(const Call& call) {
             break;
         }
         case CommandId::vkQueuePresentKHR:
+        case CommandId::pcapFrameEnd:
             ++counts_.presents;
             break;
         case CommandId::pcapReadback:

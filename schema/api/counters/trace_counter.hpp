@@ -17,6 +17,11 @@ inline bool isSubmit(CommandId id) {
     return id == CommandId::vkQueueSubmit || id == CommandId::vkQueueSubmit2;
 }
 
+// A frame boundary that the program marks counts as a present.
+inline bool endsFrame(CommandId id) {
+    return id == CommandId::vkQueuePresentKHR || id == CommandId::pcapFrameEnd;
+}
+
 struct TraceCounts {
     uint64_t calls = 0;  // Vulkan's, without pcap's own records
     uint64_t presents = 0;

@@ -86,7 +86,7 @@ void Decoder::readStruct(const StructInfo& info, const std::byte* start, std::by
             if (isLink) continue;
             readChain(table.vector(field.slot, kOffsetSize), reinterpret_cast<VkBaseOutStructure*>(owner),
                       isOutput);
-        } else if (!hasCount(field)) {
+        } else if (!hasCount(field) && field.isInUse(owner)) {
             readSingle(field, table, owner, isOutput || field.output);
             const bool isPointer = field.shape == Shape::Pointer ||
                                    (field.element == Element::String && field.shape == Shape::Value);

@@ -87,7 +87,9 @@ private:
             checkSize(count, storedSize(field));
             append(static_cast<EntrySize>(count * storedSize(field)));
             if (elements.data == nullptr) {
-                entry_.resize(entry_.size() + count * storedSize(field));
+                // Only a sample mask may be null, which stands for all ones.
+                entry_.resize(entry_.size() + count * storedSize(field),
+                              field.optional ? std::byte{0xff} : std::byte{0});
             } else if (field.element == Element::Handle) {
                 for (size_t i = 0; i < count; ++i) {
                     append(idAt(elements.data + i * field.elementSize, field, arguments, false));

@@ -3,7 +3,7 @@
 import pytest
 from PIL import Image
 
-from support import LAVAPIPE, LAVAPIPE_25, SWIFTSHADER, program, run, validation_ids, words
+from support import LAVAPIPE, LAVAPIPE_25, LAVAPIPE_26, SWIFTSHADER, program, run, validation_ids, words
 
 BACKGROUND = 0xff1f1714
 TRIANGLE = 0xffff00ff
@@ -92,18 +92,20 @@ def test_extension_that_was_enabled_and_never_used(pcap, round_trip):
     pcap.verify(trace, driver=SWIFTSHADER)
 
 
-def test_extension_that_cannot_be_recorded_is_hidden(pcap, tmp_path):
-    command = [program("traps"), "list_extensions"]
-    offered = set(run(*command, driver=LAVAPIPE_25).stdout.split())
-    shown = set(pcap.capture(tmp_path / "trace.pcz", *command, driver=LAVAPIPE_25).stdout.split())
-    assert {"VK_EXT_descriptor_buffer", "VK_KHR_external_memory_fd"} <= offered - shown
-    assert {"VK_KHR_swapchain", "VK_EXT_shader_object", "VK_KHR_maintenance6", "VK_KHR_push_descriptor",
-            "VK_EXT_external_memory_host", "VK_EXT_graphics_pipeline_library"} <= shown <= offered
+@pytest.mark.parametrize("driver, lost", [
+    (LAVAPIPE_26, set()), (LAVAPIPE_25, {"VK_ANDROID_external_memory_android_hardware_buffer"})], ids=["26", "25"])
+def test_a_program_sees_the_device_as_it_does_alone(pcap, tmp_path, driver, lost):
+    alone = set(run(program("list_features"), driver=driver).stdout.split())
+    shown = set(pcap.capture(tmp_path / "trace.pcz", program("list_features"), driver=driver).stdout.split())
+    assert {"VK_EXT_descriptor_buffer", "VkPhysicalDeviceDescriptorBufferFeaturesEXT.descriptorBuffer"} < alone
+    assert alone - shown == lost
+    assert shown - alone == {"VK_EXT_frame_boundary", "VkPhysicalDeviceFrameBoundaryFeaturesEXT.frameBoundary"}
 
 
 def test_hidden_extension_is_named_when_asked_for(pcap, tmp_path):
-    command = [program("traps"), "enable_extension", "--enable", "VK_KHR_external_memory_fd"]
-    run(*command)
-    stderr = pcap.capture(tmp_path / "trace.pcz", *command, expect=1).stderr
+    hidden = "VK_KHR_internally_synchronized_queues"
+    command = [program("traps"), "enable_extension", "--enable", hidden]
+    run(*command, driver=SWIFTSHADER)
+    stderr = pcap.capture(tmp_path / "trace.pcz", *command, driver=SWIFTSHADER, expect=1).stderr
     assert "Vulkan error -7" in stderr, "the program should get VK_ERROR_EXTENSION_NOT_PRESENT"
-    assert [line for line in stderr.splitlines() if "pcap" in line and "VK_KHR_external_memory_fd" in line]
+    assert [line for line in stderr.splitlines() if "pcap" in line and hidden in line]

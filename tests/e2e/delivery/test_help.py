@@ -16,7 +16,7 @@ from support import BUILD, ROOT, TIMEOUT_SECONDS, run
 def test_version_names_the_program_the_format_and_vulkan(pcap, sample_trace):
     version = re.search(r"project\(pcap VERSION (\S+)", (ROOT / "CMakeLists.txt").read_text())[1]
     written = pcap.json("info", sample_trace("mesh"))["format_version"]
-    assert pcap("--version").stdout == f"pcap {version} (trace format {written}, Vulkan 1.4.309)\n"
+    assert pcap("--version").stdout == f"pcap {version} (trace format {written}, Vulkan 1.4.363)\n"
 
 
 def test_help_lists_every_public_command(pcap):

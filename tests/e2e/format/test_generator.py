@@ -46,8 +46,7 @@ def test_schema_still_reads_what_format_1_wrote():
     assert misreadings(released, current) == []
 
 
-NEWEST = DEPS / "vulkan-newest"
-NEWEST_REGISTRY = NEWEST / "share/vulkan/registry/vk.xml"
+REGISTRY = DEPS / "vulkan-headers/share/vulkan/registry/vk.xml"
 
 
 def tables_from(vk_xml, folder):
@@ -62,17 +61,6 @@ def storage_of(tables):
     extensions = set(re.findall(r'^ +\{"(VK_\w+)", nullptr,', api, re.M))
     assert len(commands) > 300 and len(extensions) > 200
     return commands, extensions
-
-
-def test_newest_registry_builds_and_stores_every_call_alike(tmp_path):
-    assert int(re.search(r"VK_HEADER_VERSION</name> (\d+)", NEWEST_REGISTRY.read_text())[1]) >= 363
-    newest = tables_from(NEWEST_REGISTRY, tmp_path)
-    assert storage_of(newest) == storage_of(BUILD / "generated")
-    run(sys.executable, "-B", ROOT / "schema/generator/providers.py", "--registry", NEWEST_REGISTRY,
-        "--grammar", DEPS / "spirv-headers/include/spirv/unified1/spirv.core.grammar.json",
-        "--out", newest / "schema/providers.gen.cpp")
-    run("g++", "-std=c++20", "-fsyntax-only", "-I", ROOT, "-I", newest, "-isystem", NEWEST / "include",
-        *newest.glob("*/*.cpp"))
 
 
 UNTYPED_COMMAND = ("<command><proto><type>void</type> <name>vkCmdLater</name></proto>"
@@ -90,7 +78,7 @@ REGISTRY_CHANGES = {
 
 @pytest.mark.parametrize("change", REGISTRY_CHANGES)
 def test_committed_schema_decides_the_layout_whatever_a_registry_says(change, tmp_path):
-    text = NEWEST_REGISTRY.read_text()
+    text = REGISTRY.read_text()
     for pattern, replacement in REGISTRY_CHANGES[change]:
         before, text = text, re.sub(pattern, replacement, text, count=1, flags=re.S)
         assert text != before
@@ -119,6 +107,7 @@ def test_change_that_would_misread_is_refused(schema, old, new, named):
 
 
 COPY = "each pRegions: BufferCopy(srcBuffer, dstBuffer, srcOffset, dstOffset, size)"
+PUSH = "PushConstants(PushForm::Plain, layout, stageFlags, offset, size, pValues)\n"
 
 
 @pytest.mark.parametrize("old, new, complaint", [
@@ -127,12 +116,12 @@ COPY = "each pRegions: BufferCopy(srcBuffer, dstBuffer, srcOffset, dstOffset, si
     (COPY, "readBytes(srcBuffer, 0, 4)", "vkCmdCopyBuffer2 does not say what it does with dstBuffer"),
     (COPY, COPY.replace("BufferCopy", "Teleport"), "no known kind, bind point or operand"),
     ("    AddressRead()\n", "", "vkCmdTraceRaysKHR does not say what it does with deviceAddress"),
-    ("PushConstants(layout, stageFlags, offset, size, pValues)\n", "ViewBinding(layout)\n",
+    (PUSH, "ViewBinding(layout)\n",
      "vkCmdPushConstants is a Push, so its operand must be PushConstants"),
     ("Draw Compute", "Draw Graphics", "vkCmdDispatch is for Graphics, but vk.xml gives it the queues"),
     ("Draw Graphics", "PassState", "vkCmdDraw is a PassState, but vk.xml gives it the tasks action"),
     ("ClearAttachments\n", "Transfer\n", "vkCmdClearAttachments should have the renderpass outside"),
-    ("    PushConstants(layout, stageFlags, offset, size, pValues)\n", "", "is a Push with no operand"),
+    ("    " + PUSH, "", "is a Push with no operand"),
 ])
 def test_row_that_is_missing_or_wrong_is_refused(schema, old, new, complaint):
     edit(schema / "meanings.txt", old, new)

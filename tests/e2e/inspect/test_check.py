@@ -6,10 +6,11 @@ import re
 
 import pytest
 
+import heap_rule_cases  # noqa: F401 (it adds to CASES)
 from push_script import COMPUTE, Script, floats, spirv, uints
 from real_programs import REAL_PROGRAMS
 from rule_cases import CASES, DISPATCH_UNSET, WORDS, dispatch_once, nothing_pushed, words_pipeline
-from support import LAVAPIPE_25, SAMPLES, VALIDATION, run, validation_ids
+from support import CURRENT_VALIDATION, LAVAPIPE, LAVAPIPE_25, LAVAPIPE_26, SAMPLES, VALIDATION, run, validation_ids
 
 HOSTILE = b'<img src=x onerror=alert(1)>\x1b[2J"\xff'
 
@@ -27,12 +28,15 @@ def test_rule(pcap, tmp_path, case, faulty):
     script = Script(tmp_path, *case.features, subpasses=case.subpasses)
     case.build(script, faulty)
     capture = pcap.capture(tmp_path / "case.pcz", *script.command(), driver=case.driver,
-                           env=VALIDATION if case.layer is not None else {})
+                           env=VALIDATION if case.layer is not None and case.driver == LAVAPIPE else {})
     found = findings(pcap, capture.trace)
 
     assert sorted(finding["rule"] for finding in found) == sorted(case.rules if faulty else [])
     if case.layer is not None:
-        assert validation_ids(capture) == set(case.layer if faulty else [])
+        validated = capture
+        if case.driver == LAVAPIPE_26:
+            validated = run(*script.command(), driver=case.driver, env=CURRENT_VALIDATION, expect=None)
+        assert validation_ids(validated) == set(case.layer if faulty else [])
     for finding in found:
         is_error = finding["rule"].startswith("VUID-") and "maintenance4" not in case.features
         assert finding["severity"] == ("error" if is_error else "warning")

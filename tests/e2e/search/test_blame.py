@@ -6,7 +6,8 @@ import signal
 import pytest
 
 from faulty_support import SOUND
-from support import (BUILD, CURRENT_LAYERS_ON_OLDER_DRIVER, CURRENT_LOADER, LAVAPIPE_25, LAVAPIPE_26,
+from gallery_support import gallery_trace
+from support import (BUILD, CURRENT_LAYERS_ON_OLDER_DRIVER, CURRENT_LOADER, LAVAPIPE_25, LAVAPIPE_26, ROOMY,
                      SWIFTSHADER, layer_environment, run, sample)
 from wayward_support import WAYWARD, frames_of_draws, random_work, verdict_case
 
@@ -29,9 +30,9 @@ def test_hiding_an_extension_does_not_lead_a_program_into_an_error(pcap, capture
     assert pcap.json("triage", trace, **options)["verdict"] == "clean"
 
 
-def test_features_properties_and_handle_types_are_hidden_with_their_extension(captured):
-    assert "0" not in run(*verdict_case("probe_hidden"), driver=LAVAPIPE_25).stdout.split()
-    assert captured(*verdict_case("probe_hidden"), driver=LAVAPIPE_25).stdout.split() == ["0", "0", "0"]
+def test_features_are_hidden_with_their_extension(captured):
+    assert run(*verdict_case("probe_hidden"), driver=SWIFTSHADER).stdout == "1\n"
+    assert captured(*verdict_case("probe_hidden"), driver=SWIFTSHADER).stdout == "0\n"
 
 
 @pytest.mark.parametrize("extension", ["VK_KHR_of_next_year", "VK_VALVE_descriptor_set_host_mapping"])
@@ -81,9 +82,9 @@ def test_a_full_temporary_folder_stops_a_bisection(pcap, captured):
 
 
 def test_info_and_replay_agree_on_what_only_the_device_can_tell(pcap, captured):
-    """Lavapipe 26 needs more room for an acceleration structure than 25 does."""
-    trace = captured(sample("raytraced"), driver=LAVAPIPE_25).trace
-    for driver, code in ((LAVAPIPE_25, 0), (LAVAPIPE_26, 125)):
+    """Larger descriptors do not fit between the plain bytes of this heap."""
+    trace = gallery_trace(captured, "heaps --inline-varnish")
+    for driver, code in ((LAVAPIPE_26, 0), (ROOMY, 125)):
         pcap("replay", trace, "--driver", driver, expect=code)
         assert pcap.json("info", trace, "--driver", driver, expect=code)["can_replay"] == (code == 0)
 

@@ -44,6 +44,26 @@ void fillChain(void* chain, uint32_t value) {
         fillWords(*findChainStruct(link->sType), link, value);
 }
 
+void fillDescriptorSizes(void* chain) {
+    for (auto* link = static_cast<VkBaseOutStructure*>(chain); link != nullptr; link = link->pNext) {
+        const StructInfo& type = *findChainStruct(link->sType);
+        if (!std::string_view(type.name).starts_with("VkPhysicalDeviceDescriptor")) continue;
+        for (const FieldInfo& field : type.fields) {
+            if (field.element == Element::Chain || field.elementSize != sizeof(uint64_t)) continue;
+            const std::string_view name = field.name;
+            const bool isLimit = name.starts_with("max") || name.ends_with("SpaceSize");
+            const uint64_t size = name == "maxPushDataSize" ? 256
+                                  : isLimit                 ? 1U << 20
+                                                            : nullDevice().descriptorSize();
+            store(reinterpret_cast<std::byte*>(link) + field.offset, size);
+        }
+    }
+}
+
+VkDeviceSize descriptorSizeOf(VkPhysicalDevice /*physicalDevice*/, VkDescriptorType /*type*/) {
+    return nullDevice().descriptorSize();
+}
+
 VkPhysicalDeviceLimits limitsOfDevice() {
     static const StructInfo& type = *findStruct("VkPhysicalDeviceLimits");
     VkPhysicalDeviceLimits limits{};
@@ -106,6 +126,7 @@ void vkGetPhysicalDeviceProperties2(VkPhysicalDevice physicalDevice,
                                     VkPhysicalDeviceProperties2* pProperties) {
     vkGetPhysicalDeviceProperties(physicalDevice, &pProperties->properties);
     fillChain(pProperties->pNext, 32);
+    fillDescriptorSizes(pProperties->pNext);
 }
 
 void vkGetPhysicalDeviceFeatures(VkPhysicalDevice /*physicalDevice*/, VkPhysicalDeviceFeatures* pFeatures) {
@@ -168,6 +189,8 @@ PFN_vkVoidFunction vkGetInstanceProcAddr(VkInstance /*instance*/, const char* pN
     const std::string_view name = pName;
     if (name == "vkGetPhysicalDeviceProperties2")
         return reinterpret_cast<PFN_vkVoidFunction>(vkGetPhysicalDeviceProperties2);
+    if (name == "vkGetPhysicalDeviceDescriptorSizeEXT")
+        return reinterpret_cast<PFN_vkVoidFunction>(descriptorSizeOf);
     if (name == "vkGetPhysicalDeviceFeatures2")
         return reinterpret_cast<PFN_vkVoidFunction>(vkGetPhysicalDeviceFeatures2);
     return nullptr;

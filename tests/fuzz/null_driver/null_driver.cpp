@@ -309,6 +309,9 @@ private:
     void serveCommands() {
         if (const auto* push = as<args::vkCmdPushConstants>()) {
             demand(uint64_t{push->offset} + push->size <= 256, "a push fits the driver's array");
+        } else if (const auto* data = as<args::vkCmdPushDataEXT>()) {
+            demand(data->pPushDataInfo->offset + data->pPushDataInfo->data.size <= 256,
+                   "push data fits the driver's array");
         } else if (const auto* fill = as<args::vkCmdFillBuffer>()) {
             requireInside(fill->dstBuffer, fill->dstOffset, fill->size == VK_WHOLE_SIZE ? 0 : fill->size);
         } else if (const auto* update = as<args::vkCmdUpdateBuffer>()) {

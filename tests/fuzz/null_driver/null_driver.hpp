@@ -16,6 +16,7 @@ struct NullDevice {
     Persona persona = Persona::Captured;
     VkPhysicalDeviceProperties captured{};
 
+    uint64_t descriptorSize() const { return persona == Persona::Discrete ? 128 : 32; }
     uint64_t alignment() const { return persona == Persona::Discrete ? 1024 : 16; }
 };
 

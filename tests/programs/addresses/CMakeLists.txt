@@ -4,3 +4,4 @@ pcap_add_test_program(pointers SOURCES pointers.cpp
 pcap_add_test_program(routes SOURCES routes.cpp
     SHADERS hit_instances.comp instances.comp route.comp route.frag route.rgen route.rmiss route.vert
     LIBRARIES capture_scenario_tools)
+pcap_add_test_program(by_address SOURCES by_address.cpp SHADERS spot.vert spot.frag)

@@ -1,4 +1,4 @@
-// The base of the test drivers: every call goes to lavapipe 25, but for those that a driver takes over. They
+// The base of the test drivers: every call goes to lavapipe, but for those that a driver takes over. They
 // are drivers and not layers so that they lie below every layer, and so that `pcap --driver` can name them.
 #pragma once
 

@@ -1,1 +1,1 @@
-pcap_add_test_program(push_script SOURCES push_script.cpp creation.cpp)
+pcap_add_test_program(push_script SOURCES push_script.cpp creation.cpp binding.cpp LIBRARIES generated_commands)

@@ -3,18 +3,20 @@
 #include <fstream>
 #include <iterator>
 #include <set>
+#include <utility>
 
 #include "tests/programs/push_script/script.hpp"
 
 namespace {
 
-constexpr VkDeviceSize kSeenBytes = VkDeviceSize{128} * 512;
 constexpr VkDeviceSize kAddressedBytes = 256;
 
 struct Features {
-    explicit Features(Line& line) {
-        while (line.more()) wanted.insert(line.word());
+    explicit Features(const std::set<std::string>& names) : wanted(names) {
+        if (has("heaps") || has("descriptor_buffers") || has("generated"))
+            wanted.insert({"addresses", "maintenance5"});
         options.instanceExtensions = {VK_EXT_DEBUG_UTILS_EXTENSION_NAME};
+        core.features.drawIndirectFirstInstance = has("generated");
         core.features.vertexPipelineStoresAndAtomics = core.features.fragmentStoresAndAtomics = VK_TRUE;
         core.features.shaderInt64 = core.features.shaderFloat64 = core.features.shaderInt16 =
             has("all_widths");
@@ -33,6 +35,9 @@ struct Features {
         extend("shader_objects", shaderObjects, {VK_EXT_SHADER_OBJECT_EXTENSION_NAME});
         extend("maintenance5", maintenance5, {VK_KHR_MAINTENANCE_5_EXTENSION_NAME});
         extend("maintenance6", maintenance6, {VK_KHR_MAINTENANCE_6_EXTENSION_NAME});
+        extend("heaps", heaps, {VK_EXT_DESCRIPTOR_HEAP_EXTENSION_NAME});
+        extend("descriptor_buffers", descriptorBuffers, {VK_EXT_DESCRIPTOR_BUFFER_EXTENSION_NAME});
+        extend("generated", generated, {VK_EXT_DEVICE_GENERATED_COMMANDS_EXTENSION_NAME});
         options.features = &core;
     }
 
@@ -65,6 +70,12 @@ struct Features {
         VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_MAINTENANCE_5_FEATURES, nullptr, VK_TRUE};
     VkPhysicalDeviceMaintenance6Features maintenance6{
         VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_MAINTENANCE_6_FEATURES, nullptr, VK_TRUE};
+    VkPhysicalDeviceDescriptorHeapFeaturesEXT heaps{
+        VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_DESCRIPTOR_HEAP_FEATURES_EXT, nullptr, VK_TRUE};
+    VkPhysicalDeviceDescriptorBufferFeaturesEXT descriptorBuffers{
+        VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_DESCRIPTOR_BUFFER_FEATURES_EXT, nullptr, VK_TRUE};
+    VkPhysicalDeviceDeviceGeneratedCommandsFeaturesEXT generated{
+        VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_DEVICE_GENERATED_COMMANDS_FEATURES_EXT, nullptr, VK_TRUE};
 };
 
 std::vector<uint32_t> readCode(const std::string& path) {
@@ -83,10 +94,9 @@ uint32_t countOf(const std::vector<T>& elements) {
 
 }  // namespace
 
-Script::Script(Line& features)
-    : gpu_(Features(features).options),
-      seen_(kit::makeBuffer(gpu_, kSeenBytes)),
-      set_(kit::makeStorageSet(gpu_, {seen_.handle})) {}
+Script::Script(Line& features) : features_(features.rest()), gpu_(Features(features_).options) {
+    makeBinding();
+}
 
 bool Script::create(const std::string& verb, Line& line) {
     if (verb == "render_pass") {
@@ -95,6 +105,8 @@ bool Script::create(const std::string& verb, Line& line) {
     } else if (verb == "layout") {
         const std::string name = line.word();
         keep(name, VK_OBJECT_TYPE_PIPELINE_LAYOUT, kit::makeLayout(gpu_, line.ranges(), set_.layout));
+    } else if (verb == "mapping") {
+        addMapping(line);
     } else if (verb == "stage") {
         makeStage(line.word(), line);
     } else if (verb == "graphics") {
@@ -157,6 +169,10 @@ void Script::makeStage(const std::string& name, Line& line) {
                   isModule ? kit::makeShader(gpu_, stage.code) : VK_NULL_HANDLE,
                   "main",
                   stage.entries.empty() ? nullptr : &stage.specialization};
+    stage.mappings = std::exchange(mappings_, {});
+    stage.mapped = {VK_STRUCTURE_TYPE_SHADER_DESCRIPTOR_SET_AND_BINDING_MAPPING_INFO_EXT, stage.info.pNext,
+                    countOf(stage.mappings), stage.mappings.data()};
+    if (!stage.mappings.empty()) stage.info.pNext = &stage.mapped;
     keep(name, VK_OBJECT_TYPE_SHADER_MODULE, stage.info.module);
 }
 
@@ -194,9 +210,11 @@ void Script::makeGraphicsPipeline(const std::string& name, Line& line) {
         .sType = VK_STRUCTURE_TYPE_PIPELINE_RASTERIZATION_STATE_CREATE_INFO, .lineWidth = 1};
     const VkPipelineMultisampleStateCreateInfo samples{
         VK_STRUCTURE_TYPE_PIPELINE_MULTISAMPLE_STATE_CREATE_INFO, nullptr, 0, VK_SAMPLE_COUNT_1_BIT};
+    const void* chain = isLibrary || !libraries.empty() ? &linked : nullptr;
+    const auto flags = flagsBefore(chain, isLibrary ? VK_PIPELINE_CREATE_2_LIBRARY_BIT_KHR : 0);
     const VkGraphicsPipelineCreateInfo info{
         .sType = VK_STRUCTURE_TYPE_GRAPHICS_PIPELINE_CREATE_INFO,
-        .pNext = isLibrary || !libraries.empty() ? &linked : nullptr,
+        .pNext = set_.handle == VK_NULL_HANDLE ? &flags : chain,
         .flags = isLibrary ? VkPipelineCreateFlags{VK_PIPELINE_CREATE_LIBRARY_BIT_KHR} : 0,
         .stageCount = countOf(stages),
         .pStages = stages.data(),
@@ -214,7 +232,9 @@ void Script::makeGraphicsPipeline(const std::string& name, Line& line) {
 }
 
 void Script::makeComputePipeline(const std::string& name, Line& line) {
+    const auto flags = flagsBefore(nullptr);
     VkComputePipelineCreateInfo info{.sType = VK_STRUCTURE_TYPE_COMPUTE_PIPELINE_CREATE_INFO,
+                                     .pNext = set_.handle == VK_NULL_HANDLE ? &flags : nullptr,
                                      .layout = take<VkPipelineLayout>(line)};
     info.stage = stages_.at(line.word()).info;
     VkPipeline pipeline = VK_NULL_HANDLE;
@@ -225,20 +245,24 @@ void Script::makeComputePipeline(const std::string& name, Line& line) {
 void Script::makeShaderObject(const std::string& name, Line& line) {
     const Stage& stage = stages_.at(line.word());
     const std::vector<VkPushConstantRange> ranges = line.ranges();
-    const VkShaderCreateInfoEXT info{.sType = VK_STRUCTURE_TYPE_SHADER_CREATE_INFO_EXT,
-                                     .stage = stage.info.stage,
-                                     .nextStage = stage.info.stage == VK_SHADER_STAGE_VERTEX_BIT
-                                                      ? VkShaderStageFlags{VK_SHADER_STAGE_FRAGMENT_BIT}
-                                                      : 0,
-                                     .codeType = VK_SHADER_CODE_TYPE_SPIRV_EXT,
-                                     .codeSize = stage.moduleInfo.codeSize,
-                                     .pCode = stage.code.data(),
-                                     .pName = "main",
-                                     .setLayoutCount = 1,
-                                     .pSetLayouts = &set_.layout,
-                                     .pushConstantRangeCount = countOf(ranges),
-                                     .pPushConstantRanges = ranges.data(),
-                                     .pSpecializationInfo = stage.info.pSpecializationInfo};
+    const bool hasSet = !heap_ || features_.contains("needless_set");
+    const VkShaderCreateInfoEXT info{
+        .sType = VK_STRUCTURE_TYPE_SHADER_CREATE_INFO_EXT,
+        .pNext = stage.info.pNext == &stage.mapped ? &stage.mapped : nullptr,
+        .flags = heap_ ? VkShaderCreateFlagsEXT{VK_SHADER_CREATE_DESCRIPTOR_HEAP_BIT_EXT} : 0,
+        .stage = stage.info.stage,
+        .nextStage = stage.info.stage == VK_SHADER_STAGE_VERTEX_BIT
+                         ? VkShaderStageFlags{VK_SHADER_STAGE_FRAGMENT_BIT}
+                         : 0,
+        .codeType = VK_SHADER_CODE_TYPE_SPIRV_EXT,
+        .codeSize = stage.moduleInfo.codeSize,
+        .pCode = stage.code.data(),
+        .pName = "main",
+        .setLayoutCount = hasSet ? 1U : 0U,
+        .pSetLayouts = hasSet ? &set_.layout : nullptr,
+        .pushConstantRangeCount = countOf(ranges),
+        .pPushConstantRanges = ranges.empty() ? nullptr : ranges.data(),
+        .pSpecializationInfo = stage.info.pSpecializationInfo};
     VkShaderEXT shader = VK_NULL_HANDLE;
     kit::check(KIT_LOAD(gpu_, vkCreateShadersEXT)(gpu_.device, 1, &info, nullptr, &shader));
     keep(name, VK_OBJECT_TYPE_SHADER_EXT, gpu_.own(shader, KIT_LOAD(gpu_, vkDestroyShaderEXT)));

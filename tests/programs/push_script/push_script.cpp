@@ -24,6 +24,12 @@ std::vector<VkPushConstantRange> Line::ranges() {
     return ranges;
 }
 
+std::set<std::string> Line::rest() {
+    std::set<std::string> words;
+    while (more()) words.insert(word());
+    return words;
+}
+
 void Script::run(Line& line, const kit::Program& program) {
     const std::string verb = line.word();
     if (verb == "submit") {
@@ -79,7 +85,9 @@ bool Script::record(const std::string& verb, Line& line) {
         KIT_LOAD(gpu_, vkCmdBindShadersEXT)(commands_, 1, &stage, &shader);
     } else if (verb == "bind_set") {
         const auto point = static_cast<VkPipelineBindPoint>(line.number());
-        set_.bind(commands_, point, take<VkPipelineLayout>(line));
+        bindSet(point, take<VkPipelineLayout>(line));
+    } else if (verb == "generate") {
+        generate(line);
     } else if (verb == "draw") {
         vkCmdDraw(commands_, 3, 1, 0, line.number());
     } else if (verb == "dispatch") {
@@ -106,7 +114,9 @@ void Script::begin(Line& line) {
     const bool inPass = kind == "secondary_in_pass";
     const VkCommandBufferInheritanceInfo inheritance{VK_STRUCTURE_TYPE_COMMAND_BUFFER_INHERITANCE_INFO,
                                                      nullptr, inPass ? renderPass_ : VK_NULL_HANDLE};
-    VkCommandBufferUsageFlags usage = VK_COMMAND_BUFFER_USAGE_SIMULTANEOUS_USE_BIT;
+    // Generated commands must not be in a command buffer for simultaneous use.
+    VkCommandBufferUsageFlags usage =
+        isPrimary_ && features_.contains("generated") ? 0 : VK_COMMAND_BUFFER_USAGE_SIMULTANEOUS_USE_BIT;
     if (inPass) usage |= VK_COMMAND_BUFFER_USAGE_RENDER_PASS_CONTINUE_BIT;
     kit::beginCommands(commands_, usage, isPrimary_ ? nullptr : &inheritance);
 }
@@ -145,7 +155,9 @@ void Script::push(Line& line, bool byInfoStruct) {
     }
     info.size = static_cast<uint32_t>(values.size());
     info.pValues = values.data();
-    if (byInfoStruct) {
+    if (info.layout == VK_NULL_HANDLE) {
+        kit::pushData(gpu_, commands_, info.offset, std::as_bytes(std::span(values)));
+    } else if (byInfoStruct) {
         KIT_LOAD(gpu_, vkCmdPushConstants2KHR)(commands_, &info);
     } else {
         vkCmdPushConstants(commands_, info.layout, info.stageFlags, info.offset, info.size, info.pValues);

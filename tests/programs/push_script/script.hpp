@@ -3,9 +3,12 @@
 #pragma once
 
 #include <map>
+#include <optional>
+#include <set>
 #include <sstream>
 #include <string>
 
+#include "samples/kit/heaps.hpp"
 #include "samples/kit/kit.hpp"
 
 class Line {
@@ -18,6 +21,7 @@ public:
     // `x` and hex digits.
     std::string bytes();
     std::vector<VkPushConstantRange> ranges();
+    std::set<std::string> rest();
 
 private:
     std::istringstream words_;
@@ -37,6 +41,8 @@ private:
         std::vector<VkSpecializationMapEntry> entries;
         VkSpecializationInfo specialization;
         VkShaderModuleCreateInfo moduleInfo;
+        std::vector<VkDescriptorSetAndBindingMappingEXT> mappings;
+        VkShaderDescriptorSetAndBindingMappingInfoEXT mapped;
         VkPipelineShaderStageCreateInfo info;
     };
 
@@ -68,20 +74,31 @@ private:
     void makeShaderObject(const std::string& name, Line& line);
     void makeBuffer(const std::string& name);
 
+    void makeBinding();
+    void addMapping(Line& line);
+    void bindSet(VkPipelineBindPoint point, VkPipelineLayout layout) const;
+    void generate(Line& line);
+    VkPipelineCreateFlags2CreateInfo flagsBefore(const void* next, VkPipelineCreateFlags2 more = 0) const;
+
     bool structure(const std::string& verb, Line& line);
     bool record(const std::string& verb, Line& line);
     void begin(Line& line);
     void beginRendering();
     void push(Line& line, bool byInfoStruct);
 
+    std::set<std::string> features_;
     kit::Gpu gpu_;
     kit::Buffer seen_;  // what the shaders write
-    kit::DescriptorSet set_;
+    // One of these three holds that buffer's descriptor.
+    kit::DescriptorSet set_{};
+    kit::Buffer descriptorBuffer_;
+    std::optional<kit::Heap> heap_;
+    std::vector<VkDescriptorSetAndBindingMappingEXT> mappings_;  // for the next stage
     VkRenderPass renderPass_ = VK_NULL_HANDLE;
     VkFramebuffer framebuffer_ = VK_NULL_HANDLE;
     VkCommandBuffer commands_ = VK_NULL_HANDLE;
     bool isPrimary_ = true;
-    std::map<std::string, Object> objects_;
+    std::map<std::string, Object> objects_{{"none", {}}};
     std::map<std::string, Stage> stages_;
     std::map<std::string, VkDeviceAddress> addresses_;
 };

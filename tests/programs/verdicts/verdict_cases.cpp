@@ -169,27 +169,15 @@ void needsExtension(const Program& program) {
 // Prints what it can see of two hidden extensions without asking for their names.
 void probeHidden(const Program& /*program*/) {
     const kit::Gpu gpu;
-    VkPhysicalDeviceDescriptorBufferFeaturesEXT feature{
-        VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_DESCRIPTOR_BUFFER_FEATURES_EXT};
+    VkPhysicalDeviceInternallySynchronizedQueuesFeaturesKHR feature{
+        VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_INTERNALLY_SYNCHRONIZED_QUEUES_FEATURES_KHR};
     VkPhysicalDeviceVulkan12Features core{VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_VULKAN_1_2_FEATURES};
     feature.pNext = &core;
     VkPhysicalDeviceFeatures2 features{VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_FEATURES_2, &feature};
     vkGetPhysicalDeviceFeatures2(gpu.physicalDevice, &features);
     require(features.pNext == &feature && feature.pNext == &core && core.timelineSemaphore == VK_TRUE,
             "the chain of features is broken");
-
-    VkPhysicalDeviceDescriptorBufferPropertiesEXT limits{
-        VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_DESCRIPTOR_BUFFER_PROPERTIES_EXT};
-    VkPhysicalDeviceProperties2 properties{VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_PROPERTIES_2, &limits};
-    vkGetPhysicalDeviceProperties2(gpu.physicalDevice, &properties);
-
-    const VkPhysicalDeviceExternalBufferInfo buffer{VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_EXTERNAL_BUFFER_INFO,
-                                                    nullptr, 0, VK_BUFFER_USAGE_TRANSFER_SRC_BIT,
-                                                    VK_EXTERNAL_MEMORY_HANDLE_TYPE_OPAQUE_FD_BIT};
-    VkExternalBufferProperties external{VK_STRUCTURE_TYPE_EXTERNAL_BUFFER_PROPERTIES};
-    vkGetPhysicalDeviceExternalBufferProperties(gpu.physicalDevice, &buffer, &external);
-    std::printf("%u %u %u\n", feature.descriptorBuffer, limits.maxDescriptorBufferBindings,
-                external.externalMemoryProperties.externalMemoryFeatures);
+    std::printf("%u\n", feature.internallySynchronizedQueues);
 }
 
 // As DXVK 3.1 does: the newer twin of an instance extension, then whichever twin the device has.

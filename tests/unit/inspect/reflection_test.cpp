@@ -81,8 +81,8 @@ TEST_CASE("use is followed down to scalars") {
     CHECK(reflection.usedBytes == std::vector<ByteRange>{{28, 32}, {44, 48}, {52, 56}, {64, 96}});
     CHECK(reflection.usedAddresses == std::vector{block.find("base")->bytes, block.find("head")->bytes});
     CHECK(reflection.divergentlyIndexed == std::vector<std::string>{"table"});
-    REQUIRE(reflection.writtenBindings.size() == 1);
-    CHECK(reflection.writtenBindings[0].binding == 2);
+    REQUIRE(std::ranges::count(reflection.resources, true, &shader::Resource::isWritable) == 1);
+    CHECK(std::ranges::find(reflection.resources, true, &shader::Resource::isWritable)->binding == 2);
     CHECK(reflection.usesDeviceAddresses);
 }
 

@@ -9,7 +9,8 @@ namespace {
 
 class Filler {
 public:
-    Filler(std::mt19937_64& random, Arena& arena) : random_(random), arena_(arena) {
+    Filler(std::mt19937_64& random, Arena& arena, bool isPacked)
+        : random_(random), arena_(arena), isPacked_(isPacked) {
         for (const StructInfo& info : allStructs()) {
             if (info.chainId != 0) chainable_.push_back(&info);
         }
@@ -28,7 +29,8 @@ private:
             if (field.count == nullptr) fillField(field, owner, depth);
         }
         for (const FieldInfo& field : info.fields) {
-            if (field.shape == Shape::Value && field.element <= Element::Size) widen(info, field, owner);
+            if (field.shape == Shape::Value && field.element <= Element::Size && field.condition == nullptr)
+                widen(info, field, owner);
         }
         for (const FieldInfo& field : info.fields) {
             if (field.count != nullptr) fillField(field, owner, depth);
@@ -38,6 +40,9 @@ private:
     void widen(const StructInfo& info, const FieldInfo& number, std::byte* owner) {
         // Such a count may be that of an array in the command, which this struct does not show.
         if (std::string_view(number.name).ends_with("Count")) return;
+        // It may say which member of a union is in use.
+        if (std::ranges::any_of(info.fields, [](const FieldInfo& each) { return each.condition != nullptr; }))
+            return;
         uint64_t small = 0;
         std::memcpy(&small, owner + number.offset, number.elementSize);
         const uint64_t wide = random_() | 0x7000;
@@ -50,6 +55,7 @@ private:
 
     void fillField(const FieldInfo& field, std::byte* owner, int depth) {
         std::byte* data = owner + field.offset;
+        if (!field.isInUse(owner)) return;
         if (field.element == Element::Constant) return store(data, field.type);
         if (field.element == Element::Chain) {
             if (depth < 3 && random_() % 2 == 0)
@@ -58,7 +64,7 @@ private:
         }
         if (field.shape == Shape::Pointer || field.shape == Shape::Array) {
             const size_t count = field.shape == Shape::Pointer ? 1 : field.count(owner);
-            if (count == 0 || (field.optional && random_() % 3 == 0)) return;
+            if (count == 0 || (field.optional && !isPacked_ && random_() % 3 == 0)) return;
             data = arena_.allocate(count * field.elementSize);
             store(owner + field.offset, data);
         }
@@ -83,6 +89,7 @@ private:
 
     std::mt19937_64& random_;
     Arena& arena_;
+    bool isPacked_;  // such a command has no way to store a null array
     std::vector<const StructInfo*> chainable_;
 };
 
@@ -129,7 +136,7 @@ void describeStruct(const StructInfo& info, const std::byte* owner, std::string&
 }  // namespace
 
 Call randomCall(CommandId id, std::mt19937_64& random, Arena& arena) {
-    return {id, Filler(random, arena).make(*infoOf(id).arguments, 0)};
+    return {id, Filler(random, arena, infoOf(id).packedSize != 0).make(*infoOf(id).arguments, 0)};
 }
 
 std::string describe(const Call& call) {

@@ -106,6 +106,12 @@ TEST_CASE_FIXTURE(TraceFile, "every command comes back as it was written") {
         REQUIRE(test::describe(calls[i]) == test::describe(written[i]));
 }
 
+TEST_CASE_FIXTURE(TraceFile, "a null sample mask comes back as the ones that it stands for") {
+    const args::vkCmdSetSampleMaskEXT command{handleFrom<VkCommandBuffer>(1), VK_SAMPLE_COUNT_4_BIT};
+    write({callOf(command)});
+    CHECK(*read().front().as<args::vkCmdSetSampleMaskEXT>()->pSampleMask == UINT32_MAX);
+}
+
 TEST_CASE_FIXTURE(TraceFile, "equal blobs are stored once, however far apart") {
     constexpr size_t kSize = (size_t{3} << 20) + 8;
     std::vector<Call> written;

@@ -25,14 +25,15 @@ public:
             for (const auto& [slot, setter] : unseen_[call.subject()]) dead.erase(setter);
             unseen_.erase(call.subject());
         }
-        if (kind == CommandKind::Draw) revivePushes(states_.stateOf(objectId(call.subject())), call.id);
+        if (kind == CommandKind::Draw)
+            revivePushes(states_.stateOf(objectId(call.subject())), bindPointOf(call));
     }
 
     std::set<uint64_t> dead;  // until a draw sees them
 
 private:
-    void revivePushes(const state::CommandState& state, CommandId draw) {
-        const std::span<const state::BoundStage> stages = state.stages(infoOf(draw).bindPoint);
+    void revivePushes(const state::CommandState& state, BindPoint point) {
+        const std::span<const state::BoundStage> stages = state.stages(point);
         const auto revive = [this](const state::PushBytes& bytes) {
             for (const state::Run& run : bytes.runs()) dead.erase(run.push.call);
         };

@@ -3,7 +3,7 @@
 
 #include <unordered_map>
 
-#include "replay/state/descriptor_set.hpp"
+#include "replay/state/descriptors/descriptor_set.hpp"
 #include "schema/api/commands/meanings.hpp"
 #include "schema/api/counters/pool_members.hpp"
 #include "schema/base/lookup.hpp"
@@ -28,8 +28,8 @@ public:
         Range sourceSlots;
     };
 
-    // Until this is called, sets stay empty. From then on, what a push of descriptors needs outlives its
-    // handle: a program may destroy that between recording and submitting.
+    // Until this is called, sets stay empty. From then on, what pushed descriptors and descriptor buffers
+    // need outlives its handle: a program may destroy that between recording and submitting.
     void followContents() { followsContents_ = true; }
     // Takes the calls that succeeded.
     void consume(const Call& call);
@@ -47,7 +47,11 @@ public:
     }
     // None if its template is unknown.
     VkShaderStageFlags stagesOf(const operand::DescriptorCommand& command) const;
-    std::shared_ptr<const SetLayout> layoutOf(const operand::DescriptorCommand& push) const;
+    std::shared_ptr<const SetLayout> layoutOf(const operand::DescriptorCommand& push) const {
+        return layoutOf(push.layout, push.chain, push.firstSet);
+    }
+    // Of one set of a pipeline layout, which is named or else described in the chain.
+    std::shared_ptr<const SetLayout> layoutOf(VkPipelineLayout named, const void* chain, uint32_t set) const;
 
     // Of the latest call.
     std::span<const Update> updates() const { return updates_; }

@@ -1,4 +1,4 @@
-// What the hooks for acceleration structures and for binding tables share.
+// What the hooks for commands with device addresses share.
 #pragma once
 
 #include "replay/player/addresses/device_addresses.hpp"
@@ -6,7 +6,7 @@
 
 namespace pcap::player {
 
-class RayTopic : public Topic {
+class AddressTopic : public Topic {
 protected:
     using Topic::Topic;
 
@@ -21,6 +21,18 @@ protected:
     // Null stays null.
     void translate(VkDeviceAddress& address) const {
         if (address != 0) address = bufferFrom(address).begin;
+    }
+
+    template <class Arguments, class Edit>
+    void editStages(Arguments& live, const Edit& edit) const {
+        for (auto& info : context.edit(live.pCreateInfos, live.createInfoCount)) {
+            if constexpr (Arguments::kId == CommandId::vkCreateComputePipelines) {
+                edit(info.stage);
+            } else if (info.pStages != nullptr) {
+                for (VkPipelineShaderStageCreateInfo& stage : context.edit(info.pStages, info.stageCount))
+                    edit(stage);
+            }
+        }
     }
 
     template <class Properties>

@@ -1,4 +1,4 @@
-#include "replay/state/descriptor_set.hpp"
+#include "replay/state/descriptors/descriptor_set.hpp"
 
 #include <algorithm>
 

@@ -57,6 +57,9 @@ struct SetLayout {
     // From the first of those to the last.
     Range hullFrom(uint32_t binding, uint32_t element, uint32_t count) const;
     bool isForPushes() const { return (flags & VK_DESCRIPTOR_SET_LAYOUT_CREATE_PUSH_DESCRIPTOR_BIT) != 0; }
+    bool isForBuffers() const {
+        return (flags & VK_DESCRIPTOR_SET_LAYOUT_CREATE_DESCRIPTOR_BUFFER_BIT_EXT) != 0;
+    }
     bool updatesAfterBind() const {
         return (flags & VK_DESCRIPTOR_SET_LAYOUT_CREATE_UPDATE_AFTER_BIND_POOL_BIT) != 0;
     }
@@ -65,6 +68,7 @@ struct SetLayout {
     VkDescriptorSetLayoutCreateFlags flags = 0;
     std::map<uint32_t, Binding> bindings;  // without the empty ones
     uint64_t dynamicOffsetCount = 0;
+    std::vector<PcapDescriptorPlace> places;  // in a descriptor buffer, by binding
 };
 
 struct DescriptorSet {

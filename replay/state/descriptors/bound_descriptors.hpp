@@ -3,7 +3,7 @@
 
 #include <array>
 
-#include "replay/state/descriptor_sets.hpp"
+#include "replay/state/descriptors/descriptor_sets.hpp"
 
 namespace pcap::state {
 
@@ -26,6 +26,10 @@ public:
             visit(elementOf(entry->first), completed(entry->second, *declared, elementOf(entry->first)));
     }
 
+    // Null unless it lies in a descriptor buffer, at address().
+    const SetLayout* storedLayout() const { return storedLayout_.get(); }
+    uint64_t address() const { return address_; }
+
 private:
     friend class BoundDescriptors;
 
@@ -34,6 +38,8 @@ private:
     const DescriptorSet* set_ = nullptr;
     std::optional<DescriptorSet> pushed_;
     std::span<const uint32_t> dynamicOffsets_;
+    std::shared_ptr<const SetLayout> storedLayout_;
+    uint64_t address_ = 0;
 };
 
 class BoundDescriptors {
@@ -41,6 +47,8 @@ public:
     using Sets = std::map<uint32_t, BoundSet>;  // by number
 
     void apply(const operand::DescriptorCommand& command, const DescriptorSets& sets);
+    void apply(const operand::DescriptorBufferBinding& binding) { buffers_[binding.slot] = binding.address; }
+    void apply(const operand::DescriptorOffsets& offsets, const DescriptorSets& sets);
     const Sets& at(BindPoint point) const { return bound_[static_cast<size_t>(point)]; }
 
 private:
@@ -48,6 +56,7 @@ private:
     static void push(BoundSet& bound, const operand::DescriptorCommand& command, const DescriptorSets& sets);
 
     std::array<Sets, kBindPointCount> bound_;
+    std::map<uint32_t, uint64_t> buffers_;  // addresses, by slot
 };
 
 }  // namespace pcap::state

@@ -1,4 +1,4 @@
-#include "replay/state/descriptor_sets.hpp"
+#include "replay/state/descriptors/descriptor_sets.hpp"
 #include "schema/base/error.hpp"
 #include "schema/base/limits.hpp"
 
@@ -20,11 +20,15 @@ void DescriptorSets::consume(const Call& call) {
 
 void DescriptorSets::followLayouts(const Call& call) {
     const auto isKept = [&](const auto& layout) {
-        return followsContents_ && layout && layout->isForPushes();
+        return followsContents_ && layout && (layout->isForPushes() || layout->isForBuffers());
     };
     if (const auto* made = call.as<args::vkCreateDescriptorSetLayout>()) {
         const ObjectId id = objectId(*made->pSetLayout);
         setLayouts_[id] = std::make_shared<const SetLayout>(id, *made->pCreateInfo);
+    } else if (const auto* placed = call.as<args::pcapDescriptorPlaces>()) {
+        const auto completed = std::make_shared<SetLayout>(*layoutOrEmpty(placed->layout));
+        completed->places.assign(placed->pPlaces, placed->pPlaces + placed->placeCount);
+        setLayouts_[objectId(placed->layout)] = completed;
     } else if (const auto* layout = call.as<args::vkCreatePipelineLayout>()) {
         SetLayouts& layouts = pipelineLayouts_[objectId(*layout->pPipelineLayout)] = {};
         for (auto handle : arrayAt(layout->pCreateInfo->pSetLayouts, layout->pCreateInfo->setLayoutCount))
@@ -113,15 +117,15 @@ VkShaderStageFlags DescriptorSets::stagesOf(const operand::DescriptorCommand& co
     return found != nullptr && found->pushesTo ? pcap::stagesOf(*found->pushesTo) : 0;
 }
 
-std::shared_ptr<const SetLayout> DescriptorSets::layoutOf(const operand::DescriptorCommand& push) const {
-    if (const SetLayouts* layouts = pipelineLayout(push.layout))
-        return push.firstSet < layouts->size() ? (*layouts)[push.firstSet] : nullptr;
+std::shared_ptr<const SetLayout> DescriptorSets::layoutOf(VkPipelineLayout named, const void* chain,
+                                                          uint32_t set) const {
+    if (const SetLayouts* layouts = pipelineLayout(named))
+        return set < layouts->size() ? (*layouts)[set] : nullptr;
     const auto* described =
-        findInChain<VkPipelineLayoutCreateInfo>(push.chain, VK_STRUCTURE_TYPE_PIPELINE_LAYOUT_CREATE_INFO);
-    if (described == nullptr || described->pSetLayouts == nullptr ||
-        push.firstSet >= described->setLayoutCount)
+        findInChain<VkPipelineLayoutCreateInfo>(chain, VK_STRUCTURE_TYPE_PIPELINE_LAYOUT_CREATE_INFO);
+    if (described == nullptr || described->pSetLayouts == nullptr || set >= described->setLayoutCount)
         return nullptr;
-    return setLayout(described->pSetLayouts[push.firstSet]);
+    return setLayout(described->pSetLayouts[set]);
 }
 
 }  // namespace pcap::state

@@ -1,4 +1,4 @@
-#include "replay/state/bound_descriptors.hpp"
+#include "replay/state/descriptors/bound_descriptors.hpp"
 
 namespace pcap::state {
 
@@ -23,6 +23,17 @@ void BoundDescriptors::apply(const operand::DescriptorCommand& command, const De
     }
 }
 
+void BoundDescriptors::apply(const operand::DescriptorOffsets& offsets, const DescriptorSets& sets) {
+    for (const BindPoint point : bindPointsOf(offsets.stages)) {
+        for (uint32_t index = 0; index < offsets.setCount; ++index) {
+            BoundSet& each = bound_[static_cast<size_t>(point)][offsets.firstSet + index] = {};
+            if (offsets.isEmbedded()) continue;
+            each.storedLayout_ = sets.layoutOf(offsets.layout, offsets.chain, offsets.firstSet + index);
+            each.address_ = valueIn(buffers_, (*offsets.slots)[index]) + (*offsets.offsets)[index];
+        }
+    }
+}
+
 void BoundDescriptors::bind(Sets& bound, const operand::DescriptorCommand& command,
                             const DescriptorSets& sets) {
     std::span<const uint32_t> offsets = command.dynamicOffsets();
@@ -30,6 +41,7 @@ void BoundDescriptors::bind(Sets& bound, const operand::DescriptorCommand& comma
         BoundSet& each = bound[number++];
         each.set_ = sets.set(objectId(handle));
         each.pushed_.reset();
+        each.storedLayout_.reset();
         const uint64_t wanted = each.set_ != nullptr ? each.set_->layout->dynamicOffsetCount : 0;
         each.dynamicOffsets_ = offsets.first(std::min<uint64_t>(wanted, offsets.size()));
         offsets = offsets.subspan(each.dynamicOffsets_.size());

@@ -1,0 +1,2 @@
+add_library(generated_commands STATIC generated.cpp)
+target_link_libraries(generated_commands PUBLIC pcap_kit)

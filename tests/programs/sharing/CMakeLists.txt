@@ -1,0 +1,1 @@
+pcap_add_test_program(sharing SOURCES sharing.cpp)
