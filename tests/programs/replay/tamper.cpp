@@ -41,9 +41,12 @@ private:
 // A path goes through the first element of each array.
 void set(const StructInfo& type, std::byte* owner, const std::string& path, const char* const& value,
          const FirstIds& ids) {
-    const size_t dot = path.find('.');
-    const auto field = std::ranges::find(type.fields, path.substr(0, dot), &FieldInfo::name);
+    // The name of a union's member has a dot of its own.
+    const auto field = std::ranges::find_if(type.fields, [&](const FieldInfo& each) {
+        return (path + '.').starts_with(std::string(each.name) + '.');
+    });
     if (field == type.fields.end()) throw Error(std::string(type.name) + " has no " + path);
+    const size_t dot = path.find('.', std::strlen(field->name));
     auto* first = const_cast<std::byte*>(elementsOf(*field, owner).data);
     if (dot != std::string::npos) {
         set(allStructs()[field->type], first, path.substr(dot + 1), value, ids);
