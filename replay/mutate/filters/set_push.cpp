@@ -195,7 +195,7 @@ private:
         VkIndirectCommandsLayoutEXT& twin = commandsLayouts_[{generated.id, changed}];
         Arena arena;
         if (twin == VK_NULL_HANDLE) {
-            const auto& copy = edit::withPushTokens(
+            const auto copy = edit::withPushTokens(
                 *generated.creation, arena,
                 [&](const VkPushConstantRange& range) { return partsOutside(range, changed); });
             if (copy.pCreateInfo->pipelineLayout != VK_NULL_HANDLE && generated.layout)
