@@ -28,7 +28,8 @@ void dropFrameBoundary(Instance& instance, VkPhysicalDevice physicalDevice, VkDe
     if (offers(extensionsOf(instance, physicalDevice), kName)) return;
     removeWholeLink(info.pNext, VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_FRAME_BOUNDARY_FEATURES_EXT, arena);
     const std::span<const char*> names = arena.copy(info.ppEnabledExtensionNames, info.enabledExtensionCount);
-    info.enabledExtensionCount -= static_cast<uint32_t>(std::ranges::remove(names, kName).size());
+    info.enabledExtensionCount =
+        static_cast<uint32_t>(std::remove(names.begin(), names.end(), kName) - names.begin());
     info.ppEnabledExtensionNames = names.data();
 }
 

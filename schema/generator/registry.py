@@ -180,7 +180,8 @@ class Registry:
                           or dimension)
         c_type = " ".join(policy.WINDOWS_TYPES.get(word, word) for word in re.findall(r"\w+|\*", before))
         c_type = c_type.replace(" *", "*") + ("*" if dimensions else "")
-        return Member(name, element.findtext("type") or "", before.count("*"), "const" in (element.text or ""),
+        return Member(name, element.findtext("type") or "", before.count("*"),
+                      "const" in (element.text or ""),
                       length, ":" in after, c_type, dict(element.attrib))
 
     def _read_commands(self, root: Element) -> None:

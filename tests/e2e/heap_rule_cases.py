@@ -47,9 +47,11 @@ def mapping_case(rule, says, source, wrong, right, binding=BLOCK, **options):
 
 
 for owner, source, size, (aligned, in_limit, *of_address) in [
-        ("PushIndex", PUSH_INDEX, 4, (11258, 11259)), ("IndirectIndex", INDIRECT_INDEX, 8, (11260, 11261, 11262)),
+        ("PushIndex", PUSH_INDEX, 4, (11258, 11259)), ("IndirectIndex", INDIRECT_INDEX, 8, (11260, 11261,
+                                                                                            11262)),
         ("IndirectIndexArray", INDIRECT_INDEX_ARRAY, 8, (11359, 11360, 11361)),
-        ("HeapData", HEAP_DATA, 4, (11264, 11265)), ("IndirectAddress", INDIRECT_ADDRESS, 8, (11266, 11267, 11268))]:
+        ("HeapData", HEAP_DATA, 4, (11264, 11265)), ("IndirectAddress", INDIRECT_ADDRESS, 8, (11266, 11267,
+                                                                                              11268))]:
     prefix = f"VUID-VkDescriptorMappingSource{owner}EXT"
     mapping_case(f"{prefix}-pushOffset-{aligned}", f"no multiple of {size}", source, {"push": size // 2},
                  {"push": size})
@@ -62,9 +64,11 @@ for owner, source, size, (aligned, in_limit, *of_address) in [
 mapping_case(MAPPING + "11245", "more or fewer bindings", PUSH_DATA, {"count": 2}, {})
 mapping_case(MAPPING + "11246", "no multiple of 4", PUSH_DATA, {"push": 2}, {"push": 16})
 mapping_case(MAPPING + "11247", "no multiple of 8", PUSH_ADDRESS, {"push": 4}, {"push": 8})
-mapping_case(f"{MAPPING}12452 {STAGE}11316", "maxPushDataSize is 256", PUSH_DATA, {"push": 256}, {"push": 240},
-layer=[])
-mapping_case(MAPPING + "12453", "maxPushDataSize is 256", PUSH_ADDRESS, {"push": 256}, {"push": 248}, layer=[])
+mapping_case(f"{MAPPING}12452 {STAGE}11316", "maxPushDataSize is 256", PUSH_DATA, {"push": 256},
+             {"push": 240},
+             layer=[])
+mapping_case(MAPPING + "12453", "maxPushDataSize is 256", PUSH_ADDRESS, {"push": 256}, {"push": 248},
+             layer=[])
 mapping_case(MAPPING + "11251", "heap offset 2", CONSTANT_OFFSET, {"heap": 2}, {"heap": 64}, IMAGE)
 mapping_case(MAPPING + "11252", "heap offset 2", CONSTANT_OFFSET, {"heap": 2}, {"heap": 64})
 mapping_case(MAPPING + "11253", "heap offset 2", CONSTANT_OFFSET, {"heap": 2}, {"heap": 64}, SAMPLER)

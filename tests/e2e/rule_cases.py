@@ -30,7 +30,8 @@ def case(rules, says, layer="the same", features=(), driver=LAVAPIPE, subpasses=
     reported = [rule for rule in rules if rule.startswith("VUID-")] if layer == "the same" else layer
 
     def register(build):
-        CASES.append(Case(name or build.__name__, build, rules, says, None if driver == LAVAPIPE_25 else reported,
+        CASES.append(Case(name or build.__name__, build, rules, says,
+                          None if driver == LAVAPIPE_25 else reported,
                           features, driver, subpasses))
         return build
 

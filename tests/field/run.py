@@ -129,7 +129,8 @@ class Trial:
             alone, captured = (set(re.findall(program.features, text))
                                for text in (self.output_alone, finished.output))
             if not alone or alone != captured:
-                raise Failure(f"its features differ under capture: {sorted(alone ^ captured)}"[:300], "features")
+                raise Failure(f"its features differ under capture: {sorted(alone ^ captured)}"[:300],
+                              "features")
         if program.calls and f" {program.calls}(" not in self.run(
                 "sh", "-c", f"{self.pcap_path} dump {TRACE} | grep -m1 {program.calls}").stdout:
             raise Failure(f"the trace has no {program.calls}")

@@ -31,7 +31,8 @@ NEWER_SCENARIOS = [
 ]
 
 MUTATIONS = {
-    "heaps": ["--mapping pattern=+4", "--mapping 0.1:heap==64@pipeline=1-", "--set-push paint.tint=0,1,0,1@draw=2",
+    "heaps": ["--mapping pattern=+4", "--mapping 0.1:heap==64@pipeline=1-",
+              "--set-push paint.tint=0,1,0,1@draw=2",
               "--rewrite shift=16\n--rewrite rebind"],
     "incremental": ["--set-push color=0,1,0,1@draw=1", "--set-push color[2]=vec2(1 0.5)@draw=0,2-@frame=0",
                     "--set-push 16:f32=0x3f000000@stage=vertex", "--drop-push all@draw=1", "--push-size =32",
@@ -43,7 +44,8 @@ MUTATIONS = {
                    "--set-push 0:u64=buffer 7 + 64", "--replace-shader 7=probe.spv"],
 }
 WORDS = """--set-push --push-offset --push-size --push-stages --drop-push --range --spec --replace-shader
-    --mapping --rewrite @draw= @frame= @pipeline= @layout= @stage= vertex fragment compute all none default true nan inf
+    --mapping --rewrite @draw= @frame= @pipeline= @layout= @stage= vertex fragment compute all none default
+    true nan inf
     :f16= :f64= :i8= :u16= :i64= :ivec3= :mat2= buffer 0x 4096 2147483648 4294967295 18446744073709551615"""
 
 

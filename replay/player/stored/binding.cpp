@@ -133,8 +133,7 @@ private:
         uint64_t size = 0;
         for (const PcapDescriptorPlace& live :
              places != nullptr ? std::span(*places) : std::span<const PcapDescriptorPlace>()) {
-            const auto given =
-                std::ranges::equal_range(layout.places, live.binding, {}, &PcapDescriptorPlace::binding);
+            const std::span given = layout.placesOf(live.binding);
             auto captured = std::ranges::find(given, live.type, &PcapDescriptorPlace::type);
             const bool isSplit = captured == given.end();
             if (isSplit)

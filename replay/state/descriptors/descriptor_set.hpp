@@ -1,6 +1,7 @@
 // One descriptor set, and its layout.
 #pragma once
 
+#include <algorithm>
 #include <map>
 #include <memory>
 #include <optional>
@@ -69,6 +70,11 @@ struct SetLayout {
     std::map<uint32_t, Binding> bindings;  // without the empty ones
     uint64_t dynamicOffsetCount = 0;
     std::vector<PcapDescriptorPlace> places;  // in a descriptor buffer, by binding
+
+    std::span<const PcapDescriptorPlace> placesOf(uint32_t binding) const {
+        return {std::ranges::lower_bound(places, binding, {}, &PcapDescriptorPlace::binding),
+                std::ranges::upper_bound(places, binding, {}, &PcapDescriptorPlace::binding)};
+    }
 };
 
 struct DescriptorSet {

@@ -57,8 +57,7 @@ std::optional<uint32_t> pushedIndex(const PushBytes& pushed, const Mapping& mapp
 void forEachStoredUse(const BoundSet& bound, shader::Binding binding, bool writes,
                       const std::function<void(const StoredUse&)>& visit) {
     if (bound.storedLayout() == nullptr) return;
-    for (const PcapDescriptorPlace& place : std::ranges::equal_range(
-             bound.storedLayout()->places, binding.binding, {}, &PcapDescriptorPlace::binding)) {
+    for (const PcapDescriptorPlace& place : bound.storedLayout()->placesOf(binding.binding)) {
         visit({binding, typeBitOf(place.type), writes,
                kAllAddresses.part(bound.address() + place.offset, sizeOf(place)), place.stride, place.count});
     }

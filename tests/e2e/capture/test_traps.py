@@ -93,13 +93,16 @@ def test_extension_that_was_enabled_and_never_used(pcap, round_trip):
 
 
 @pytest.mark.parametrize("driver, lost", [
-    (LAVAPIPE_26, set()), (LAVAPIPE_25, {"VK_ANDROID_external_memory_android_hardware_buffer"})], ids=["26", "25"])
+    (LAVAPIPE_26, set()), (LAVAPIPE_25, {"VK_ANDROID_external_memory_android_hardware_buffer"})], ids=["26",
+                                                                                                       "25"])
 def test_a_program_sees_the_device_as_it_does_alone(pcap, tmp_path, driver, lost):
     alone = set(run(program("list_features"), driver=driver).stdout.split())
     shown = set(pcap.capture(tmp_path / "trace.pcz", program("list_features"), driver=driver).stdout.split())
-    assert {"VK_EXT_descriptor_buffer", "VkPhysicalDeviceDescriptorBufferFeaturesEXT.descriptorBuffer"} < alone
+    assert {"VK_EXT_descriptor_buffer",
+            "VkPhysicalDeviceDescriptorBufferFeaturesEXT.descriptorBuffer"} < alone
     assert alone - shown == lost
-    assert shown - alone == {"VK_EXT_frame_boundary", "VkPhysicalDeviceFrameBoundaryFeaturesEXT.frameBoundary"}
+    assert shown - alone == {"VK_EXT_frame_boundary",
+                             "VkPhysicalDeviceFrameBoundaryFeaturesEXT.frameBoundary"}
 
 
 def test_hidden_extension_is_named_when_asked_for(pcap, tmp_path):

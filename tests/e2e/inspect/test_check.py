@@ -10,7 +10,8 @@ import heap_rule_cases  # noqa: F401 (it adds to CASES)
 from push_script import COMPUTE, Script, floats, spirv, uints
 from real_programs import REAL_PROGRAMS
 from rule_cases import CASES, DISPATCH_UNSET, WORDS, dispatch_once, nothing_pushed, words_pipeline
-from support import CURRENT_VALIDATION, LAVAPIPE, LAVAPIPE_25, LAVAPIPE_26, SAMPLES, VALIDATION, run, validation_ids
+from support import (CURRENT_VALIDATION, LAVAPIPE, LAVAPIPE_25, LAVAPIPE_26, SAMPLES, VALIDATION, run,
+                     validation_ids)
 
 HOSTILE = b'<img src=x onerror=alert(1)>\x1b[2J"\xff'
 

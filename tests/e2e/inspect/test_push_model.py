@@ -211,4 +211,5 @@ def test_they_agree_with_heaps_descriptor_buffers_and_generated_commands(pcap, t
     assert bool(program.generated) == ("generated" in features)
     assert validation_ids(run(*program.script.command(), driver=LAVAPIPE_26, env=CURRENT_VALIDATION)) == set()
     needless = {"to-ubo", "merge-ranges"} if "heaps" in features else {"to-ubo"}
-    assert_rewrites_keep_meaning(pcap, program, LAVAPIPE_26, [each for each in REWRITES if each not in needless])
+    assert_rewrites_keep_meaning(pcap, program, LAVAPIPE_26,
+                                 [each for each in REWRITES if each not in needless])

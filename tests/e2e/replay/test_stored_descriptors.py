@@ -15,7 +15,8 @@ HEAP_FORMS = [*(f"heaps --route {route}" for route in ROUTES), "heaps --secondar
               "heaps --secondaries --inherit --route copy", "heaps --slots 100000"]
 INLINE_FORMS = ["heaps --inline-varnish", "heaps --inline-varnish --route shader"]
 FORMS = [*BUFFER_FORMS, *HEAP_FORMS, *INLINE_FORMS,
-         *(f"{model} {flags}" for model in ["sets", "buffers", "heaps --route shader"] for flags in GENERATED)]
+         *(f"{model} {flags}" for model in ["sets", "buffers",
+                                            "heaps --route shader"] for flags in GENERATED)]
 
 
 @pytest.fixture(scope="module")
@@ -33,7 +34,8 @@ def test_replay_on_the_captured_driver(pcap, captured, expected, form):
     for way in WAYS:
         pcap.verify(trace, "--addresses", way, driver=LAVAPIPE_26)
         assert replayed_pictures(pcap, trace, "--addresses", way) == expected
-        assert validation_ids(pcap("replay", trace, "--validate", "--addresses", way, driver=LAVAPIPE_26)) == set()
+        assert validation_ids(pcap("replay", trace, "--validate", "--addresses", way,
+                                   driver=LAVAPIPE_26)) == set()
 
 
 @pytest.mark.parametrize("form", [*BUFFER_FORMS, *(f"buffers {flags}" for flags in GENERATED[:2])])
