@@ -7,6 +7,9 @@ namespace pcap::capture {
 
 namespace {
 
+// A binding of Objects::stored that nothing else uses.
+constexpr uint32_t kOfDestroyedBuffers = 1;
+
 void grow(Hulls& hulls, ObjectId memory, Range range) {
     if (range.empty()) return;
     Range& hull = hulls.try_emplace(memory, range).first->second;
@@ -104,6 +107,9 @@ void Objects::store(Descriptor descriptor) {
 }
 
 void Objects::erase(ObjectId id) {
+    // A stored descriptor holds an address, so it serves any other buffer on the same bytes too.
+    if (const auto entry = stored.descriptors.extract({0, id}); entry && isStorage(entry.mapped().type))
+        grow(stored.longArrays[kOfDestroyedBuffers], entry.mapped(), *this);
     if (const auto entry = resources.extract(id)) {
         const Resource& resource = entry.mapped();
         for (const auto& [memory, range] : resource.placements) {
@@ -131,7 +137,6 @@ void Objects::erase(ObjectId id) {
     framebuffers.erase(id);
     setLayouts.erase(id);
     sets.erase(id);
-    stored.descriptors.erase({0, id});
     shaders.erase(id);
     timestampPools.erase(id);
 }

@@ -94,10 +94,10 @@ void Twin::scanRow(const ListJob& row, Range elements, std::span<const std::byte
             put(row, element, dictionary[spelling].live);
         } else if (!isCovered &&
                    (row.kind == ListJob::Kind::HeapWithData || isAllZeros(rest.first(row.sourceStride)))) {
-            // Zeros may be a null descriptor.
+            // Zeros may be a null descriptor. Running work may read these bytes, so none changes on the way.
             std::byte* target = &room.bytes[row.target + element * row.targetStride];
-            std::fill_n(target, row.targetStride, std::byte{0});
-            std::ranges::copy(rest.first(row.sourceStride), target);
+            std::fill(std::ranges::copy(rest.first(row.sourceStride), target).out, target + row.targetStride,
+                      std::byte{0});
         }
     }
 }

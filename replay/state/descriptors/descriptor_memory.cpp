@@ -55,8 +55,7 @@ void DescriptorMemory::followHost(const Call& call) {
         const StoredDescriptor& descriptor = book_[made.number];
         if (!descriptor.isOfBuffer() || !isStorage(descriptor.type)) continue;
         const Place place = placeOf({operand::kAddressSpace, descriptor.address, descriptor.size});
-        if (Allocation* allocation = findIn(allocations_, place.memory))
-            allocation->writable.add(allocation->followed.within(place.bytes));
+        if (place.memory != 0) allocations_[place.memory].writable.add(place.bytes);
         noteDeviceWrite(place);
     }
     if (const auto* written = call.as<args::pcapWriteMemory>()) {
@@ -99,16 +98,20 @@ void DescriptorMemory::followBuffer(const Buffer& buffer) {
     const bool isWritable = (buffer.usage & kShaderWrittenUsages) != 0;
     const bool isStaging = (buffer.usage & VK_BUFFER_USAGE_TRANSFER_SRC_BIT) != 0 && !isWritable;
     const Place place = placeOf({buffer.id});
-    if (place.memory == 0 || (!isStaging && (buffer.usage & kDescriptorMemoryUsages) == 0)) return;
+    if (place.memory == 0) return;
+    // Descriptor memory may lie on the same bytes, now or later.
+    if (isWritable) {
+        allocations_[place.memory].writable.add(place.bytes);
+        noteDeviceWrite(place);
+    }
+    if (!isStaging && (buffer.usage & kDescriptorMemoryUsages) == 0) return;
     Allocation& allocation = allocations_[place.memory];
     RangeSet fresh(place.bytes.within(allocation.missed));
     fresh.remove(allocation.followed.within(place.bytes));
     allocation.uncertain.add(fresh);
     allocation.followed.add(place.bytes);
     if ((buffer.usage & kDescriptorMemoryUsages) != 0) allocation.ofDescriptors.add(place.bytes);
-    if (!isWritable) return;
-    allocation.writable.add(place.bytes);
-    noteDeviceWrite(place);
+    if (allocation.writable.overlaps(place.bytes)) noteDeviceWrite(place);
 }
 
 void DescriptorMemory::noteDeviceWrite(const Place& place) {

@@ -54,6 +54,15 @@ def test_heaps_go_to_a_driver_with_other_sizes(pcap, captured, expected, form, s
     assert replayed_pictures(pcap, gallery_trace(captured, form, source), driver=target) == expected
 
 
+@pytest.mark.parametrize("scenario, result", [("destroyed-alias", 42), ("aliased-heap", 42),
+                                              ("data-in-flight", 6_000_000)])
+def test_heap_case(pcap, round_trip, scenario, result):
+    trace = round_trip("heap_cases", scenario, result=[result], driver=LAVAPIPE_26)
+    if result == 42:
+        pcap("diff", trace, "--set-push", "factor=5@draw=" + str(pcap.json("info", trace)["draws"] - 1),
+             driver=LAVAPIPE_26, expect=1)
+
+
 def test_a_heap_with_plain_data_is_refused_where_its_descriptors_would_move(pcap, captured):
     result = pcap("replay", gallery_trace(captured, "heaps --inline-varnish"), driver=ROOMY, expect=125)
     assert "a heap holds plain data" in result.stderr and "32, 64 and 16" in result.stderr
