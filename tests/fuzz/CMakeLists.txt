@@ -20,7 +20,7 @@ pcap_add_fuzzer(decoder LIBRARIES pcap_null_driver pcap_fuzz_readers)
 
 add_library(pcap_fuzz_readers STATIC EXCLUDE_FROM_ALL readers.cpp)
 target_link_libraries(pcap_fuzz_readers
-    PRIVATE pcap_fuzz_support pcap_addresses pcap_player pcap_slice pcap_mutate pcap_inspect)
+    PRIVATE pcap_fuzz_support pcap_player pcap_slice pcap_mutate pcap_inspect)
 
 # No fuzzer, but it is built and run with them.
 add_executable(fuzz_nulls EXCLUDE_FROM_ALL null_sweep.cpp)
