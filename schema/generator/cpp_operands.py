@@ -17,6 +17,8 @@ def operand_visitors(registry: Registry, rows: dict[str, Row]) -> str:
             scope = Scope(registry, registry.commands[name])
             visits = [visit(scope, each) for each in row.operands if FORMS[each.form].family == family]
             if visits:
+                visits[:0] = [f"if (a.{info} == nullptr) return;" for info in scope.optional_infos
+                              if any(f"a.{info}->" in line for line in visits)]
                 text += (f"        case CommandId::{name}: {{\n            [[maybe_unused]] const auto& a = "
                          f"*static_cast<const args::{name}*>(call.arguments);\n"
                          + "".join(f"            {line}\n" for line in visits)

@@ -116,6 +116,8 @@ class Scope:
         self.members = {member.name: ("a.", member) for member in command.parameters}
         infos = [member for member in command.parameters
                  if member.pointers == 1 and "len" not in member.attributes and self._members_of(member)]
+        # With none of these, the command has no operands.
+        self.optional_infos = [info.name for info in infos if info.attributes.get("optional") == "true"]
         if len(infos) == 1:
             self.members |= {member.name: (f"a.{infos[0].name}->", member)
                              for member in self._members_of(infos[0])}
