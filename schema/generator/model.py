@@ -245,7 +245,7 @@ class Model:
 
         def fits(each: Field) -> bool:
             shape_fits = (each.shape == "Value"
-                          or each.shape == "Array" and (not each.optional or each.name == "pSampleMask"))
+                          or each.shape == "Array" and (kind == "struct" or not each.optional))
             return shape_fits and not each.output and each.element in (*PLAIN_ELEMENTS, "Handle", "Byte")
 
         if kind == "table" or not layout.name.startswith("vkCmd"):

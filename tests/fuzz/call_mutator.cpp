@@ -13,7 +13,7 @@ namespace {
 void findPlaces(const StructInfo& type, const void* owner, std::vector<Place>& places) {
     for (const FieldInfo& field : type.fields) {
         const Elements elements = elementsOf(field, owner);
-        if (field.element == Element::Constant) continue;
+        if (field.element == Element::Constant || !field.isInUse(owner)) continue;
         places.push_back({&field, static_cast<std::byte*>(const_cast<void*>(owner)), elements});
         for (size_t i = 0; i < std::min<size_t>(elements.count, 4); ++i) {
             const std::byte* element = elements.data + i * field.elementSize;

@@ -96,6 +96,8 @@ private:
 // Such a field is described only if it has a value, so that older traces keep their descriptions.
 bool isLaterThanFormat1(const StructInfo& info, const FieldInfo& field) {
     constexpr std::array kFields{"pcapDoubt.kind",
+                                 "pcapDeviceInfo.pDescriptorBuffers",
+                                 "pcapDeviceInfo.pHeaps",
                                  "pcapReadback.laterSubmits",
                                  "pcapReadback.laterPresents",
                                  "pcapReadback.timestampCount",
