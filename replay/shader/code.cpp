@@ -14,12 +14,19 @@ Code copyOfCode(const Info& info) {
 
 }  // namespace
 
+Code shaderCodeIn(const VkShaderModuleCreateInfo& info) {
+    return copyOfCode(info);
+}
+
+Code shaderCodeIn(const VkShaderCreateInfoEXT& info) {
+    return info.codeType == VK_SHADER_CODE_TYPE_SPIRV_EXT ? copyOfCode(info) : Code{};
+}
+
 Code shaderCodeIn(const StructInfo& type, const void* value) {
     if (type.sType == VK_STRUCTURE_TYPE_SHADER_MODULE_CREATE_INFO)
-        return copyOfCode(*static_cast<const VkShaderModuleCreateInfo*>(value));
+        return shaderCodeIn(*static_cast<const VkShaderModuleCreateInfo*>(value));
     if (type.sType != VK_STRUCTURE_TYPE_SHADER_CREATE_INFO_EXT) return {};
-    const auto& info = *static_cast<const VkShaderCreateInfoEXT*>(value);
-    return info.codeType == VK_SHADER_CODE_TYPE_SPIRV_EXT ? copyOfCode(info) : Code{};
+    return shaderCodeIn(*static_cast<const VkShaderCreateInfoEXT*>(value));
 }
 
 }  // namespace pcap::shader

@@ -25,7 +25,7 @@ private:
 
     template <class Info>
     void translate(Info& info) {
-        const shader::Code code = shader::shaderCodeIn(*findChainStruct(info.sType), &info);
+        const shader::Code code = shader::shaderCodeIn(info);
         if (!translates()) {
             if (shader::convertsToStructures(code))
                 cannotKeepAddresses(
