@@ -44,6 +44,7 @@ add_library(pcap_layer MODULE
     hooks/stored_descriptors.cpp
     hooks/swapchains.cpp
     intercept.cpp
+    likeness.cpp
     loader_interface.cpp
     session.cpp
     settings.cpp

@@ -61,11 +61,22 @@ const char* whyNotRecorded(std::string_view extension) {
     return known != nullptr ? known->hiddenBecause : "it is newer than this build of pcap";
 }
 
+const char* whyUnwanted(const Settings& settings, std::string_view extension) {
+    if (std::ranges::count(settings.hiddenExtensions, extension) != 0) return "--hide names it";
+    const ExtensionInfo* known = findExtension(extension);
+    const bool isLacking = settings.like && (known == nullptr || known->isDeviceExtension) &&
+                           !settings.like->offers(extension) &&
+                           extension != VK_EXT_FRAME_BOUNDARY_EXTENSION_NAME;
+    return isLacking ? "the driver of --like lacks it" : nullptr;
+}
+
 // The loader lists the instance's extensions without asking a layer, so none of those can be hidden. A
 // program that took a new one in place of its older twin must not be led to a device extension that needs the
 // twin.
 bool isHidden(const Instance& instance, std::string_view extension) {
-    if (whyNotRecorded(extension) != nullptr) return true;
+    if (whyNotRecorded(extension) != nullptr ||
+        whyUnwanted(instance.session.settings(), extension) != nullptr)
+        return true;
     const auto isEnabled = [&](std::string_view name) { return instance.extensions.contains(name); };
     return !holdsForEachWord(findExtension(extension)->instanceExtensions, isEnabled) &&
            std::ranges::any_of(instance.extensions,

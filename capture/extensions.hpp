@@ -15,6 +15,8 @@ bool offers(std::span<const VkExtensionProperties> extensions, std::string_view 
 
 // Null if the extension is recorded.
 const char* whyNotRecorded(std::string_view extension);
+// Null unless the user has asked that the program does not see it.
+const char* whyUnwanted(const Settings& settings, std::string_view extension);
 bool isHidden(const Instance& instance, std::string_view extension);
 // Whether all that brings a struct is hidden.
 bool isHidden(const Instance& instance, VkStructureType sType);

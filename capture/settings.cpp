@@ -74,6 +74,9 @@ Settings readSettings() {
         refuse(kMemoryTrackingVariable, "auto or compare");
     }
     settings.watchesPages = tracking != "compare";
+    settings.hiddenExtensions = extensionsToHide(valueOf(kHideVariable));
+    if (const std::string like = valueOf(kLikeVariable); !like.empty())
+        settings.like = std::make_shared<DeviceProfile>(pathFromText(like));
     return settings;
 }
 

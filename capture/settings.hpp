@@ -1,9 +1,12 @@
 #pragma once
 
 #include <filesystem>
+#include <memory>
 #include <optional>
+#include <vector>
 
 #include "schema/api/call.hpp"
+#include "schema/file/device_profile.hpp"
 
 namespace pcap::capture {
 
@@ -15,6 +18,8 @@ struct Settings {
     // Past this, `images` stores only the hash.
     uint64_t contentBudget = uint64_t{64} << 20;
     bool watchesPages = true;
+    std::shared_ptr<const DeviceProfile> like;
+    std::vector<std::string> hiddenExtensions;
 };
 
 // False if PCAP_PROCESS names another program.

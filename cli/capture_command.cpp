@@ -10,12 +10,14 @@
 #include "cli/support/executable.hpp"
 #include "cli/support/wine.hpp"
 #include "replay/run/layer_probe.hpp"
+#include "replay/run/replay.hpp"
 #include "replay/run/system/implicit_layers.hpp"
 #include "replay/run/system/process.hpp"
 #include "schema/base/os.hpp"
 #include "schema/base/paths.hpp"
 #include "schema/base/text.hpp"
 #include "schema/file/capture_protocol.hpp"
+#include "schema/file/device_profile.hpp"
 
 namespace pcap::cli {
 namespace {
@@ -62,6 +64,11 @@ public:
         options.option("--process", "NAME", process_, "Record only this one of a launcher's processes");
         options.choice("--reference", reference_, {"hash", "images", "none"},
                        "What to store of each output, to compare replays with (default: hash)");
+        options.option("--like", "DRIVER", like_,
+                       "Show the program only what this driver, or saved profile, has too");
+        options.repeated(
+            "--hide", "EXTENSION", [this](const std::string& names) { hidden_ += names + ","; },
+            "Keep a device extension from the program");
         if (!kIsWindows) {
             options.option("--wine", "PATH", wine_,
                            "The Wine that starts a Windows program (default: $WINE, else wine)");
@@ -75,6 +82,9 @@ public:
         if (process_ && trimmed(*process_).empty()) process_.reset();
         if (!kIsWindows) windowsProgram_ = findWindowsProgram(commandLine_.front());
         const run::TemporaryFolder noticeFolder;
+        const std::optional<std::string> profile = profileIn(noticeFolder.path());
+        if (hidden_.empty()) hidden_ = os::variable(protocol::kHideVariable).value_or("");
+        hidden_ = joined(protocol::extensionsToHide(hidden_), ",");
         const fs::path wanted =
             output_ ? givenPath()
                     : fs::absolute(protocol::defaultTraceName(process_.value_or(commandLine_.front())));
@@ -83,6 +93,8 @@ public:
             warn(fmt::format("another capture is writing {}, so this one writes {}", printable(*output_),
                              printable(name.path().string())));
         run::EnvironmentChanges variables = environment(name.path(), noticeFolder.path());
+        variables[protocol::kLikeVariable] = profile;
+        variables[protocol::kHideVariable] = hidden_;
         for (const std::string& layer : run::keepImplicitLayersOut(variables)) {
             fmt::print(stderr,
                        "pcap: the implicit layer {} is turned off, since what it draws would pass for the "
@@ -112,6 +124,16 @@ public:
     }
 
 private:
+    // The layer reads a profile, since a second driver must not be loaded into the program.
+    std::optional<std::string> profileIn(const fs::path& folder) const {
+        const std::string like = like_.value_or(os::variable(protocol::kLikeVariable).value_or(""));
+        if (like.empty() && !like_) return std::nullopt;
+        if (fs::is_regular_file(like) && isDeviceProfile(like)) return fs::absolute(like).string();
+        const fs::path profile = folder / "like.pcz";
+        run::writeProfile({.driver = like}, profile, run::kDefaultTimeout);
+        return profile.string();
+    }
+
     std::vector<std::string> arguments() const {
         std::vector<std::string> words = commandLine_;
         if (windowsProgram_) {
@@ -176,6 +198,8 @@ private:
 
     std::optional<std::string> output_;
     std::optional<std::string> process_;
+    std::optional<std::string> like_;
+    std::string hidden_;
     std::optional<uint64_t> frames_;
     std::string reference_ = "hash";
     std::optional<std::string> wine_;

@@ -6,6 +6,7 @@
 #include "cli/support/target_options.hpp"
 #include "replay/run/drivers.hpp"
 #include "schema/base/text.hpp"
+#include "schema/file/device_profile.hpp"
 
 namespace pcap::cli {
 namespace {
@@ -36,12 +37,19 @@ class Devices final : public Command {
 public:
     void declare(Options& options) override {
         target_.declare(options);
+        options.option("--profile", "FILE", profile_,
+                       "Also save what the device offers, for `pcap capture --like FILE`");
         options.flag("--json", json_, "Print one JSON value");
     }
 
     int run() override {
         const run::Target target = target_.target();
         const Descriptions devices = run::listDevices(target.driver, target_.timeout());
+        if (profile_ &&
+            (profile_->empty() || (std::filesystem::exists(*profile_) && !isDeviceProfile(*profile_))))
+            throw Error(fmt::format("--profile '{}' would replace what is no profile; give it a new file",
+                                    printable(*profile_)));
+        if (profile_) run::writeProfile(target, *profile_, target_.timeout());
         const size_t first = target.device ? player::findDevice(devices, *target.device) : 0;
         const size_t end = target.device ? first + 1 : devices.size();
         const std::vector<Driver> drivers = tryDrivers(target.driver, target_.timeout());
@@ -87,6 +95,7 @@ private:
     }
 
     TargetOptions target_;
+    std::optional<std::string> profile_;
     bool json_ = false;
 };
 

@@ -1,5 +1,6 @@
 #include <fmt/format.h>
 
+#include "cli/support/compression_option.hpp"
 #include "cli/support/console.hpp"
 #include "cli/support/mutation_options.hpp"
 #include "replay/inspect/json_text.hpp"
@@ -16,6 +17,7 @@ public:
         options.positional("TRACE", trace_, "The trace to read; it stays as it is");
         options.option("-o,--output", "FILE", output_, "The new trace");
         declareMutations(options, request_);
+        compression_.declare(options);
         options.flag("--json", json_, "Print the result as JSON");
     }
 
@@ -25,7 +27,7 @@ public:
         mutate::checkOutputPath(trace_, *output_);
         checkMutations(trace_, request_);
         const run::HeldSignals held;
-        warn(mutate::save(trace_, request_, *output_, run::HeldSignals::caught()));
+        warn(mutate::save(trace_, request_, *output_, compression_.value(), run::HeldSignals::caught()));
 
         std::error_code unknown;
         const uint64_t size = std::filesystem::file_size(*output_, unknown);
@@ -43,6 +45,7 @@ private:
     std::string trace_;
     std::optional<std::string> output_;
     mutate::Request request_;
+    CompressionOption compression_;
     bool json_ = false;
 };
 

@@ -9,6 +9,7 @@
 #include "cli/support/fit_output.hpp"
 #include "cli/support/target_options.hpp"
 #include "replay/run/system/process.hpp"
+#include "replay/slice/sizes.hpp"
 #include "schema/base/text.hpp"
 #include "schema/file/device_loss.hpp"
 #include "schema/file/trace_reader.hpp"
@@ -152,15 +153,35 @@ void printText(const TraceSummary& summary, const TraceReader& reader,
     printRow("in flight", loss->inFlightText());
 }
 
+void addSizes(Json& summary, const slice::Sizes& sizes) {
+    for (const auto& [key, shares] :
+         {std::pair("sizes", sizes.kinds), std::pair("largest", sizes.resources)}) {
+        summary[key] = Json::array();
+        for (const slice::SizeShare& share : shares)
+            summary[key].push_back({{"what", share.what}, {"bytes", share.bytes}});
+    }
+}
+
+void printSizes(const slice::Sizes& sizes, uint64_t fileSize) {
+    for (auto [label, shares] : {std::pair("by kind", sizes.kinds), std::pair("largest", sizes.resources)}) {
+        for (const slice::SizeShare& share : shares)
+            printRow(std::exchange(label, ""), fmt::format("{:>10} {:>3}%  {}", sizeText(share.bytes),
+                                                           100 * share.bytes / fileSize, share.what));
+    }
+}
+
 class Info final : public Command {
 public:
     void declare(Options& options) override {
         options.positional("TRACE", trace_, "The trace");
+        options.flag("--sizes", showsSizes_, "Say what fills the file, by kind and by the largest resources");
         options.flag("--json", json_, "Print one JSON value");
         target_.declare(options);
     }
 
     int run() override {
+        if (target_.namesTarget() && showsSizes_)
+            throw Error("--sizes is of the file alone, so it goes with no --driver or --device");
         if (target_.namesTarget()) return judgeDevice();
         TraceReader reader(trace_);
         TraceSummarizer summarizer;
@@ -168,9 +189,12 @@ public:
         const std::optional<DeviceLoss> loss =
             summarizer.summary().lostDevice ? findDeviceLoss(trace_) : std::nullopt;
         if (json_) {
-            printJson(summaryJson(summarizer.summary(), reader, loss));
+            Json summary = summaryJson(summarizer.summary(), reader, loss);
+            if (showsSizes_) addSizes(summary, slice::sizesOf(trace_));
+            printJson(summary);
         } else {
             printText(summarizer.summary(), reader, loss);
+            if (showsSizes_) printSizes(slice::sizesOf(trace_), reader.fileSize());
         }
         warn(reader.warnings());
         return statusOf(ExitCode::Success);
@@ -206,6 +230,7 @@ private:
 
     TargetOptions target_;
     std::string trace_;
+    bool showsSizes_ = false;
     bool json_ = false;
 };
 

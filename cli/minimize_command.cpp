@@ -5,6 +5,7 @@
 
 #include "cli/command.hpp"
 #include "cli/support/comparison_output.hpp"
+#include "cli/support/compression_option.hpp"
 #include "cli/support/console.hpp"
 #include "cli/support/issue_summary.hpp"
 #include "cli/support/target_options.hpp"
@@ -88,6 +89,7 @@ public:
         options.option("--test", "COMMAND", test_,
                        "The fault is that this shell command succeeds, given a trace as its last argument");
         tolerance_.declare(options);
+        compression_.declare(options);
         options.flag("--json", json_, "Print the result as JSON");
     }
 
@@ -99,6 +101,7 @@ public:
                                         .onlyDeath = crash_,
                                         .tolerance = tolerance_.value(),
                                         .timeout = targets_.givenTimeout(),
+                                        .compression = compression_.value(),
                                         .stop = run::HeldSignals::caught(),
                                         .report = StepLog()};
         requireSense(request);
@@ -213,6 +216,7 @@ private:
 
     TargetOptions targets_;
     ToleranceOptions tolerance_;
+    CompressionOption compression_;
     std::string trace_;
     std::optional<std::string> output_;
     std::optional<std::string> test_;

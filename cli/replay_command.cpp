@@ -102,6 +102,7 @@ public:
         options.flag("--window", job_.window, "Show the frames in a window");
         options.option("--loop", "N", loops_, "Replay N times, and say which outputs change");
         options.flag("--validate", job_.validate, "Run under the Khronos validation layer");
+        options.flag("--force", job_.force, "Try although the device seems to lack something");
         options.flag("--json", json_, "Print one JSON value");
         target_.declare(options);
         declareMutations(options, job_.mutations);
@@ -113,7 +114,9 @@ public:
         run::LoggedReplay replay(job_);
         run::Result& result = replay.result;
         const Verification verification(replay);
-        if (const std::optional<Error> stray = search::findStrayAddress(job_, result)) {
+        if (job_.force && !result.missing.empty()) {
+            explainForce(result, verification);
+        } else if (const std::optional<Error> stray = search::findStrayAddress(job_, result)) {
             result.failure = stray;
         } else if (result.fault) {
             explainFault(result);
@@ -145,6 +148,18 @@ private:
         if (frames_) job_.frames = NumberSet::parse(*frames_);
         if (out_ && out_->empty()) throw Error("--out takes a folder");
         job_.exportFolder = out_.value_or("");
+    }
+
+    // A driver that is given what it lacks may do anything, so nothing that follows is its fault.
+    void explainForce(run::Result& result, const Verification& verification) const {
+        for (const player::Finding& need : result.missing)
+            result.warnings.push_back(
+                fmt::format("--force: {} needs {}, which the device lacks", need.place(), need.what));
+        if (!result.fault && (result.failure || !verify_ || !verification.differs())) return;
+        result.failure =
+            Error(fmt::format("{}; that says nothing of the driver, since it lacks what the trace needs",
+                              result.failure ? result.failure->what() : "outputs differ from the reference"),
+                  ExitCode::Unsupported);
     }
 
     void explainFault(run::Result& result) const {

@@ -3,9 +3,14 @@
 #include <nlohmann/json.hpp>
 
 #include "cli/command.hpp"
+#include "cli/support/comparison_output.hpp"
+#include "cli/support/compression_option.hpp"
 #include "cli/support/console.hpp"
 #include "cli/support/issue_summary.hpp"
+#include "cli/support/target_options.hpp"
+#include "replay/mutate/save.hpp"
 #include "replay/run/system/process.hpp"
+#include "replay/search/blank/blanking.hpp"
 #include "replay/slice/trim.hpp"
 #include "schema/base/text.hpp"
 
@@ -41,6 +46,10 @@ public:
         options.option("-o,--output", "FILE", output_, "The new trace");
         options.flag("--keep-discarded", keepsDiscarded_,
                      "Also keep the work behind image content that the program discards and then reads");
+        options.option("--max-size", "SIZE", maxSize_,
+                       "Blank uploads that no output depends on until the file fits, as in 25MB; it replays");
+        compression_.declare(options);
+        targets_.declare(options);
         options.flag("--json", json_, "Print the result as JSON");
     }
 
@@ -48,8 +57,10 @@ public:
         if (!frames_) throw Error("trim needs the frames to keep: add --frames SET, such as --frames 120");
         if (!output_) throw Error("trim needs a name for the new trace: add -o FILE");
         const slice::Roots roots{.frames = NumberSet::parse(*frames_), .keepsDiscarded = keepsDiscarded_};
-        const run::HeldSignals held;
-        const slice::Trimmed trimmed = slice::trim(trace_, roots, *output_, run::HeldSignals::caught());
+        if (!maxSize_ && targets_.namesTarget())
+            throw Error("--driver and --device say where --max-size replays, so they go only with that");
+        const slice::Trimmed trimmed = maxSize_ ? trimToFit(roots) : trimAlone(roots);
+        if (blanking_ && !blanking_->fits) return refuseSize();
 
         warn(trimmed.warnings);
         warn(trimmed.kept.notes);
@@ -69,6 +80,54 @@ public:
     }
 
 private:
+    slice::Trimmed trimAlone(const slice::Roots& roots) const {
+        const run::HeldSignals held;
+        return slice::trim(trace_, roots, *output_, compression_.value(), run::HeldSignals::caught());
+    }
+
+    slice::Trimmed trimToFit(const slice::Roots& roots) {
+        const std::optional<uint64_t> maxSize = parseSize(*maxSize_);
+        if (!maxSize)
+            throw Error(
+                fmt::format("--max-size '{}' is no size; write one as 25MB or 512KiB", printable(*maxSize_)));
+        mutate::checkOutputPath(trace_, *output_);
+        // The first folder takes the signals for itself, so it has to come before they are held.
+        const run::TemporaryFolder folder;
+        const run::HeldSignals held;
+        const std::filesystem::path slice = folder.path() / "slice.pcz";
+        slice::Trimmed trimmed = slice::trim(trace_, roots, slice, {}, run::HeldSignals::caught());
+        blanking_ = search::blankToFit({slice, *output_, *maxSize, targets_.targets(), targets_.timeout(),
+                                        compression_.value(), run::HeldSignals::caught(), printProgress},
+                                       folder.path());
+        trimmed.size = blanking_->size;
+        return trimmed;
+    }
+
+    int refuseSize() const {
+        Json obstacles = Json::array();
+        for (const slice::SizeShare& share : blanking_->obstacles)
+            obstacles.push_back({{"what", share.what}, {"bytes", share.bytes}});
+        if (json_) {
+            printJson({{"output", nullptr}, {"size", blanking_->size}, {"in_the_way", obstacles}});
+        } else {
+            fmt::print(
+                "It does not fit into {}: with the same outputs it takes {}. Nothing was written. In the way "
+                "are:\n",
+                printable(*maxSize_), sizeText(blanking_->size));
+            for (const slice::SizeShare& share : blanking_->obstacles)
+                fmt::print("  {:>10}  {}\n", sizeText(share.bytes), share.what);
+        }
+        return statusOf(ExitCode::Different);
+    }
+
+    uint64_t blankedBytes() const { return blanking_ ? blanking_->blankedBytes : 0; }
+
+    std::string blankingText() const {
+        return fmt::format("{} in {}, which no output depends on with {}", sizeText(blankedBytes()),
+                           counted(blanking_->blankedResources, "resource"),
+                           joined(blanking_->devices, " or with "));
+    }
+
     search::IssueSummary summaryOf(const slice::Trimmed& trimmed) const {
         const slice::Result& kept = trimmed.kept;
         search::IssueSummary summary;
@@ -81,6 +140,7 @@ private:
                                                                         .driver = device.driver,
                                                                         .apiVersion = device.apiVersion})});
         }
+        if (blankedBytes() != 0) summary.facts.push_back({"Blanked", blankingText()});
         summary.commands = {invocation(), {"pcap", "replay", *output_}};
         if (trimmed.whole.references != 0 && !kept.outputs.old.empty())
             summary.commands.back().emplace_back("--verify");
@@ -94,6 +154,7 @@ private:
         printOrigins("submits", trimmed.kept.submits);
         printOrigins("draws", trimmed.kept.draws);
         printOrigins("readbacks", trimmed.kept.readbacks);
+        if (blankedBytes() != 0) fmt::print("  {:<10} {}\n", "blanked", blankingText());
         printIssueSummary(summaryOf(trimmed));
     }
 
@@ -103,6 +164,7 @@ private:
                    {"size", trimmed.size},
                    {"whole_size", trimmed.wholeSize},
                    {"is_copy", trimmed.isCopy},
+                   {"blanked_bytes", blankedBytes()},
                    {"frames", kept.frames.old},
                    {"submits", kept.submits.old},
                    {"draws", kept.draws.old},
@@ -116,6 +178,10 @@ private:
     std::string trace_;
     std::optional<std::string> frames_;
     std::optional<std::string> output_;
+    std::optional<std::string> maxSize_;
+    CompressionOption compression_;
+    TargetOptions targets_;
+    std::optional<search::Blanking> blanking_;
     bool keepsDiscarded_ = false;
     bool json_ = false;
 };

@@ -9,6 +9,7 @@ file(GLOB generator_inputs CONFIGURE_DEPENDS generator/*.py *.fbs records.xml me
 add_custom_command(OUTPUT "${generated}/stamp"
     BYPRODUCTS ${generated_sources} "${generated}/schema/arguments.gen.hpp" "${generated}/schema/operands.gen.hpp"
                "${generated}/capture/entry_points.gen.cpp" "${generated}/capture/manifest.json.in"
+               "${generated}/capture/limits.gen.inc" "${generated}/replay/declarations.gen.inc"
     COMMAND Python3::Interpreter -B "${CMAKE_CURRENT_SOURCE_DIR}/generator/generate.py"
             --registry "${PCAP_VULKAN_REGISTRY}" --out "${generated}"
     COMMAND "${CMAKE_COMMAND}" -E touch "${generated}/stamp"

@@ -1,9 +1,11 @@
-// The program sees a driver that lacks the hidden extensions: their names, features and properties.
+// The program sees a driver that lacks the hidden extensions: their names, features and properties. With
+// --like, it also lacks what another device does.
 #include <algorithm>
 #include <utility>
 
 #include "capture/extensions.hpp"
 #include "capture/hooks.hpp"
+#include "capture/likeness.hpp"
 
 namespace pcap::capture {
 namespace {
@@ -15,7 +17,15 @@ void askDriver(const Invocation& call, Arguments& a) {
 
 template <class NameOrLink>
 bool hides(const Invocation& call, VkPhysicalDevice physicalDevice, const NameOrLink& part) {
+    if constexpr (!std::is_enum_v<NameOrLink>) {
+        if (whyUnwanted(call.session.settings(), part) != nullptr) return true;
+    }
     return isHidden(*call.instance, part) && !hasNoFeatures(*call.instance, physicalDevice, part);
+}
+
+// Null unless the answers are to be cut down.
+const DeviceProfile* likeOf(const Invocation& call) {
+    return call.session.isRecording() ? call.session.settings().like.get() : nullptr;
 }
 
 void noteHidden(Invocation& call, VkPhysicalDevice physicalDevice) {
@@ -64,6 +74,10 @@ Answer* answerIn(void* chain, VkStructureType sType) {
 void getFeatures(Invocation& call, args::vkGetPhysicalDeviceFeatures2& a) {
     askWithoutHiddenLinks(call, a, a.pFeatures);
     void* chain = a.pFeatures->pNext;
+    if (const DeviceProfile* like = likeOf(call)) {
+        narrow(a.pFeatures->features, *like);
+        narrowChain(chain, *like);
+    }
     if (auto* boundaries = answerIn<VkPhysicalDeviceFrameBoundaryFeaturesEXT>(
             chain, VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_FRAME_BOUNDARY_FEATURES_EXT))
         boundaries->frameBoundary = VK_TRUE;
@@ -78,7 +92,8 @@ void getFeatures(Invocation& call, args::vkGetPhysicalDeviceFeatures2& a) {
         placed->memoryMapRangePlaced = VK_FALSE;
 }
 
-void hideLaterVersion(const Invocation& call, VkPhysicalDeviceProperties& properties) {
+void hideProperties(const Invocation& call, VkPhysicalDeviceProperties& properties) {
+    if (const DeviceProfile* like = likeOf(call)) narrow(properties, *like);
     constexpr uint32_t kNewest = VK_API_VERSION_1_4;
     if (call.session.isRecording() &&
         VK_API_VERSION_MINOR(properties.apiVersion) > VK_API_VERSION_MINOR(kNewest))
@@ -92,11 +107,42 @@ void spoilIdentifier(VkShaderModuleIdentifierEXT& identifier) {
 
 void getProperties(Invocation& call, args::vkGetPhysicalDeviceProperties2& a) {
     askWithoutHiddenLinks(call, a, a.pProperties);
-    hideLaterVersion(call, a.pProperties->properties);
+    hideProperties(call, a.pProperties->properties);
+    if (const DeviceProfile* like = likeOf(call)) narrowChain(a.pProperties->pNext, *like);
     // So that the program does not try the identifiers of an earlier run.
     auto* identifiers = answerIn<VkPhysicalDeviceShaderModuleIdentifierPropertiesEXT>(
         a.pProperties->pNext, VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_SHADER_MODULE_IDENTIFIER_PROPERTIES_EXT);
     if (identifiers != nullptr) identifiers->shaderModuleIdentifierAlgorithmUUID[0] ^= 0xFFU;
+}
+
+void hideImages(const Invocation& call, const VkPhysicalDeviceImageFormatInfo2& image,
+                VkImageFormatProperties& properties, VkResult& result) {
+    const DeviceProfile* like = likeOf(call);
+    if (like != nullptr && result == VK_SUCCESS && !narrow(properties, image, *like))
+        result = VK_ERROR_FORMAT_NOT_SUPPORTED;
+}
+
+void addFormatHooks(Hooks& hooks) {
+    hooks.instead<args::vkGetPhysicalDeviceFormatProperties>([](Invocation& call, auto& a) {
+        askDriver(call, a);
+        if (const DeviceProfile* like = likeOf(call)) narrow(*a.pFormatProperties, a.format, *like);
+    });
+    hooks.instead<args::vkGetPhysicalDeviceFormatProperties2>([](Invocation& call, auto& a) {
+        askWithoutHiddenLinks(call, a, a.pFormatProperties);
+        const DeviceProfile* like = likeOf(call);
+        if (like == nullptr) return;
+        narrow(a.pFormatProperties->formatProperties, a.format, *like);
+        narrowChain(a.pFormatProperties->pNext, *like, a.format);
+    });
+    hooks.instead<args::vkGetPhysicalDeviceImageFormatProperties>([](Invocation& call, auto& a) {
+        askDriver(call, a);
+        hideImages(call, {{}, nullptr, a.format, a.type, a.tiling, a.usage, a.flags},
+                   *a.pImageFormatProperties, a.result);
+    });
+    hooks.instead<args::vkGetPhysicalDeviceImageFormatProperties2>([](Invocation& call, auto& a) {
+        askWithoutHiddenLinks(call, a, a.pImageFormatProperties);
+        hideImages(call, *a.pImageFormatInfo, a.pImageFormatProperties->imageFormatProperties, a.result);
+    });
 }
 
 }  // namespace
@@ -106,15 +152,16 @@ void addHidingHooks(Hooks& hooks) {
         [](Invocation& call, const auto& a) { noteHidden(call, a.physicalDevice); });
     hooks.instead<args::vkEnumerateDeviceExtensionProperties>(enumerateExtensions);
     hooks.instead<args::vkGetPhysicalDeviceFeatures2>(getFeatures);
-    hooks.instead<args::vkGetPhysicalDeviceFormatProperties2>(
-        [](Invocation& call, auto& a) { askWithoutHiddenLinks(call, a, a.pFormatProperties); });
+    hooks.instead<args::vkGetPhysicalDeviceFeatures>([](Invocation& call, auto& a) {
+        askDriver(call, a);
+        if (const DeviceProfile* like = likeOf(call)) narrow(*a.pFeatures, *like);
+    });
+    addFormatHooks(hooks);
     hooks.instead<args::vkGetPhysicalDeviceProperties>([](Invocation& call, auto& a) {
         askDriver(call, a);
-        hideLaterVersion(call, *a.pProperties);
+        hideProperties(call, *a.pProperties);
     });
     hooks.instead<args::vkGetPhysicalDeviceProperties2>(getProperties);
-    hooks.instead<args::vkGetPhysicalDeviceImageFormatProperties2>(
-        [](Invocation& call, auto& a) { askWithoutHiddenLinks(call, a, a.pImageFormatProperties); });
     hooks.instead<args::vkGetShaderModuleIdentifierEXT, args::vkGetShaderModuleCreateInfoIdentifierEXT>(
         [](Invocation& call, auto& a) {
             infoOf(a.kId).invoke(call.device->next[a.kId], &a);

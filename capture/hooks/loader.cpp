@@ -71,6 +71,12 @@ bool acceptsExtensions(Invocation& call, const args::vkCreateDevice& a) {
          std::span(a.pCreateInfo->ppEnabledExtensionNames, a.pCreateInfo->enabledExtensionCount)) {
         if (std::string_view(name) == VK_KHR_SWAPCHAIN_EXTENSION_NAME) call.session.expectPresents();
         if (std::string_view(name) == VK_EXT_FRAME_BOUNDARY_EXTENSION_NAME) call.session.expectFrameEnds();
+        if (const char* wish = whyUnwanted(call.session.settings(), name);
+            wish != nullptr && call.session.isRecording()) {
+            tellUser(
+                fmt::format("the program asks for {}, which is hidden because {}", printable(name), wish));
+            accepted = false;
+        }
         const char* reason = whyNotRecorded(name);
         if (reason == nullptr) continue;
         if (!offers(extensionsOf(*call.instance, a.physicalDevice), name)) {

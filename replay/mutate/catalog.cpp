@@ -32,7 +32,7 @@ constexpr Option kOptions[] = {
     {{"--replace-shader", "ID=FILE", "Swap a shader for a SPIR-V file: 7=fixed.spv"}, makeReplaceShader},
     {{kRewriteOption, "NAME",
       "Change the form and keep the meaning: repush, split, prefill=WORD, rebind, prune, shift=N, "
-      "merge-ranges, to-ubo, bake-spec"},
+      "merge-ranges, to-ubo, bake-spec, drop-unused"},
      nullptr},
 };
 
@@ -52,6 +52,7 @@ constexpr Rewrite kRewrites[] = {
     {"merge-ranges", makeMergeRanges},
     {"to-ubo", makeToUbo},
     {"bake-spec", makeBakeSpec},
+    {"drop-unused", makeDropUnused},
 };
 
 Recipe rewriteFor(std::string_view text) {

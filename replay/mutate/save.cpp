@@ -22,8 +22,9 @@ std::string noteOn(const Request& request) {
 
 class NotingWriter final : public CallSink {
 public:
-    NotingWriter(const std::filesystem::path& path, std::string note, const std::atomic<int>& stop)
-        : writer_(path), note_(std::move(note)), stop_(stop) {}
+    NotingWriter(const std::filesystem::path& path, const Compression& compression, std::string note,
+                 const std::atomic<int>& stop)
+        : writer_(path, compression), note_(std::move(note)), stop_(stop) {}
 
     void consume(const Call& call) override {
         if (stop_ != 0) throw Error("interrupted; nothing was written");
@@ -56,9 +57,10 @@ void checkOutputPath(const std::filesystem::path& trace, const std::filesystem::
 }
 
 std::vector<std::string> save(const std::filesystem::path& trace, const Request& request,
-                              const std::filesystem::path& output, const std::atomic<int>& stop) {
+                              const std::filesystem::path& output, const Compression& compression,
+                              const std::atomic<int>& stop) {
     checkOutputPath(trace, output);
-    NotingWriter writer(output, noteOn(request), stop);
+    NotingWriter writer(output, compression, noteOn(request), stop);
     return stream(trace, request, writer);
 }
 

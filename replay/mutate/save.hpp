@@ -3,6 +3,7 @@
 #include <atomic>
 
 #include "replay/mutate/mutation.hpp"
+#include "schema/file/compression.hpp"
 
 namespace pcap::mutate {
 
@@ -14,6 +15,7 @@ void checkOutputPath(const std::filesystem::path& trace, const std::filesystem::
 // says so to whoever reads it. Returns the reader's warnings.
 // It gives up with an Error once `stop` is not 0.
 std::vector<std::string> save(const std::filesystem::path& trace, const Request& request,
-                              const std::filesystem::path& output, const std::atomic<int>& stop);
+                              const std::filesystem::path& output, const Compression& compression,
+                              const std::atomic<int>& stop);
 
 }  // namespace pcap::mutate

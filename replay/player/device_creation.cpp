@@ -76,32 +76,6 @@ bool isNewerThan(std::string_view function, uint32_t version) {
     });
 }
 
-// These extensions cannot change what is rendered, so the user is not told when the device lacks one.
-bool isOfNoConsequence(std::string_view extension) {
-    constexpr std::string_view kNames[] = {
-        VK_EXT_DEBUG_MARKER_EXTENSION_NAME,
-        VK_EXT_TOOLING_INFO_EXTENSION_NAME,
-        VK_EXT_VALIDATION_CACHE_EXTENSION_NAME,
-        VK_KHR_INCREMENTAL_PRESENT_EXTENSION_NAME,
-        VK_EXT_HDR_METADATA_EXTENSION_NAME,
-        VK_EXT_MEMORY_BUDGET_EXTENSION_NAME,
-        VK_EXT_MEMORY_PRIORITY_EXTENSION_NAME,
-        VK_EXT_FRAME_BOUNDARY_EXTENSION_NAME,
-        VK_EXT_MAP_MEMORY_PLACED_EXTENSION_NAME,
-        VK_EXT_SHADER_MODULE_IDENTIFIER_EXTENSION_NAME,
-        VK_KHR_PIPELINE_EXECUTABLE_PROPERTIES_EXTENSION_NAME,
-        VK_EXT_IMAGE_DRM_FORMAT_MODIFIER_EXTENSION_NAME,
-        VK_EXT_QUEUE_FAMILY_FOREIGN_EXTENSION_NAME,
-    };
-    // Those for sharing with other processes, for presenting, and for reports of a lost device.
-    constexpr std::string_view kParts[] = {"_external_memory_", "_external_semaphore_",   "_external_fence_",
-                                           "_present_id",       "_present_wait",          "_present_timing",
-                                           "_present_mode_",    "_swapchain_maintenance", "_device_fault"};
-    return std::ranges::find(kNames, extension) != std::end(kNames) ||
-           std::ranges::any_of(kParts,
-                               [&](std::string_view part) { return extension.find(part) != extension.npos; });
-}
-
 // Fits a VkDeviceCreateInfo to a physical device, and notes in `device` what that costs.
 class Negotiation {
 public:
@@ -261,6 +235,31 @@ private:
 };
 
 }  // namespace
+
+bool isOfNoConsequence(std::string_view extension) {
+    constexpr std::string_view kNames[] = {
+        VK_EXT_DEBUG_MARKER_EXTENSION_NAME,
+        VK_EXT_TOOLING_INFO_EXTENSION_NAME,
+        VK_EXT_VALIDATION_CACHE_EXTENSION_NAME,
+        VK_KHR_INCREMENTAL_PRESENT_EXTENSION_NAME,
+        VK_EXT_HDR_METADATA_EXTENSION_NAME,
+        VK_EXT_MEMORY_BUDGET_EXTENSION_NAME,
+        VK_EXT_MEMORY_PRIORITY_EXTENSION_NAME,
+        VK_EXT_FRAME_BOUNDARY_EXTENSION_NAME,
+        VK_EXT_MAP_MEMORY_PLACED_EXTENSION_NAME,
+        VK_EXT_SHADER_MODULE_IDENTIFIER_EXTENSION_NAME,
+        VK_KHR_PIPELINE_EXECUTABLE_PROPERTIES_EXTENSION_NAME,
+        VK_EXT_IMAGE_DRM_FORMAT_MODIFIER_EXTENSION_NAME,
+        VK_EXT_QUEUE_FAMILY_FOREIGN_EXTENSION_NAME,
+    };
+    // Those for sharing with other processes, for presenting, and for reports of a lost device.
+    constexpr std::string_view kParts[] = {"_external_memory_", "_external_semaphore_",   "_external_fence_",
+                                           "_present_id",       "_present_wait",          "_present_timing",
+                                           "_present_mode_",    "_swapchain_maintenance", "_device_fault"};
+    return std::ranges::find(kNames, extension) != std::end(kNames) ||
+           std::ranges::any_of(kParts,
+                               [&](std::string_view part) { return extension.find(part) != extension.npos; });
+}
 
 CapturedDevice capturedDeviceOf(const args::pcapDeviceInfo& record) {
     if (record.pMemory->memoryTypeCount > VK_MAX_MEMORY_TYPES) refuse("has too many memory types");

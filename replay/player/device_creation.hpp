@@ -16,6 +16,9 @@ struct CapturedDevice {
     VkPhysicalDeviceDescriptorHeapPropertiesEXT heaps{};
 };
 
+// Such an extension cannot change what is rendered, so the user is not told when the device lacks it.
+bool isOfNoConsequence(std::string_view extension);
+
 // All zeros if the instance cannot ask.
 template <class Properties>
 Properties propertiesOf(const Instance& instance, VkPhysicalDevice device, VkStructureType type) {

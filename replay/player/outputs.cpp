@@ -5,7 +5,6 @@
 #include "schema/base/fingerprint.hpp"
 
 namespace pcap::player {
-namespace {
 
 bool fitsIn(const PcapImageShape& shape, uint64_t size) {
     const auto row = copyFootprint(shape.format, shape.aspect, {shape.width, 1, 1}, 1, 0, 0);
@@ -13,8 +12,6 @@ bool fitsIn(const PcapImageShape& shape, uint64_t size) {
     return liesWithin(shape.offset, row->size, size) &&
            shape.height - 1 <= (size - shape.offset - row->size) / shape.rowPitch;
 }
-
-}  // namespace
 
 std::optional<Output> Outputs::beginQueries(ObjectId pool, const QueryResults& results) {
     return begin({.kind = OutputKind::Query,

@@ -9,6 +9,9 @@
 
 namespace pcap::player {
 
+// Whether the picture lies within so many bytes.
+bool fitsIn(const PcapImageShape& shape, uint64_t size);
+
 // Numbers the outputs, and hands those that are wanted to the sink.
 class Outputs {
 public:

@@ -78,6 +78,8 @@ struct Settings {
     std::function<const AddressUses&()> addressUses;
     // Makes every object and records every command, but submits none of them.
     bool isDryRun = false;
+    // Makes an image that the device says it does not have.
+    bool force = false;
 };
 
 // Throws an Error: BadInput for a call that makes no sense, Unsupported for one that this device cannot

@@ -6,12 +6,14 @@
 #include <utility>
 
 #include "replay/player/addresses/address_uses.hpp"
+#include "replay/player/fit/profile.hpp"
 #include "replay/run/drivers.hpp"
 #include "replay/run/feeder.hpp"
 #include "replay/run/fitting.hpp"
 #include "replay/run/output_keeper.hpp"
 #include "replay/run/system/process.hpp"
 #include "schema/base/text.hpp"
+#include "schema/file/trace_writer.hpp"
 
 namespace pcap::run {
 namespace {
@@ -61,7 +63,7 @@ public:
         const auto start = std::chrono::steady_clock::now();
         try {
             requireSelectedDriver();
-            job_ ? replay(*job_) : listDevices();
+            !job_ ? listDevices() : job_->profile.empty() ? replay(*job_) : writeProfile(*job_);
         } catch (const Error& error) {
             fail(error);
         } catch (const std::bad_alloc&) {
@@ -88,7 +90,7 @@ private:
     void report(const player::Fit& fit) {
         if (fit.device) reporter_.deviceChosen(*fit.device);
         for (const player::Finding& need : fit.missing) events_.write(event::Missing{need});
-        if (!fit.missing.empty()) throw Error(refusalText(fit), ExitCode::Unsupported);
+        if (!fit.missing.empty() && !job_->force) throw Error(refusalText(fit), ExitCode::Unsupported);
         for (const player::Finding& change : fit.substitutions) events_.write(event::Substitution{change});
         for (const std::string& warning : fit.warnings) reporter_.warning(warning);
     }
@@ -99,8 +101,9 @@ private:
         report(fitToDevice(*job_, span_, progress_.get()));
         if (job_->mutations.mutations.size() == mutationCount) return;
         if (player_->counts().submits != 0) {
-            throw Error("a later device has too few bytes of push constants; add --rewrite to-ubo",
-                        ExitCode::Unsupported);
+            throw Error(
+                "a later device lacks something; add --rewrite " + job_->mutations.mutations.back().text,
+                ExitCode::Unsupported);
         }
         throw Rewritten{};
     }
@@ -108,6 +111,12 @@ private:
     void listDevices() {
         progress_.get().stage = player::Progress::Stage::InCall;
         for (const player::DeviceDescription& device : player::listDevices()) reporter_.deviceChosen(device);
+    }
+
+    void writeProfile(const Job& job) {
+        progress_.get().stage = player::Progress::Stage::InCall;
+        TraceWriter writer(job.profile);
+        player::describeDevice(job.target.device, writer);
     }
 
     void replay(const Job& job) {
@@ -137,7 +146,7 @@ private:
         player_.reset();
         const auto uses = [this, &job] { return std::cref(addressUses(job)); };
         const player::Settings settings{job.target.device, job.validate, job.target.addresses, uses,
-                                        job.onlyChecksFit};
+                                        job.onlyChecksFit, job.force};
         player_ = std::make_unique<player::Player>(settings, *keeper_, reporter_, progress_.get());
         Feeder feeder(*player_, span_, window_ ? &*window_ : nullptr, end_);
         for (const std::string& warning : feed(job, feeder)) reporter_.warning(warning);
@@ -172,7 +181,7 @@ private:
     FrameSpan span_;
     event::End end_;
     bool hasCheckedFit_ = false;
-};  // namespace pcap::run
+};
 
 }  // namespace
 

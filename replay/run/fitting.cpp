@@ -1,6 +1,7 @@
 #include "replay/run/fitting.hpp"
 
 #include <fmt/format.h>
+#include <algorithm>
 
 namespace pcap::run {
 namespace {
@@ -30,10 +31,27 @@ player::Fit checkFit(const Job& job, const FrameSpan& span, player::Progress& pr
     return check.fit();
 }
 
+// The job gains the rewrite drop-unused if that leaves less missing.
+player::Fit fitOfUsedObjects(Job& job, const FrameSpan& span, player::Progress& progress) {
+    player::Fit all = checkFit(job, span, progress);
+    if (all.missing.empty()) return all;
+    Job rewritten = job;
+    rewritten.mutations.mutations.push_back({mutate::kRewriteOption, "drop-unused"});
+    player::Fit used = checkFit(rewritten, span, progress);
+    const auto spared = std::ranges::find_if(all.missing, [&](const player::Finding& need) {
+        return std::ranges::count(used.missing, need.what, &player::Finding::what) == 0;
+    });
+    if (spared == all.missing.end()) return all;
+    used.substitutions.push_back({"objects that no work uses are left out, for want of " + spared->what,
+                                  spared->command, spared->call});
+    job.mutations.mutations = rewritten.mutations.mutations;
+    return used;
+}
+
 }  // namespace
 
 player::Fit fitToDevice(Job& job, const FrameSpan& span, player::Progress& progress) {
-    player::Fit fit = checkFit(job, span, progress);
+    player::Fit fit = fitOfUsedObjects(job, span, progress);
     if (!fit.lacksOnlyPushBytes()) return fit;
     player::Finding& first = fit.missing.front();
     // The child's own filter was planned for the unchanged calls, so to-ubo cannot be put before it.

@@ -228,6 +228,11 @@ Result tryReplay(const Job& job) {
     return std::move(logged.result);
 }
 
+void writeProfile(const Target& target, const std::filesystem::path& file, double timeout) {
+    const Result result = tryReplay({.target = target, .timeout = timeout, .profile = file});
+    if (result.failure) throw Error(*result.failure);
+}
+
 std::optional<Error> failureOfValidationLayer(const Job& job, const Result& result) {
     if (!job.validate || !result.fault || result.fault->kind == Fault::Kind::Killed) return std::nullopt;
     const Job plain{.trace = job.trace,

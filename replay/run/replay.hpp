@@ -36,6 +36,7 @@ struct Job {
     double timeout = kDefaultTimeout;  // seconds in one call; 0 for no limit
     bool validate = false;
     bool window = false;
+    bool force = false;          // runs although the device seems to lack something
     bool onlyChecksFit = false;  // asks whether the device can run the trace, and submits none of its work
 
     // If not empty, the bytes of outputs are left in this folder as NAME.raw, and those of their
@@ -44,6 +45,9 @@ struct Job {
     std::optional<NumberSet> rawOutputs;  // by Output::index; all by default
     // If not empty, outputs are written to this folder as --out does.
     std::filesystem::path exportFolder;
+
+    // If not empty, there is no replay: the profile of the target's device is written to this file.
+    std::filesystem::path profile;
 
     // Once this is not 0, the replay is killed.
     const std::atomic<int>* stop = nullptr;
@@ -119,6 +123,9 @@ std::filesystem::path rawReferencePath(const std::filesystem::path& folder, cons
 // May be called from several threads. A failure of the replay itself is in the result. One of pcap's own,
 // such as a full disk, is an Error, so that no search takes it for a finding.
 Result tryReplay(const Job& job);
+
+// For `capture --like`. A failure is an Error.
+void writeProfile(const Target& target, const std::filesystem::path& file, double timeout);
 
 // Takes a result with a fault. Returns an Error that blames the validation layer if the job ran under the
 // layer and does not fail without it.

@@ -211,7 +211,7 @@ void SliceWriter::otherCall(const Call& call) {
     if (!objects_.calls.hasCall(now_)) return;
     if (const auto* device = call.as<args::vkDestroyDevice>()) destroyBridges(device->device);
     noteAllocation(call);
-    emit(narrowedTo(call, objects_.ids, arena_));
+    emit(edit::narrowedTo(call, objects_.ids, arena_));
 }
 
 }  // namespace pcap::slice

@@ -27,16 +27,6 @@ void requireFrames(const NumberSet& frames, uint64_t count) {
                     count == 1 ? "its only frame is 0" : fmt::format("its frames are 0-{}", count - 1)));
 }
 
-// MinGW's copy_file() refuses a target that exists, whatever its options say.
-void replaceWithCopy(const std::filesystem::path& trace, const std::filesystem::path& output) {
-    const os::File source(trace, os::File::Mode::Read);
-    DraftFile copy(output);
-    std::vector<std::byte> block(size_t{1} << 20);
-    for (uint64_t offset = 0; const size_t size = source.readAt(offset, block); offset += size)
-        copy.file().writeAt(offset, std::span(block).first(size));
-    copy.publish();
-}
-
 void keepEverything(Result& kept) {
     for (Origins* origins : {&kept.frames, &kept.submits, &kept.draws, &kept.outputs, &kept.pictures,
                              &kept.readbacks, &kept.queries, &kept.calls}) {
@@ -47,8 +37,18 @@ void keepEverything(Result& kept) {
 
 }  // namespace
 
+// MinGW's copy_file() refuses a target that exists, whatever its options say.
+void replaceWithCopy(const std::filesystem::path& trace, const std::filesystem::path& output) {
+    const os::File source(trace, os::File::Mode::Read);
+    DraftFile copy(output);
+    std::vector<std::byte> block(size_t{1} << 20);
+    for (uint64_t offset = 0; const size_t size = source.readAt(offset, block); offset += size)
+        copy.file().writeAt(offset, std::span(block).first(size));
+    copy.publish();
+}
+
 Trimmed trim(const std::filesystem::path& trace, const Roots& roots, const std::filesystem::path& output,
-             const std::atomic<int>& stop) {
+             const Compression& compression, const std::atomic<int>& stop) {
     mutate::checkOutputPath(trace, output);
     Trimmed trimmed;
     std::optional<TraceSummarizer> summarizer(std::in_place);
@@ -69,7 +69,7 @@ Trimmed trim(const std::filesystem::path& trace, const Roots& roots, const std::
     if (roots.frames) requireFrames(*roots.frames, dependencies.frameCount());
 
     {
-        TraceWriter writer(output);
+        TraceWriter writer(output, compression);
         trimmed.kept = slice(source, dependencies, roots, writer);
     }
     std::error_code unknown;

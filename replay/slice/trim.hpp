@@ -5,6 +5,7 @@
 #include <filesystem>
 
 #include "replay/slice/slice.hpp"
+#include "schema/file/compression.hpp"
 #include "schema/file/trace_summary.hpp"
 
 namespace pcap::slice {
@@ -21,6 +22,9 @@ struct Trimmed {
 // A frame that the trace does not have is an Error, and so is `stop` once it is not 0.
 // The output appears whole or not at all.
 Trimmed trim(const std::filesystem::path& trace, const Roots& roots, const std::filesystem::path& output,
-             const std::atomic<int>& stop);
+             const Compression& compression, const std::atomic<int>& stop);
+
+// The output appears whole or not at all.
+void replaceWithCopy(const std::filesystem::path& trace, const std::filesystem::path& output);
 
 }  // namespace pcap::slice

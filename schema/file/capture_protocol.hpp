@@ -5,6 +5,7 @@
 #include <array>
 #include <filesystem>
 #include <string>
+#include <vector>
 
 #include "schema/base/text.hpp"
 
@@ -15,6 +16,8 @@ constexpr const char* kLayerName = "VK_LAYER_PCAP_capture";
 constexpr const char* kOutputVariable = "PCAP_OUTPUT";
 constexpr const char* kFramesVariable = "PCAP_FRAMES";
 constexpr const char* kProcessVariable = "PCAP_PROCESS";
+constexpr const char* kLikeVariable = "PCAP_LIKE";
+constexpr const char* kHideVariable = "PCAP_HIDE";
 constexpr const char* kReferenceVariable = "PCAP_REFERENCE";
 constexpr const char* kReferenceBudgetVariable = "PCAP_REFERENCE_BUDGET";
 constexpr const char* kMemoryTrackingVariable = "PCAP_MEMORY_TRACKING";
@@ -27,6 +30,9 @@ constexpr const char* kTraceNotice = ".trace";      // the path that it writes
 constexpr const char* kErrorNotice = ".error";      // why recording failed
 constexpr const char* kSkippedNotice = ".skipped";  // its name, if PCAP_PROCESS names another
 constexpr const char* kHiddenNotice = ".hidden";    // extensions that were kept from it, between spaces
+
+// The extensions in a list between commas or spaces. A name that is of no device extension is an Error.
+std::vector<std::string> extensionsToHide(std::string_view list);
 
 // Whether a layer, by its name or its library's, is known to add no work to the program's: it chooses or
 // presents on the device, or only watches.

@@ -10,6 +10,7 @@
 #include "schema/api/call.hpp"
 #include "schema/base/error.hpp"
 #include "schema/base/fingerprint.hpp"
+#include "schema/base/limits.hpp"
 #include "schema/file/codec/chunk_format.hpp"
 #include "schema/file/codec/column.hpp"
 #include "schema/file/codec/entries.hpp"
@@ -28,6 +29,8 @@ constexpr uint32_t kPlainEntries = 16;
 constexpr size_t kRememberedTables = 4096;
 // A small trace is worth a few milliseconds, once its calls come slowly or have ended.
 constexpr uint64_t kSmallTrace = uint64_t{64} << 10;
+// With the best compression. A reader keeps three chunks within its limit for one.
+constexpr size_t kChunkOfBlobs = size_t{72} << 20;
 constexpr size_t kSmallChunk = size_t{512} << 10;
 // Noise gains nothing from a large chunk, and a small one stays in the processor's cache.
 constexpr size_t kChunkOfNoise = size_t{1} << 20;
@@ -95,7 +98,8 @@ struct KeyHash {
 
 class ChunkWriter::Builder {
 public:
-    Builder(os::File& file, const WritePosition& start) : file_(file), written_(start), added_(start) {
+    Builder(os::File& file, const WritePosition& start, Compression compression)
+        : file_(file), compression_(std::move(compression)), written_(start), added_(start) {
         const Column tables(sizeof(uoffset_t), 0);
         columns_.assign(allCommands().front().column, tables);
         columns_[kOrderSlot] = Column(sizeof(CommandId), sizeof(CommandId));
@@ -144,6 +148,9 @@ public:
 
     // Repeats count at their full size, so that a chunk never decodes to much more than its target.
     bool isFull() const {
+        if (compression_.isBest)
+            return pendingBytes_ >= kChunkTarget || flat_.GetSize() >= kChunkOfBlobs ||
+                   added_.blobs - written_.blobs >= kMostBlobsInChunk / 2;
         const size_t target = frames_.wroteNoise() ? kChunkOfNoise : kChunkTarget;
         return std::max<size_t>(pendingBytes_, flat_.GetSize()) >= target;
     }
@@ -163,9 +170,17 @@ public:
 
         const std::span<const std::byte> chunk = bytesAt(flat_.GetBufferPointer(), flat_.GetSize());
         const uint64_t offset = written_.fileSize;
-        added_.fileSize = offset < kSmallTrace && chunk.size() < kSmallChunk && !wasFull && !hurry
-                              ? frames_.writeThoroughly(file_, offset, chunk)
-                              : frames_.write(file_, offset, chunk, hurry && offset >= kUnhurriedTrace);
+        const auto report = [this](uint64_t bytes) {
+            if (compression_.onProgress) compression_.onProgress(compressedBytes_ += bytes);
+        };
+        if (compression_.isBest) {
+            added_.fileSize = frames_.writeBest(file_, offset, chunk, report);
+        } else {
+            added_.fileSize = offset < kSmallTrace && chunk.size() < kSmallChunk && !wasFull && !hurry
+                                  ? frames_.writeThoroughly(file_, offset, chunk)
+                                  : frames_.write(file_, offset, chunk, hurry && offset >= kUnhurriedTrace);
+            report(chunk.size());
+        }
         written_ = added_;
         pendingBytes_ = 0;
         flat_.Clear();
@@ -286,6 +301,8 @@ private:
     }
 
     os::File& file_;
+    Compression compression_;
+    uint64_t compressedBytes_ = 0;
     FrameWriter frames_;
     LargePages pages_;
     flatbuffers::FlatBufferBuilder flat_{2 * kChunkTarget, &pages_};
@@ -298,8 +315,8 @@ private:
     size_t pendingBytes_ = 0;
 };
 
-ChunkWriter::ChunkWriter(os::File& file, const WritePosition& start)
-    : builder_(std::make_unique<Builder>(file, start)) {}
+ChunkWriter::ChunkWriter(os::File& file, const WritePosition& start, Compression compression)
+    : builder_(std::make_unique<Builder>(file, start, std::move(compression))) {}
 
 ChunkWriter::~ChunkWriter() = default;
 

@@ -4,6 +4,7 @@
 #include <span>
 
 #include "schema/base/os.hpp"
+#include "schema/file/compression.hpp"
 
 namespace pcap {
 
@@ -17,7 +18,7 @@ struct WritePosition {
 // Folds the entries of entries.hpp into chunks, and appends those to a file.
 class ChunkWriter {
 public:
-    ChunkWriter(os::File& file, const WritePosition& start);
+    ChunkWriter(os::File& file, const WritePosition& start, Compression compression = {});
     ~ChunkWriter();
 
     // Takes whole entries, and refuses malformed ones. Writes nothing.

@@ -13,6 +13,7 @@
 #include "schema/base/paths.hpp"
 #include "schema/base/text.hpp"
 #include "schema/file/codec/chunk_format.hpp"
+#include "schema/file/codec/entries.hpp"
 #include "schema/file/codec/malformed.hpp"
 #include "schema/file/foreign_files.hpp"
 #include "schema/file/seal.hpp"
@@ -29,6 +30,11 @@ void resizeBuffer(std::vector<std::byte>& buffer, size_t size) {
         buffer.reserve(size + std::min(size / 2, kChunkTarget));
     }
     buffer.resize(size);
+}
+
+size_t checked(size_t result) {
+    if (ZSTD_isError(result) != 0) throw Error(fmt::format("cannot compress: {}", ZSTD_getErrorName(result)));
+    return result;
 }
 
 using Tuning = std::initializer_list<std::pair<ZSTD_cParameter, int>>;
@@ -174,21 +180,61 @@ uint64_t FrameWriter::writeThoroughly(os::File& file, uint64_t offset, std::span
     return compress(file, offset, content);
 }
 
+uint64_t FrameWriter::writeBest(os::File& file, uint64_t offset, std::span<const std::byte> content,
+                                const std::function<void(uint64_t)>& onStep) {
+    // Stock zstd opens no larger window unless it is told to.
+    constexpr int kLargestWindow = 27;
+    constexpr size_t kStep = size_t{256} << 10;
+    // Without the limit on its length, a search takes minutes in calls that nearly repeat each other.
+    tune(context_.get(), {{ZSTD_c_compressionLevel, looksLikeNoise(context_.get(), content) ? 1 : 19},
+                          {ZSTD_c_targetLength, 128},
+                          {ZSTD_c_enableLongDistanceMatching, 1},
+                          {ZSTD_c_windowLog, kLargestWindow}});
+    ZSTD_CCtx_setPledgedSrcSize(context_.get(), content.size());
+    const std::span<std::byte> room = roomFor(content.size());
+    ZSTD_outBuffer output{room.data(), room.size()};
+    for (size_t left = 1; left != 0;) {
+        ZSTD_inBuffer input{content.data(), std::min(content.size(), kStep)};
+        const bool isLast = input.size == content.size();
+        left = checked(ZSTD_compressStream2(context_.get(), &output, &input,
+                                            isLast ? ZSTD_e_end : ZSTD_e_continue)) +
+               (isLast ? 0 : 1);
+        content = content.subspan(input.pos);
+        onStep(input.pos);
+    }
+    return sealAndWrite(file, offset, output.pos);
+}
+
 uint64_t FrameWriter::compress(os::File& file, uint64_t offset, std::span<const std::byte> content) {
+    const std::span<std::byte> room = roomFor(content.size());
+    return sealAndWrite(
+        file, offset,
+        checked(ZSTD_compress2(context_.get(), room.data(), room.size(), content.data(), content.size())));
+}
+
+std::span<std::byte> FrameWriter::roomFor(size_t contentSize) {
     // Room that is not written takes no memory.
-    if (compressed_.bytes().size() < sizeof(Seal) + ZSTD_compressBound(content.size())) {
-        compressed_ =
-            os::Mapping(sizeof(Seal) + ZSTD_compressBound(std::max(content.size(), 2 * kChunkTarget)));
+    if (compressed_.bytes().size() < sizeof(Seal) + ZSTD_compressBound(contentSize)) {
+        compressed_ = os::Mapping(sizeof(Seal) + ZSTD_compressBound(std::max(contentSize, 2 * kChunkTarget)));
         // Most frames are far smaller than one.
         compressed_.preferLargePages(os::Mapping::kLargePage);
     }
-    const std::span<std::byte> frame = compressed_.bytes().subspan(sizeof(Seal));
-    const size_t size =
-        ZSTD_compress2(context_.get(), frame.data(), frame.size(), content.data(), content.size());
-    if (ZSTD_isError(size) != 0) throw Error(fmt::format("cannot compress: {}", ZSTD_getErrorName(size)));
-    store(compressed_.data(), Seal::of(frame.first(size)));
-    file.writeAt(offset, compressed_.bytes().first(sizeof(Seal) + size));
-    return offset + sizeof(Seal) + size;
+    return compressed_.bytes().subspan(sizeof(Seal));
+}
+
+uint64_t FrameWriter::sealAndWrite(os::File& file, uint64_t offset, size_t frameSize) {
+    store(compressed_.data(), Seal::of(compressed_.bytes().subspan(sizeof(Seal), frameSize)));
+    file.writeAt(offset, compressed_.bytes().first(sizeof(Seal) + frameSize));
+    return offset + sizeof(Seal) + frameSize;
+}
+
+size_t estimatedSize(std::span<const std::byte> bytes) {
+    // Shorter data is compressed along with its neighbours, so zstd's header would count for too much.
+    if (bytes.size() < kSmallestBlob) return bytes.size() / 2;
+    static thread_local const std::unique_ptr<ZSTD_CCtx, size_t (*)(ZSTD_CCtx*)> context(ZSTD_createCCtx(),
+                                                                                         ZSTD_freeCCtx);
+    std::vector<std::byte> room(ZSTD_compressBound(bytes.size()));
+    return checked(ZSTD_compressCCtx(context.get(), room.data(), room.size(), bytes.data(), bytes.size(), 3));
 }
 
 FrameReader::FrameReader(const os::File& file) : file_(file), context_(ZSTD_createDCtx(), ZSTD_freeDCtx) {

@@ -1,6 +1,7 @@
 // The outside of a .pcz file: a header in a skippable frame, then a seal and a zstd frame for each chunk.
 #pragma once
 
+#include <functional>
 #include <memory>
 #include <span>
 #include <vector>
@@ -36,16 +37,24 @@ public:
     uint64_t write(os::File& file, uint64_t offset, std::span<const std::byte> content, bool hurry);
     // Takes ten times as long, for about a fifth less.
     uint64_t writeThoroughly(os::File& file, uint64_t offset, std::span<const std::byte> content);
+    // Seeks matches in all of the content. `onStep` gets the size of each part that is done, and may throw.
+    uint64_t writeBest(os::File& file, uint64_t offset, std::span<const std::byte> content,
+                       const std::function<void(uint64_t)>& onStep);
     // Whether the latest write() found nothing to compress.
     bool wroteNoise() const { return wroteNoise_; }
 
 private:
     uint64_t compress(os::File& file, uint64_t offset, std::span<const std::byte> content);
+    std::span<std::byte> roomFor(size_t contentSize);
+    uint64_t sealAndWrite(os::File& file, uint64_t offset, size_t frameSize);
 
     std::unique_ptr<ZSTD_CCtx_s, size_t (*)(ZSTD_CCtx_s*)> context_;
     os::Mapping compressed_;
     bool wroteNoise_ = false;
 };
+
+// What the bytes would take in a trace, found quickly.
+size_t estimatedSize(std::span<const std::byte> bytes);
 
 class FrameReader {
 public:

@@ -8,8 +8,8 @@ namespace pcap {
 
 class TraceWriter::Stream {
 public:
-    explicit Stream(const std::filesystem::path& path)
-        : draft_(path), chunks_(draft_.file(), {.fileSize = kHeaderSize}), calls_(chunks_) {}
+    Stream(const std::filesystem::path& path, const Compression& compression)
+        : draft_(path), chunks_(draft_.file(), {.fileSize = kHeaderSize}, compression), calls_(chunks_) {}
 
     void write(const Call& call) { calls_.write(call); }
 
@@ -26,7 +26,8 @@ private:
     CallWriter calls_;
 };
 
-TraceWriter::TraceWriter(const std::filesystem::path& path) : stream_(std::make_unique<Stream>(path)) {}
+TraceWriter::TraceWriter(const std::filesystem::path& path, const Compression& compression)
+    : stream_(std::make_unique<Stream>(path, compression)) {}
 
 TraceWriter::~TraceWriter() = default;
 

@@ -4,6 +4,7 @@
 #include <memory>
 
 #include "schema/api/call.hpp"
+#include "schema/file/compression.hpp"
 
 namespace pcap {
 
@@ -11,7 +12,7 @@ namespace pcap {
 // The stream should start with pcapTraceBegin and, if it is whole, end with pcapTraceEnd.
 class TraceWriter final : public CallSink {
 public:
-    explicit TraceWriter(const std::filesystem::path& path);
+    explicit TraceWriter(const std::filesystem::path& path, const Compression& compression = {});
     ~TraceWriter() override;
 
     void consume(const Call& call) override;

@@ -5,7 +5,9 @@ import sys
 from pathlib import Path
 
 from coverage_page import coverage_page
+from cpp_declarations import declaration_rows
 from cpp_entry_points import entry_points
+from cpp_limits import limit_rows
 from cpp_operands import operand_visitors
 from cpp_tables import TableWriter
 from fbs import SchemaWriter
@@ -69,7 +71,9 @@ def main() -> int:
         write_files(options.out / "schema", TableWriter(selection, meanings).files()
                     | {"operands.gen.hpp": operand_visitors(registry, meanings)})
         write_files(options.out / "capture", {"entry_points.gen.cpp": entry_points(selection, meanings),
+                                              "limits.gen.inc": limit_rows(registry),
                                               "manifest.json.in": layer_manifest(selection)})
+        write_files(options.out / "replay", {"declarations.gen.inc": declaration_rows(selection)})
     return 0
 
 

@@ -14,6 +14,7 @@ FilterFactory makeRebind;                                                       
 FilterFactory makeRange, makeShift, makeMergeRanges, makePrune;                       // ranges.cpp
 FilterFactory makeSpec, makeReplaceShader, makeBakeSpec;                              // shaders.cpp
 FilterFactory makeMapping;                                                            // mapping.cpp
+FilterFactory makeDropUnused;                                                         // drop_unused.cpp
 FilterFactory makeToUbo;                                                              // to_ubo.cpp
 
 }  // namespace pcap::mutate

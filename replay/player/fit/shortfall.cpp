@@ -134,6 +134,14 @@ std::string shortfallText(const Shortfall& shortfall) {
     return count > kMostNames ? fmt::format("{} and {} more", text, count - kMostNames) : text;
 }
 
+bool providesValue(const Names& provided, std::string_view name) {
+    const std::string_view providers = providersOfName(name);
+    return providers.empty() || anyWord(providers, ' ', [&](std::string_view alternative) {
+               return !anyWord(alternative, '+',
+                               [&](std::string_view part) { return !provided.contains(part); });
+           });
+}
+
 bool lacks(const Device& device, std::string_view providers) {
     const auto hasOneOf = [&](const Names& also) {
         return anyWord(providers, ' ', [&](std::string_view alternative) {

@@ -23,6 +23,9 @@ std::string alternativesText(std::string_view providers);
 // "Vulkan 1.4, VK_EXT_multi_draw, shaderInt64 and 12 more"
 std::string shortfallText(const Shortfall& shortfall);
 
+// Whether these versions and extensions define the enum value of that name.
+bool providesValue(const Names& provided, std::string_view name);
+
 // The program had one of the providers, and the device has none.
 bool lacks(const Device& device, std::string_view providers);
 bool lacks(const Device& device, const CommandInfo& command);

@@ -161,7 +161,7 @@ private:
             info.usage |= VK_IMAGE_USAGE_TRANSFER_DST_BIT;
         const bool joinsPlanes = mustJoinPlanes(context.device(), info);
         if (joinsPlanes) info.flags &= ~VK_IMAGE_CREATE_DISJOINT_BIT;
-        if (!context.device().isAsCaptured) {
+        if (!context.device().isAsCaptured && !context.settings.force) {
             requireImageSupport(context.device(), info);
         } else if (const auto what = lackingImage(context.device(), info)) {
             // The program may have got by without it on this very driver.

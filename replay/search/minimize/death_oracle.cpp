@@ -36,7 +36,9 @@ public:
           result_(result),
           validator_(jobFor(request, 0, {}), result),
           // Submitted work runs asynchronously, so the call in which its crash shows depends on timing.
-          mayMove_(fault.kind != Kind::Hang && waitsForWork(fault)) {}
+          // A mark waits only if an earlier one is left, which says nothing of the fault.
+          mayMove_((fault.kind != Kind::Hang && waitsForWork(fault)) ||
+                   (fault.call && fault.command == CommandId::pcapMarkQueue)) {}
 
     void begin(Candidate& input, double secondsToHang) {
         noteTime(secondsToHang);

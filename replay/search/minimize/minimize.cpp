@@ -159,6 +159,11 @@ void searchIn(const std::filesystem::path& folder, const Request& request, Resul
     examine(input, request.stop);
     Shrinker shrinker(request, *oracle, std::move(input), folder, result);
     Plan(shrinker, *oracle, result).run();
+    if (!request.compression.isBest || !result.after) return;
+    shrinker.publish({true, [&](uint64_t bytes) {
+                          throwIfStopped(request.stop);
+                          request.compression.onProgress(bytes);
+                      }});
 }
 
 }  // namespace

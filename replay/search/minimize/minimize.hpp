@@ -5,6 +5,7 @@
 
 #include "replay/compare/difference.hpp"
 #include "replay/run/replay.hpp"
+#include "schema/file/compression.hpp"
 
 namespace pcap::minimize {
 
@@ -33,6 +34,7 @@ struct Request {
     compare::Tolerance tolerance;
     std::optional<double> timeout;
 
+    Compression compression;       // of the last trace
     const std::atomic<int>& stop;  // once it is not 0, the search ends with what it has
     std::function<void(const Progress&)> report;
 };

@@ -71,8 +71,8 @@ bool Shrinker::isAsValid(const Candidate& candidate) const {
            std::ranges::includes(best_.undefinedReads, candidate.undefinedReads);
 }
 
-void Shrinker::publish() {
-    TraceWriter writer(request_.output);
+void Shrinker::publish(const Compression& compression) {
+    TraceWriter writer(request_.output, compression);
     TraceReader(best_.file).readInto(writer);
     result_.after = {best_.tally.counts, std::filesystem::file_size(request_.output)};
 }

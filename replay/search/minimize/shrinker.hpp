@@ -43,6 +43,8 @@ public:
     // Judges the best trace once more, and goes back through the earlier steps until one passes.
     // Returns whether the best did.
     bool confirm();
+    // Replaces the output with the best trace.
+    void publish(const Compression& compression = {});
 
 private:
     size_t countParts(const Reduction& reduction) const;
@@ -50,7 +52,6 @@ private:
     void keepOneSlice(const Reduction& reduction, size_t& count, const Terms& terms);
     void dropChunks(const Reduction& reduction, size_t& count, const Terms& terms);
     bool isAsValid(const Candidate& candidate) const;
-    void publish();
 
     const Request& request_;
     Oracle& oracle_;

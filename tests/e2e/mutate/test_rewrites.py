@@ -9,7 +9,7 @@ from mutation_support import FORMS, PROBE, TILES, calls, draws, edited, logged, 
 from support import LAVAPIPE, LAVAPIPE_25, SAMPLES, run
 
 REWRITES = ["repush", "split", "prefill=0xdeadbeef", "rebind", "prune", "shift=32", "merge-ranges", "to-ubo",
-            "bake-spec"]
+            "bake-spec", "drop-unused"]
 
 
 def rewriting(*names):

@@ -5,6 +5,7 @@ import itertools
 import pytest
 
 from address_support import WAYS, replacement, way_taken
+from push_script import COMPUTE, COMPUTE_POINT, Script
 from support import ALL_DRIVERS, LAVAPIPE, LAVAPIPE_25, LAVAPIPE_26, PCAP, RESHAPED, program, run, words
 
 # The first words of each result.
@@ -159,3 +160,20 @@ def test_address_in_a_descriptors_buffer(pcap, captured, flags):
 def test_pushes_that_became_a_uniform_buffer_are_translated(pcap, captured):
     pcap.verify(captured(program("pointers"), "updated").trace, "--rewrite", "to-ubo", "--addresses",
                 "translate")
+
+
+def test_shader_objects_are_translated(pcap, tmp_path):
+    script = Script(tmp_path, "addresses", "shader_objects")
+    layout = script.layout((COMPUTE, 0, 8))
+    stage = script.stage(COMPUTE, "Word word;", ["pc.word.value"], body="pc.word.value = 77;",
+                         declarations="layout(buffer_reference) volatile buffer Word { uint value; };")
+    shader, buffer = script.shader_object(stage, (COMPUTE, 0, 8)), script.buffer()
+    commands = script.begin()
+    script.add("bind_shader", COMPUTE, shader)
+    script.add("bind_set", COMPUTE_POINT, layout)
+    script.push(layout, COMPUTE, 0, b"", (buffer, 16))
+    script.dispatch()
+    script.submit(commands)
+    trace = script.capture(pcap, LAVAPIPE_26)
+    assert script.seen(0, 0, COMPUTE, 1) == [77]
+    assert pcap.verify(trace, "--addresses", "translate", driver=LAVAPIPE_26)["addresses"] == "translated"

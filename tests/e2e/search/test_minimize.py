@@ -7,10 +7,11 @@ import subprocess
 
 import pytest
 
+from export_support import export, replayed_outputs
 from faulty_support import FAULTS, SOUND, WRONG_OUTPUT_FAULTS, faulty, timeout_for
 from push_script import COMPUTE, FRAGMENT, VERTEX, Script, uints
 from replay_support import quirk
-from support import LAVAPIPE, LAVAPIPE_25, PCAP, TIMEOUT_SECONDS, environment, program, validation_ids
+from support import LAVAPIPE, LAVAPIPE_25, PCAP, TIMEOUT_SECONDS, environment, program, run, validation_ids
 
 SMALL = 8000
 
@@ -50,6 +51,20 @@ def assert_valid(pcap, trace, driver=SOUND):
     assert validation_ids(replay) == set()
 
 
+def assert_export_shows(pcap, trace, fault):
+    exported = export(pcap, trace, trace.with_name("export"))
+    assert exported.source.count("\n") < 400
+    sound = exported.outputs("sound", driver=SOUND)
+    if fault in WRONG_OUTPUT_FAULTS:
+        wrong = exported.outputs("wrong", driver=faulty(fault))
+        assert wrong != sound and wrong == replayed_outputs(pcap, trace, trace.with_name("replayed"),
+                                                            driver=faulty(fault))
+    else:
+        run("timeout", 2 if fault == "hang" else TIMEOUT_SECONDS, exported.folder / "repro",
+            exported.folder / "wrong", driver=faulty(fault),
+            expect=124 if fault == "hang" else (-signal.SIGSEGV, 128 + signal.SIGSEGV))
+
+
 @pytest.mark.parametrize("fault", FAULTS)
 def test_planted_fault_leaves_its_draw(pcap, mosaic, small, fault):
     result = pcap.json("minimize", mosaic.trace, *between(SOUND, faulty(fault)), *timeout_for(fault),
@@ -74,6 +89,7 @@ def test_planted_fault_leaves_its_draw(pcap, mosaic, small, fault):
         assert [output["matches_reference"] for output in pcap.json("replay", small)["outputs"]] == [None]
     else:
         assert result["message"].split(":")[0] in shown.stderr
+    assert_export_shows(pcap, small, fault)
 
 
 def test_hang_needs_no_good_driver(pcap, mosaic, small):

@@ -91,6 +91,54 @@ void uploads(const Program& /*program*/) {
     });
 }
 
+// One frame copies a mebibyte of noise, and shows a small part of the copy.
+void ballast(const Program& /*program*/) {
+    constexpr VkDeviceSize kSize = 1 << 20;
+    Studio studio;
+    const kit::Buffer noise = kit::makeBuffer(studio.gpu, kSize);
+    fillWithNoise(noise.bytes, 1);
+    VkBuffer copy = studio.makeHiddenBuffer(kSize);
+    studio.gpu.run([&](VkCommandBuffer commands) {
+        const VkBufferCopy all{0, 0, kSize};
+        const VkBufferCopy part{kSize * 5 / 8, 0, Studio::kPictureBytes};
+        const VkMemoryBarrier copied{VK_STRUCTURE_TYPE_MEMORY_BARRIER, nullptr, VK_ACCESS_TRANSFER_WRITE_BIT,
+                                     VK_ACCESS_TRANSFER_READ_BIT};
+        vkCmdCopyBuffer(commands, noise.handle, copy, 1, &all);
+        vkCmdPipelineBarrier(commands, VK_PIPELINE_STAGE_TRANSFER_BIT, VK_PIPELINE_STAGE_TRANSFER_BIT, 0, 1,
+                             &copied, 0, nullptr, 0, nullptr);
+        vkCmdCopyBuffer(commands, copy, studio.output.handle, 1, &part);
+    });
+}
+
+// An image that is too wide for SwiftShader. It only changes its layout, unless --use clears it.
+void wideImage(const Program& program) {
+    Studio studio;
+    kit::Gpu& gpu = studio.gpu;
+    VkImage wide = gpu.create(vkCreateImage, vkDestroyImage,
+                              {VK_STRUCTURE_TYPE_IMAGE_CREATE_INFO,
+                               nullptr,
+                               0,
+                               VK_IMAGE_TYPE_3D,
+                               kit::Canvas::kColorFormat,
+                               {4096, 1, 1},
+                               1,
+                               1,
+                               VK_SAMPLE_COUNT_1_BIT,
+                               VK_IMAGE_TILING_OPTIMAL,
+                               VK_IMAGE_USAGE_TRANSFER_DST_BIT});
+    VkMemoryRequirements needs{};
+    vkGetImageMemoryRequirements(gpu.device, wide, &needs);
+    check(vkBindImageMemory(gpu.device, wide, kit::allocateMemory(gpu, needs, 0), 0));
+    studio.gpu.run([&](VkCommandBuffer commands) {
+        kit::transition(commands, wide, VK_IMAGE_LAYOUT_UNDEFINED, VK_IMAGE_LAYOUT_GENERAL);
+        const VkClearColorValue black{};
+        const VkImageSubresourceRange all{VK_IMAGE_ASPECT_COLOR_BIT, 0, 1, 0, 1};
+        if (program.has("--use"))
+            vkCmdClearColorImage(commands, wide, VK_IMAGE_LAYOUT_GENERAL, &black, 1, &all);
+        vkCmdFillBuffer(commands, studio.output.handle, 0, VK_WHOLE_SIZE, 7);
+    });
+}
+
 // Frame n clears level n % 2 of layer n / 2. The last shows level 0 of layer 1.
 void subresources(const Program& /*program*/) {
     Studio studio;
@@ -194,6 +242,8 @@ int main(int argc, char** argv) {
                      {"texture_once", textureOnce},
                      {"aliasing", aliasing},
                      {"uploads", uploads},
+                     {"ballast", ballast},
+                     {"wide_image", wideImage},
                      {"subresources", subresources},
                      {"split_pass", splitPass},
                      {"steering", steering},

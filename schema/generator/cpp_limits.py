@@ -1,0 +1,19 @@
+"""How two devices' limits combine into those that both have, from the registry's `limittype`."""
+
+from registry import Registry
+
+KINDS = {"max": "AtMost", "bits": "AtMost", "min": "AtLeast", "bitmask": "Flags", "range": "Range"}
+# These say how a device behaves, so a program must see them as they are.
+FACTS = ("DescriptorSize", "ReplayDescriptorDataSize", "OpaqueDataSize", "ubgroupSize", "timestampPeriod")
+
+
+def limit_rows(registry: Registry) -> str:
+    rows = []
+    for struct in registry.structs.values():
+        if struct.name != "VkPhysicalDeviceLimits" and "VkPhysicalDeviceProperties2" not in struct.extends:
+            continue
+        for member in struct.members:
+            kind = KINDS.get(member.attributes.get("limittype", "").split(",")[0])
+            if kind and not member.name.endswith(FACTS):
+                rows.append(f'{{"{struct.name}", "{member.name}", LimitKind::{kind}}},\n')
+    return "".join(rows)
