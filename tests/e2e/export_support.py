@@ -28,8 +28,8 @@ class Export:
 
 def outputs_in(folder):
     """By name, the bytes of each file, or the colours of a picture."""
-    return {path.name: Image.open(path).convert("RGB").tobytes() if path.suffix == ".png" else path.read_bytes()
-            for path in folder.iterdir() if path.suffix == ".bin" or path.name.startswith("frame-")}
+    return ({path.name: path.read_bytes() for path in folder.glob("*.bin")}
+            | {path.name: Image.open(path).convert("RGB").tobytes() for path in folder.glob("frame-*.png")})
 
 
 def export(pcap, trace, folder, compiler="g++"):

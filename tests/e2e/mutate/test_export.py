@@ -1,4 +1,4 @@
-"""pcap export: the program builds with no warning, gives a replay's outputs, and shows what the trace showed."""
+"""pcap export: the program builds with no warning, and gives a replay's outputs."""
 
 import re
 
@@ -9,7 +9,7 @@ from gallery_support import gallery_trace
 from push_script import COMPUTE, Script, floats, uints
 from replay_support import tampered
 from support import (CURRENT_VALIDATION, LAVAPIPE, LAVAPIPE_25, LAVAPIPE_26, RESHAPED, ROOMY, SAMPLES,
-                     SWIFTSHADER, VALIDATION, program, run, sample, validation_ids)
+                     SWIFTSHADER, VALIDATION, program, run, validation_ids)
 
 
 @pytest.fixture

@@ -48,7 +48,8 @@ def test_what_cannot_fit_says_what_is_in_the_way(pcap, ballast, tmp_path):
     kept = tmp_path / "kept.pcz"
     kept.write_text("an older file")
     result = pcap.json("trim", ballast, "--frames", 0, "--max-size", "2KB", "-o", kept, expect=1)
-    assert result["output"] is None and any(each["what"].startswith("buffer") for each in result["in_the_way"])
+    assert result["output"] is None
+    assert any(each["what"].startswith("buffer") for each in result["in_the_way"])
     assert kept.read_text() == "an older file"
 
 
