@@ -78,6 +78,8 @@ public:
     // Before the device writes every byte there, and before it may write any.
     void expectWrites(Range range);
     void expectSomeWrites(Range range);
+    // Nothing lies there any more. So what is uploaded there next needs no mask, and compresses as it should.
+    void expectNoWrites(Range range) { writable_.remove(range); }
     // Whether the program was given bytes that the device may have left as the driver allocated them.
     bool showedUnzeroedBytes() const { return showedUnzeroed_; }
 
@@ -147,7 +149,7 @@ private:
     RangeSet exposed_;        // the program may have written it: mapped now, or not pushed since it was
     RangeSet unpulled_;       // the device wrote it while it was not mapped
     LargeRangeSet used_;      // it was zeroed, or the device may have written it
-    LargeRangeSet writable_;  // the device may have written it, at any time
+    LargeRangeSet writable_;  // the device may have written it, since an opaque image last left it
     LargeRangeSet unzeroed_;  // it was writable before it was zeroed
     LargeRangeSet unknown_;   // an opaque image was here
     bool showedUnzeroed_ = false;

@@ -120,11 +120,12 @@ void Objects::erase(ObjectId id) {
             allocation->unseen.destroy(id, range, !resource.holdsDriverData);
             if (!resource.isOpaque) continue;
             allocation->host.removeOpaque(id, range);
-            RangeSet* aliased = allocation->isBoundSparsely ? nullptr : findIn(untraceable, memory);
-            if (aliased == nullptr) continue;
+            if (allocation->isBoundSparsely) continue;
             RangeSet freed(range);
             freed.remove(allocation->host.opaqueWithin(range));
-            aliased->remove(freed);
+            if (RangeSet* aliased = findIn(untraceable, memory)) aliased->remove(freed);
+            freed.remove(allocation->plainResources.within(range));
+            for (const Range part : freed) allocation->host.expectNoWrites(part);
         }
     }
     allocations.erase(id);
