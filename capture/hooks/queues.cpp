@@ -13,7 +13,7 @@ uint32_t keyOfValue(uint64_t value) {
 }
 
 Clock learnOfValue(WorkTracker& tracker, ObjectId semaphore, uint64_t value) {
-    const Clock done = tracker.sync.learnOfSemaphore({semaphore, value});
+    Clock done = tracker.sync.learnOfSemaphore({semaphore, value});
     if (const Range early = signalKey(semaphore, 0, keyOfValue(value) + 1); tracker.hasWorkThatSignals(early))
         tracker.learnOfProgress(early);
     return done;

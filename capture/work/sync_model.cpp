@@ -118,7 +118,7 @@ Clock SyncModel::learnOfSemaphore(SemaphoreValue reached) {
             return signal.semaphore == reached.semaphore && signal.value <= reached.value;
         });
     });
-    const Clock done = doneBySemaphore(reached);
+    Clock done = doneBySemaphore(reached);
     if (Semaphore* semaphore = findIn(semaphores_, reached.semaphore);
         semaphore != nullptr && !semaphore->signals.empty()) {
         std::map<uint64_t, Clock>& signals = semaphore->signals;

@@ -5,6 +5,7 @@
 
 #include "replay/export/push_structs.hpp"
 #include "replay/export/topic.hpp"
+#include "replay/player/pipeline_infos.hpp"
 #include "replay/player/treatment.hpp"
 #include "replay/shader/code.hpp"
 #include "schema/api/call_walk.hpp"
@@ -34,6 +35,9 @@ public:
                                          context.printer.pointerTo("VkImageCreateInfo", image->pCreateInfo)
                                              .between("supported(", ")"));
         }
+        fitPipelines(call.as<args::vkCreateGraphicsPipelines>());
+        fitPipelines(call.as<args::vkCreateComputePipelines>());
+        fitPipelines(call.as<args::vkCreateRayTracingPipelinesKHR>());
         const std::optional<operand::PushConstants> push = pushOf(call);
         if (context.survey.partialAddresses.contains(context.callNumber))
             cannotExpress("pushes a part of an address");
@@ -57,6 +61,13 @@ private:
                    !context.source.hasName(
                        static_cast<ObjectId>(load<uint64_t>(elementsOf(field, call.arguments).data)));
         });
+    }
+
+    template <class Arguments>
+    void fitPipelines(const Arguments* call) {
+        if (call == nullptr) return;
+        for (auto& info : writable(call->pCreateInfos, call->createInfoCount))
+            player::fitForAnotherRun(info, context.arena);
     }
 
     void writeLabel(const Call& call) {

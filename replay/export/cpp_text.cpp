@@ -74,7 +74,7 @@ void appendWrapped(std::string& text, const Expression& expression, size_t inden
     if (!line.empty()) text += line + "\n";
 }
 
-std::string withPoint(std::string digits) {
+std::string withPoint(const std::string& digits) {
     return digits.find_first_of(".e") == std::string::npos ? digits + ".0" : digits;
 }
 

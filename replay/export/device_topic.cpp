@@ -13,10 +13,12 @@
 namespace pcap::exporter {
 namespace {
 
-bool isForWindowsOrTools(std::string_view extension) {
+// Those for windows, for tools, and for tuning memory, beside the ones that a replay can do without.
+bool isOfNoUse(std::string_view extension) {
     return (extension.find("surface") != extension.npos && extension != VK_KHR_SURFACE_EXTENSION_NAME) ||
            extension.find("display") != extension.npos || extension.find("_debug_") != extension.npos ||
-           extension.find("_portability_") != extension.npos;
+           extension.find("_portability_") != extension.npos ||
+           extension.find("_pageable_") != extension.npos;
 }
 
 bool enablesAny(const StructInfo& type, const VkBaseOutStructure& link) {
@@ -66,7 +68,7 @@ private:
         const VkDeviceCreateInfo& info = *call.pCreateInfo;
         std::vector<Expression> names;
         for (const char* name : arrayAt(info.ppEnabledExtensionNames, info.enabledExtensionCount)) {
-            if (player::isOfNoConsequence(name) || isForWindowsOrTools(name)) continue;
+            if (player::isOfNoConsequence(name) || isOfNoUse(name)) continue;
             context.extensions.insert(name);
             names.emplace_back(stringLiteral(name));
         }
@@ -75,7 +77,7 @@ private:
                 reinterpret_cast<VkDeviceGroupDeviceCreateInfo&>(link).physicalDeviceCount > 1)
                 cannotExpress("joins several GPUs");
             return (isFeatureStruct(type) || type.sType == VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_FEATURES_2) &&
-                   !player::isOfNoConsequence(type.providers) && !isForWindowsOrTools(type.providers) &&
+                   !player::isOfNoConsequence(type.providers) && !isOfNoUse(type.providers) &&
                    enablesAny(type, link);
         });
         const EnumInfo& queueBits =
@@ -100,7 +102,7 @@ private:
         }
         std::vector<Expression> names;
         for (const char* name : arrayAt(info.ppEnabledExtensionNames, info.enabledExtensionCount)) {
-            if (!isForWindowsOrTools(name)) names.emplace_back(stringLiteral(name));
+            if (!isOfNoUse(name)) names.emplace_back(stringLiteral(name));
         }
         context.source.statement(
             callTo("createInstance", {context.printer.pointerTo("VkApplicationInfo", info.pApplicationInfo),

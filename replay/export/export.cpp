@@ -104,12 +104,15 @@ Exported writeProgram(const fs::path& trace, const TraceSurvey& survey, const fs
 
 }  // namespace
 
-Exported exportTrace(const fs::path& trace, const fs::path& folder, const std::atomic<int>& stop) {
+Exported exportTrace(const fs::path& trace, const fs::path& given, const std::atomic<int>& stop) {
     std::error_code unknown;
+    // "new/../old" does not exist until "new" is made.
+    const fs::path folder = fs::weakly_canonical(fs::absolute(given, unknown), unknown);
+    if (folder.empty()) throw Error(fmt::format("'{}' cannot be a folder", printable(given.string())));
     const bool existed = fs::exists(folder, unknown);
     if (existed && !(fs::is_directory(folder, unknown) && fs::is_empty(folder, unknown)))
         throw Error(
-            fmt::format("{} exists and is no empty folder; name a new one", printable(folder.string())));
+            fmt::format("{} exists and is no empty folder; name a new one", printable(given.string())));
     const auto advance = [&] {
         if (stop != 0) throw Error("interrupted; nothing was written");
     };

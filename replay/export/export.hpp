@@ -15,7 +15,7 @@ struct Exported {
 
 // The folder must be new or empty. What cannot be expressed is an Error that names the call, and so is `stop`
 // once it is not 0. After an Error the folder is as it was.
-Exported exportTrace(const std::filesystem::path& trace, const std::filesystem::path& folder,
+Exported exportTrace(const std::filesystem::path& trace, const std::filesystem::path& given,
                      const std::atomic<int>& stop);
 
 }  // namespace pcap::exporter

@@ -110,7 +110,7 @@ private:
             flags != nullptr && (flags->flags & VK_MEMORY_ALLOCATE_DEVICE_ADDRESS_BIT) != 0};
         if (const std::vector<MemoryPiece>* plans = findIn(context.survey.pieces, id)) {
             for (const MemoryPiece& plan : *plans)
-                allocation.pieces.push_back({&plan, PieceContent(plan.range.size(), plan.usage)});
+                allocation.pieces.push_back({&plan, PieceContent(plan.size(), plan.usage)});
         }
     }
 
@@ -147,11 +147,10 @@ private:
             std::string kind = allocation.isMapped ? "Memory::kMapped" : "Memory::kDeviceLocal";
             if (allocation.isAddressed) kind += " | Memory::kAddressed";
             std::vector<Expression> arguments{kind};
-            if (piece.plan->resources.size() > 1)
-                arguments.emplace_back(numberLiteral(piece.plan->range.size()));
+            if (piece.plan->resources.size() > 1) arguments.emplace_back(numberLiteral(piece.plan->size()));
             piece.name = declare(allocation, resource, std::move(arguments));
         }
-        offset -= piece.plan->range.begin;
+        offset -= piece.plan->origin();
         context.source.statement(fmt::format("{}.{}({}{})", piece.name, method,
                                              context.source.nameOf(resource),
                                              offset == 0 ? "" : ", " + numberLiteral(offset)));
@@ -203,7 +202,7 @@ private:
             for (uint64_t begin = part.begin, end = begin; begin < part.end; begin = ++end) {
                 while (end < part.end && isWritten(end)) ++end;
                 piece.content.write(
-                    begin - piece.plan->range.begin,
+                    begin - piece.plan->origin(),
                     bytesAt(record.pData, record.size).subspan(begin - whole.begin, end - begin));
             }
         }
@@ -225,7 +224,7 @@ private:
         if (piece.name.empty() || !allocationOf(objectId(record.memory)).isMapped)
             refuseAsInvalid("reads memory that the host cannot see");
         const std::string name = context.nextOutputName(OutputKind::Readback);
-        const uint64_t offset = record.memoryOffset - piece.plan->range.begin;
+        const uint64_t offset = record.memoryOffset - piece.plan->origin();
         const auto read = [&](uint64_t skipped) {
             return fmt::format("{}.read({}, {})", piece.name, numberLiteral(offset + skipped),
                                numberLiteral(record.size - skipped));

@@ -46,8 +46,9 @@ private:
                 order.setFromHost(objectId(fence), 0);
         }
         const std::string_view name = call.info().name;
-        if (name.starts_with("vkImportSemaphore") || name.starts_with("vkGetSemaphoreFd"))
-            cannotExpress("shares a semaphore with another process");
+        if (name.ends_with("SemaphoreFdKHR") || name.ends_with("SemaphoreWin32HandleKHR") ||
+            name.ends_with("FenceFdKHR") || name.ends_with("FenceWin32HandleKHR"))
+            cannotExpress("shares a semaphore or a fence with another process");
     }
 
     void submit(const Call& call) {

@@ -15,7 +15,7 @@ std::string Context::functionFor(const CommandInfo& command) {
         if (player::namesOneOf(spelling.extensions, extensions) || (isCore && chosen == nullptr))
             chosen = &spelling;
     }
-    const std::string name = chosen != nullptr ? chosen->name : command.name;
+    std::string name = chosen != nullptr ? chosen->name : command.name;
     if (loaded_.insert(name).second) source.statement("LOAD(" + name + ")");
     return name;
 }

@@ -65,7 +65,6 @@ void joinOverlapping(std::vector<MemoryPiece>& pieces) {
         last.range.end = std::max(last.range.end, piece.range.end);
         last.resources.push_back(piece.resources.front());
         last.usage |= piece.usage;
-        last.linearImage = std::max(last.linearImage, piece.linearImage);
     }
     pieces = std::move(joined);
 }
@@ -88,7 +87,7 @@ public:
         for (const auto& [id, height] : linearHeights_) {
             const VkSubresourceLayout layout = valueIn(survey_.linearLayouts, id);
             addPiece(placements_[id], layout.offset + std::max(layout.size, layout.rowPitch * height),
-                     {.resources = {id}, .linearImage = id});
+                     {.resources = {id}});
         }
         for (auto& [memory, pieces] : survey_.pieces) joinOverlapping(pieces);
     }

@@ -24,7 +24,10 @@ struct MemoryPiece {
     Range range;
     std::vector<ObjectId> resources;
     VkBufferUsageFlags2 usage = 0;
-    ObjectId linearImage = 0;
+
+    // Where its allocation starts. Resources that share one keep their alignment.
+    uint64_t origin() const { return resources.size() == 1 ? range.begin : range.begin / 4096 * 4096; }
+    uint64_t size() const { return range.end - origin(); }
 };
 
 struct TraceSurvey {

@@ -4,14 +4,11 @@
 #include "replay/player/context.hpp"
 #include "replay/player/guard/guards.hpp"
 #include "replay/player/left_out_links.hpp"
+#include "replay/player/pipeline_infos.hpp"
 #include "schema/api/struct_walk.hpp"
 
 namespace pcap::player {
 namespace {
-
-// A pipeline that capture found in a cache must be compiled now.
-constexpr VkPipelineCreateFlags kCacheOnlyFlags =
-    VK_PIPELINE_CREATE_FAIL_ON_PIPELINE_COMPILE_REQUIRED_BIT | VK_PIPELINE_CREATE_EARLY_RETURN_ON_FAILURE_BIT;
 
 void checkSpecialization(const VkSpecializationInfo* info) {
     if (info == nullptr) return;
@@ -102,29 +99,8 @@ private:
     void createPipelines(const Arguments& /*traced*/, Arguments& live) {
         for (auto& info : context.edit(live.pCreateInfos, live.createInfoCount)) {
             checkStages(info);
-            if constexpr (Arguments::kId == CommandId::vkCreateGraphicsPipelines)
-                restoreBlendAttachments(info);
-            info.flags &= ~kCacheOnlyFlags;
-            info.pNext =
-                filterChain(info.pNext, context.arena, [](const StructInfo& type, VkBaseOutStructure& link) {
-                    if (type.sType == VK_STRUCTURE_TYPE_PIPELINE_CREATE_FLAGS_2_CREATE_INFO) {
-                        reinterpret_cast<VkPipelineCreateFlags2CreateInfo&>(link).flags &=
-                            ~uint64_t{kCacheOnlyFlags};
-                    }
-                    return !isLeftOut(type.sType);
-                });
+            fitForAnotherRun(info, context.arena);
         }
-    }
-
-    // A trace has no pAttachments where the blend state is dynamic, but older drivers and validation layers
-    // read the array anyway.
-    void restoreBlendAttachments(VkGraphicsPipelineCreateInfo& info) {
-        constexpr uint32_t kMostAttachments = 64;
-        if (info.pColorBlendState == nullptr || info.pColorBlendState->pAttachments != nullptr) return;
-        VkPipelineColorBlendStateCreateInfo& blend = context.edit(info.pColorBlendState);
-        if (blend.attachmentCount > kMostAttachments) return;
-        blend.pAttachments =
-            context.arena.make<VkPipelineColorBlendAttachmentState>(blend.attachmentCount).data();
     }
 
     // A pipeline that was not created during capture has no id, so nothing else would destroy it.

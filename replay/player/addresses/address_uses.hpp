@@ -44,7 +44,7 @@ public:
     std::unordered_map<ObjectId, uint64_t> opaqueAddresses;  // of allocations and buffers
     std::unordered_map<ObjectId, uint64_t> structureAddresses;
     // By pipeline and group. A pipeline also has those that the program took from its libraries.
-    std::map<uint32_t, GroupHandle> groupHandlesOf(ObjectId pipeline) const;
+    std::map<uint32_t, GroupHandle> groupHandlesOf(ObjectId id) const;
     size_t mostAddressedObjects = 0;   // at one time
     uint64_t largestBindingTable = 0;  // by the size of its buffer
 

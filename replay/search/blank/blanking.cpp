@@ -115,8 +115,8 @@ private:
         for (size_t index = 0; index < uploads_.size(); ++index)
             weight += isBlank_[index] ? 0 : uploads_[index].size;
         const double scale = std::max(1.0, static_cast<double>(weight) / static_cast<double>(result_.size));
-        const auto wanted =
-            static_cast<uint64_t>(static_cast<double>(excess + request_.maxSize / 32) * scale);
+        const uint64_t margin = request_.maxSize / 32;
+        const auto wanted = static_cast<uint64_t>(static_cast<double>(excess + margin) * scale);
         uint64_t saved = 0;
         while (saved < wanted && !untried_.empty()) {
             const Group group = std::move(untried_.extract(untried_.begin()).mapped());

@@ -3,7 +3,8 @@
 import pytest
 
 from real_programs import real_program
-from support import LAVAPIPE, LAVAPIPE_25, LAVAPIPE_26, SWIFTSHADER, layer_environment, program, run
+from support import (LAVAPIPE, LAVAPIPE_25, LAVAPIPE_26, ROOMY, SWIFTSHADER, layer_environment, program, run,
+                     sample)
 
 LIST_FEATURES = program("list_features")
 OF_THE_LAYER = {"VK_EXT_frame_boundary", "VkPhysicalDeviceFrameBoundaryFeaturesEXT.frameBoundary"}
@@ -21,6 +22,14 @@ def test_program_sees_what_both_drivers_have(pcap, tmp_path, older):
     assert seen <= own & other < own
     assert {name for name in own & other if name.startswith("VK_")} - seen == set()
     assert len(seen) > 0.9 * len(own & other)
+
+
+@pytest.mark.parametrize("real, like", [(ROOMY, LAVAPIPE_26), (LAVAPIPE_26, ROOMY)])
+def test_program_sees_the_stricter_of_each_limit(pcap, captured, real, like):
+    trace = captured(sample("heaps"), driver=real, flags=["--like", like]).trace
+    asked = [line for line in pcap("dump",
+                                   trace).stdout.splitlines() if "vkGetPhysicalDeviceProperties2" in line]
+    assert any("resourceHeapAlignment=4096" in line for line in asked)
 
 
 def test_profile_stands_for_a_driver_of_another_machine(pcap, tmp_path):

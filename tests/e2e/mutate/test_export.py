@@ -45,6 +45,19 @@ def test_scenario(same_as_replay, captured, command):
     same_as_replay(captured(program(name), scenario).trace)
 
 
+def test_pipeline_that_was_found_in_a_cache_is_compiled(pcap, sample_trace, tmp_path):
+    trace = tampered(sample_trace("mesh"), tmp_path, "set", "vkCreateGraphicsPipelines", "pCreateInfos.flags",
+                     0x100)
+    assert "COMPILE_REQUIRED" in pcap("dump", trace).stdout
+    exported = export(pcap, trace, tmp_path / "export")
+    assert exported.outputs("out") == replayed_outputs(pcap, sample_trace("mesh"), tmp_path / "replayed")
+
+
+def test_a_pool_that_is_full_sooner_is_no_fault_of_the_driver(pcap, captured, tmp_path):
+    exported = export(pcap, captured(program("replay_cases"), "full_pool").trace, tmp_path / "export")
+    assert "descriptor pools" in exported.run("out", driver=SWIFTSHADER, expect=125).stderr
+
+
 def test_queues_become_one(same_as_replay, captured):
     trace = captured(program("discrete"), "ownership", driver=RESHAPED).trace
     assert "several queues on one" in same_as_replay(trace, RESHAPED, [LAVAPIPE]).warnings
@@ -130,6 +143,7 @@ def test_bad_input_loses_nothing(pcap, sample_trace, tmp_path):
     (tmp_path / "mine").mkdir()
     (tmp_path / "mine/main.cpp").write_text("edited")
     assert "no empty folder" in pcap("export", trace, "-o", tmp_path / "mine", expect=2).stderr
+    pcap("export", trace, "-o", f"{tmp_path}/missing/../mine", expect=2)
     assert (tmp_path / "mine/main.cpp").read_text() == "edited"
     assert "add -o DIR" in pcap("export", trace, expect=2).stderr
     faulty = tampered(trace, tmp_path, "drop", "vkAllocateMemory")
