@@ -173,7 +173,9 @@ public:
         const auto report = [this](uint64_t bytes) {
             if (compression_.onProgress) compression_.onProgress(compressedBytes_ += bytes);
         };
-        if (compression_.isBest) {
+        // Calls shrink well with little effort, and a hard search through those of a game takes minutes.
+        callBytes_ += pendingBytes_;
+        if (compression_.isBest && (callBytes_ < kChunkTarget || chunk.size() > 2 * pendingBytes_)) {
             added_.fileSize = frames_.writeBest(file_, offset, chunk, report);
         } else {
             added_.fileSize = offset < kSmallTrace && chunk.size() < kSmallChunk && !wasFull && !hurry
@@ -303,6 +305,7 @@ private:
     os::File& file_;
     Compression compression_;
     uint64_t compressedBytes_ = 0;
+    uint64_t callBytes_ = 0;
     FrameWriter frames_;
     LargePages pages_;
     flatbuffers::FlatBufferBuilder flat_{2 * kChunkTarget, &pages_};
