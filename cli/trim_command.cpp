@@ -1,5 +1,7 @@
 #include <fmt/format.h>
 
+#include <algorithm>
+#include <charconv>
 #include <nlohmann/json.hpp>
 
 #include "cli/command.hpp"
@@ -16,6 +18,22 @@
 
 namespace pcap::cli {
 namespace {
+
+// "25MB", "1.5 GiB" or "4096". Nothing for any other text, or for no bytes.
+std::optional<uint64_t> parseSize(std::string_view text) {
+    text = trimmed(text);
+    double number = 0;
+    const auto [end, error] =
+        std::from_chars(text.data(), text.data() + text.size(), number, std::chars_format::fixed);
+    std::string unit = lowerCase(trimmed(text.substr(end - text.data())));
+    if (unit.ends_with('b')) unit.pop_back();
+    constexpr std::array<std::pair<std::string_view, double>, 7> kUnits{
+        {{"", 1}, {"k", 1e3}, {"m", 1e6}, {"g", 1e9}, {"ki", 1 << 10}, {"mi", 1 << 20}, {"gi", 1 << 30}}};
+    const auto* known = std::ranges::find(kUnits, unit, [](const auto& each) { return each.first; });
+    if (error != std::errc{} || known == kUnits.end()) return std::nullopt;
+    number *= known->second;
+    return number >= 1 && number < 1e18 ? std::optional(static_cast<uint64_t>(number)) : std::nullopt;
+}
 
 // As a SET. A long one ends in "...".
 std::string runsText(std::span<const uint64_t> numbers) {

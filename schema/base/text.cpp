@@ -5,10 +5,8 @@
 #include <vulkan/vulkan_core.h>
 #include <cctype>
 
-#include <algorithm>
 #include <array>
 #include <bit>
-#include <charconv>
 
 namespace pcap {
 namespace {
@@ -74,21 +72,6 @@ std::string counted(uint64_t count, std::string_view noun) {
 std::string versionText(uint32_t apiVersion) {
     return fmt::format("{}.{}.{}", VK_API_VERSION_MAJOR(apiVersion), VK_API_VERSION_MINOR(apiVersion),
                        VK_API_VERSION_PATCH(apiVersion));
-}
-
-std::optional<uint64_t> parseSize(std::string_view text) {
-    text = trimmed(text);
-    double number = 0;
-    const auto [end, error] =
-        std::from_chars(text.data(), text.data() + text.size(), number, std::chars_format::fixed);
-    std::string unit = lowerCase(trimmed(text.substr(end - text.data())));
-    if (unit.ends_with('b')) unit.pop_back();
-    constexpr std::array<std::pair<std::string_view, double>, 7> kUnits{
-        {{"", 1}, {"k", 1e3}, {"m", 1e6}, {"g", 1e9}, {"ki", 1 << 10}, {"mi", 1 << 20}, {"gi", 1 << 30}}};
-    const auto* known = std::ranges::find(kUnits, unit, [](const auto& each) { return each.first; });
-    if (error != std::errc{} || known == kUnits.end()) return std::nullopt;
-    number *= known->second;
-    return number >= 1 && number < 1e18 ? std::optional(static_cast<uint64_t>(number)) : std::nullopt;
 }
 
 std::string sizeText(uint64_t bytes) {

@@ -1,7 +1,6 @@
 #pragma once
 
 #include <cstdint>
-#include <optional>
 #include <span>
 #include <string>
 #include <string_view>
@@ -25,7 +24,5 @@ std::string versionText(uint32_t apiVersion);
 
 // "12.3 MiB"
 std::string sizeText(uint64_t bytes);
-// "25MB", "1.5 GiB" or "4096". Nothing for any other text, or for no bytes.
-std::optional<uint64_t> parseSize(std::string_view text);
 
 }  // namespace pcap

@@ -11,7 +11,7 @@ from support import CURRENT_VALIDATION, LAVAPIPE, LAVAPIPE_26, VALIDATION, run, 
 
 SEEDS = os.environ.get("PCAP_TEST_SEEDS", "1 2").split()
 REWRITES = ["repush", "split", "prefill=0xdeadbeef", "rebind", "prune", "shift=32", "merge-ranges", "to-ubo",
-            "bake-spec", "drop-unused"]
+            "bake-spec"]
 # Leaves room for the shift on a device with 128 bytes.
 WORD_COUNT = 24
 # Warnings that random blocks and pushes can earn by chance.

@@ -9,7 +9,7 @@ from mutation_support import FORMS, PROBE, TILES, calls, draws, edited, logged, 
 from support import LAVAPIPE, LAVAPIPE_25, SAMPLES, run
 
 REWRITES = ["repush", "split", "prefill=0xdeadbeef", "rebind", "prune", "shift=32", "merge-ranges", "to-ubo",
-            "bake-spec", "drop-unused"]
+            "bake-spec"]
 
 
 def rewriting(*names):
@@ -44,6 +44,11 @@ def probe(captured):
 def test_samples_keep_their_outputs(pcap, sample_trace, tmp_path, name):
     changing = {rewrite for rewrite in REWRITES if check_rewrite(pcap, sample_trace(name), tmp_path, rewrite)}
     assert changing >= {"repush", "prefill=0xdeadbeef", "shift=32", "merge-ranges", "to-ubo"}
+
+
+def test_objects_that_no_work_uses_can_go(pcap, sample_trace, real_trace, tmp_path):
+    assert not check_rewrite(pcap, sample_trace("mesh"), tmp_path, "drop-unused")
+    assert check_rewrite(pcap, real_trace("zink"), tmp_path, "drop-unused")
 
 
 @pytest.mark.parametrize("name", ["ffmpeg", "libplacebo"])

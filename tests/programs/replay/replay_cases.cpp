@@ -168,9 +168,11 @@ void statistics(const Program& program) {
     features.features.pipelineStatisticsQuery = VK_TRUE;
     kit::Gpu gpu({.features = &features});
     if (program.has("--use")) {
-        gpu.create(vkCreateQueryPool, vkDestroyQueryPool,
-                   {VK_STRUCTURE_TYPE_QUERY_POOL_CREATE_INFO, nullptr, 0, VK_QUERY_TYPE_PIPELINE_STATISTICS,
-                    1, VK_QUERY_PIPELINE_STATISTIC_COMPUTE_SHADER_INVOCATIONS_BIT});
+        VkQueryPool pool = gpu.create(
+            vkCreateQueryPool, vkDestroyQueryPool,
+            {VK_STRUCTURE_TYPE_QUERY_POOL_CREATE_INFO, nullptr, 0, VK_QUERY_TYPE_PIPELINE_STATISTICS, 1,
+             VK_QUERY_PIPELINE_STATISTIC_COMPUTE_SHADER_INVOCATIONS_BIT});
+        gpu.run([&](VkCommandBuffer commands) { vkCmdResetQueryPool(commands, pool, 0, 1); });
     }
     addOnce(gpu, program, 42);
 }
