@@ -67,6 +67,12 @@ struct CaptureReplay {
     bool ofStructures = false;
 };
 
+// The latest semaphores that the program has destroyed, and the driver not yet.
+struct RetiredSemaphores {
+    std::array<VkSemaphore, 64> handles{};
+    size_t count = 0;
+};
+
 struct Device {
     Device(Instance& owner, VkPhysicalDevice physical, VkDevice created, PFN_vkGetDeviceProcAddr procAddr);
 
@@ -106,6 +112,7 @@ struct Device {
 
     ObjectTable objects;
     Guarded<Sharing> sharing;
+    Guarded<RetiredSemaphores> retiredSemaphores;
     Guarded<std::unordered_map<ObjectId, std::vector<SubpassAttachments>>> renderPasses;
     Guarded<DescriptorTemplates> templates;
     Guarded<std::unordered_map<VkQueue, uint32_t>> familiesOfQueues;

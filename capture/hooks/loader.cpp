@@ -153,9 +153,25 @@ void describeDevice(Invocation& call, const args::vkCreateDevice& a) {
         heaps ? &*heaps : nullptr}));
 }
 
+// Lavapipe's queue thread still writes to a timeline semaphore just after it signals the fence. Freed by
+// then, its memory may have become the layer's.
+void destroySemaphore(Invocation& call, args::vkDestroySemaphore& a) {
+    Device& device = *call.device;
+    VkSemaphore semaphore = a.semaphore;
+    if (device.isCpu() && !device.sharesAnything && a.pAllocator == nullptr && semaphore != VK_NULL_HANDLE) {
+        const auto retired = device.retiredSemaphores.lock();
+        std::swap(semaphore, retired->handles[retired->count++ % retired->handles.size()]);
+    }
+    device.call<args::vkDestroySemaphore>(semaphore, a.pAllocator);
+}
+
 // Each is withdrawn first: once the driver has freed it, another thread may get the same dispatch pointer.
 void destroyDevice(Invocation& call, args::vkDestroyDevice& a) {
     const PFN_vkDestroyDevice destroy = call.device->next.get<args::vkDestroyDevice>();
+    const RetiredSemaphores retired = *call.device->retiredSemaphores.lock();
+    for (VkSemaphore semaphore : retired.handles) {
+        if (semaphore != VK_NULL_HANDLE) call.device->call<args::vkDestroySemaphore>(semaphore, nullptr);
+    }
     withdraw(*std::exchange(call.device, nullptr)).reset();
     destroy(a.device, a.pAllocator);
 }
@@ -185,6 +201,7 @@ void addLoaderHooks(Hooks& hooks) {
     hooks.before<args::vkDestroyDevice>([](Invocation& call, const auto& /*a*/) {
         if (call.session.isRecording()) call.session.journal().expectEnd();
     });
+    hooks.instead<args::vkDestroySemaphore>(destroySemaphore);
     hooks.instead<args::vkDestroyDevice>(destroyDevice);
     hooks.instead<args::vkDestroyInstance>(destroyInstance);
 }
