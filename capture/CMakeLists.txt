@@ -12,7 +12,7 @@ add_library(pcap_capture_core STATIC
     object_table.cpp
     work/objects.cpp
     work/sync_model.cpp)
-pcap_add_os_sources(pcap_capture_core os/os memory/page_watch)
+pcap_add_os_sources(pcap_capture_core os/os os/key memory/page_watch)
 target_link_libraries(pcap_capture_core PUBLIC pcap_schema Threads::Threads ${CMAKE_DL_LIBS})
 
 pcap_add_shaders(pcap_layer_shaders TARGET_ENV vulkan1.0 SOURCES work/page_hash.comp)
@@ -48,6 +48,9 @@ add_library(pcap_layer MODULE
     loader_interface.cpp
     session.cpp
     settings.cpp
+    snapshot/gate.cpp
+    snapshot/late_start.cpp
+    snapshot/layer_driver.cpp
     thread_state.cpp
     trace_file.cpp
     work/command_usage.cpp
@@ -63,7 +66,7 @@ add_library(pcap_layer MODULE
     work/work_tracker_memory.cpp
     work/work_tracker_outputs.cpp
     "${generated}/entry_points.gen.cpp")
-target_link_libraries(pcap_layer PRIVATE pcap_capture_core pcap_layer_shaders pcap::cxx_runtime)
+target_link_libraries(pcap_layer PRIVATE pcap_capture_core pcap_snapshot pcap_layer_shaders pcap::cxx_runtime)
 set_source_files_properties(session.cpp PROPERTIES COMPILE_DEFINITIONS "PCAP_VERSION=\"${PROJECT_VERSION}\"")
 set_target_properties(pcap_layer PROPERTIES
     OUTPUT_NAME VkLayer_pcap_capture

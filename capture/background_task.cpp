@@ -1,6 +1,7 @@
 #include "capture/background_task.hpp"
 
 #include "capture/os/os.hpp"
+#include "schema/base/os.hpp"
 
 namespace pcap::capture {
 
@@ -20,11 +21,11 @@ void BackgroundTask::stopAll() {
 }
 
 BackgroundTask::BackgroundTask(std::chrono::milliseconds pause, std::function<bool()> step)
-    : pause_(pause), step_(std::move(step)), process_(os::processId()) {}
+    : pause_(pause), step_(std::move(step)), process_(pcap::os::processId()) {}
 
 BackgroundTask::~BackgroundTask() {
     // The thread is gone, and may have held the mutex, so nothing of it can be destroyed.
-    if (process_ != os::processId() || os::otherThreadsWereKilled()) {
+    if (process_ != pcap::os::processId() || os::otherThreadsWereKilled()) {
         [[maybe_unused]] const Shared* left = shared_.release();
         return;
     }

@@ -20,6 +20,11 @@ uint64_t CallContext::addBlob(std::span<const std::byte> bytes) {
     return invocation_.session.isRecording() ? invocation_.session.journal().addBlob(bytes) : 0;
 }
 
+// A late start keeps entries for later traces. It has no use for the texels of a host copy.
+bool CallContext::takesBlobs() const {
+    return invocation_.session.lateStart() == nullptr || call_.id == CommandId::vkCopyMemoryToImage;
+}
+
 ObjectId CallContext::idOf(uint64_t handle, VkObjectType type, const FieldInfo& field, bool isOutput) {
     ObjectTable* table = tableOf(type);
     if (table == nullptr) return 0;

@@ -13,6 +13,7 @@ public:
     CallContext(Invocation& invocation, const Call& call) : invocation_(invocation), call_(call) {}
 
     uint64_t addBlob(std::span<const std::byte> bytes) override;
+    bool takesBlobs() const override;
     ObjectId idOf(uint64_t handle, VkObjectType type, const FieldInfo& field, bool isOutput) override;
     const void* scrubbed(const StructInfo& info, const void* data) override;
     void skipped(VkStructureType sType) override;

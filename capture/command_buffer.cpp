@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "capture/device.hpp"
+#include "capture/snapshot/late_start.hpp"
 
 namespace pcap::capture {
 
@@ -29,22 +30,46 @@ CommandBuffer* CommandBuffer::findAnew(VkCommandBuffer handle) noexcept {
     if (device == nullptr || !device->session.isFollowing()) return nullptr;
     lastFound = static_cast<CommandBuffer*>(
         device->objects.find(VK_OBJECT_TYPE_COMMAND_BUFFER, bitsOf(handle)).state);
-    if (lastFound != nullptr && lastFound->block != nullptr)
-        device->session.journal().stamp(*lastFound->block);
+    if (lastFound != nullptr && lastFound->journal != nullptr) lastFound->journal->stamp(*lastFound->block);
     return lastFound;
 }
 
 void CommandBuffer::append(std::span<const std::byte> entry) {
-    JournalWriter& journal = session->journal();
-    if (block == nullptr) block = &journal.takeCommandBlock();
-    if (entry.size() > block->entries.size()) return journal.append(entry);
-    if (entry.size() > block->entries.size() - block->end) journal.empty(*block);
+    if (block == nullptr) {
+        LateStart* late = session->lateStart();
+        journal = late != nullptr ? late->journalOfRecording(id) : &session->journal();
+        if (journal == nullptr)
+            ownBlock_ = std::unique_ptr<JournalBlock>(new JournalBlock);  // with its entries left unset
+        block = journal != nullptr ? &journal->takeCommandBlock() : ownBlock_.get();
+    }
+    if (entry.size() > block->entries.size() - block->end) {
+        keepCommands(std::span(block->entries).first(block->end));
+        if (journal != nullptr) journal->empty(*block);
+        block->end = 0;
+    }
+    if (entry.size() > block->entries.size()) {
+        keepCommands(entry);
+        if (journal != nullptr) journal->append(entry);
+        return;
+    }
     std::copy(entry.begin(), entry.end(), block->entries.begin() + block->end);
     block->end.store(static_cast<uint32_t>(block->end + entry.size()), std::memory_order_release);
 }
 
+// For the traces that start later.
+void CommandBuffer::keepCommands(std::span<const std::byte> entries) const {
+    if (LateStart* late = session->lateStart()) late->addCommands(id, entries);
+}
+
+void CommandBuffer::endRecording() {
+    if (block != nullptr) keepCommands(std::span(block->entries).first(block->end));
+    releaseBlock();
+}
+
 void CommandBuffer::releaseBlock() {
-    if (block != nullptr) session->journal().giveBack(*std::exchange(block, nullptr));
+    if (journal != nullptr) std::exchange(journal, nullptr)->giveBack(*block);
+    block = nullptr;
+    ownBlock_.reset();
 }
 
 void CommandBuffer::noteUse(ObjectId object) noexcept {

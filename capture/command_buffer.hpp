@@ -25,7 +25,7 @@ struct CommandBuffer {
     }
 
     void append(std::span<const std::byte> entry);
-    void releaseBlock();
+    void endRecording();
     // The usage of a resource of this type counts towards what the commands can read.
     static constexpr bool tracksUseOf(VkObjectType type) {
         return type == VK_OBJECT_TYPE_BUFFER || type == VK_OBJECT_TYPE_DESCRIPTOR_SET ||
@@ -39,12 +39,16 @@ struct CommandBuffer {
     Session* session = nullptr;
     const ObjectTable* objects = nullptr;
     const DispatchTable* next = nullptr;
-    JournalBlock* block = nullptr;  // from its first command to its end
+    JournalBlock* block = nullptr;     // from its first command to its end
+    JournalWriter* journal = nullptr;  // that the block is of; null if the recording is in no trace yet
     CommandUsage usage;
 
 private:
+    void keepCommands(std::span<const std::byte> entries) const;
+    void releaseBlock();
     static CommandBuffer* findAnew(VkCommandBuffer handle) noexcept;
 
+    std::unique_ptr<JournalBlock> ownBlock_;
     static inline thread_local constinit CommandBuffer* lastFound = nullptr;
 };
 

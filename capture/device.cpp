@@ -38,6 +38,7 @@ Device::Device(Instance& owner, VkPhysicalDevice physical, VkDevice created, PFN
       }) {
     instance.next.get<args::vkGetPhysicalDeviceProperties>()(physicalDevice, &properties);
     instance.next.get<args::vkGetPhysicalDeviceMemoryProperties>()(physicalDevice, &memoryProperties);
+    if (session.lateStart() != nullptr) objects.keepHandles();
     const auto load = [&](const char* name) {
         // The loader takes these from the instance, which has them even with VK_EXT_debug_utils off, and
         // libplacebo then calls them.

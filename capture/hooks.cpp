@@ -19,6 +19,13 @@ bool isRecordedEarly(const CommandInfo& command) {
            std::ranges::any_of(kPrefixes, [&](std::string_view prefix) { return name.starts_with(prefix); });
 }
 
+bool mayBlock(const CommandInfo& command) {
+    const std::string_view name = command.name;
+    return name.starts_with("vkWait") || name.starts_with("vkAcquireNextImage") ||
+           name == "vkGetQueryPoolResults" || name == "vkCreateShadersEXT" ||
+           (name.starts_with("vkCreate") && name.find("Pipelines") != name.npos);
+}
+
 }  // namespace
 
 const Hooks& Hooks::instance() {
@@ -27,8 +34,10 @@ const Hooks& Hooks::instance() {
 }
 
 Hooks::Hooks() : commands_(kCommandCount), scrubbers_(allStructs().size()) {
-    for (const CommandInfo& command : allCommands())
+    for (const CommandInfo& command : allCommands()) {
         of(idOf(command)).isRecordedEarly = isRecordedEarly(command);
+        of(idOf(command)).mayBlock = mayBlock(command);
+    }
     // Commands come last: they leave the quick path to those that have no hook by then.
     for (const auto add : {addLoaderHooks, addHidingHooks, addIgnoredDataHooks, addPipelineHooks,
                            addDescriptorHooks, addResourceHooks, addMemoryHooks, addHostCopyHooks,

@@ -36,6 +36,7 @@ public:
         Hook instead;
         bool isRecordedEarly = false;
         bool allowsQuickPath = false;
+        bool mayBlock = false;  // for long, and touches nothing meanwhile that a snapshot does
     };
 
     static const Hooks& instance();

@@ -5,8 +5,11 @@
 #include "capture/call_context.hpp"
 #include "capture/device.hpp"
 #include "capture/entry_points.hpp"
+#include "capture/snapshot/late_start.hpp"
 #include "capture/thread_state.hpp"
+#include "schema/api/counters/trace_counter.hpp"
 #include "schema/base/error.hpp"
+#include "schema/snapshot/usage.hpp"
 
 namespace pcap::capture {
 namespace {
@@ -35,23 +38,28 @@ public:
         }
         for (const Hooks::Hook& hook : hooks_.before) hook(invocation_, arguments_);
         if (call_.info().level == CommandLevel::CommandBuffer) noteUsage(invocation_, call_);
-        if (!invocation_.session.isRecording()) return followUnrecorded();
-
-        JournalWriter& journal = invocation_.session.journal();
+        Session& session = invocation_.session;
+        if (!session.mayRecord()) return followUnrecorded();
         if (call_.info().level == CommandLevel::CommandBuffer) {
             CommandBuffer* buffer = invocation_.commandBuffer;
-            if (const auto entry = encode(call_, false); !entry.empty()) buffer->append(entry);
+            const Entry entry = encode(call_, false);
+            if (LateStart* late = session.lateStart(); late != nullptr && !entry.empty())
+                late->prepare(entry);
+            if (!entry.empty()) buffer->append(entry);
             block_ = buffer->block;
-            if (block_ == nullptr) return;
         } else {
-            block_ = &thread_.block(invocation_.session);
-            journal.stamp(*block_);
-            if (hooks_.isRecordedEarly) {
+            if (session.isRecording()) {
+                journal_ = &session.journal();
+                block_ = &thread_.block(session, *journal_);
+                journal_->stamp(*block_);
+            }
+            if (hooks_.isRecordedEarly && session.wants(call_.id)) {
                 append(encode(call_, false));
-            } else {
+            } else if (block_ != nullptr) {
                 holdUntilReturn(encode({call_.id, arguments_, false}, false));
             }
         }
+        if (block_ == nullptr) return;
         block_->inDriver.store(static_cast<uint32_t>(call_.id), std::memory_order_release);
     }
 
@@ -62,7 +70,9 @@ public:
         if (result == VK_ERROR_DEVICE_LOST) noteDeviceLoss();
         const bool hasOutputs = result >= 0 || call_.info().partlySucceeds;
         if (!hooks_.isRecordedEarly) {
-            append(encode(call_, hasOutputs && !isEmptyHanded(result)), block_);
+            // The encoder also gives objects their ids.
+            if (invocation_.session.wants(call_.id) || !invocation_.session.mayRecord())
+                append(encode(call_, hasOutputs && !isEmptyHanded(result)), block_);
         } else if (result != VK_SUCCESS) {
             invocation_.session.record(callOf(args::pcapLateResult{static_cast<uint32_t>(call_.id), result}));
         }
@@ -86,7 +96,7 @@ private:
     }
 
     void append(std::span<const std::byte> entry, JournalBlock* replaced = nullptr) const {
-        if (!entry.empty()) invocation_.session.journal().append(entry, replaced);
+        if (!entry.empty()) invocation_.session.append(entry, {journal_, replaced});
     }
 
     // Then the outputs hold whatever the program's memory held.
@@ -100,7 +110,7 @@ private:
     std::span<const std::byte> encode(const Call& call, bool withOutputs) {
         CallContext context(invocation_, call);
         const std::span<const std::byte> entry = thread_.callEncoder.encode(call, withOutputs, context);
-        return invocation_.session.isRecording() ? entry : std::span<const std::byte>();
+        return invocation_.session.mayRecord() ? entry : std::span<const std::byte>();
     }
 
     // If the inputs do not fit, a crash still leaves the command's name.
@@ -116,6 +126,7 @@ private:
     void* arguments_;
     const Hooks::OfCommand& hooks_;
     ThreadState& thread_;
+    JournalWriter* journal_ = nullptr;
     JournalBlock* block_ = nullptr;
 };
 
@@ -146,6 +157,27 @@ void run(Invocation& invocation, CommandId id, void* arguments) {
     infoOf(id).invoke(next[id], arguments);
 }
 
+// The pass, if there is one, is given up while the driver has the call.
+void recordAndRun(Invocation& invocation, CommandId id, void* arguments, Gate::Pass* pass) {
+    std::optional<InterceptedCall> recording;
+    whileFollowing(invocation.session, [&] { recording.emplace(invocation, id, arguments).beforeDriver(); });
+    if (pass != nullptr) pass->leave();
+    run(invocation, id, arguments);
+    if (pass != nullptr) pass->enter();
+    whileFollowing(invocation.session, [&] {
+        if (recording) recording->afterDriver();
+    });
+}
+
+// The trace has the wider usage too, as if the program had asked for it.
+void allowCopies(const Invocation& invocation, CommandId id, void* arguments, Arena& arena) {
+    const auto* swapchain = Call{id, arguments}.as<args::vkCreateSwapchainKHR>();
+    if (swapchain == nullptr ||
+        allowsUsage(*invocation.device, *swapchain->pCreateInfo,
+                    VK_IMAGE_USAGE_TRANSFER_SRC_BIT | VK_IMAGE_USAGE_TRANSFER_DST_BIT))
+        snapshot::allowCopies(id, arguments, arena);
+}
+
 }  // namespace
 
 void intercept(CommandId id, void* arguments) noexcept {
@@ -154,13 +186,18 @@ void intercept(CommandId id, void* arguments) noexcept {
     if (load<const void*>(arguments) == nullptr) return;
     try {
         Invocation invocation = locate(command, arguments);
-        std::optional<InterceptedCall> recording;
-        whileFollowing(invocation.session,
-                       [&] { recording.emplace(invocation, id, arguments).beforeDriver(); });
-        run(invocation, id, arguments);
-        whileFollowing(invocation.session, [&] {
-            if (recording) recording->afterDriver();
-        });
+        LateStart* late = command.level != CommandLevel::CommandBuffer && invocation.session.isFollowing()
+                              ? invocation.session.lateStart()
+                              : nullptr;
+        if (late == nullptr) return recordAndRun(invocation, id, arguments, nullptr);
+        if (isSubmit(id)) late->beforeSubmit();
+        {
+            Arena arena;
+            Gate::Pass pass(invocation.session.gate());
+            allowCopies(invocation, id, arguments, arena);
+            recordAndRun(invocation, id, arguments, Hooks::instance().of(id).mayBlock ? &pass : nullptr);
+        }
+        if (id == CommandId::vkQueuePresentKHR) late->afterPresent();
     } catch (const std::exception&) {
         // Only for want of memory while an instance or device is set up.
         if (command.resultOffset < 0) return;

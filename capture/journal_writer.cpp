@@ -54,7 +54,7 @@ JournalWriter::JournalWriter(File trace, FailureHandler onFailure)
       header_(reinterpret_cast<JournalHeader*>(mapping_.data())),
       ring_(mapping_.bytes().subspan(kJournalHeaderSize)),
       onFailure_(std::move(onFailure)),
-      chunks_(trace_, {.fileSize = kHeaderSize}) {
+      chunks_(std::in_place, trace_, WritePosition{.fileSize = kHeaderSize}) {
     mapping_.preferLargePages();
     header_->key = readHeader(trace_).journalKey;
     checkpoint(0);
@@ -101,7 +101,7 @@ JournalBlock& JournalWriter::takeThreadBlock() {
 JournalBlock& JournalWriter::takeBlock() {
     if (freeBlocks_.empty()) {
         constexpr size_t kSize = kBlocksInMapping * kBlockSize;
-        const uint64_t offset = mapping_.bytes().size() + blockMappings_.size() * kSize;
+        const uint64_t offset = kJournalHeaderSize + kRingSize + blockMappings_.size() * kSize;
         journal_.reserve(offset, kSize);
         auto* blocks =
             reinterpret_cast<JournalBlock*>(blockMappings_.emplace_back(journal_, offset, kSize).data());
@@ -152,12 +152,13 @@ void JournalWriter::moveToRing(JournalBlock& block) {
 
 void JournalWriter::putBatch(std::span<const std::byte> head, std::span<const std::byte> body,
                              JournalBlock* source, uint32_t sourceEnd, bool isLast) {
+    if (closed_) return;
     const size_t size = head.size() + body.size();
     const uint64_t oldHead = header_->ringHead;
     const size_t beforeWrap = kRingSize - oldHead % kRingSize;
     const uint64_t start = batchRoom(size) > beforeWrap ? oldHead + beforeWrap : oldHead;
     const uint64_t newHead = start + batchRoom(size);
-    if (closed_ || !waitForTail(newHead - std::min<uint64_t>(newHead, kRingSize))) return;
+    if (!waitForTail(newHead - std::min<uint64_t>(newHead, kRingSize))) return;
 
     if (start != oldHead) store(&ring_[oldHead % kRingSize], kRingWrap);
     std::byte* batch = &ring_[start % kRingSize];
@@ -186,8 +187,8 @@ void JournalWriter::writeDirectly(std::span<const std::byte> entry) {
     if (closed_ || !waitForTail(header_->ringHead)) return;
     const std::scoped_lock lock(folding_);
     try {
-        chunks_.add(entry);
-        chunks_.flush();
+        chunks_->add(entry);
+        chunks_->flush();
         checkpoint(tail_);
     } catch (const std::exception& error) {
         fail(error.what());
@@ -207,8 +208,9 @@ bool JournalWriter::waitForTail(uint64_t position) {
 
 // Less stays: it is quick to write, and a small trace is smallest in one chunk.
 void JournalWriter::expectEnd() {
+    const std::scoped_lock appending(appending_);
     const std::scoped_lock lock(signalling_);
-    if (header_->ringHead - tail_ < kEarlyStep) return;
+    if (closed_ || header_->ringHead - tail_ < kEarlyStep) return;
     wantedTail_ = header_->ringHead;
     changed_.notify_all();
 }
@@ -222,6 +224,9 @@ void JournalWriter::close(std::span<const std::byte> entry) {
     const bool isWhole = waitForTail(header_->ringHead);
     stopFolding();
     if (isWhole) pcap::os::removeMappedFile(journal_.path());
+    // Threads and command buffers may still have its blocks, but the rest can go.
+    chunks_.reset();
+    mapping_ = {};
 }
 
 void JournalWriter::closeAlone() {
@@ -246,9 +251,9 @@ void JournalWriter::foldUntilStopped() {
             const Task task = waitForTask(folded, deadline);
             const std::scoped_lock lock(folding_);
             if (task == Task::Stop || header_->hasFailed != 0) return;
-            folded = foldRing(ring_, folded, header_->ringHead, chunks_);
-            if (task == Task::Fold && !chunks_.isFull() && folded - tail_ < kChunkTarget) continue;
-            chunks_.flush(header_->ringHead - folded >= kChunkTarget);
+            folded = foldRing(ring_, folded, header_->ringHead, *chunks_);
+            if (task == Task::Fold && !chunks_->isFull() && folded - tail_ < kChunkTarget) continue;
+            chunks_->flush(header_->ringHead - folded >= kChunkTarget);
             checkpoint(folded);
             deadline = Clock::now() + kLongestDelay;
         }
@@ -279,12 +284,12 @@ void JournalWriter::prepareAhead() {
         mapping_.prepareForWriting(preparedBytes_, Mapping::kLargePage);
     if (!isFirstTime) return;
     const std::scoped_lock lock(folding_);
-    chunks_.prepare();
+    chunks_->prepare();
 }
 
 void JournalWriter::checkpoint(uint64_t tail) {
     const uint32_t spare = 1 - header_->currentCheckpoint;
-    header_->checkpoints[spare] = {tail, chunks_.position()};
+    header_->checkpoints[spare] = {tail, chunks_->position()};
     header_->currentCheckpoint = spare;
     tail_ = tail;
 }

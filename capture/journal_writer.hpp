@@ -4,6 +4,7 @@
 #include <condition_variable>
 #include <functional>
 #include <mutex>
+#include <optional>
 #include <string>
 #include <thread>
 #include <vector>
@@ -37,6 +38,7 @@ public:
 
     // Starts to write what has come so far, so that close() has less to wait for.
     void expectEnd();
+    const std::filesystem::path& tracePath() const { return trace_.path(); }
     // Appends the last entry, finishes the trace and removes the journal.
     void close(std::span<const std::byte> entry);
     // The same with no lock and no thread, for when all other threads were killed.
@@ -79,7 +81,7 @@ private:
     bool closed_ = false;
 
     std::mutex folding_;  // guards the chunks
-    ChunkWriter chunks_;
+    std::optional<ChunkWriter> chunks_;
     uint64_t preparedBytes_ = 0;  // of the mapping; only the folder knows of it
 
     std::mutex signalling_;  // guards these

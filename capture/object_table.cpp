@@ -1,4 +1,5 @@
 #include "capture/object_table.hpp"
+#include "schema/base/lookup.hpp"
 
 #include <thread>
 
@@ -69,6 +70,7 @@ void ObjectTable::add(VkObjectType type, uint64_t handle, Object object, ObjectI
         twins_[slot.id].push_back(object.id);
         return;
     }
+    if (keepsHandles_ && type != VK_OBJECT_TYPE_DESCRIPTOR_SET) handles_[object.id] = handle;
     if (parent != 0) {
         children_[parent].type = type;
         children_[parent].handles.insert(handle);
@@ -119,6 +121,11 @@ bool ObjectTable::hasTwins(ObjectId id) {
     return twins_.contains(id);
 }
 
+uint64_t ObjectTable::handleOf(ObjectId id) {
+    const std::scoped_lock lock(mutex_);
+    return valueIn(handles_, id);
+}
+
 void ObjectTable::grow() {
     const Slots& old = *slots_;
     Slots& grown =
@@ -135,6 +142,7 @@ ObjectTable::Object ObjectTable::erase(VkObjectType type, uint64_t handle) {
     Slots& slots = *slots_;
     size_t gap = slots.place(type, handle);
     const Object object{slots.all[gap].id, slots.all[gap].state};
+    handles_.erase(object.id);
     const size_t mask = slots.all.size() - 1;
     const Change change(version_);
     for (size_t index = slots.next(gap); slots.all[index].handle != 0; index = slots.next(index)) {

@@ -31,6 +31,10 @@ public:
     std::vector<Object> removeChildren(ObjectId parent);
     std::vector<ObjectId> parents();
     bool hasTwins(ObjectId id);
+    // For snapshots, of all objects but descriptor sets that are added after keepHandles(). 0 if the id is
+    // unknown.
+    void keepHandles() { keepsHandles_ = true; }
+    uint64_t handleOf(ObjectId id);
 
 private:
     struct Slot {
@@ -66,6 +70,8 @@ private:
     size_t count_ = 0;
     std::unordered_map<ObjectId, Children> children_;
     std::unordered_map<ObjectId, std::vector<ObjectId>> twins_;
+    bool keepsHandles_ = false;
+    std::unordered_map<ObjectId, uint64_t> handles_;
 };
 
 }  // namespace pcap::capture

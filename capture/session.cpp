@@ -6,6 +6,7 @@
 #include "capture/background_task.hpp"
 #include "capture/hooks.hpp"
 #include "capture/os/os.hpp"
+#include "capture/snapshot/late_start.hpp"
 #include "capture/thread_state.hpp"
 #include "capture/trace_file.hpp"
 #include "schema/base/error.hpp"
@@ -72,13 +73,29 @@ Session::Session() {
 
 void Session::start() {
     settings_ = readSettings();
+    if (settings_.start.isLate()) {
+        lateStart_ = std::make_shared<LateStart>(*this);
+    } else {
+        openTrace();
+        recording_ = true;
+    }
+    for (const CommandInfo& command : allCommands()) {
+        quick_[static_cast<size_t>(idOf(command))] = Hooks::instance().of(idOf(command)).allowsQuickPath;
+    }
+    following_ = mayRecord_ = true;
+}
+
+void Session::openTrace() {
     pcap::os::File file = createTraceFile(settings_.output);
     const std::filesystem::path path = file.path();
     try {
-        journal_ = std::make_unique<JournalWriter>(std::move(file), [this](const std::string& cause) {
-            stop();
-            reportFailure(cause);
-        });
+        journal_ = journals_
+                       .emplace_back(std::make_unique<JournalWriter>(std::move(file),
+                                                                     [this](const std::string& cause) {
+                                                                         stop();
+                                                                         reportFailure(cause);
+                                                                     }))
+                       .get();
     } catch (const std::exception&) {
         std::error_code ignored;
         if (std::filesystem::is_regular_file(path, ignored)) {
@@ -87,17 +104,37 @@ void Session::start() {
         }
         throw;
     }
-    for (const CommandInfo& command : allCommands()) {
-        quick_[static_cast<size_t>(idOf(command))] = Hooks::instance().of(idOf(command)).allowsQuickPath;
-    }
-    following_ = recording_ = true;
+    ++traceCount_;
     announceTrace(path);
-    record(callOf(args::pcapTraceBegin{os::programName().c_str(), "pcap " PCAP_VERSION,
-                                       settings_.referenceMode, settings_.referenceBudget}));
+    writeToJournal(callOf(args::pcapTraceBegin{os::programName().c_str(), "pcap " PCAP_VERSION,
+                                               settings_.referenceMode, settings_.referenceBudget}));
+}
+
+void Session::startTrace(const std::function<void()>& writeSnapshot) {
+    openTrace();
+    try {
+        writeSnapshot();
+    } catch (const std::exception&) {
+        recording_ = true;
+        closeTrace(PCAP_END_FAILURE, true);
+        throw;
+    }
+    endsFrameAtSubmit_ = !hasSwapchain_ && !marksFrames_;
+    framesBeforeTrace_ = moment().presents;
+    referencedBytes_ = 0;
+    const std::scoped_lock lock(notesMutex_);
+    recording_ = mayRecord();
+    for (const auto& [text, kind] : doubts_) record(callOf(args::pcapDoubt{text.c_str(), kind}));
+    std::vector<const char*> names;
+    names.reserve(hiddenExtensions_.size());
+    for (const std::string& name : hiddenExtensions_) names.push_back(name.c_str());
+    if (!names.empty())
+        record(callOf(args::pcapHiddenExtensions{static_cast<uint32_t>(names.size()), names.data()}));
 }
 
 bool Session::stop() {
     for (std::atomic<bool>& quick : quick_) quick = false;
+    mayRecord_ = false;
     return recording_.exchange(false);
 }
 
@@ -107,15 +144,30 @@ ObjectId Session::newId() {
     return id;
 }
 
+bool Session::wants(CommandId id) const {
+    return isRecording() || (mayRecord() && snapshot::LiveState::takes(id));
+}
+
+void Session::append(std::span<const std::byte> entry, HeldCall held) {
+    if (lateStart_) return lateStart_->take(entry, held);
+    journal().append(entry, held.block);
+}
+
 void Session::record(const Call& call) {
-    if (!isRecording()) return;
-    RecordContext context(*journal_);
-    journal_->append(ThreadState::current().recordEncoder.encode(call, true, context));
+    if (lateStart_ && mayRecord() && snapshot::LiveState::takes(call.id))
+        return lateStart_->take(entryOf(call, ThreadState::current().recordEncoder), {});
+    if (isRecording()) writeToJournal(call);
+}
+
+void Session::writeToJournal(const Call& call) {
+    JournalWriter& writer = journal();
+    RecordContext context(writer);
+    writer.append(ThreadState::current().recordEncoder.encode(call, true, context));
 }
 
 void Session::doubt(PcapDoubtKind kind, const std::string& text) {
     const std::scoped_lock lock(notesMutex_);
-    if (doubts_.insert(text).second) record(callOf(args::pcapDoubt{text.c_str(), kind}));
+    if (doubts_.emplace(text, kind).second) record(callOf(args::pcapDoubt{text.c_str(), kind}));
 }
 
 void Session::noteHidden(const std::vector<std::string>& extensions) {
@@ -135,13 +187,42 @@ void Session::noteDeviceLoss(CommandId command) {
              "; `pcap info` names the work that was in flight");
 }
 
-void Session::beforeSubmit() {
+void Session::noteSwapchain() {
+    hasSwapchain_ = true;
+    if (lateStart_) lateStart_->watchKey();
+}
+
+bool Session::wantsPresents() const {
+    return (isRecording() && settings_.referenceMode != PCAP_REFERENCE_NONE) ||
+           (lateStart_ && lateStart_->isAboutToStart());
+}
+
+void Session::beforeSubmit(ObjectId queue) {
     if (presents_ == 0) referencedBytes_ = 0;
     // Not right after the last one, whose outputs come when the program has waited for it.
     const uint64_t submits = submits_++;
-    const bool isLast =
-        marksFrames_ ? presents_ == settings_.frames : submits == settings_.frames && !expectsPresents_;
-    if (isLast) finish(PCAP_END_FRAME_LIMIT);
+    if (!isRecording()) return;
+    if (endsFrameAtSubmit_ && !hasSwapchain_) {
+        endSubmitFrame();
+        endIfComplete(moment().presents - framesBeforeTrace_);
+        if (isRecording()) queueOfOpenFrame_ = queue;
+    } else if (marksFrames_ || !expectsPresents_) {
+        endIfComplete(marksFrames_ ? moment().presents - framesBeforeTrace_ : submits);
+    }
+}
+
+void Session::endSubmitFrame() {
+    const ObjectId queue = queueOfOpenFrame_.exchange(0);
+    if (queue == 0 || hasSwapchain_) return;
+    record(callOf(args::pcapFrameEnd{handleFrom<VkQueue>(queue)}));
+    ++madeFrameEnds_;
+}
+
+void Session::endIfComplete(uint64_t frames) {
+    const bool isAsked = lateStart_ && frames != 0 && lateStart_->hasRequest();
+    if ((frames == settings_.frames || isAsked) &&
+        closeTrace(PCAP_END_FRAME_LIMIT, !settings_.start.isOnRequest) && lateStart_)
+        lateStart_->noteEnd(isAsked);
 }
 
 void Session::markFrameEnd(ObjectId queue) {
@@ -153,7 +234,8 @@ void Session::markFrameEnd(ObjectId queue) {
 
 void Session::afterPresent() {
     referencedBytes_ = 0;
-    if (++presents_ == settings_.frames) finish(PCAP_END_FRAME_LIMIT);
+    ++presents_;
+    if (isRecording()) endIfComplete(moment().presents - framesBeforeTrace_);
 }
 
 PcapReference Session::referenceToFrame(std::span<const std::byte> bytes) const {
@@ -175,24 +257,37 @@ void Session::awaitReferences() const {
         std::this_thread::sleep_for(std::chrono::milliseconds(1));
 }
 
-void Session::finish(PcapEndReason reason) noexcept {
+// Returns whether this call ended a trace.
+bool Session::closeTrace(PcapEndReason reason, bool isLast) noexcept {
     if (os::otherThreadsWereKilled()) {
         following_ = false;
     } else if (reason != PCAP_END_FAILURE) {
         awaitReferences();
     }
-    if (!stop()) return;
+    JournalWriter* writer = journal_;
     try {
-        if (os::otherThreadsWereKilled()) return journal_->closeAlone();
-        RecordContext context(*journal_);
-        journal_->close(Encoder().encode(callOf(args::pcapTraceEnd{reason}), true, context));
+        if (following_) endSubmitFrame();
+        if (!(isLast ? stop() : recording_.exchange(false))) return false;
+        if (os::otherThreadsWereKilled()) {
+            writer->closeAlone();
+        } else {
+            RecordContext context(*writer);
+            writer->close(Encoder().encode(callOf(args::pcapTraceEnd{reason}), true, context));
+        }
     } catch (const std::exception& error) {
+        stop();
         announceFailure(error.what());
     }
+    return true;
+}
+
+void Session::finish(PcapEndReason reason) noexcept {
+    if (lateStart_) lateStart_->leave(traceCount_ == 0 && mayRecord() && reason == PCAP_END_EXIT);
+    closeTrace(reason, true);
 }
 
 void Session::fail(const char* cause) noexcept {
-    if (!isRecording()) return;
+    if (!mayRecord()) return;
     finish(PCAP_END_FAILURE);
     try {
         reportFailure(cause);

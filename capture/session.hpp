@@ -2,6 +2,8 @@
 
 #include <array>
 #include <atomic>
+#include <functional>
+#include <map>
 #include <memory>
 #include <mutex>
 #include <set>
@@ -12,12 +14,20 @@
 #include "capture/memory/imported_writes.hpp"
 #include "capture/recycler.hpp"
 #include "capture/settings.hpp"
+#include "capture/snapshot/gate.hpp"
 #include "schema/api/call.hpp"
 #include "schema/api/counters/outputs.hpp"
 
 namespace pcap::capture {
 
 struct CommandBuffer;
+class LateStart;
+
+// Where a thread has noted the call that it has in the driver.
+struct HeldCall {
+    JournalWriter* journal = nullptr;
+    JournalBlock* block = nullptr;
+};
 
 // The recording of one process. It is never destroyed: calls may come until the process is gone.
 class Session {
@@ -26,7 +36,9 @@ public:
     static Session& current();
 
     bool isRecording() const { return recording_.load(std::memory_order_relaxed); }
-    // Whether it ever was. The program may then hold pointers into the layer's views of its memory, so the
+    // Or waits to start a trace.
+    bool mayRecord() const { return mayRecord_.load(std::memory_order_relaxed); }
+    // Whether it ever might. The program may then hold pointers into the layer's views of its memory, so the
     // hooks must go on carrying bytes, though nothing is written any more.
     bool isFollowing() const { return following_.load(std::memory_order_relaxed); }
     // Whether a command may take the quick path. None may once recording has stopped.
@@ -35,11 +47,21 @@ public:
     }
 
     const Settings& settings() const { return settings_; }
-    JournalWriter& journal() { return *journal_; }
+    // Of the latest trace. None is ever destroyed.
+    JournalWriter& journal() { return *journal_.load(); }
+    // Counted from 1, and 0 while none is recorded.
+    uint32_t currentTrace() const { return isRecording() ? traceCount_.load() : 0; }
+    // Null if the trace starts with the program.
+    LateStart* lateStart() const { return lateStart_.get(); }
+    Gate& gate() { return gate_; }
     Recycler<CommandBuffer>& commandBuffers() { return commandBuffers_; }
     Guarded<ImportedWrites>& importedWrites() { return importedWrites_; }
     ObjectId newId();
 
+    // Whether there is a use for such a call now.
+    bool wants(CommandId id) const;
+    // A call of the program's that is no vkCmd*.
+    void append(std::span<const std::byte> entry, HeldCall held);
     // One of the layer's own records. Its handles are ids.
     void record(const Call& call);
     // Each text is recorded once.
@@ -49,14 +71,21 @@ public:
     void noteDeviceLoss(CommandId command);
 
     void expectPresents() { expectsPresents_ = true; }
-    void noteSwapchain() { hasSwapchain_ = true; }
+    void noteSwapchain();
     void expectFrameEnds() { marksFrames_ = true; }
+    bool hasSwapchain() const { return hasSwapchain_; }
+    // Those of the program that have ended.
+    uint64_t frames() const { return countsSubmits() ? submits_ : presents_; }
+    bool wantsPresents() const;
+    // For a late start. `writeSnapshot` may call writeToJournal().
+    void startTrace(const std::function<void()>& writeSnapshot);
+    void writeToJournal(const Call& call);
     // These end the trace when it has the frames that were asked for.
-    void beforeSubmit();
+    void beforeSubmit(ObjectId queue);
     void afterPresent();
     // By VK_EXT_frame_boundary. It is ignored in a program that presents.
     void markFrameEnd(ObjectId queue);
-    Moment moment() const { return {presents_, submits_}; }
+    Moment moment() const { return {presents_ + madeFrameEnds_, submits_}; }
 
     // The trace does not end between these two.
     void beginReference() { ++pendingReferences_; }
@@ -72,16 +101,26 @@ public:
 private:
     Session();
     void start();
+    void openTrace();
+    bool countsSubmits() const { return !expectsPresents_ && !marksFrames_; }
+    void endSubmitFrame();
+    void endIfComplete(uint64_t frames);
+    bool closeTrace(PcapEndReason reason, bool isLast) noexcept;
     bool stop();
     void awaitReferences() const;
     void reportFailure(const std::string& cause);
 
     std::atomic<bool> recording_ = false;
+    std::atomic<bool> mayRecord_ = false;
     std::atomic<bool> following_ = false;
     std::atomic<uint32_t> pendingReferences_ = 0;
     std::array<std::atomic<bool>, kCommandCount> quick_{};
     Settings settings_;
-    std::unique_ptr<JournalWriter> journal_;
+    std::vector<std::unique_ptr<JournalWriter>> journals_;
+    std::atomic<JournalWriter*> journal_ = nullptr;
+    std::atomic<uint32_t> traceCount_ = 0;
+    Gate gate_;
+    std::shared_ptr<LateStart> lateStart_;
     Recycler<CommandBuffer> commandBuffers_;
     Guarded<ImportedWrites> importedWrites_;
     std::atomic<ObjectId> lastId_ = 0;
@@ -92,12 +131,17 @@ private:
     std::atomic<bool> marksFrames_ = false;
     std::atomic<uint64_t> submits_ = 0;
     std::atomic<uint64_t> presents_ = 0;
+    // A snapshot has submissions too. So where a frame is a submission, a late trace marks the end of each.
+    std::atomic<bool> endsFrameAtSubmit_ = false;
+    std::atomic<ObjectId> queueOfOpenFrame_ = 0;
+    std::atomic<uint64_t> madeFrameEnds_ = 0;
+    std::atomic<uint64_t> framesBeforeTrace_ = 0;  // as moment() counts presents
     std::atomic<uint64_t> referencedBytes_ = 0;
 
     std::atomic<bool> hasLostDevice_ = false;
 
     std::mutex notesMutex_;
-    std::set<std::string> doubts_;
+    std::map<std::string, PcapDoubtKind> doubts_;
     std::set<std::string> hiddenExtensions_;
 };
 

@@ -56,6 +56,7 @@ Settings readSettings() {
         settings.output =
             (settings.output / defaultTraceName(pathFromText(os::programName()))).lexically_normal();
     }
+    settings.start = parseStart(valueOf(kStartVariable), kStartVariable);
     settings.frames = positiveNumber(kFramesVariable);
     if (const std::optional<uint64_t> budget = positiveNumber(kReferenceBudgetVariable))
         settings.referenceBudget = settings.contentBudget = *budget;

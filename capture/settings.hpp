@@ -6,12 +6,14 @@
 #include <vector>
 
 #include "schema/api/call.hpp"
+#include "schema/file/capture_protocol.hpp"
 #include "schema/file/device_profile.hpp"
 
 namespace pcap::capture {
 
 struct Settings {
     std::filesystem::path output;
+    protocol::Start start;
     std::optional<uint64_t> frames;
     PcapReferenceMode referenceMode = PCAP_REFERENCE_HASH;
     uint64_t referenceBudget = UINT64_MAX;  // the bytes of readbacks that get a reference in one frame

@@ -34,12 +34,13 @@ bool ThreadState::isInsideCall() {
 }
 
 ThreadState::~ThreadState() {
-    if (session_ != nullptr && session_->isRecording()) session_->journal().giveBack(*block_);
+    if (session_ != nullptr && session_->isRecording()) journal_->giveBack(*block_);
 }
 
-JournalBlock& ThreadState::block(Session& session) {
-    if (session_ != &session) {
-        block_ = &session.journal().takeThreadBlock();
+JournalBlock& ThreadState::block(Session& session, JournalWriter& journal) {
+    if (journal_ != &journal) {
+        block_ = &journal.takeThreadBlock();
+        journal_ = &journal;
         session_ = &session;
     }
     return *block_;

@@ -5,6 +5,7 @@
 
 namespace pcap::capture {
 
+class JournalWriter;
 class Session;
 
 // What each of the program's threads needs to record a call.
@@ -20,7 +21,7 @@ public:
     ~ThreadState();
 
     // Holds the call that this thread has in the driver.
-    JournalBlock& block(Session& session);
+    JournalBlock& block(Session& session, JournalWriter& journal);
 
     Arena arena;
     Encoder callEncoder;
@@ -29,6 +30,7 @@ public:
 
 private:
     Session* session_ = nullptr;
+    JournalWriter* journal_ = nullptr;
     JournalBlock* block_ = nullptr;
 };
 

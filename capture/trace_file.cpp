@@ -25,7 +25,7 @@ bool leaveNotice(const char* kind, const std::string& text) {
     try {
         std::optional<File> notice;
         for (int number = 1; !notice; ++number)
-            notice = createNotice(fmt::format("{}.{}{}", os::processId(), number, kind));
+            notice = createNotice(fmt::format("{}.{}{}", pcap::os::processId(), number, kind));
         notice->writeAt(0, std::as_bytes(std::span(text)));
         return true;
     } catch (const std::exception&) {
@@ -66,6 +66,10 @@ void announceTrace(const std::filesystem::path& trace) {
     if (!asked || pathFromText(*asked).filename() != trace.filename()) {
         tellUser("recording to " + printable(pathText(trace)));
     }
+}
+
+void announceWaiting(const std::string& text, bool isFinal) {
+    if (!leaveNotice(protocol::kWaitingNotice, text) && isFinal) tellUser("nothing was recorded: " + text);
 }
 
 void announceSkipped(const std::string& program) {

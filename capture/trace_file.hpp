@@ -17,6 +17,8 @@ pcap::os::File createTraceFile(const std::filesystem::path& output);
 void announceTrace(const std::filesystem::path& trace);
 void announceFailure(const std::string& message) noexcept;
 
+// What became of the wait for a late start. Only what is final is worth telling a user.
+void announceWaiting(const std::string& text, bool isFinal);
 // These go to `pcap capture` alone.
 void announceSkipped(const std::string& program);
 void announceHidden(const std::vector<std::string>& extensions);

@@ -60,6 +60,9 @@ public:
     void declare(Options& options) override {
         options.option("-o,--output", "FILE", output_,
                        "The trace to write (default: APP.pcz, numbered if it exists)");
+        options.option(
+            "--start", "N|key", start_,
+            "Let N frames pass first; or wait for F12 or `pcap trigger`, which start and end each trace");
         options.option("--frames", "N", frames_, "End the trace after N frames; the program goes on");
         options.option("--process", "NAME", process_, "Record only this one of a launcher's processes");
         options.choice("--reference", reference_, {"hash", "images", "none"},
@@ -78,6 +81,11 @@ public:
 
     int run() override {
         if (frames_ == 0U) throw Error("--frames takes a number from 1 up");
+        if (start_ && trimmed(*start_).empty())
+            throw Error("--start takes the number of frames to let pass, or key");
+        if (start_) protocol::parseStart(*start_, "--start");
+        if (!start_) start_ = os::variable(protocol::kStartVariable);
+        protocol::parseStart(start_.value_or(""), protocol::kStartVariable);
         if (!process_) process_ = os::variable(protocol::kProcessVariable);
         if (process_ && trimmed(*process_).empty()) process_.reset();
         if (!kIsWindows) windowsProgram_ = findWindowsProgram(commandLine_.front());
@@ -116,6 +124,9 @@ public:
             return status.shellStatus();
         }
         if (!errors.empty()) return statusOf(ExitCode::BadInput);
+        if (const std::vector<Notice> waits = readNotices(noticeFolder.path(), protocol::kWaitingNotice);
+            !waits.empty())
+            throw Error("nothing was recorded: " + printable(waits.back().text));
         refuseOtherProcesses(noticeFolder.path());
         throw Error(fmt::format("nothing was recorded: {} {} and {}", printable(commandLine_.front()),
                                 status.signal != 0 ? "was ended by " + run::signalName(status.signal)
@@ -190,6 +201,8 @@ private:
             {"VK_INSTANCE_LAYERS", prepended(protocol::kLayerName, "VK_INSTANCE_LAYERS")},
             {protocol::kOutputVariable, trace.string()},
             {protocol::kFramesVariable, frames_ ? std::optional(std::to_string(*frames_)) : std::nullopt},
+            {protocol::kStartVariable, start_},
+            {protocol::kLauncherVariable, std::to_string(pcap::os::processId())},
             {protocol::kProcessVariable, process_},
             {protocol::kReferenceVariable, reference_},
             {protocol::kNoticeFolderVariable, noticeFolder.string()},
@@ -198,6 +211,7 @@ private:
 
     std::optional<std::string> output_;
     std::optional<std::string> process_;
+    std::optional<std::string> start_;
     std::optional<std::string> like_;
     std::string hidden_;
     std::optional<uint64_t> frames_;

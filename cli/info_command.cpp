@@ -82,6 +82,11 @@ Json summaryJson(const TraceSummary& summary, const TraceReader& reader,
             {"instance_extensions", summary.instanceExtensions},
             {"device_extensions", summary.deviceExtensions},
             {"hidden", summary.hiddenExtensions},
+            {"snapshot", summary.snapshot ? Json{{"earlier_frames", summary.snapshot->earlierFrames},
+                                                 {"baked_on", summary.snapshot->bakedOn.empty()
+                                                                  ? Json()
+                                                                  : Json(summary.snapshot->bakedOn)}}
+                                          : Json()},
             {"calls", counts.calls},
             {"frames", counts.frames()},
             {"presents", counts.presents},
@@ -135,6 +140,10 @@ void printText(const TraceSummary& summary, const TraceReader& reader,
     extensions.insert(summary.deviceExtensions.begin(), summary.deviceExtensions.end());
     printWrapped("extensions", extensions);
     printWrapped("hidden", summary.hiddenExtensions);
+    if (const auto& snapshot = summary.snapshot) {
+        printRow("snapshot", fmt::format("after {}{}", counted(snapshot->earlierFrames, "frame"),
+                                         snapshot->bakedOn.empty() ? "" : ", baked on " + snapshot->bakedOn));
+    }
     printRow("counts",
              fmt::format("calls {}, frames {}, submits {}, draws {}, pushes {}, readbacks {}", counts.calls,
                          counts.frames(), counts.submits, counts.draws, counts.pushes, counts.readbacks));

@@ -12,9 +12,11 @@
 #include "cli/support/target_options.hpp"
 #include "replay/mutate/save.hpp"
 #include "replay/run/system/process.hpp"
+#include "replay/search/baking.hpp"
 #include "replay/search/blank/blanking.hpp"
 #include "replay/slice/trim.hpp"
 #include "schema/base/text.hpp"
+#include "schema/file/trace_reader.hpp"
 
 namespace pcap::cli {
 namespace {
@@ -56,6 +58,16 @@ void printOrigins(const char* what, const slice::Origins& origins) {
                origins.old.empty() ? "" : ", formerly ", runsText(origins.old));
 }
 
+std::string bakedOn(const slice::Trimmed& trimmed) {
+    return trimmed.whole.snapshot ? trimmed.whole.snapshot->bakedOn : "";
+}
+
+uint64_t frameCountOf(const std::filesystem::path& trace) {
+    TraceCounter counter;
+    TraceReader(trace).readInto(counter);
+    return counter.counts().frames();
+}
+
 class Trim final : public Command {
 public:
     void declare(Options& options) override {
@@ -64,6 +76,7 @@ public:
         options.option("-o,--output", "FILE", output_, "The new trace");
         options.flag("--keep-discarded", keepsDiscarded_,
                      "Also keep the work behind image content that the program discards and then reads");
+        options.flag("--bake", bakes_, "Put a snapshot in the place of the earlier work; it replays that");
         options.option("--max-size", "SIZE", maxSize_,
                        "Blank uploads that no output depends on until the file fits, as in 25MB; it replays");
         compression_.declare(options);
@@ -75,9 +88,10 @@ public:
         if (!frames_) throw Error("trim needs the frames to keep: add --frames SET, such as --frames 120");
         if (!output_) throw Error("trim needs a name for the new trace: add -o FILE");
         const slice::Roots roots{.frames = NumberSet::parse(*frames_), .keepsDiscarded = keepsDiscarded_};
-        if (!maxSize_ && targets_.namesTarget())
-            throw Error("--driver and --device say where --max-size replays, so they go only with that");
-        const slice::Trimmed trimmed = maxSize_ ? trimToFit(roots) : trimAlone(roots);
+        if (!maxSize_ && !bakes_ && targets_.namesTarget())
+            throw Error(
+                "--driver and --device say where --bake and --max-size replay, so they go only with those");
+        const slice::Trimmed trimmed = maxSize_ || bakes_ ? trimWithReplays(roots) : trimAlone(roots);
         if (blanking_ && !blanking_->fits) return refuseSize();
 
         warn(trimmed.warnings);
@@ -103,19 +117,38 @@ private:
         return slice::trim(trace_, roots, *output_, compression_.value(), run::HeldSignals::caught());
     }
 
-    slice::Trimmed trimToFit(const slice::Roots& roots) {
-        const std::optional<uint64_t> maxSize = parseSize(*maxSize_);
-        if (!maxSize)
+    slice::Trimmed trimWithReplays(slice::Roots roots) {
+        const std::optional<uint64_t> maxSize = maxSize_ ? parseSize(*maxSize_) : std::nullopt;
+        if (maxSize_ && !maxSize)
             throw Error(
                 fmt::format("--max-size '{}' is no size; write one as 25MB or 512KiB", printable(*maxSize_)));
+        if (!maxSize_ && targets_.targets().size() > 1)
+            throw Error("--bake replays on one driver, so give --driver once");
         mutate::checkOutputPath(trace_, *output_);
         // The first folder takes the signals for itself, so it has to come before they are held.
         const run::TemporaryFolder folder;
         const run::HeldSignals held;
-        const std::filesystem::path slice = folder.path() / "slice.pcz";
-        slice::Trimmed trimmed = slice::trim(trace_, roots, slice, {}, run::HeldSignals::caught());
+        const std::atomic<int>& stop = run::HeldSignals::caught();
+        std::filesystem::path source = trace_;
+        std::optional<search::Baked> baked;
+        if (bakes_ && roots.frames->first() != 0) {
+            slice::requireFrames(*roots.frames, frameCountOf(source));
+            source = folder.path() / "baked.pcz";
+            baked.emplace(run::Job{.trace = trace_,
+                                   .target = targets_.targets().front(),
+                                   .timeout = targets_.timeout(),
+                                   .stop = &stop},
+                          roots.frames->first(), source, printProgress);
+            roots.frames = baked->shifted(*roots.frames);
+        }
+        const std::filesystem::path slice =
+            maxSize ? folder.path() / "slice.pcz" : std::filesystem::path(*output_);
+        slice::Trimmed trimmed =
+            slice::trim(source, roots, slice, maxSize ? Compression() : compression_.value(), stop);
+        if (baked) baked->relate(trimmed);
+        if (!maxSize) return trimmed;
         blanking_ = search::blankToFit({slice, *output_, *maxSize, targets_.targets(), targets_.timeout(),
-                                        compression_.value(), run::HeldSignals::caught(), printProgress},
+                                        compression_.value(), stop, printProgress},
                                        folder.path());
         trimmed.size = blanking_->size;
         return trimmed;
@@ -158,6 +191,7 @@ private:
                                                                         .driver = device.driver,
                                                                         .apiVersion = device.apiVersion})});
         }
+        if (!bakedOn(trimmed).empty()) summary.facts.push_back({"Baked on", bakedOn(trimmed)});
         if (blankedBytes() != 0) summary.facts.push_back({"Blanked", blankingText()});
         summary.commands = {invocation(), {"pcap", "replay", *output_}};
         if (trimmed.whole.references != 0 && !kept.outputs.old.empty())
@@ -172,6 +206,9 @@ private:
         printOrigins("submits", trimmed.kept.submits);
         printOrigins("draws", trimmed.kept.draws);
         printOrigins("readbacks", trimmed.kept.readbacks);
+        if (!bakedOn(trimmed).empty())
+            fmt::print("  {:<10} on {}; a fault of that driver in the earlier frames is baked in\n", "baked",
+                       bakedOn(trimmed));
         if (blankedBytes() != 0) fmt::print("  {:<10} {}\n", "blanked", blankingText());
         printIssueSummary(summaryOf(trimmed));
     }
@@ -183,6 +220,7 @@ private:
                    {"whole_size", trimmed.wholeSize},
                    {"is_copy", trimmed.isCopy},
                    {"blanked_bytes", blankedBytes()},
+                   {"baked_on", bakedOn(trimmed).empty() ? Json() : Json(bakedOn(trimmed))},
                    {"frames", kept.frames.old},
                    {"submits", kept.submits.old},
                    {"draws", kept.draws.old},
@@ -200,6 +238,7 @@ private:
     CompressionOption compression_;
     TargetOptions targets_;
     std::optional<search::Blanking> blanking_;
+    bool bakes_ = false;
     bool keepsDiscarded_ = false;
     bool json_ = false;
 };

@@ -18,7 +18,7 @@ add_custom_command(OUTPUT "${generated}/stamp"
     VERBATIM)
 add_custom_target(pcap_generated DEPENDS "${generated}/stamp")
 
-pcap_add_folder_library(pcap_schema base api api/commands api/counters file file/codec)
+pcap_add_folder_library(pcap_schema base api api/commands api/counters api/editing file file/codec model)
 target_sources(pcap_schema PRIVATE ${generated_sources})
 set_source_files_properties(${generated_sources} PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 # On Windows, GCC does not align the stack for AVX (GCC bug 54412).
@@ -31,5 +31,10 @@ add_dependencies(pcap_schema pcap_generated)
 target_include_directories(pcap_schema PUBLIC "${PROJECT_SOURCE_DIR}" "${generated}")
 target_include_directories(pcap_schema SYSTEM PRIVATE "${PCAP_XXHASH_INCLUDE_DIR}" "${PCAP_FLATBUFFERS_INCLUDE_DIR}")
 target_link_libraries(pcap_schema PUBLIC pcap::vulkan_headers pcap::spirv_headers pcap::fmt PRIVATE pcap::zstd)
+
+file(GLOB snapshot_shaders CONFIGURE_DEPENDS snapshot/shaders/*.comp snapshot/shaders/*.vert snapshot/shaders/*.frag)
+pcap_add_shaders(pcap_snapshot_shaders TARGET_ENV vulkan1.0 SOURCES ${snapshot_shaders})
+pcap_add_folder_library(pcap_snapshot snapshot snapshot/restore)
+target_link_libraries(pcap_snapshot PUBLIC pcap_schema PRIVATE pcap_snapshot_shaders)
 
 install(FILES trace.fbs commands.fbs structs.fbs DESTINATION "${CMAKE_INSTALL_DATADIR}/pcap/schema")

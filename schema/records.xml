@@ -173,5 +173,14 @@
       <param><type>VkDeviceSize</type> <name>size</name></param>
       <param len="size">const <type>void</type>* <name>pData</name></param>
     </command>
+    <command comment="The calls up to pcapSnapshotEnd are pcap's own. They rebuild what was alive when the program had finished so many frames. pBakedOn names the device and driver that computed the contents, unless that was the captured one during capture.">
+      <proto><type>void</type> <name>pcapSnapshotBegin</name></proto>
+      <param><type>uint64_t</type> <name>earlierFrames</name></param>
+      <param optional="true" len="null-terminated">const <type>char</type>* <name>pBakedOn</name></param>
+    </command>
+    <command comment="The program's own calls follow.">
+      <proto><type>void</type> <name>pcapSnapshotEnd</name></proto>
+      <param><type>uint64_t</type> <name>earlierFrames</name></param>
+    </command>
   </commands>
 </registry>

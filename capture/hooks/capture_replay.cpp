@@ -1,8 +1,8 @@
 #include "capture/hooks/capture_replay.hpp"
 
-#include "capture/hooks/struct_edit.hpp"
 #include "capture/session.hpp"
 #include "schema/api/buffer_usage.hpp"
+#include "schema/api/editing/struct_edit.hpp"
 #include "schema/api/sharing.hpp"
 
 namespace pcap::capture {
@@ -108,7 +108,7 @@ CaptureReplay enableCaptureReplay(const Instance& instance, VkPhysicalDevice phy
     constexpr VkStructureType kCore = VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_VULKAN_1_2_FEATURES;
     const bool hasAddresses = hasAddressesIn<VkPhysicalDeviceVulkan12Features>(info, kCore) ||
                               hasAddressesIn<AddressFeatures>(info, kAddressFeatures);
-    if (!instance.session.isRecording() || !instance.hasProperties2 || !hasAddresses ||
+    if (!instance.session.mayRecord() || !instance.hasProperties2 || !hasAddresses ||
         !offeredBy<AddressFeatures>(instance, physicalDevice, kAddressFeatures)
              .bufferDeviceAddressCaptureReplay)
         return {};

@@ -179,6 +179,7 @@ void noteUsage(Invocation& call, const Call& command) {
 
 void addCommandHooks(Hooks& hooks) {
     hooks.before<args::vkBeginCommandBuffer>([](Invocation& call, const auto& a) {
+        call.commandBuffer->endRecording();
         CommandUsage& usage = call.commandBuffer->usage;
         usage.clear();
         const VkCommandBufferInheritanceInfo* inherited = a.pBeginInfo->pInheritanceInfo;
@@ -189,7 +190,7 @@ void addCommandHooks(Hooks& hooks) {
                 nullptr;
     });
     hooks.before<args::vkEndCommandBuffer>(
-        [](Invocation& call, const auto&) { call.commandBuffer->releaseBlock(); });
+        [](Invocation& call, const auto&) { call.commandBuffer->endRecording(); });
     hooks.before<args::vkCmdExecuteCommands>([](Invocation& call, const auto& a) {
         for (VkCommandBuffer handle : std::span(a.pCommandBuffers, a.commandBufferCount)) {
             if (const CommandUsage* usage = usageOf(*call.device, handle))

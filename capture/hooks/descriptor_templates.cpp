@@ -1,7 +1,7 @@
 #include "capture/hooks/descriptor_templates.hpp"
 
-#include "capture/hooks/struct_edit.hpp"
 #include "schema/api/descriptors.hpp"
+#include "schema/api/editing/struct_edit.hpp"
 #include "schema/base/error.hpp"
 
 namespace pcap::capture {

@@ -4,8 +4,8 @@
 
 #include "capture/extensions.hpp"
 #include "capture/hooks.hpp"
-#include "capture/hooks/struct_edit.hpp"
 #include "capture/session.hpp"
+#include "schema/api/editing/struct_edit.hpp"
 
 namespace pcap::capture {
 namespace {

@@ -25,7 +25,7 @@ bool hides(const Invocation& call, VkPhysicalDevice physicalDevice, const NameOr
 
 // Null unless the answers are to be cut down.
 const DeviceProfile* likeOf(const Invocation& call) {
-    return call.session.isRecording() ? call.session.settings().like.get() : nullptr;
+    return call.session.mayRecord() ? call.session.settings().like.get() : nullptr;
 }
 
 void noteHidden(Invocation& call, VkPhysicalDevice physicalDevice) {
@@ -37,7 +37,7 @@ void noteHidden(Invocation& call, VkPhysicalDevice physicalDevice) {
 }
 
 void enumerateExtensions(Invocation& call, args::vkEnumerateDeviceExtensionProperties& a) {
-    if (!call.session.isRecording() || (a.pLayerName != nullptr && *a.pLayerName != '\0'))
+    if (!call.session.mayRecord() || (a.pLayerName != nullptr && *a.pLayerName != '\0'))
         return askDriver(call, a);
     std::vector<VkExtensionProperties> extensions = extensionsOf(*call.instance, a.physicalDevice);
     std::erase_if(extensions,
@@ -58,7 +58,7 @@ void askWithoutHiddenLinks(const Invocation& call, Arguments& a, void* answer) {
         chain.push_back(link);
     VkBaseOutStructure* last = chain.front();
     for (VkBaseOutStructure* link : std::span(chain).subspan(1)) {
-        if (!call.session.isRecording() || !hides(call, a.physicalDevice, link->sType))
+        if (!call.session.mayRecord() || !hides(call, a.physicalDevice, link->sType))
             std::exchange(last, link)->pNext = link;
     }
     last->pNext = nullptr;
@@ -81,7 +81,7 @@ void getFeatures(Invocation& call, args::vkGetPhysicalDeviceFeatures2& a) {
     if (auto* boundaries = answerIn<VkPhysicalDeviceFrameBoundaryFeaturesEXT>(
             chain, VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_FRAME_BOUNDARY_FEATURES_EXT))
         boundaries->frameBoundary = VK_TRUE;
-    if (!call.session.isRecording()) return;
+    if (!call.session.mayRecord()) return;
     // A build on the host reads the program's memory through pointers that lead to more pointers.
     if (auto* structures = answerIn<VkPhysicalDeviceAccelerationStructureFeaturesKHR>(
             chain, VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_ACCELERATION_STRUCTURE_FEATURES_KHR))
@@ -95,7 +95,7 @@ void getFeatures(Invocation& call, args::vkGetPhysicalDeviceFeatures2& a) {
 void hideProperties(const Invocation& call, VkPhysicalDeviceProperties& properties) {
     if (const DeviceProfile* like = likeOf(call)) narrow(properties, *like);
     constexpr uint32_t kNewest = VK_API_VERSION_1_4;
-    if (call.session.isRecording() &&
+    if (call.session.mayRecord() &&
         VK_API_VERSION_MINOR(properties.apiVersion) > VK_API_VERSION_MINOR(kNewest))
         properties.apiVersion = kNewest | VK_API_VERSION_PATCH(properties.apiVersion);
 }

@@ -2,7 +2,7 @@
 // Those of pipelines and descriptors are with their topics.
 #include "capture/command_buffer.hpp"
 #include "capture/hooks.hpp"
-#include "capture/hooks/struct_edit.hpp"
+#include "schema/api/editing/struct_edit.hpp"
 
 namespace pcap::capture {
 namespace {

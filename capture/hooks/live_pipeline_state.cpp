@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "capture/hooks/struct_edit.hpp"
+#include "schema/api/editing/struct_edit.hpp"
 #include "schema/api/pipeline_flags.hpp"
 
 namespace pcap::capture {

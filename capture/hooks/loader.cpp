@@ -10,6 +10,7 @@
 #include "capture/hooks/capture_replay.hpp"
 #include "capture/hooks/frame_boundary.hpp"
 #include "capture/os/os.hpp"
+#include "capture/snapshot/late_start.hpp"
 #include "capture/trace_file.hpp"
 #include "schema/base/text.hpp"
 #include "schema/file/capture_protocol.hpp"
@@ -72,7 +73,7 @@ bool acceptsExtensions(Invocation& call, const args::vkCreateDevice& a) {
         if (std::string_view(name) == VK_KHR_SWAPCHAIN_EXTENSION_NAME) call.session.expectPresents();
         if (std::string_view(name) == VK_EXT_FRAME_BOUNDARY_EXTENSION_NAME) call.session.expectFrameEnds();
         if (const char* wish = whyUnwanted(call.session.settings(), name);
-            wish != nullptr && call.session.isRecording()) {
+            wish != nullptr && call.session.mayRecord()) {
             tellUser(
                 fmt::format("the program asks for {}, which is hidden because {}", printable(name), wish));
             accepted = false;
@@ -81,7 +82,7 @@ bool acceptsExtensions(Invocation& call, const args::vkCreateDevice& a) {
         if (reason == nullptr) continue;
         if (!offers(extensionsOf(*call.instance, a.physicalDevice), name)) {
             accepted = false;
-        } else if (call.session.isRecording() && !hasNoFeatures(*call.instance, a.physicalDevice, name)) {
+        } else if (call.session.mayRecord() && !hasNoFeatures(*call.instance, a.physicalDevice, name)) {
             tellUser(fmt::format("the program asks for {}, which pcap hides because it cannot record it: {}",
                                  printable(name), reason));
             accepted = false;
@@ -168,6 +169,7 @@ void destroySemaphore(Invocation& call, args::vkDestroySemaphore& a) {
 // Each is withdrawn first: once the driver has freed it, another thread may get the same dispatch pointer.
 void destroyDevice(Invocation& call, args::vkDestroyDevice& a) {
     const PFN_vkDestroyDevice destroy = call.device->next.get<args::vkDestroyDevice>();
+    if (LateStart* late = call.session.lateStart()) late->removeDevice(*call.device);
     const RetiredSemaphores retired = *call.device->retiredSemaphores.lock();
     for (VkSemaphore semaphore : retired.handles) {
         if (semaphore != VK_NULL_HANDLE) call.device->call<args::vkDestroySemaphore>(semaphore, nullptr);
@@ -197,6 +199,9 @@ void addLoaderHooks(Hooks& hooks) {
     hooks.instead<args::vkCreateInstance>(createInstance);
     hooks.before<args::vkCreateDevice>(describeDevice);
     hooks.instead<args::vkCreateDevice>(createDevice);
+    hooks.after<args::vkCreateDevice>([](Invocation& call, const auto& /*a*/) {
+        if (LateStart* late = call.session.lateStart()) late->addDevice(*call.device);
+    });
     hooks.before<args::vkDestroyDevice>(recycleCommandBuffers);
     hooks.before<args::vkDestroyDevice>([](Invocation& call, const auto& /*a*/) {
         if (call.session.isRecording()) call.session.journal().expectEnd();

@@ -2,8 +2,8 @@
 #include "capture/device.hpp"
 #include "capture/hooks.hpp"
 #include "capture/hooks/capture_replay.hpp"
-#include "capture/hooks/struct_edit.hpp"
 #include "capture/work/driver_mappings.hpp"
+#include "schema/api/editing/struct_edit.hpp"
 #include "schema/api/sharing.hpp"
 #include "schema/base/error.hpp"
 #include "schema/base/lookup.hpp"
@@ -28,7 +28,7 @@ bool hasFlag(const Device& device, const VkMemoryAllocateInfo& info, VkMemoryPro
 bool suitsHasher(const Device& device, const args::vkAllocateMemory& a) {
     const VkMemoryAllocateInfo& info = *a.pAllocateInfo;
     const auto* dedicated = findInChain<VkMemoryDedicatedAllocateInfo>(info.pNext, kDedicated);
-    return device.session.isRecording() && !device.isCpu() && a.pAllocator == nullptr &&
+    return device.session.mayRecord() && !device.isCpu() && a.pAllocator == nullptr &&
            hasFlag(device, info, VK_MEMORY_PROPERTY_HOST_VISIBLE_BIT) && importedPointer(info) == nullptr &&
            (dedicated == nullptr ||
             (dedicated->image == VK_NULL_HANDLE && canCopyUpTo(info.pNext, kDedicated))) &&
@@ -45,7 +45,7 @@ void addAllocation(Invocation& call, const args::vkAllocateMemory& a) {
     Device& device = *call.device;
     const VkMemoryAllocateInfo& info = *a.pAllocateInfo;
     void* imported = importedPointer(info);
-    if (!call.session.isRecording() ||
+    if (!call.session.mayRecord() ||
         (imported == nullptr && !hasFlag(device, info, VK_MEMORY_PROPERTY_HOST_VISIBLE_BIT)))
         return;
     const HostMemory::Traits traits{.isCached = device.isCpu() || imported != nullptr ||

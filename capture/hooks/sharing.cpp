@@ -125,7 +125,8 @@ void beforeSharedSubmit(Device& device, VkQueue queue, std::span<const Batch> ba
     Submitted all;
     for (const Batch& batch : batches) addBatch(all, device, batch);
     for (const SemaphoreUse& signal : all.signals) noteOwnSignal(device, signal);
-    if (!device.session.isRecording()) return;
+    if (!device.session.mayRecord()) return;
+    if (!device.session.isRecording()) return catchUp(device);
 
     bool isInTime = true;
     std::vector<VkSemaphore> binaries;
@@ -193,8 +194,9 @@ void addSharedSemaphoreHooks(Hooks& hooks) {
                   args::vkGetFenceStatus, args::vkQueueWaitIdle, args::vkDeviceWaitIdle>(
         [](Invocation& call, auto& a) {
             infoOf(a.kId).invoke(call.device->next[a.kId], &a);
-            if (!call.device->sharesAnything || !call.session.isRecording()) return;
+            if (!call.device->sharesAnything || !call.session.mayRecord()) return;
             try {
+                const Gate::Pass pass(call.session.gate());
                 catchUp(*call.device);
             } catch (const std::exception& error) {
                 call.session.fail(error.what());

@@ -5,25 +5,12 @@
 namespace pcap::capture {
 namespace {
 
-// Whether the surface and the format allow the usage that the layer adds.
 bool takesReferences(const Invocation& call, const VkSwapchainCreateInfoKHR& info) {
-    constexpr VkImageUsageFlags kUsage = VK_IMAGE_USAGE_TRANSFER_SRC_BIT;
-    if (!call.session.isRecording() || call.session.settings().referenceMode == PCAP_REFERENCE_NONE)
+    const Settings& settings = call.session.settings();
+    if (!call.session.mayRecord() ||
+        (settings.referenceMode == PCAP_REFERENCE_NONE && !settings.start.isLate()))
         return false;
-    // A shared image has other usages, and cannot leave its layout.
-    const bool isShared = info.presentMode == VK_PRESENT_MODE_SHARED_DEMAND_REFRESH_KHR ||
-                          info.presentMode == VK_PRESENT_MODE_SHARED_CONTINUOUS_REFRESH_KHR;
-    if (isShared || (info.flags & VK_SWAPCHAIN_CREATE_PROTECTED_BIT_KHR) != 0) return false;
-    const DispatchTable& next = call.instance->next;
-    VkPhysicalDevice physical = call.device->physicalDevice;
-    VkSurfaceCapabilitiesKHR surface{};
-    VkImageFormatProperties format{};
-    return next.get<args::vkGetPhysicalDeviceSurfaceCapabilitiesKHR>()(physical, info.surface, &surface) ==
-               VK_SUCCESS &&
-           (surface.supportedUsageFlags & kUsage) != 0 &&
-           next.get<args::vkGetPhysicalDeviceImageFormatProperties>()(
-               physical, info.imageFormat, VK_IMAGE_TYPE_2D, VK_IMAGE_TILING_OPTIMAL, kUsage, 0, &format) ==
-               VK_SUCCESS;
+    return allowsUsage(*call.device, info, VK_IMAGE_USAGE_TRANSFER_SRC_BIT);
 }
 
 void createSwapchain(Invocation& call, args::vkCreateSwapchainKHR& a) {

@@ -140,6 +140,16 @@ std::span<const std::byte> HostMemory::content(Range range) {
     return shadow_->open(range);
 }
 
+void HostMemory::copyContent(Range range, std::span<std::byte> target) {
+    if (!mapped_.contains(range)) open(range);
+    for (uint64_t page = range.begin / Shadow::kPage * Shadow::kPage; page < range.end;
+         page += Shadow::kPage) {
+        const Range part = range.within({page, page + Shadow::kPage});
+        std::memcpy(&target[part.begin - range.begin], shadow_->at(part.begin), part.size());
+    }
+    changed_.remove(range);
+}
+
 std::byte HostMemory::deviceByte(uint64_t offset) const {
     const Range one{offset, offset + 1};
     if (mapped_.contains(one)) return *shadow_->at(offset);

@@ -111,6 +111,8 @@ public:
 
     // As of the latest push() and pull(). The range must be attached, and some of it mapped.
     std::span<const std::byte> content(Range range);
+    // The same, for any amount of it, without making the shadow take memory.
+    void copyContent(Range range, std::span<std::byte> target);
     // One byte that the device has written, mapped or not.
     std::byte deviceByte(uint64_t offset) const;
 

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <functional>
+#include <memory>
 #include <span>
 #include <string>
 #include <thread>
@@ -15,10 +16,26 @@ std::string programName();
 std::string invokedName();
 // Whether this is one of Wine's own programs, some of which use Vulkan to list the GPUs.
 bool isWineHelper();
-int64_t processId();
 
 // The libraries that this thread's call came through since it left the Vulkan loader, where that can be seen.
 std::vector<std::string> layersAbove();
+
+// Tells whether F12 is down, in whichever window. On Linux it asks the X server, and is never down if there
+// is none.
+class TriggerKey {
+public:
+    TriggerKey();
+    TriggerKey(const TriggerKey&) = delete;
+    TriggerKey& operator=(const TriggerKey&) = delete;
+    ~TriggerKey();
+
+    bool isAvailable() const { return keyboard_ != nullptr; }
+    bool isDown() const;
+
+private:
+    struct Keyboard;
+    std::unique_ptr<Keyboard> keyboard_;
+};
 
 // The program's signals never land on it.
 std::thread startBackgroundThread(std::function<void()> work);

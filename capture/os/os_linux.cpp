@@ -86,10 +86,6 @@ bool isWineHelper() {
     return strncasecmp(windowsProgramPath().c_str(), folder.c_str(), folder.size()) == 0;
 }
 
-int64_t processId() {
-    return getpid();
-}
-
 std::thread startBackgroundThread(std::function<void()> work) {
     const BlockedSignals inherited;
     std::thread thread(std::move(work));

@@ -31,10 +31,6 @@ bool isWineHelper() {
     return false;
 }
 
-int64_t processId() {
-    return GetCurrentProcessId();
-}
-
 std::thread startBackgroundThread(std::function<void()> work) {
     return std::thread(std::move(work));
 }

@@ -24,6 +24,9 @@ struct PresentCopier::Slot {
     std::mutex finishing;  // guards these
     bool isPending = false;
     bool isBroken = false;
+    bool wasPresented = false;
+    bool hasLatest = false;  // the pixels are those of the image's latest present
+    uint32_t trace = 0;      // that wants their reference
 };
 
 struct PresentCopier::Swapchain {
@@ -33,6 +36,23 @@ struct PresentCopier::Swapchain {
     std::vector<uint32_t> families;  // that share its images; none if they are exclusive
     std::vector<std::shared_ptr<Slot>> slots;
 };
+
+bool allowsUsage(const Device& device, const VkSwapchainCreateInfoKHR& info, VkImageUsageFlags usage) {
+    // A shared image has other usages, and cannot leave its layout.
+    const bool isShared = info.presentMode == VK_PRESENT_MODE_SHARED_DEMAND_REFRESH_KHR ||
+                          info.presentMode == VK_PRESENT_MODE_SHARED_CONTINUOUS_REFRESH_KHR;
+    if (isShared || (info.flags & VK_SWAPCHAIN_CREATE_PROTECTED_BIT_KHR) != 0) return false;
+    const DispatchTable& next = device.instance.next;
+    VkPhysicalDevice physical = device.physicalDevice;
+    VkSurfaceCapabilitiesKHR surface{};
+    VkImageFormatProperties format{};
+    return next.get<args::vkGetPhysicalDeviceSurfaceCapabilitiesKHR>()(physical, info.surface, &surface) ==
+               VK_SUCCESS &&
+           (surface.supportedUsageFlags & usage) == usage &&
+           next.get<args::vkGetPhysicalDeviceImageFormatProperties>()(
+               physical, info.imageFormat, VK_IMAGE_TYPE_2D, VK_IMAGE_TILING_OPTIMAL, usage, 0, &format) ==
+               VK_SUCCESS;
+}
 
 PresentCopier::PresentCopier(Device& device)
     : device_(device), waiter_(std::chrono::milliseconds(0), [this] { return finishOldest(); }) {}
@@ -71,9 +91,32 @@ std::shared_ptr<PresentCopier::Swapchain> PresentCopier::removeSwapchain(VkSwapc
     return removed ? removed.mapped() : nullptr;
 }
 
+std::shared_ptr<PresentCopier::Slot> PresentCopier::slotOf(VkSwapchainKHR handle, uint32_t index) {
+    const std::shared_ptr<Swapchain> swapchain = valueIn(*swapchains_.lock(), handle);
+    return swapchain ? swapchain->slots.at(index) : nullptr;
+}
+
 void PresentCopier::finishImage(VkSwapchainKHR handle, uint32_t index) {
-    if (const std::shared_ptr<Swapchain> swapchain = valueIn(*swapchains_.lock(), handle))
-        finish(*swapchain->slots.at(index));
+    if (const std::shared_ptr<Slot> slot = slotOf(handle, index)) finish(*slot);
+}
+
+bool PresentCopier::hasAllImages() {
+    const auto swapchains = *swapchains_.lock();
+    for (const auto& [handle, swapchain] : swapchains) {
+        for (const std::shared_ptr<Slot>& slot : swapchain->slots) {
+            const std::scoped_lock lock(slot->finishing);
+            if (slot->wasPresented && !slot->hasLatest) return false;
+        }
+    }
+    return true;
+}
+
+std::span<const std::byte> PresentCopier::latestPixels(VkSwapchainKHR handle, uint32_t index) {
+    const std::shared_ptr<Slot> slot = slotOf(handle, index);
+    if (!slot) return {};
+    finish(*slot);
+    const std::scoped_lock lock(slot->finishing);
+    return slot->hasLatest && !slot->isBroken ? slot->pixels->read() : std::span<const std::byte>();
 }
 
 void PresentCopier::finishSwapchain(VkSwapchainKHR handle) {
@@ -84,7 +127,15 @@ void PresentCopier::finishSwapchain(VkSwapchainKHR handle) {
 
 VkSemaphore PresentCopier::copy(VkQueue queue, const VkPresentInfoKHR& present) {
     constexpr VkQueueFlags kCanCopy = VK_QUEUE_GRAPHICS_BIT | VK_QUEUE_COMPUTE_BIT | VK_QUEUE_TRANSFER_BIT;
-    if (!device_.session.isRecording()) return VK_NULL_HANDLE;
+    if (!device_.session.mayRecord()) return VK_NULL_HANDLE;
+    for (uint32_t i = 0; device_.session.lateStart() != nullptr && i < present.swapchainCount; ++i) {
+        if (const std::shared_ptr<Slot> slot = slotOf(present.pSwapchains[i], present.pImageIndices[i])) {
+            const std::scoped_lock lock(slot->finishing);
+            slot->wasPresented = true;
+            slot->hasLatest = false;
+        }
+    }
+    if (!device_.session.wantsPresents()) return VK_NULL_HANDLE;
     const uint32_t family = device_.familyOf(queue);
     if ((device_.queueFamilies.at(family).queueFlags & kCanCopy) == 0) return VK_NULL_HANDLE;
     std::span waits(present.pWaitSemaphores, present.waitSemaphoreCount);
@@ -101,6 +152,8 @@ VkSemaphore PresentCopier::copy(VkQueue queue, const VkPresentInfoKHR& present) 
             slot->swapchain = device_.id(present.pSwapchains[i]);
             slot->isPending = submitCopy(queue, *swapchain, *slot, waits);
             slot->isBroken = !slot->isPending;
+            slot->hasLatest = slot->isPending;
+            slot->trace = device_.session.currentTrace();
             if (slot->isBroken) continue;
             device_.session.beginReference();
         }
@@ -181,7 +234,8 @@ void PresentCopier::finish(Slot& slot) noexcept {
     slot.isBroken = true;
     for (int waits = 0; waits < kMostWaits && slot.isBroken; ++waits) slot.isBroken = !slot.fence->wait();
     try {
-        if (!slot.isBroken && session.isRecording()) {
+        if (!slot.isBroken && slot.trace != 0 && slot.trace == session.currentTrace() &&
+            session.settings().referenceMode != PCAP_REFERENCE_NONE) {
             const PcapReference reference = session.referenceToFrame(slot.pixels->read());
             session.record(callOf(args::pcapPresentReference{handleFrom<VkSwapchainKHR>(slot.swapchain),
                                                              slot.index, &reference}));

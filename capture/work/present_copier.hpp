@@ -10,6 +10,9 @@
 
 namespace pcap::capture {
 
+// Whether the surface and the format allow a usage that the layer would add.
+bool allowsUsage(const Device& device, const VkSwapchainCreateInfoKHR& info, VkImageUsageFlags usage);
+
 // Copies swapchain images to the host just before they are presented, and records their references once the
 // copies are done. The program does not wait for that. Any thread may call it.
 class PresentCopier {
@@ -35,9 +38,15 @@ public:
     // Records the references of the copies that are done, and leaves the others to a thread.
     void recordFinished();
 
+    // For a snapshot, which may not touch an image that the window system has. The pixels are empty if its
+    // latest present was not copied.
+    bool hasAllImages();
+    std::span<const std::byte> latestPixels(VkSwapchainKHR handle, uint32_t index);
+
 private:
     struct Slot;
 
+    std::shared_ptr<Slot> slotOf(VkSwapchainKHR handle, uint32_t index);
     bool submitCopy(VkQueue queue, const Swapchain& swapchain, Slot& slot,
                     std::span<const VkSemaphore> waits);
     void recordCopy(VkCommandBuffer commands, const Swapchain& swapchain, const Slot& slot) const;

@@ -37,7 +37,7 @@ void WorkTracker::submit(ObjectId queue, std::vector<Submission> batches, bool c
             return ranges != nullptr && ranges->observed.overlaps(range);
         });
     });
-    if (countsAsSubmit) device_.session.beforeSubmit();
+    if (countsAsSubmit) device_.session.beforeSubmit(queue);
     beforeUnblocking();
     for (size_t index = 0; index < batches.size(); ++index)
         add(queue, std::move(batches[index]), std::move(footprints[index]));

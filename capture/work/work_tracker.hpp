@@ -61,6 +61,10 @@ public:
     // The program may read what the work had written by now, as after a lost device.
     void deliverEarly(bool includesCostly);
 
+    // All work has ended, and a trace starts. It has no outputs of that work, and its memory holds what the
+    // shadows do.
+    void prepareSnapshot();
+
     // work_tracker_outputs.cpp: readbacks.
 
     void afterMap(ObjectId memory);

@@ -1,6 +1,7 @@
 // When bytes go from the program to the device, and back.
 #include "capture/device.hpp"
 #include "capture/work/driver_mappings.hpp"
+#include "capture/work/own_objects.hpp"
 #include "capture/work/work_tracker.hpp"
 #include "schema/base/lookup.hpp"
 
@@ -301,6 +302,30 @@ bool WorkTracker::poll() {
     constexpr auto kPatience = 60s;
     return age < kPatience ||
            std::ranges::any_of(works_, [](const Work& work) { return !work.isDelivered && work.mark; });
+}
+
+void WorkTracker::prepareSnapshot() {
+    learn(sync.learnOfIdleQueues());
+    outputs_ = {};
+    for (auto& [id, allocation] : objects.allocations) {
+        HostMemory& host = allocation.host;
+        allocation.unseen = {};
+        allocation.latestBroadWrite.reset();
+        if (host.wasEverMapped()) {
+            if (host.attached().empty()) requireSuccess(attach(device_, allocation, host.whole()));
+            host.zeroUnused(host.whole());
+            host.changed().remove(host.whole());
+            continue;
+        }
+        // The snapshot copies these as they are, so to a replay the device has written them.
+        const RangeSet copied = allocation.plainResources.within(host.whole());
+        for (const Range range : copied) {
+            host.expectWrites(range);
+            host.markKnown(range);
+        }
+        Delivery nothing;
+        host.pull({}, copied, nothing);
+    }
 }
 
 // For a shader that spins on what the program writes after the submit.

@@ -78,11 +78,14 @@ std::vector<Notice> readNotices(const std::filesystem::path& folder, const char*
     for (const std::filesystem::directory_entry& entry : std::filesystem::directory_iterator(folder)) {
         if (entry.path().extension() != kind) continue;
         std::ifstream file(entry.path(), std::ios::binary);
-        notices.push_back({std::atoll(entry.path().filename().string().c_str()),
+        const std::filesystem::path name = entry.path().stem();  // PID.N
+        notices.push_back({std::atoll(name.string().c_str()),
+                           std::atoll(name.extension().string().c_str() + (name.has_extension() ? 1 : 0)),
                            {std::istreambuf_iterator<char>(file), std::istreambuf_iterator<char>()}});
     }
     std::erase_if(notices, [](const Notice& notice) { return notice.text.empty(); });
-    std::ranges::sort(notices, {}, &Notice::process);
+    std::ranges::sort(notices, {},
+                      [](const Notice& notice) { return std::pair(notice.process, notice.number); });
     return notices;
 }
 
@@ -96,7 +99,9 @@ void finishTraces(const std::vector<Notice>& traces, const ProgramEnding& ending
         states.push_back(fold(trace, ending, recordingFailed));
         nameIsInUse |= states.back().hasJournal && paths.back() == name.path();
     }
-    const size_t chosen = traceWithMostWork(paths);
+    // The traces of one process keep their order.
+    size_t chosen = traceWithMostWork(paths);
+    while (chosen != 0 && traces[chosen - 1].process == traces[chosen].process) --chosen;
     // A trace with no work is what was asked for only if it is the program's own, and that ended well.
     const bool mayBeIdle = ending.status.succeeded() && traces[chosen].process == ending.process;
     const bool keepsOlder =

@@ -8,6 +8,7 @@ namespace pcap::cli {
 
 struct Notice {
     int64_t process = 0;
+    int64_t number = 0;  // among those of its process
     std::string text;
 };
 

@@ -2,9 +2,9 @@
 // left after a draw.
 #pragma once
 
-#include "replay/edit/call_builder.hpp"
 #include "replay/edit/state_log.hpp"
 #include "replay/state/cursor.hpp"
+#include "schema/api/editing/call_builder.hpp"
 
 namespace pcap::edit {
 

@@ -7,7 +7,7 @@
 #include <optional>
 
 #include "replay/export/trace_survey.hpp"
-#include "replay/state/resources.hpp"
+#include "schema/model/resources.hpp"
 
 namespace pcap::exporter {
 

@@ -6,8 +6,8 @@
 
 #include "replay/export/value_printer.hpp"
 #include "replay/state/objects.hpp"
-#include "replay/state/queue_order.hpp"
 #include "schema/api/counters/trace_counter.hpp"
+#include "schema/model/queue_order.hpp"
 
 namespace pcap::exporter {
 

@@ -2,9 +2,9 @@
 
 #include <algorithm>
 
-#include "replay/edit/object_calls.hpp"
 #include "replay/player/command_plan.hpp"
 #include "replay/state/draw_walker.hpp"
+#include "schema/api/editing/object_calls.hpp"
 #include "schema/file/trace_reader.hpp"
 
 namespace pcap::exporter {
@@ -80,7 +80,7 @@ public:
         if (player::reachesDriver(call.info())) ++survey_.callCount;
         noteNames(call);
         noteWork(call);
-        edit::forEachPart(call, [this](const Call& part) { noteMemory(part); });
+        forEachPart(call, [this](const Call& part) { noteMemory(part); });
     }
 
     void finish() {

@@ -40,14 +40,4 @@ bool wasDone(const Call& call, const CommandInfo& command) {
     return call.result() >= 0 || call.id == CommandId::vkQueuePresentKHR;
 }
 
-std::pair<const CommandInfo*, const FieldInfo*> findDestroyer(VkObjectType type) {
-    for (const CommandInfo& command : allCommands()) {
-        for (const FieldInfo& field : command.arguments->fields) {
-            const bool destroysOne = field.role == HandleRole::Destroyed && field.shape == Shape::Value;
-            if (destroysOne && field.type == static_cast<uint32_t>(type)) return {&command, &field};
-        }
-    }
-    return {};
-}
-
 }  // namespace pcap::player

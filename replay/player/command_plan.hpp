@@ -33,9 +33,6 @@ CommandPlan planOf(const CommandInfo& command, const CommandHooks& hooks);
 // Whether the call had an effect during capture.
 bool wasDone(const Call& call, const CommandInfo& command);
 
-// The command that destroys one object of a type, with that parameter.
-std::pair<const CommandInfo*, const FieldInfo*> findDestroyer(VkObjectType type);
-
 inline uint64_t handleAt(const Elements& handles, size_t index) {
     return load<uint64_t>(handles.data + index * sizeof(uint64_t));
 }

@@ -8,8 +8,8 @@
 #include <vector>
 
 #include "replay/player/player.hpp"
-#include "replay/state/queue_order.hpp"
 #include "schema/api/dispatch_table.hpp"
+#include "schema/model/queue_order.hpp"
 
 namespace pcap::player {
 

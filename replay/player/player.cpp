@@ -10,6 +10,7 @@
 #include "replay/player/fit/substitutes.hpp"
 #include "replay/player/guard/guards.hpp"
 #include "schema/api/call_walk.hpp"
+#include "schema/api/editing/object_calls.hpp"
 #include "schema/api/enum_names.hpp"
 #include "schema/base/bytes.hpp"
 #include "schema/file/device_loss.hpp"

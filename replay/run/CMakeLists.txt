@@ -4,7 +4,7 @@ target_link_libraries(pcap_process PUBLIC pcap_schema PRIVATE Threads::Threads n
 pcap_add_folder_library(pcap_run .)
 target_link_libraries(pcap_run
     PUBLIC pcap_player pcap_process pcap_mutate
-    PRIVATE pcap_compare pcap_inspect pcap::vulkan_loader nlohmann_json::nlohmann_json)
+    PRIVATE pcap_snapshot pcap_compare pcap_inspect pcap::vulkan_loader nlohmann_json::nlohmann_json)
 if(WIN32)
     target_link_libraries(pcap_run PRIVATE glfw)
 else()

@@ -7,6 +7,7 @@
 
 #include "replay/player/addresses/address_uses.hpp"
 #include "replay/player/fit/profile.hpp"
+#include "replay/run/bake.hpp"
 #include "replay/run/drivers.hpp"
 #include "replay/run/feeder.hpp"
 #include "replay/run/fitting.hpp"
@@ -100,7 +101,7 @@ private:
         const size_t mutationCount = job_->mutations.mutations.size();
         report(fitToDevice(*job_, span_, progress_.get()));
         if (job_->mutations.mutations.size() == mutationCount) return;
-        if (player_->counts().submits != 0) {
+        if (progress_.get().submits != 0) {
             throw Error(
                 "a later device lacks something; add --rewrite " + job_->mutations.mutations.back().text,
                 ExitCode::Unsupported);
@@ -144,9 +145,15 @@ private:
 
     void playOnce(const Job& job) {
         player_.reset();
+        baker_.reset();
         const auto uses = [this, &job] { return std::cref(addressUses(job)); };
         const player::Settings settings{job.target.device, job.validate, job.target.addresses, uses,
                                         job.onlyChecksFit, job.force};
+        if (!job.baked.empty()) {
+            baker_ = makeBaker(job, settings, reporter_, progress_.get());
+            for (const std::string& warning : feed(job, *baker_)) reporter_.warning(warning);
+            return;
+        }
         player_ = std::make_unique<player::Player>(settings, *keeper_, reporter_, progress_.get());
         Feeder feeder(*player_, span_, window_ ? &*window_ : nullptr, end_);
         for (const std::string& warning : feed(job, feeder)) reporter_.warning(warning);
@@ -178,6 +185,7 @@ private:
     std::optional<OutputKeeper> keeper_;
     std::optional<player::AddressUses> addresses_;
     std::unique_ptr<player::Player> player_;
+    std::unique_ptr<CallSink> baker_;
     FrameSpan span_;
     event::End end_;
     bool hasCheckedFit_ = false;

@@ -19,12 +19,13 @@ using Stage = player::Progress::Stage;
 
 // Gives nothing if the child stays in one call for longer than the timeout.
 std::optional<ExitStatus> watch(Process& child, const player::Progress& progress, double timeout,
-                                const std::atomic<int>* stop) {
+                                const std::optional<Job>& job) {
     // Polls are counted in place of the clock's time, which also passes while pcap is suspended.
     constexpr std::chrono::milliseconds kPoll(50);
     uint64_t steps = 0;
     for (std::chrono::duration<double> stuck(0); timeout == 0 || stuck.count() <= timeout; stuck += kPoll) {
-        if (stop != nullptr && *stop != 0) child.kill();
+        if (job && job->stop != nullptr && *job->stop != 0) child.kill();
+        if (job && job->onProgress) job->onProgress(progress);
         if (const std::optional<ExitStatus> status = child.waitFor(kPoll)) return status;
         const uint64_t earlier = std::exchange(steps, progress.steps.load());
         if (steps != earlier || progress.stage == Stage::Outside) stuck = -kPoll;
@@ -113,8 +114,7 @@ public:
                        .outputToStandardError = true,
                        .diesWithParent = true});
         const auto start = std::chrono::steady_clock::now();
-        const std::optional<ExitStatus> status =
-            watch(child, shared.get(), timeout, job ? job->stop : nullptr);
+        const std::optional<ExitStatus> status = watch(child, shared.get(), timeout, job);
         child.kill();
         child.wait();
         readEvents(folder.path(), [this](const Event& event) { std::visit(*this, event); });

@@ -49,6 +49,12 @@ struct Job {
     // If not empty, there is no replay: the profile of the target's device is written to this file.
     std::filesystem::path profile;
 
+    // If not empty, the replay gives no outputs. It writes this trace, which has a snapshot in the place of
+    // the frames before `bakedFrame`.
+    std::filesystem::path baked;
+    uint64_t bakedFrame = 0;
+    // Is told now and then how far the replay has come.
+    std::function<void(const player::Progress&)> onProgress;
     // Once this is not 0, the replay is killed.
     const std::atomic<int>* stop = nullptr;
 };

@@ -154,7 +154,7 @@ private:
         }
         for (const Dependencies::Place& place : dependencies_.submits) {
             if (isIn(roots_.submits, place.submits) ||
-                isIn(roots_.frames, dependencies_.frameOfSubmit(place)))
+                (!place.isOfSnapshot && isIn(roots_.frames, dependencies_.frameOfSubmit(place))))
                 rootCalls_.add({place.call});
         }
     }

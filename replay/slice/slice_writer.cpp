@@ -200,7 +200,8 @@ void SliceWriter::otherCall(const Call& call) {
         return emit(hasCrash ? call : callOf(args::pcapTraceEnd{last->reason, last->signal}));
     }
     bool isNeeded = call.id == CommandId::pcapTraceBegin || call.id == CommandId::pcapDoubt ||
-                    call.id == CommandId::pcapHiddenExtensions ||
+                    call.id == CommandId::pcapHiddenExtensions || call.id == CommandId::pcapSnapshotBegin ||
+                    call.id == CommandId::pcapSnapshotEnd ||
                     (call.id == CommandId::pcapFrameEnd && frameHasWork_);
     if (const auto* reference = call.as<args::pcapPresentReference>()) {
         isNeeded = presented_.erase({objectId(reference->swapchain), reference->imageIndex}) != 0;
@@ -211,7 +212,7 @@ void SliceWriter::otherCall(const Call& call) {
     if (!objects_.calls.hasCall(now_)) return;
     if (const auto* device = call.as<args::vkDestroyDevice>()) destroyBridges(device->device);
     noteAllocation(call);
-    emit(edit::narrowedTo(call, objects_.ids, arena_));
+    emit(narrowedTo(call, objects_.ids, arena_));
 }
 
 }  // namespace pcap::slice

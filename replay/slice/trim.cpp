@@ -15,18 +15,6 @@
 namespace pcap::slice {
 namespace {
 
-void requireFrames(const NumberSet& frames, uint64_t count) {
-    if (count == 0) throw Error("the trace has no frames: it neither submits nor presents anything");
-    // An open-ended range may run past the last frame, but must start at a frame that exists.
-    const bool isOpen = frames.last() == UINT64_MAX;
-    if (!frames.overlaps(count, UINT64_MAX) ||
-        (isOpen && frames.contains(count - 1) && frames.contains(count)))
-        return;
-    throw Error(
-        fmt::format("--frames {} asks for a frame that the trace does not have; {}", printable(frames.text()),
-                    count == 1 ? "its only frame is 0" : fmt::format("its frames are 0-{}", count - 1)));
-}
-
 void keepEverything(Result& kept) {
     for (Origins* origins : {&kept.frames, &kept.submits, &kept.draws, &kept.outputs, &kept.pictures,
                              &kept.readbacks, &kept.queries, &kept.calls}) {
@@ -45,6 +33,18 @@ void replaceWithCopy(const std::filesystem::path& trace, const std::filesystem::
     for (uint64_t offset = 0; const size_t size = source.readAt(offset, block); offset += size)
         copy.file().writeAt(offset, std::span(block).first(size));
     copy.publish();
+}
+
+void requireFrames(const NumberSet& frames, uint64_t count) {
+    if (count == 0) throw Error("the trace has no frames: it neither submits nor presents anything");
+    // An open-ended range may run past the last frame, but must start at a frame that exists.
+    const bool isOpen = frames.last() == UINT64_MAX;
+    if (!frames.overlaps(count, UINT64_MAX) ||
+        (isOpen && frames.contains(count - 1) && frames.contains(count)))
+        return;
+    throw Error(
+        fmt::format("--frames {} asks for a frame that the trace does not have; {}", printable(frames.text()),
+                    count == 1 ? "its only frame is 0" : fmt::format("its frames are 0-{}", count - 1)));
 }
 
 Trimmed trim(const std::filesystem::path& trace, const Roots& roots, const std::filesystem::path& output,

@@ -24,6 +24,9 @@ struct Trimmed {
 Trimmed trim(const std::filesystem::path& trace, const Roots& roots, const std::filesystem::path& output,
              const Compression& compression, const std::atomic<int>& stop);
 
+// It is an Error if a trace of so many frames lacks one.
+void requireFrames(const NumberSet& frames, uint64_t count);
+
 // The output appears whole or not at all.
 void replaceWithCopy(const std::filesystem::path& trace, const std::filesystem::path& output);
 

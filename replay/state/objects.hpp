@@ -7,12 +7,12 @@
 #include <vector>
 
 #include "replay/state/descriptors/descriptor_memory.hpp"
-#include "replay/state/descriptors/descriptor_sets.hpp"
 #include "replay/state/generated_commands.hpp"
 #include "replay/state/pipeline.hpp"
-#include "replay/state/render_passes.hpp"
-#include "replay/state/resources.hpp"
 #include "schema/api/call.hpp"
+#include "schema/model/descriptor_sets.hpp"
+#include "schema/model/render_passes.hpp"
+#include "schema/model/resources.hpp"
 
 namespace pcap::state {
 

@@ -3,19 +3,6 @@
 #include <fmt/format.h>
 
 namespace pcap::state {
-namespace {
-
-std::string withName(const std::string& title, const std::string& name) {
-    return name.empty() ? title : fmt::format("{} \"{}\"", title, name);
-}
-
-}  // namespace
-
-std::string Object::title() const {
-    if (id == 0 && !name.empty()) return name;
-    return id != 0 ? withName(fmt::format("{} {}", kind, id), name)
-                   : fmt::format("a {} with no handle", kind);
-}
 
 std::string Shader::title() const {
     return withName("shader " + label, name);

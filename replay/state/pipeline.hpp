@@ -11,9 +11,9 @@
 #include "replay/shader/reflection/reflection.hpp"
 #include "replay/shader/reflection/stages.hpp"
 #include "replay/state/fixed_function.hpp"
-#include "replay/state/object.hpp"
 #include "schema/api/call.hpp"
 #include "schema/api/shader_access.hpp"
+#include "schema/model/object.hpp"
 
 namespace pcap::state {
 

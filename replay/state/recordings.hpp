@@ -6,9 +6,9 @@
 #include <vector>
 
 #include "replay/state/command_state.hpp"
-#include "replay/state/queue_order.hpp"
 #include "schema/api/counters/pool_members.hpp"
 #include "schema/base/arena.hpp"
+#include "schema/model/queue_order.hpp"
 
 namespace pcap::state {
 

@@ -92,7 +92,11 @@ void removeMappedFile(const std::filesystem::path& path);
 std::optional<std::string> variable(const char* name);
 // Only while the process has one thread that uses the environment.
 void setVariable(const char* name, const std::string& value);
+int64_t processId();
 std::filesystem::path executablePath();
+// A temporary folder of pcap's that is this user's alone, and the same for all their processes. It is made if
+// need be.
+std::filesystem::path userFolder();
 
 // For main(): what is printed is UTF-8, and arrives as it is.
 void prepareStandardStreams();

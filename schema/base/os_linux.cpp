@@ -214,6 +214,24 @@ std::filesystem::path executablePath() {
     return std::filesystem::read_symlink("/proc/self/exe", error);
 }
 
+int64_t processId() {
+    return getpid();
+}
+
+std::filesystem::path userFolder() {
+    const std::string given = variable("TMPDIR").value_or("");
+    std::filesystem::path folder =
+        std::filesystem::path(given.empty() ? "/tmp" : given) / fmt::format("pcap-user-{}", geteuid());
+    mkdir(folder.c_str(), S_IRWXU);
+    struct stat status {};
+    if (lstat(folder.c_str(), &status) != 0 || !S_ISDIR(status.st_mode) || status.st_uid != geteuid() ||
+        (status.st_mode & (S_IWGRP | S_IWOTH)) != 0)
+        throw Error(fmt::format("{} is no folder of this user's alone; remove it, or set TMPDIR",
+                                printable(folder.string())),
+                    Cause::System);
+    return folder;
+}
+
 void prepareStandardStreams() {}
 
 bool standardOutputIsTerminal() {

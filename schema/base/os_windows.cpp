@@ -265,6 +265,16 @@ std::filesystem::path executablePath() {
     return path;
 }
 
+int64_t processId() {
+    return GetCurrentProcessId();
+}
+
+std::filesystem::path userFolder() {
+    std::filesystem::path folder = std::filesystem::temp_directory_path() / "pcap-user";
+    std::filesystem::create_directory(folder);
+    return folder;
+}
+
 void prepareStandardStreams() {
     // The same bytes as on Linux, with no carriage returns added.
     _setmode(_fileno(stdout), _O_BINARY);

@@ -1,11 +1,22 @@
 #include "schema/file/capture_protocol.hpp"
 
 #include <fmt/format.h>
+#include <charconv>
 
 #include "schema/api/api.hpp"
 #include "schema/base/error.hpp"
 
 namespace pcap::protocol {
+
+Start parseStart(std::string_view text, std::string_view what) {
+    const std::string word = lowerCase(trimmed(text));
+    Start start{.isOnRequest = word == "key"};
+    const auto [end, error] = std::from_chars(word.data(), word.data() + word.size(), start.frame);
+    if (!word.empty() && !start.isOnRequest && (error != std::errc{} || end != word.data() + word.size()))
+        throw Error(
+            fmt::format("{} is '{}'; give the number of frames to let pass, or key", what, printable(text)));
+    return start;
+}
 
 std::vector<std::string> extensionsToHide(std::string_view list) {
     std::vector<std::string> names;

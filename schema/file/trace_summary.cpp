@@ -52,6 +52,9 @@ void TraceSummarizer::consume(const Call& call) {
     } else if (const auto* hidden = call.as<args::pcapHiddenExtensions>()) {
         for (const char* name : std::span(hidden->ppNames, hidden->nameCount))
             summary_.hiddenExtensions.insert(printable(name));
+    } else if (const auto* snapshot = call.as<args::pcapSnapshotBegin>()) {
+        summary_.snapshot = {snapshot->earlierFrames,
+                             snapshot->pBakedOn != nullptr ? printable(snapshot->pBakedOn) : ""};
     } else if (const auto* end = call.as<args::pcapTraceEnd>()) {
         addEnd(*end);
     }

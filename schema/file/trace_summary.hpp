@@ -20,12 +20,18 @@ struct TraceSummary {
         bool operator==(const CapturedDevice&) const = default;
     };
 
+    struct Snapshot {
+        uint64_t earlierFrames = 0;
+        std::string bakedOn;  // empty for one that was taken during capture
+    };
+
     std::string program;
     std::string application;  // as VkApplicationInfo has them
     std::string engine;
     std::string recorder;
     uint32_t apiVersion = 0;  // the highest that the program asked for
     std::vector<CapturedDevice> devices;
+    std::optional<Snapshot> snapshot;  // that the trace starts with
     std::set<std::string> instanceExtensions;
     std::set<std::string> deviceExtensions;
     std::set<std::string> hiddenExtensions;  // the driver had them, and the program did not see them

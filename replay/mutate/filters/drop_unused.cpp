@@ -2,9 +2,9 @@
 #include <algorithm>
 #include <unordered_map>
 
-#include "replay/edit/object_calls.hpp"
 #include "replay/mutate/filters/filters.hpp"
 #include "schema/api/commands/meanings.hpp"
+#include "schema/api/editing/object_calls.hpp"
 
 namespace pcap::mutate {
 namespace {
@@ -35,7 +35,7 @@ bool mayGo(VkObjectType type) {
 }
 
 // The objects that a call is all about, so that it goes if they do. Empty if it must stay.
-std::vector<ObjectId> ownersOf(const Call& call, const edit::NamedHandles& handles) {
+std::vector<ObjectId> ownersOf(const Call& call, const NamedHandles& handles) {
     const CommandInfo& command = call.info();
     const std::string_view name = command.name;
     if (command.level == CommandLevel::CommandBuffer || handles.used.empty()) return {};
@@ -58,10 +58,10 @@ std::vector<ObjectId> ownersOf(const Call& call, const edit::NamedHandles& handl
                 : handles.used[1]};
 }
 
-// As edit::forEachPart, and with a part for each write and copy of descriptors.
+// As forEachPart, and with a part for each write and copy of descriptors.
 void forEachPiece(const Call& call, const std::function<void(const Call&)>& visit) {
     const auto* update = call.as<args::vkUpdateDescriptorSets>();
-    if (update == nullptr) return edit::forEachPart(call, visit);
+    if (update == nullptr) return forEachPart(call, visit);
     for (const VkWriteDescriptorSet& write : arrayAt(update->pDescriptorWrites, update->descriptorWriteCount))
         visit(callOf(args::vkUpdateDescriptorSets{update->device, 1, &write}));
     for (const VkCopyDescriptorSet& copy : arrayAt(update->pDescriptorCopies, update->descriptorCopyCount))
@@ -74,7 +74,7 @@ public:
         // A change of layout is no use.
         if (kindOf(call) == CommandKind::Barrier) return;
         forEachPiece(call, [this](const Call& piece) {
-            const edit::NamedHandles handles(piece);
+            const NamedHandles handles(piece);
             const std::vector<ObjectId> owners = ownersOf(piece, handles);
             if (owners.empty()) return used_.insert(handles.used.begin(), handles.used.end());
             if (!handles.made.empty()) made_.insert(owners.begin(), owners.end());
@@ -89,7 +89,7 @@ public:
             used_.insert(objectId(*image->pImage));
     }
 
-    edit::ObjectSet unused() && {
+    ObjectSet unused() && {
         for (std::vector<ObjectId> open(used_.begin(), used_.end()); !open.empty();) {
             const ObjectId id = open.back();
             open.pop_back();
@@ -102,15 +102,15 @@ public:
     }
 
 private:
-    edit::ObjectSet made_;
-    edit::ObjectSet used_;
-    std::unordered_map<ObjectId, edit::ObjectSet> needs_;
+    ObjectSet made_;
+    ObjectSet used_;
+    std::unordered_map<ObjectId, ObjectSet> needs_;
 };
 
 class DropUnused final : public Filter {
 public:
     explicit DropUnused(const Setup& setup)
-        : Filter(setup), unused_(setup.input.remember<edit::ObjectSet>([&] {
+        : Filter(setup), unused_(setup.input.remember<ObjectSet>([&] {
               UseFinder finder;
               setup.input.readInto(finder);
               return std::move(finder).unused();
@@ -122,7 +122,7 @@ public:
     std::string whyNoMatch() const override { return "work uses every object"; }
 
     void consume(const Call& call) override {
-        const edit::NamedHandles handles(call);
+        const NamedHandles handles(call);
         if (!anyIsUnused(handles.used) && !anyIsUnused(handles.made) && !anyIsUnused(handles.ended))
             return next().consume(call);
         arena_.reset();
@@ -157,19 +157,19 @@ private:
             leaveOut(update->pDescriptorCopies, update->descriptorCopyCount, &VkCopyDescriptorSet::dstSet);
             return copy;
         }
-        edit::ObjectSet kept;
-        edit::forEachPart(copy, [&](const Call& part) {
-            for (const ObjectId owner : ownersOf(part, edit::NamedHandles(part))) {
+        ObjectSet kept;
+        forEachPart(copy, [&](const Call& part) {
+            for (const ObjectId owner : ownersOf(part, NamedHandles(part))) {
                 if (!isUnused(owner)) kept.insert(owner);
             }
         });
         // A record that does nothing, so that later calls keep their numbers.
         return kept.empty()
                    ? callOf(*arena_.copy(args::pcapLateResult{static_cast<uint32_t>(copy.id), VK_SUCCESS}))
-                   : edit::narrowedTo(copy, kept, arena_);
+                   : narrowedTo(copy, kept, arena_);
     }
 
-    const edit::ObjectSet& unused_;
+    const ObjectSet& unused_;
     Arena arena_;
 };
 

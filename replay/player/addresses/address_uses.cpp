@@ -82,7 +82,7 @@ void AddressUses::followMemory(const Call& call) {
 void AddressUses::noteAddress(ObjectId id, uint64_t address) {
     takesAddresses = true;
     const state::Buffer* buffer = resources_.buffer(id);
-    if (buffer == nullptr) return;
+    if (buffer == nullptr || address == state::kOwnAddress) return;
     involvesSparse |= buffer->isSparse;
     if (!buffer->placement) return;
     const auto [memory, offset] = *buffer->placement;

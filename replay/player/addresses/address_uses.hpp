@@ -8,8 +8,8 @@
 #include <unordered_map>
 
 #include "replay/player/stored/descriptor_uses.hpp"
-#include "replay/state/resources.hpp"
 #include "schema/base/range_set.hpp"
+#include "schema/model/resources.hpp"
 
 namespace pcap::player {
 

@@ -42,7 +42,8 @@ private:
         const uint64_t address =
             context.device().call<args::vkGetBufferDeviceAddress>(live.pInfo) + buffer.bias;
         if (traced.result == 0) return;
-        if (addresses->way != DeviceAddresses::Way::Translated && address != traced.result)
+        if (addresses->way != DeviceAddresses::Way::Translated && address != traced.result &&
+            traced.result != state::kOwnAddress)
             cannotKeepAddresses(
                 fmt::format("VkBuffer {} is at {:#x}, not {:#x}", id, address, traced.result));
         addresses->buffers.set(id,

@@ -3,7 +3,7 @@
 #pragma once
 
 #include "replay/player/device.hpp"
-#include "replay/state/descriptors/descriptor_set.hpp"
+#include "schema/model/descriptor_set.hpp"
 
 namespace pcap::player {
 

@@ -218,7 +218,7 @@ private:
 
     Probes probes_;
     CallSink& next_;
-    edit::CallBuilder emit_;
+    CallBuilder emit_;
     Snapshots snapshots_;
     edit::RenderPassParts parts_;
     state::Objects objects_{{.descriptors = true}};

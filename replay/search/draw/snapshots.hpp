@@ -1,8 +1,8 @@
 // Copies of what draws wrote, which become readbacks.
 #pragma once
 
-#include "replay/edit/call_builder.hpp"
 #include "replay/search/draw/targets.hpp"
+#include "schema/api/editing/call_builder.hpp"
 #include "schema/base/range_set.hpp"
 
 namespace pcap::search {
@@ -17,7 +17,7 @@ uint64_t stagingSizeOf(const Writes& writes);
 class Snapshots {
 public:
     // `capacity` is the room that the snapshots of all `draws` will take, or those between two flushes.
-    Snapshots(edit::CallBuilder& emit, uint64_t capacity, uint64_t draws)
+    Snapshots(CallBuilder& emit, uint64_t capacity, uint64_t draws)
         : emit_(emit), capacity_(capacity), draws_(draws) {}
 
     // Learns the devices' memory types.
@@ -53,7 +53,7 @@ private:
     void transition(VkCommandBuffer commands, const ImageRegion& region, VkImageLayout from,
                     VkImageLayout to);
 
-    edit::CallBuilder& emit_;
+    CallBuilder& emit_;
     uint64_t capacity_;
     uint64_t draws_;
     uint64_t used_ = 0;

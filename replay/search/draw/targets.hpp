@@ -5,7 +5,7 @@
 #include <string>
 #include <variant>
 #include <vector>
-#include "replay/state/resources.hpp"
+#include "schema/model/resources.hpp"
 
 namespace pcap::search {
 

@@ -3,7 +3,7 @@
 
 #include <array>
 
-#include "replay/state/descriptors/descriptor_sets.hpp"
+#include "schema/model/descriptor_sets.hpp"
 
 namespace pcap::state {
 

@@ -8,8 +8,8 @@
 #include <unordered_set>
 #include <vector>
 
-#include "replay/state/resources.hpp"
 #include "schema/api/descriptor_places.hpp"
+#include "schema/model/resources.hpp"
 
 namespace pcap::state {
 

@@ -121,7 +121,8 @@ private:
             if (isLeftOut(field, isLink) || isInline(field)) continue;
             const Elements elements = elementsOf(field, owner);
             if (elements.data == nullptr) continue;
-            const bool isBlob = field.element == Element::Blob && elements.count >= kSmallestBlob;
+            const bool isBlob =
+                field.element == Element::Blob && elements.count >= kSmallestBlob && context_->takesBlobs();
             const uoffset_t offset =
                 isBlob ? blobs(elements) : outOfLine(field, elements, owner, isOutput || field.output);
             offsets_.insert(offsets_.end(), {vtableOffset(field.slot + (isBlob ? 1 : 0)), offset});

@@ -13,6 +13,8 @@ public:
     virtual ~EncoderContext() = default;
     // Puts a blob into the trace, ahead of the call, and returns its number.
     virtual uint64_t addBlob(std::span<const std::byte> bytes) = 0;
+    // If not, all data stays in the entry, which then stands alone.
+    virtual bool takesBlobs() const { return true; }
     // Never asked about a null handle.
     virtual ObjectId idOf(uint64_t handle, VkObjectType type, const FieldInfo& field, bool isOutput);
     // The struct, or a copy of it without the pointers that must not be followed. Not asked for packed

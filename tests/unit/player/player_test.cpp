@@ -4,8 +4,8 @@
 #include "replay/player/fit/substitutes.hpp"
 #include "replay/player/object_table.hpp"
 #include "replay/player/player.hpp"
-#include "replay/state/queue_order.hpp"
 #include "schema/api/address_map.hpp"
+#include "schema/model/queue_order.hpp"
 
 namespace pcap::player {
 namespace {

@@ -4,10 +4,10 @@
 #include <map>
 
 #include "replay/slice/dependencies/barriers.hpp"
-#include "replay/state/render_passes.hpp"
 #include "schema/api/call_walk.hpp"
 #include "schema/api/commands/meanings.hpp"
 #include "schema/api/formats.hpp"
+#include "schema/model/render_passes.hpp"
 
 namespace pcap::reduce {
 namespace {

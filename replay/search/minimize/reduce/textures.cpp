@@ -2,10 +2,10 @@
 
 #include <unordered_set>
 
-#include "replay/state/resources.hpp"
 #include "schema/api/call_walk.hpp"
 #include "schema/api/commands/batches.hpp"
 #include "schema/api/commands/meanings.hpp"
+#include "schema/model/resources.hpp"
 
 namespace pcap::reduce {
 namespace {

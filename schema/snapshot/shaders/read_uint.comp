@@ -1,0 +1,5 @@
+#version 450
+#extension GL_GOOGLE_include_directive : require
+#define TEXTURE utexture2DMS
+#define BITS uvec4
+#include "read.glsl"
