@@ -17,8 +17,8 @@ from address_replay import measure_address_replays
 from game_frames import (measure_dxvk, measure_many_buffers, measure_overlapped, measure_supertuxkart,
                          measure_uncached)
 from game_size import measure_game_size
-from measuring import (ALONE, NO_REFERENCE, OURS, PEER, PORTABLE, TRACE, UNCOMPRESSED_PEER, Medians, Process,
-                       Program, Tool, execute, in_turns, paired_ratio, real, scratch, workload)
+from measuring import (ALONE, NO_REFERENCE, OURS, PEER, PORTABLE, TRACE, UNCOMPRESSED_PEER, WAITING, Medians,
+                       Process, Program, Tool, execute, in_turns, paired_ratio, real, scratch, workload)
 from real_programs import REAL_PROGRAMS, virtual_display
 from report import Goal, Report, duration, figure
 from support import PCAP
@@ -125,6 +125,26 @@ class Benchmark:
                 "of the time alone": figure(default_ratio),
                 "added to its peak memory": figure(default.peak_mib - alone.peak_mib, "MiB")})
 
+    def waiting(self) -> None:
+        for name in REAL_PROGRAMS:
+            program = real(name, self.display)
+            program.measure(ALONE)
+            alone, waiting = in_turns([ALONE, WAITING], self.runs * SHORT_RUNS, program.measure)
+            self.report.goals.append(Goal(f"{'glmark2' if name == 'zink' else name}: time while `--start` waits",
+                                          Medians.of(waiting).seconds, Medians.of(alone).seconds, 1.05, "s",
+                                          "alone", paired_ratio(waiting, alone)))
+        glmark2 = real("zink", self.display).settings
+        lengths: dict[str, Callable[[int], Program]] = {
+            "vkcube": lambda times: Program(["vkcube", "--c", str(300 * times)], settings=self.display),
+            "glmark2": lambda times: Program(["glmark2", "-s", "320x240", "-b", f"texture:nframes={200 * times}"],
+                                             settings=glmark2),
+            "record": lambda times: workload("record", self.scale * times / 4)}
+        for name, lasting in lengths.items():
+            short, long = (Medians.of(runs) for runs in
+                           in_turns([lasting(1), lasting(10)], self.runs, lambda each: each.measure(WAITING)))
+            self.goal(f"{name}: memory over ten times the frames of waiting", long.peak_mib, short.peak_mib, FLAT,
+                      "MiB", "once")
+
     def growth(self) -> None:
         def life_of_trace(program: Program) -> list[Process]:
             with scratch() as folder:
@@ -170,6 +190,7 @@ ROWS: dict[str, Callable[[Benchmark], None]] = {
     "replay": Benchmark.replay,
     "addresses": lambda each: measure_address_replays(each.report, each.runs * SHORT_RUNS, each.scale),
     "real": Benchmark.real_programs,
+    "waiting": Benchmark.waiting,
     "growth": Benchmark.growth,
     "game": lambda benchmark: measure_game_size(benchmark.report, benchmark.runs, benchmark.scale),
 }

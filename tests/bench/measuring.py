@@ -16,7 +16,7 @@ from statistics import median
 from typing import TypeVar
 
 from real_programs import real_program
-from support import BUILD, LAVAPIPE, PCAP, SWIFTSHADER, environment
+from support import BUILD, LAVAPIPE, PCAP, SWIFTSHADER, environment, layer_environment
 
 TRACE = "trace"
 
@@ -63,6 +63,9 @@ class Tool:
 
 ALONE = Tool("alone")
 OURS = Tool("pcap", [str(PCAP), "capture", "-o", TRACE])
+# With no launcher, which would fail for want of a trace.
+WAITING = Tool("pcap, waiting", (), {**{name: str(value) for name, value in layer_environment(TRACE).items()},
+                                     "PCAP_START": str(10**9)})
 PORTABLE = Tool("pcap, portable", OURS.launcher, {"PCAP_MEMORY_TRACKING": "compare"})
 NO_REFERENCE = Tool("--reference none", [*OURS.launcher, "--reference", "none"])
 PEER = Tool("GFXReconstruct", settings={"VK_INSTANCE_LAYERS": "VK_LAYER_LUNARG_gfxreconstruct",
@@ -87,7 +90,7 @@ class Program:
         launcher = [*tool.launcher, "--"] if tool.launcher else []
         env = environment(self.driver, {**self.settings, **tool.settings})
         process = execute([*launcher, *self.command], env, folder, exit_code=self.exit_code)
-        if tool is not ALONE and not (folder / TRACE).exists():
+        if tool not in (ALONE, WAITING) and not (folder / TRACE).exists():
             sys.exit(f"{tool.name} wrote no trace of {shlex.join(self.command)}")
         return process
 

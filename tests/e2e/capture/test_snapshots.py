@@ -86,7 +86,7 @@ def test_a_start_at_a_random_frame(pcap, display, tmp_path, name, driver):
     source = pcap.capture(tmp_path / "whole.pcz", *command, driver=manifest, env=display).trace
     whole = pcap.json("replay", source, driver=manifest)
     frames = range(1, pcap.json("info", source)["frames"])
-    if not frames:
+    if not frames and not pcap.json("info", source)["presents"]:
         late = pcap.capture(tmp_path / "late.pcz", *command, flags=["--start", 1], driver=manifest,
                             env=display, expect=2)
         assert "nothing was recorded: the program ended after" in late.stderr
@@ -134,7 +134,7 @@ def test_swapchain_images_keep_their_content(pcap, display, tmp_path):
 
 
 @pytest.mark.parametrize("name, driver", [(name, LAVAPIPE) for name in REAL_PROGRAMS]
-                         + [(name, RESHAPED) for name in ("vkcube", "zink", "libplacebo")],
+                         + [(name, RESHAPED) for name in ("vkcube", "ffmpeg")],
                          ids=lambda value: getattr(value, "stem", value))
 def test_real_programs(pcap, real_trace, display, tmp_path, name, driver):
     real, frame = real_program(name), random.Random(name).randrange(8, 20)

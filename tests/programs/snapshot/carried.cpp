@@ -92,6 +92,7 @@ void signals(const Program& program) {
     check(vkSetEvent(gpu.device, events[1]));
     timeline.submit(gpu.record(adder.adding({0, 1, 4})), 0, 41);
     timeline.submit(gpu.record(adder.adding({1, 2, 5})), 41, 42);
+    timeline.wait(42);
     check(vkWaitForFences(gpu.device, 1, &fence, VK_TRUE, UINT64_MAX));
     check(vkResetFences(gpu.device, 1, &fence));
     VkCommandBuffer last = gpu.record([&](VkCommandBuffer commands) {
