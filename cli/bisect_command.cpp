@@ -236,10 +236,7 @@ private:
         addAddressWords(words, bad);
         if (targets_.timeout() != run::kDefaultTimeout)
             words.insert(words.end(), {"--timeout", fmt::format("{}", targets_.timeout())});
-        if (const compare::Tolerance tolerance = tolerance_.value(); !tolerance.isExact()) {
-            words.insert(words.end(), {"--tolerance", fmt::format("{}", tolerance.perChannel), "--max-pixels",
-                                       std::to_string(tolerance.maxPixels)});
-        }
+        for (const std::string& word : tolerance_.value().options()) words.push_back(word);
         return words;
     }
 

@@ -146,12 +146,11 @@ private:
         for (const run::Target& target : std::span(request.targets).last(isDifference ? 2 : 1)) {
             addTargetWords(words, target);
         }
-        const auto addNumber = [&](const char* option, auto number) {
-            if (number != 0) words.insert(words.end(), {option, fmt::format("{}", number)});
-        };
-        if (isDifference) addNumber("--tolerance", request.tolerance.perChannel);
-        if (isDifference) addNumber("--max-pixels", request.tolerance.maxPixels);
-        addNumber("--timeout", result.hangSeconds.value_or(0));
+        if (isDifference) {
+            for (const std::string& word : request.tolerance.options()) words.push_back(word);
+        }
+        if (result.hangSeconds.value_or(0) != 0)
+            words.insert(words.end(), {"--timeout", fmt::format("{}", *result.hangSeconds)});
         return words;
     }
 

@@ -40,6 +40,8 @@ Json outputJson(const compare::OutputResult& output) {
         json["box"] =
             box ? Json{{"x", box->x}, {"y", box->y}, {"width", box->width}, {"height", box->height}} : Json();
         json["largest_error"] = difference->mismatch.empty() ? Json(difference->largestError) : Json();
+        json["largest_ulps"] = orNull(difference->largestUlps);
+        json["looks_like_rounding"] = difference->looksLikeRounding;
         json["psnr"] = orNull(difference->psnr);
     }
     if (output.status != compare::Status::Same) json["message"] = describe(output);

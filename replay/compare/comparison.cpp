@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <tuple>
 #include <unordered_map>
 
 #include "schema/api/counters/outputs.hpp"
@@ -70,8 +71,10 @@ void judgeOriginals(const Content& first, const Content& second, const Tolerance
         return;
     result.isPartlyMeasured = true;
     if (result.status == Status::Same) result.remark = "it differs only in what a PNG file leaves out";
-    result.status = tolerance.isExact() ? Status::Different : Status::Tolerated;
-    if (tolerance.isExact()) result.difference.reset();
+    // A PNG file is too coarse to tell that floats are within some ULPs.
+    const bool counts = tolerance.perChannel == 0 && tolerance.maxPixels == 0 && !tolerance.region;
+    result.status = counts ? Status::Different : Status::Tolerated;
+    if (counts) result.difference.reset();
 }
 
 class Comparer {
@@ -233,6 +236,31 @@ private:
 
 size_t Comparison::count(Status status) const {
     return static_cast<size_t>(std::ranges::count(outputs, status, &OutputResult::status));
+}
+
+bool OutputResult::isWorseThan(const OutputResult& other) const {
+    const auto rankOf = [](const OutputResult& output) {
+        const Difference measured = output.difference.value_or(Difference{});
+        return std::tuple(!measured.mismatch.empty(), output.difference && !measured.looksLikeRounding,
+                          measured.largestError, measured.differing);
+    };
+    return rankOf(*this) > rankOf(other);
+}
+
+const OutputResult* Comparison::worst() const {
+    const OutputResult* found = nullptr;
+    for (const OutputResult& output : outputs) {
+        if (output.status == Status::Different && (found == nullptr || output.isWorseThan(*found)))
+            found = &output;
+    }
+    return found;
+}
+
+bool Comparison::looksLikeRounding() const {
+    return worst() != nullptr && std::ranges::all_of(outputs, [](const OutputResult& output) {
+               return output.status != Status::Different ||
+                      (output.difference && output.difference->looksLikeRounding);
+           });
 }
 
 Verdict Comparison::verdict() const {

@@ -26,6 +26,7 @@ struct OutputResult {
     bool isPartlyMeasured = false;         // in a PNG file, which cannot hold all of a frame
 
     bool isSame() const { return status == Status::Same || status == Status::Tolerated; }
+    bool isWorseThan(const OutputResult& other) const;
 };
 
 struct Side {
@@ -46,6 +47,10 @@ struct Comparison {
     std::vector<std::string> gaps;  // what was not compared, beside outputs that are unchecked
 
     size_t count(Status status) const;
+    // Of those that are different; null if none is.
+    const OutputResult* worst() const;
+    // Some output is different, and each of those only in its last places.
+    bool looksLikeRounding() const;
     // Same only if there are outputs, each of them is known to be, and there is no gap.
     Verdict verdict() const;
     ExitCode exitCode() const;

@@ -56,25 +56,24 @@ Rgba8Image reduce(const Rgba8Image& image, const Box& region, uint32_t shrink) {
     return paint(region, shrink, [&](const Box& block) { return colourAt(image, block); });
 }
 
-Colour heatOf(float error, const Colour& under, const Tolerance& tolerance) {
+Colour heatOf(float error, const Colour& under) {
     if (error == kUnchanged) {
         const auto grey = static_cast<uint8_t>(16 + (under[0] + 2 * under[1] + under[2]) / 16);
         return {grey, grey, grey, 255};
     }
-    if (!isBeyond(error, tolerance)) return {60, 120, 230, 255};
+    if (error == kTolerated) return {60, 120, 230, 255};
     const float heat = std::log2(std::clamp(error, 1.0F, 255.0F)) / std::log2(255.0F);
     return {255, static_cast<uint8_t>(std::lround(240 * (1 - heat))), 0, 255};
 }
 
-Rgba8Image paintHeat(const Illustration& frame, const std::vector<float>& errors,
-                     const Tolerance& tolerance) {
+Rgba8Image paintHeat(const Illustration& frame, const std::vector<float>& errors) {
     return paint(frame.region, frame.shrink, [&](const Box& block) {
         float largest = kUnchanged;
         for (uint64_t y = block.y; y < block.y + block.height; ++y) {
             const float* row = &errors[y * frame.before.width + block.x];
             largest = std::max(largest, *std::max_element(row, row + block.width));
         }
-        return heatOf(largest, colourAt(frame.before, block), tolerance);
+        return heatOf(largest, colourAt(frame.before, block));
     });
 }
 
@@ -97,7 +96,7 @@ Illustration illustrate(const Content* before, const Content* after,
         std::max<uint64_t>(1, divideUp(std::max(region.width, region.height), largestSide)));
 
     if (overlay)
-        result.heatMap = paintHeat(result, pixelErrors(*before->picture(), *after->picture()), tolerance);
+        result.heatMap = paintHeat(result, pixelErrors(*before->picture(), *after->picture(), tolerance));
     for (Rgba8Image* image : {&result.before, &result.after}) {
         *image = reduce(*image, overlay ? region : Box{0, 0, image->width, image->height}, result.shrink);
     }

@@ -59,13 +59,21 @@ std::string sideHtml(const char* name, const Side& side) {
 void Gallery::add(const OutputResult& result, const Content* before, const Content* after) {
     if (result.status == Status::Unstable) {
         if (unstable_.empty()) unstable_ = exhibitHtml(result, before, after, tolerance_);
-    } else if (different_.size() < kMostExhibits && size_ < kLargestExhibit) {
-        size_ += different_.emplace_back(exhibitHtml(result, before, after, tolerance_)).size();
+        return;
     }
+    const auto place =
+        std::ranges::find_if(different_, [&](const auto& shown) { return result.isWorseThan(shown.first); });
+    if (place == different_.end() && different_.size() >= kMostExhibits) return;
+    different_.emplace(place, result, exhibitHtml(result, before, after, tolerance_));
+    if (different_.size() > kMostExhibits) different_.pop_back();
 }
 
 std::vector<std::string> Gallery::exhibits() const {
-    return different_.empty() && !unstable_.empty() ? std::vector{unstable_} : different_;
+    if (different_.empty() && !unstable_.empty()) return {unstable_};
+    std::vector<std::string> shown;
+    for (size_t size = 0; shown.size() < different_.size() && size < kLargestExhibit;)
+        size += shown.emplace_back(different_[shown.size()].second).size();
+    return shown;
 }
 
 Page reportOf(const Comparison& comparison, const Gallery& gallery, const std::string& causeHtml) {

@@ -8,7 +8,7 @@
 
 namespace pcap::compare {
 
-// Keeps the first few outputs that differ, so that a report stays small with thousands.
+// Keeps the worst few outputs that differ, so that a report stays small with thousands.
 class Gallery {
 public:
     explicit Gallery(const Tolerance& tolerance) : tolerance_(tolerance) {}
@@ -20,9 +20,8 @@ public:
 
 private:
     Tolerance tolerance_;
-    std::vector<std::string> different_;
+    std::vector<std::pair<OutputResult, std::string>> different_;  // the worst first
     std::string unstable_;
-    size_t size_ = 0;
 };
 
 // `causeHtml` follows the first exhibit.

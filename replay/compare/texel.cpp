@@ -138,6 +138,29 @@ double Channel::distance(uint64_t first, uint64_t second) const {
     return distanceBetween(value(first), value(second)) * stepsPerUnit();
 }
 
+std::optional<uint64_t> Channel::ulpsBetween(uint64_t first, uint64_t second) const {
+    if (!isFloat() || sharesExponent_) return std::nullopt;
+    if (std::isnan(value(first)) && std::isnan(value(second))) return 0;
+    if (!std::isfinite(value(first)) || !std::isfinite(value(second))) return std::nullopt;
+    const uint64_t sign = component_.numeric == NumericFormat::SFLOAT ? uint64_t{1} << (width() - 1) : 0;
+    const uint64_t one = first & ~sign;
+    const uint64_t other = second & ~sign;
+    return ((first ^ second) & sign) != 0 ? one + other : std::max(one, other) - std::min(one, other);
+}
+
+bool Channel::mayRoundTo(uint64_t first, uint64_t second) const {
+    if (stepsPerUnit() == 1) return false;
+    if (!isFloat() || sharesExponent_) {
+        const double ownStep = 255 / largestUnsigned(width());
+        return distance(first, second) <= std::max<double>(kRoundingSteps, ownStep * 1.01);
+    }
+    // Where a sum cancels, the error of its terms is many of the result's last places.
+    constexpr double kNearZero = 1e-6;
+    const uint64_t mostUlps = width() >= 32 ? 64 : 4;
+    return ulpsBetween(first, second).value_or(UINT64_MAX) <= mostUlps ||
+           (width() >= 32 && distanceBetween(value(first), value(second)) <= kNearZero);
+}
+
 double distanceBetween(double first, double second) {
     if (std::isnan(first) || std::isnan(second))
         return std::isnan(first) == std::isnan(second) ? 0 : kInfinity;

@@ -9,6 +9,9 @@
 
 namespace pcap::compare {
 
+// Two sound drivers can be this many steps of an 8-bit channel apart, after filtering and blending.
+constexpr int kRoundingSteps = 2;
+
 class Channel {
 public:
     Channel(const ComponentInfo& component, bool sharesExponent)
@@ -34,6 +37,10 @@ public:
     double stepsPerUnit() const;
     // In such steps, between two values of this encoding. Infinite between a number and NaN.
     double distance(uint64_t first, uint64_t second) const;
+    // How many representable values lie between two floats. Nothing if either is no finite float.
+    std::optional<uint64_t> ulpsBetween(uint64_t first, uint64_t second) const;
+    // Whether the two are as close as the results of two sound drivers often are. Integers never are.
+    bool mayRoundTo(uint64_t first, uint64_t second) const;
 
 private:
     static uint64_t field(const std::byte* texel, unsigned offset, unsigned width) {

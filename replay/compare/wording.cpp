@@ -34,15 +34,36 @@ std::string describe(const Difference& difference) {
                     ? fmt::format("in {}x{} at ({}, {})", box->width, box->height, box->x, box->y)
                     : fmt::format("at offsets {}-{}", box->x, box->x + box->width - 1);
     } else {
-        text = fmt::format("{} {} changed within the tolerance", difference.changed, nameOf(difference.unit));
+        text = fmt::format(
+            "{} {} changed {}", difference.changed, nameOf(difference.unit),
+            difference.outsideRegion == difference.changed ? "outside the region" : "within the tolerance");
+        if (difference.outsideRegion == difference.changed && difference.otherBytes == 0) return text;
     }
     text += std::isinf(difference.largestError)
                 ? "; a number became NaN or infinite, or the reverse"
                 : fmt::format("; largest error {:.4g}", difference.largestError);
+    if (difference.largestUlps) text += fmt::format(" ({} ULP)", *difference.largestUlps);
     if (difference.psnr) text += fmt::format(", PSNR {:.1f} dB", *difference.psnr);
     if (difference.otherBytes != 0)
         text += fmt::format("; and {} bytes around the picture", difference.otherBytes);
     return text;
+}
+
+// The least that lets each different output pass. Near zero, ULPs say little.
+Tolerance toleranceOfRounding(const Comparison& comparison) {
+    constexpr uint64_t kMostUlpsAdvised = 64;
+    Tolerance tolerance = comparison.tolerance;
+    for (const OutputResult& output : comparison.outputs) {
+        if (output.status != Status::Different || !output.difference) continue;
+        const Difference& difference = *output.difference;
+        if (difference.largestUlps.value_or(UINT64_MAX) <= kMostUlpsAdvised) {
+            tolerance.ulps = std::max<uint64_t>({tolerance.ulps, *difference.largestUlps, 1});
+        } else {
+            tolerance.perChannel =
+                std::max(tolerance.perChannel, std::ceil(difference.largestError * 1000) / 1000);
+        }
+    }
+    return tolerance;
 }
 
 }  // namespace
@@ -77,7 +98,8 @@ std::string headline(const Comparison& comparison) {
             return (comparison.count(Status::Tolerated) != 0 ? "Same within the tolerance: " : "Same: ") +
                    all;
         case Verdict::Different:
-            return fmt::format("Different: {} of {}", comparison.count(Status::Different), all);
+            return fmt::format("Different: {} of {}{}", comparison.count(Status::Different), all,
+                               comparison.looksLikeRounding() ? ", and all of it looks like rounding" : "");
         case Verdict::Failed:
             return "Failed: a replay did not finish";
         case Verdict::Undecided:
@@ -100,11 +122,20 @@ std::string summary(const Comparison& comparison) {
         const size_t count = comparison.count(status);
         if (count != 0) append(counts, ", ", fmt::format("{} {}", count, nameOf(status)));
     }
-    if (!comparison.tolerance.isExact()) {
+    const Tolerance& tolerance = comparison.tolerance;
+    if (tolerance.perChannel != 0 || tolerance.maxPixels != 0) {
         append(counts, ", ",
                fmt::format("with a tolerance of {} a channel, and up to {} pixels beyond it",
-                           comparison.tolerance.perChannel, comparison.tolerance.maxPixels));
+                           tolerance.perChannel, tolerance.maxPixels));
     }
+    if (tolerance.ulps != 0)
+        append(counts, ", ", fmt::format("with floats up to {} ULP apart", tolerance.ulps));
+    if (const std::optional<Box>& box = tolerance.region)
+        append(counts, ", ",
+               fmt::format("within {}x{} at ({}, {})", box->width, box->height, box->x, box->y));
+    if (const OutputResult* worst = comparison.worst();
+        worst != nullptr && worst->difference && comparison.count(Status::Different) > 1)
+        append(counts, ". ", fmt::format("The worst is {}: {}", worst->name, describe(*worst->difference)));
     return counts;
 }
 
@@ -115,6 +146,12 @@ std::vector<std::string> advice(const Comparison& comparison) {
         if (std::ranges::any_of(comparison.outputs, applies)) lines.emplace_back(line);
     };
     for (const std::string& gap : comparison.gaps) lines.push_back("Not compared: " + gap + ".");
+    if (comparison.looksLikeRounding()) {
+        lines.push_back(
+            fmt::format("Sound drivers round differently. `{}` lets all of this pass, though a small fault "
+                        "would pass too.",
+                        joined(toleranceOfRounding(comparison).options(), " ")));
+    }
     if (comparison.outputs.empty()) {
         lines.emplace_back(
             "An output is a presented image, or host-visible memory that the program's work wrote and that "
@@ -140,6 +177,13 @@ std::vector<std::string> advice(const Comparison& comparison) {
         "A folder's PNG files leave out alpha, and floats outside 0-1 or finer than 16 bits, so those were "
         "not measured. Compare the traces to measure them.",
         [](const OutputResult& output) { return output.isPartlyMeasured; });
+    if (comparison.tolerance.ulps != 0) {
+        sayIf("No shader or format gives some of the bytes a type, so --ulps does not apply to them.",
+              [](const OutputResult& output) {
+                  return output.status == Status::Different && output.difference &&
+                         output.difference->untyped != 0;
+              });
+    }
     sayIf(
         "Outputs of different sizes or channels cannot be measured. Run both sides at one size and format.",
         [](const OutputResult& output) { return output.difference && !output.difference->mismatch.empty(); });
@@ -151,8 +195,7 @@ std::vector<std::string> advice(const Comparison& comparison) {
         "Bytes of no known format were each judged as an 8-bit channel. If they hold wider numbers, a small "
         "error in a byte can be a large one.",
         [](const OutputResult& output) {
-            return output.status == Status::Tolerated && output.difference &&
-                   output.difference->unit == Difference::Unit::Bytes;
+            return output.status == Status::Tolerated && output.difference && output.difference->untyped != 0;
         });
     return lines;
 }

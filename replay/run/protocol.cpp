@@ -85,8 +85,8 @@ private:
     void pass(Job& job) {
         (*this)(job.trace, job.target.driver, job.target.device, job.target.addresses,
                 job.mutations.mutations, job.mutations.allowInvalid, job.filterArgument, job.frames,
-                job.loops, job.validate, job.window, job.force, job.onlyChecksFit, job.rawFolder,
-                job.rawOutputs, job.exportFolder, job.profile, job.baked, job.bakedFrame);
+                job.firstSource, job.loops, job.validate, job.window, job.force, job.onlyChecksFit,
+                job.rawFolder, job.rawOutputs, job.exportFolder, job.profile, job.baked, job.bakedFrame);
     }
 
     void pass(event::DeviceChosen& device) {

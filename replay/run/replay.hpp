@@ -32,6 +32,7 @@ struct Job {
     std::string filterArgument;
 
     std::optional<NumberSet> frames;  // only these give outputs, and the replay ends after the last
+    ObjectId firstSource = 0;         // and only objects with this id or a later one, as a filter's own have
     uint64_t loops = 1;
     double timeout = kDefaultTimeout;  // seconds in one call; 0 for no limit
     bool validate = false;

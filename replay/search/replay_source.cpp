@@ -121,7 +121,14 @@ std::optional<compare::Listing> ReplaySource::fetch(std::span<const size_t> plac
 
 std::optional<compare::Content> ReplaySource::contentOf(size_t place,
                                                         const std::filesystem::path& file) const {
-    return compare::Content{compare::readFile(file), run::shapeOf(fetched_.outputs.at(place))};
+    const run::ReplayedOutput& output = fetched_.outputs.at(place);
+    compare::Content content{compare::readFile(file), run::shapeOf(output)};
+    // A filter's outputs are not the trace's.
+    if (job_.filterArgument.empty() && output.kind == OutputKind::Readback)
+        content.numberAt = [types = types_, index = output.index](uint64_t offset) {
+            return types->numberAt(index, offset);
+        };
+    return content;
 }
 
 std::optional<compare::Content> ReplaySource::read(size_t place) {

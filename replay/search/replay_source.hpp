@@ -6,6 +6,7 @@
 #include "replay/compare/comparison.hpp"
 #include "replay/run/replay.hpp"
 #include "replay/run/system/process.hpp"
+#include "replay/search/draw/buffer_types.hpp"
 
 namespace pcap::search {
 
@@ -40,6 +41,7 @@ private:
     std::optional<run::Result> first_;
     run::Result fetched_;
     std::optional<run::TemporaryFolder> folder_;
+    std::shared_ptr<ReadbackTypes> types_ = std::make_shared<ReadbackTypes>(job_.trace, job_.mutations);
 };
 
 // For comparison with `replay` itself, whose fetch() brings the bytes of both.

@@ -38,7 +38,7 @@ void Resources::create(const Call& call) {
                             bufferUsageOf(info)};
     } else if (const auto* texels = call.as<args::vkCreateBufferView>()) {
         const VkBufferViewCreateInfo& info = *texels->pCreateInfo;
-        ranges_[objectId(*texels->pView)] = {objectId(info.buffer), info.offset, info.range};
+        ranges_[objectId(*texels->pView)] = {objectId(info.buffer), info.offset, info.range, info.format};
     } else if (const auto* structure = call.as<args::vkCreateAccelerationStructureKHR>()) {
         const VkAccelerationStructureCreateInfoKHR& info = *structure->pCreateInfo;
         addStructure(*structure->pAccelerationStructure, {objectId(info.buffer), info.offset, info.size});

@@ -36,6 +36,7 @@ struct BufferRange {
     ObjectId buffer = 0;
     uint64_t offset = 0;
     uint64_t size = VK_WHOLE_SIZE;
+    VkFormat format = VK_FORMAT_UNDEFINED;  // of a view
 };
 
 struct Image : Object {

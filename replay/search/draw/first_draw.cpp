@@ -41,7 +41,11 @@ bool playSameCalls(const run::Job& before, const run::Job& after) {
 class Search {
 public:
     Search(ReplaySource& before, ReplaySource& after, const compare::Comparison& comparison)
-        : before_(before), after_(after), comparison_(comparison) {}
+        : before_(before), after_(after), comparison_(comparison), tolerance_(comparison.tolerance) {
+        // The region is a place in that output, and means nothing in a shadow map.
+        if (const compare::OutputResult* worst = comparison.worst(); worst != nullptr && worst->difference)
+            tolerance_.pixelsWithRegion = worst->difference->total;
+    }
 
     FirstDraw run(const SearchLimits& limits) {
         try {
@@ -104,8 +108,7 @@ private:
     bool differedBefore(uint64_t draw) {
         ProbeSource first(before_, first_, {draw}, ProbeSource::Mode::Before);
         ProbeSource second(after_, second_, {draw}, ProbeSource::Mode::Before);
-        const compare::Comparison round =
-            compare::compareOutputs(first, second, {.tolerance = comparison_.tolerance});
+        const compare::Comparison round = compare::compareOutputs(first, second, {.tolerance = tolerance_});
         if (round.failure) throw Error(*round.failure);
         return std::ranges::any_of(round.outputs, [&](const compare::OutputResult& copy) {
             return copy.name == differingCopy_ && copy.status == Status::Different;
@@ -138,7 +141,7 @@ private:
         ProbeSource second(after_, second_, draws);
         bool found = false;
         compare::Settings settings{
-            .tolerance = comparison_.tolerance,
+            .tolerance = tolerance_,
             .afterIsMutated = before_.job().mutations.empty() && !after_.job().mutations.empty(),
             .stopAtFirst = true};
         // With no tolerance, the first copy whose hash differs mostly settles it.
@@ -219,6 +222,7 @@ private:
     ReplaySource& before_;
     ReplaySource& after_;
     const compare::Comparison& comparison_;
+    compare::Tolerance tolerance_;
     DrawList first_;
     DrawList second_;
     std::set<std::string> unstable_;

@@ -39,6 +39,14 @@ std::optional<compare::Listing> ProbeSource::fetch(std::span<const size_t> place
     return copiesIn(*replay_->fetch(translated));
 }
 
+std::optional<compare::Content> ProbeSource::read(size_t place) {
+    std::optional<compare::Content> content = replay_->read(places_.at(place));
+    if (const std::shared_ptr<const shader::BlockType>& type = snapshots_.at(place).target->type;
+        content && type)
+        content->numberAt = [type](uint64_t offset) { return numberAt(*type, offset); };
+    return content;
+}
+
 std::vector<std::string> ProbeSource::disturbedOutputs() {
     std::vector<std::string> names;
     const std::vector<run::ReplayedOutput>& plain = plain_.result().outputs;

@@ -20,7 +20,7 @@ public:
     std::string label() const override { return plain_.label(); }
     compare::Listing list() override { return copiesIn(replay_->list()); }
     std::optional<compare::Listing> fetch(std::span<const size_t> places) override;
-    std::optional<compare::Content> read(size_t place) override { return replay_->read(places_.at(place)); }
+    std::optional<compare::Content> read(size_t place) override;
 
     const Target& target(const std::string& name) const { return *snapshots_.at(numbers_.at(name)).target; }
     // The names of the trace's own outputs that came out otherwise than with no probes. A pause cuts queries

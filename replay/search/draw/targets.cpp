@@ -41,13 +41,31 @@ ImageRegion regionOf(const VkImageCreateInfo& image, const state::ImageView& vie
     return region;
 }
 
+// Null unless all its channels are whole floats or integers of one size.
+std::shared_ptr<const shader::BlockType> typeOfTexels(VkFormat format) {
+    const FormatInfo* info = findFormat(format);
+    if (info == nullptr || info->componentCount == 0) return nullptr;
+    const ComponentInfo& first = info->components[0];
+    if (first.bits * info->componentCount != 8 * info->blockSize || first.bits % 8 != 0) return nullptr;
+    shader::ScalarType scalar{shader::ScalarKind::Float, first.bits / 8U};
+    if (first.numeric == NumericFormat::UINT || first.numeric == NumericFormat::SINT) {
+        scalar.kind =
+            first.numeric == NumericFormat::UINT ? shader::ScalarKind::Uint : shader::ScalarKind::Int;
+    } else if (first.numeric != NumericFormat::SFLOAT) {
+        return nullptr;
+    }
+    return shader::BlockType::arrayOf(shader::BlockType::ofScalar(scalar), scalar.size);
+}
+
 }  // namespace
 
-void Writes::addBuffer(const state::Resources& resources, std::string role, state::BufferRange range) {
+void Writes::addBuffer(const state::Resources& resources, std::string role, state::BufferRange range,
+                       std::shared_ptr<const shader::BlockType> type) {
     const state::Buffer* buffer = resources.buffer(range.buffer);
     if (buffer == nullptr || range.offset >= buffer->size) return;
     range.size = std::min(range.size, buffer->size - range.offset);
-    add({std::move(role), buffer->title(), range, range.size});
+    add({std::move(role), buffer->title(), range, range.size, std::nullopt,
+         range.format != VK_FORMAT_UNDEFINED ? typeOfTexels(range.format) : std::move(type)});
 }
 
 void Writes::addImage(const state::Resources& resources, std::string role, const ImageUse& use) {

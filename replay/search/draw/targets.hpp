@@ -5,6 +5,7 @@
 #include <string>
 #include <variant>
 #include <vector>
+#include "replay/shader/reflection/block_type.hpp"
 #include "schema/model/resources.hpp"
 
 namespace pcap::search {
@@ -26,6 +27,7 @@ struct Target {
     std::variant<state::BufferRange, ImageRegion> place;
     uint64_t size = 0;
     std::optional<PcapImageShape> shape;
+    std::shared_ptr<const shader::BlockType> type;  // of a buffer, if its shader or its format tells
 };
 
 // How a draw sees an image.
@@ -43,7 +45,8 @@ struct Writes {
     std::vector<Target> targets;
     std::vector<std::string> gaps;  // what the draw can write besides, which cannot be copied
 
-    void addBuffer(const state::Resources& resources, std::string role, state::BufferRange range);
+    void addBuffer(const state::Resources& resources, std::string role, state::BufferRange range,
+                   std::shared_ptr<const shader::BlockType> type = {});
     void addImage(const state::Resources& resources, std::string role, const ImageUse& use);
     // For a view that is no object, as those in heaps.
     void addImage(const state::Resources& resources, std::string role, const state::ImageView& view,

@@ -41,15 +41,31 @@ bool keepsStencil(const state::RenderPass::Attachment& attachment) {
            attachment.stencilStore == VK_ATTACHMENT_STORE_OP_STORE;
 }
 
+// Null if one shader sees the binding as two types.
+std::shared_ptr<const shader::BlockType> writtenType(std::span<const state::BoundStage> stages,
+                                                     shader::Binding place) {
+    std::shared_ptr<const shader::BlockType> type;
+    for (const state::BoundStage& bound : stages) {
+        size_t count = 0;
+        for (const shader::Resource& resource : bound.stage->reflection().resources) {
+            if (!resource.isWritable || resource.set != place.set || resource.binding != place.binding)
+                continue;
+            if (++count > 1) return nullptr;
+            type = resource.block;
+        }
+    }
+    return type;
+}
+
 void addDescriptor(const state::Resources& resources, std::string role, const state::Descriptor& descriptor,
-                   Writes& writes) {
+                   const std::shared_ptr<const shader::BlockType>& type, Writes& writes) {
     // A binding of mutable descriptors can hold any type.
     if (!isStorage(descriptor.type)) return;
     if (sourceOf(descriptor.type) == DescriptorSource::ImageInfo) {
         writes.addImage(resources, std::move(role), {descriptor.resource, descriptor.layout});
     } else if (sourceOf(descriptor.type) == DescriptorSource::BufferInfo) {
         writes.addBuffer(resources, std::move(role),
-                         {descriptor.resource, descriptor.offset, descriptor.size});
+                         {descriptor.resource, descriptor.offset, descriptor.size}, type);
     } else if (const state::BufferRange* texels = resources.bufferRange(descriptor.resource)) {
         writes.addBuffer(resources, std::move(role), *texels);
     }
@@ -137,19 +153,23 @@ void WritesFinder::addAttachments(const VkRenderingInfo& rendering, Writes& writ
 }
 
 // Where only the device knows which descriptor it is, any that can be written may be.
-void WritesFinder::addStored(const state::StoredUse& use, Writes& writes) const {
+void WritesFinder::addStored(const state::StoredUse& use,
+                             const std::shared_ptr<const shader::BlockType>& type, Writes& writes) const {
     constexpr uint32_t kMostCandidates = 64;
     if (!use.writes) return;
+    bool isCertain = use.isPlaced() && use.count <= kMostCandidates;
     const state::DescriptorMemory& memory = cursor_.objects().descriptorMemory();
     const auto add = [&](std::string role, const state::StoredDescriptor& descriptor) {
         if (std::ranges::count(writes.targets, role, &Target::role) != 0) return;
         if (!descriptor.isOfBuffer())
             return writes.addImage(resources(), std::move(role), descriptor.image,
                                    {.layout = descriptor.layout});
-        writes.addBuffer(resources(), std::move(role),
-                         resources().resolved({operand::kAddressSpace, descriptor.address, descriptor.size}));
+        state::BufferRange range =
+            resources().resolved({operand::kAddressSpace, descriptor.address, descriptor.size});
+        range.format = descriptor.format;
+        writes.addBuffer(resources(), std::move(role), range, isCertain ? type : nullptr);
     };
-    bool isCertain = use.isPlaced() && use.count <= kMostCandidates;
+
     for (uint32_t element = 0; isCertain && element < use.count; ++element) {
         const state::DescriptorMemory::Content content = memory.at(use.addressOf(element), use.types);
         isCertain = content.isCertain;
@@ -174,11 +194,14 @@ void WritesFinder::addStorage(const Call& draw, Writes& writes) const {
     std::set<std::pair<uint32_t, uint32_t>> bindings;
     bool isUnknown = false;
     bool usesAddresses = false;
-    for (const state::BoundStage& bound : cursor_.stagesOf(draw)) {
+    const std::vector<state::BoundStage> stages = cursor_.stagesOf(draw);
+    for (const state::BoundStage& bound : stages) {
         const shader::Reflection& reflection = bound.stage->reflection();
         isUnknown |= !reflection.problem.empty();
         usesAddresses |= reflection.usesDeviceAddresses;
-        state::forEachHeapUse(cursor_.state(), bound, [&](const auto& use) { addStored(use, writes); });
+        state::forEachHeapUse(cursor_.state(), bound, [&](const auto& use) {
+            addStored(use, writtenType(std::span(&bound, 1), use.binding), writes);
+        });
         for (const shader::Resource& resource : reflection.resources) {
             if (!resource.isWritable) continue;
             if (!bound.pipeline->usesHeaps()) bindings.emplace(resource.set, resource.binding);
@@ -190,9 +213,11 @@ void WritesFinder::addStorage(const Call& draw, Writes& writes) const {
         const state::BoundSet* bound = findIn(cursor_.descriptorSets(point), place.first);
         if (bound == nullptr) continue;
         const shader::Binding binding{place.first, place.second};
-        state::forEachStoredUse(*bound, binding, true, [&](const auto& use) { addStored(use, writes); });
+        const std::shared_ptr<const shader::BlockType> type = writtenType(stages, binding);
+        state::forEachStoredUse(*bound, binding, true,
+                                [&](const auto& use) { addStored(use, type, writes); });
         bound->forEachIn(place.second, [&](uint32_t element, const state::Descriptor& descriptor) {
-            addDescriptor(resources(), storageRole(binding, element), descriptor, writes);
+            addDescriptor(resources(), storageRole(binding, element), descriptor, type, writes);
         });
     }
     if (!usesAddresses) return;

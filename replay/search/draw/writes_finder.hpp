@@ -22,7 +22,8 @@ private:
     void addAttachments(const VkRenderPassBeginInfo& begin, Writes& writes) const;
     void addAttachments(const VkRenderingInfo& rendering, Writes& writes) const;
     void addStorage(const Call& draw, Writes& writes) const;
-    void addStored(const state::StoredUse& use, Writes& writes) const;
+    void addStored(const state::StoredUse& use, const std::shared_ptr<const shader::BlockType>& type,
+                   Writes& writes) const;
     const state::Resources& resources() const { return cursor_.objects().resources(); }
 
     const state::Cursor& cursor_;

@@ -16,14 +16,6 @@ constexpr size_t kMaxMembers = 4 * kMaxPushBytes;
 constexpr uint32_t kMaxMemberDepth = 32;
 constexpr size_t kMaxNameLength = 200;
 
-// What comes before `vec` or `mat` in GLSL.
-std::string prefixOf(ScalarType type) {
-    if (type.kind == ScalarKind::Bool) return "b";
-    if (type.kind == ScalarKind::Float) return type.size == 4 ? "" : type.size == 8 ? "d" : "f16";
-    const std::string letter = type.kind == ScalarKind::Int ? "i" : "u";
-    return type.size == 4 ? letter : letter + std::to_string(type.size * 8);
-}
-
 void adopt(Member& parent, Member child) {
     if (child.shape != Member::Shape::Unread) {
         const uint32_t alignment = child.packedAlignment;
@@ -122,7 +114,8 @@ private:
         const ScalarType scalar = numberIn(module_.definition(type.ids[0]));
         const uint32_t size = type.literals[0];
         if (size == 0) throw UnreadMember{"has a vector with no components"};
-        Member vector = start(Member::Shape::Vector, place, fmt::format("{}vec{}", prefixOf(scalar), size));
+        Member vector =
+            start(Member::Shape::Vector, place, fmt::format("{}vec{}", vectorPrefixOf(scalar), size));
         vector.typeId = type.result;
         for (uint32_t index = 0; index < size; ++index)
             adopt(vector, expand(type.ids[0], place.element(index, stride.value_or(scalar.size))));
@@ -137,7 +130,7 @@ private:
         if (place.matrixStride == 0) throw UnreadMember{"has a matrix with no MatrixStride"};
         const ScalarType scalar = numberIn(module_.definition(column.ids[0]));
         std::string name =
-            fmt::format("{}{}mat{}", place.rowMajor ? "row_major " : "", prefixOf(scalar), columns);
+            fmt::format("{}{}mat{}", place.rowMajor ? "row_major " : "", vectorPrefixOf(scalar), columns);
         if (columns != column.literals[0]) name += fmt::format("x{}", column.literals[0]);
         Member matrix = start(Member::Shape::Matrix, place, std::move(name));
         const uint32_t columnStride = place.rowMajor ? scalar.size : place.matrixStride;
@@ -253,6 +246,13 @@ std::optional<ScalarType> scalarTypeOf(const Instruction& type) {
     constexpr size_t kPlainFloatWords = 3;
     if (type.words.size() != kPlainFloatWords || width == 8) return std::nullopt;
     return ScalarType{ScalarKind::Float, width / 8};
+}
+
+std::string vectorPrefixOf(ScalarType type) {
+    if (type.kind == ScalarKind::Bool) return "b";
+    if (type.kind == ScalarKind::Float) return type.size == 4 ? "" : type.size == 8 ? "d" : "f16";
+    const std::string letter = type.kind == ScalarKind::Int ? "i" : "u";
+    return type.size == 4 ? letter : letter + std::to_string(type.size * 8);
 }
 
 std::string nameText(std::string_view name) {

@@ -18,6 +18,9 @@ void layOutBlock(const Module& module, const Instruction& variable, const Length
 // Nothing for a type whose values pcap cannot show.
 std::optional<ScalarType> scalarTypeOf(const Instruction& type);
 
+// What comes before `vec` or `mat` in GLSL.
+std::string vectorPrefixOf(ScalarType type);
+
 // A name from a module, short and printable.
 std::string nameText(std::string_view name);
 

@@ -6,6 +6,7 @@
 #include <array>
 #include <cstddef>
 #include <cstdint>
+#include <memory>
 #include <optional>
 #include <span>
 #include <string>
@@ -92,13 +93,16 @@ struct Binding {
     uint32_t binding = 0;
 };
 
+struct BlockType;
+
 // A variable with a set and a binding.
 struct Resource : Binding {
     std::string name;
     VkSpirvResourceTypeFlagsEXT type = 0;  // one bit; 0 for a kind that pcap does not know
     uint32_t count = 1;                    // 0 for an array of unknown length
     bool isWritable = false;
-    std::optional<uint32_t> mapping;  // among those that it was reflected with
+    std::optional<uint32_t> mapping;         // among those that it was reflected with
+    std::shared_ptr<const BlockType> block;  // of a uniform or storage buffer
 };
 
 // One thing in a shader that cannot be read, while the rest can.

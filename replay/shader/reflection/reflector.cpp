@@ -7,6 +7,7 @@
 
 #include "replay/shader/constants.hpp"
 #include "replay/shader/reflection/block_layout.hpp"
+#include "replay/shader/reflection/block_type.hpp"
 #include "replay/shader/reflection/block_usage.hpp"
 #include "replay/shader/reflection/mapped_members.hpp"
 #include "replay/shader/reflection/stages.hpp"
@@ -223,6 +224,9 @@ private:
             if (!module_.name(id).empty()) resource->name = nameText(module_.name(id));
         }
         resource->count = static_cast<uint32_t>(count);
+        if (type->opcode == spv::OpTypeStruct)
+            resource->block =
+                readBlockType(module_, type->result, [this](uint32_t id) { return valueOf(id); });
         resource->type = resourceTypeOf(module_, variable, *type);
         resource->isWritable =
             resource->type == VK_SPIRV_RESOURCE_TYPE_READ_WRITE_IMAGE_BIT_EXT ||

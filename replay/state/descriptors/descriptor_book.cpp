@@ -2,6 +2,8 @@
 
 #include <cstring>
 
+#include "schema/api/commands/operands.hpp"
+#include "schema/api/descriptors.hpp"
 #include "schema/base/bytes.hpp"
 #include "schema/base/error.hpp"
 #include "schema/base/fingerprint.hpp"
@@ -41,8 +43,13 @@ void DescriptorBook::consume(const Call& call) {
         for (uint32_t index = 0; index < resources->resourceCount; ++index)
             addOfHeap(index, resources->pResources[index], resources->pDescriptors[index]);
     } else if (const auto* samplers = call.as<args::vkWriteSamplerDescriptorsEXT>()) {
-        for (uint32_t index = 0; const auto& bytes : arrayAt(samplers->pDescriptors, samplers->samplerCount))
-            add(index++, {.type = VK_DESCRIPTOR_TYPE_SAMPLER}, bytes.address, bytes.size);
+        for (uint32_t index = 0;
+             const auto& bytes : arrayAt(samplers->pDescriptors, samplers->samplerCount)) {
+            VkSamplerCreateInfo info = operand::elementOr(samplers->pSamplers, index);
+            info.pNext = nullptr;
+            add(index++, {.type = VK_DESCRIPTOR_TYPE_SAMPLER, .heapSampler = info}, bytes.address,
+                bytes.size);
+        }
     } else if (const auto* device = call.as<args::pcapDeviceInfo>();
                device != nullptr && device->pDescriptorBuffers != nullptr) {
         describeDevice(*device->pDescriptorBuffers);
@@ -60,6 +67,7 @@ void DescriptorBook::addOfBuffer(const args::vkGetDescriptorEXT& call) {
     if (const VkDescriptorAddressInfoEXT* bytes = addressInfoOf(info)) {
         made.address = bytes->address;
         made.size = bytes->range;
+        made.format = bytes->format;
     } else if (const VkDescriptorImageInfo* image = imageInfoOf(info)) {
         made.view = objectId(image->imageView);
         made.layout = image->imageLayout;
@@ -88,6 +96,8 @@ void DescriptorBook::addOfHeap(uint32_t element, const VkResourceDescriptorInfoE
     if (const VkDeviceAddressRangeKHR* range = isStructure ? info.data.pAddressRange : addressRangeOf(info)) {
         made.address = range->address;
         made.size = range->size;
+        if (sourceOf(info.type) == DescriptorSource::TexelBufferView && info.data.pTexelBuffer != nullptr)
+            made.format = info.data.pTexelBuffer->format;
     } else if (const VkImageDescriptorInfoEXT* image = imageInfoOf(info)) {
         const VkImageViewCreateInfo& view = *image->pView;
         made.image = {objectId(view.image), view.viewType, view.format, view.subresourceRange};

@@ -3,6 +3,7 @@
 #pragma once
 
 #include <map>
+#include <optional>
 #include <set>
 #include <unordered_map>
 #include <unordered_set>
@@ -35,6 +36,8 @@ struct StoredDescriptor {
     VkImageLayout layout{};
     uint64_t address = 0;  // of a buffer's bytes, or of an acceleration structure
     uint64_t size = 0;
+    VkFormat format{};                               // of a texel buffer
+    std::optional<VkSamplerCreateInfo> heapSampler;  // with no chain
 
     bool isOfBuffer() const { return address != 0 && type != VK_DESCRIPTOR_TYPE_ACCELERATION_STRUCTURE_KHR; }
 };
