@@ -7,7 +7,9 @@
 #include "cli/support/console.hpp"
 #include "cli/support/issue_summary.hpp"
 #include "cli/support/target_options.hpp"
+#include "cli/support/tolerance_options.hpp"
 #include "replay/compare/report.hpp"
+#include "replay/compare/wording.hpp"
 #include "replay/search/draw/draw_report.hpp"
 #include "replay/search/triage/triage.hpp"
 #include "schema/base/text.hpp"
@@ -30,6 +32,11 @@ public:
         if (result_.firstDraw) addDraw(summary, *result_.firstDraw);
         if (!result_.workarounds.empty())
             summary.facts.push_back({"Workaround", "--rewrite " + result_.workarounds.front()});
+        if (result_.against) summary.facts.push_back({"Against", result_.against->comparison.before.device});
+        for (const search::Experiment& experiment : experiments()) {
+            if (experiment.removesDifference == true)
+                summary.facts.push_back({"The drivers agree with", experiment.text()});
+        }
         if (result_.verdict == search::Blame::Driver) summary.commands.push_back(witnessCommand());
         return summary;
     }
@@ -40,6 +47,8 @@ public:
                   {"first_draw", result_.firstDraw ? orNull(result_.firstDraw->draw) : Json()},
                   {"workaround", result_.workarounds.empty() ? Json() : Json(result_.workarounds.front())},
                   {"rewrites", Json::array()},
+                  {"experiments", Json::array()},
+                  {"against", againstJson()},
                   {"findings", Json::array()},
                   {"validation", Json::array()},
                   {"device", result_.device ? Json(search::deviceText(*result_.device)) : Json()},
@@ -51,11 +60,18 @@ public:
             const bool isKnown = trial.effect != search::Effect::NotTried &&
                                  trial.effect != search::Effect::NotApplied &&
                                  trial.effect != search::Effect::Unsteady;
-            json["rewrites"].push_back({{"name", trial.name},
-                                        {"changes_output", isKnown ? Json(trial.hasEffect()) : Json()},
-                                        {"effect", describe(trial.effect)},
-                                        {"workaround", isWorkaround(trial)},
-                                        {"message", trial.remark.empty() ? Json() : Json(trial.remark)}});
+            json["rewrites"].push_back(
+                {{"name", trial.name},
+                 {"changes_output", isKnown ? Json(trial.effect >= search::Effect::Rounds) : Json()},
+                 {"effect", describe(trial.effect)},
+                 {"workaround", isWorkaround(trial)},
+                 {"message", trial.remark.empty() ? Json() : Json(trial.remark)}});
+        }
+        for (const search::Experiment& experiment : experiments()) {
+            json["experiments"].push_back({{"mutation", experiment.text()},
+                                           {"removes_difference", orNull(experiment.removesDifference)},
+                                           {"what", experiment.what},
+                                           {"message", experiment.remark}});
         }
         for (const inspect::Finding& finding : result_.findings) {
             json["findings"].push_back({{"rule", finding.rule},
@@ -80,13 +96,20 @@ public:
                 rewrites.push_back(fmt::format("{:18}  {}", trial.name, effectText(trial)));
         }
         printList("Rewrites", rewrites);
+        std::vector<std::string> tried = againstLines();
+        for (const search::Experiment& experiment : experiments())
+            tried.push_back(fmt::format("{:48}  {}", experiment.text(), outcomeText(experiment)));
+        printList("Against the other driver", tried);
         if (result_.firstDraw) printDraw(*result_.firstDraw);
         if (const std::string text = advice(); !text.empty()) fmt::print("\n{}\n", text);
         printList("Not examined", result_.notExamined);
     }
 
     compare::Page page(const compare::Gallery& gallery) const {
-        std::string html = result_.firstDraw ? firstDrawHtml(*result_.firstDraw, {}) : "";
+        std::string html = experimentsHtml();
+        if (result_.firstDraw)
+            html += firstDrawHtml(*result_.firstDraw,
+                                  result_.comparison ? result_.comparison->tolerance : compare::Tolerance{});
         html += listSectionHtml("Details", detailLines()) + listSectionHtml("Rules", ruleLines());
         html += "<section id=\"rewrites\"><h2>Rewrites</h2><table>";
         for (const search::Trial& trial : result_.trials) {
@@ -116,6 +139,51 @@ private:
 
     static std::string listSectionHtml(const char* title, const std::vector<std::string>& lines) {
         return compare::sectionHtml(title, compare::listHtml(lines));
+    }
+
+    std::span<const search::Experiment> experiments() const {
+        if (!result_.against) return {};
+        return result_.against->experiments;
+    }
+
+    static std::string outcomeText(const search::Experiment& experiment) {
+        const char* outcome = !experiment.removesDifference   ? "not known"
+                              : *experiment.removesDifference ? "they agree"
+                                                              : "they still differ";
+        return fmt::format("{}: {}", outcome, experiment.remark);
+    }
+
+    std::vector<std::string> againstLines() const {
+        if (!result_.against) return {};
+        const compare::Comparison& comparison = result_.against->comparison;
+        const std::string options = joined(comparison.tolerance.options(), " ");
+        return {comparison.before.device,
+                compare::headline(comparison) + (options.empty() ? "" : ", with " + options),
+                result_.against->finding()};
+    }
+
+    Json againstJson() const {
+        if (!result_.against) return {};
+        const search::Confrontation& against = *result_.against;
+        return {{"device", against.comparison.before.device},
+                {"verdict", nameOf(against.comparison.verdict())},
+                {"looks_like_rounding", against.comparison.looksLikeRounding()},
+                {"options", against.comparison.tolerance.options()},
+                {"first_draw", against.firstDraw ? orNull(against.firstDraw->draw) : Json()},
+                {"message", against.finding()}};
+    }
+
+    std::string experimentsHtml() const {
+        if (!result_.against) return {};
+        std::string html = "<section id=\"experiments\"><h2>Against the other driver</h2>" +
+                           compare::listHtml(againstLines()) + "<table>";
+        for (const search::Experiment& experiment : experiments()) {
+            html += fmt::format("\n<tr><td>{}<td><code>{}</code><td class=\"{}\">{}",
+                                compare::escapeHtml(experiment.what), compare::escapeHtml(experiment.text()),
+                                experiment.removesDifference == true ? "good" : "muted",
+                                compare::escapeHtml(outcomeText(experiment)));
+        }
+        return html + "</table></section>\n";
     }
 
     compare::Tone tone() const {
@@ -201,6 +269,9 @@ public:
     void declare(Options& options) override {
         options.positional("TRACE", trace_, "The trace");
         target_.declare(options);
+        options.option("--against", "DRIVER", against_,
+                       "Also find which changes to the differing draw make this driver agree");
+        tolerance_.declare(options);
         options.flag("--no-validate", noValidation_, "Do not run the validation layer, nor heed its errors");
         options.option("--report", "FILE.html", report_, "Write a self-contained page");
         options.flag("--json", json_, "Print the result as JSON");
@@ -210,8 +281,13 @@ public:
         search::TriageRequest request{
             .job = {.trace = trace_, .target = target_.target(), .timeout = target_.timeout()},
             .validate = !noValidation_,
+            .tolerance = tolerance_.value(),
             .progress = printProgress};
-        compare::Gallery gallery(compare::Tolerance{});
+        if (against_)
+            request.against = run::Target{.driver = against_, .addresses = request.job.target.addresses};
+        if (!against_ && !request.tolerance.isExact())
+            throw Error("a tolerance is for the comparison with another driver; name that with --against");
+        compare::Gallery gallery(request.tolerance);
         if (report_) {
             requireReportPath(*report_, {trace_});
             request.visit = [&](const auto&... output) { gallery.add(output...); };
@@ -236,6 +312,8 @@ public:
 private:
     std::string trace_;
     TargetOptions target_;
+    std::optional<std::string> against_;
+    ToleranceOptions tolerance_;
     std::optional<std::string> report_;
     bool noValidation_ = false;
     bool json_ = false;

@@ -5,7 +5,8 @@ test_packages=(
     man-db python3-pytest python3-pytest-xdist python3-pil git patchelf
     flatbuffers-compiler zstd vulkan-validationlayers chromium chromium-common chromium-sandbox xvfb
     vulkan-tools vkd3d-demos glmark2-x11 libgl1-mesa-dri ffmpeg mpv time
-    clang libclang-rt-dev llvm xauth clang-format clang-tidy flake8 mypy shellcheck
+    clang libclang-rt-dev llvm xauth clang-format clang-tidy flake8 mypy shellcheck eslint
+    chromium-driver python3-selenium libxtst6
 )
 [[ $codename != bookworm ]] || test_packages+=(gfxreconstruct)
 

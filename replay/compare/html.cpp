@@ -65,6 +65,20 @@ std::string escapeHtml(std::string_view text) {
     return html;
 }
 
+std::string base64(std::span<const std::byte> bytes) {
+    constexpr std::string_view kDigits = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/";
+    std::string text;
+    for (size_t start = 0; start < bytes.size(); start += 3) {
+        const size_t count = std::min<size_t>(3, bytes.size() - start);
+        uint32_t group = 0;
+        for (size_t index = 0; index < count; ++index)
+            group |= std::to_integer<uint32_t>(bytes[start + index]) << (16 - 8 * index);
+        for (size_t index = 0; index < 4; ++index)
+            text += index <= count ? kDigits[group >> (18 - 6 * index) & 63] : '=';
+    }
+    return text;
+}
+
 std::string listHtml(std::span<const std::string> texts) {
     std::string items;
     for (const std::string& text : texts) items += "<li>" + escapeHtml(text);

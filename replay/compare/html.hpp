@@ -12,6 +12,8 @@ namespace pcap::compare {
 // Any bytes as the text of an element or of a quoted attribute.
 std::string escapeHtml(std::string_view text);
 
+std::string base64(std::span<const std::byte> bytes);
+
 // Texts as the items of a list; nothing if there are none.
 std::string listHtml(std::span<const std::string> texts);
 

@@ -17,6 +17,8 @@ public:
     Channel(const ComponentInfo& component, bool sharesExponent)
         : component_(component), sharesExponent_(sharesExponent) {}
 
+    const ComponentInfo& component() const { return component_; }
+    bool sharesExponent() const { return sharesExponent_; }
     char name() const { return component_.name; }
     unsigned width() const { return component_.bits; }
     bool isNormalizedByte() const;

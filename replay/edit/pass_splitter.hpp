@@ -38,6 +38,8 @@ public:
     // `pauses` is how often the pass that this command begins, if it begins one, will be paused.
     void record(const Call& command, size_t pauses);
 
+    // A pause would end it early.
+    bool hasQueryInPass() const { return pass_.isOpen() && !inPass_.queries.empty(); }
     // Both do nothing outside a pass.
     void pause();
     void resume();

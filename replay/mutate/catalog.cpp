@@ -30,9 +30,16 @@ constexpr Option kOptions[] = {
     {{"--spec", "NAME=VALUE", "Set a specialization constant: 12=2.5, gain=2.5@pipeline=9, 13=default"},
      makeSpec},
     {{"--replace-shader", "ID=FILE", "Swap a shader for a SPIR-V file: 7=fixed.spv"}, makeReplaceShader},
+    {{"--drop-draw", "SET", "Leave out these draws or dispatches: 7, 100-"}, makeDropDraw},
+    {{"--sampler", "NAME=VALUE", "Change samplers: anisotropy=off, filter=nearest@sampler=27"}, makeSampler},
+    {{"--state", "NAME=VALUE", "Change fixed-function state: cull=none@draw=7, blend=off@pipeline=9"},
+     makeState},
+    {{"--set-buffer", "NAME=VALUE", "Show draws another member of a block: camera.exposure=2@draw=7"},
+     makeSetBuffer},
+    {{"--plain-texture", "SET", "Sample these images as plain white: 12"}, makePlainTexture},
     {{kRewriteOption, "NAME",
       "Change the form and keep the meaning: repush, split, prefill=WORD, rebind, prune, shift=N, "
-      "merge-ranges, to-ubo, bake-spec, drop-unused"},
+      "merge-ranges, to-ubo, bake-spec, drop-unused, barriers, general-layouts, optimize"},
      nullptr},
 };
 
@@ -53,6 +60,9 @@ constexpr Rewrite kRewrites[] = {
     {"to-ubo", makeToUbo},
     {"bake-spec", makeBakeSpec},
     {"drop-unused", makeDropUnused},
+    {"barriers", makeBarriers},
+    {"general-layouts", makeGeneralLayouts},
+    {"optimize", makeOptimize},
 };
 
 Recipe rewriteFor(std::string_view text) {
@@ -98,6 +108,10 @@ Recipe recipeFor(const Mutation& mutation) {
     Recipe recipe = mutation.isRewrite() ? rewriteFor(text.substr(0, at))
                                          : Recipe{option->make, std::string(trimmed(text.substr(0, at)))};
     recipe.scope = text.substr(at);
+    if (recipe.make == makeDropDraw && lowerCase(recipe.argument) != "all") {
+        if (recipe.argument.empty()) throw Error("name the draws, as in 7 or 100-, or write all@pipeline=9");
+        recipe.scope = "@draw=" + recipe.argument + recipe.scope;
+    }
     return recipe;
 }
 

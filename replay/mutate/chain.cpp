@@ -23,8 +23,10 @@ std::unique_ptr<Filter> Chain::makeFilter(size_t index, CallSink& next) {
     const std::string label = printable(mutation.option + " " + mutation.text);
     try {
         const Recipe recipe = recipeFor(mutation);
-        return recipe.make({label, recipe.argument, Scope(recipe.scope, ids_), request_.allowInvalid, ids_,
-                            inputs_[index], next});
+        const Scope scope(recipe.scope, ids_);
+        if (scope.samplers && recipe.make != makeSampler) throw Error("@sampler is only for --sampler");
+        return recipe.make(
+            {label, recipe.argument, scope, request_.allowInvalid, ids_, inputs_[index], next});
     } catch (const MutationError&) {
         throw;
     } catch (const Error& error) {

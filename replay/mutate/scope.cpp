@@ -38,11 +38,12 @@ void Scope::parsePart(std::string_view part) {
                                         : key == "frame"    ? &frames
                                         : key == "pipeline" ? &pipelines
                                         : key == "layout"   ? &layouts
+                                        : key == "sampler"  ? &samplers
                                                             : nullptr;
     if (value.empty() || (numbers == nullptr && key != "stage")) {
-        throw Error(
-            fmt::format("{} is no scope; use @draw=SET, @frame=SET, @pipeline=ID, @layout=ID or @stage=NAME",
-                        inQuotes(fmt::format("@{}", part))));
+        throw Error(fmt::format(
+            "{} is no scope; use @draw=SET, @frame=SET, @pipeline=ID, @layout=ID, @sampler=ID or @stage=NAME",
+            inQuotes(fmt::format("@{}", part))));
     }
     if (numbers != nullptr ? numbers->has_value() : stages.has_value()) {
         throw Error(fmt::format("@{0} is given twice; list them in one, as in @{0}={1}", key,

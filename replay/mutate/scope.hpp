@@ -23,6 +23,7 @@ public:
     std::optional<NumberSet> pipelines;
     std::optional<NumberSet> layouts;
     std::optional<VkShaderStageFlags> stages;
+    std::optional<NumberSet> samplers;  // only for --sampler, which takes no other
 
     bool empty() const { return !countsDraws() && !pipelines && !layouts && !stages; }
     // Whether two submissions of one command buffer can fare differently.

@@ -1,4 +1,5 @@
 #include "replay/mutate/stage_filter.hpp"
+#include "schema/api/call_walk.hpp"
 
 #include <algorithm>
 
@@ -81,6 +82,8 @@ StageFilter::Outcome StageFilter::change(edit::PipelineCreation& creation, size_
     }
     const state::Pipeline& pipeline = creation.pipeline(index);
     if (!pipeline.isLibrary && !scope().hasPipeline(pipeline.id)) return outcome;
+    if (const auto* graphics = creation.call().as<args::vkCreateGraphicsPipelines>())
+        outcome.changed |= changeState(writable(graphics->pCreateInfos[index]), creation.arena());
     for (const state::Stage* stage : creation.ownStages(index)) {
         if (!scope().hasAnyOf(stage->stage)) continue;
         try {
@@ -108,7 +111,7 @@ void StageFilter::edit(CommandRewriter& commands) {
         if (scope().countsDraws() && commands.isDraw() && commands.isInScope()) {
             drawWithTwins(commands, inTransformFeedback);
         } else {
-            commands.keep();
+            record(commands);
         }
     }
 }
@@ -124,7 +127,7 @@ void StageFilter::drawWithTwins(CommandRewriter& commands, bool inTransformFeedb
         outcome.add(twin->second.outcome);
     }
     use(outcome);
-    if (!outcome.changed) return commands.keep();
+    if (!outcome.changed) return record(commands);
     if (inTransformFeedback) {
         fail(
             "a draw cannot get a pipeline of its own during transform feedback "
@@ -149,7 +152,7 @@ void StageFilter::drawWithTwins(CommandRewriter& commands, bool inTransformFeedb
         }
     };
     for (const auto& [original, bound] : swapped) bind(*bound, twins_[original].id);
-    commands.keep();
+    record(commands);
     for (const auto& [original, bound] : swapped) bind(*bound, original);
 }
 

@@ -5,7 +5,7 @@
 
 namespace pcap::mutate {
 
-// A filter that changes the code or the specialization of shader stages.
+// A filter that changes pipelines: the code or the specialization of their stages, or their state.
 //
 // If every use of a pipeline is in scope, the pipeline is changed in place. Otherwise a changed copy, its
 // twin, is created. The draws in scope bind the twin or, for a library, the pipelines in scope link it.
@@ -17,7 +17,12 @@ protected:
     // Nothing if the mutation does not apply to the stage. An Error counts only if the scope uses the stage.
     virtual std::optional<edit::StageChange> changeFor(const state::BoundStage& bound) = 0;
 
+    // Changes the rest of a graphics pipeline, in a copy. Returns whether that changed anything.
+    virtual bool changeState(VkGraphicsPipelineCreateInfo& /*info*/, Arena& /*arena*/) { return false; }
+    // Records the current command, with the twins bound if it is a draw that has any.
+    virtual void record(CommandRewriter& commands) { commands.keep(); }
     void forward(const Call& call) override;
+    void edit(CommandRewriter& commands) override;
 
 private:
     struct Outcome {
@@ -31,7 +36,6 @@ private:
         Outcome outcome;
     };
 
-    void edit(CommandRewriter& commands) final;
     void drawWithTwins(CommandRewriter& commands, bool inTransformFeedback);
 
     void create(const Call& call);

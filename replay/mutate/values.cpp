@@ -155,6 +155,15 @@ Assignment parseAssignment(std::string_view text, std::string_view example) {
     return assignment;
 }
 
+size_t parseChoice(std::string_view word, std::span<const std::string_view> choices, std::string_view what) {
+    std::string plain = lowerCase(trimmed(word));
+    std::ranges::replace(plain, '_', '-');
+    const auto found = std::ranges::find(choices, plain);
+    if (found != choices.end()) return static_cast<size_t>(found - choices.begin());
+    throw Error(fmt::format("{} is no {}; there are {}", inQuotes(word), what,
+                            joined(std::vector<std::string>(choices.begin(), choices.end()))));
+}
+
 std::vector<std::string> splitValues(std::string_view text) {
     std::string bare;
     for (const char letter : text) {

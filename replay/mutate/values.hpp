@@ -2,6 +2,7 @@
 #pragma once
 
 #include <optional>
+#include <span>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -22,6 +23,9 @@ struct Assignment {
 };
 // Splits at the first `=`.
 Assignment parseAssignment(std::string_view text, std::string_view example);
+
+// The place of `word` among the choices, in any case. `what` is "setting" or "filter".
+size_t parseChoice(std::string_view word, std::span<const std::string_view> choices, std::string_view what);
 
 // The numbers of `0, 1 0`, `[0, 1]` or `vec2(0, 1)`.
 std::vector<std::string> splitValues(std::string_view text);

@@ -52,6 +52,8 @@ public:
     // The command that set it. Null if none did, or if a pipeline that has it static was bound.
     const Call* dynamicState(VkDynamicState state, uint32_t slot = 0) const;
 
+    // By state and slot.
+    const std::map<std::pair<VkDynamicState, uint32_t>, Call>& allDynamicState() const { return dynamic_; }
     const PassInstance& pass() const { return pass_; }
     bool isFeedingBack() const { return isFeedingBack_; }
 

@@ -12,7 +12,11 @@ FilterFactory makePushOffset, makePushSize, makePushStages, makeDropPush, makeSp
 FilterFactory makeRepush, makePrefill;                                                // extra_pushes.cpp
 FilterFactory makeRebind;                                                             // rebind.cpp
 FilterFactory makeRange, makeShift, makeMergeRanges, makePrune;                       // ranges.cpp
-FilterFactory makeSpec, makeReplaceShader, makeBakeSpec;                              // shaders.cpp
+FilterFactory makeSpec, makeReplaceShader, makeBakeSpec, makeOptimize;                // shaders.cpp
+FilterFactory makeDropDraw, makeBarriers;                                             // work.cpp
+FilterFactory makeSampler, makePlainTexture, makeGeneralLayouts;                      // textures.cpp
+FilterFactory makeState;                                                              // fixed_state.cpp
+FilterFactory makeSetBuffer;                                                          // set_buffer.cpp
 FilterFactory makeMapping;                                                            // mapping.cpp
 FilterFactory makeDropUnused;                                                         // drop_unused.cpp
 FilterFactory makeToUbo;                                                              // to_ubo.cpp

@@ -1,4 +1,4 @@
-// Mutations of shader stages: --spec, --replace-shader and bake-spec.
+// Mutations of shader stages: --spec, --replace-shader, bake-spec and optimize.
 #include <fmt/format.h>
 
 #include <algorithm>
@@ -222,6 +222,30 @@ private:
     }
 };
 
+class Optimize final : public StageFilter {
+public:
+    explicit Optimize(const Setup& setup)
+        : StageFilter(setup),
+          known_(*setup.input.remember<std::shared_ptr<Known>>([] { return std::make_shared<Known>(); })) {}
+
+    std::string whyNoMatch() const override { return "no shader is one that SPIRV-Tools can optimize"; }
+
+private:
+    using Known = std::unordered_map<uint64_t, std::optional<shader::Code>>;  // by the hash of the code
+
+    std::optional<edit::StageChange> changeFor(const BoundStage& bound) override {
+        const state::Shader& shader = *bound.stage->shader;
+        const auto [entry, isNew] = known_.try_emplace(shader.codeHash);
+        if (isNew && !shader.code.empty()) entry->second = shader::optimizedExactly(shader.code);
+        if (entry->second) return edit::StageChange{entry->second};
+        warn("unread", fmt::format("{} stays as it is, since the SPIRV-Tools of this build does not take it",
+                                   shader.title()));
+        return std::nullopt;
+    }
+
+    Known& known_;
+};
+
 }  // namespace
 
 std::unique_ptr<Filter> makeSpec(const Setup& setup) {
@@ -230,6 +254,10 @@ std::unique_ptr<Filter> makeSpec(const Setup& setup) {
 
 std::unique_ptr<Filter> makeReplaceShader(const Setup& setup) {
     return std::make_unique<ReplaceShader>(setup, parseAssignment(setup.argument, "7=fixed.spv"));
+}
+
+std::unique_ptr<Filter> makeOptimize(const Setup& setup) {
+    return std::make_unique<Optimize>(setup);
 }
 
 std::unique_ptr<Filter> makeBakeSpec(const Setup& setup) {

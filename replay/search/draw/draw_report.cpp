@@ -7,6 +7,7 @@
 #include "replay/compare/exhibit.hpp"
 #include "replay/compare/html.hpp"
 #include "replay/inspect/value_text.hpp"
+#include "replay/search/view/viewer.hpp"
 
 namespace pcap::search {
 namespace {
@@ -230,8 +231,12 @@ std::string firstDrawHtml(const FirstDraw& first, const compare::Tolerance& tole
                                    compare::listHtml(first.doubts));
     if (first.isDescribed()) html += "<p>" + escapeHtml(drawText(first.before)) + "</p>";
     if (first.writtenBefore && first.writtenAfter) {
-        html += valuesHtml(mergeStages(pairValues(first)));
-        html += byteMapsHtml(first);
+        const std::vector<ValuePair> values = mergeStages(pairValues(first));
+        html += valuesHtml(values);
+        if (std::ranges::any_of(first.before.stages, [](const StageDescription& stage) {
+                return !stage.bytes.empty() || !stage.problem.empty();
+            }))
+            html += byteMapsHtml(first);
         compare::OutputResult written = first.written;
         written.name = "What it wrote: " + written.name;
         html += compare::exhibitHtml(written, &*first.writtenBefore, &*first.writtenAfter, tolerance);
@@ -240,7 +245,8 @@ std::string firstDrawHtml(const FirstDraw& first, const compare::Tolerance& tole
         for (const std::string& line : stageLines(first.before)) html += escapeHtml(line) + "\n";
         html += "</pre>";
     }
-    return html + "</section>\n" + kStyle;
+    return html + "</section>\n" + compare::sectionHtml("All that the draw has bound", viewerHtmlOf(first)) +
+           kStyle;
 }
 
 }  // namespace pcap::search

@@ -62,6 +62,7 @@ public:
                 "looking at the draws changed {}, so they may not have run as in the trace", disturbed_));
         }
         if (result_.draw) {
+            result_.sides = {{before_.label(), before_.job()}, {after_.label(), after_.job()}};
             result_.before = describeDraw(before_.job(), *result_.draw);
             result_.after = playSameCalls(before_.job(), after_.job())
                                 ? result_.before

@@ -11,7 +11,13 @@ namespace pcap::search {
 struct FirstDraw {
     enum class Kind : uint8_t { Differs, Fails, BreaksRule };
 
+    struct Side {
+        std::string label;
+        run::Job job;
+    };
+
     Kind kind = Kind::Differs;
+    std::vector<Side> sides;  // the replays that were compared, for a closer look
     std::optional<uint64_t> draw;
     // Why an earlier draw may be the true one, or, with no draw, why one may have been missed.
     std::vector<std::string> doubts;

@@ -6,33 +6,28 @@
 #include <sstream>
 
 #include "replay/edit/pass_splitter.hpp"
+#include "replay/edit/rerecorder.hpp"
 #include "replay/search/draw/snapshots.hpp"
 #include "replay/search/draw/writes_finder.hpp"
 #include "replay/slice/dependencies/submissions.hpp"
 #include "schema/api/call_walk.hpp"
 #include "schema/api/commands/meanings.hpp"
 #include "schema/api/counters/trace_counter.hpp"
+#include "schema/base/bytes.hpp"
 #include "schema/base/error.hpp"
 
 namespace pcap::search {
 namespace {
 
-// The draws from a command that begins a pass to the end of that pass.
-uint64_t drawsInPass(std::span<const Call> commands) {
-    const auto end = std::ranges::find(commands, CommandKind::EndPass, kindOf);
-    return static_cast<uint64_t>(
-        std::count_if(commands.begin(), end, [](const Call& command) { return command.info().isDraw; }));
-}
-
-// With secondaries in the place of vkCmdExecuteCommands.
-std::vector<Call> commandsRunBy(const state::Recording* recording) {
-    std::vector<Call> commands;
-    const auto add = [&](const state::Recording& /*holder*/, const state::Recording::Command& command) {
-        if (kindOf(command.call) != CommandKind::Execute) commands.push_back(command.call);
-    };
-    if (recording != nullptr) recording->run(add, [](const state::Recording& /*secondary*/) {});
-    return commands;
-}
+// The child that reads it is the same program, so its bytes will do.
+struct PlainLook {
+    uint64_t draw;
+    bool isBefore;
+    decltype(Target::place) place;
+    uint64_t size;
+    std::optional<PcapImageShape> shape;
+};
+static_assert(std::is_trivially_copyable_v<PlainLook>);
 
 class ProbeFilter final : public CallSink {
 public:
@@ -40,21 +35,21 @@ public:
         : probes_(std::move(probes)),
           next_(next),
           emit_(next, probes_.firstFreeId),
-          snapshots_(emit_, probes_.stagingSize, probes_.draws.size()),
-          parts_(emit_) {}
+          snapshots_(emit_, probes_.stagingSize, 2 * probes_.draws.size()),
+          rerecorder_(emit_) {
+        for (const Probes::Look& look : probes_.looks)
+            looks_[{look.draw, look.isBefore}].targets.push_back(look.target);
+    }
 
     void consume(const Call& call) override {
         if (isCut_) return;
         scratch_.reset();
-        objects_.consume(call);
-        recordings_.consume(call, 0);
         snapshots_.observe(call);
-        if (isSubmit(call.id)) {
-            submit(call);
-        } else if (!postpone(call)) {
-            if (call.id == CommandId::vkDestroyDevice) deliver(call.subject());
-            next_.consume(withCopyableUsage(call, scratch_));
-        }
+        if (rerecorder_.follow(call)) return;
+        if (isSubmit(call.id)) return submit(call);
+        if (call.id == CommandId::vkDestroyDevice) deliver(call.subject());
+        next_.consume(looks_.empty() ? withCopyableUsage(call, scratch_)
+                                     : edit::withAllCopies(call, scratch_));
     }
 
     void finish() override {
@@ -63,24 +58,14 @@ public:
     }
 
 private:
-    // A program may destroy these once it has recorded with them, but commands are recorded again later.
-    bool postpone(const Call& call) {
-        if (call.id != CommandId::vkDestroyPipelineLayout &&
-            call.id != CommandId::vkDestroyDescriptorSetLayout &&
-            call.id != CommandId::vkDestroyDescriptorUpdateTemplate) {
-            return false;
-        }
-        postponed_[call.subject()].push_back(copyCall(call, kept_));
-        return true;
-    }
-
     void deliver(uint64_t endingDevice) {
         snapshots_.deliver();
-        emit_.destroyAll();
-        parts_.forget();
-        pools_.clear();
-        for (const Call& call : postponed_[endingDevice]) next_.consume(call);
-        postponed_.erase(endingDevice);
+        rerecorder_.endDevice(endingDevice);
+    }
+
+    bool isProbed(uint64_t draw, bool isBefore) const {
+        return looks_.empty() ? isBefore == probes_.areBefore && probesIn(draw, draw + 1) != 0
+                              : looks_.contains({draw, isBefore});
     }
 
     size_t probesIn(uint64_t begin, uint64_t end) const {
@@ -89,10 +74,10 @@ private:
     }
 
     void submit(const Call& call) {
-        queue_ = handleFrom<VkQueue>(call.subject());
         uint64_t endDraw = nextDraw_;
         for (VkCommandBuffer handle : submittedCommandBuffers(call)) {
-            if (const auto recording = recordings_.of(objectId(handle))) endDraw += recording->draws;
+            if (const auto recording = rerecorder_.reader().recordings().of(objectId(handle)))
+                endDraw += recording->draws;
         }
         if (nextDraw_ >= probes_.endDraw && endDraw != nextDraw_) {
             isCut_ = true;
@@ -105,30 +90,11 @@ private:
         if (probes_.flushSize != 0) {
             submitInParts(call);
         } else {
-            submitWhole(call);
+            next_.consume(
+                edit::withCommandBuffers(call, scratch_, [this](ObjectId id) { return recordAnew(id); }));
         }
         // The copies can read what the draws did not touch, which the program is free to write or destroy.
-        emit_(args::vkQueueWaitIdle{queue_});
-    }
-
-    void submitWhole(const Call& call) {
-        const auto replace = [this](const VkCommandBuffer& submitted) {
-            writable(submitted) = recordAnew(objectId(submitted));
-        };
-        const Call copy = copyCall(call, scratch_);
-        if (const auto* first = copy.as<args::vkQueueSubmit>()) {
-            for (const VkSubmitInfo& batch : std::span(first->pSubmits, first->submitCount)) {
-                for (const auto& handle : std::span(batch.pCommandBuffers, batch.commandBufferCount))
-                    replace(handle);
-            }
-        } else if (const auto* second = copy.as<args::vkQueueSubmit2>()) {
-            for (const VkSubmitInfo2& batch : std::span(second->pSubmits, second->submitCount)) {
-                for (const auto& info : std::span(batch.pCommandBufferInfos, batch.commandBufferInfoCount)) {
-                    replace(info.commandBuffer);
-                }
-            }
-        }
-        next_.consume(copy);
+        emit_(args::vkQueueWaitIdle{rerecorder_.queue()});
     }
 
     // A wait holds back all later submissions to its queue, and a signal follows all earlier ones.
@@ -157,55 +123,34 @@ private:
     void submitAlone(VkCommandBuffer commands) {
         const VkSubmitInfo batch{
             .sType = VK_STRUCTURE_TYPE_SUBMIT_INFO, .commandBufferCount = 1, .pCommandBuffers = &commands};
-        emit_(args::vkQueueSubmit{queue_, 1, &batch});
-    }
-
-    VkCommandBuffer beginCommands() {
-        const state::Queue queue = objects_.queue(objectId(queue_));
-        VkCommandPool& pool = pools_[{queue.device, queue.family}];
-        if (pool == VK_NULL_HANDLE) {
-            pool = emit_.create<VkCommandPool, args::vkCreateCommandPool, args::vkDestroyCommandPool>(
-                queue.device, VkCommandPoolCreateInfo{VK_STRUCTURE_TYPE_COMMAND_POOL_CREATE_INFO, nullptr, 0,
-                                                      queue.family});
-        }
-        auto commands = emit_.newHandle<VkCommandBuffer>();
-        const VkCommandBufferAllocateInfo allocation{VK_STRUCTURE_TYPE_COMMAND_BUFFER_ALLOCATE_INFO, nullptr,
-                                                     pool, VK_COMMAND_BUFFER_LEVEL_PRIMARY, 1};
-        emit_(args::vkAllocateCommandBuffers{queue.device, &allocation, &commands});
-        const VkCommandBufferBeginInfo begin{VK_STRUCTURE_TYPE_COMMAND_BUFFER_BEGIN_INFO};
-        emit_(args::vkBeginCommandBuffer{commands, &begin});
-        return commands;
+        emit_(args::vkQueueSubmit{rerecorder_.queue(), 1, &batch});
     }
 
     // Gives a command buffer with the same commands and the copies, or after a flush with the rest of them.
     VkCommandBuffer recordAnew(ObjectId submitted) {
-        const std::vector<Call> commands = commandsRunBy(recordings_.of(submitted).get());
-        VkDevice device = objects_.queue(objectId(queue_)).device;
-        state::Cursor cursor(objects_);
-        WritesFinder finder(cursor, device);
-        edit::PassSplitter splitter(emit_, parts_, cursor, beginCommands());
-        for (size_t index = 0; index < commands.size(); ++index) {
-            const Call& command = commands[index];
-            const uint64_t draw = nextDraw_;
-            nextDraw_ += command.info().isDraw ? 1 : 0;
-            cursor.apply(command);
-            finder.follow(command);
-            const auto probe = [&] {
-                if (probesIn(draw, nextDraw_) == 0) return;
-                splitter.pause();
-                snapshots_.take(device, splitter.commandBuffer(), *finder.writesOf(command));
-                if (probes_.flushSize != 0 && snapshots_.used() >= probes_.flushSize) flush(splitter);
-                splitter.resume();
-            };
-            if (probes_.areBefore) probe();
-            const bool beginsPass = kindOf(command) == CommandKind::BeginPass;
-            splitter.record(
-                command,
-                beginsPass ? probesIn(draw, draw + drawsInPass(std::span(commands).subspan(index))) : 0);
-            if (!probes_.areBefore) probe();
-        }
-        emit_(args::vkEndCommandBuffer{splitter.commandBuffer()});
-        return splitter.commandBuffer();
+        const std::vector<size_t> pauses = rerecorder_.pausesOfPasses(submitted, [this](uint64_t draw) {
+            return size_t{isProbed(nextDraw_ + draw, true)} + size_t{isProbed(nextDraw_ + draw, false)};
+        });
+        std::optional<WritesFinder> finder;
+        return rerecorder_.recordAnew(
+            submitted, [&](const Call& command, size_t index, const state::Cursor& cursor,
+                           edit::PassSplitter& splitter) {
+                if (!finder) finder.emplace(cursor, rerecorder_.device());
+                finder->follow(command);
+                const auto probe = [&](bool isBefore) {
+                    if (!command.info().isDraw || !isProbed(nextDraw_, isBefore)) return;
+                    splitter.pause();
+                    snapshots_.take(
+                        rerecorder_.device(), splitter.commandBuffer(),
+                        looks_.empty() ? *finder->writesOf(command) : looks_.at({nextDraw_, isBefore}));
+                    if (probes_.flushSize != 0 && snapshots_.used() >= probes_.flushSize) flush(splitter);
+                    splitter.resume();
+                };
+                probe(true);
+                splitter.record(command, pauses[index]);
+                probe(false);
+                nextDraw_ += command.info().isDraw ? 1 : 0;
+            });
     }
 
     void flush(edit::PassSplitter& splitter) {
@@ -213,21 +158,16 @@ private:
         emit_(args::vkEndCommandBuffer{splitter.commandBuffer()});
         submitAlone(splitter.commandBuffer());
         snapshots_.flush();
-        splitter.continueIn(beginCommands());
+        splitter.continueIn(rerecorder_.beginCommands());
     }
 
     Probes probes_;
     CallSink& next_;
     CallBuilder emit_;
     Snapshots snapshots_;
-    edit::RenderPassParts parts_;
-    state::Objects objects_{{.descriptors = true}};
-    state::Recordings recordings_{{.calls = true, .events = false}};
+    edit::Rerecorder rerecorder_;
+    std::map<std::pair<uint64_t, bool>, Writes> looks_;  // by draw, and whether they come before it
     Arena scratch_;
-    Arena kept_;
-    std::unordered_map<uint64_t, std::vector<Call>> postponed_;  // by device
-    std::map<std::pair<VkDevice, uint32_t>, VkCommandPool> pools_;
-    VkQueue queue_{};  // of the latest submission
     uint64_t nextDraw_ = 0;
     bool isCut_ = false;
 };
@@ -238,16 +178,29 @@ std::string Probes::toArgument() const {
     std::string text =
         fmt::format("{} {} {} {:d} {}", firstFreeId, stagingSize, endDraw, areBefore, flushSize);
     for (const uint64_t draw : draws) text += fmt::format(" {}", draw);
+    text += '\n';
+    for (const Look& look : looks) {
+        const PlainLook plain{look.draw, look.isBefore, look.target.place, look.target.size,
+                              look.target.shape};
+        text.append(reinterpret_cast<const char*>(&plain), sizeof plain);
+    }
     return text;
 }
 
 Probes Probes::fromArgument(const std::string& argument) {
-    std::istringstream words(argument);
+    const size_t lineEnd = argument.find('\n');
+    std::istringstream words(argument.substr(0, lineEnd));
     Probes probes;
     if (!(words >> probes.firstFreeId >> probes.stagingSize >> probes.endDraw >> probes.areBefore >>
           probes.flushSize))
         throw Error("the list of probes is malformed");
     for (uint64_t draw = 0; words >> draw;) probes.draws.push_back(draw);
+    for (size_t at = lineEnd + 1; lineEnd != std::string::npos && at + sizeof(PlainLook) <= argument.size();
+         at += sizeof(PlainLook)) {
+        const auto plain = load<PlainLook>(argument.data() + at);
+        probes.looks.push_back(
+            {plain.draw, plain.isBefore, {.place = plain.place, .size = plain.size, .shape = plain.shape}});
+    }
     return probes;
 }
 

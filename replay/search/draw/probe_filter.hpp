@@ -6,11 +6,18 @@
 #include <string>
 #include <vector>
 
+#include "replay/search/draw/targets.hpp"
 #include "schema/api/call.hpp"
 
 namespace pcap::search {
 
 struct Probes {
+    struct Look {
+        uint64_t draw = 0;
+        bool isBefore = false;
+        Target target;
+    };
+
     ObjectId firstFreeId = 0;  // a readback whose buffer has this id, or a later one, is a copy
     uint64_t stagingSize = 0;  // of all copies, or of those between two flushes
     uint64_t endDraw = 0;      // the trace is cut before the first submission of draws that are all past this
@@ -20,6 +27,9 @@ struct Probes {
     // If not 0, the copies become readbacks whenever they fill this many bytes, and the next take their
     // place. That splits command buffers, but lets one replay show any number of draws.
     uint64_t flushSize = 0;
+    // If there are any, these are copied in the place of what the draws can write. They are in the order of
+    // their copies.
+    std::vector<Look> looks;
 
     std::string toArgument() const;
     static Probes fromArgument(const std::string& argument);

@@ -10,6 +10,21 @@
 
 namespace pcap::search {
 
+std::vector<size_t> placesOfCopies(std::span<const run::ReplayedOutput> outputs, ObjectId firstFreeId) {
+    std::vector<size_t> places;
+    std::set<ObjectId> buffers;
+    for (size_t place = 0; place < outputs.size(); ++place) {
+        const run::ReplayedOutput& output = outputs[place];
+        if (output.source < firstFreeId) continue;
+        if (!buffers.insert(output.source).second) {
+            places.push_back(place);
+        } else if (output.hash != fingerprint(std::vector(output.size, std::byte{0xff}))) {
+            throw Error("some draws still waited for the host where the trace was cut");
+        }
+    }
+    return places;
+}
+
 ProbeSource::ProbeSource(ReplaySource& plain, const DrawList& list, const std::vector<uint64_t>& draws,
                          Mode mode)
     : plain_(plain), probes_{list.firstFreeId, 0, list.draws.size(), draws, mode == Mode::Before} {
@@ -74,16 +89,11 @@ std::vector<std::string> ProbeSource::newValidationMessages() {
 
 compare::Listing ProbeSource::copiesIn(compare::Listing listing) {
     const std::vector<run::ReplayedOutput>& outputs = replay_->result().outputs;
-    places_.clear();
-    std::set<ObjectId> buffers;
-    for (size_t place = 0; place < std::min(outputs.size(), listing.outputs.size()); ++place) {
-        const run::ReplayedOutput& output = outputs[place];
-        if (!isCopy(output)) continue;
-        if (!buffers.insert(output.source).second) {
-            places_.push_back(place);
-        } else if (output.hash != fingerprint(std::vector(output.size, std::byte{0xff}))) {
-            return {.failure = Error("some draws still waited for the host where the trace was cut")};
-        }
+    try {
+        places_ = placesOfCopies(std::span(outputs).first(std::min(outputs.size(), listing.outputs.size())),
+                                 probes_.firstFreeId);
+    } catch (const Error& error) {
+        return {.failure = error};
     }
     if (places_.size() != snapshots_.size()) {
         return {.failure =

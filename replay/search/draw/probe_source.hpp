@@ -9,6 +9,9 @@
 
 namespace pcap::search {
 
+// The places of the copies among the outputs of a replay with probes. It is an Error if some were not made.
+std::vector<size_t> placesOfCopies(std::span<const run::ReplayedOutput> outputs, ObjectId firstFreeId);
+
 class ProbeSource final : public compare::Source {
 public:
     // A sweep takes its copies after the draws too, but each only until it has its fingerprint.

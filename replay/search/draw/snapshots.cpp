@@ -14,8 +14,6 @@ namespace {
 
 // A multiple of 4 and of every texel size.
 constexpr uint64_t kAlignment = 96;
-// A filter cannot ask the driver how much memory a resource needs, so it gives more than any would.
-constexpr uint64_t kPadding = uint64_t{1} << 20;
 constexpr uint32_t kLargestTile = 256;
 constexpr uint64_t kMarkSize = 4;
 
@@ -90,36 +88,13 @@ uint64_t stagingSizeOf(const Writes& writes) {
     return size;
 }
 
-void Snapshots::observe(const Call& call) {
-    if (const auto* info = call.as<args::pcapDeviceInfo>()) {
-        memoryOf_[bitsOf(info->physicalDevice)] = *info->pMemory;
-    } else if (const auto* create = call.as<args::vkCreateDevice>()) {
-        memoryOf_[bitsOf(*create->pDevice)] = memoryOf_[bitsOf(create->physicalDevice)];
-    }
-}
-
-VkDeviceMemory Snapshots::allocate(VkDevice device, uint64_t size, VkMemoryPropertyFlags required,
-                                   VkMemoryPropertyFlags preferred) {
-    const VkPhysicalDeviceMemoryProperties& memory = memoryOf_[bitsOf(device)];
-    const uint32_t count = std::min<uint32_t>(memory.memoryTypeCount, VK_MAX_MEMORY_TYPES);
-    for (const VkMemoryPropertyFlags wanted : {required | preferred, required}) {
-        for (uint32_t type = 0; type < count; ++type) {
-            if ((memory.memoryTypes[type].propertyFlags & wanted) != wanted) continue;
-            return emit_.create<VkDeviceMemory, args::vkAllocateMemory, args::vkFreeMemory>(
-                device,
-                VkMemoryAllocateInfo{VK_STRUCTURE_TYPE_MEMORY_ALLOCATE_INFO, nullptr, size + kPadding, type});
-        }
-    }
-    throw Error("the trace names no memory type that a draw's results can be copied to");
-}
-
 Snapshots::Staging& Snapshots::stagingOf(VkDevice device) {
     Staging& staging = staging_[device];
     if (staging.buffer != VK_NULL_HANDLE) return staging;
     const uint64_t size = capacity_ + draws_ * kMarkSize;
     if (staging.memory == VK_NULL_HANDLE)
-        staging.memory =
-            allocate(device, size, VK_MEMORY_PROPERTY_HOST_VISIBLE_BIT, VK_MEMORY_PROPERTY_HOST_CACHED_BIT);
+        staging.memory = memory_.allocate(device, size, VK_MEMORY_PROPERTY_HOST_VISIBLE_BIT,
+                                          VK_MEMORY_PROPERTY_HOST_CACHED_BIT);
     staging.buffer = emit_.create<VkBuffer, args::vkCreateBuffer, args::vkDestroyBuffer>(
         device, VkBufferCreateInfo{.sType = VK_STRUCTURE_TYPE_BUFFER_CREATE_INFO,
                                    .size = size,
@@ -165,27 +140,30 @@ void Snapshots::copyImage(VkDevice device, VkCommandBuffer commands, const Image
         source.layout = VK_IMAGE_LAYOUT_TRANSFER_SRC_OPTIMAL;
         transition(commands, region, region.layout, source.layout);
     }
-    if (region.isMultisampled) source = resolve(device, commands, source);
+    if (region.isMultisampled || region.decodedAs != VK_FORMAT_UNDEFINED)
+        source = convert(device, commands, source);
     const VkBufferImageCopy copy{used_, 0, 0, source.subresource, source.offset, source.extent};
     emit_(args::vkCmdCopyImageToBuffer{commands, source.image, source.layout, stagingOf(device).buffer, 1,
                                        &copy});
     if (!isGeneral) transition(commands, region, VK_IMAGE_LAYOUT_TRANSFER_SRC_OPTIMAL, region.layout);
 }
 
-ImageRegion Snapshots::resolve(VkDevice device, VkCommandBuffer commands, const ImageRegion& region) {
+ImageRegion Snapshots::convert(VkDevice device, VkCommandBuffer commands, const ImageRegion& region) {
+    const VkFormat format = region.isMultisampled ? region.format : region.decodedAs;
     const uint32_t layers = region.subresource.layerCount;
-    VkImage& image = resolveTargets_[{bitsOf(device), static_cast<uint64_t>(region.format),
-                                      region.extent.width, region.extent.height, layers}];
+    VkImage& image = resolveTargets_[{bitsOf(device), static_cast<uint64_t>(format), region.extent.width,
+                                      region.extent.height, layers}];
     if (image == VK_NULL_HANDLE) {
-        const uint64_t texelSize = std::bit_ceil(uint32_t{findFormat(region.format)->blockSize});
+        const uint64_t texelSize = std::bit_ceil(uint32_t{findFormat(format)->blockSize});
         const uint64_t size =
             texelSize * (region.extent.width + kLargestTile) * (region.extent.height + kLargestTile) * layers;
-        VkDeviceMemory memory = allocate(device, size + size / 4, 0, VK_MEMORY_PROPERTY_DEVICE_LOCAL_BIT);
+        VkDeviceMemory memory =
+            memory_.allocate(device, size + size / 4, 0, VK_MEMORY_PROPERTY_DEVICE_LOCAL_BIT);
         image = emit_.create<VkImage, args::vkCreateImage, args::vkDestroyImage>(
             device,
             VkImageCreateInfo{.sType = VK_STRUCTURE_TYPE_IMAGE_CREATE_INFO,
                               .imageType = VK_IMAGE_TYPE_2D,
-                              .format = region.format,
+                              .format = format,
                               .extent = region.extent,
                               .mipLevels = 1,
                               .arrayLayers = layers,
@@ -199,8 +177,18 @@ ImageRegion Snapshots::resolve(VkDevice device, VkCommandBuffer commands, const 
                                .subresource = {VK_IMAGE_ASPECT_COLOR_BIT, 0, 0, layers},
                                .extent = region.extent};
     transition(commands, resolved, VK_IMAGE_LAYOUT_UNDEFINED, resolved.layout);
-    const VkImageResolve whole{region.subresource, region.offset, resolved.subresource, {}, region.extent};
-    emit_(args::vkCmdResolveImage{commands, region.image, region.layout, image, resolved.layout, 1, &whole});
+    if (region.isMultisampled) {
+        const VkImageResolve whole{
+            region.subresource, region.offset, resolved.subresource, {}, region.extent};
+        emit_(args::vkCmdResolveImage{commands, region.image, region.layout, image, resolved.layout, 1,
+                                      &whole});
+    } else {
+        const VkOffset3D end{static_cast<int32_t>(region.extent.width),
+                             static_cast<int32_t>(region.extent.height), 1};
+        const VkImageBlit whole{region.subresource, {{}, end}, resolved.subresource, {{}, end}};
+        emit_(args::vkCmdBlitImage{commands, region.image, region.layout, image, resolved.layout, 1, &whole,
+                                   VK_FILTER_NEAREST});
+    }
     emit_.barrier(commands);
     return resolved;
 }

@@ -1,6 +1,7 @@
 // Copies of what draws wrote, which become readbacks.
 #pragma once
 
+#include "replay/edit/rerecorder.hpp"
 #include "replay/search/draw/targets.hpp"
 #include "schema/api/editing/call_builder.hpp"
 #include "schema/base/range_set.hpp"
@@ -18,10 +19,10 @@ class Snapshots {
 public:
     // `capacity` is the room that the snapshots of all `draws` will take, or those between two flushes.
     Snapshots(CallBuilder& emit, uint64_t capacity, uint64_t draws)
-        : emit_(emit), capacity_(capacity), draws_(draws) {}
+        : emit_(emit), memory_(emit), capacity_(capacity), draws_(draws) {}
 
     // Learns the devices' memory types.
-    void observe(const Call& call);
+    void observe(const Call& call) { memory_.observe(call); }
 
     // Outside a render pass.
     void take(VkDevice device, VkCommandBuffer commands, const Writes& writes);
@@ -46,18 +47,17 @@ private:
     };
 
     Staging& stagingOf(VkDevice device);
-    VkDeviceMemory allocate(VkDevice device, uint64_t size, VkMemoryPropertyFlags required,
-                            VkMemoryPropertyFlags preferred);
     void copyImage(VkDevice device, VkCommandBuffer commands, const ImageRegion& region);
-    ImageRegion resolve(VkDevice device, VkCommandBuffer commands, const ImageRegion& region);
+    // Resolves or decodes it.
+    ImageRegion convert(VkDevice device, VkCommandBuffer commands, const ImageRegion& region);
     void transition(VkCommandBuffer commands, const ImageRegion& region, VkImageLayout from,
                     VkImageLayout to);
 
     CallBuilder& emit_;
+    edit::OwnMemory memory_;
     uint64_t capacity_;
     uint64_t draws_;
     uint64_t used_ = 0;
-    std::unordered_map<uint64_t, VkPhysicalDeviceMemoryProperties> memoryOf_;  // physical and logical devices
     std::map<VkDevice, Staging> staging_;
     std::map<std::array<uint64_t, 5>, VkImage> resolveTargets_;
     std::vector<Taken> taken_;

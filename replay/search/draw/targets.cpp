@@ -41,6 +41,13 @@ ImageRegion regionOf(const VkImageCreateInfo& image, const state::ImageView& vie
     return region;
 }
 
+// One that holds every value of the compressed format.
+VkFormat decodedFormatOf(const FormatInfo& compressed) {
+    const NumericFormat numeric = compressed.components[0].numeric;
+    if (numeric == NumericFormat::SRGB) return VK_FORMAT_R8G8B8A8_SRGB;
+    return numeric == NumericFormat::UNORM ? VK_FORMAT_R8G8B8A8_UNORM : VK_FORMAT_R16G16B16A16_SFLOAT;
+}
+
 // Null unless all its channels are whole floats or integers of one size.
 std::shared_ptr<const shader::BlockType> typeOfTexels(VkFormat format) {
     const FormatInfo* info = findFormat(format);
@@ -78,8 +85,8 @@ void Writes::addImage(const state::Resources& resources, std::string role, const
     const state::Image* image = resources.image(view.image);
     if (image == nullptr) return;
     const FormatInfo* format = findFormat(image->info.format);
-    if (format == nullptr || format->hasPlanes() || format->blockExtent[0] != 1) {
-        gaps.emplace_back("a multi-planar or compressed image");
+    if (format == nullptr || format->hasPlanes()) {
+        gaps.emplace_back("a multi-planar image");
         return;
     }
     if ((aspectsOf(*format) & use.aspect) == 0) return;
@@ -93,9 +100,15 @@ void Writes::addImage(const state::Resources& resources, std::string role, const
     const uint32_t layers = region.subresource.layerCount;
     if (region.extent.width == 0 || region.extent.height == 0 || region.extent.depth == 0 || layers == 0)
         return;
-    const CopyFootprint footprint = copyFootprint(image->info.format, use.aspect, region.extent, layers, 0, 0)
+    if (use.decodes) region.decodedAs = decodedFormatOf(*format);
+    const CopyFootprint footprint = copyFootprint(use.decodes ? region.decodedAs : image->info.format,
+                                                  use.aspect, region.extent, layers, 0, 0)
                                         .value_or(CopyFootprint{.size = UINT64_MAX});
-    const PcapImageShape shape{.format = view.format,
+    // A view can see the blocks of a compressed image as texels, and the copy still has blocks.
+    const bool isInBlocks = format->blockExtent[0] != 1;
+    const PcapImageShape shape{.format = use.decodes  ? region.decodedAs
+                                         : isInBlocks ? format->format
+                                                      : view.format,
                                .aspect = use.aspect,
                                .width = region.extent.width,
                                .height = region.extent.height * region.extent.depth * layers,

@@ -19,6 +19,7 @@ struct ImageRegion {
     VkOffset3D offset{};
     VkExtent3D extent{};
     bool isMultisampled = false;
+    VkFormat decodedAs = VK_FORMAT_UNDEFINED;  // if a compressed image is copied as texels
 };
 
 struct Target {
@@ -38,6 +39,7 @@ struct ImageUse {
     bool hasOwnLayout = false;  // apart from the image's other aspect
     std::optional<VkRect2D> area;
     uint32_t layers = UINT32_MAX;
+    bool decodes = false;  // a compressed image
 };
 
 // A null or dead resource adds nothing: a valid draw does not write it.

@@ -57,6 +57,7 @@ public:
                                   if (name == output->name) input.anchor = call;
                               });
         result_.symptom = Symptom::Difference;
+        if (output->difference) leastError_ = kShareKept * output->difference->largestError;
         describe(*output);
         const run::Result validated = validator_.replay(input.file);
         validator_.learn(validated, !validated.failure);
@@ -82,6 +83,12 @@ private:
         return output.status == compare::Status::Different && !output.isMissing;
     }
 
+    // A fault that has faded may be another one, or mere rounding.
+    bool isStrong(const compare::OutputResult& output) const {
+        return !output.difference || !output.difference->mismatch.empty() ||
+               output.difference->largestError >= leastError_;
+    }
+
     void compare(Replays& replays, bool stopsAtFirst) const {
         search::ReplaySource::matchAddresses(replays.good, *replays.bad);
         replays.comparison = compareOutputs(replays.good, *replays.bad,
@@ -103,8 +110,9 @@ private:
         good.get();
         compare(*replays, false);
         const std::vector<compare::OutputResult>& outputs = replays->comparison.outputs;
-        const auto output = std::ranges::find_if(
-            outputs, [&](const auto& each) { return isEvidence(each) && names.contains(each.name); });
+        const auto output = std::ranges::find_if(outputs, [&](const auto& each) {
+            return isEvidence(each) && isStrong(each) && names.contains(each.name);
+        });
         if (replays->comparison.failure || output == outputs.end()) return false;
         if (validates) {
             const run::Result validated = validator_.replay(candidate.file);
@@ -119,6 +127,9 @@ private:
         result_.evidence = fmt::format("{} differs: {}", output.name, compare::describe(output));
     }
 
+    static constexpr double kShareKept = 0.8;
+
+    double leastError_ = 0;
     const Request& request_;
     Result& result_;
     Validator validator_;

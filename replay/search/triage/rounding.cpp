@@ -75,17 +75,24 @@ std::vector<mutate::Mutation> nudgesOf(const inspect::DrawDescription& draw, dou
 
 }  // namespace
 
-bool mayBeRounding(ReplaySource& plain, ReplaySource& rewritten, const std::set<std::string>& unstable,
-                   const FirstDraw& first) {
-    const uint64_t harm = harmBetween(plain, rewritten, unstable).value_or(0);
-    if (harm == 0) return true;
+bool onlyRounds(ReplaySource& plain, ReplaySource& rewritten, const std::set<std::string>& unstable) {
+    return harmBetween(plain, rewritten, unstable) == 0;
+}
+
+std::optional<bool> mayBeRounding(ReplaySource& plain, ReplaySource& rewritten,
+                                  const std::set<std::string>& unstable, const FirstDraw& first) {
+    const std::optional<uint64_t> harm = harmBetween(plain, rewritten, unstable);
+    if (!harm) return std::nullopt;
+    if (*harm == 0) return true;
     for (const double direction : {1.0, -1.0}) {
         run::Job job = rewritten.job();
         const std::vector<mutate::Mutation> nudges = nudgesOf(first.before, direction);
         if (nudges.empty()) return false;
         job.mutations.mutations.insert(job.mutations.mutations.begin(), nudges.begin(), nudges.end());
         ReplaySource nudged(job);
-        if (harmBetween(rewritten, nudged, unstable).value_or(harm) * kHarmRatio >= harm) return true;
+        const std::optional<uint64_t> nudgedHarm = harmBetween(rewritten, nudged, unstable);
+        if (!nudgedHarm) return std::nullopt;
+        if (*nudgedHarm * kHarmRatio >= *harm) return true;
     }
     return false;
 }

@@ -70,6 +70,7 @@ public:
             noteLimits();
             if (!blameUnsetBytes() && !breaksRules_) weighEffects();
         }
+        if (request_.against) confront();
         decide();
         return std::move(result_);
     }
@@ -155,6 +156,11 @@ private:
             trials_.run(trial);
         }
         trials_.confirm(result_.trials);
+        for (Trial& trial : result_.trials) {
+            if (trial.name == "optimize" && trial.effect == Effect::ChangesOutput &&
+                onlyRounds(plain_, *trials_.sourceOf(trial), result_.unstable))
+                trial.effect = Effect::Rounds;
+        }
     }
 
     void noteLimits() {
@@ -264,6 +270,12 @@ private:
     // A reason why the rewrite might have this effect even on a correct driver, if there is one.
     std::optional<std::string> excuseFor(const Trial& witness, ReplaySource& rewritten) {
         const FirstDraw& first = result_.firstDraw.value();
+        if (witness.name == "barriers")
+            return "that may be a race of the program's own, as well as the driver's";
+        if (witness.provesNothing())
+            return "a shader that reads what is undefined would do that on a sound driver too";
+        if (witness.name == "general-layouts" && !layerJudges_)
+            return "the validation layer has not checked the program's layouts";
         for (const inspect::Finding& finding : result_.findings) {
             if (finding.isAboutUnsetBytes() && unsetBytesAreHarmless_) continue;
             if (leavesDriverAChoice(finding) && mayConcern(finding, first.draw))
@@ -271,8 +283,9 @@ private:
         }
         if (witness.effect == Effect::ChangesOutput && witness.changesShaders()) {
             request_.progress("seeing whether rounding explains it");
-            if (mayBeRounding(plain_, rewritten, result_.unstable, first))
-                return "a shader in another form may round otherwise, and that would explain it";
+            const std::optional<bool> mayRound = mayBeRounding(plain_, rewritten, result_.unstable, first);
+            if (!mayRound) return "a replay failed while rounding was being ruled out";
+            if (*mayRound) return "a shader in another form may round otherwise, and that would explain it";
         }
         if (!layerJudges_ || !result_.validationErrors.empty() || plain_.result().failure)
             return std::nullopt;
@@ -312,9 +325,29 @@ private:
             doubts_.emplace_back("the outputs are not those of the capture on this same driver");
         } else {
             result_.differsFromCapture = true;
-            result_.notExamined.emplace_back(
-                "why the outputs are not those of the capture, on another driver; `pcap diff` compares two");
+            if (!request_.against)
+                result_.notExamined.emplace_back(
+                    "why the outputs are not those of the capture, on another driver; `pcap diff` compares "
+                    "two");
         }
+    }
+
+    void confront() {
+        if (plain_.result().failure) {
+            result_.notExamined.emplace_back(
+                "the other driver, since the replay fails on this one; `pcap diff` compares the two");
+            return;
+        }
+        run::Job job = plain_.job();
+        job.target = *request_.against;
+        const Confrontation& found = result_.against.emplace(confrontDrivers(
+            other_.emplace(job), plain_, result_.unstable, request_.tolerance, request_.progress));
+        if (found.comparison.verdict() != compare::Verdict::Different) return;
+        if (!found.comparison.looksLikeRounding()) doubts_.insert(doubts_.begin(), found.finding());
+        if (result_.firstDraw) return;
+        result_.firstDraw = found.firstDraw;
+        result_.comparison = found.comparison;
+        exhibited_ = {&*other_, &plain_};
     }
 
     void describeRuleBreak() {
@@ -343,16 +376,20 @@ private:
             if (doubts_.empty()) result_.reasons = {"no rule is broken, and no rewrite changes an output"};
         }
         if (request_.visit && result_.comparison && exhibited_[0] != nullptr) {
-            compareStableOutputs(*exhibited_[0], *exhibited_[1], result_.unstable, {.visit = request_.visit});
+            compareStableOutputs(*exhibited_[0], *exhibited_[1], result_.unstable,
+                                 {.tolerance = result_.comparison->tolerance, .visit = request_.visit});
         }
-        result_.notExamined.emplace_back(
-            "faults that no rewrite avoids, as in rasterization, sampling or synchronization");
+        if (!request_.against)
+            result_.notExamined.emplace_back(
+                "faults that no rewrite avoids, as in rasterization, sampling or synchronization; --against "
+                "DRIVER looks for those");
     }
 
     const TriageRequest& request_;
     TriageResult result_;
     TraceSummary summary_;
     ReplaySource plain_;
+    std::optional<ReplaySource> other_;
     Trials trials_;
     std::array<ReplaySource*, 2> exhibited_{};
 

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "replay/inspect/rules/checker.hpp"
+#include "replay/search/triage/experiments.hpp"
 #include "replay/search/triage/trials.hpp"
 
 namespace pcap::search {
@@ -9,6 +10,8 @@ namespace pcap::search {
 struct TriageRequest {
     run::Job job;
     bool validate = true;
+    std::optional<run::Target> against;  // a second driver
+    compare::Tolerance tolerance;        // between the two
     // Sees the outputs of TriageResult::comparison that differ.
     decltype(compare::Settings::visit) visit;
     ProgressSink progress;
@@ -38,6 +41,7 @@ struct TriageResult {
     std::vector<std::string> workarounds;
     std::optional<compare::Comparison> comparison;
     std::optional<FirstDraw> firstDraw;
+    std::optional<Confrontation> against;
 };
 
 // It is an Error if the trace cannot be replayed, unless it breaks a rule, which needs no replay to see.

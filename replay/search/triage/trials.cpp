@@ -50,16 +50,19 @@ std::optional<mutate::Assessment> fit(const std::filesystem::path& trace, Trial&
 }  // namespace
 
 const char* describe(Effect effect) {
-    constexpr std::array kTexts{"not tried",         "cannot be applied", "nothing to rewrite",
-                                "same outputs",      "fails too",         "fails now and then",
-                                "changes an output", "ends the failure",  "makes the driver fail"};
+    constexpr std::array kTexts{
+        "not tried",        "cannot be applied",    "nothing to rewrite",    "same outputs",
+        "fails too",        "fails now and then",   "only rounds otherwise", "changes an output",
+        "ends the failure", "makes the driver fail"};
     return kTexts.at(static_cast<size_t>(effect));
 }
 
 std::vector<Trial> allTrials() {
     // The second word is the float 0.8, and differs from the first in every byte.
-    return {{"repush"},   {"split"},        {"prefill=0"}, {"prefill=0x3f4ccccd"}, {"rebind"}, {"prune"},
-            {"shift=16"}, {"merge-ranges"}, {"to-ubo"},    {"bake-spec"}};
+    return {{"repush"},  {"split"},     {"prefill=0"},       {"prefill=0x3f4ccccd"},
+            {"rebind"},  {"prune"},     {"shift=16"},        {"merge-ranges"},
+            {"to-ubo"},  {"bake-spec"}, {"general-layouts"}, {"barriers"},
+            {"optimize"}};
 }
 
 std::optional<mutate::Request> Trials::prepare(Trial& trial) const {

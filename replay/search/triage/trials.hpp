@@ -14,6 +14,7 @@ enum class Effect : uint8_t {
     Same,
     StillFails,
     Unsteady,  // it failed in one replay and not in another
+    Rounds,    // it changes outputs only in their last places
     ChangesOutput,
     EndsFault,
     StartsFault,
@@ -31,7 +32,11 @@ struct Trial {
     bool changesShaders() const {
         return name == "to-ubo" || name == "bake-spec" || name.starts_with("shift");
     }
-    bool changesPushes() const { return name != "rebind" && name != "bake-spec"; }
+    bool changesPushes() const {
+        return name != "rebind" && name != "bake-spec" && name != "general-layouts" && !provesNothing();
+    }
+    // A valid trace can still have a race, or a shader that reads what is undefined, and no check sees those.
+    bool provesNothing() const { return name == "barriers" || name == "optimize"; }
 };
 
 // "changes an output", "no change"...

@@ -20,7 +20,7 @@ std::vector<const Trial*> findWorkarounds(std::span<const Trial> all, Trials& tr
         std::vector<const Trial*> chosen;
         for (const Trial& trial : all) {
             const bool helps = trial.effect == Effect::ChangesOutput || trial.effect == Effect::EndsFault;
-            if (helps && isWanted(trial)) chosen.push_back(&trial);
+            if (helps && !trial.provesNothing() && isWanted(trial)) chosen.push_back(&trial);
         }
         return chosen;
     };

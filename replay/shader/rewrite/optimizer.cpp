@@ -81,6 +81,26 @@ std::optional<Code> withoutDeadCode(std::span<const uint32_t> code) {
     return optimized(code, optimizer);
 }
 
+std::optional<Code> optimizedExactly(std::span<const uint32_t> code) {
+    spvtools::Optimizer optimizer(environmentOf(code));
+    optimizer.RegisterPass(spvtools::CreateWrapOpKillPass())
+        .RegisterPass(spvtools::CreateDeadBranchElimPass())
+        .RegisterPass(spvtools::CreateMergeReturnPass())
+        .RegisterPass(spvtools::CreateInlineExhaustivePass())
+        .RegisterPass(spvtools::CreateEliminateDeadFunctionsPass())
+        .RegisterPass(spvtools::CreatePrivateToLocalPass())
+        .RegisterPass(spvtools::CreateScalarReplacementPass())
+        .RegisterPass(spvtools::CreateLocalAccessChainConvertPass())
+        .RegisterPass(spvtools::CreateLocalSingleBlockLoadStoreElimPass())
+        .RegisterPass(spvtools::CreateLocalSingleStoreElimPass())
+        .RegisterPass(spvtools::CreateLocalMultiStoreElimPass())
+        .RegisterPass(spvtools::CreateLocalRedundancyEliminationPass())
+        .RegisterPass(spvtools::CreateDeadInsertElimPass())
+        .RegisterPass(spvtools::CreateAggressiveDCEPass(/*preserve_interface=*/true))
+        .RegisterPass(spvtools::CreateBlockMergePass());
+    return optimized(code, optimizer);
+}
+
 std::optional<Code> withoutDebugInfo(std::span<const uint32_t> code) {
     spvtools::Optimizer optimizer(environmentOf(code));
     optimizer.RegisterPass(spvtools::CreateStripNonSemanticInfoPass())

@@ -19,6 +19,9 @@ Code bakeConstants(std::span<const uint32_t> code, std::span<const SpecConstant>
 
 // Each gives nothing for a module that is not valid, before or after.
 std::optional<Code> withoutDeadCode(std::span<const uint32_t> code);
+// Inlined, in SSA form and without what is redundant. No arithmetic is folded or reordered, which could round
+// otherwise.
+std::optional<Code> optimizedExactly(std::span<const uint32_t> code);
 std::optional<Code> withoutDebugInfo(std::span<const uint32_t> code);
 
 }  // namespace pcap::shader

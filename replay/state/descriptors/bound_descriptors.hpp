@@ -16,13 +16,13 @@ public:
     // Visits the element and the descriptor of each slot that was written, with its dynamic offset and its
     // immutable sampler in place.
     template <class Visit>
-    void forEachIn(uint32_t binding, const Visit& visit) const {
+    void forEachIn(uint32_t binding, const Visit& visit, uint64_t most = UINT64_MAX) const {
         const DescriptorSet* set = content();
         const SetLayout::Binding* declared =
             set != nullptr ? findIn(set->layout->bindings, binding) : nullptr;
         if (declared == nullptr) return;
         for (auto entry = set->descriptors.lower_bound(slotOf(binding, 0));
-             entry != set->descriptors.end() && bindingOf(entry->first) == binding; ++entry)
+             entry != set->descriptors.end() && bindingOf(entry->first) == binding && most-- != 0; ++entry)
             visit(elementOf(entry->first), completed(entry->second, *declared, elementOf(entry->first)));
     }
 
