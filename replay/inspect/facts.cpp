@@ -7,6 +7,7 @@
 #include "replay/inspect/value_text.hpp"
 #include "schema/api/commands/meanings.hpp"
 #include "schema/api/enum_names.hpp"
+#include "schema/base/error.hpp"
 #include "schema/base/text.hpp"
 
 namespace pcap::inspect {
@@ -17,6 +18,24 @@ std::string plainName(std::string_view name) {
     if (name.size() < 2 || name[0] != 'p' || std::isupper(static_cast<unsigned char>(name[1])) == 0)
         return std::string(name);
     return lowerCase(name.substr(1, 1)) + std::string(name.substr(2));
+}
+
+const StructInfo& structTypeOf(VkStructureType sType) {
+    const std::span<const StructInfo> all = allStructs();
+    const auto found = std::ranges::find(all, sType, &StructInfo::sType);
+    if (found == all.end()) throw Error("the trace has state of a type that this pcap does not know");
+    return *found;
+}
+
+// `VK_FILTER_LINEAR` as `LINEAR`, since the name beside it says the rest.
+std::string withoutSharedPrefix(std::string text, const EnumInfo& type) {
+    std::string_view prefix = type.values.empty() ? "" : type.values.front().name;
+    for (const EnumValue& value : type.values) {
+        while (!std::string_view(value.name).starts_with(prefix)) prefix.remove_suffix(1);
+    }
+    prefix = prefix.substr(0, prefix.rfind('_') + 1);
+    while (!prefix.empty() && text.find(prefix) != std::string::npos) text.erase(text.find(prefix), prefix.size());
+    return text;
 }
 
 class Flattener {
@@ -99,7 +118,10 @@ private:
         Fact fact{name, scalarText({kind, field.elementSize}, bits),
                   scalarJson({kind, field.elementSize}, bits)};
         if (field.type != kNoEnum && kind != shader::ScalarKind::Float)
-            fact = Fact::ofText(name, enumText(allEnums()[field.type], static_cast<int64_t>(bits)));
+            {
+ fact = Fact::ofText(name, enumText(allEnums()[field.type], static_cast<int64_t>(bits)));
+ fact.text = withoutSharedPrefix(fact.text, allEnums()[field.type]);
+}
         const auto [place, isNew] = places_.try_emplace(std::move(name), facts_.size());
         (isNew ? facts_.emplace_back() : facts_[place->second]) = std::move(fact);
     }
@@ -167,8 +189,7 @@ Facts stateAt(const state::Cursor& cursor) {
     const state::FixedFunction* pipeline = cursor.fixedFunction();
     if (pipeline != nullptr) {
         const auto add = [&](const auto* part) {
-            const StructInfo* type = part != nullptr ? findChainStruct(part->sType) : nullptr;
-            if (type != nullptr) flattener.addStruct(*type, part, {});
+            if (part != nullptr) flattener.addStruct(structTypeOf(part->sType), part, {});
         };
         const VkGraphicsPipelineCreateInfo& info = pipeline->info();
         add(info.pInputAssemblyState);

@@ -160,8 +160,7 @@ private:
     static void addSampler(Item& item, const state::UsedDescriptor& descriptor) {
         if (!descriptor.samplerInfo) return;
         item.samplerId = descriptor.sampler;
-        item.sampler = inspect::factsOf(*findChainStruct(VK_STRUCTURE_TYPE_SAMPLER_CREATE_INFO),
-                                        &*descriptor.samplerInfo);
+        item.sampler = inspect::factsOf(*findStruct("VkSamplerCreateInfo"), &*descriptor.samplerInfo);
         if (descriptor.sampler != 0)
             item.sampler.insert(item.sampler.begin(), Fact::ofNumber("id", descriptor.sampler));
     }

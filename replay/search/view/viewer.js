@@ -264,7 +264,7 @@
   }
 
   // `sections` has one for each side.
-  function sectionOf(sections) {
+  function sectionOf(sections, hasFewBindings) {
     const section = sections[0];
     const targets = Object.keys(section.pictures || {}).sort().map(moment => ({
       name: section.title + (section.kind === "attachment" || moment === "after" ? `, ${moment} the draw` : ""),
@@ -281,7 +281,8 @@
       made.append(...section.notes.map(note => element("p", {className: "unsure"}, note)), element("table", {}, ...rowsOf(sections)));
       if (sections.every(each => each.code)) made.append(codeOf(sections));
     };
-    const startsOpen = ["draw", "values", "binding"].includes(section.kind) || (differs && section.kind !== "attachment");
+    const isBrief = ["draw", "values"].includes(section.kind) || (section.kind === "binding" && hasFewBindings);
+    const startsOpen = isBrief || (differs && section.kind !== "attachment");
     made.open = opened.has(section.key) ? opened.get(section.key) : startsOpen;
     if (made.open) fill();
     made.addEventListener("toggle", fill);
@@ -311,7 +312,8 @@
     details.replaceChildren(element("h3", {}, `Draw ${draw.number}, ${draw.pipeline}`));
     if (draw.labels.length > 0) details.append(element("p", {className: "muted"}, draw.labels.join(" / ")));
     if (hasTwoSides) details.append(...data.sides.map((label, side) => element("p", {className: "muted"}, `${["First", "Second"][side]}: ${label}`)));
-    details.append(...sides[0].map(section => sectionOf(hasTwoSides ? partners(section) : [section])));
+    const hasFewBindings = sides[0].filter(section => section.kind === "binding").length <= 6;
+    details.append(...sides[0].map(section => sectionOf(hasTwoSides ? partners(section) : [section], hasFewBindings)));
 
     targetChoice.replaceChildren(...view.targets.map(target => new Option(target.name)));
     const isAfter = target => target.key.endsWith("after");

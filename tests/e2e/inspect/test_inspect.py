@@ -93,7 +93,7 @@ def test_a_long_array_is_summed_up(pcap, captured):
     trace = captured(SHOWROOM, "--crowd").trace
     cloths = binding(pcap.json("inspect", trace, "--draw", 0), "cloths")
     assert cloths["count"] == 24 and cloths["resource"].startswith("an array of 24: [0] image")
-    assert max(map(len, pcap("inspect", trace, "--draw", 0).stdout.splitlines())) < 130
+    assert max(map(len, pcap("inspect", trace, "--draw", 0).stdout.splitlines())) <= 110
 
 
 def test_a_storage_buffer_before_and_after(pcap, captured):

@@ -11,7 +11,7 @@ from selenium.webdriver.common.by import By
 from selenium.webdriver.support.ui import Select, WebDriverWait
 
 from showroom_support import SHOWROOM, showroom_pictures
-from support import LAVAPIPE_25, LAVAPIPE_26, TIMEOUT_SECONDS
+from support import LAVAPIPE, LAVAPIPE_25, TIMEOUT_SECONDS
 
 HOSTILE = '</script><script>document.title="owned"</script><!--<img src=x onerror=alert(1)>\x1b[2J&amp;'
 
@@ -128,10 +128,10 @@ def test_diff_marks_what_differs(pcap, captured, browser, tmp_path):
 
 
 def test_triage_against_another_driver_names_anisotropy(pcap, captured, browser, tmp_path):
-    """Lavapipe 25 filters anisotropically in a way of its own."""
+    """Lavapipe 22.3 and 25.0 filter anisotropically in different ways."""
     page = tmp_path / "page.html"
     trace = captured(SHOWROOM, driver=LAVAPIPE_25).trace
-    result = pcap.json("triage", trace, "--against", LAVAPIPE_26, "--report", page, driver=LAVAPIPE_25)
+    result = pcap.json("triage", trace, "--against", LAVAPIPE, "--report", page, driver=LAVAPIPE_25)
     removes = {each["mutation"].split("@")[0]: each["removes_difference"] for each in result["experiments"]}
     assert removes["--sampler anisotropy=off"] is True and removes["--state cull=none"] is False
     assert (result["verdict"], result["first_draw"]) == ("undecided", 0)

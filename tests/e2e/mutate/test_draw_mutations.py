@@ -107,7 +107,7 @@ def test_broad_rewrites_leave_the_outputs_alone(pcap, sample_trace, real_trace, 
     trace = sample_trace(name) if name in SAMPLES else real_trace(name)
     together = [word for rewrite in BROAD_REWRITES for word in ("--rewrite", rewrite)]
     for rewrites in (together[:2], together[2:4], together[4:]):
-        pcap.verify(trace, *rewrites)
+        pcap("diff", trace, *rewrites, "--no-search")
     assert validation(pcap, trace, *together) <= validation(pcap, trace)
 
 

@@ -1,4 +1,4 @@
-"""pcap minimize on FFmpeg, between lavapipe and SwiftShader: the cases of docs/minimizing.md."""
+"""pcap minimize on FFmpeg, between lavapipe and SwiftShader, which round a filtered value differently."""
 
 import re
 

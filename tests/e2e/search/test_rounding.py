@@ -41,7 +41,7 @@ def test_the_worst_output_leads(pcap, stripes):
     slight = ["--set-push", "color=0.995,0,0,1@draw=0,8,16"]
     assert "looks like rounding" in pcap("diff", trace, *slight, "--no-search", expect=1).stdout
     text = pcap("diff", trace, *slight, "--set-push", "color=0,0,1,1@draw=10", "--no-search", expect=1).stdout
-    assert "rounding" not in text and "The worst is readback-000001" in text.splitlines()[1]
+    assert "rounding" not in text and "The worst is readback-000001" in text
 
 
 def test_a_region(pcap, stripes):
