@@ -51,7 +51,8 @@ public:
                                     : isOneDraw ? search::Depth::Full
                                                 : search::Depth::Brief;
         if (!isOneDraw) printProgress("reading the draws");
-        search::Survey survey = search::surveyDraws(job, draws, depth, isOneDraw ? 1 : kMostDraws);
+        search::Survey survey = search::surveyDraws(job, {draws, depth, isOneDraw ? 1 : kMostDraws});
+        warn(survey.warnings);
         if (survey.draws.empty()) throw Error(whyNoDraw(survey.drawCount));
         if (!isOneDraw) printProgress(fmt::format("replaying {}", counted(survey.draws.size(), "draw")));
         const search::Contents contents(job, survey, depth, kMostCopied);

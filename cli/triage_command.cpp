@@ -98,7 +98,10 @@ public:
         printList("Rewrites", rewrites);
         std::vector<std::string> tried = againstLines();
         for (const search::Experiment& experiment : experiments())
-            tried.push_back(fmt::format("{:48}  {}", experiment.text(), outcomeText(experiment)));
+            tried.push_back(fmt::format(
+                "{:48}  {}",
+                experiment.text().size() <= kLongestMutation ? experiment.text() : experiment.what,
+                outcomeText(experiment)));
         printList("Against the other driver", tried);
         if (result_.firstDraw) printDraw(*result_.firstDraw);
         if (const std::string text = advice(); !text.empty()) fmt::print("\n{}\n", text);
@@ -131,6 +134,7 @@ public:
 
 private:
     static constexpr size_t kMostRuleLines = 10;
+    static constexpr size_t kLongestMutation = 100;
 
     static void printList(const char* title, const std::vector<std::string>& lines) {
         if (!lines.empty()) fmt::print("\n{}\n", styled(Style::Bold, title));
@@ -283,8 +287,7 @@ public:
             .validate = !noValidation_,
             .tolerance = tolerance_.value(),
             .progress = printProgress};
-        if (against_)
-            request.against = run::Target{.driver = against_, .addresses = request.job.target.addresses};
+        if (against_) request.against = otherTarget(request.job);
         if (!against_ && !request.tolerance.isExact())
             throw Error("a tolerance is for the comparison with another driver; name that with --against");
         compare::Gallery gallery(request.tolerance);
@@ -310,6 +313,19 @@ public:
     }
 
 private:
+    // It is tried at once, since its turn comes last.
+    run::Target otherTarget(run::Job job) const {
+        job.target = {.driver = against_, .addresses = job.target.addresses};
+        job.onlyChecksFit = true;
+        try {
+            if (const std::optional<Error> failure = run::tryReplay(job).failure) throw Error(*failure);
+        } catch (const Error& error) {
+            throw Error(fmt::format("with the driver of --against: {}", error.what()), error.code(),
+                        error.cause());
+        }
+        return job.target;
+    }
+
     std::string trace_;
     TargetOptions target_;
     std::optional<std::string> against_;

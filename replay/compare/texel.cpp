@@ -154,11 +154,8 @@ bool Channel::mayRoundTo(uint64_t first, uint64_t second) const {
         const double ownStep = 255 / largestUnsigned(width());
         return distance(first, second) <= std::max<double>(kRoundingSteps, ownStep * 1.01);
     }
-    // Where a sum cancels, the error of its terms is many of the result's last places.
-    constexpr double kNearZero = 1e-6;
     const uint64_t mostUlps = width() >= 32 ? 64 : 4;
-    return ulpsBetween(first, second).value_or(UINT64_MAX) <= mostUlps ||
-           (width() >= 32 && distanceBetween(value(first), value(second)) <= kNearZero);
+    return ulpsBetween(first, second).value_or(UINT64_MAX) <= mostUlps;
 }
 
 double distanceBetween(double first, double second) {

@@ -49,14 +49,13 @@ std::string describe(const Difference& difference) {
     return text;
 }
 
-// The least that lets each different output pass. Near zero, ULPs say little.
+// The least that lets each different output pass.
 Tolerance toleranceOfRounding(const Comparison& comparison) {
-    constexpr uint64_t kMostUlpsAdvised = 64;
     Tolerance tolerance = comparison.tolerance;
     for (const OutputResult& output : comparison.outputs) {
         if (output.status != Status::Different || !output.difference) continue;
         const Difference& difference = *output.difference;
-        if (difference.largestUlps.value_or(UINT64_MAX) <= kMostUlpsAdvised) {
+        if (difference.largestUlps) {
             tolerance.ulps = std::max<uint64_t>({tolerance.ulps, *difference.largestUlps, 1});
         } else {
             tolerance.perChannel =

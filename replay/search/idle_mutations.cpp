@@ -30,16 +30,23 @@ uint64_t digestOf(const run::Job& job, size_t mutationCount, uint64_t draws) {
     return digest;
 }
 
+// The others change what the digest leaves out, and are refused if they find nothing to change.
+bool showsInDigest(const mutate::Mutation& mutation) {
+    constexpr std::string_view kOthers[] = {mutate::kRewriteOption, "--drop-draw",    "--sampler", "--state",
+                                            "--set-buffer",         "--plain-texture"};
+    return std::ranges::count(kOthers, mutation.option) == 0;
+}
+
 }  // namespace
 
 std::vector<std::string> idleMutations(const run::Job& job, uint64_t draws) {
     const std::vector<mutate::Mutation>& mutations = job.mutations.mutations;
-    if (std::ranges::all_of(mutations, &mutate::Mutation::isRewrite)) return {};
+    if (std::ranges::none_of(mutations, showsInDigest)) return {};
     std::vector<std::string> warnings;
     uint64_t before = digestOf(job, 0, draws);
     for (size_t count = 1; const mutate::Mutation& mutation : mutations) {
         const uint64_t after = digestOf(job, count++, draws);
-        if (after == before && !mutation.isRewrite()) {
+        if (after == before && showsInDigest(mutation)) {
             warnings.push_back(
                 printable(mutation.option + " " + mutation.text) +
                 " reaches no executed draw before the last output, or gives the values that were there");

@@ -136,13 +136,15 @@ class Benchmark:
         glmark2 = real("zink", self.display).settings
         lengths: dict[str, Callable[[int], Program]] = {
             "vkcube": lambda times: Program(["vkcube", "--c", str(300 * times)], settings=self.display),
-            "glmark2": lambda times: Program(["glmark2", "-s", "320x240", "-b", f"texture:nframes={200 * times}"],
+            "glmark2": lambda times: Program(["glmark2", "-s", "320x240", "-b",
+                                              f"texture:nframes={200 * times}"],
                                              settings=glmark2),
             "record": lambda times: workload("record", self.scale * times / 4)}
         for name, lasting in lengths.items():
             short, long = (Medians.of(runs) for runs in
                            in_turns([lasting(1), lasting(10)], self.runs, lambda each: each.measure(WAITING)))
-            self.goal(f"{name}: memory over ten times the frames of waiting", long.peak_mib, short.peak_mib, FLAT,
+            self.goal(f"{name}: memory over ten times the frames of waiting", long.peak_mib, short.peak_mib,
+                      FLAT,
                       "MiB", "once")
 
     def growth(self) -> None:

@@ -9,10 +9,10 @@ import subprocess
 import tempfile
 from pathlib import Path
 
-from support import ROOT, Pcap, program, run, sample
+from support import DRIVERS, ROOT, Pcap, program, run, sample
 
 PICTURES = {"mesh": [sample("mesh")], "window": [sample("mesh"), "--window", "--frames", "1"]}
-# Their outputs are integers, and so the same on every driver.
+# Their outputs are the same wherever their driver runs.
 NUMBERS = {
     "shared_page": [program("device_writes"), "after_fence"],
     "marks": [program("device_writes"), "before_signal"],
@@ -20,7 +20,14 @@ NUMBERS = {
     "blobs": [program("long_runs"), "many_uploads", "--count", "20"],
     "doubt": [program("host_writes"), "imported_twice"],
     "killed": [program("endings"), "in_wait"],
+    "addresses": [program("pointers"), "staged"],
+    "late": [program("relay"), "storage", "--submits", "6"],
+    "descriptor_buffers": [program("gallery"), "buffers", "--boundaries"],
+    "heaps": [program("gallery"), "heaps", "--generated"],
 }
+FLAGS = {"window": ["--reference", "images"], "late": ["--start", "3"]}
+# The others need no more than Debian 12's lavapipe has.
+NEWER = {"descriptor_buffers": "lavapipe26", "heaps": "lavapipe26"}
 
 
 def keep(folder):
@@ -29,11 +36,13 @@ def keep(folder):
     expected = {}
     for name, command in (PICTURES | NUMBERS).items():
         trace = folder / f"{name}.pcz"
-        flags = ["--reference", "images"] if name == "window" else []
-        pcap.capture(trace, *command, flags=flags, env=display, expect=None)
+        driver = DRIVERS[NEWER.get(name, "lavapipe")]
+        pcap.capture(trace, *command, flags=FLAGS.get(name, []), driver=driver, env=display, expect=None)
         with tempfile.TemporaryDirectory() as out:
-            replay = pcap.verify(trace, "--out", out)
+            replay = pcap.verify(trace, "--out", out, "--allow-unchecked", driver=driver)
             expected[name] = {key: replay[key] for key in ("complete", "doubted", "calls", "frames", "draws")}
+            if name in NEWER:
+                expected[name]["driver"] = NEWER[name]
             if name in PICTURES:
                 shutil.copy(min(Path(out).glob("*.png")), folder / f"{name}.png")
             else:

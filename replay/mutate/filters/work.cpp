@@ -18,10 +18,22 @@ private:
         while (commands.advance()) {
             if (commands.isDraw() && commands.isInScope()) {
                 commands.markMatched();
+                pushForTokens(commands);
                 recordEmpty(commands);
             } else {
                 commands.keep();
             }
+        }
+    }
+
+    // Even an empty draw needs what generated commands would have pushed. It is undefined after them anyway.
+    static void pushForTokens(CommandRewriter& commands) {
+        if (commands.generated() == nullptr || commands.layout() == nullptr) return;
+        for (const state::CommandsLayout::Token& token : commands.generated()->tokens) {
+            const VkPushConstantRange& range = token.pushes;
+            if (range.size != 0 && range.size <= shader::kMaxPushBytes)
+                commands.push(*commands.layout(), range.stageFlags, range.offset,
+                              std::vector<std::byte>(range.size));
         }
     }
 

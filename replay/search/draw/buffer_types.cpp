@@ -80,6 +80,9 @@ private:
                                                       if (texels.writesBuffer)
                                                           buffers_.erase(objectId(texels.buffer));
                                                   },
+                                                  [&](const operand::QueryCopy& results) {
+                                                      buffers_.erase(objectId(results.buffer));
+                                                  },
                                                   [](const auto&) {}});
             } else if (std::exchange(latest, finder.writesOf(command)) != latest) {
                 for (const Target& target : latest->targets) write(target);
@@ -89,9 +92,10 @@ private:
 
     void write(const Target& target) {
         const auto* range = std::get_if<state::BufferRange>(&target.place);
-        if (range != nullptr && target.type)
-            replaceRuns(buffers_[range->buffer], kAll.part(range->offset, range->size),
-                        {{0, {range->size, 0, target.type}}});
+        if (range == nullptr || (!target.type && !buffers_.contains(range->buffer))) return;
+        // What is written with no known type is no longer of the one before.
+        replaceRuns(buffers_[range->buffer], kAll.part(range->offset, range->size),
+                    target.type ? TypedRuns{{0, {range->size, 0, target.type}}} : TypedRuns());
     }
 
     void copy(const operand::BufferCopy& region) {

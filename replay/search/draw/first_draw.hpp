@@ -17,7 +17,8 @@ struct FirstDraw {
     };
 
     Kind kind = Kind::Differs;
-    std::vector<Side> sides;  // the replays that were compared, for a closer look
+    std::vector<Side> sides;           // the replays that were compared, for a closer look
+    std::set<ObjectId> suspectImages;  // without whose content the sides agree, if that was tried
     std::optional<uint64_t> draw;
     // Why an earlier draw may be the true one, or, with no draw, why one may have been missed.
     std::vector<std::string> doubts;

@@ -28,46 +28,55 @@ compare::Comparison comparisonOfWorst(ReplaySource& other, ReplaySource& suspect
         .perChannel = std::floor(kShareOfError * std::min(worst->difference->largestError, kLargestError))};
     const compare::Comparison coarse = compareStableOutputs(other, suspect, unstable, {tolerance});
     for (const compare::OutputResult& output : coarse.outputs) {
-        if (output.status == compare::Status::Different && output.difference)
+        if (output.status == compare::Status::Different && output.difference &&
+            !output.difference->looksLikeRounding)
             tolerance.maxPixels = std::max(tolerance.maxPixels, output.difference->differing / kPartOfPixels);
     }
-    return compareStableOutputs(other, suspect, unstable, {tolerance});
+    compare::Comparison narrowed = compareStableOutputs(other, suspect, unstable, {tolerance});
+    // A tolerance of pcap's own choosing must never hide all of a fault.
+    return narrowed.verdict() == compare::Verdict::Different && !narrowed.looksLikeRounding()
+               ? std::move(narrowed)
+               : std::move(exact);
 }
 
-std::vector<Experiment> experimentsFor(const DrawDetails& draw) {
+// A longer list is no use to a reader.
+constexpr size_t kMostIdsListed = 8;
+
+std::string idsText(std::span<const ObjectId> ids) {
+    std::vector<std::string> texts;
+    texts.reserve(ids.size());
+    for (const ObjectId id : ids) texts.push_back(std::to_string(id));
+    return joined(texts, ",");
+}
+
+std::vector<ObjectId> idsOf(const DrawDetails& draw, std::set<ObjectId> Item::*member) {
+    std::set<ObjectId> ids;
+    for (const Item& item : draw.items) ids.insert((item.*member).begin(), (item.*member).end());
+    return {ids.begin(), ids.end()};
+}
+
+// All but those of textures. `number` is the draw's in the trace that they are for.
+std::vector<Experiment> experimentsFor(const DrawDetails& draw, uint64_t number) {
     std::vector<Experiment> all;
     const auto add = [&](std::string what, const char* option, std::string text) {
         all.push_back({std::move(what), {option, std::move(text)}});
     };
-    std::set<ObjectId> samplers;
-    std::set<ObjectId> images;
-    for (const Item& item : draw.items) {
-        if (item.samplerId) samplers.insert(*item.samplerId);
-        if (item.sampledImage != 0) images.insert(item.sampledImage);
-    }
-    std::vector<std::string> ids;
-    ids.reserve(samplers.size());
-    for (const ObjectId sampler : samplers) ids.push_back(std::to_string(sampler));
-    if (!samplers.empty()) {
-        const std::string scope = samplers.contains(0) ? "" : "@sampler=" + joined(ids, ",");
+    if (const std::vector<ObjectId> samplers = idsOf(draw, &Item::samplers); !samplers.empty()) {
+        const std::string scope =
+            samplers.front() == 0 || samplers.size() > kMostIdsListed ? "" : "@sampler=" + idsText(samplers);
         add("anisotropy off", "--sampler", "anisotropy=off" + scope);
         add("nearest filtering", "--sampler", "filter=nearest" + scope);
         add("no mipmaps", "--sampler", "mipmap=off" + scope);
     }
     const inspect::DrawDescription& description = draw.description;
     const std::string scope = description.pipeline != 0 ? fmt::format("@pipeline={}", description.pipeline)
-                                                        : fmt::format("@draw={}", description.number);
+                                                        : fmt::format("@draw={}", number);
     if (!draw.state.empty()) {
         add("blending off", "--state", "blend=off" + scope);
         add("only the first sample", "--state", "samples=first" + scope);
         add("the depth test off", "--state", "depth-test=off" + scope);
         add("the stencil test off", "--state", "stencil-test=off" + scope);
         add("no culling", "--state", "cull=none" + scope);
-    }
-    constexpr size_t kMostTextures = 32;
-    for (size_t count = 0; const ObjectId image : images) {
-        if (count++ < kMostTextures)
-            add(fmt::format("image {} made plain", image), "--plain-texture", std::to_string(image));
     }
     std::set<std::string> stages;
     for (const inspect::StageDescription& stage : description.stages) {
@@ -76,6 +85,12 @@ std::vector<Experiment> experimentsFor(const DrawDetails& draw) {
                 fmt::format("optimize{}@stage={}", scope, stage.stage));
     }
     return all;
+}
+
+Experiment plainTextures(std::span<const ObjectId> images) {
+    return {images.size() == 1 ? fmt::format("image {} made plain", images.front())
+                               : fmt::format("{} images made plain", images.size()),
+            {"--plain-texture", idsText(images)}};
 }
 
 // One draw of one trace, on both drivers.
@@ -136,7 +151,80 @@ Bench slicedBench(std::array<run::Job, 2> jobs, uint64_t draw, const compare::To
     return {std::move(jobs), static_cast<uint64_t>(place - kept.begin()), tolerance};
 }
 
-void runExperiments(std::array<run::Job, 2> jobs, uint64_t draw, Confrontation& result,
+class Experimenter {
+public:
+    Experimenter(Bench& bench, uint64_t added, Confrontation& result, const ProgressSink& progress)
+        : bench_(bench), added_(added), result_(result), progress_(progress) {}
+
+    void run(const DrawDetails& draw) {
+        const std::vector<Experiment> reported = experimentsFor(draw, draw.description.number);
+        std::vector<Experiment> tried = experimentsFor(draw, bench_.draw());
+        for (size_t index = 0; index < tried.size(); ++index) {
+            if (!attempt(tried[index])) continue;
+            tried[index].mutation = reported[index].mutation;
+            result_.experiments.push_back(tried[index]);
+        }
+        const std::vector<ObjectId> images = idsOf(draw, &Item::sampledImages);
+        if (images.size() > kMostIdsListed) return narrow(images);
+        for (const ObjectId& image : images) {
+            if (Experiment experiment = plainTextures({&image, 1}); attempt(experiment))
+                keep(experiment, {&image, 1});
+        }
+    }
+
+private:
+    // Returns false if the draw is like that already.
+    bool attempt(Experiment& experiment) {
+        const mutate::Request request{{experiment.mutation}};
+        bool isChecked = false;
+        try {
+            if (mutate::check(bench_.trace(), request).whyIdle) return false;
+            isChecked = true;
+            progress_("trying both drivers with " + experiment.what);
+            const uint64_t left = bench_.differenceAdded(request);
+            experiment.removesDifference =
+                static_cast<double>(left) <= kMostShareLeft * static_cast<double>(added_);
+            experiment.remark = fmt::format("{} differ, against {} without it", left, added_);
+        } catch (const Error& error) {
+            if (error.cause() == Cause::System) throw;
+            experiment.remark = error.what();
+        }
+        return isChecked;
+    }
+
+    void keep(const Experiment& experiment, std::span<const ObjectId> images) {
+        result_.experiments.push_back(experiment);
+        if (experiment.removesDifference == true)
+            result_.firstDraw->suspectImages.insert(images.begin(), images.end());
+    }
+
+    // Of a long array, the shader takes few. They are found by halving.
+    void narrow(std::span<const ObjectId> images) {
+        Experiment best = plainTextures(images);
+        if (!attempt(best)) return;
+        while (best.removesDifference == true && images.size() > 1) {
+            const size_t count = images.size();
+            for (const std::span<const ObjectId> half :
+                 {images.first(count / 2), images.subspan(count / 2)}) {
+                Experiment experiment = plainTextures(half);
+                if (!attempt(experiment) || experiment.removesDifference != true) continue;
+                best = std::move(experiment);
+                images = half;
+                break;
+            }
+            if (images.size() == count) break;
+        }
+
+        keep(best, images);
+    }
+
+    Bench& bench_;
+    uint64_t added_;
+    Confrontation& result_;
+    const ProgressSink& progress_;
+};
+
+void runExperiments(const std::array<run::Job, 2>& jobs, uint64_t draw, Confrontation& result,
                     const ProgressSink& progress) {
     compare::Tolerance tolerance = result.comparison.tolerance;
     if (const auto& worst = result.comparison.worst()->difference) tolerance.pixelsWithRegion = worst->total;
@@ -148,32 +236,9 @@ void runExperiments(std::array<run::Job, 2> jobs, uint64_t draw, Confrontation& 
         bench = Bench(jobs, draw, tolerance);
         added = bench.differenceAdded({});
     }
-    if (added == 0) return;
-
-    const Survey survey = surveyDraws(jobs.front(), NumberSet::parse(std::to_string(draw)), Depth::Brief, 1);
-    for (Experiment& experiment : experimentsFor(survey.draws.at(0))) {
-        mutate::Request request{{experiment.mutation}};
-        std::string& text = request.mutations.front().text;
-        if (const std::string scope = fmt::format("@draw={}", draw); text.find(scope) != std::string::npos)
-            text.replace(text.find(scope), scope.size(), fmt::format("@draw={}", bench.draw()));
-        try {
-            if (mutate::check(bench.trace(), request).whyIdle) continue;
-        } catch (const Error& error) {
-            if (error.cause() == Cause::System) throw;
-            continue;  // the draw is like that already
-        }
-        progress("trying both drivers with " + experiment.what);
-        try {
-            const uint64_t left = bench.differenceAdded(request);
-            experiment.removesDifference =
-                static_cast<double>(left) <= kMostShareLeft * static_cast<double>(added);
-            experiment.remark = fmt::format("{} differ, against {} without it", left, added);
-        } catch (const Error& error) {
-            if (error.cause() == Cause::System) throw;
-            experiment.remark = error.what();
-        }
-        result.experiments.push_back(std::move(experiment));
-    }
+    if (added != 0)
+        Experimenter(bench, added, result, progress)
+            .run(surveyDraws(jobs.front(), {NumberSet::parse(std::to_string(draw))}).draws.at(0));
 }
 
 }  // namespace

@@ -274,8 +274,12 @@ private:
             return "that may be a race of the program's own, as well as the driver's";
         if (witness.provesNothing())
             return "a shader that reads what is undefined would do that on a sound driver too";
-        if (witness.name == "general-layouts" && !layerJudges_)
-            return "the validation layer has not checked the program's layouts";
+        if (witness.name == "general-layouts") {
+            if (witness.effect == Effect::ChangesOutput)
+                return "a program that races, or reads what a change of layout leaves undefined, would do "
+                       "that on a sound driver too";
+            if (!layerJudges_) return "the validation layer has not checked the program's layouts";
+        }
         for (const inspect::Finding& finding : result_.findings) {
             if (finding.isAboutUnsetBytes() && unsetBytesAreHarmless_) continue;
             if (leavesDriverAChoice(finding) && mayConcern(finding, first.draw))

@@ -167,6 +167,35 @@ inspect::Facts recordsOf(const Item& item, ItemBytes bytes) {
     return facts;
 }
 
+// Those of the first record join the draw's own, so that the indices and vertices shown are the ones it
+// takes.
+void addIndirectArguments(DrawDetails& draw, ItemBytes records) {
+    constexpr std::array kIndexed{"indexCount", "instanceCount", "firstIndex", "vertexOffset",
+                                  "firstInstance"};
+    constexpr std::array kPlain{"vertexCount", "instanceCount", "firstVertex", "firstInstance"};
+    const std::string& command = draw.description.command;
+    std::span<const char* const> names;
+    if (command.starts_with("vkCmdDrawIndexedIndirect")) names = kIndexed;
+    if (command.starts_with("vkCmdDrawIndirect") && command.find("ByteCount") == std::string::npos)
+        names = kPlain;
+    for (size_t index = 0; const uint32_t word : numbersIn(records, sizeof(uint32_t), names.size())) {
+        const std::string name = names[index++];
+        const std::string text =
+            name == "vertexOffset" ? std::to_string(static_cast<int32_t>(word)) : std::to_string(word);
+        draw.arguments.push_back({name, text, text});
+    }
+}
+
+// The copy of a direct draw's indices holds only those that it takes.
+ItemBytes indicesTaken(const DrawDetails& draw, const Item& item, ItemBytes bytes) {
+    if (draw.description.command.find("Indirect") == std::string::npos) return bytes;
+    const auto sizeOf = [&](const char* argument) {
+        return static_cast<uint64_t>(argumentOf(draw, argument).value_or(0)) * item.stride;
+    };
+    bytes = bytes.subspan(std::min<uint64_t>(sizeOf("firstIndex"), bytes.size()));
+    return bytes.first(std::min<uint64_t>(sizeOf("indexCount"), bytes.size()));
+}
+
 void decodeBlock(Item& item, ItemBytes bytes, Depth depth, std::optional<inspect::Facts>& values) {
     constexpr const char* kCutNote =
         "only its first values are shown; `pcap inspect --draw N --out DIR` saves all";
@@ -215,6 +244,9 @@ compare::Content Contents::read(const Item::Copy& copy) const {
 void Contents::decode(DrawDetails& draw, Depth depth) const {
     constexpr size_t kIndicesShown = 48;
     std::vector<uint32_t> indices;
+    const auto records = std::ranges::find(draw.items, "indirect arguments", &Item::role);
+    if (records != draw.items.end() && !records->copies.empty() && has(records->copies.front()))
+        addIndirectArguments(draw, read(records->copies.front()).bytes);
     for (Item& item : draw.items) {
         if (item.block && !item.inlineBytes.empty()) decodeBlock(item, item.inlineBytes, depth, item.values);
         for (const Item::Copy& copy : item.copies) {
@@ -224,9 +256,10 @@ void Contents::decode(DrawDetails& draw, Depth depth) const {
             if (item.block) {
                 decodeBlock(item, bytes, depth, values);
             } else if (item.kind == Item::Kind::Indices) {
-                indices = numbersIn(bytes, item.stride, kIndicesShown);
+                const ItemBytes taken = indicesTaken(draw, item, bytes);
+                indices = numbersIn(taken, item.stride, kIndicesShown);
                 values = {
-                    {listFact("indices", textsOf(indices), indices.size() * item.stride < bytes.size())}};
+                    {listFact("indices", textsOf(indices), indices.size() * item.stride < taken.size())}};
             } else {
                 values = item.kind == Item::Kind::Indirect
                              ? recordsOf(item, bytes)

@@ -50,17 +50,16 @@ void addShaders(const state::ExecutedDraw& draw, DrawDetails& details) {
 // The walker knows each draw's number, frame, labels and pushes. A cursor then adds what is bound.
 class Surveyor final : public CallSink {
 public:
-    Surveyor(const run::Job& job, const NumberSet& draws, Depth depth, size_t mostDraws)
+    Surveyor(const run::Job& job, const SurveyRequest& request)
         : job_(job),
-          depth_(depth),
-          mostDraws_(mostDraws),
+          request_(request),
           tracePresents_(state::tracePresents(job.trace)),
-          walker_([this](const state::ExecutedDraw& draw) { start(draw); }, draws) {}
+          walker_([this](const state::ExecutedDraw& draw) { start(draw); }, request.draws) {}
 
     void consume(const Call& call) override {
         uint64_t draw = walker_.draws();
         walker_.consume(call);
-        if (completed_ == mostDraws_) return;
+        if (completed_ == request_.mostDraws) return;
         reader_.consume(call);
         if (!isSubmit(call.id) || completed_ == survey_.draws.size()) return;
         for (VkCommandBuffer handle : submittedCommandBuffers(call)) {
@@ -77,7 +76,7 @@ private:
     void start(const state::ExecutedDraw& draw) {
         const uint64_t frame = draw.frame(tracePresents_);
         if (job_.frames && !job_.frames->contains(frame)) return;
-        if (survey_.draws.size() == mostDraws_) {
+        if (survey_.draws.size() == request_.mostDraws) {
             ++survey_.drawsLeftOut;
             return;
         }
@@ -93,7 +92,8 @@ private:
             const CommandKind kind = kindOf(command);
             if (kind == CommandKind::BeginPass || kind == CommandKind::EndPass) ++pass_;
             if (kind == CommandKind::BeginPass || kind == CommandKind::NextSubpass ||
-                kind == CommandKind::Barrier || kind == CommandKind::EndPass)
+                kind == CommandKind::Barrier || kind == CommandKind::WaitEvents ||
+                kind == CommandKind::EndPass)
                 ++epoch_;
             if (!command.info().isDraw) return;
             const uint64_t number = draw++;
@@ -106,13 +106,12 @@ private:
             if (bindPointOf(command) == BindPoint::Graphics) details.state = inspect::stateAt(cursor);
             for (const std::string& gap : writes.gaps)
                 details.notes.push_back("it can write what is not shown: " + gap);
-            details.items = itemsOf(command, cursor, writes, details, depth_, epoch_);
+            details.items = itemsOf(command, cursor, writes, details, request_, epoch_);
         });
     }
 
     const run::Job& job_;
-    Depth depth_;
-    size_t mostDraws_;
+    const SurveyRequest& request_;
     bool tracePresents_;
     state::DrawWalker walker_;
     state::StepReader reader_{{.steps = true, .calls = true},
@@ -125,10 +124,11 @@ private:
 
 }  // namespace
 
-Survey surveyDraws(const run::Job& job, const NumberSet& draws, Depth depth, size_t mostDraws) {
-    Surveyor surveyor(job, draws, depth, mostDraws);
-    mutate::stream(job.trace, job.mutations, surveyor);
+Survey surveyDraws(const run::Job& job, const SurveyRequest& request) {
+    Surveyor surveyor(job, request);
+    std::vector<std::string> warnings = mutate::stream(job.trace, job.mutations, surveyor);
     Survey survey = surveyor.take();
+    survey.warnings = std::move(warnings);
     survey.firstFreeId = listDraws(job.trace, job.mutations, 0).firstFreeId;
     return survey;
 }

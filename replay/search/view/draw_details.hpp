@@ -3,6 +3,7 @@
 
 #include <memory>
 #include <optional>
+#include <set>
 #include <string>
 #include <vector>
 
@@ -43,8 +44,8 @@ struct Item {
     std::vector<Copy> copies;
 
     // Of what it samples, for mutations.
-    ObjectId sampledImage = 0;
-    std::optional<ObjectId> samplerId;  // 0 for a heap's
+    std::set<ObjectId> sampledImages;
+    std::set<ObjectId> samplers;  // 0 for a heap's
 
     // How its bytes are read.
     std::shared_ptr<const shader::BlockType> block;
@@ -80,14 +81,22 @@ enum class Depth : uint8_t {
     Whole,  // every byte and mip level, for files
 };
 
+struct SurveyRequest {
+    NumberSet draws;
+    Depth depth = Depth::Full;
+    size_t mostDraws = 1;
+    std::set<ObjectId> focus;  // images that are shown even if they lie far into a long array
+};
+
 struct Survey {
     std::vector<DrawDetails> draws;
     uint64_t drawsLeftOut = 0;  // that were wanted, past `mostDraws`
     uint64_t drawCount = 0;     // of the trace
     ObjectId firstFreeId = 1;
+    std::vector<std::string> warnings;  // of the reader
 };
 
 // Of the job's trace, mutations and frames. It needs no GPU.
-Survey surveyDraws(const run::Job& job, const NumberSet& draws, Depth depth, size_t mostDraws);
+Survey surveyDraws(const run::Job& job, const SurveyRequest& request);
 
 }  // namespace pcap::search

@@ -17,24 +17,27 @@ using inspect::Fact;
 
 // A longer array is summed up.
 constexpr uint32_t kMostElementsShown = 16;
-constexpr uint32_t kElementsInSummary = 4;
+constexpr uint32_t kMostElementsRead = 1 << 17;
+constexpr size_t kMostResourcesOfArray = 8;
 
 class ItemReader {
 public:
-    ItemReader(const state::Cursor& cursor, const Writes& writes, const DrawDetails& details, Depth depth,
-               uint64_t epoch)
+    ItemReader(const state::Cursor& cursor, const Writes& writes, const DrawDetails& details,
+               const SurveyRequest& request, uint64_t epoch)
         : cursor_(cursor),
           resources_(cursor.objects().resources()),
           writes_(writes),
           details_(details),
-          depth_(depth),
+          depth_(request.depth),
+          focus_(request.focus),
           epoch_(epoch) {}
 
     std::vector<Item> read(const Call& draw) {
         for (const Target& target : writes_.targets) {
             if (isAttachment(target)) addAttachment(target);
         }
-        for (const state::UsedBinding& binding : state::usedBindings(cursor_, draw, kMostElementsShown))
+        for (const state::UsedBinding& binding : state::usedBindings(
+                 cursor_, draw, depth_ == Depth::Brief ? kMostElementsShown : kMostElementsRead))
             addBinding(binding);
         const bool hasVertices = std::ranges::any_of(
             cursor_.stagesOf(draw),
@@ -127,39 +130,72 @@ private:
         return item;
     }
 
+    static bool isSampled(const state::UsedDescriptor& descriptor) {
+        return descriptor.image.image != 0 && !isStorage(descriptor.type) &&
+               descriptor.type != VK_DESCRIPTOR_TYPE_INPUT_ATTACHMENT;
+    }
+
     void addBinding(const state::UsedBinding& binding) {
-        if (binding.descriptors.empty() || binding.count > kMostElementsShown) return addSummary(binding);
-        for (const state::UsedDescriptor& descriptor : binding.descriptors) {
-            Item& item = startBinding(binding, &descriptor, binding.count != 1);
-            item.title = titleOf(descriptor);
-            item.block = binding.resource->block;
-            item.inlineBytes = descriptor.bytes;
-            addSampler(item, descriptor);
-            if (descriptor.buffer.buffer != 0) addBuffer(item, descriptor.buffer, binding.isWritten);
-            if (const state::Image* image = resources_.image(descriptor.image.image))
-                addTexture(item, *image, descriptor, binding.isWritten);
+        if (binding.descriptors.empty()) {
+            startBinding(binding, nullptr, false).title = "nothing known";
+        } else if (binding.count > kMostElementsShown) {
+            addLongArray(binding);
+        } else {
+            for (const state::UsedDescriptor& descriptor : binding.descriptors)
+                addElement(binding, descriptor);
         }
     }
 
-    void addSummary(const state::UsedBinding& binding) {
-        Item& item = startBinding(
-            binding, binding.descriptors.empty() ? nullptr : &binding.descriptors.front(), false);
-        std::vector<std::string> first;
-        for (const state::UsedDescriptor& descriptor : binding.descriptors) {
-            if (first.size() < kElementsInSummary)
-                first.push_back(fmt::format("[{}] {}", descriptor.element, titleOf(descriptor)));
-            if (descriptor.samplerInfo) item.samplerId = 0;
+    void addElement(const state::UsedBinding& binding, const state::UsedDescriptor& descriptor) {
+        Item& item = startBinding(binding, &descriptor, binding.count != 1);
+        item.title = titleOf(descriptor);
+        item.block = binding.resource->block;
+        item.inlineBytes = descriptor.bytes;
+        addSampler(item, descriptor);
+        if (descriptor.buffer.buffer != 0) addBuffer(item, descriptor.buffer, binding.isWritten);
+        if (const state::Image* image = resources_.image(descriptor.image.image))
+            addTexture(item, *image, descriptor, binding.isWritten);
+    }
+
+    // A summary, then the first few elements that hold something new.
+    void addLongArray(const state::UsedBinding& binding) {
+        Item& summary = startBinding(binding, &binding.descriptors.front(), false);
+        summary.title = fmt::format("an array of {}", binding.count);
+        if (depth_ == Depth::Brief)
+            return summary.notes.push_back(
+                fmt::format("`pcap inspect --draw {}` shows what is in it", details_.description.number));
+        std::set<std::array<uint64_t, 5>> seen;
+        std::vector<const state::UsedDescriptor*> distinct;
+        for (const state::UsedDescriptor& each : binding.descriptors) {
+            if (!seen.insert(
+                         {each.image.image, each.view, each.sampler, each.buffer.buffer, each.buffer.offset})
+                     .second)
+                continue;
+            distinct.push_back(&each);
+            if (each.samplerInfo) summary.samplers.insert(each.sampler);
+            if (isSampled(each)) summary.sampledImages.insert(each.image.image);
         }
-        item.title = first.empty() ? "nothing known"
-                                   : fmt::format("an array of {}: {}, ...", binding.count, joined(first));
-        if (!first.empty())
-            item.notes.emplace_back(
-                "only the shader knows which of them it takes, so their contents are left out");
+        summary.facts.push_back(Fact::ofNumber("distinct", distinct.size()));
+        if (binding.descriptors.size() == kMostElementsRead)
+            summary.notes.push_back(
+                fmt::format("only its first {} descriptors were read", kMostElementsRead));
+        const auto isInFocus = [&](const state::UsedDescriptor* each) {
+            return focus_.contains(each->image.image);
+        };
+        if (std::ranges::any_of(distinct, isInFocus)) {
+            std::erase_if(distinct, std::not_fn(isInFocus));
+            summary.notes.emplace_back("the elements that follow are those that the difference depends on");
+        } else {
+            summary.notes.emplace_back(
+                "only the shader knows which elements it takes; the first that differ follow");
+        }
+        distinct.resize(std::min(distinct.size(), kMostResourcesOfArray));
+        for (const state::UsedDescriptor* each : distinct) addElement(binding, *each);
     }
 
     static void addSampler(Item& item, const state::UsedDescriptor& descriptor) {
         if (!descriptor.samplerInfo) return;
-        item.samplerId = descriptor.sampler;
+        item.samplers = {descriptor.sampler};
         item.sampler = inspect::factsOf(*findStruct("VkSamplerCreateInfo"), &*descriptor.samplerInfo);
         if (descriptor.sampler != 0)
             item.sampler.insert(item.sampler.begin(), Fact::ofNumber("id", descriptor.sampler));
@@ -239,8 +275,7 @@ private:
                             std::min(range.layerCount, image.info.arrayLayers - range.baseArrayLayer)),
              Fact::ofText("layout",
                           inspect::shortEnumText("VkImageLayout", descriptor.layout, "VK_IMAGE_LAYOUT_"))});
-        if (!isStorage(descriptor.type) && descriptor.type != VK_DESCRIPTOR_TYPE_INPUT_ATTACHMENT)
-            item.sampledImage = image.id;
+        if (isSampled(descriptor)) item.sampledImages = {image.id};
 
         constexpr uint32_t kCubeFaces = 6;
         const uint32_t largestSide = depth_ == Depth::Whole ? UINT32_MAX : depth_ == Depth::Full ? 1024 : 256;
@@ -250,9 +285,6 @@ private:
             ++shown;
         if (shown != 0) item.notes.push_back(fmt::format("level {} is shown", range.baseMipLevel + shown));
         const bool isCompressed = format->blockExtent[0] != 1;
-        const bool isRenderedTo =
-            (image.info.usage & (VK_IMAGE_USAGE_STORAGE_BIT | VK_IMAGE_USAGE_COLOR_ATTACHMENT_BIT |
-                                 VK_IMAGE_USAGE_DEPTH_STENCIL_ATTACHMENT_BIT)) != 0;
         ImageUse use{.layout = layoutInPause(descriptor),
                      .aspect = range.aspectMask & ~(range.aspectMask - 1),
                      .layers = depth_ == Depth::Whole ? UINT32_MAX : kCubeFaces};
@@ -264,12 +296,11 @@ private:
             copied.addImage(resources_, item.role, view, use);
             addCopies(item, copied, std::move(copy), isWritten);
         };
-        const std::string sharedAs =
-            isWritten
-                ? ""
-                : fmt::format("{} {} {} {} {} {} {}", image.id, static_cast<int>(descriptor.image.format),
-                              use.aspect, range.baseMipLevel + shown, range.baseArrayLayer, range.layerCount,
-                              isRenderedTo ? epoch_ : details_.frame);
+        const std::string sharedAs = isWritten ? ""
+                                               : fmt::format("{} {} {} {} {} {} {}", image.id,
+                                                             static_cast<int>(descriptor.image.format),
+                                                             use.aspect, range.baseMipLevel + shown,
+                                                             range.baseArrayLayer, range.layerCount, epoch_);
         if (!isCompressed || !image.is3d())
             copyLevel(shown, isCompressed, {.suffix = isCompressed ? ".decoded" : "", .sharedAs = sharedAs});
         for (uint32_t level = isCompressed ? 0 : 1; depth_ == Depth::Whole && level < levels; ++level)
@@ -341,6 +372,7 @@ private:
     const Writes& writes_;
     const DrawDetails& details_;
     Depth depth_;
+    const std::set<ObjectId>& focus_;
     uint64_t epoch_;
     std::vector<Item> items_;
 };
@@ -348,8 +380,8 @@ private:
 }  // namespace
 
 std::vector<Item> itemsOf(const Call& draw, const state::Cursor& cursor, const Writes& writes,
-                          const DrawDetails& details, Depth depth, uint64_t epoch) {
-    return ItemReader(cursor, writes, details, depth, epoch).read(draw);
+                          const DrawDetails& details, const SurveyRequest& request, uint64_t epoch) {
+    return ItemReader(cursor, writes, details, request, epoch).read(draw);
 }
 
 std::optional<int64_t> argumentOf(const DrawDetails& draw, std::string_view name) {

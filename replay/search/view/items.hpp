@@ -6,9 +6,9 @@
 
 namespace pcap::search {
 
-// `epoch` changes whenever work may have written to a texture.
+// `epoch` changes with each barrier, pass and command buffer, after which a texture may hold something else.
 std::vector<Item> itemsOf(const Call& draw, const state::Cursor& cursor, const Writes& writes,
-                          const DrawDetails& details, Depth depth, uint64_t epoch);
+                          const DrawDetails& details, const SurveyRequest& request, uint64_t epoch);
 
 // The argument of the draw with this name, if it has one.
 std::optional<int64_t> argumentOf(const DrawDetails& draw, std::string_view name);

@@ -309,8 +309,8 @@ std::string viewerHtmlOf(const FirstDraw& first) {
         run::Job job = side.job;
         job.frames.reset();
         job.validate = false;
-        Survey& survey = surveys.emplace_back(
-            surveyDraws(job, NumberSet::parse(std::to_string(*first.draw)), Depth::Full, 1));
+        Survey& survey = surveys.emplace_back(surveyDraws(
+            job, {.draws = NumberSet::parse(std::to_string(*first.draw)), .focus = first.suspectImages}));
         if (survey.draws.empty()) return {};
         sides.push_back({side.label, survey, contents.emplace_back(job, survey, Depth::Full, kMostCopied)});
     }

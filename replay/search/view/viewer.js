@@ -395,7 +395,7 @@
     details);
   search.addEventListener("input", filter);
   if (data.draws.length > 1) document.addEventListener("keydown", onKey);
-  if (hasTwoSides) sideChoice.selectedIndex = 1;
+  if (hasTwoSides) sideChoice.selectedIndex = 2;
   fillList();
   if (entries.length > 0) choose(entries[entries.length - 1]);
 })();

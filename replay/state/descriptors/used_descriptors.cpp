@@ -37,8 +37,9 @@ public:
 private:
     UsedDescriptor& at(uint32_t element) {
         std::vector<UsedDescriptor>& all = binding_.descriptors;
-        const auto known = std::ranges::find(all, element, &UsedDescriptor::element);
-        return known != all.end() ? *known : all.emplace_back(UsedDescriptor{element});
+        const auto place = std::ranges::lower_bound(all, element, {}, &UsedDescriptor::element);
+        return place != all.end() && place->element == element ? *place
+                                                               : *all.insert(place, UsedDescriptor{element});
     }
 
     BufferRange sized(BufferRange given) const {

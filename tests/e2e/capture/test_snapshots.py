@@ -33,7 +33,8 @@ UNREPEATABLE = ("pointers.", "concurrency.", "raytraced", "replay_cases.split_ad
 
 
 def outputs_from(replay, frame):
-    return [(output["frame"] - frame, output["name"].split("-")[0], output["hash"]) for output in replay["outputs"]
+    return [(output["frame"] - frame, output["name"].split("-")[0],
+             output["hash"]) for output in replay["outputs"]
             if output["frame"] >= frame and not output["name"].startswith("query")]
 
 
@@ -76,7 +77,8 @@ def drivers_of(name):
         return ["lavapipe26"]
     able = [driver for driver in ALL_DRIVERS if driver not in CANNOT_RUN.get(name, [])]
     others = [driver for driver in able if driver != "reshaped"]
-    return [driver for driver in able if driver == "reshaped"] + random.Random(name).sample(others, others != [])
+    return [driver for driver in able if driver == "reshaped"] + random.Random(name).sample(others,
+                                                                                            others != [])
 
 
 @pytest.mark.parametrize("name, driver", [(name, driver) for name in COMMANDS | ON_LAVAPIPE_26
@@ -99,7 +101,8 @@ def test_a_start_at_a_random_frame(pcap, display, tmp_path, name, driver):
 
 @pytest.mark.parametrize("name, driver", [
     (name, driver) for name in EASY_TO_FORGET for driver in ["lavapipe26", "reshaped"]
-    if (name, driver) != ("ownership", "lavapipe26") and not (name.startswith("sparse") and driver == "reshaped")])
+    if (name, driver) != ("ownership",
+                          "lavapipe26") and not (name.startswith("sparse") and driver == "reshaped")])
 def test_what_is_easy_to_forget(pcap, tmp_path, name, driver):
     command, manifest = EASY_TO_FORGET[name], ALL_DRIVERS[driver]
     source = pcap.capture(tmp_path / "whole.pcz", *command, driver=manifest)
@@ -151,7 +154,8 @@ def test_real_programs(pcap, real_trace, display, tmp_path, name, driver):
         assert outputs_from(late, 0) == outputs_from(whole, frame)[:len(late["outputs"])]
 
 
-@pytest.mark.parametrize("name, frame", [("images", 1), ("occlusion", 1), ("structures", 6), ("simulation", 3)])
+@pytest.mark.parametrize("name, frame", [("images", 1), ("occlusion", 1), ("structures", 6), ("simulation",
+                                                                                              3)])
 def test_a_late_trace_is_portable(pcap, captured, name, frame):
     trace = captured(CARRIED, name, flags=["--start", frame], driver=LAVAPIPE_25).trace
     for driver in (LAVAPIPE_26, RESHAPED):

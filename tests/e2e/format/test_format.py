@@ -8,7 +8,7 @@ import struct
 import pytest
 from PIL import Image, ImageChops, ImageStat
 
-from support import ROOT, program, run, words
+from support import DRIVERS, ROOT, program, run, words
 
 
 def stock_chunks(trace, folder):
@@ -34,7 +34,11 @@ def test_stock_tools_open_a_trace_as_the_docs_show(sample_trace, tmp_path):
 
 
 FORMAT_1 = ROOT / "tests/data/format-1"
-EXPECTED = json.loads((FORMAT_1 / "expected.json").read_text())
+KEPT = {1: FORMAT_1, 2: ROOT / "tests/data/format-2"}
+
+
+def kept(version):
+    return json.loads((KEPT[version] / "expected.json").read_text())
 
 
 def test_format_1_trace_replays_to_its_numbers(pcap, driver):
@@ -43,25 +47,27 @@ def test_format_1_trace_replays_to_its_numbers(pcap, driver):
     assert words(pcap.readbacks(FORMAT_1 / "patches.pcz", "--verify", driver=driver)[-1]) == [39, 1039, 2039]
 
 
-@pytest.mark.parametrize("name", EXPECTED)
-def test_format_1_trace_replays_to_its_outputs(pcap, tmp_path, name):
-    assert pcap.json("info", FORMAT_1 / f"{name}.pcz")["format_version"] == 1
-    replay = pcap.json("replay", FORMAT_1 / f"{name}.pcz", "--out", tmp_path)
+@pytest.mark.parametrize("version, name", [(version, name) for version in KEPT for name in kept(version)])
+def test_kept_trace_replays_to_its_outputs(pcap, tmp_path, version, name):
+    trace, expected = KEPT[version] / f"{name}.pcz", kept(version)[name]
+    assert pcap.json("info", trace)["format_version"] == version
+    replay = pcap.json("replay", trace, "--out", tmp_path, driver=DRIVERS[expected.pop("driver", "lavapipe")])
     replay["hashes"] = [output["hash"] for output in replay["outputs"]]
-    assert {key: replay[key] for key in EXPECTED[name]} == EXPECTED[name]
-    if "hashes" in EXPECTED[name]:
+    assert {key: replay[key] for key in expected} == expected
+    if "hashes" in expected:
         assert all(output["matches_reference"] for output in replay["outputs"])
         assert replay["matches_reference"] is (None if replay["doubted"] else True)
     else:
         difference = ImageChops.difference(Image.open(min(tmp_path.glob("*.png"))).convert("RGB"),
-                                           Image.open(FORMAT_1 / f"{name}.png").convert("RGB"))
+                                           Image.open(trace.with_suffix(".png")).convert("RGB"))
         # Another processor or driver version may round otherwise.
         assert max(ImageStat.Stat(difference).mean) < 0.5
 
 
-def test_every_command_of_format_1_reads_as_it_was_written():
-    read = run(program("every_command"), "read", FORMAT_1 / "every_command.pcz").stdout
-    assert read.splitlines() == (FORMAT_1 / "every_command.txt").read_text().splitlines()
+@pytest.mark.parametrize("version", KEPT)
+def test_every_kept_command_reads_as_it_was_written(version):
+    read = run(program("every_command"), "read", KEPT[version] / "every_command.pcz").stdout
+    assert read.splitlines() == (KEPT[version] / "every_command.txt").read_text().splitlines()
     assert len(read.splitlines()) > 300
 
 
@@ -69,7 +75,7 @@ def test_format_1_traces_hold_all_that_the_format_can(tmp_path):
     def fields(name):
         return {field for chunk in stock_chunks(FORMAT_1 / f"{name}.pcz", tmp_path / name) for field in chunk}
 
-    records = {field for name in EXPECTED for field in fields(name) if field.startswith("pcap_")}
+    records = {field for name in kept(1) for field in fields(name) if field.startswith("pcap_")}
     chunks = stock_chunks(FORMAT_1 / "every_command.pcz", tmp_path / "all")
     # No driver at hand fails a call that is recorded before it runs.
     assert {field for chunk in chunks for field in chunk if field.startswith("pcap_")} - records == {

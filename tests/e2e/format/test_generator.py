@@ -36,11 +36,12 @@ def test_committed_schema_is_what_the_generator_writes(schema):
         assert (schema.parent / path.relative_to(ROOT)).read_text() == path.read_text()
 
 
-def test_schema_still_reads_what_format_1_wrote():
+@pytest.mark.parametrize("version", [1, 2])
+def test_schema_still_reads_what_a_kept_format_wrote(version):
     sys.path.insert(0, str(ROOT / "schema/generator"))
     from ledger import Ledger, misreadings
 
-    released = Ledger(run("zstd", "-dc", ROOT / "tests/data/format-1/schema.fbs.zst").stdout)
+    released = Ledger(run("zstd", "-dc", ROOT / f"tests/data/format-{version}/schema.fbs.zst").stdout)
     current = Ledger("".join(path.read_text() for path in ROOT.glob("schema/*.fbs")))
     assert len(released.commands) > 300
     assert misreadings(released, current) == []

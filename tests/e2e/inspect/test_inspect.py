@@ -62,6 +62,7 @@ def test_indirect_arguments_and_a_later_frame(pcap, captured):
     result = pcap("inspect", captured(SHOWROOM, "--frames", 2).trace, "--draw", 5, "--validate")
     assert result.stdout.startswith("draw 5, in frame 2: vkCmdDrawIndexedIndirect")
     assert "[0] = (6, 1, 6, 1, 0)" in result.stdout and "exposure = 1" in result.stdout
+    assert "indices = (0, 1, 2, 0, 2, 3)" in result.stdout and "[0].location0" not in result.stdout
     assert result.stderr == ""
 
 
@@ -91,8 +92,9 @@ def test_a_compressed_texture_is_saved_as_blocks_and_as_a_picture(pcap, captured
 
 def test_a_long_array_is_summed_up(pcap, captured):
     trace = captured(SHOWROOM, "--crowd").trace
-    cloths = binding(pcap.json("inspect", trace, "--draw", 0), "cloths")
-    assert cloths["count"] == 24 and cloths["resource"].startswith("an array of 24: [0] image")
+    summary, *elements = pcap.json("inspect", trace, "--draw", 0)["bindings"]
+    assert (summary["name"], summary["count"], summary["distinct"]) == ("cloths", 24, 12)
+    assert [each["element"] for each in elements] == list(range(0, 16, 2))
     assert max(map(len, pcap("inspect", trace, "--draw", 0).stdout.splitlines())) <= 110
 
 
@@ -114,4 +116,5 @@ def test_with_no_device_there_is_all_but_the_contents(pcap, captured, tmp_path):
     ("", "name a draw"), ("--draw 3", "the trace has draws 0-2"), ("--draw 0-1", "only --report"),
     ("--frames 9 --report page.html", "holds no such draw")])
 def test_bad_arguments(pcap, captured, tmp_path, arguments, message):
-    assert message in pcap("inspect", captured(SHOWROOM).trace, *arguments.split(), expect=2, cwd=tmp_path).stderr
+    assert message in pcap("inspect", captured(SHOWROOM).trace, *arguments.split(), expect=2,
+                           cwd=tmp_path).stderr

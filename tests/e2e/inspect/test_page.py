@@ -90,7 +90,8 @@ def test_stepping_through_frames(pcap, captured, browser, tmp_path):
     visitor.all(".thumbnail")[0].click()
     assert visitor.picture()[:6] == b"\xff\0\0\xff\xff\xff"
     visitor.all(".shader summary")[1].click()
-    WebDriverWait(browser, TIMEOUT_SECONDS).until(lambda _: "camera.exposure" in "".join(visitor.texts("pre")))
+    WebDriverWait(browser,
+                  TIMEOUT_SECONDS).until(lambda _: "camera.exposure" in "".join(visitor.texts("pre")))
 
     assert visitor.press("/", "drawindexedindirect", Keys.ENTER) == 2 and visitor.press(Keys.DOWN) == 5
     assert len(visitor.all(".list button")) == 2 and not visitor.all(".list .label")
@@ -122,9 +123,12 @@ def test_diff_marks_what_differs(pcap, captured, browser, tmp_path):
     pcap("diff", captured(SHOWROOM).trace, "--set-buffer", "exposure=2@draw=1", "--report", page, expect=1)
     visitor = Visitor(browser, page)
     assert visitor.draw() == 1 and visitor.texts("tr.changed") == ["exposure 1 \u2192 2"]
-    assert visitor.picture() == without_alpha(showroom_pictures("--exposure", 2, "--at", 1))
-    Select(visitor.all(".side")[0]).select_by_index(0)
-    assert visitor.picture() == without_alpha(showroom_pictures())
+    sides = [without_alpha(showroom_pictures(*change)) for change in ([], ["--exposure", 2, "--at", 1])]
+    differs = [sides[0][place:place + 3] != sides[1][place:place + 3] for place in range(0, len(sides[0]), 3)]
+    assert [red == 255 for red in visitor.picture()[::3]] == differs
+    for index, expected in enumerate(sides):
+        Select(visitor.all(".side")[0]).select_by_index(index)
+        assert visitor.picture() == expected
 
 
 def test_triage_against_another_driver_names_anisotropy(pcap, captured, browser, tmp_path):
@@ -141,3 +145,13 @@ def test_triage_against_another_driver_names_anisotropy(pcap, captured, browser,
 
     same = pcap.json("triage", trace, "--against", LAVAPIPE_25, driver=LAVAPIPE_25)
     assert (same["verdict"], same["against"]["verdict"], same["experiments"]) == ("clean", "same", [])
+
+
+def test_triage_finds_the_texture_in_a_long_array(pcap, captured, browser, tmp_path):
+    page = tmp_path / "page.html"
+    trace = captured(SHOWROOM, "--crowd", driver=LAVAPIPE_25).trace
+    result = pcap.json("triage", trace, "--against", LAVAPIPE, "--report", page, driver=LAVAPIPE_25)
+    plain = result["experiments"][-1]
+    summary, element = Visitor(browser, page).texts(".binding summary")
+    assert plain["removes_difference"] and "an array of 24" in summary
+    assert element == "set 0, binding 0[22] (cloths): image " + plain["mutation"].removeprefix("--plain-texture ")

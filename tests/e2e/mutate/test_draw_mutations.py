@@ -47,7 +47,8 @@ def test_so_it_is_however_the_program_is_built(pcap, captured, form):
 def test_ids_from_inspect_name_a_sampler_and_a_texture(pcap, captured):
     trace = captured(SHOWROOM, driver=LAVAPIPE_25).trace
     cloth = binding(pcap.json("inspect", trace, "--draw", 0, driver=LAVAPIPE_25), "cloth")
-    for mutation, change in [(["--sampler", f"anisotropy=off@sampler={cloth['sampler']['id']}"], "--isotropic"),
+    for mutation, change in [(["--sampler", f"anisotropy=off@sampler={cloth['sampler']['id']}"],
+                              "--isotropic"),
                              (["--plain-texture", cloth["image"]], "--white")]:
         expected = showroom_pictures(change, driver=LAVAPIPE_25)
         assert expected != showroom_pictures(driver=LAVAPIPE_25)
@@ -66,6 +67,16 @@ def test_stored_descriptors_are_mutated_as_sets_are(pcap, captured, form):
         assert replayed(form, mutation) == replayed("sets", mutation) != gallery_pictures("sets"), mutation
     for rewrite in BROAD_REWRITES:
         assert replayed(form, f"--rewrite {rewrite}") == gallery_pictures("sets")
+
+
+@pytest.mark.parametrize("form", ["sets --generated --indexed", "heaps --generated"])
+def test_generated_commands_can_be_dropped(pcap, captured, form):
+    row = replayed_pictures(pcap, gallery_trace(captured, "sets"), "--drop-draw", "4-7")
+    assert replayed_pictures(pcap, gallery_trace(captured, form), "--drop-draw", 1) == row
+
+
+def test_a_change_that_shows_nowhere_is_not_called_idle(pcap, captured):
+    assert pcap("diff", captured(SHOWROOM).trace, "--state", "blend=off@draw=2").stderr == ""
 
 
 def test_a_storage_block_keeps_what_the_dispatch_writes(pcap, captured):

@@ -2,7 +2,8 @@
 
 import pytest
 
-from support import program
+from showroom_support import SHOWROOM
+from support import LAVAPIPE, LAVAPIPE_25, program
 
 ONE_ULP_UP = "level=0x40000001"
 # All four bytes of the float change.
@@ -42,6 +43,21 @@ def test_the_worst_output_leads(pcap, stripes):
     assert "looks like rounding" in pcap("diff", trace, *slight, "--no-search", expect=1).stdout
     text = pcap("diff", trace, *slight, "--set-push", "color=0,0,1,1@draw=10", "--no-search", expect=1).stdout
     assert "rounding" not in text and "The worst is readback-000001" in text
+
+
+def test_a_change_of_sign_is_no_rounding_however_small(pcap, captured):
+    tiny = captured(program("readings"), "--scale", 1e-7).trace
+    assert "rounding" not in pcap("diff", tiny, "--set-push", "level=-2", "--no-search", expect=1).stdout
+
+
+def test_minimize_keeps_a_fault_as_strong_as_it_found_it(pcap, captured, tmp_path):
+    """The first draw that differs is dim, and alone it would show half the error."""
+    trace, small = captured(SHOWROOM, "--nearest", "--exposure", 0.1, "--at", 0).trace, tmp_path / "small.pcz"
+    drivers = ["--driver", LAVAPIPE, "--driver", LAVAPIPE_25]
+    assert pcap.json("minimize", trace, *drivers, "-o", small)["after"]["draws"] == 1
+    before, after = (pcap.json("diff", each, *drivers, "--no-search", expect=1)["outputs"][0]["largest_error"]
+                     for each in (trace, small))
+    assert after >= 0.8 * before
 
 
 def test_a_region(pcap, stripes):

@@ -66,7 +66,8 @@ void changeLayout(VkCommandBuffer commands, VkImage image, VkImageLayout from, V
 class Showroom {
 public:
     explicit Showroom(const kit::Program& program) : program_(program), gpu_(optionsFor(program)) {
-        makeTexture();
+        for (uint32_t slot = 0; slot < textureCount(); ++slot)
+            views_.push_back(slot % 2 == 0 ? makeTexture() : views_.back());
         makeSampler();
         makeLayout();
         for (const bool isChanged : {false, true}) pipelines_.push_back(makePipeline(isChanged));
@@ -119,7 +120,7 @@ private:
     }
 
     // The first level is a board of red and white, or red blocks. The second is blue.
-    void makeTexture() {
+    VkImageView makeTexture() {
         const bool isCompressed = program_.has("--compressed");
         const VkFormat format = isCompressed ? VK_FORMAT_BC1_RGB_UNORM_BLOCK : VK_FORMAT_R8G8B8A8_UNORM;
         constexpr uint32_t kSecondLevel = kSide * kSide;
@@ -146,15 +147,15 @@ private:
         VkMemoryRequirements needs;
         vkGetImageMemoryRequirements(gpu_.device, image, &needs);
         kit::check(vkBindImageMemory(gpu_.device, image, kit::allocateMemory(gpu_, needs, 0), 0));
-        texture_.imageView = gpu_.create(vkCreateImageView, vkDestroyImageView,
-                                         {VK_STRUCTURE_TYPE_IMAGE_VIEW_CREATE_INFO,
-                                          nullptr,
-                                          0,
-                                          image,
-                                          VK_IMAGE_VIEW_TYPE_2D,
-                                          format,
-                                          {},
-                                          {VK_IMAGE_ASPECT_COLOR_BIT, 0, kLevels, 0, 1}});
+        VkImageView view = gpu_.create(vkCreateImageView, vkDestroyImageView,
+                                       {VK_STRUCTURE_TYPE_IMAGE_VIEW_CREATE_INFO,
+                                        nullptr,
+                                        0,
+                                        image,
+                                        VK_IMAGE_VIEW_TYPE_2D,
+                                        format,
+                                        {},
+                                        {VK_IMAGE_ASPECT_COLOR_BIT, 0, kLevels, 0, 1}});
         const kit::Buffer staging = filled(words, VK_BUFFER_USAGE_TRANSFER_SRC_BIT);
         gpu_.run([&](VkCommandBuffer commands) {
             changeLayout(commands, image, VK_IMAGE_LAYOUT_UNDEFINED, VK_IMAGE_LAYOUT_TRANSFER_DST_OPTIMAL);
@@ -167,22 +168,23 @@ private:
             }
             changeLayout(commands, image, VK_IMAGE_LAYOUT_TRANSFER_DST_OPTIMAL, kSampledLayout);
         });
-        if (!program_.has("--name")) return;
+        if (!program_.has("--name")) return view;
         const VkDebugUtilsObjectNameInfoEXT name{VK_STRUCTURE_TYPE_DEBUG_UTILS_OBJECT_NAME_INFO_EXT, nullptr,
                                                  VK_OBJECT_TYPE_IMAGE, reinterpret_cast<uint64_t>(image),
                                                  program_.text("--name")};
         kit::check(KIT_LOAD(gpu_, vkSetDebugUtilsObjectNameEXT)(gpu_.device, &name));
+        return view;
     }
 
     void makeSampler() {
         const VkFilter filter = program_.has("--nearest") ? VK_FILTER_NEAREST : VK_FILTER_LINEAR;
-        texture_.sampler = gpu_.create(vkCreateSampler, vkDestroySampler,
-                                       {.sType = VK_STRUCTURE_TYPE_SAMPLER_CREATE_INFO,
-                                        .magFilter = filter,
-                                        .minFilter = filter,
-                                        .anisotropyEnable = program_.has("--isotropic") ? VK_FALSE : VK_TRUE,
-                                        .maxAnisotropy = 16,
-                                        .maxLod = program_.has("--no-mipmaps") ? 0.25F : 8});
+        sampler_ = gpu_.create(vkCreateSampler, vkDestroySampler,
+                               {.sType = VK_STRUCTURE_TYPE_SAMPLER_CREATE_INFO,
+                                .magFilter = filter,
+                                .minFilter = filter,
+                                .anisotropyEnable = program_.has("--isotropic") ? VK_FALSE : VK_TRUE,
+                                .maxAnisotropy = 16,
+                                .maxLod = program_.has("--no-mipmaps") ? 0.25F : 8});
     }
 
     void makeLayout() {
@@ -210,7 +212,9 @@ private:
 
     void describe(uint32_t offset, const auto& write) const {
         constexpr auto kWrite = VK_STRUCTURE_TYPE_WRITE_DESCRIPTOR_SET;
-        const std::vector<VkDescriptorImageInfo> textures(textureCount(), texture_);
+        std::vector<VkDescriptorImageInfo> textures;
+        textures.reserve(views_.size());
+        for (VkImageView view : views_) textures.push_back({sampler_, view, kSampledLayout});
         const VkDescriptorBufferInfo camera{cameras_.handle, offset, sizeof(Camera)};
         write(std::array<VkWriteDescriptorSet, 2>{
             {{kWrite, nullptr, set_.handle, 0, 0, textureCount(), VK_DESCRIPTOR_TYPE_COMBINED_IMAGE_SAMPLER,
@@ -282,7 +286,8 @@ private:
     kit::Canvas canvas_{gpu_, {64, 64}};
     kit::Buffer cameras_ =
         kit::makeBuffer(gpu_, VkDeviceSize{2} * kCameraStride, VK_BUFFER_USAGE_UNIFORM_BUFFER_BIT);
-    VkDescriptorImageInfo texture_{.imageLayout = kSampledLayout};
+    std::vector<VkImageView> views_;
+    VkSampler sampler_ = VK_NULL_HANDLE;
     kit::DescriptorSet set_{};
     VkPipelineLayout layout_ = VK_NULL_HANDLE;
     std::vector<VkPipeline> pipelines_;
