@@ -8,6 +8,6 @@ set_source_files_properties(providers.gen.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUS
 
 pcap_add_shaders(pcap_player_shaders TARGET_ENV vulkan1.1 SOURCES addresses/patch.comp)
 
-pcap_add_folder_library(pcap_player . addresses descriptors fit guard memory queues stored swapchain)
+pcap_add_folder_library(pcap_player . addresses descriptors fit guard memory queues stored swapchain timing)
 target_sources(pcap_player PRIVATE providers.gen.cpp)
 target_link_libraries(pcap_player PUBLIC pcap_state PRIVATE pcap_player_shaders pcap::vulkan_loader)

@@ -152,5 +152,6 @@ std::unique_ptr<Topic> makeStoredBindingHooks(Context& context);
 std::unique_ptr<Topic> makeOtherProcessHooks(Context& context);
 std::unique_ptr<Topic> makeStructureHooks(Context& context);
 std::unique_ptr<Topic> makeBindingTableHooks(Context& context);
+std::unique_ptr<Topic> makeTimingHooks(Context& context);
 
 }  // namespace pcap::player

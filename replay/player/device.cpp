@@ -7,6 +7,7 @@
 
 #include "replay/player/failure.hpp"
 #include "replay/player/fit/shortfall.hpp"
+#include "replay/player/timing/stopwatch.hpp"
 #include "schema/api/enum_names.hpp"
 
 namespace pcap::player {
@@ -60,6 +61,10 @@ uint32_t Device::chooseMemoryType(uint32_t allowedTypes, VkMemoryPropertyFlags r
     if (best) return *best;
     unsupported(fmt::format("needs {} memory, and {} has none that suits",
                             required != 0 ? enumText("VkMemoryPropertyFlagBits", required) : "device", name));
+}
+
+void Device::flushStopwatch() const {
+    stopwatch->flush();
 }
 
 void Device::reportMissing(CommandId id) const {

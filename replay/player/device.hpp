@@ -67,12 +67,19 @@ struct Device {
     std::vector<Queue> queues;
     std::shared_ptr<SharedQueues> sharedQueues;  // null if each queue has a real one to itself
     state::QueueOrder queueOrder;
+    Stopwatch* stopwatch = nullptr;
 
     // Ends the replay if the device lacks it.
-    PFN_vkVoidFunction function(CommandId id) const {
+    PFN_vkVoidFunction lookUp(CommandId id) const {
         const PFN_vkVoidFunction found = table[id];
         if (found == nullptr) reportMissing(id);
         return found;
+    }
+
+    // The same, for a call that is made at once: it must follow those that a stopwatch has put off.
+    PFN_vkVoidFunction function(CommandId id) const {
+        if (stopwatch != nullptr) flushStopwatch();
+        return lookUp(id);
     }
 
     // Ends the replay if the result is a failure.
@@ -111,6 +118,7 @@ struct Device {
                               VkMemoryPropertyFlags preferred) const;
 
 private:
+    void flushStopwatch() const;
     [[noreturn]] void reportMissing(CommandId id) const;
     [[noreturn]] void reportFailure(VkResult result, CommandId id) const;
 };

@@ -9,6 +9,7 @@
 #include "replay/player/device_creation.hpp"
 #include "replay/player/fit/shortfall.hpp"
 #include "replay/player/stored/stored_descriptors.hpp"
+#include "replay/player/timing/kept_objects.hpp"
 
 namespace pcap::player {
 namespace {
@@ -28,8 +29,12 @@ private:
         const VkInstanceCreateInfo& info = *traced.pCreateInfo;
         const Names extensions(info.ppEnabledExtensionNames,
                                info.ppEnabledExtensionNames + info.enabledExtensionCount);
-        auto instance = std::make_shared<Instance>(info.pApplicationInfo, extensions,
-                                                   context.settings.validate ? &context.observer : nullptr);
+        const auto make = [&] {
+            return std::make_shared<Instance>(info.pApplicationInfo, extensions,
+                                              context.settings.validate ? &context.observer : nullptr);
+        };
+        KeptObjects* kept = context.settings.kept;
+        std::shared_ptr<Instance> instance = kept != nullptr ? kept->instance(make) : make();
         if (context.settings.device) findDevice(instance->descriptions(), *context.settings.device);
         instanceOf_[objectId(*traced.pInstance)] = std::move(instance);
     }
@@ -87,7 +92,11 @@ private:
         planAddresses(context, *instance, *device, info);
         planStoredDescriptors(context, *instance, *device, captured, info);
         context.observer.deviceChosen(device->description);
+        KeptObjects* kept = context.settings.kept;
+        if (kept != nullptr) device->handle = kept->takeDevice();
         createDevice(*device, *instance, physical, info);
+        if (kept != nullptr) kept->keep(*device);
+        device->stopwatch = context.settings.stopwatch;
         if (!device->shortfall.empty()) {
             context.warn(fmt::format(
                 "{} lacks {}, which the program enabled; pcap found no use that it cannot do without",
@@ -126,7 +135,9 @@ private:
     }
 
     void destroy(const args::vkDestroyDevice& traced) {
-        context.device().call<args::vkDestroyDevice>(nullptr);
+        KeptObjects* kept = context.settings.kept;
+        if (kept == nullptr || !kept->release(context.device()))
+            context.device().call<args::vkDestroyDevice>(nullptr);
         for (const ObjectId id : context.objects.aliveIds()) {
             if (context.objects.find(id).device == context.calledDevice) context.objects.remove(id);
         }

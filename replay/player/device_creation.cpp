@@ -325,7 +325,10 @@ std::unique_ptr<Device> planDevice(const Instance& instance, const PhysicalDevic
 void createDevice(Device& device, const Instance& instance, const PhysicalDevice& physical,
                   const VkDeviceCreateInfo& info) {
     const uint32_t version = versionOn(instance, physical.properties);
-    device.check(vkCreateDevice(physical.handle, &info, nullptr, &device.handle), CommandId::vkCreateDevice);
+    if (device.handle == VK_NULL_HANDLE) {
+        device.check(vkCreateDevice(physical.handle, &info, nullptr, &device.handle),
+                     CommandId::vkCreateDevice);
+    }
     // A layer may give out a function of a newer version, with nothing below it.
     const auto load = [&](const char* name) {
         return isNewerThan(name, physical.properties.apiVersion) ? nullptr

@@ -40,7 +40,7 @@ const PhysicalDevice& chooseDevice(const Instance& instance, const std::optional
 std::unique_ptr<Device> planDevice(const Instance& instance, const PhysicalDevice& physical,
                                    const CapturedDevice* captured, VkDeviceCreateInfo& info, Arena& arena);
 
-// Creates a device that planDevice() gave.
+// Creates a device that planDevice() gave, unless it has a handle already.
 void createDevice(Device& device, const Instance& instance, const PhysicalDevice& physical,
                   const VkDeviceCreateInfo& info);
 

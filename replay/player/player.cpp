@@ -9,6 +9,7 @@
 #include "replay/player/context.hpp"
 #include "replay/player/fit/substitutes.hpp"
 #include "replay/player/guard/guards.hpp"
+#include "replay/player/timing/stopwatch.hpp"
 #include "schema/api/call_walk.hpp"
 #include "schema/api/editing/object_calls.hpp"
 #include "schema/api/enum_names.hpp"
@@ -34,7 +35,9 @@ std::vector<std::shared_ptr<void>>& abandonedEngines() {
 class Player::Engine final : private HandleVisitor {
 public:
     Engine(const Settings& settings, OutputSink& sink, Observer& observer, Progress& progress)
-        : progress_(progress), context_{settings, observer, Outputs(sink, counter_, progress)} {
+        : progress_(progress),
+          stopwatch_(settings.stopwatch),
+          context_{settings, observer, Outputs(sink, counter_, progress)} {
         context_.hooks.afterEach<&state::Objects::consume>(
             [](const CommandInfo& command) { return command.level == CommandLevel::Device; },
             &context_.traced);
@@ -64,6 +67,7 @@ public:
                                 makeBindingTableHooks}) {
             topics_.push_back(make(context_));
         }
+        if (stopwatch_ != nullptr) topics_.push_back(makeTimingHooks(context_));
         for (const CommandInfo& command : allCommands())
             plans_.push_back(planOf(command, context_.hooks[idOf(command)]));
     }
@@ -136,12 +140,19 @@ private:
         guarded(Progress::Stage::InCall, &call, [&] {
             context_.arena.reset();
             for (const Hook& hook : plan.hooks->before) hook(traced, live.data());
-            plan.command->invoke(context_.device().function(call.id), live.data());
+            invoke(plan, call.id, live.data());
             for (const Hook& hook : plan.hooks->after) hook(traced, live.data());
         });
         counter_.consume(call);
         progress_.calls.store(counts().calls, std::memory_order_relaxed);
         return true;
+    }
+
+    void invoke(const CommandPlan& plan, CommandId id, void* live) {
+        const PFN_vkVoidFunction function = context_.device().lookUp(id);
+        if (stopwatch_ == nullptr) [[likely]]
+            return plan.command->invoke(function, live);
+        stopwatch_->invoke(function, id, live);
     }
 
     void consumeAny(const Call& call, const CommandPlan& plan) {
@@ -158,6 +169,8 @@ private:
             guarded(Progress::Stage::InCall, &call, [&] { play(call, plan); });
         }
         counter_.consume(call);
+        if (stopwatch_ != nullptr && plan.command->level != CommandLevel::CommandBuffer)
+            stopwatch_->follow(call, counts());
         if (isSubmit(call.id)) progress_.latestSubmit = records_ - 1;
         progress_.calls.store(counts().calls, std::memory_order_relaxed);
         progress_.draws.store(counts().draws, std::memory_order_relaxed);
@@ -204,6 +217,7 @@ private:
     }
 
     void play(const Call& call, const CommandPlan& plan) {
+        if (stopwatch_ != nullptr && plan.command->level != CommandLevel::CommandBuffer) stopwatch_->flush();
         context_.arena.reset();
         context_.calledDevice = nullptr;
         if (plan.treatment == Treatment::Note) {
@@ -278,14 +292,15 @@ private:
     void dispatch(const Call& call, const CommandPlan& plan, void* live) {
         if (!context_.biases.empty()) addBiases(context_.biases, *plan.command, live, context_.arena);
         for (const Hook& hook : plan.hooks->before) hook(call.arguments, live);
-        if (plan.hooks->instead) {
+        if (plan.hooks->instead && stopwatch_ != nullptr) {
+            stopwatch_->time(call.id, [&] { plan.hooks->instead(call.arguments, live); });
+        } else if (plan.hooks->instead) {
             plan.hooks->instead(call.arguments, live);
         } else if (plan.treatment == Treatment::Play) {
             if (context_.calledDevice == nullptr) refuse("is made on no device");
-            const Device& device = context_.device();
-            const PFN_vkVoidFunction function = device.function(call.id);
-            plan.command->invoke(function, live);
-            if (plan.command->resultOffset >= 0) device.check(Call{call.id, live}.result(), call.id);
+            invoke(plan, call.id, live);
+            if (plan.command->resultOffset >= 0)
+                context_.device().check(Call{call.id, live}.result(), call.id);
         }
         if (plan.command->hasOutputs) addObjects(call, live);
         for (const Hook& hook : plan.hooks->after) hook(call.arguments, live);
@@ -377,6 +392,7 @@ private:
     }
 
     Progress& progress_;
+    Stopwatch* stopwatch_;
     TraceCounter counter_;
     Context context_;
     std::vector<std::unique_ptr<Topic>> topics_;

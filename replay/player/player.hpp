@@ -15,6 +15,8 @@
 namespace pcap::player {
 
 class AddressUses;
+class KeptObjects;
+class Stopwatch;
 
 // Whether buffers have the device addresses that they had in capture, or shaders translate those.
 enum class AddressChoice : uint8_t { Auto, Same, Translate };
@@ -64,6 +66,7 @@ struct Progress {
     std::atomic<uint64_t> submits;
     std::atomic<CommandId> command;  // the latest
     std::atomic<Stage> stage;
+    std::atomic<uint64_t> lap;  // of a measurement, whose warm-up is 0
 
     // To end a message with. Work runs after its submission, so a fault often shows in a later call.
     std::string latestSubmitText() const;
@@ -80,6 +83,9 @@ struct Settings {
     bool isDryRun = false;
     // Makes an image that the device says it does not have.
     bool force = false;
+    // Both are set for a lap of a measurement.
+    Stopwatch* stopwatch = nullptr;
+    KeptObjects* kept = nullptr;
 };
 
 // Throws an Error: BadInput for a call that makes no sense, Unsupported for one that this device cannot

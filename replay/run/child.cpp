@@ -7,6 +7,8 @@
 
 #include "replay/player/addresses/address_uses.hpp"
 #include "replay/player/fit/profile.hpp"
+#include "replay/player/timing/kept_objects.hpp"
+#include "replay/player/timing/stopwatch.hpp"
 #include "replay/run/bake.hpp"
 #include "replay/run/drivers.hpp"
 #include "replay/run/feeder.hpp"
@@ -125,15 +127,18 @@ private:
         end_.tracePresents = span_.tracePresents;
         if (job.window) window_.emplace("pcap: " + printable(job.trace.filename().string()));
         keeper_.emplace(job, end_.tracePresents, events_, OutputLog(folder_), window_ ? &*window_ : nullptr);
+        prepareLaps(job);
         for (uint64_t loop = 0; loop < job.loops && !(window_ && window_->wasClosed()); ++loop) {
             try {
                 playOnce(job);
             } catch (const Rewritten&) {
                 addresses_.reset();
+                prepareLaps(job);
                 playOnce(job);
             }
             keeper_->beginRepeats();
         }
+        if (job.laps) runLaps(job);
         keeper_->warnOfStaleFiles();
         if (window_ && window_->wasClosed()) {
             end_.windowWasClosed = true;
@@ -143,12 +148,40 @@ private:
         }
     }
 
+    void prepareLaps(const Job& job) {
+        if (!job.laps) return;
+        stopwatch_.emplace(job.frames.value_or(NumberSet::all()), span_.tracePresents);
+        kept_.emplace(progress_.get());
+    }
+
+    // The laps of work come last, and take the outputs again: that shows whether the state was restored.
+    void runLaps(const Job& job) {
+        using Lap = player::Stopwatch::Lap;
+        constexpr uint64_t kMostSplitDraws = 20'000;
+        const bool splitsDraws = job.laps->splitsDraws && player_->counts().draws <= kMostSplitDraws;
+        for (uint64_t lap = 0; lap < job.laps->ofFrames + job.laps->ofWork; ++lap) {
+            const bool isOfWork = lap >= job.laps->ofFrames;
+            player_.reset();
+            progress_.get().lap = lap + 1;
+            keeper_->pause(!isOfWork);
+            stopwatch_->beginLap(!isOfWork ? Lap::Frames : splitsDraws ? Lap::Draws : Lap::Pipelines);
+            playOnce(job);
+            events_.write(event::Lap{stopwatch_->endLap(), isOfWork});
+        }
+    }
+
     void playOnce(const Job& job) {
         player_.reset();
         baker_.reset();
         const auto uses = [this, &job] { return std::cref(addressUses(job)); };
-        const player::Settings settings{job.target.device, job.validate, job.target.addresses, uses,
-                                        job.onlyChecksFit, job.force};
+        const player::Settings settings{job.target.device,
+                                        job.validate,
+                                        job.target.addresses,
+                                        uses,
+                                        job.onlyChecksFit,
+                                        job.force,
+                                        stopwatch_ ? &*stopwatch_ : nullptr,
+                                        kept_ ? &*kept_ : nullptr};
         if (!job.baked.empty()) {
             baker_ = makeBaker(job, settings, reporter_, progress_.get());
             for (const std::string& warning : feed(job, *baker_)) reporter_.warning(warning);
@@ -184,6 +217,8 @@ private:
     std::optional<Window> window_;
     std::optional<OutputKeeper> keeper_;
     std::optional<player::AddressUses> addresses_;
+    std::optional<player::Stopwatch> stopwatch_;
+    std::optional<player::KeptObjects> kept_;
     std::unique_ptr<player::Player> player_;
     std::unique_ptr<CallSink> baker_;
     FrameSpan span_;

@@ -16,6 +16,7 @@ void Feeder::consume(const Call& call) {
 
 void Feeder::note(const Call& call) {
     if (const auto* record = call.as<args::pcapTraceEnd>()) {
+        end_.hasEndRecord = true;
         end_.traceIsComplete = record->reason == PCAP_END_EXIT || record->reason == PCAP_END_FRAME_LIMIT;
     } else if (const auto* doubt = call.as<args::pcapDoubt>()) {
         end_.doubts.any = true;

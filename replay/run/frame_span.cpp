@@ -6,7 +6,7 @@
 namespace pcap::run {
 
 FrameSpan spanOf(const Job& job) {
-    if (!job.frames && !job.window) return {};
+    if (!job.frames && !job.window && !job.laps) return {};
     FrameSpan span{state::tracePresents(job.trace), job.frames ? job.frames->last() : UINT64_MAX};
     if (span.last == UINT64_MAX) return span;
     TraceReader reader(job.trace);

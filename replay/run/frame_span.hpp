@@ -16,7 +16,7 @@ struct FrameSpan {
     }
 };
 
-// It reads the trace, if the job selects frames or shows them.
+// It reads the trace, if the job selects frames, shows them or times them.
 FrameSpan spanOf(const Job& job);
 
 }  // namespace pcap::run

@@ -49,7 +49,7 @@ void OutputKeeper::warnOfStaleFiles() const {
 }
 
 bool OutputKeeper::wants(const player::Output& output) {
-    return !job_.onlyChecksFit && output.source >= job_.firstSource &&
+    return !job_.onlyChecksFit && !isPaused_ && output.source >= job_.firstSource &&
            (!job_.frames || job_.frames->contains(output.written.frame(tracePresents_)));
 }
 

@@ -14,6 +14,8 @@ public:
 
     // From now on, outputs are only compared with those of the first loop.
     void beginRepeats() { isRepeat_ = true; }
+    // Fetching outputs would stall the device in frames that are timed.
+    void pause(bool isPaused) { isPaused_ = isPaused; }
 
     // Outputs of another replay in the export folder would pass for this one's. They are the user's to
     // remove.
@@ -33,6 +35,7 @@ private:
     OutputLog log_;
     Window* window_;
     bool isRepeat_ = false;
+    bool isPaused_ = false;
     size_t exportedCount_ = 0;
 };
 

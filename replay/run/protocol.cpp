@@ -58,7 +58,11 @@ private:
     template <class T>
     void pass(std::vector<T>& items) {
         passSize(items);
-        for (T& item : items) pass(item);
+        if constexpr (std::is_trivially_copyable_v<T>) {
+            if (!items.empty()) passBytes(items.data(), items.size() * sizeof(T));
+        } else {
+            for (T& item : items) pass(item);
+        }
     }
 
     template <class T>
@@ -86,7 +90,8 @@ private:
         (*this)(job.trace, job.target.driver, job.target.device, job.target.addresses,
                 job.mutations.mutations, job.mutations.allowInvalid, job.filterArgument, job.frames,
                 job.firstSource, job.loops, job.validate, job.window, job.force, job.onlyChecksFit,
-                job.rawFolder, job.rawOutputs, job.exportFolder, job.profile, job.baked, job.bakedFrame);
+                job.rawFolder, job.rawOutputs, job.exportFolder, job.profile, job.baked, job.bakedFrame,
+                job.laps);
     }
 
     void pass(event::DeviceChosen& device) {
@@ -97,6 +102,9 @@ private:
 
     void pass(player::Finding& finding) {
         (*this)(finding.what, finding.command, finding.call, finding.kind);
+    }
+    void pass(event::Lap& lap) {
+        (*this)(lap.timings.frames, lap.timings.work, lap.timings.recording, lap.isOfWork);
     }
     void pass(event::Warning& warning) { pass(warning.text); }
     void pass(event::Validation& message) { (*this)(message.id, message.text, message.isError); }

@@ -36,6 +36,11 @@ struct Failure {
     Cause cause = Cause::Other;
 };
 
+struct Lap {
+    player::Timings timings;
+    bool isOfWork = false;
+};
+
 // The last event, unless the child dies.
 struct End {
     TraceCounts counts;
@@ -43,6 +48,7 @@ struct End {
     bool traceIsComplete = false;
     bool captureLostDevice = false;
     bool windowWasClosed = false;
+    bool hasEndRecord = false;
     Doubts doubts;
     double seconds = 0;
 };
@@ -50,7 +56,7 @@ struct End {
 }  // namespace event
 
 using Event = std::variant<event::DeviceChosen, event::Warning, event::Validation, event::Missing,
-                           event::Substitution, event::Failure, event::End>;
+                           event::Substitution, event::Failure, event::Lap, event::End>;
 
 // With no job, the child lists the devices.
 void writeJob(const std::filesystem::path& folder, const std::optional<Job>& job);

@@ -57,7 +57,10 @@ Error describeDeath(const std::optional<ExitStatus>& status, const player::Progr
     } else {
         text = fmt::format("the replay was ended by {} {}", signalName(status->signal), place);
     }
-    return Error(text + progress.latestSubmitText(), ExitCode::DriverFault);
+    text += progress.latestSubmitText();
+    if (progress.lap != 0)
+        text += "; that was in a repeat with pcap's timestamps, after a plain replay went well";
+    return Error(text, ExitCode::DriverFault);
 }
 
 Fault faultAt(const player::Progress& progress, Fault::Kind kind, int status = 0) {
@@ -87,7 +90,13 @@ public:
     void operator()(const event::Failure& failure) {
         result_.failure.emplace(failure.text, failure.code, failure.cause);
     }
-    void operator()(const event::End& end) { end_ = end; }
+    void operator()(const event::End& end) {
+        end_ = end;
+        result_.traceIsCutOff = !result_.failure && !end.hasEndRecord;
+    }
+    void operator()(const event::Lap& lap) {
+        (lap.isOfWork ? result_.workLaps : result_.frameLaps).push_back(lap.timings);
+    }
     void operator()(const event::Missing& need) { result_.missing.push_back(need); }
     void operator()(const event::Substitution& change) { result_.substitutions.push_back(change); }
 
@@ -240,7 +249,8 @@ std::optional<Error> failureOfValidationLayer(const Job& job, const Result& resu
                     .mutations = job.mutations,
                     .frames = job.frames,
                     .loops = job.loops,
-                    .timeout = job.timeout};
+                    .timeout = job.timeout,
+                    .laps = job.laps};
     if (LoggedReplay(plain).result.failure) return std::nullopt;
     return Error(fmt::format(
         "the replay fails under the validation layer, at {} (call {}), and not without it; that is "

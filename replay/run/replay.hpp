@@ -10,6 +10,7 @@
 #include "replay/mutate/mutation.hpp"
 #include "replay/player/fit/fit_check.hpp"
 #include "replay/player/player.hpp"
+#include "replay/player/timing/timings.hpp"
 #include "schema/base/error.hpp"
 #include "schema/base/number_set.hpp"
 
@@ -23,6 +24,13 @@ struct Target {
 };
 
 constexpr double kDefaultTimeout = 60;
+
+// The replays that follow an untimed one in the same process, for a measurement.
+struct Laps {
+    uint64_t ofFrames = 0;
+    uint64_t ofWork = 0;       // these also time passes and pipelines
+    bool splitsDraws = false;  // and each draw, unless there are very many
+};
 
 struct Job {
     std::filesystem::path trace;
@@ -54,6 +62,7 @@ struct Job {
     // the frames before `bakedFrame`.
     std::filesystem::path baked;
     uint64_t bakedFrame = 0;
+    std::optional<Laps> laps;
     // Is told now and then how far the replay has come.
     std::function<void(const player::Progress&)> onProgress;
     // Once this is not 0, the replay is killed.
@@ -114,6 +123,7 @@ struct Result {
     bool traceIsComplete = false;                     // it ends as the program or --frames meant it to
     bool captureLostDevice = false;                   // known only if the replay read that far
     bool windowWasClosed = false;
+    bool traceIsCutOff = false;     // the file stops before the record that ends every trace
     uint64_t unfinishedFrames = 0;  // that were presented, and are no outputs
     Doubts doubts;
     double seconds = 0;
@@ -122,6 +132,8 @@ struct Result {
     std::vector<ValidationMessage> validation;
     std::vector<player::Finding> missing;  // what the device lacks; then nothing has run
     std::vector<player::Finding> substitutions;
+    std::vector<player::Timings> frameLaps;
+    std::vector<player::Timings> workLaps;
 };
 
 std::filesystem::path rawPath(const std::filesystem::path& folder, const player::Output& output);
