@@ -1,8 +1,9 @@
-file(GLOB sources CONFIGURE_DEPENDS *.cpp support/*.cpp)
+file(GLOB sources CONFIGURE_DEPENDS *.cpp results/*.cpp support/*.cpp)
 list(FILTER sources EXCLUDE REGEX "_windows\\.cpp$")
 add_executable(pcap ${sources})
 target_link_libraries(pcap PRIVATE
     pcap_search pcap_run pcap_process pcap_player pcap_compare pcap_slice pcap_mutate pcap_inspect pcap_schema
+    pcap_speed pcap_suite
     pcap_snapshot pcap_minimize pcap_export pcap::cxx_runtime CLI11::CLI11 nlohmann_json::nlohmann_json)
 set_target_properties(pcap PROPERTIES RUNTIME_OUTPUT_DIRECTORY "${PROJECT_BINARY_DIR}")
 if(MSVC)

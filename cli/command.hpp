@@ -24,6 +24,8 @@ public:
 
     void positional(const char* name, std::string& value, const char* help);
     void positional(const char* name, std::optional<std::string>& value, const char* help);
+    // One word or more.
+    void positionals(const char* name, std::vector<std::string>& values, const char* help);
     // Everything from the first word that is no option, or after `--`.
     void commandLine(const char* name, std::vector<std::string>& words, const char* help);
 

@@ -191,6 +191,11 @@ void Options::positional(const char* name, std::optional<std::string>& value, co
     option(name, "", value, help);
 }
 
+void Options::positionals(const char* name, std::vector<std::string>& values, const char* help) {
+    list(name, "", values, help);
+    app_.get_option(name)->required();
+}
+
 void Options::commandLine(const char* name, std::vector<std::string>& words, const char* help) {
     // CLI11 would take a program's own options, and split a word such as [a,b]; takeCommandLine() has them.
     commandLine_ = &words;

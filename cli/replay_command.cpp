@@ -3,6 +3,8 @@
 #include <nlohmann/json.hpp>
 #include <utility>
 
+#include "cli/results/output_path.hpp"
+#include "cli/results/timing_output.hpp"
 #include "cli/support/comparison_output.hpp"
 #include "cli/support/console.hpp"
 #include "cli/support/fit_output.hpp"
@@ -47,7 +49,8 @@ std::string membersOf(const Json& object) {
 }
 
 // The outputs are printed one by one, as there may be millions.
-void printReplayJson(const run::LoggedReplay& replay, const Verification& verification) {
+void printReplayJson(const run::LoggedReplay& replay, const Verification& verification,
+                     const std::optional<search::Measurement>& measurement) {
     const run::Result& result = replay.result;
     Json validation = Json::array();
     for (const run::ValidationMessage& message : result.validation) {
@@ -74,11 +77,12 @@ void printReplayJson(const run::LoggedReplay& replay, const Verification& verifi
         {"not_compared", verification.notCompared()},
         {"device_lost", {{"in_capture", result.captureLostDevice}, {"in_replay", losesDevice(result)}}},
         {"matches_reference", isJudged ? Json(verification.differing.count == 0) : Json()}};
-    const Json after{{"validation", validation},
-                     {"substitutions", findingsAsJson(result.substitutions)},
-                     {"missing", findingsAsJson(result.missing)},
-                     {"warnings", result.warnings},
-                     {"error", result.failure ? Json(result.failure->what()) : Json()}};
+    Json after{{"validation", validation},
+               {"substitutions", findingsAsJson(result.substitutions)},
+               {"missing", findingsAsJson(result.missing)},
+               {"warnings", result.warnings},
+               {"error", result.failure ? Json(result.failure->what()) : Json()}};
+    if (measurement) after.update(measurementJson(*measurement));
     fmt::print("{{{},\"outputs\":[", membersOf(before));
     const char* separator = "";
     replay.forEachOutput([&](const run::ReplayedOutput& output) {
@@ -98,9 +102,14 @@ public:
             "Exit with 1 if an output differs from the trace's reference, and 2 if one cannot be compared");
         declareAllowUnchecked(options, allowUnchecked_);
         options.option("--frames", "SET", frames_,
-                       "Take outputs from these frames alone, such as 3, 3-7 or 3,9-");
+                       "Take outputs and times from these frames alone, such as 3, 3-7 or 3,9-");
         options.flag("--window", job_.window, "Show the frames in a window");
         options.option("--loop", "N", loops_, "Replay N times, and say which outputs change");
+        options.flag("--measure", measure_, "Time the frames, on the processor and on the device");
+        options.option("--repeat", "N", repeats_,
+                       "With --measure: time the frames N times, each time from the same state (default 3)");
+        options.option("--timeline", "FILE.json", timeline_,
+                       "With --measure: write the times in the Trace Event format, which Perfetto opens");
         options.flag("--validate", job_.validate, "Run under the Khronos validation layer");
         options.flag("--force", job_.force, "Try although the device seems to lack something");
         options.flag("--json", json_, "Print one JSON value");
@@ -123,13 +132,18 @@ public:
         }
         if (!result.failure) result.failure = findEmptyPromise(result, verification);
         if (!result.failure) addWarnings(result, verification);
+        std::optional<search::Measurement> measurement;
+        if (measure_ && !result.failure) measurement = measurementOf(result);
         warn(result.warnings);
         for (const run::ValidationMessage& message : result.validation) {
             fmt::print(stderr, "pcap: validation ({}): {}\n", counted(message.count, "time"), message.text);
         }
-        if (json_ && (result.device || !result.failure)) printReplayJson(replay, verification);
+        if (json_ && (result.device || !result.failure)) printReplayJson(replay, verification, measurement);
         if (result.failure) throw Error(*result.failure);
         if (!json_) printSummary(result, verification);
+        if (!json_ && measurement) printMeasurement(*measurement);
+        if (timeline_) writeTimeline(*timeline_, *measurement);
+        if (!json_ && timeline_) fmt::print("\nTimeline: {}\n", printable(*timeline_));
         if (!verify_) return statusOf(ExitCode::Success);
         if (verification.differs()) return statusOf(ExitCode::Different);
         if (const std::vector<std::string> gaps = verification.notCompared();
@@ -148,6 +162,39 @@ private:
         if (frames_) job_.frames = NumberSet::parse(*frames_);
         if (out_ && out_->empty()) throw Error("--out takes a folder");
         job_.exportFolder = out_.value_or("");
+        if (measure_) planLaps();
+        if (!measure_ && (repeats_ || timeline_)) throw Error("--repeat and --timeline go with --measure");
+    }
+
+    void planLaps() {
+        constexpr uint64_t kMostRepeats = 100'000;
+        if (loops_ || job_.window)
+            throw Error("--measure goes with neither --loop nor --window; --repeat loops the frames");
+        const uint64_t repeats = repeats_.value_or(3);
+        if (repeats == 0 || repeats > kMostRepeats)
+            throw Error(fmt::format("--repeat takes a number from 1 to {}", kMostRepeats));
+        if (timeline_) requireOutputPath("--timeline", *timeline_, {trace_});
+        job_.laps = run::Laps{.ofFrames = repeats, .ofWork = repeats < 5 ? 1U : 3U, .splitsDraws = true};
+
+        constexpr std::chrono::seconds kPause(5);
+        job_.onProgress = [=, laps = 1 + repeats + job_.laps->ofWork,
+                           next = std::chrono::steady_clock::now() +
+                                  kPause](const player::Progress& now) mutable {
+            if (std::chrono::steady_clock::now() < next) return;
+            next += kPause;
+            printProgress(fmt::format("replay {} of {}, frame {}", now.lap + 1, laps,
+                                      (now.presents != 0 ? now.presents : now.submits).load()));
+        };
+    }
+
+    search::Measurement measurementOf(run::Result& result) const {
+        if (job_.validate) result.warnings.emplace_back("the times include the validation layer's");
+        if (result.device && result.device->addresses == player::AddressChoice::Translate) {
+            result.warnings.emplace_back(
+                "with translated addresses, shaders do more work, and a driver that compiles at their first "
+                "use does so in the timed frames");
+        }
+        return search::summarizeLaps(job_, result);
     }
 
     // A driver that is given what it lacks may do anything, so nothing that follows is its fault.
@@ -232,6 +279,9 @@ private:
     std::optional<std::string> out_;
     std::optional<std::string> frames_;
     std::optional<uint64_t> loops_;
+    std::optional<uint64_t> repeats_;
+    std::optional<std::string> timeline_;
+    bool measure_ = false;
     bool verify_ = false;
     bool allowUnchecked_ = false;
     bool json_ = false;

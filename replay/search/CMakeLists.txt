@@ -3,3 +3,5 @@ target_link_libraries(pcap_search PUBLIC pcap_compare pcap_inspect pcap_mutate p
 set_source_files_properties(markdown.cpp PROPERTIES COMPILE_DEFINITIONS "PCAP_VERSION=\"${PROJECT_VERSION}\"")
 
 add_subdirectory(minimize)
+add_subdirectory(speed)
+add_subdirectory(suite)

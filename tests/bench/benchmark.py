@@ -21,6 +21,7 @@ from measuring import (ALONE, NO_REFERENCE, OURS, PEER, PORTABLE, TRACE, UNCOMPR
                        Process, Program, Tool, execute, in_turns, paired_ratio, real, scratch, workload)
 from real_programs import REAL_PROGRAMS, virtual_display
 from report import Goal, Report, duration, figure
+from speed import measure_measured_frames, measure_slowdown_search
 from support import PCAP
 
 MEMORY_ALLOWANCE_MIB = 64
@@ -189,6 +190,8 @@ ROWS: dict[str, Callable[[Benchmark], None]] = {
     "sizes": Benchmark.sizes,
     "replay": Benchmark.replay,
     "addresses": lambda each: measure_address_replays(each.report, each.runs * SHORT_RUNS, each.scale),
+    "measure": lambda each: measure_measured_frames(each.report, each.runs * SHORT_RUNS, each.scale),
+    "slower": lambda each: measure_slowdown_search(each.report, each.scale),
     "real": Benchmark.real_programs,
     "waiting": Benchmark.waiting,
     "growth": Benchmark.growth,

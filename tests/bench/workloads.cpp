@@ -1,5 +1,6 @@
 // The workloads of the benchmark. Each prints the nanoseconds that one step of its loop took, by the clock
 // and in the processor time of all threads.
+#include <algorithm>
 #include <cstdio>
 #include <random>
 #include <set>
@@ -49,6 +50,37 @@ void record(const kit::Program& program) {
         std::vector<std::jthread> threads;
         for (VkCommandBuffer commands : buffers) threads.emplace_back(recordAll, commands);
     });
+}
+
+// The same command buffers, each submitted as a frame. A step is the median frame, without its wait.
+void submitted(const kit::Program& program) {
+    kit::Gpu gpu;
+    const kit::DescriptorSet set = kit::makeStorageSet(gpu, {kit::makeBuffer(gpu, 16).handle});
+    VkPipelineLayout layout = kit::makeLayout(gpu, {{VK_SHADER_STAGE_COMPUTE_BIT, 0, 64}}, set.layout);
+    VkPipeline pipeline = kit::makeComputePipeline(gpu, layout, sum_comp);
+    VkCommandBuffer commands = gpu.allocateCommands();
+
+    std::vector<double> nanoseconds;
+    uint32_t block[16] = {};
+    for (uint32_t frame = 0; frame < program.count("--count", 30); ++frame) {
+        const auto start = std::chrono::steady_clock::now();
+        kit::beginCommands(commands);
+        vkCmdBindPipeline(commands, VK_PIPELINE_BIND_POINT_COMPUTE, pipeline);
+        set.bind(commands, VK_PIPELINE_BIND_POINT_COMPUTE, layout);
+        for (uint32_t dispatch = 0; dispatch < kDispatchesInBuffer; ++dispatch) {
+            block[0] = dispatch;
+            block[1] = frame;
+            kit::push(commands, layout, VK_SHADER_STAGE_COMPUTE_BIT, 0, block);
+            vkCmdDispatch(commands, 1, 1, 1);
+        }
+        kit::check(vkEndCommandBuffer(commands));
+        gpu.submit(commands);
+        nanoseconds.push_back(
+            std::chrono::duration<double, std::nano>(std::chrono::steady_clock::now() - start).count());
+        kit::check(vkQueueWaitIdle(gpu.queue));
+    }
+    std::ranges::sort(nanoseconds);
+    std::printf("step_ns %f\n", nanoseconds.at(nanoseconds.size() / 2));
 }
 
 VkBuffer makeUnmappedBuffer(kit::Gpu& gpu, VkDeviceSize size, VkBufferUsageFlags usage) {
@@ -128,6 +160,7 @@ int main(int argc, char** argv) {
     return kit::run(
         argc, argv,
         {{"record", record},
+         {"submitted", submitted},
          {"bound", bound},
          {"mapped", [](const kit::Program& program) { upload(program, 256 * kMebibyte, 4 * kKibibyte); }},
          {"stream", [](const kit::Program& program) { upload(program, 8 * kMebibyte, 8 * kMebibyte); }}});

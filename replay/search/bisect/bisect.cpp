@@ -31,9 +31,9 @@ public:
     }
 
     BisectResult run() {
-        requireSense();
+        requireBuilds(request_.trace, request_.builds);
         findBaseline();
-        tryNewest();
+        request_.triesAll ? tryAll() : tryNewest();
         while (const std::optional<size_t> next = middle()) judge(*next);
         for (size_t build = result_.lastGood + 1; build < result_.firstBad.value_or(count()); ++build) {
             result_.open.push_back(build);
@@ -41,21 +41,12 @@ public:
         addWarnings();
         if (!result_.firstBad) addGaps();
         if (result_.firstBad) explain(*result_.firstBad);
+        if (request_.triesAll) listChanges();
         return std::move(result_);
     }
 
 private:
     size_t count() const { return result_.builds.size(); }
-
-    void requireSense() const {
-        if (count() < 2) throw Error("bisect needs two builds or more, old to new: --drivers OLD ... NEW");
-        for (const Build& build : result_.builds) {
-            std::error_code error;
-            if (!std::filesystem::exists(build.target.driver.value(), error))
-                throw Error(fmt::format("the build '{}' does not exist", pathOf(build)));
-        }
-        TraceReader(request_.trace).next();
-    }
 
     // Nothing if the build is skipped.
     ReplaySource* replay(size_t place) {
@@ -91,8 +82,10 @@ private:
         Build& build = result_.builds[place];
         build.state = state;
         build.remark = std::move(remark);
-        if (state == State::Good) result_.lastGood = place;
-        if (state == State::Bad) result_.firstBad = place;
+        if (place < result_.firstBad.value_or(count())) {
+            if (state == State::Good) result_.lastGood = place;
+            if (state == State::Bad) result_.firstBad = place;
+        }
         request_.progress(fmt::format("build {} of {}, {}: {}{}{}", place + 1, count(), pathOf(build),
                                       nameOf(state), build.remark.empty() ? "" : ": ", build.remark));
     }
@@ -121,6 +114,15 @@ private:
             judge(place);
             if (result_.builds[place].state != State::Skipped) return;
         }
+        refuseSingleBuild();
+    }
+
+    void tryAll() {
+        for (size_t place = result_.baseline + 1; place < count(); ++place) judge(place);
+        if (!result_.firstBad && result_.lastGood == result_.baseline) refuseSingleBuild();
+    }
+
+    [[noreturn]] void refuseSingleBuild() const {
         throw Error(fmt::format("only {} can run this trace, so there is nothing to compare it with",
                                 pathOf(result_.builds[result_.baseline])),
                     ExitCode::Unsupported);
@@ -222,9 +224,7 @@ private:
         const run::Result& newest = sources_.at(result_.lastGood).result();
         if (!result_.firstBad && played.device && newest.device &&
             deviceText(*played.device) == deviceText(*newest.device)) {
-            warnings.emplace_back(
-                "the oldest and the newest build name the same driver version; a package's manifest names "
-                "the installed library, so give each build's whole folder");
+            warnings.emplace_back(kSameVersionWarning);
         }
         if (result_.firstBad &&
             substitutionsOf(sources_.at(*result_.firstBad).result()) != substitutionsOf(played)) {
@@ -262,6 +262,66 @@ private:
         }
     }
 
+    void listChanges() {
+        size_t before = result_.baseline;
+        for (size_t after = before + 1; after < count(); ++after) {
+            if (result_.builds[after].state == State::Skipped) continue;
+            if (std::optional<BuildChange> change = changeBetween(before, after))
+                result_.changes.push_back(std::move(*change));
+            before = after;
+        }
+    }
+
+    static bool failAlike(const run::Result& one, const run::Result& other) {
+        if (!one.fault || !other.fault) return !one.fault && !other.fault;
+        // Where a fault of running work is noticed is a matter of chance.
+        return one.fault->kind == other.fault->kind && failedInRecording(one) == failedInRecording(other) &&
+               (!failedInRecording(one) || one.fault->call == other.fault->call);
+    }
+
+    std::optional<BuildChange> changeBetween(size_t before, size_t after) {
+        const bool wasGood = result_.builds[before].state == State::Good;
+        const bool isGood = result_.builds[after].state == State::Good;
+        if (wasGood && isGood) return std::nullopt;
+        ReplaySource& older = sources_.at(before);
+        ReplaySource& newer = sources_.at(after);
+        BuildChange change{before, after, "the outputs change", result_.builds[after].remark};
+        if (after == result_.firstBad) {
+            if (result_.fault) change.what = "the driver starts to fail";
+            change.firstDraw = result_.firstDraw;
+            return change;
+        }
+        if (newer.result().failure) {
+            if (older.result().failure && failAlike(older.result(), newer.result())) return std::nullopt;
+            change.what =
+                older.result().failure ? "the driver fails in another way" : "the driver starts to fail";
+            if (request_.search)
+                change.firstDraw = findFatalDraw(newer.job(), newer.result(), request_.progress);
+            return change;
+        }
+        if (older.result().failure) {
+            change.what = isGood ? "the driver gives the outputs of the oldest again"
+                                 : "the driver runs the trace again, with other outputs than the oldest";
+            return change;
+        }
+
+        matchAddresses(older, newer);
+        const compare::Comparison comparison =
+            compareStableOutputs(older, newer, result_.unstable, {.tolerance = request_.settings.tolerance});
+        const auto different =
+            std::ranges::find(comparison.outputs, compare::Status::Different, &compare::OutputResult::status);
+        if (isGood) change.what = "the outputs are those of the oldest again";
+        if (comparison.verdict() != compare::Verdict::Different)
+            return wasGood != isGood ? std::optional(change) : std::nullopt;
+        if (!wasGood && !isGood) change.what = "the outputs change again";
+        change.remark = fmt::format("{}: {}", different->name, describe(*different));
+        if (request_.search) {
+            request_.progress(fmt::format("looking for the first draw that differs in build {}", after + 1));
+            change.firstDraw = findFirstDraw(older, newer, comparison, *request_.search);
+        }
+        return change;
+    }
+
     const BisectRequest& request_;
     BisectResult result_;
     std::map<size_t, ReplaySource> sources_;
@@ -273,6 +333,16 @@ private:
 const char* nameOf(Build::State state) {
     constexpr std::array kNames{"untried", "good", "bad", "skipped"};
     return kNames.at(static_cast<size_t>(state));
+}
+
+void requireBuilds(const std::filesystem::path& trace, const std::vector<run::Target>& builds) {
+    if (builds.size() < 2) throw Error("bisect needs two builds or more, old to new: --drivers OLD ... NEW");
+    for (const run::Target& build : builds) {
+        std::error_code error;
+        if (!std::filesystem::exists(build.driver.value(), error))
+            throw Error(fmt::format("the build '{}' does not exist", printable(*build.driver)));
+    }
+    TraceReader(trace).next();
 }
 
 BisectResult bisect(const BisectRequest& request) {

@@ -12,6 +12,7 @@ struct BisectRequest {
     compare::Settings settings;  // `visit` sees the outputs of the first bad build alone
     std::optional<SearchLimits> search = SearchLimits{};
     ProgressSink progress;
+    bool triesAll = false;
 };
 
 // All text is safe to print.
@@ -26,6 +27,15 @@ struct Build {
 
 // "untried", "good", "bad" or "skipped"
 const char* nameOf(Build::State state);
+
+// Between two builds that run the trace, with none between them that does. All text is safe to print.
+struct BuildChange {
+    size_t before = 0;
+    size_t after = 0;
+    std::string what;  // "the outputs change"
+    std::string remark;
+    std::optional<FirstDraw> firstDraw;
+};
 
 // Numbers are places in `builds`.
 struct BisectResult {
@@ -42,14 +52,23 @@ struct BisectResult {
     size_t comparedWith = 0;                        // that build
     std::optional<FirstDraw> firstDraw;
 
+    std::vector<BuildChange> changes;  // if all builds were tried
+
     size_t outputCount = 0;
     std::set<std::string> unstable;  // the outputs that were left out
     std::vector<std::string> warnings;
     std::vector<std::string> gaps;  // what was not compared; if no build is bad, one may still be so in these
 };
 
-// It tries the two ends, then halves. It is an Error if fewer than two builds run the trace, or if the oldest
-// of them crashes or hangs.
+constexpr const char* kSameVersionWarning =
+    "the oldest and the newest build name the same driver version; a package's manifest names the installed "
+    "library, so give each build's whole folder";
+
+// An Error unless there are two builds or more, they exist, and the trace can be read.
+void requireBuilds(const std::filesystem::path& trace, const std::vector<run::Target>& builds);
+
+// Unless it is to try all, it tries the two ends, then halves. It is an Error if fewer than two builds run
+// the trace, or if the oldest of them crashes or hangs.
 BisectResult bisect(const BisectRequest& request);
 
 }  // namespace pcap::search

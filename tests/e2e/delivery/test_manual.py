@@ -99,7 +99,8 @@ def as_pattern(shown):
 
 # The other pages need drivers or programs of the reader's own.
 @pytest.mark.parametrize("name", ["README", "docs/replay", "docs/diff", "docs/inspecting", "docs/rules",
-                                  "docs/mutations", "docs/bisecting", "docs/trimming", "docs/exporting"])
+                                  "docs/mutations", "docs/bisecting", "docs/trimming", "docs/exporting",
+                                  "docs/reporting", "docs/suites", "docs/measuring"])
 def test_examples_print_what_the_page_shows(name, display, tmp_path):
     (tmp_path / "build").symlink_to(BUILD)
     sessions = [block for _, kind, block in FENCED.findall((ROOT / f"{name}.md").read_text())

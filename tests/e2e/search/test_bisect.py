@@ -59,7 +59,26 @@ def test_with_no_fault_it_tries_the_ends_and_says_so(pcap, sample_trace, tmp_pat
     text = pcap("bisect", sample_trace("incremental"), "--drivers", *drivers, expect=1).stdout
     assert text.startswith("No fault to search for: the newest build that runs the trace gives the outputs")
     assert "Tried 3 of 4 builds" in text and "1 skipped build could not be judged" in text
-    assert "a fault may have come and gone" in text
+    assert "a fault may have come and gone. --all tries them" in text
+
+
+def test_all_shows_each_change(pcap, mosaic, tmp_path):
+    drivers = builds(tmp_path, "sound", "stale", "unloadable", "stale", "clobber", "crash", "crash", "sound",
+                     "spec", "sound")
+    result = pcap.json("bisect", mosaic.trace, "--all", "--drivers", *drivers)
+    assert (result["last_good"], result["first_bad"], result["drivers_tried"]) == (*drivers[:2], 10)
+    hit = mosaic.hit_draws
+    assert [(drivers.index(change["before"]), drivers.index(change["after"]), change["state"],
+             change["first_draw"]) for change in result["changes"]] == [
+        (0, 1, "bad", hit["stale"]), (3, 4, "bad", hit["stale"]), (4, 5, "bad", hit["crash"]),
+        (6, 7, "good", None), (7, 8, "bad", hit["spec"]), (8, 9, "good", hit["spec"])]
+
+    text = pcap("bisect", mosaic.trace, "--all", "--no-search", "--drivers", *drivers[7:]).stdout
+    assert text.startswith("The outputs change with build 2 of 3, with 1 change after that")
+    assert f"{drivers[9]}: the outputs are those of the oldest again" in text
+    text = pcap("bisect", mosaic.trace, "--all", "--drivers", drivers[0], drivers[7], drivers[9],
+                expect=1).stdout
+    assert text.startswith("No fault to search for: every build gives") and "come and gone" not in text
 
 
 def test_it_warns_if_every_build_may_be_one_driver(pcap, sample_trace):

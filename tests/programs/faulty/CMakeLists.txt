@@ -26,3 +26,10 @@ foreach(fault push_data offsets sequences)
 endforeach()
 
 pcap_add_test_program(mosaic SOURCES mosaic.cpp SHADERS mosaic.vert mosaic.frag mosaic.comp)
+
+add_library(slow_faults OBJECT slow_faults.cpp)
+target_link_libraries(slow_faults PRIVATE forwarding_driver)
+foreach(fault even slow clocked clocked_slow clocked_noisy)
+    add_faulty_build(${fault} slow_faults forwarding_driver)
+endforeach()
+pcap_add_test_program(chores SOURCES chores.cpp SHADERS chores.comp mosaic.vert mosaic.frag)
