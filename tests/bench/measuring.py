@@ -103,7 +103,7 @@ class Program:
         return execute([*reader, TRACE], environment(self.driver), folder, keeps_output=False)
 
 
-LENGTHS = {"record": 200, "submitted": 30, "mapped": 2000, "bound": 2000, "stream": 30}
+LENGTHS = {"record": 200, "submitted": 10, "mapped": 2000, "bound": 2000, "stream": 30}
 
 
 def workload(name: str, scale: float = 1, threads: int = 1) -> Program:

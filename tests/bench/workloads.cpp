@@ -62,7 +62,7 @@ void submitted(const kit::Program& program) {
 
     std::vector<double> nanoseconds;
     uint32_t block[16] = {};
-    for (uint32_t frame = 0; frame < program.count("--count", 30); ++frame) {
+    for (uint32_t frame = 0; frame < program.count("--count", 10); ++frame) {
         const auto start = std::chrono::steady_clock::now();
         kit::beginCommands(commands);
         vkCmdBindPipeline(commands, VK_PIPELINE_BIND_POINT_COMPUTE, pipeline);
