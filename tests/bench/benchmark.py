@@ -21,6 +21,7 @@ from measuring import (ALONE, NO_REFERENCE, OURS, PEER, PORTABLE, TRACE, UNCOMPR
                        Process, Program, Tool, execute, in_turns, paired_ratio, real, scratch, workload)
 from real_programs import REAL_PROGRAMS, virtual_display
 from report import Goal, Report, duration, figure
+from speed import measure_measured_frames, measure_slowdown_search
 from support import PCAP
 
 MEMORY_ALLOWANCE_MIB = 64
@@ -130,7 +131,8 @@ class Benchmark:
             program = real(name, self.display)
             program.measure(ALONE)
             alone, waiting = in_turns([ALONE, WAITING], self.runs * SHORT_RUNS, program.measure)
-            self.report.goals.append(Goal(f"{'glmark2' if name == 'zink' else name}: time while `--start` waits",
+            title = "glmark2" if name == "zink" else name
+            self.report.goals.append(Goal(f"{title}: time while `--start` waits",
                                           Medians.of(waiting).seconds, Medians.of(alone).seconds, 1.05, "s",
                                           "alone", paired_ratio(waiting, alone)))
         glmark2 = real("zink", self.display).settings
@@ -191,6 +193,8 @@ ROWS: dict[str, Callable[[Benchmark], None]] = {
     "sizes": Benchmark.sizes,
     "replay": Benchmark.replay,
     "addresses": lambda each: measure_address_replays(each.report, each.runs * SHORT_RUNS, each.scale),
+    "measure": lambda each: measure_measured_frames(each.report, each.runs * SHORT_RUNS, each.scale),
+    "slower": lambda each: measure_slowdown_search(each.report, each.scale),
     "real": Benchmark.real_programs,
     "waiting": Benchmark.waiting,
     "growth": Benchmark.growth,

@@ -154,4 +154,4 @@ def test_triage_finds_the_texture_in_a_long_array(pcap, captured, browser, tmp_p
     plain = result["experiments"][-1]
     summary, element = Visitor(browser, page).texts(".binding summary")
     assert plain["removes_difference"] and "an array of 24" in summary
-    assert element == "set 0, binding 0[22] (cloths): image " + plain["mutation"].removeprefix("--plain-texture ")
+    assert element == f"set 0, binding 0[22] (cloths): image {plain['mutation'].split()[1]}"
