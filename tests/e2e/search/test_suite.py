@@ -53,27 +53,31 @@ def install(fault, folder):
 
 
 def test_fifty_traces_on_four_drivers_get_their_statuses(pcap, plain, short_mosaic, mosaic, tmp_path):
-    names = [f"set-{number % 3}/{number}.pcz" for number in range(42)] + HOSTILE_NAMES
-    mosaics = {"short.pcz": short_mosaic, "long.pcz": mosaic.trace}
-    folder = folder_of(tmp_path, dict.fromkeys(names, plain) | mosaics)
+    names = [f"set-{number % 3}/{number}.pcz" for number in range(41)] + HOSTILE_NAMES
+    # These come first, and with two jobs one of them is the first to run on the flaky build.
+    shorts = ["0.pcz", "1.pcz"]
+    folder = folder_of(tmp_path, dict.fromkeys(names, plain) | dict.fromkeys(shorts, short_mosaic)
+                       | {"long.pcz": mosaic.trace})
     whole = mosaic.trace.read_bytes()
     (folder / "cut.pcz").write_bytes(whole[:-20])
     (folder / "damaged.pcz").write_bytes(whole[:200] + bytes(200) + whole[400:])
     (folder / "pcap-test.ini").write_text("[long.pcz]\ndriver = hang*\ntimeout = 4\n")
-    sound, stale, crash, hang = builds = [str(faulty(name)) for name in ("sound", "stale", "crash", "hang")]
-    result = pcap.json("test", folder, *drivers(*builds), "--jobs", 3, "--junit", tmp_path / "out.xml",
-                       expect=1)
+    (tmp_path / "token").touch()
+    once, stale, crash, hang = builds = [str(faulty(name)) for name in ("once", "stale", "crash", "hang")]
+    result = pcap.json("test", folder, *drivers(*builds), "--jobs", 2, "--junit", tmp_path / "out.xml",
+                       env={"FAULTY_TOKEN": tmp_path / "token"}, expect=1)
 
-    shown = [*names[:-1], "\ufffd\ufffd.pcz", "short.pcz", "long.pcz"]
+    [flaky] = [name for name in shorts if statuses(result)[name, once] == "flaky"]
+    shown = [*names[:-1], "\ufffd\ufffd.pcz", *shorts, "long.pcz"]
     expected = {(name, build): "pass" for name in shown for build in builds}
     expected |= {(name, build): "unchecked" for name in ("cut.pcz", "damaged.pcz") for build in builds}
-    expected |= {("short.pcz", stale): "fail", ("long.pcz", stale): "fail", ("long.pcz", crash): "crash",
-                 ("long.pcz", hang): "crash"}
+    expected |= {(name, stale): "fail" for name in [*shorts, "long.pcz"]}
+    expected |= {(flaky, once): "flaky", ("long.pcz", crash): "crash", ("long.pcz", hang): "crash"}
     assert len(expected) == 200 and statuses(result) == expected
-    assert result["counts"] == {"pass": 188, "fail": 2, "crash": 2, "flaky": 0, "skip": 0, "unchecked": 8}
+    assert result["counts"] == {"pass": 186, "fail": 3, "crash": 2, "flaky": 1, "skip": 0, "unchecked": 8}
 
     root = ElementTree.parse(tmp_path / "out.xml").getroot()
-    assert [root.get(key) for key in ("tests", "failures", "errors", "skipped")] == ["200", "2", "10", "0"]
+    assert [root.get(key) for key in ("tests", "failures", "errors", "skipped")] == ["200", "4", "10", "0"]
     assert [len(suite.findall("testcase")) for suite in root] == [50] * 4
     escaped = {HOSTILE_NAMES[0], "line\\x0abreak\\x1b[31m.pcz", "\\xff\\xfe.pcz"}
     assert escaped < {case.get("name") for case in root[0]}
