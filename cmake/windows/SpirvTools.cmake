@@ -2,7 +2,9 @@
 # listed here; one that is missing shows as an undefined Create...Pass when pcap.exe is linked.
 set(passes
     AggressiveDCE CompactIds DeadBranchElim DeadVariableElimination EliminateDeadConstant EliminateDeadFunctions
-    FoldSpecConstantOpAndComposite StripDebugInfo StripNonSemanticInfo)
+    FoldSpecConstantOpAndComposite StripDebugInfo StripNonSemanticInfo
+    BlockMerge DeadInsertElim InlineExhaustive LocalAccessChainConvert LocalMultiStoreElim LocalRedundancyElimination
+    LocalSingleBlockLoadStoreElim LocalSingleStoreElim MergeReturn PrivateToLocal ScalarReplacement WrapOpKill)
 set(optimizer
     aggressive_dead_code_elim_pass compact_ids_pass dead_branch_elim_pass dead_variable_elimination
     eliminate_dead_constant_pass eliminate_dead_functions_pass fold_spec_constant_op_and_composite_pass
@@ -13,6 +15,13 @@ set(optimizer
     def_use_manager dominator_analysis dominator_tree feature_manager fold folding_rules function instruction
     instruction_list ir_context ir_loader liveness loop_descriptor module pass pass_manager register_pressure
     scalar_analysis scalar_analysis_simplification struct_cfg_analysis type_manager types value_number_table)
+# These repeat each other's constants, so each is compiled alone.
+set(separate
+    block_merge_pass block_merge_util dead_insert_elim_pass inline_exhaustive_pass inline_pass
+    local_access_chain_convert_pass local_redundancy_elimination local_single_block_elim_pass
+    local_single_store_elim_pass merge_return_pass private_to_local_pass scalar_replacement_pass ssa_rewrite_pass
+    wrap_opkill)
+list(TRANSFORM separate REPLACE ".+" "${spirv-tools}/source/opt/\\0.cpp")
 list(TRANSFORM optimizer REPLACE ".+" "${spirv-tools}/source/opt/\\0.cpp")
 
 # optimizer.cpp names every pass, so the functions that name the others are cut out of it.
@@ -34,7 +43,7 @@ add_subdirectory(${spirv-tools} spirv-tools EXCLUDE_FROM_ALL)
 file(GLOB core ${spirv-tools}/source/*.cpp ${spirv-tools}/source/util/*.cpp)
 list(FILTER core EXCLUDE REGEX "/(pch_source|software_version|spirv_fuzzer_options|timer).cpp$")
 file(GLOB validator ${spirv-tools}/source/val/*.cpp)
-add_library(spirv_tools STATIC ${core} ${validator} ${optimizer} ${PROJECT_BINARY_DIR}/optimizer.cpp)
+add_library(spirv_tools STATIC ${core} ${validator} ${optimizer} ${separate} ${PROJECT_BINARY_DIR}/optimizer.cpp)
 add_dependencies(spirv_tools core_tables enum_string_mapping extinst_tables)
 target_include_directories(spirv_tools PRIVATE
     ${spirv-tools} ${spirv-tools}/include ${PROJECT_BINARY_DIR}/spirv-tools ${SPIRV-Headers_SOURCE_DIR}/include)

@@ -51,7 +51,7 @@ CURRENT_LOADER = {"LD_PRELOAD": DEPS / "conda-forge/lib/libvulkan.so.1"}
 TIMEOUT_SECONDS = 300
 
 
-def layer_environment(trace, folder=PRODUCT / "layer"):
+def layer_environment(trace: Path | str, folder: Path = PRODUCT / "layer") -> dict[str, object]:
     """What a launcher sets to record a program with no `pcap capture`."""
     return {"VK_ADD_LAYER_PATH": folder, "VK_INSTANCE_LAYERS": "VK_LAYER_PCAP_capture", "PCAP_OUTPUT": trace}
 
