@@ -57,7 +57,8 @@ public:
                                   if (name == output->name) input.anchor = call;
                               });
         result_.symptom = Symptom::Difference;
-        if (output->difference) leastError_ = kShareKept * output->difference->largestError;
+        if (output->difference && !output->difference->looksLikeRounding)
+            leastError_ = kShareKept * output->difference->largestError;
         describe(*output);
         const run::Result validated = validator_.replay(input.file);
         validator_.learn(validated, !validated.failure);

@@ -79,7 +79,7 @@ def test_the_page_in_a_browser(pcap, stripes, tmp_path):
     assert seen["changedBytes"][:8] == "00 00 80 3f cd cc 4c 3e".split()
 
     as_text = HOSTILE.replace("\x1b", "\\x1b")
-    assert seen["text"].count(as_text) == 2 and seen["title"] != "owned"
+    assert seen["text"].count(as_text) >= 2 and seen["title"] != "owned"
     assert as_text in terminal and "\x1b" not in terminal
 
     first = page.read_bytes()

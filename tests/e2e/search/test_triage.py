@@ -33,7 +33,7 @@ def test_a_planted_fault_is_the_drivers(pcap, mosaic, fault):
 def test_the_sound_driver_is_clean(pcap, mosaic):
     result = pcap.json("triage", mosaic.trace, "--driver", SOUND, env=CURRENT_LAYERS_ON_OLDER_DRIVER)
     assert (result["verdict"], result["first_draw"], result["workaround"]) == ("clean", None, None)
-    assert list(effects(result).values()) == [False] * 10
+    assert list(effects(result).values()) == [False] * 13
     assert len(result["not_examined"]) == 1
 
 

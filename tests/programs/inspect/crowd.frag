@@ -7,5 +7,6 @@ layout(location = 1) in vec4 tint;
 layout(location = 0) out vec4 color;
 
 void main() {
-    color = tint * texture(cloths[23], corner);
+    // A small change in the filtering becomes a large one.
+    color = vec4(tint.rgb * fract(8 * texture(cloths[23], corner).rgb), 1);
 }
