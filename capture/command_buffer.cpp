@@ -39,7 +39,7 @@ void CommandBuffer::append(std::span<const std::byte> entry) {
         LateStart* late = session->lateStart();
         journal = late != nullptr ? late->journalOfRecording(id) : &session->journal();
         if (journal == nullptr)
-            ownBlock_ = std::unique_ptr<JournalBlock>(new JournalBlock);  // with its entries left unset
+            ownBlock_ = std::make_unique_for_overwrite<JournalBlock>();  // with its entries left unset
         block = journal != nullptr ? &journal->takeCommandBlock() : ownBlock_.get();
     }
     if (entry.size() > block->entries.size() - block->end) {

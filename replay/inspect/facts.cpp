@@ -34,7 +34,8 @@ std::string withoutSharedPrefix(std::string text, const EnumInfo& type) {
         while (!std::string_view(value.name).starts_with(prefix)) prefix.remove_suffix(1);
     }
     prefix = prefix.substr(0, prefix.rfind('_') + 1);
-    while (!prefix.empty() && text.find(prefix) != std::string::npos) text.erase(text.find(prefix), prefix.size());
+    while (!prefix.empty() && text.find(prefix) != std::string::npos)
+        text.erase(text.find(prefix), prefix.size());
     return text;
 }
 
@@ -117,11 +118,10 @@ private:
         if (name == "primitiveTopology") name = "topology";
         Fact fact{name, scalarText({kind, field.elementSize}, bits),
                   scalarJson({kind, field.elementSize}, bits)};
-        if (field.type != kNoEnum && kind != shader::ScalarKind::Float)
-            {
- fact = Fact::ofText(name, enumText(allEnums()[field.type], static_cast<int64_t>(bits)));
- fact.text = withoutSharedPrefix(fact.text, allEnums()[field.type]);
-}
+        if (field.type != kNoEnum && kind != shader::ScalarKind::Float) {
+            fact = Fact::ofText(name, enumText(allEnums()[field.type], static_cast<int64_t>(bits)));
+            fact.text = withoutSharedPrefix(fact.text, allEnums()[field.type]);
+        }
         const auto [place, isNew] = places_.try_emplace(std::move(name), facts_.size());
         (isNew ? facts_.emplace_back() : facts_[place->second]) = std::move(fact);
     }

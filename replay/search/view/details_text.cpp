@@ -74,8 +74,9 @@ std::string itemJson(const Item& item) {
 }  // namespace
 
 std::string headingOf(const Item& item) {
-const bool isMadeUp = item.name.starts_with("set") && item.name.find("_binding") != std::string::npos;
-    return fmt::format("{}{}: {}", item.role, item.name.empty() || isMadeUp ? "" : " (" + item.name + ")", item.title);
+    const bool isMadeUp = item.name.starts_with("set") && item.name.find("_binding") != std::string::npos;
+    return fmt::format("{}{}: {}", item.role, item.name.empty() || isMadeUp ? "" : " (" + item.name + ")",
+                       item.title);
 }
 
 std::string detailsText(const DrawDetails& draw) {
