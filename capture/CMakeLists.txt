@@ -5,6 +5,7 @@ add_library(pcap_capture_core STATIC
     memory/host_memory.cpp
     memory/host_memory_pull.cpp
     memory/host_memory_push.cpp
+    memory/page_changes.cpp
     memory/shadow.cpp
     memory/timestamp_bytes.cpp
     memory/unseen_writes.cpp

@@ -1,5 +1,6 @@
 #include "capture/background_task.hpp"
 
+#include <algorithm>
 #include "capture/os/os.hpp"
 #include "schema/base/os.hpp"
 
@@ -20,8 +21,8 @@ void BackgroundTask::stopAll() {
         std::this_thread::sleep_for(std::chrono::milliseconds(1));
 }
 
-BackgroundTask::BackgroundTask(std::chrono::milliseconds pause, std::function<bool()> step)
-    : pause_(pause), step_(std::move(step)), process_(pcap::os::processId()) {}
+BackgroundTask::BackgroundTask(std::function<Pause()> step)
+    : step_(std::move(step)), process_(pcap::os::processId()) {}
 
 BackgroundTask::~BackgroundTask() {
     // The thread is gone, and may have held the mutex, so nothing of it can be destroyed.
@@ -37,27 +38,29 @@ BackgroundTask::~BackgroundTask() {
     if (shared_->thread.joinable()) shared_->thread.join();
 }
 
-void BackgroundTask::wake() {
-    if (isAwake_.exchange(true)) return;
+void BackgroundTask::wake(Pause pause) {
+    if (pause_.load() <= pause) return;
     const std::scoped_lock lock(shared_->mutex);
+    pause_ = std::min(pause_.load(), pause);
     if (!shared_->thread.joinable()) shared_->thread = os::startBackgroundThread([this] { run(); });
     shared_->changed.notify_all();
 }
 
 void BackgroundTask::run() {
-    const auto isStopping = [this] { return shared_->isStopping; };
-    for (bool hasMore = true;;) {
-        {
-            std::unique_lock lock(shared_->mutex);
-            shared_->changed.wait(lock, [&] { return isStopping() || isAwake_; });
-            if (shared_->changed.wait_for(lock, pause_, isStopping)) return;
-        }
-        // It goes to sleep only by a step that begins after a wake() would be noticed.
-        if (!hasMore) isAwake_ = false;
+    std::unique_lock lock(shared_->mutex);
+    for (Pause wanted{}; !shared_->isStopping;) {
+        const Pause pause = pause_;
+        const auto isOutdated = [&] { return shared_->isStopping || pause_.load() < pause; };
+        if (pause == kUntilWoken) shared_->changed.wait(lock, isOutdated);
+        if (isOutdated() || shared_->changed.wait_for(lock, pause, isOutdated)) continue;
+        // It slows down only by a step that begins after a wake() would be noticed.
+        pause_ = std::max(pause, wanted);
+        lock.unlock();
         ++stepsInProgress;
-        hasMore = !isExiting && step_();
+        wanted = isExiting ? kUntilWoken : step_();
         --stepsInProgress;
-        if (hasMore) isAwake_ = true;
+        lock.lock();
+        pause_ = std::min(pause_.load(), wanted);
     }
 }
 

@@ -10,17 +10,20 @@
 
 namespace pcap::capture {
 
-// Repeats a step on a thread of its own, from when it is woken until the step returns false.
+// Repeats a step on a thread of its own, once it is woken.
 class BackgroundTask {
 public:
-    // The step must not throw.
-    BackgroundTask(std::chrono::milliseconds pause, std::function<bool()> step);
+    using Pause = std::chrono::milliseconds;
+    static constexpr Pause kUntilWoken = Pause::max();
+
+    // The step returns the pause that it wants next, and must not throw.
+    explicit BackgroundTask(std::function<Pause()> step);
     BackgroundTask(const BackgroundTask&) = delete;
     BackgroundTask& operator=(const BackgroundTask&) = delete;
     ~BackgroundTask();
 
-    // At least one more step begins after this. It costs no system call while the steps go on.
-    void wake();
+    // One more step begins within this pause. It costs no system call while the steps come as often.
+    void wake(Pause pause);
 
     // As the process exits, before the driver may be gone. It waits a little for steps that have begun.
     static void stopAll();
@@ -35,10 +38,9 @@ private:
 
     void run();
 
-    std::chrono::milliseconds pause_;
-    std::function<bool()> step_;
+    std::function<Pause()> step_;
     int64_t process_;
-    std::atomic<bool> isAwake_ = false;
+    std::atomic<Pause> pause_ = kUntilWoken;  // changed under the mutex
     std::unique_ptr<Shared> shared_ = std::make_unique<Shared>();
 };
 

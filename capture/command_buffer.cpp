@@ -38,9 +38,7 @@ void CommandBuffer::append(std::span<const std::byte> entry) {
     if (block == nullptr) {
         LateStart* late = session->lateStart();
         journal = late != nullptr ? late->journalOfRecording(id) : &session->journal();
-        if (journal == nullptr)
-            ownBlock_ = std::make_unique_for_overwrite<JournalBlock>();  // with its entries left unset
-        block = journal != nullptr ? &journal->takeCommandBlock() : ownBlock_.get();
+        block = journal != nullptr ? &journal->takeCommandBlock() : &session->spareBlocks().take();
     }
     if (entry.size() > block->entries.size() - block->end) {
         keepCommands(std::span(block->entries).first(block->end));
@@ -67,9 +65,11 @@ void CommandBuffer::endRecording() {
 }
 
 void CommandBuffer::releaseBlock() {
-    if (journal != nullptr) std::exchange(journal, nullptr)->giveBack(*block);
-    block = nullptr;
-    ownBlock_.reset();
+    JournalBlock* used = std::exchange(block, nullptr);
+    if (used == nullptr) return;
+    if (journal != nullptr) return std::exchange(journal, nullptr)->giveBack(*used);
+    used->end = 0;
+    session->spareBlocks().giveBack(*used);
 }
 
 void CommandBuffer::noteUse(ObjectId object) noexcept {

@@ -48,7 +48,6 @@ private:
     void releaseBlock();
     static CommandBuffer* findAnew(VkCommandBuffer handle) noexcept;
 
-    std::unique_ptr<JournalBlock> ownBlock_;
     static inline thread_local constinit CommandBuffer* lastFound = nullptr;
 };
 

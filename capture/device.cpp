@@ -28,12 +28,12 @@ Device::Device(Instance& owner, VkPhysicalDevice physical, VkDevice created, PFN
       queueFamilies(queueFamiliesOf(owner, physical)),
       tracker(*this),
       presents(*this),
-      memoryPoller(std::chrono::milliseconds(2), [this] {
+      memoryPoller([this] {
           try {
               return tracker.lock()->poll();
           } catch (const std::exception& error) {
               session.fail(error.what());
-              return false;
+              return BackgroundTask::kUntilWoken;
           }
       }) {
     instance.next.get<args::vkGetPhysicalDeviceProperties>()(physicalDevice, &properties);

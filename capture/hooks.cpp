@@ -35,6 +35,9 @@ const Hooks& Hooks::instance() {
 
 Hooks::Hooks() : commands_(kCommandCount), scrubbers_(allStructs().size()) {
     for (const CommandInfo& command : allCommands()) {
+        of(idOf(command)).isOfCommandBuffer =
+            command.level != CommandLevel::Instance && !command.arguments->fields.empty() &&
+            command.arguments->fields.front().type == VK_OBJECT_TYPE_COMMAND_BUFFER;
         of(idOf(command)).isRecordedEarly = isRecordedEarly(command);
         of(idOf(command)).mayBlock = mayBlock(command);
     }

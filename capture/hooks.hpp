@@ -34,6 +34,7 @@ public:
         std::vector<Hook> before;
         std::vector<Hook> after;
         Hook instead;
+        bool isOfCommandBuffer = false;  // which is its first argument
         bool isRecordedEarly = false;
         bool allowsQuickPath = false;
         bool mayBlock = false;  // for long, and touches nothing meanwhile that a snapshot does

@@ -30,8 +30,7 @@ public:
     ~InterceptedCall() { --thread_.depth; }
 
     void beforeDriver() {
-        if (call_.info().arguments->fields.front().type == VK_OBJECT_TYPE_COMMAND_BUFFER &&
-            call_.info().level != CommandLevel::Instance) {
+        if (hooks_.isOfCommandBuffer) {
             invocation_.commandBuffer = CommandBuffer::find(load<VkCommandBuffer>(arguments_));
             if (invocation_.commandBuffer == nullptr)
                 throw Error("the program used a command buffer that is not alive");

@@ -243,6 +243,7 @@ void JournalWriter::stopFolding() {
 }
 
 void JournalWriter::foldUntilStopped() {
+    os::yieldToProgram();
     try {
         uint64_t folded = 0;  // the chunk that is being built holds the ring from tail_ to here
         auto deadline = Clock::now() + kLongestDelay;
@@ -281,7 +282,7 @@ void JournalWriter::prepareAhead() {
     const bool isFirstTime = preparedBytes_ == 0;
     const uint64_t wanted = std::min<uint64_t>(head + 2 * Mapping::kLargePage, mapping_.bytes().size());
     for (; preparedBytes_ + Mapping::kLargePage <= wanted; preparedBytes_ += Mapping::kLargePage)
-        mapping_.prepareForWriting(preparedBytes_, Mapping::kLargePage);
+        pcap::os::prepareForWriting(mapping_.bytes().subspan(preparedBytes_, Mapping::kLargePage));
     if (!isFirstTime) return;
     const std::scoped_lock lock(folding_);
     chunks_->prepare();

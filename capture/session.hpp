@@ -55,6 +55,8 @@ public:
     LateStart* lateStart() const { return lateStart_.get(); }
     Gate& gate() { return gate_; }
     Recycler<CommandBuffer>& commandBuffers() { return commandBuffers_; }
+    // For recordings that are in no trace.
+    Recycler<JournalBlock>& spareBlocks() { return spareBlocks_; }
     Guarded<ImportedWrites>& importedWrites() { return importedWrites_; }
     ObjectId newId();
 
@@ -122,6 +124,7 @@ private:
     Gate gate_;
     std::shared_ptr<LateStart> lateStart_;
     Recycler<CommandBuffer> commandBuffers_;
+    Recycler<JournalBlock> spareBlocks_;
     Guarded<ImportedWrites> importedWrites_;
     std::atomic<ObjectId> lastId_ = 0;
     std::atomic<bool> hasFailed_ = false;

@@ -108,7 +108,6 @@ bool givesDriversOwnNumbers(VkQueryType type) {
 void forget(WorkTracker& tracker, ObjectId id) {
     tracker.beforeDestroy(id);
     tracker.objects.erase(id);
-    tracker.sync.erase(id);
 }
 
 void forgetChildren(Device& device, ObjectId parent) {
@@ -129,6 +128,11 @@ void forgetDestroyed(Device& device, const FieldInfo& field, const void* argumen
         const auto handle = load<uint64_t>(handles.data + i * sizeof(uint64_t));
         const ObjectId id = device.objects.find(type, handle).id;
         if (id == 0 || device.objects.hasTwins(id)) continue;
+        if (type == VK_OBJECT_TYPE_SEMAPHORE || type == VK_OBJECT_TYPE_FENCE ||
+            type == VK_OBJECT_TYPE_EVENT) {
+            device.tracker.lock()->sync.erase(id);
+            continue;
+        }
         forgetChildren(device, id);
         if (type == VK_OBJECT_TYPE_RENDER_PASS) device.renderPasses.lock()->erase(id);
         if (type == VK_OBJECT_TYPE_DESCRIPTOR_UPDATE_TEMPLATE)

@@ -72,11 +72,10 @@ void recordSignal(Device& device, ObjectId id, uint64_t earlier, uint64_t value)
 // Records the values that other processes have signalled by now.
 void catchUp(Device& device) {
     const auto sharing = device.sharing.lock();
-    for (auto& [id, timeline] : sharing->timelines) {
+    for (const ObjectId id : sharing->sharedTimelines) {
+        Sharing::Timeline& timeline = sharing->timelines.at(id);
         uint64_t reached = 0;
-        if (!timeline.isShared ||
-            device.call<args::vkGetSemaphoreCounterValue>(timeline.handle, &reached) != VK_SUCCESS)
-            continue;
+        if (device.call<args::vkGetSemaphoreCounterValue>(timeline.handle, &reached) != VK_SUCCESS) continue;
         timeline.awaited.insert(reached);
         while (!timeline.awaited.empty() && *timeline.awaited.begin() <= reached) {
             const uint64_t value = timeline.awaited.extract(timeline.awaited.begin()).value();
@@ -91,7 +90,7 @@ void noteOwnSignal(Device& device, SemaphoreUse signal) {
     const auto sharing = device.sharing.lock();
     Sharing::Timeline* timeline = findIn(sharing->timelines, device.id(signal.semaphore));
     if (timeline == nullptr) return;
-    if (timeline->isShared) {
+    if (sharing->sharedTimelines.contains(device.id(signal.semaphore))) {
         timeline->own.insert(signal.value);
     } else {
         timeline->known = std::max(timeline->known, signal.value);
@@ -102,11 +101,10 @@ void noteOwnSignal(Device& device, SemaphoreUse signal) {
 bool awaitTimeline(Device& device, SemaphoreUse wait) {
     {
         const auto sharing = device.sharing.lock();
-        Sharing::Timeline* timeline = findIn(sharing->timelines, device.id(wait.semaphore));
-        if (timeline == nullptr || !timeline->isShared || wait.value <= timeline->known ||
-            timeline->own.contains(wait.value))
-            return true;
-        timeline->awaited.insert(wait.value);
+        if (!sharing->sharedTimelines.contains(device.id(wait.semaphore))) return true;
+        Sharing::Timeline& timeline = sharing->timelines.at(device.id(wait.semaphore));
+        if (wait.value <= timeline.known || timeline.own.contains(wait.value)) return true;
+        timeline.awaited.insert(wait.value);
     }
     const VkSemaphoreWaitInfo info{
         VK_STRUCTURE_TYPE_SEMAPHORE_WAIT_INFO, nullptr, 0, 1, &wait.semaphore, &wait.value};
@@ -157,9 +155,8 @@ void beforeSharedSubmit(Device& device, VkQueue queue, std::span<const Batch> ba
 void shareSemaphore(Device& device, VkSemaphore semaphore) {
     device.sharesAnything = true;
     const auto sharing = device.sharing.lock();
-    Sharing::Timeline* timeline = findIn(sharing->timelines, device.id(semaphore));
-    if (timeline == nullptr) sharing->binarySemaphores.insert(device.id(semaphore));
-    if (timeline != nullptr) timeline->isShared = true;
+    const ObjectId id = device.id(semaphore);
+    (sharing->timelines.contains(id) ? sharing->sharedTimelines : sharing->binarySemaphores).insert(id);
 }
 
 void addSharedSemaphoreHooks(Hooks& hooks) {
@@ -169,13 +166,15 @@ void addSharedSemaphoreHooks(Hooks& hooks) {
         if (type == nullptr || type->semaphoreType != VK_SEMAPHORE_TYPE_TIMELINE) return;
         // Its values so far must be known by the time that it is exported.
         if (isForSharing(*a.pCreateInfo)) call.device->sharesAnything = true;
-        call.device->sharing.lock()->timelines[call.device->id(*a.pSemaphore)] = {*a.pSemaphore, false,
+        call.device->sharing.lock()->timelines[call.device->id(*a.pSemaphore)] = {*a.pSemaphore,
                                                                                   type->initialValue};
     });
     hooks.before<args::vkDestroySemaphore>([](Invocation& call, const auto& a) {
         const auto sharing = call.device->sharing.lock();
-        sharing->timelines.erase(call.device->id(a.semaphore));
-        sharing->binarySemaphores.erase(call.device->id(a.semaphore));
+        const ObjectId id = call.device->id(a.semaphore);
+        sharing->timelines.erase(id);
+        sharing->sharedTimelines.erase(id);
+        sharing->binarySemaphores.erase(id);
     });
     for (const CommandId id : kSemaphoreSharingCommands) {
         hooks.of(id).after.emplace_back([id](Invocation& call, void* arguments) {

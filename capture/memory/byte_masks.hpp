@@ -20,4 +20,8 @@ constexpr uint8_t bitsOfMask(uint64_t mask) {
     return static_cast<uint8_t>((mask & 0x0101010101010101) * 0x0102040810204080 >> 56U);
 }
 
+constexpr uint64_t maskOfBits(uint8_t bits) {
+    return maskOfNonzeroBytes(bits * uint64_t{0x0101010101010101} & 0x8040201008040201);
+}
+
 }  // namespace pcap::capture

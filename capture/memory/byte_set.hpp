@@ -4,8 +4,8 @@
 #include <memory>
 #include <vector>
 
-#include "capture/memory/byte_masks.hpp"
-#include "capture/memory/shadow.hpp"
+#include "capture/memory/page_changes.hpp"
+#include "schema/base/bytes.hpp"
 
 namespace pcap::capture {
 
@@ -14,8 +14,13 @@ class ByteSet {
 public:
     void clear() { pages_.clear(); }
 
-    // The offset is a multiple of eight.
-    void add(uint64_t offset, uint8_t bits) { pageAt(offset)[offset % Shadow::kPage / kMaskedBytes] |= bits; }
+    void add(uint64_t offset, const PageChanges& changes) {
+        Page& page = pageAt(offset);
+        for (uint64_t line = 0; line < PageChanges::kLines; ++line) {
+            uint8_t* bits = &page[line * sizeof(uint64_t)];
+            if (changes.ofLine(line) != 0) store(bits, load<uint64_t>(bits) | changes.ofLine(line));
+        }
+    }
     void addPage(uint64_t offset) { pageAt(offset).fill(UINT8_MAX); }
 
     // Removes them, and returns those that it had.

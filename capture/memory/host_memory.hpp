@@ -130,8 +130,9 @@ private:
     void pushAll(Range range, const WriteSink& sink);
 
     void pullAll(const RangeSet& ranges, bool isShared, Delivery& delivery);
-    void pullWords(Range range, const std::byte* now, Delivery& delivery);
-    void pullWord(uint64_t offset, uint64_t value, uint64_t mask, bool isEarly);
+    void pullWithinPage(Range range, bool isShared, Delivery& delivery);
+    void pullWords(uint64_t page, const std::byte* now, const PageChanges& changes, Delivery& delivery);
+    void pullWord(uint64_t offset, uint64_t value, uint64_t mask);
 
     uint64_t size_;
     Traits traits_;

@@ -55,79 +55,71 @@ void HostMemory::pull(RangeSet all, RangeSet some, Delivery& delivery) {
 }
 
 void HostMemory::pullAll(const RangeSet& ranges, bool isShared, Delivery& delivery) {
-    alignas(uint64_t) std::array<std::byte, kPage> copy;
     for (const Range range : ranges) {
         // The flush is so that the invalidation loses none of the program's writes.
         if (isImported_ && driver_.flush) driver_.flush(range);
         if (driver_.invalidate) driver_.invalidate(range);
-        for (uint64_t page = range.begin / kPage * kPage; page < range.end; page += kPage) {
-            const Range part = range.within({page, page + kPage});
-            std::span<const std::byte> now(inDriver(part.begin), part.size());
-            if (traits_.isCached && shadow_->equals(part.begin, now)) continue;
-            if (devicesPages_) devicesPages_->noteChanged(part.size());
-            // Each byte is read once, since the device may be writing it, and uncached memory is slow.
-            if (part.size() != kPage)
-                std::memcpy(copy.data(), shadow_->at(page), std::min(kPage, size_ - page));
-            now = {static_cast<std::byte*>(std::memcpy(&copy[part.begin - page], now.data(), now.size())),
-                   now.size()};
-            if (!traits_.isCached && shadow_->equals(part.begin, now)) continue;
-            forgetHashes(part);
-            const bool isAllTheDevices = !isShared && !delivery.isEarly_ && part.size() == kPage &&
-                                         !isImported_ && shadow_->equals(page, {view_ + page, kPage});
-            if (!isAllTheDevices) {
-                pullWords(part, copy.data(), delivery);
-                continue;
-            }
-            shadow_->assign(page, now);
-            std::memcpy(view_ + page, now.data(), kPage);
-            changed_.pageAt(page).set();
-            devicesBytes_.addPage(page);
-            delivery.foundMore_ = true;
-        }
+        for (uint64_t page = range.begin / kPage * kPage; page < range.end; page += kPage)
+            pullWithinPage(range.within({page, page + kPage}), isShared, delivery);
     }
 }
 
-// `now` is the whole page that the range lies in.
-void HostMemory::pullWords(Range range, const std::byte* now, Delivery& delivery) {
+void HostMemory::pullWithinPage(Range range, bool isShared, Delivery& delivery) {
+    if (traits_.isCached && shadow_->equals(range.begin, {inDriver(range.begin), range.size()})) return;
+    if (devicesPages_) devicesPages_->noteChanged(range.size());
     const uint64_t page = range.begin / kPage * kPage;
-    const std::byte* shadow = shadow_->open(range).data() - (range.begin - page);
-    auto& changed = changed_.pageAt(page);
-    const auto maskAt = [&](uint64_t at) -> uint64_t {
-        if (page + at >= range.end) return 0;
-        const uint64_t beyondMemory = page + at + kMaskedBytes - std::min(page + at + kMaskedBytes, size_);
-        return maskOfNonzeroBytes(load<uint64_t>(now + at) ^ load<uint64_t>(shadow + at)) &
-               UINT64_MAX >> (8 * beyondMemory);
-    };
-    for (uint64_t at = (range.begin - page) / kMaskedBytes * kMaskedBytes; page + at < range.end;) {
-        uint64_t end = at;
-        while (maskAt(end) != 0) end += kMaskedBytes;
-        const bool isShort = end - at <= Delivery::kLongestFlags;
-        const auto kind = end - at == kMaskedBytes ? Delivery::Alone
-                          : isShort                ? Delivery::InShortRun
-                                                   : Delivery::EndOfRun;
-        for (const uint64_t first = at; at < end; at += kMaskedBytes) {
-            changed.set(PageBits::bitAt(at));
-            if (isShort || at == first || at + kMaskedBytes == end ||
+    const Range part{range.begin - page, range.end - page};
+    // Each byte is read once, since the device may be writing it, and uncached memory is slow.
+    alignas(PageChanges::kLine) std::array<std::byte, kPage> copy;
+    for (const uint64_t edge : {part.begin, part.end - 1})
+        std::memset(&copy[edge / PageChanges::kLine * PageChanges::kLine], 0, PageChanges::kLine);
+    std::memcpy(&copy[part.begin], inDriver(range.begin), range.size());
+    const std::span<const std::byte> now(&copy[part.begin], range.size());
+    if (shadow_->equals(range.begin, now)) return;
+    forgetHashes(range);
+
+    const bool isAllTheDevices = !isShared && !delivery.isEarly_ && range.size() == kPage && !isImported_ &&
+                                 shadow_->equals(page, {view_ + page, kPage});
+    if (isAllTheDevices) {
+        std::memcpy(view_ + page, now.data(), kPage);
+        changed_.addPage(page);
+        devicesBytes_.addPage(page);
+    } else {
+        const PageChanges changes(copy.data(), shadow_->open(range).data() - part.begin, part);
+        changed_.add(page, changes);
+        devicesBytes_.add(page, changes);
+        if (delivery.isEarly_) early_.add(page, changes);
+        if (!isImported_) return pullWords(page, copy.data(), changes, delivery);
+    }
+    shadow_->assign(range.begin, now);
+    delivery.foundMore_ = true;
+}
+
+void HostMemory::pullWords(uint64_t page, const std::byte* now, const PageChanges& changes,
+                           Delivery& delivery) {
+    for (Range run = changes.nextRun(0); !run.empty(); run = changes.nextRun(run.end)) {
+        const bool isShort = run.size() <= Delivery::kLongestFlags;
+        const auto kind = run.size() == kMaskedBytes ? Delivery::Alone
+                          : isShort                  ? Delivery::InShortRun
+                                                     : Delivery::EndOfRun;
+        for (uint64_t at = run.begin; at < run.end; at += kMaskedBytes) {
+            const auto value = load<uint64_t>(now + at);
+            if (isShort || at == run.begin || at + kMaskedBytes == run.end ||
                 delivery.heldBefore_.contains({this, page + at})) {
-                delivery.hold({this, page + at, load<uint64_t>(now + at), maskAt(at), kind});
+                delivery.hold({this, page + at, value, changes.maskOfWord(at), kind});
             } else {
-                pullWord(page + at, load<uint64_t>(now + at), maskAt(at), delivery.isEarly_);
+                pullWord(page + at, value, changes.maskOfWord(at));
                 delivery.foundMore_ = true;
             }
         }
-        at += kMaskedBytes;
     }
 }
 
 // A byte that the program has written too keeps the program's value, and is pushed later.
-void HostMemory::pullWord(uint64_t offset, uint64_t value, uint64_t mask, bool isEarly) {
+void HostMemory::pullWord(uint64_t offset, uint64_t value, uint64_t mask) {
     auto* shadow = const_cast<std::byte*>(shadow_->at(offset));
     const auto before = load<uint64_t>(shadow);
     store(shadow, (before & ~mask) | (value & mask));
-    forgetHashes({offset, offset + 1});
-    devicesBytes_.add(offset, bitsOfMask(mask));
-    if (isEarly) early_.add(offset, bitsOfMask(mask));
-    if (isImported_) return;
     std::atomic_ref word(*reinterpret_cast<uint64_t*>(view_ + offset));
     for (uint64_t seen = word.load(std::memory_order_relaxed);;) {
         const uint64_t taken = mask & ~maskOfNonzeroBytes(seen ^ before);
@@ -162,8 +154,7 @@ bool Delivery::foundMore() {
 void Delivery::finish() {
     for (const Likeness likeness : {EndOfRun, InShortRun, Alone}) {
         for (auto word = held_.rbegin(); word != held_.rend(); ++word) {
-            if (word->likeness == likeness)
-                word->memory->pullWord(word->offset, word->value, word->mask, isEarly_);
+            if (word->likeness == likeness) word->memory->pullWord(word->offset, word->value, word->mask);
         }
     }
     held_.clear();

@@ -126,6 +126,9 @@ void HostMemory::pushAll(Range range, const WriteSink& sink) {
     for (uint64_t done = 0; done < range.size(); done += kLargestBlob) {
         const Range piece = range.part(done, kLargestBlob);
         std::span<const std::byte> bytes(view_ + piece.begin, piece.size());
+        if (traits_.deviceIsCpu && !isImported_ && piece.size() >= Shadow::kManyPages * Shadow::kPage &&
+            shadow_->isZeros(piece.end - 1))
+            pcap::os::prepareForWriting({inDriver(piece.begin), piece.size()});
         const bool isInDriverAlone = shadow_->leaveToDriver(piece);
         if (!isInDriverAlone) bytes = shadow_->assign(piece.begin, bytes);
         if (!isImported_) std::memcpy(inDriver(piece.begin), bytes.data(), bytes.size());

@@ -11,8 +11,6 @@ namespace {
 
 constexpr size_t kMostSpareShadows = 16;
 constexpr size_t kMostSpareBytes = size_t{16} << 20;
-// One call to the kernel is then quicker than their page faults.
-constexpr uint64_t kManyPages = 8;
 constexpr std::array<std::byte, Shadow::kPage> kPageOfZeros{};
 
 }  // namespace
@@ -100,7 +98,7 @@ std::span<const std::byte> Shadow::assign(uint64_t offset, std::span<const std::
     const Range whole{roundUp(range.begin, kPage), range.end / kPage * kPage};
     uint64_t fresh = 0;
     for (Page& page : pagesOf(whole)) fresh += std::exchange(page, Page::Own) != Page::Own ? 1 : 0;
-    if (fresh >= kManyPages) memory_.prepareForWriting(whole.begin, whole.size());
+    if (fresh >= kManyPages) pcap::os::prepareForWriting(memory_.bytes().subspan(whole.begin, whole.size()));
     const std::span<std::byte> own = open(range);
     std::copy(bytes.begin(), bytes.end(), own.begin());
     return own;

@@ -26,6 +26,8 @@ private:
 class Shadow {
 public:
     static constexpr uint64_t kPage = 4096;
+    // For so many fresh ones, one call to the kernel is quicker than their page faults.
+    static constexpr uint64_t kManyPages = 8;
 
     // `driver` is the driver's mapping of all of it, if that is quick to read and will last; else null.
     Shadow(ShadowPool& pool, size_t size, const std::byte* driver = nullptr);

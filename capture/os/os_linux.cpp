@@ -5,6 +5,9 @@
 #include <unistd.h>
 #include <unwind.h>
 
+#include <sched.h>
+#include <sys/resource.h>
+#include <sys/syscall.h>
 #include <algorithm>
 #include <atomic>
 #include <csignal>
@@ -91,6 +94,22 @@ std::thread startBackgroundThread(std::function<void()> work) {
     std::thread thread(std::move(work));
     pthread_setname_np(thread.native_handle(), "pcap");
     return thread;
+}
+
+// A batch thread preempts no one when it wakes, and since Linux 6.12 one with a shorter slice preempts it.
+void yieldToProgram() {
+    // The kernel's struct, which older headers lack.
+    struct {
+        uint32_t size = sizeof(*this);
+        uint32_t policy = SCHED_BATCH;
+        uint64_t flags = 0;
+        int32_t nice = getpriority(PRIO_PROCESS, 0);
+        uint32_t priority = 0;
+        uint64_t sliceNanoseconds = 100'000'000;
+        uint64_t deadline = 0;
+        uint64_t period = 0;
+    } attributes;
+    syscall(SYS_sched_setattr, 0, &attributes, 0);
 }
 
 void onFork(void (*before)(), void (*inParent)(), void (*inChild)()) {

@@ -35,6 +35,9 @@ std::thread startBackgroundThread(std::function<void()> work) {
     return std::thread(std::move(work));
 }
 
+// Windows gives a thread that wakes a boost anyway.
+void yieldToProgram() {}
+
 void onFork(void (* /*before*/)(), void (* /*inParent*/)(), void (* /*inChild*/)()) {}
 
 void onExit(void (*finish)()) {

@@ -13,6 +13,7 @@ using Answer = snapshot::TriggerFile::Answer;
 
 // A swapchain shows each of its images within so many frames.
 constexpr uint64_t kFramesOfWarning = 16;
+constexpr BackgroundTask::Pause kKeyPause{10};
 
 }  // namespace
 
@@ -25,9 +26,28 @@ LateStart::LateStart(Session& session)
 
 std::unique_lock<std::mutex> LateStart::enter() {
     std::unique_lock lock(mutex_);
-    if (!session_.isRecording()) state_.endTrace();
-    arena_.reset();
+    catchUp();
     return lock;
+}
+
+void LateStart::defer(ObjectId commandBuffer, std::span<const std::byte> entries) {
+    backlog_.add(commandBuffer, entries);
+    if (backlog_.isFull()) catchUp();
+}
+
+void LateStart::catchUp() {
+    if (!session_.isRecording()) state_.endTrace();
+    try {
+        backlog_.forEach([this](ObjectId commandBuffer, std::span<const std::byte> entries) {
+            if (commandBuffer != 0) return state_.addCommands(commandBuffer, entries);
+            arena_.reset();
+            state_.consume(decodeEntry(entries, arena_), entries);
+        });
+    } catch (const std::exception& error) {
+        session_.fail(error.what());
+    }
+    backlog_.clear();
+    arena_.reset();
 }
 
 void LateStart::addDevice(Device& device) {
@@ -52,9 +72,15 @@ void LateStart::removeDevice(const Device& device) {
 }
 
 void LateStart::take(Entry entry, HeldCall held) {
-    const auto lock = enter();
-    const bool belongsInTrace =
-        !snapshot::LiveState::takes(commandOf(entry)) || state_.consume(decodeEntry(entry, arena_), entry);
+    const std::scoped_lock lock(mutex_);
+    const bool isFollowed = snapshot::LiveState::takes(commandOf(entry));
+    bool belongsInTrace = session_.isRecording();
+    if (isFollowed && belongsInTrace) {
+        arena_.reset();
+        belongsInTrace = state_.consume(decodeEntry(entry, arena_), entry);
+    } else if (isFollowed) {
+        defer(0, entry);
+    }
     if (belongsInTrace && session_.isRecording()) {
         JournalWriter& journal = session_.journal();
         journal.append(entry, held.journal == &journal ? held.block : nullptr);
@@ -71,13 +97,13 @@ void LateStart::prepare(Entry entry) {
 
 void LateStart::addCommands(ObjectId commandBuffer, std::span<const std::byte> entries) {
     if (!session_.mayRecord()) return;
-    const auto lock = enter();
-    state_.addCommands(commandBuffer, entries);
+    const std::scoped_lock lock(mutex_);
+    session_.isRecording() ? state_.addCommands(commandBuffer, entries) : defer(commandBuffer, entries);
 }
 
 JournalWriter* LateStart::journalOfRecording(ObjectId commandBuffer) {
-    const auto lock = enter();
-    return state_.isInTrace(commandBuffer) ? &session_.journal() : nullptr;
+    const std::scoped_lock lock(mutex_);
+    return session_.isRecording() && state_.isInTrace(commandBuffer) ? &session_.journal() : nullptr;
 }
 
 void LateStart::beforeSubmit() noexcept {
@@ -152,13 +178,13 @@ void LateStart::watchKey() {
     std::call_once(keyWatched_, [this] {
         if (!key_.emplace().isAvailable())
             return tellUser("F12 cannot be seen with no X server; use `pcap trigger`");
-        keyWatcher_.emplace(std::chrono::milliseconds(10), [this] {
+        keyWatcher_.emplace([this] {
             const bool isDown = key_->isDown();
             if (isDown && !keyWasDown_) trigger_->request();
             keyWasDown_ = isDown;
-            return session_.mayRecord();
+            return session_.mayRecord() ? kKeyPause : BackgroundTask::kUntilWoken;
         });
-        keyWatcher_->wake();
+        keyWatcher_->wake(kKeyPause);
     });
 }
 

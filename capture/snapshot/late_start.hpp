@@ -6,6 +6,7 @@
 
 #include "capture/background_task.hpp"
 #include "capture/os/os.hpp"
+#include "capture/snapshot/backlog.hpp"
 #include "capture/snapshot/layer_driver.hpp"
 #include "schema/snapshot/live_state.hpp"
 #include "schema/snapshot/trigger_file.hpp"
@@ -42,8 +43,11 @@ public:
 
 private:
     void consume(const Call& call) override { session_.writeToJournal(call); }
-    // Locks the state.
+    // Locks the state, and brings it up to date.
     std::unique_lock<std::mutex> enter();
+    // These two need the lock.
+    void defer(ObjectId commandBuffer, std::span<const std::byte> entries);
+    void catchUp();
     bool isDue() const;
     void startIfDue() noexcept;
     void start();
@@ -53,6 +57,7 @@ private:
     std::mutex mutex_;  // guards these
     LayerDriver driver_;
     snapshot::LiveState state_{driver_};
+    Backlog backlog_;  // empty while a trace is recorded
     Arena arena_;
 
     std::optional<snapshot::TriggerFile> trigger_;

@@ -94,7 +94,7 @@ private:
 
     void addBroad(const Placement& place, bool writes) {
         Footprint::OfMemory& memory = footprint_.memory[place.memory];
-        memory.observed.add(place.range);
+        memory.observe(place.range);
         if (!writes) return;
         memory.written.add(place.range);
         memory.shared.add(place.range);
@@ -124,7 +124,9 @@ private:
             const Range range = placement.range.part(offset, size);
             if (range.empty()) continue;
             Footprint::OfMemory& memory = footprint_.memory[placement.memory];
-            memory.observed.add(range);
+            const bool isOverwritten = access == Access::Write && !memory.observed.overlaps(range);
+            memory.observe(range);
+            if (isOverwritten) memory.overwritten.add(range);
             if (isInSpan_ || (!isAddressable_ && range.size() <= kLargestFlags)) memory.exact.add(range);
             if (access == Access::Read) continue;
             memory.written.add(range);
@@ -213,6 +215,11 @@ void Outputs::setSubmitted(Moment moment) {
     }
 }
 
+void Footprint::OfMemory::observe(Range range) {
+    observed.add(range);
+    overwritten.remove(range);
+}
+
 void Footprint::addAddressable(Objects& objects) {
     const CommandUsage none;
     Resolver(*this, objects, none).addAddressable(writesThroughAddresses);
@@ -223,7 +230,8 @@ void Footprint::addUntraceable(const Objects& objects) {
     for (const auto& [id, ranges] : objects.untraceable) {
         if (ranges.empty() || !objects.allocations.at(id).host.wasEverMapped()) continue;
         OfMemory& own = memory[id];
-        for (RangeSet* set : {&own.observed, &own.written, &own.shared}) set->add(ranges);
+        for (const Range range : ranges) own.observe(range);
+        for (RangeSet* set : {&own.written, &own.shared}) set->add(ranges);
     }
 }
 

@@ -21,7 +21,10 @@ struct Outputs {
 // The host-visible memory that some commands can touch.
 struct Footprint {
     struct OfMemory {
-        RangeSet observed;  // what the program has written here can matter; it holds `written`
+        void observe(Range range);
+
+        RangeSet observed;     // what the program has written here can matter; it holds `written`
+        RangeSet overwritten;  // the part of it whose every byte the work writes, and none of which it reads
         RangeSet written;
         // The part of `written` where the program too may write while the work runs, in bytes that it leaves
         // alone.

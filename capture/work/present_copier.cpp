@@ -55,7 +55,8 @@ bool allowsUsage(const Device& device, const VkSwapchainCreateInfoKHR& info, VkI
 }
 
 PresentCopier::PresentCopier(Device& device)
-    : device_(device), waiter_(std::chrono::milliseconds(0), [this] { return finishOldest(); }) {}
+    : device_(device),
+      waiter_([this] { return finishOldest() ? BackgroundTask::Pause() : BackgroundTask::kUntilWoken; }) {}
 
 PresentCopier::~PresentCopier() {
     while (finishOldest()) {
@@ -272,7 +273,7 @@ void PresentCopier::recordFinished() {
         }
         finish(*oldest);
     }
-    waiter_.wake();
+    waiter_.wake({});
 }
 
 }  // namespace pcap::capture

@@ -22,7 +22,6 @@ struct Sharing {
 
     struct Timeline {
         VkSemaphore handle = VK_NULL_HANDLE;
-        bool isShared = false;
         uint64_t known = 0;          // the highest value that is sure to be reached in a replay too
         std::set<uint64_t> own;      // higher ones that this process signals
         std::set<uint64_t> awaited;  // and that its work waits for
@@ -32,6 +31,7 @@ struct Sharing {
     std::set<ObjectId> importedMemory;
     bool hasMappedMemory = false;
     std::map<ObjectId, Timeline> timelines;
+    std::set<ObjectId> sharedTimelines;
     std::set<ObjectId> binarySemaphores;
     std::vector<std::shared_ptr<void>> unfinished;  // what the layer's own work may still be using
 };

@@ -58,10 +58,9 @@ void WorkTracker::add(ObjectId queue, Submission submission, Footprint footprint
     if (!footprint.writesMemory() && std::ranges::none_of(works_, writes)) footprint.signals.clear();
     const bool mayGrow = footprint.followsAddresses && !sync.isUnblocked(ticket);
     if (footprint.memory.empty() && footprint.signals.empty() && !mayGrow) return;
-    latestSubmit_ = std::chrono::steady_clock::now();
     const bool wantsMark = needsMark(footprint) || (mayGrow && footprint.writesThroughAddresses);
-    works_.push_back({ticket, std::move(footprint), latestSubmit_, moment, wantsMark});
-    device_.memoryPoller.wake();
+    works_.push_back({ticket, std::move(footprint), std::chrono::steady_clock::now(), moment, wantsMark});
+    startPolling(works_.back());
 }
 
 bool WorkTracker::needsMark(const Footprint& footprint) const {
@@ -158,7 +157,7 @@ void WorkTracker::beforeUnblocking() {
         work.footprint.outputs.setSubmitted(work.moment);
         prepareMemory(work.footprint);
         work.started = std::chrono::steady_clock::now();
-        device_.memoryPoller.wake();
+        startPolling(work);
     }
 }
 
@@ -198,7 +197,9 @@ void WorkTracker::learn(const Clock& done) {
     for (const std::shared_ptr<Mark>& mark : afterHashes) reach(mark);
     settle(done);
     for (const Work& work : works_) {
-        if (done.covers(work.ticket)) outputs_.add(work.footprint.outputs);
+        if (!done.covers(work.ticket)) continue;
+        if (device_.session.isRecording()) outputs_.add(work.footprint.outputs);
+        if (!work.mayBeSeen && writesMappedMemory(work)) pace_.noteQuestion();
     }
     std::erase_if(works_, [&](const Work& work) { return done.covers(work.ticket); });
     hasher_.tidy();

@@ -4,8 +4,10 @@
 #include <deque>
 #include <span>
 
+#include "capture/background_task.hpp"
 #include "capture/work/footprint.hpp"
 #include "capture/work/page_hasher.hpp"
+#include "capture/work/polling_pace.hpp"
 #include "capture/work/queue_marks.hpp"
 
 namespace pcap::capture {
@@ -55,9 +57,8 @@ public:
     // Around a command in which the driver touches an image on the host.
     void beforeHostAccess(ObjectId image);
     void afterHostWrite(ObjectId image);
-    // For a program that spins on memory, or a shader that does. Returns whether it should be called again
-    // soon.
-    bool poll();
+    // For a program that spins on memory, or a shader that does. Returns when it should be called again.
+    BackgroundTask::Pause poll();
     // The program may read what the work had written by now, as after a lost device.
     void deliverEarly(bool includesCostly);
 
@@ -106,6 +107,8 @@ private:
     bool deliver(const Clock& done);
     void settleMemory(ObjectId memory, const Footprint::OfMemory& ranges);
     void pushLateWrites(Time now);
+    bool writesMappedMemory(const Work& work) const;
+    void startPolling(const Work& work);
 
     RangeSet busyRanges(ObjectId memory) const;
     RangeSet awaitedRanges(ObjectId memory) const;
@@ -121,9 +124,11 @@ private:
     QueueMarks marks_;
     std::deque<Work> works_;  // that the program has not learned is done
     Outputs outputs_;         // of work that it has, while later work may be writing the same bytes
+    PollingPace pace_;
     Time nextPeek_;
     Time nextLatePush_;
-    Time latestSubmit_;
+    Time latestStart_;
+    Time latestStartOfWriter_;  // of mapped memory
 };
 
 }  // namespace pcap::capture

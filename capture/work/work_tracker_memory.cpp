@@ -16,6 +16,8 @@ constexpr uint64_t kLargestEagerComparison = uint64_t{1} << 20;
 constexpr int kPollingShare = 20;
 // Work that takes longer may be waiting for the program, or the program for a part of it.
 constexpr auto kStall = 250ms;
+// Between looks while no work writes mapped memory, and so only a shader can be spinning.
+constexpr auto kLongPause = kStall / 5;
 
 struct Pull {
     RangeSet all;
@@ -58,7 +60,7 @@ std::optional<VkResult> WorkTracker::map(ObjectId memory, uint64_t offset, uint6
         if (!allocation->host.placeView(place)) return VK_ERROR_MEMORY_MAP_FAILED;
         *pointer = place;
     }
-    if (!works_.empty()) device_.memoryPoller.wake();
+    if (!works_.empty()) device_.memoryPoller.wake(pace_.pause());
     return result;
 }
 
@@ -148,7 +150,12 @@ void WorkTracker::expectWrites(ObjectId memory, const Footprint::OfMemory& range
 
 void WorkTracker::prepareMemory(const Footprint& footprint) {
     for (const auto& [memory, ranges] : footprint.memory) {
-        push(memory, ranges.observed);
+        RangeSet needed = ranges.observed;
+        // Video players import a used buffer for each frame that they fetch. A view must be pushed all the
+        // same, or its old bytes would win over the device's.
+        const Allocation* allocation = findIn(objects.allocations, memory);
+        if (allocation != nullptr && allocation->host.isImported()) needed.remove(ranges.overwritten);
+        push(memory, std::move(needed));
         expectWrites(memory, ranges);
     }
 }
@@ -156,7 +163,11 @@ void WorkTracker::prepareMemory(const Footprint& footprint) {
 void WorkTracker::push(ObjectId memory, RangeSet ranges) {
     Allocation* allocation = findIn(objects.allocations, memory);
     if (allocation == nullptr || !allocation->host.wasEverMapped()) return;
-    if (allocation->host.isImported()) ranges.remove(busyRanges(memory));
+    if (allocation->host.isImported()) {
+        // The device has these writes already.
+        if (!device_.session.isRecording()) return;
+        ranges.remove(busyRanges(memory));
+    }
     allocation->host.push(ranges, [&](const HostMemory::Write& write) { record(memory, write); });
 }
 
@@ -249,6 +260,7 @@ void WorkTracker::deliverEarly(bool includesCostly) {
             objects.allocations.at(memory).host.pull({}, ranges, delivery);
     } while (delivery.foundMore() && ++passes < kMostPasses);
     delivery.finish();
+    if (passes != 0) pace_.noteNews();
     for (Work& work : works_) work.mayBeSeen |= passes != 0 && mayBeWriting(work);
 }
 
@@ -264,15 +276,33 @@ void WorkTracker::settleMemory(ObjectId memory, const Footprint::OfMemory& range
     allocation->timestamps.settle(overwritten, ranges.timestamps, allocation->deviceBytes());
 }
 
-bool WorkTracker::poll() {
+bool WorkTracker::writesMappedMemory(const Work& work) const {
+    return std::ranges::any_of(work.footprint.memory, [&](const auto& each) {
+        const Allocation* allocation =
+            each.second.written.empty() ? nullptr : findIn(objects.allocations, each.first);
+        return allocation != nullptr && each.second.written.overlaps(allocation->host.mapped());
+    });
+}
+
+void WorkTracker::startPolling(const Work& work) {
+    const bool writes = writesMappedMemory(work);
+    latestStart_ = work.started;
+    if (writes) latestStartOfWriter_ = work.started;
+    device_.memoryPoller.wake(writes ? pace_.pause() : kLongPause);
+}
+
+BackgroundTask::Pause WorkTracker::poll() {
     const Time now = std::chrono::steady_clock::now();
     Clock done;
     const Work* youngest = nullptr;
     bool isCostly = false;
     bool isStalled = false;
+    // Waking this thread for each submission would cost the program more than letting it run on for a while.
+    bool expectsWrites = now - latestStartOfWriter_ < kStall;
     for (const Work& work : works_) {
         if (work.isDelivered) continue;
         youngest = &work;
+        expectsWrites = expectsWrites || writesMappedMemory(work);
         isStalled |= mayBeWriting(work) && work.mark && now - work.started > kStall;
         if (marks_.isReached(work.mark.get())) {
             done.add(marks_.doneBy(*work.mark));
@@ -284,10 +314,11 @@ bool WorkTracker::poll() {
                         allocation->host.isCostlyToRead(ranges.written.size()) && mayBeWriting(work);
         }
     }
-    // Waking this thread for each submission would cost the program more than letting it run on for a while.
-    if (youngest == nullptr) return now - latestSubmit_ < kStall;
+    const auto pause = [&] { return expectsWrites ? pace_.pause() : kLongPause; };
+    if (youngest == nullptr) return now - latestStart_ < kStall ? pause() : BackgroundTask::kUntilWoken;
     const auto age = now - youngest->started;
     if (deliver(done)) {
+        pace_.noteNews();
         for (Work& work : works_) work.mayBeSeen |= done.covers(work.ticket);
     }
     // A flag should not arrive before data that is too costly to read until the work has ended.
@@ -300,8 +331,8 @@ bool WorkTracker::poll() {
     pushLateWrites(now);
     // Work with no mark has most likely ended by then, though the program never asked.
     constexpr auto kPatience = 60s;
-    return age < kPatience ||
-           std::ranges::any_of(works_, [](const Work& work) { return !work.isDelivered && work.mark; });
+    const auto isAwaited = [](const Work& work) { return !work.isDelivered && work.mark; };
+    return age < kPatience || std::ranges::any_of(works_, isAwaited) ? pause() : BackgroundTask::kUntilWoken;
 }
 
 void WorkTracker::prepareSnapshot() {

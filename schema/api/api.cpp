@@ -1,15 +1,17 @@
 #include "schema/api/api.hpp"
 
 #include <algorithm>
-#include <cstring>
 #include <unordered_map>
 #include <vector>
+
+#include "schema/base/lookup.hpp"
 
 namespace pcap {
 namespace {
 
 struct Index {
     std::unordered_map<std::string_view, const CommandInfo*> commands;
+    std::unordered_map<std::string_view, const ExtensionInfo*> extensions;
     std::unordered_map<uint32_t, const StructInfo*> chainBySType;
     std::vector<const StructInfo*> chainById;
 
@@ -17,6 +19,7 @@ struct Index {
         for (const CommandInfo& command : allCommands()) {
             for (const Spelling& spelling : command.spellings) commands[spelling.name] = &command;
         }
+        for (const ExtensionInfo& extension : allExtensions()) extensions[extension.name] = &extension;
         for (const StructInfo& info : allStructs()) {
             if (info.chainId == 0) continue;
             chainBySType[info.sType] = &info;
@@ -32,27 +35,19 @@ const Index& index() {
     return instance;
 }
 
-template <class Info>
-const Info* findByName(std::span<const Info> all, std::string_view name) {
-    const auto found =
-        std::find_if(all.begin(), all.end(), [&](const Info& info) { return name == info.name; });
-    return found == all.end() ? nullptr : &*found;
-}
-
 }  // namespace
 
 const CommandInfo* findCommand(std::string_view anySpelling) {
-    const auto found = index().commands.find(anySpelling);
-    return found == index().commands.end() ? nullptr : found->second;
+    return valueIn(index().commands, anySpelling);
 }
 
 const StructInfo* findStruct(std::string_view name) {
-    return findByName(allStructs(), name);
+    const auto found = std::ranges::find(allStructs(), name, &StructInfo::name);
+    return found == allStructs().end() ? nullptr : &*found;
 }
 
 const StructInfo* findChainStruct(VkStructureType sType) {
-    const auto found = index().chainBySType.find(sType);
-    return found == index().chainBySType.end() ? nullptr : found->second;
+    return valueIn(index().chainBySType, sType);
 }
 
 const StructInfo* findChainStructById(uint32_t chainId) {
@@ -60,21 +55,7 @@ const StructInfo* findChainStructById(uint32_t chainId) {
 }
 
 const ExtensionInfo* findExtension(std::string_view name) {
-    return findByName(allExtensions(), name);
-}
-
-Elements elementsOf(const FieldInfo& field, const void* owner) {
-    if (!field.isInUse(owner)) return {};
-    const std::byte* member = static_cast<const std::byte*>(owner) + field.offset;
-    if (field.shape == Shape::Value) return {member, 1};
-    if (field.shape == Shape::FixedArray) {
-        if (field.count == nullptr) return {member, field.fixedCount};
-        return {member, std::min<size_t>(field.count(owner), field.fixedCount)};
-    }
-    const std::byte* data = nullptr;
-    std::memcpy(&data, member, sizeof data);
-    if (data == nullptr) return {};
-    return {data, field.shape == Shape::Pointer ? 1 : static_cast<size_t>(field.count(owner))};
+    return valueIn(index().extensions, name);
 }
 
 VkObjectType objectTypeOf(VkDebugReportObjectTypeEXT type) {

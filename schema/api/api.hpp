@@ -4,8 +4,10 @@
 
 #include <vulkan/vulkan_core.h>
 
+#include <algorithm>
 #include <cstddef>
 #include <cstdint>
+#include <cstring>
 #include <span>
 #include <string_view>
 
@@ -152,7 +154,20 @@ struct Elements {
     const std::byte* data = nullptr;
     size_t count = 0;
 };
-Elements elementsOf(const FieldInfo& field, const void* owner);
+
+inline Elements elementsOf(const FieldInfo& field, const void* owner) {
+    if (!field.isInUse(owner)) return {};
+    const std::byte* member = static_cast<const std::byte*>(owner) + field.offset;
+    if (field.shape == Shape::Value) return {member, 1};
+    if (field.shape == Shape::FixedArray) {
+        if (field.count == nullptr) return {member, field.fixedCount};
+        return {member, std::min<size_t>(field.count(owner), field.fixedCount)};
+    }
+    const std::byte* data = nullptr;
+    std::memcpy(&data, member, sizeof data);
+    if (data == nullptr) return {};
+    return {data, field.shape == Shape::Pointer ? 1 : static_cast<size_t>(field.count(owner))};
+}
 
 inline VkObjectType objectTypeOf(const FieldInfo& field, const void* owner) {
     return field.objectType != nullptr ? field.objectType(owner) : static_cast<VkObjectType>(field.type);

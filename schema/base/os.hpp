@@ -75,8 +75,6 @@ public:
     // A hint for memory that will be filled from `offset` on: one page fault then serves a large page, which
     // all counts as used. It works best if the size is a multiple of that.
     void preferLargePages(size_t offset = 0) const;
-    // A hint too: this thread takes the page faults that the first stores there would. No byte changes.
-    void prepareForWriting(size_t offset, size_t size) const;
 
 private:
     static size_t pageSize();
@@ -84,6 +82,9 @@ private:
 
     std::span<std::byte> bytes_;
 };
+
+// A hint: this thread takes, all at once, the page faults that the first stores there would. No byte changes.
+void prepareForWriting(std::span<std::byte> memory);
 
 // If it can. On Windows the name may stay until the mappings are gone.
 void removeMappedFile(const std::filesystem::path& path);

@@ -191,9 +191,11 @@ void Mapping::preferLargePages(size_t offset) const {
     madvise(bytes_.data() + offset, bytes_.size() - offset, MADV_HUGEPAGE);
 }
 
-void Mapping::prepareForWriting(size_t offset, size_t size) const {
+void prepareForWriting(std::span<std::byte> memory) {
     constexpr int kPopulateWrite = 23;  // Linux 5.14; older headers lack it
-    madvise(bytes_.data() + offset, size, kPopulateWrite);
+    const size_t lead =
+        reinterpret_cast<uintptr_t>(memory.data()) % static_cast<size_t>(sysconf(_SC_PAGESIZE));
+    madvise(memory.data() - lead, lead + memory.size(), kPopulateWrite);
 }
 
 void removeMappedFile(const std::filesystem::path& path) {

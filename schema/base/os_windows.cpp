@@ -239,7 +239,7 @@ Mapping::~Mapping() {
 // Windows has them only for a privileged process, and never for a file.
 void Mapping::preferLargePages(size_t /*offset*/) const {}
 
-void Mapping::prepareForWriting(size_t /*offset*/, size_t /*size*/) const {}
+void prepareForWriting(std::span<std::byte> /*memory*/) {}
 
 // DeleteFile() refuses a file that is mapped.
 void removeMappedFile(const std::filesystem::path& path) {

@@ -9,15 +9,24 @@ std::vector<Range>::const_iterator RangeSet::firstEndingAfter(uint64_t position)
 
 void RangeSet::add(Range range) {
     if (range.empty()) return;
+    if (empty() || ranges_.back().end < range.begin) return ranges_.push_back(range);
     const auto first = range.begin == 0 ? ranges_.cbegin() : firstEndingAfter(range.begin - 1);
     auto last = first;
     for (; last != ranges_.end() && last->begin <= range.end; ++last) {
         range = {std::min(range.begin, last->begin), std::max(range.end, last->end)};
     }
-    ranges_.insert(ranges_.erase(first, last), range);
+    if (first == last) {
+        ranges_.insert(first, range);
+    } else {
+        *std::prev(ranges_.erase(std::next(first), last)) = range;
+    }
 }
 
 void RangeSet::add(const RangeSet& other) {
+    if (empty()) {
+        ranges_ = other.ranges_;
+        return;
+    }
     for (const Range range : other) add(range);
 }
 
@@ -39,15 +48,18 @@ void RangeSet::remove(const RangeSet& other) {
 
 RangeSet RangeSet::within(Range range) const {
     RangeSet result;
-    for (auto next = firstEndingAfter(range.begin); next != end() && next->begin < range.end; ++next) {
-        result.add(next->within(range));
-    }
+    addPartTo(result, range);
     return result;
+}
+
+void RangeSet::addPartTo(RangeSet& target, Range part) const {
+    for (auto next = firstEndingAfter(part.begin); next != end() && next->begin < part.end; ++next)
+        target.add(next->within(part));
 }
 
 RangeSet RangeSet::within(const RangeSet& other) const {
     RangeSet result;
-    for (const Range range : *this) result.add(other.within(range));
+    for (const Range range : *this) other.addPartTo(result, range);
     return result;
 }
 

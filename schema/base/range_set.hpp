@@ -47,6 +47,7 @@ public:
 
 private:
     std::vector<Range>::const_iterator firstEndingAfter(uint64_t position) const;
+    void addPartTo(RangeSet& target, Range part) const;
 
     std::vector<Range> ranges_;
 };

@@ -6,11 +6,9 @@
 #include "schema/base/error.hpp"
 #include "schema/file/codec/chunk_format.hpp"
 #include "schema/file/codec/entries.hpp"
-#include "schema/file/codec/flat_vectors.hpp"
+#include "schema/file/codec/flat_writer.hpp"
 
 namespace pcap {
-
-using flatbuffers::uoffset_t;
 
 ObjectId EncoderContext::idOf(uint64_t handle, VkObjectType /*type*/, const FieldInfo& /*field*/,
                               bool /*isOutput*/) {
@@ -26,25 +24,30 @@ void EncoderContext::skipped(VkStructureType sType) {
 }
 
 class Encoder::Builder {
+    using Offset = FlatWriter::Offset;
+
 public:
     std::span<const std::byte> encode(const Call& call, bool withOutputs, EncoderContext& context) {
         context_ = &context;
         withOutputs_ = withOutputs;
         returned_ = call.returned;
-        entry_.clear();
-        offsets_.clear();
-        append(static_cast<EntryTag>(static_cast<EntryTag>(call.id) | (call.returned ? 0 : kUnreturnedFlag)));
+        const auto tag =
+            static_cast<EntryTag>(static_cast<EntryTag>(call.id) | (call.returned ? 0 : kUnreturnedFlag));
         const CommandInfo& command = call.info();
         if (command.packedSize != 0) {
+            entry_.clear();
+            append(tag);
             pack(command, call.arguments);
-        } else {
-            flat_.Clear();
-            const uoffset_t root = table(*command.arguments, call.arguments, false, false);
-            append(EntrySize{flat_.GetSize()});
-            append(EntrySize{root});
-            appendBytes(flat_.GetCurrentBufferPointer(), flat_.GetSize());
+            return entry_;
         }
-        return entry_;
+        flat_.clear();
+        offsets_.clear();
+        const Offset root = table(*command.arguments, call.arguments, false, false);
+        const EntrySize size = flat_.size();
+        flat_.prepend(EntrySize{root});
+        flat_.prepend(size);
+        flat_.prepend(tag);
+        return flat_.bytes();
     }
 
 private:
@@ -64,8 +67,8 @@ private:
     }
 
     static void checkSize(size_t count, size_t elementSize) {
-        if (count >
-            (elementSize > 1 ? std::min(kLongestArray, kLargestChunk / 2 / elementSize) : kLargestChunk / 2))
+        if (count > (elementSize > 1 ? kLongestArray : kLargestChunk) ||
+            count * elementSize > kLargestChunk / 2)
             throw Error("a call has an array too large for a trace");
     }
 
@@ -113,7 +116,9 @@ private:
         return field.output && !(field.shape == Shape::Value ? returned_ : withOutputs_);
     }
 
-    uoffset_t table(const StructInfo& info, const void* owner, bool isOutput, bool isLink) {
+    Offset table(const StructInfo& info, const void* owner, bool isOutput, bool isLink) {
+        // Between a program's calls these have mostly left the processor's caches.
+        for (const FieldInfo& field : info.fields) __builtin_prefetch(&field.element);
         owner = context_->scrubbed(info, owner);
         // FlatBuffers wants all that a table points to built before the table is begun.
         const size_t first = offsets_.size();
@@ -123,37 +128,38 @@ private:
             if (elements.data == nullptr) continue;
             const bool isBlob =
                 field.element == Element::Blob && elements.count >= kSmallestBlob && context_->takesBlobs();
-            const uoffset_t offset =
+            const Offset offset =
                 isBlob ? blobs(elements) : outOfLine(field, elements, owner, isOutput || field.output);
-            offsets_.insert(offsets_.end(), {vtableOffset(field.slot + (isBlob ? 1 : 0)), offset});
+            offsets_.push_back(field.slot + (isBlob ? 1U : 0U));
+            offsets_.push_back(offset);
         }
-        const uoffset_t start = flat_.StartTable();
+        const Offset start = flat_.size();
         for (const FieldInfo& field : info.fields) {
             if (!isLeftOut(field, isLink) && isInline(field))
                 addInline(field, owner, isOutput || field.output);
         }
-        for (size_t i = first; i < offsets_.size(); i += 2) {
-            flat_.AddOffset(static_cast<uint16_t>(offsets_[i]), flatbuffers::Offset<void>(offsets_[i + 1]));
-        }
+        for (size_t i = first; i < offsets_.size(); i += 2)
+            flat_.addOffsetField(offsets_[i], offsets_[i + 1]);
         offsets_.resize(first);
-        return flat_.EndTable(start);
+        return flat_.endTable(start);
     }
 
-    void addInline(const FieldInfo& field, const void* owner, bool isOutput) {
+    [[gnu::always_inline]] void addInline(const FieldInfo& field, const void* owner, bool isOutput) {
         const std::byte* value = elementsOf(field, owner).data;
         if (value == nullptr) return;
-        if (field.element == Element::Handle) {
-            flat_.AddElement<ObjectId>(vtableOffset(field.slot), idAt(value, field, owner, isOutput), 0);
-            return;
-        }
+        if (field.element == Element::Handle)
+            return flat_.addNumberField(field.slot, idAt(value, field, owner, isOutput));
+        const bool isNumber = field.element != Element::Plain;
+        if (isNumber && field.elementSize == sizeof(uint32_t))
+            return flat_.addNumberField(field.slot, load<uint32_t>(value));
+        if (isNumber && field.elementSize == sizeof(uint64_t))
+            return flat_.addNumberField(field.slot, load<uint64_t>(value));
         const auto isZero = [](std::byte byte) { return byte == std::byte{0}; };
         if (field.shape == Shape::Value && std::all_of(value, value + field.elementSize, isZero)) return;
-        flat_.Align(storedAlignment(field));
-        flat_.PushBytes(reinterpret_cast<const uint8_t*>(value), field.elementSize);
-        flat_.TrackField(vtableOffset(field.slot), flat_.GetSize());
+        flat_.addField(field.slot, value, field.elementSize, storedAlignment(field));
     }
 
-    uoffset_t outOfLine(const FieldInfo& field, Elements elements, const void* owner, bool isOutput) {
+    Offset outOfLine(const FieldInfo& field, Elements elements, const void* owner, bool isOutput) {
         checkSize(elements.count, field.elementSize);
         const auto at = [&](size_t index) { return elements.data + index * field.elementSize; };
         switch (field.element) {
@@ -172,46 +178,46 @@ private:
             case Element::Handle: {
                 ids_.resize(elements.count);
                 for (size_t i = 0; i < elements.count; ++i) ids_[i] = idAt(at(i), field, owner, isOutput);
-                return addVector(flat_, ids_.data(), ids_.size(), sizeof(ObjectId), sizeof(ObjectId));
+                return flat_.addVector(ids_.data(), ids_.size(), sizeof(ObjectId), sizeof(ObjectId));
             }
             default:
-                return addVector(flat_, elements.data, elements.count, field.elementSize,
-                                 storedAlignment(field));
+                return flat_.addVector(elements.data, elements.count, field.elementSize,
+                                       storedAlignment(field));
         }
     }
 
     template <class Make>
-    uoffset_t offsetVector(size_t count, Make make) {
+    Offset offsetVector(size_t count, Make make) {
         const size_t first = offsets_.size();
         for (size_t i = 0; i < count; ++i) {
-            const uoffset_t offset = make(i);
+            const Offset offset = make(i);
             offsets_.push_back(offset);
         }
         return takeOffsets(first);
     }
 
-    uoffset_t takeOffsets(size_t first) {
-        const uoffset_t vector = addOffsetVector(flat_, offsets_.data() + first, offsets_.size() - first);
+    Offset takeOffsets(size_t first) {
+        const Offset vector = flat_.addOffsetVector(std::span(offsets_).subspan(first));
         offsets_.resize(first);
         return vector;
     }
 
-    uoffset_t strings(const FieldInfo& field, Elements elements) {
+    Offset strings(const FieldInfo& field, Elements elements) {
         if (field.shape == Shape::FixedArray) {
             const auto* text = reinterpret_cast<const char*>(elements.data);
-            return flat_.CreateString(text, strnlen(text, field.fixedCount - 1)).o;
+            return flat_.addString({text, strnlen(text, field.fixedCount - 1)});
         }
         if (field.shape == Shape::Value) {
             const auto* text = load<const char*>(elements.data);
-            return text == nullptr ? 0 : flat_.CreateString(text).o;
+            return text == nullptr ? 0 : flat_.addString(text);
         }
         return offsetVector(elements.count, [&](size_t i) {
             const auto* text = load<const char*>(elements.data + i * field.elementSize);
-            return flat_.CreateString(text == nullptr ? "" : text).o;
+            return flat_.addString(text == nullptr ? "" : text);
         });
     }
 
-    uoffset_t chain(const VkBaseInStructure* link, bool isOutput) {
+    Offset chain(const VkBaseInStructure* link, bool isOutput) {
         const size_t first = offsets_.size();
         for (size_t length = 1; link != nullptr; link = link->pNext, ++length) {
             if (length > kLongestChain) throw Error("a pNext chain has no end");
@@ -220,30 +226,30 @@ private:
                 if (!isOutput) context_->skipped(link->sType);
                 continue;
             }
-            const flatbuffers::Offset<void> member(table(*info, link, isOutput, true));
+            const Offset member = table(*info, link, isOutput, true);
             const uint32_t place = info->chainId - 1U;
             const uint32_t slot = place / kUnionMembers * 2;
-            const uoffset_t start = flat_.StartTable();
-            flat_.AddOffset(vtableOffset(slot + 1), member);
-            flat_.AddElement<uint8_t>(vtableOffset(slot), static_cast<uint8_t>(place % kUnionMembers + 1), 0);
-            offsets_.push_back(flat_.EndTable(start));
+            const Offset start = flat_.size();
+            flat_.addOffsetField(slot + 1, member);
+            flat_.addNumberField(slot, static_cast<uint8_t>(place % kUnionMembers + 1));
+            offsets_.push_back(flat_.endTable(start));
         }
         return takeOffsets(first);
     }
 
-    uoffset_t blobs(Elements elements) {
+    Offset blobs(Elements elements) {
         if (elements.count > kLargestCall / 2) throw Error("a call has too much data for a trace");
         std::vector<uint64_t> numbers;
         for (size_t done = 0; done < elements.count; done += kLargestBlob) {
             numbers.push_back(
                 context_->addBlob({elements.data + done, std::min(kLargestBlob, elements.count - done)}));
         }
-        return flat_.CreateVector(numbers).o;
+        return flat_.addVector(numbers.data(), numbers.size(), sizeof(uint64_t), sizeof(uint64_t));
     }
 
-    flatbuffers::FlatBufferBuilder flat_;
-    std::vector<std::byte> entry_;
-    std::vector<uoffset_t> offsets_;  // a stack, shared by the tables and vectors under way
+    FlatWriter flat_;
+    std::vector<std::byte> entry_;  // of a packed command
+    std::vector<Offset> offsets_;   // a stack, shared by the tables and vectors under way
     std::vector<ObjectId> ids_;
     EncoderContext* context_ = nullptr;
     bool withOutputs_ = true;
