@@ -21,7 +21,7 @@ Compression CompressionOption::value() const {
     constexpr std::chrono::seconds kPause(3);
     const bool isBest = choice_ == "best";
     return {isBest, [isBest, next = std::optional<Clock::time_point>(), kPause](uint64_t bytes) mutable {
-                if (run::HeldSignals::caught() != 0) throw Error("interrupted; nothing was written");
+                throwIfInterrupted(run::HeldSignals::caught());
                 if (next && Clock::now() < *next) return;
                 if (std::exchange(next, Clock::now() + kPause))
                     printProgress(fmt::format("compressed {} so far{}", sizeText(bytes),

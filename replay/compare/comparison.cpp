@@ -256,6 +256,13 @@ const OutputResult* Comparison::worst() const {
     return found;
 }
 
+Tolerance Comparison::toleranceForDraws() const {
+    Tolerance result = tolerance;
+    if (const OutputResult* output = worst(); output != nullptr && output->difference)
+        result.pixelsWithRegion = output->difference->total;
+    return result;
+}
+
 bool Comparison::looksLikeRounding() const {
     return worst() != nullptr && std::ranges::all_of(outputs, [](const OutputResult& output) {
                return output.status != Status::Different ||

@@ -49,6 +49,9 @@ struct Comparison {
     size_t count(Status status) const;
     // Of those that are different; null if none is.
     const OutputResult* worst() const;
+    // For what single draws write. A region is a place in the worst output, and means nothing in a shadow
+    // map.
+    Tolerance toleranceForDraws() const;
     // Some output is different, and each of those only in its last places.
     bool looksLikeRounding() const;
     // Same only if there are outputs, each of them is known to be, and there is no gap.

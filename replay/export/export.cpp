@@ -113,9 +113,7 @@ Exported exportTrace(const fs::path& trace, const fs::path& given, const std::at
     if (existed && !(fs::is_directory(folder, unknown) && fs::is_empty(folder, unknown)))
         throw Error(
             fmt::format("{} exists and is no empty folder; name a new one", printable(given.string())));
-    const auto advance = [&] {
-        if (stop != 0) throw Error("interrupted; nothing was written");
-    };
+    const auto advance = [&] { throwIfInterrupted(stop); };
     const TraceSurvey survey = TraceSurvey::of(trace, advance);
     if (survey.callCount > kMostCalls) {
         throw Error(fmt::format("the trace has {} calls, and a program takes {}; cut it down with `pcap "

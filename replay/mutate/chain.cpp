@@ -37,10 +37,10 @@ std::unique_ptr<Filter> Chain::makeFilter(size_t index, CallSink& next) {
 // A rewrite promises only to keep the meaning, which it also does where it finds nothing to change.
 void Chain::judgeMatch(size_t index, const Filter& filter, Assessment& assessment) {
     if (filter.matched()) return;
-    const std::optional<std::string> emptyScope = whyScopeIsEmpty(filter.scope(), inputs_[index]);
-    if (emptyScope || !request_.mutations[index].isRewrite()) {
-        throw MutationError(filter.label(), emptyScope.value_or(filter.whyNoMatch()));
-    }
+    if (const std::optional<std::string> emptyScope = whyScopeIsEmpty(filter.scope(), inputs_[index]))
+        throw MutationError(filter.label(), *emptyScope);
+    if (!request_.mutations[index].isRewrite())
+        throw MutationError(filter.label(), filter.whyNoMatch(), Cause::NothingToChange);
     assessment.whyIdle = filter.whyNoMatch() + (filter.scope().empty() ? "" : " in this scope");
     assessment.warnings.push_back(filter.label() + " changes nothing: " + *assessment.whyIdle);
 }

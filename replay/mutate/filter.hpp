@@ -44,7 +44,8 @@ struct Setup {
 // An Error that already names its mutation.
 class MutationError : public Error {
 public:
-    MutationError(const std::string& label, const std::string& message) : Error(label + ": " + message) {}
+    MutationError(const std::string& label, const std::string& message, Cause cause = Cause::Other)
+        : Error(label + ": " + message, cause) {}
 };
 
 class Filter : public CallSink {

@@ -2,29 +2,12 @@
 
 #include <algorithm>
 
+#include "replay/edit/rerecorder.hpp"
 #include "schema/api/call_walk.hpp"
 #include "schema/api/counters/trace_counter.hpp"
 #include "schema/base/lookup.hpp"
 
 namespace pcap::mutate {
-namespace {
-
-class CommandBufferSwap final : public HandleVisitor {
-public:
-    explicit CommandBufferSwap(std::span<const VkCommandBuffer> replacements) : rest_(replacements) {}
-
-    uint64_t visit(uint64_t handle, VkObjectType type, const FieldInfo&, bool) override {
-        if (type != VK_OBJECT_TYPE_COMMAND_BUFFER || rest_.empty()) return handle;
-        const uint64_t replacement = bitsOf(rest_.front());
-        rest_ = rest_.subspan(1);
-        return replacement;
-    }
-
-private:
-    std::span<const VkCommandBuffer> rest_;
-};
-
-}  // namespace
 
 RecordingFilter::RecordingFilter(const Setup& setup, bool editsCopies)
     : Filter(setup), editsCopies_(editsCopies), postponed_(setup.next) {}
@@ -139,8 +122,8 @@ void RecordingFilter::submit(const Call& call) {
     if (submitted == originals) return next().consume(call);
 
     Arena arena;
-    CommandBufferSwap swap(submitted);
-    next().consume({call.id, copyWithHandles(call, arena, swap), call.returned});
+    auto replacement = submitted.begin();
+    next().consume(edit::withCommandBuffers(call, arena, [&](ObjectId) { return *replacement++; }));
 }
 
 VkCommandBuffer RecordingFilter::toSubmit(VkCommandBuffer original, uint64_t frame) {

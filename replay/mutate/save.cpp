@@ -27,7 +27,7 @@ public:
         : writer_(path, compression), note_(std::move(note)), stop_(stop) {}
 
     void consume(const Call& call) override {
-        if (stop_ != 0) throw Error("interrupted; nothing was written");
+        throwIfInterrupted(stop_);
         writer_.consume(call);
         if (call.id == CommandId::pcapTraceBegin && !note_.empty())
             writer_.consume(callOf(args::pcapDoubt{note_.c_str(), PCAP_DOUBT_EDITED}));

@@ -49,7 +49,7 @@ Baked::Baked(run::Job job, uint64_t frame, const std::filesystem::path& output,
                                  : "writing the snapshot and what follows it");
     };
     const run::Result result = run::tryReplay(job);
-    if (job.stop != nullptr && *job.stop != 0) throw Error("interrupted; nothing was written");
+    if (job.stop != nullptr) throwIfInterrupted(*job.stop);
     if (result.failure) throw Error(*result.failure);
     warnings_ = result.warnings;
     for (const player::Finding& change : result.substitutions)

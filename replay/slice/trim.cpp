@@ -55,7 +55,7 @@ Trimmed trim(const std::filesystem::path& trace, const Roots& roots, const std::
     const Source source = [&](CallSink& sink) {
         TraceReader reader(trace);
         while (const Call* call = reader.next()) {
-            if (stop != 0) throw Error("interrupted; nothing was written");
+            throwIfInterrupted(stop);
             if (summarizer) summarizer->consume(*call);
             sink.consume(*call);
         }

@@ -20,9 +20,10 @@ enum class Cause {
     Call,    // the player refuses one of the trace's calls
     NoDriver,  // the one that was asked for does not load, or there is none
     NoValidationLayer,
-    AddressesMoved,  // a replay that was to have the captured device addresses cannot
-    AddressesInUse,  // nor in this process, but in another they may be free
-    StrayAddress,    // translated work met an address of no live object
+    NothingToChange,  // a mutation finds its scope as it would make it
+    AddressesMoved,   // a replay that was to have the captured device addresses cannot
+    AddressesInUse,   // nor in this process, but in another they may be free
+    StrayAddress,     // translated work met an address of no live object
 };
 
 // A failure to show the user: one line with the cause and, where there is one, the remedy.
@@ -39,5 +40,10 @@ private:
     ExitCode code_;
     Cause cause_;
 };
+
+// For a command whose output appears only once it is whole.
+inline void throwIfInterrupted(int signal) {
+    if (signal != 0) throw Error("interrupted; nothing was written");
+}
 
 }  // namespace pcap

@@ -13,12 +13,6 @@
 namespace pcap::inspect {
 namespace {
 
-std::vector<std::string> numberTexts(const std::vector<uint64_t>& numbers) {
-    std::vector<std::string> texts;
-    for (const uint64_t number : numbers) texts.push_back(std::to_string(number));
-    return texts;
-}
-
 std::string stageText(const state::ExecutedDraw& draw, const state::BoundStage& bound) {
     const StageView view{bound, draw.state, draw.objects, draw.generated};
     const state::Stage& stage = *bound.stage;

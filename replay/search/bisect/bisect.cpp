@@ -34,7 +34,7 @@ public:
         requireBuilds(request_.trace, request_.builds);
         findBaseline();
         request_.triesAll ? tryAll() : tryNewest();
-        while (const std::optional<size_t> next = middle()) judge(*next);
+        while (const std::optional<size_t> next = nextBuildToTry(result_)) judge(*next);
         for (size_t build = result_.lastGood + 1; build < result_.firstBad.value_or(count()); ++build) {
             result_.open.push_back(build);
         }
@@ -126,15 +126,6 @@ private:
         throw Error(fmt::format("only {} can run this trace, so there is nothing to compare it with",
                                 pathOf(result_.builds[result_.baseline])),
                     ExitCode::Unsupported);
-    }
-
-    std::optional<size_t> middle() const {
-        std::vector<size_t> untried;
-        for (size_t place = result_.lastGood; place < result_.firstBad.value_or(0); ++place) {
-            if (result_.builds[place].state == State::Untried) untried.push_back(place);
-        }
-        if (untried.empty()) return std::nullopt;
-        return untried[untried.size() / 2];
     }
 
     // A build is bad, not just unstable, if an output that is stable on the baseline varies on it and never

@@ -64,6 +64,18 @@ constexpr const char* kSameVersionWarning =
     "the oldest and the newest build name the same driver version; a package's manifest names the installed "
     "library, so give each build's whole folder";
 
+// The middle one of those that are untried between the last good build and the first bad one.
+template <class Result>
+std::optional<size_t> nextBuildToTry(const Result& result) {
+    std::vector<size_t> untried;
+    for (size_t place = result.lastGood; place < result.firstBad.value_or(0); ++place) {
+        const auto state = result.builds[place].state;
+        if (state == decltype(state)::Untried) untried.push_back(place);
+    }
+    if (untried.empty()) return std::nullopt;
+    return untried[untried.size() / 2];
+}
+
 // An Error unless there are two builds or more, they exist, and the trace can be read.
 void requireBuilds(const std::filesystem::path& trace, const std::vector<run::Target>& builds);
 

@@ -46,13 +46,9 @@ private:
     void read(CallSink& sink) const {
         TraceReader reader(request_.trace);
         while (const Call* call = reader.next()) {
-            throwIfInterrupted();
+            throwIfInterrupted(request_.stop);
             sink.consume(*call);
         }
-    }
-
-    void throwIfInterrupted() const {
-        if (request_.stop != 0) throw Error("interrupted; nothing was written");
     }
 
     void start() {
@@ -86,7 +82,7 @@ private:
     run::Result replay(const std::filesystem::path& trace, const run::Target& target) const {
         run::Result result = run::tryReplay(
             {.trace = trace, .target = target, .timeout = request_.timeout, .stop = &request_.stop});
-        throwIfInterrupted();
+        throwIfInterrupted(request_.stop);
         return result;
     }
 
@@ -179,7 +175,7 @@ private:
         Arena arena;
         size_t next = 0;
         for (uint64_t number = 0; const Call* given = reader.next(); ++number) {
-            throwIfInterrupted();
+            throwIfInterrupted(request_.stop);
             arena.reset();
             const auto isOfCall = [&] { return next < uploads_.size() && uploads_[next].call == number; };
             const Call call = isOfCall() ? copyCall(*given, arena) : *given;

@@ -41,11 +41,10 @@ bool playSameCalls(const run::Job& before, const run::Job& after) {
 class Search {
 public:
     Search(ReplaySource& before, ReplaySource& after, const compare::Comparison& comparison)
-        : before_(before), after_(after), comparison_(comparison), tolerance_(comparison.tolerance) {
-        // The region is a place in that output, and means nothing in a shadow map.
-        if (const compare::OutputResult* worst = comparison.worst(); worst != nullptr && worst->difference)
-            tolerance_.pixelsWithRegion = worst->difference->total;
-    }
+        : before_(before),
+          after_(after),
+          comparison_(comparison),
+          tolerance_(comparison.toleranceForDraws()) {}
 
     FirstDraw run(const SearchLimits& limits) {
         try {

@@ -24,7 +24,7 @@ public:
         requireBuilds(request_.trace, request_.builds);
         findBaseline();
         tryNewest();
-        while (const std::optional<size_t> next = middle()) judge(*next);
+        while (const std::optional<size_t> next = nextBuildToTry(result_)) judge(*next);
         for (size_t place = result_.lastGood + 1; place < result_.firstBad.value_or(count()); ++place) {
             result_.open.push_back(place);
             if (result_.builds[place].state == State::Undecided)
@@ -106,15 +106,6 @@ private:
         throw Error(fmt::format("only {} can run this trace, so there is nothing to compare it with",
                                 pathOf(result_.baseline)),
                     ExitCode::Unsupported);
-    }
-
-    std::optional<size_t> middle() const {
-        std::vector<size_t> untried;
-        for (size_t place = result_.lastGood; place < result_.firstBad.value_or(0); ++place) {
-            if (result_.builds[place].state == State::Untried) untried.push_back(place);
-        }
-        if (untried.empty()) return std::nullopt;
-        return untried[untried.size() / 2];
     }
 
     PartTimes timesOf(size_t place) const {

@@ -43,10 +43,7 @@ compare::Comparison comparisonOfWorst(ReplaySource& other, ReplaySource& suspect
 constexpr size_t kMostIdsListed = 8;
 
 std::string idsText(std::span<const ObjectId> ids) {
-    std::vector<std::string> texts;
-    texts.reserve(ids.size());
-    for (const ObjectId id : ids) texts.push_back(std::to_string(id));
-    return joined(texts, ",");
+    return joined(numberTexts(ids), ",");
 }
 
 std::vector<ObjectId> idsOf(const DrawDetails& draw, std::set<ObjectId> Item::*member) {
@@ -167,19 +164,18 @@ public:
         const std::vector<ObjectId> images = idsOf(draw, &Item::sampledImages);
         if (images.size() > kMostIdsListed) return narrow(images);
         for (const ObjectId& image : images) {
-            if (Experiment experiment = plainTextures({&image, 1}); attempt(experiment))
-                keep(experiment, {&image, 1});
+            Experiment experiment = plainTextures({&image, 1});
+            attempt(experiment);
+            keep(experiment, {&image, 1});
         }
     }
 
 private:
-    // Returns false if the draw is like that already.
+    // Returns false if the draw is like that already. One that cannot be made has the reason as its remark.
     bool attempt(Experiment& experiment) {
         const mutate::Request request{{experiment.mutation}};
-        bool isChecked = false;
         try {
             if (mutate::check(bench_.trace(), request).whyIdle) return false;
-            isChecked = true;
             progress_("trying both drivers with " + experiment.what);
             const uint64_t left = bench_.differenceAdded(request);
             experiment.removesDifference =
@@ -188,8 +184,9 @@ private:
         } catch (const Error& error) {
             if (error.cause() == Cause::System) throw;
             experiment.remark = error.what();
+            return error.cause() != Cause::NothingToChange;
         }
-        return isChecked;
+        return true;
     }
 
     void keep(const Experiment& experiment, std::span<const ObjectId> images) {
@@ -201,13 +198,14 @@ private:
     // Of a long array, the shader takes few. They are found by halving.
     void narrow(std::span<const ObjectId> images) {
         Experiment best = plainTextures(images);
-        if (!attempt(best)) return;
+        attempt(best);
         while (best.removesDifference == true && images.size() > 1) {
             const size_t count = images.size();
             for (const std::span<const ObjectId> half :
                  {images.first(count / 2), images.subspan(count / 2)}) {
                 Experiment experiment = plainTextures(half);
-                if (!attempt(experiment) || experiment.removesDifference != true) continue;
+                attempt(experiment);
+                if (experiment.removesDifference != true) continue;
                 best = std::move(experiment);
                 images = half;
                 break;
@@ -226,8 +224,7 @@ private:
 
 void runExperiments(const std::array<run::Job, 2>& jobs, uint64_t draw, Confrontation& result,
                     const ProgressSink& progress) {
-    compare::Tolerance tolerance = result.comparison.tolerance;
-    if (const auto& worst = result.comparison.worst()->difference) tolerance.pixelsWithRegion = worst->total;
+    const compare::Tolerance tolerance = result.comparison.toleranceForDraws();
     const run::TemporaryFolder folder;
     progress(fmt::format("cutting the trace down to draw {}", draw));
     Bench bench = slicedBench(jobs, draw, tolerance, folder.path() / "draw.pcz");

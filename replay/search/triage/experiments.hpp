@@ -10,7 +10,7 @@ namespace pcap::search {
 struct Experiment {
     std::string what;  // "anisotropy off"
     mutate::Mutation mutation;
-    std::optional<bool> removesDifference;  // nothing if a replay failed
+    std::optional<bool> removesDifference;  // nothing if it was refused, or a replay failed
     std::string remark;
 
     std::string text() const { return mutation.option + " " + mutation.text; }

@@ -146,13 +146,6 @@ inspect::Facts attributesOf(const Item& item, ItemBytes bytes, const std::vector
     return facts;
 }
 
-std::vector<std::string> textsOf(const std::vector<uint32_t>& numbers) {
-    std::vector<std::string> texts;
-    texts.reserve(numbers.size());
-    for (const uint32_t number : numbers) texts.push_back(std::to_string(number));
-    return texts;
-}
-
 // Each as its words, in the order of the members of Vulkan's struct for it.
 inspect::Facts recordsOf(const Item& item, ItemBytes bytes) {
     constexpr size_t kLongestRecord = 5;
@@ -162,7 +155,7 @@ inspect::Facts recordsOf(const Item& item, ItemBytes bytes) {
         const size_t words = std::min<size_t>(kLongestRecord, item.stride / sizeof(uint32_t));
         facts.push_back(
             listFact(fmt::format("[{}]", index),
-                     textsOf(numbersIn(bytes.subspan(index * item.stride), sizeof(uint32_t), words))));
+                     numberTexts(numbersIn(bytes.subspan(index * item.stride), sizeof(uint32_t), words))));
     }
     return facts;
 }
@@ -231,7 +224,7 @@ Contents::Contents(run::Job job, Survey& survey, Depth depth, uint64_t mostBytes
                 failure_ = result_.failure.value_or(
                     Error("the replay did not give all the copies that were asked for"));
         } catch (const Error& error) {
-            failure_ = error;
+            failure_ = result_.failure.value_or(error);
         }
     }
     for (DrawDetails& draw : survey.draws) decode(draw, depth);
@@ -259,7 +252,7 @@ void Contents::decode(DrawDetails& draw, Depth depth) const {
                 const ItemBytes taken = indicesTaken(draw, item, bytes);
                 indices = numbersIn(taken, item.stride, kIndicesShown);
                 values = {
-                    {listFact("indices", textsOf(indices), indices.size() * item.stride < taken.size())}};
+                    {listFact("indices", numberTexts(indices), indices.size() * item.stride < taken.size())}};
             } else {
                 values = item.kind == Item::Kind::Indirect
                              ? recordsOf(item, bytes)

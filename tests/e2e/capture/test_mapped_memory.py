@@ -59,6 +59,14 @@ def test_writes_count_wherever_the_device_may_next_see_them(round_trip, tracking
     round_trip("host_writes", scenario, result=[42], driver=driver, env=tracking)
 
 
+@pytest.mark.parametrize("flags, is_recorded", [([], False), (["--read-first"], True)])
+def test_what_imported_memory_held_is_recorded_only_if_work_reads_it(pcap, round_trip, flags, is_recorded):
+    trace = round_trip("host_writes", "fetch", *flags, result=[42])
+    written = sum(call["arguments"]["size"] for call in pcap.json_lines("dump", trace)
+                  if call["name"] == "pcapWriteMemory")
+    assert written == 4 + is_recorded * 65536
+
+
 def test_device_writes_through_a_second_import_are_doubted(pcap, tmp_path):
     trace = tmp_path / "trace.pcz"
     pcap.capture(trace, program("host_writes"), "imported_twice")

@@ -133,6 +133,26 @@ void importingTwice(const Program& program) {
     transfer.readAndReport(program);
 }
 
+// As a video player fetches a frame: the device copies over all that the imported memory held. With
+// --read-first, the same submission reads one word of that before.
+void fetching(const Program& program) {
+    fillWithNoise({hostMemory, kInputSize}, 1);
+    reinterpret_cast<uint32_t*>(hostMemory)[kWord] = kValue;
+    kit::Gpu gpu({.deviceExtensions = {VK_EXT_EXTERNAL_MEMORY_HOST_EXTENSION_NAME}});
+    const kit::Buffer frame = importHostMemory(gpu);
+    const kit::Buffer output = kit::makeBuffer(gpu, sizeof kValue);
+    gpu.run([&](VkCommandBuffer commands) {
+        const VkBufferCopy word{kWord * sizeof kValue, 0, sizeof kValue};
+        if (program.has("--read-first")) vkCmdCopyBuffer(commands, frame.handle, output.handle, 1, &word);
+        kit::fullBarrier(commands);
+        vkCmdFillBuffer(commands, frame.handle, 0, kInputSize, 7);
+    });
+    // The replay must take this for a change, though it is what the memory held at first.
+    reinterpret_cast<uint32_t*>(hostMemory)[kWord] = kValue;
+    const Transfer transfer(gpu, frame);
+    transfer.readAndReport(program);
+}
+
 // The kernel writes; a protected page would make read() fail with EFAULT.
 void systemCall(const Program& program) {
     kit::Gpu gpu;
@@ -204,6 +224,7 @@ int main(int argc, char** argv) {
                      {"before_import", [](const Program& program) { importing(program, true); }},
                      {"after_import", [](const Program& program) { importing(program, false); }},
                      {"imported_twice", importingTwice},
+                     {"fetch", fetching},
                      {"system_call", systemCall},
                      {"own_handler", ownHandler},
                      {"sparse", sparse}});

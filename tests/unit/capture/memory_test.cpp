@@ -82,6 +82,48 @@ TEST_CASE("a range set agrees with a set of bytes") {
     }
 }
 
+TEST_CASE("the changes of a page agree with a comparison of each byte") {
+    constexpr uint64_t kPage = Shadow::kPage;
+    constexpr uint64_t kUnit = PageBits::kUnit;
+    std::mt19937 random(5);
+    const auto anyPart = [&] { return Range{0, kPage}.part(random() % kPage, 1 + random() % kPage); };
+    const std::vector<std::byte> before(kPage);
+    for (int round = 0; round < 300; ++round) {
+        std::vector<std::byte> now(kPage);
+        for (int run = 0; run < round % 20; ++run) {
+            const Range bytes = anyPart().part(0, random() % 2 == 0 ? 3 : 600);
+            for (uint64_t at = bytes.begin; at < bytes.end; ++at)
+                now[at] = static_cast<std::byte>(random() % 4);
+        }
+        const Range part = round % 2 == 0 ? Range{0, kPage} : anyPart();
+        const PageChanges changes(now.data(), before.data(), part);
+
+        RangeSet words;
+        RangeSet units;
+        for (uint64_t at = 0; at < kPage; ++at) {
+            const bool differs = part.contains({at, at + 1}) && now[at] != before[at];
+            const uint64_t word = at / kMaskedBytes * kMaskedBytes;
+            REQUIRE((changes.maskOfWord(word) >> 8 * (at - word) & 0xFF) == (differs ? 0xFF : 0));
+            if (!differs) continue;
+            words.add({word, word + kMaskedBytes});
+            units.add({kPage + at / kUnit * kUnit, kPage + at / kUnit * kUnit + kUnit});
+        }
+        std::vector<Range> runs;
+        for (Range run = changes.nextRun(0); !run.empty(); run = changes.nextRun(run.end))
+            runs.push_back(run);
+        REQUIRE(std::ranges::equal(runs, words));
+
+        PageBits bits;
+        bits.add(kPage, changes);
+        const Range removed = Range{0, 3 * kPage}.part(random() % (2 * kPage), random() % kPage);
+        REQUIRE(bits.overlaps(removed) == units.overlaps(removed));
+        REQUIRE(std::ranges::equal(bits.within(removed), units.within(removed)));
+        bits.remove(removed);
+        if (!removed.empty()) units.remove({removed.begin / kUnit * kUnit, roundUp(removed.end, kUnit)});
+        REQUIRE(std::ranges::equal(bits.within({0, 3 * kPage}), units));
+    }
+}
+
 TEST_CASE("a shadow starts as zeros, whatever the one before it held") {
     constexpr uint64_t kSize = 5 * Shadow::kPage + 100;
     std::mt19937 random(3);
