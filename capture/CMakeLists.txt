@@ -6,6 +6,7 @@ add_library(pcap_capture_core STATIC
     memory/host_memory_pull.cpp
     memory/host_memory_push.cpp
     memory/page_changes.cpp
+    memory/page_watch.cpp
     memory/shadow.cpp
     memory/timestamp_bytes.cpp
     memory/unseen_writes.cpp

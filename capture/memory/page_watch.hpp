@@ -23,11 +23,15 @@ public:
 
 private:
     Range wholePages() const;
-    bool scan(Range pages, RangeSet& written) const;
+    // Both count from the start of the memory.
+    Range watchedAround(Range range) const;
+    // Unless it forgets them, the next scan finds these pages again.
+    bool scan(Range pages, RangeSet& written, bool forgets) const;
 
     uintptr_t base_;
     size_t size_;
     bool isRegistered_ = false;
+    bool foundMany_ = false;  // in the latest collect()
 };
 
 }  // namespace pcap::capture

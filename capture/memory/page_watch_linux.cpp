@@ -86,14 +86,14 @@ std::unique_ptr<PageWatch> PageWatch::start(std::span<std::byte> memory) {
     if (!watch->isRegistered_) return nullptr;
 
     // The kernel passes over some kinds of mapping in silence, so see that it notices a write.
-    const Range page = watch->wholePages().part(0, pageSize());
+    const Range all = watch->watchedAround({0, memory.size()});
+    const Range page = all.part(0, pageSize());
     RangeSet atFirst;
     RangeSet afterWrite;
-    if (!watch->scan(watch->wholePages(), atFirst)) return nullptr;
+    if (!watch->scan(all, atFirst, true)) return nullptr;
     // Atomic, since another thread may be writing the same byte.
-    __atomic_fetch_add(reinterpret_cast<volatile uint8_t*>(&memory[page.begin - watch->base_]), 0,
-                       __ATOMIC_RELAXED);
-    return watch->scan(page, afterWrite) && !afterWrite.empty() ? std::move(watch) : nullptr;
+    __atomic_fetch_add(reinterpret_cast<volatile uint8_t*>(&memory[page.begin]), 0, __ATOMIC_RELAXED);
+    return watch->scan(page, afterWrite, true) && !afterWrite.empty() ? std::move(watch) : nullptr;
 }
 
 PageWatch::PageWatch(std::span<std::byte> memory)
@@ -113,24 +113,18 @@ Range PageWatch::wholePages() const {
     return {roundedUp(base_), roundedDown(base_ + size_)};
 }
 
-void PageWatch::collect(Range range, RangeSet& written) {
+Range PageWatch::watchedAround(Range range) const {
     const Range pages =
         Range{roundedDown(base_ + range.begin), roundedUp(base_ + range.end)}.within(wholePages());
-    RangeSet unwatched(range);
-    if (!pages.empty()) {
-        const Range watched{pages.begin - base_, pages.end - base_};
-        unwatched.remove(watched);
-        if (!scan(pages, written)) written.add(watched);
-    }
-    written.add(unwatched);
+    return pages.empty() ? Range{} : Range{pages.begin - base_, pages.end - base_};
 }
 
-bool PageWatch::scan(Range pages, RangeSet& written) const {
+bool PageWatch::scan(Range pages, RangeSet& written, bool forgets) const {
     std::array<PageRegion, 256> regions;
     const int pagemap = kernel().pagemap;
-    while (!pages.empty()) {
+    for (pages = {base_ + pages.begin, base_ + pages.end}; !pages.empty();) {
         ScanArguments arguments{.size = sizeof arguments,
-                                .flags = kProtectMatching | kFailUnlessAsync,
+                                .flags = (forgets ? kProtectMatching : 0) | kFailUnlessAsync,
                                 .start = pages.begin,
                                 .end = pages.end,
                                 .regions = reinterpret_cast<uintptr_t>(regions.data()),

@@ -18,17 +18,17 @@ PageWatch::PageWatch(std::span<std::byte> memory)
 
 PageWatch::~PageWatch() = default;
 
-void PageWatch::collect(Range range, RangeSet& written) {
-    if (!scan(range, written)) written.add(range);
+Range PageWatch::watchedAround(Range range) const {
+    return range.within({0, size_});
 }
 
-bool PageWatch::scan(Range pages, RangeSet& written) const {
+bool PageWatch::scan(Range pages, RangeSet& written, bool forgets) const {
     std::array<void*, 1024> addresses{};
     while (!pages.empty()) {
         ULONG_PTR count = addresses.size();
         ULONG pageSize = 0;
-        if (GetWriteWatch(WRITE_WATCH_FLAG_RESET, reinterpret_cast<void*>(base_ + pages.begin), pages.size(),
-                          addresses.data(), &count, &pageSize) != 0)
+        if (GetWriteWatch(forgets ? WRITE_WATCH_FLAG_RESET : 0, reinterpret_cast<void*>(base_ + pages.begin),
+                          pages.size(), addresses.data(), &count, &pageSize) != 0)
             return false;
         for (const void* address : std::span(addresses).first(count)) {
             const uint64_t offset = reinterpret_cast<uintptr_t>(address) - base_;

@@ -220,6 +220,10 @@ bool WorkTracker::deliver(const Clock& done) {
         for (const auto& [memory, ranges] : work.footprint.memory) {
             Allocation* allocation = findIn(objects.allocations, memory);
             if (allocation == nullptr || ranges.written.empty()) continue;
+            // The program has those bytes already, and a trace that starts later takes them for its own.
+            if (allocation->host.isImported() && !device_.session.isRecording() &&
+                ranges.timestamps.empty() && allocation->timestamps.empty())
+                continue;
             RangeSet all = ranges.written;
             all.remove(ranges.shared);
             RangeSet some = ranges.shared;

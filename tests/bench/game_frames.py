@@ -22,7 +22,9 @@ def scaled(count: int, scale: float) -> str:
 
 def measure_many_buffers(report: Report, runs: int, scale: float, name: str, buffers: int) -> None:
     def program(count: int) -> Program:
-        return Program([FRAMES, name, "--buffers", str(count), "--count", scaled(1000, scale)], LAVAPIPE_25)
+        # Waking the driver's workers would take most of a frame, and vary by more than a tool adds.
+        return Program([FRAMES, name, "--buffers", str(count), "--count", scaled(3000, scale)], LAVAPIPE_25,
+                       {"LP_NUM_THREADS": 0})
 
     cases: list[tuple[Tool, Program]] = [(tool, program(buffers)) for tool in (ALONE, OURS, PEER)]
     cases += [(tool, program(10 * buffers)) for tool in (ALONE, OURS)]

@@ -41,6 +41,8 @@ public:
             return entry_;
         }
         flat_.clear();
+        values_.clear();
+        references_.clear();
         offsets_.clear();
         const Offset root = table(*command.arguments, call.arguments, false, false);
         const EntrySize size = flat_.size();
@@ -121,32 +123,35 @@ private:
         for (const FieldInfo& field : info.fields) __builtin_prefetch(&field.element);
         owner = context_->scrubbed(info, owner);
         // FlatBuffers wants all that a table points to built before the table is begun.
-        const size_t first = offsets_.size();
+        const size_t firstValue = values_.size();
+        const size_t firstReference = references_.size();
         for (const FieldInfo& field : info.fields) {
-            if (isLeftOut(field, isLink) || isInline(field)) continue;
+            if (isLeftOut(field, isLink)) continue;
             const Elements elements = elementsOf(field, owner);
             if (elements.data == nullptr) continue;
-            const bool isBlob =
-                field.element == Element::Blob && elements.count >= kSmallestBlob && context_->takesBlobs();
-            const Offset offset =
-                isBlob ? blobs(elements) : outOfLine(field, elements, owner, isOutput || field.output);
-            offsets_.push_back(field.slot + (isBlob ? 1U : 0U));
-            offsets_.push_back(offset);
+            if (isInline(field)) {
+                values_.emplace_back(&field, elements.data);
+            } else if (field.element == Element::Blob && elements.count >= kSmallestBlob &&
+                       context_->takesBlobs()) {
+                const Offset numbers = blobs(elements);
+                references_.emplace_back(field.slot + 1U, numbers);
+            } else {
+                const Offset target = outOfLine(field, elements, owner, isOutput || field.output);
+                references_.emplace_back(field.slot, target);
+            }
         }
         const Offset start = flat_.size();
-        for (const FieldInfo& field : info.fields) {
-            if (!isLeftOut(field, isLink) && isInline(field))
-                addInline(field, owner, isOutput || field.output);
-        }
-        for (size_t i = first; i < offsets_.size(); i += 2)
-            flat_.addOffsetField(offsets_[i], offsets_[i + 1]);
-        offsets_.resize(first);
+        for (const auto& [field, value] : std::span(values_).subspan(firstValue))
+            addInline(*field, value, owner, isOutput || field->output);
+        for (const auto& [slot, target] : std::span(references_).subspan(firstReference))
+            flat_.addOffsetField(slot, target);
+        values_.resize(firstValue);
+        references_.resize(firstReference);
         return flat_.endTable(start);
     }
 
-    [[gnu::always_inline]] void addInline(const FieldInfo& field, const void* owner, bool isOutput) {
-        const std::byte* value = elementsOf(field, owner).data;
-        if (value == nullptr) return;
+    [[gnu::always_inline]] void addInline(const FieldInfo& field, const std::byte* value, const void* owner,
+                                          bool isOutput) {
         if (field.element == Element::Handle)
             return flat_.addNumberField(field.slot, idAt(value, field, owner, isOutput));
         const bool isNumber = field.element != Element::Plain;
@@ -249,7 +254,10 @@ private:
 
     FlatWriter flat_;
     std::vector<std::byte> entry_;  // of a packed command
-    std::vector<Offset> offsets_;   // a stack, shared by the tables and vectors under way
+    // Stacks, shared by the tables and vectors under way.
+    std::vector<std::pair<const FieldInfo*, const std::byte*>> values_;
+    std::vector<std::pair<uint32_t, Offset>> references_;  // by slot
+    std::vector<Offset> offsets_;
     std::vector<ObjectId> ids_;
     EncoderContext* context_ = nullptr;
     bool withOutputs_ = true;

@@ -53,7 +53,7 @@ public:
     }
 
     // A table is its fields, and then endTable() with the size() from before them. Nothing may come between.
-    void addField(uint32_t slot, const void* value, size_t length, size_t alignment) {
+    [[gnu::always_inline]] void addField(uint32_t slot, const void* value, size_t length, size_t alignment) {
         std::memcpy(take(length, alignment), value, length);
         fields_.push_back({slot, size()});
     }
@@ -74,7 +74,9 @@ public:
         for (const Field& field : fields_) slots = std::max(slots, field.slot + 1);
         const uint16_t length = vtableOffset(slots);
         std::byte* vtable = take(length, 1);
-        std::memset(vtable, 0, length);
+        // The last word may reach into the room that take() leaves in front.
+        for (std::byte* end = vtable + length; end > vtable; end -= sizeof(uint64_t))
+            store(end - sizeof(uint64_t), uint64_t{0});
         store(vtable, length);
         store(vtable + sizeof length, static_cast<uint16_t>(table - start));
         for (const Field& field : fields_)

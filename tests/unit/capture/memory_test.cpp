@@ -124,6 +124,32 @@ TEST_CASE("the changes of a page agree with a comparison of each byte") {
     }
 }
 
+TEST_CASE("a watch reports each written page, and never goes on to report many that are not") {
+    constexpr uint64_t kPages = 256;
+    const pcap::os::Mapping memory = pcap::os::Mapping::watchable(kPages * Shadow::kPage);
+    const std::unique_ptr<PageWatch> watch = PageWatch::start(memory.bytes());
+    // Before Linux 6.7 there is none, and all is compared.
+    if (!watch) return;
+    std::mt19937 random(6);
+    RangeSet unreported;
+    for (int round = 0; round < 500; ++round) {
+        for (uint64_t count = random() % 8 == 0 ? 40 : random() % 3; count != 0; --count) {
+            const uint64_t offset = random() % memory.bytes().size();
+            memory.data()[offset] = std::byte{1};
+            unreported.add({offset, offset + 1});
+        }
+        const Range range =
+            Range{0, memory.bytes().size()}.part(random() % 2 * 100'000, random() % 2'000'000);
+        RangeSet written;
+        watch->collect(range, written);
+        unreported.remove(written);
+        REQUIRE_FALSE(unreported.overlaps(range));
+        RangeSet again;
+        watch->collect(range, again);
+        REQUIRE(again.size() <= 8 * Shadow::kPage);
+    }
+}
+
 TEST_CASE("a shadow starts as zeros, whatever the one before it held") {
     constexpr uint64_t kSize = 5 * Shadow::kPage + 100;
     std::mt19937 random(3);
