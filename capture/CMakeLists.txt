@@ -80,7 +80,8 @@ else()
     set_target_properties(pcap_layer PROPERTIES LINK_DEPENDS "${CMAKE_CURRENT_SOURCE_DIR}/exports.map")
     # nodelete: one trace goes on across all of a process's instances, and ends when the process does.
     target_link_options(pcap_layer PRIVATE
-        "LINKER:--version-script=${CMAKE_CURRENT_SOURCE_DIR}/exports.map" LINKER:--no-undefined LINKER:-z,nodelete)
+        "LINKER:--version-script=${CMAKE_CURRENT_SOURCE_DIR}/exports.map" LINKER:--no-undefined LINKER:-z,nodelete
+        LINKER:--gc-sections)
 endif()
 
 function(pcap_write_manifest output library_folder)

@@ -7,7 +7,6 @@ namespace pcap::capture {
 // To forget a written page, the kernel interrupts the other cores, and the page's next write faults. A few
 // pages are compared again and again in less time.
 void PageWatch::collect(Range range, RangeSet& written) {
-    constexpr uint64_t kFewBytes = uint64_t{32} << 10;
     const Range watched = watchedAround(range);
     RangeSet unwatched(range);
     unwatched.remove(watched);

@@ -10,6 +10,9 @@ namespace pcap::capture {
 // Has the kernel note which pages are written, with no signal and no change that the program could see.
 class PageWatch {
 public:
+    // So much may be reported again, though it has not been written since.
+    static constexpr uint64_t kFewBytes = uint64_t{32} << 10;
+
     // Null where that does not work, as on an old kernel. No page counts as written yet.
     static std::unique_ptr<PageWatch> start(std::span<std::byte> memory);
 

@@ -30,7 +30,8 @@ RangeSet WrittenPages::take(const RangeSet& ranges) {
         written_.remove(range);
         result.add(written);
         // Each protected page costs its next write a fault, which is far more than comparing the page.
-        const bool wasBusy = std::exchange(isBusy_, written.size() > range.size() / 4);
+        const bool wasBusy =
+            std::exchange(isBusy_, written.size() > std::max(range.size() / 4, PageWatch::kFewBytes));
         if (wasBusy && isBusy_) restingBytes_ = kRestingRounds * range.size();
     }
     return result;

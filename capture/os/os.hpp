@@ -39,7 +39,7 @@ private:
 
 // The program's signals never land on it.
 std::thread startBackgroundThread(std::function<void()> work);
-// The calling thread keeps its share of the processor, but the program's go first when they wake.
+// A hint. The calling thread keeps its share of the processor, but the program's go first when they wake.
 void yieldToProgram();
 
 void onFork(void (*before)(), void (*inParent)(), void (*inChild)());

@@ -44,7 +44,7 @@ void LateStart::catchUp() {
             state_.consume(decodeEntry(entries, arena_), entries);
         });
     } catch (const std::exception& error) {
-        session_.fail(error.what());
+        fail(error.what());
     }
     backlog_.clear();
     arena_.reset();
@@ -74,8 +74,8 @@ void LateStart::removeDevice(const Device& device) {
 void LateStart::take(Entry entry, HeldCall held) {
     const std::scoped_lock lock(mutex_);
     const bool isFollowed = snapshot::LiveState::takes(commandOf(entry));
-    bool belongsInTrace = session_.isRecording();
-    if (isFollowed && belongsInTrace) {
+    bool belongsInTrace = true;
+    if (isFollowed && session_.isRecording()) {
         arena_.reset();
         belongsInTrace = state_.consume(decodeEntry(entry, arena_), entry);
     } else if (isFollowed) {
@@ -98,7 +98,8 @@ void LateStart::prepare(Entry entry) {
 void LateStart::addCommands(ObjectId commandBuffer, std::span<const std::byte> entries) {
     if (!session_.mayRecord()) return;
     const std::scoped_lock lock(mutex_);
-    session_.isRecording() ? state_.addCommands(commandBuffer, entries) : defer(commandBuffer, entries);
+    if (!session_.isRecording()) return defer(commandBuffer, entries);
+    state_.addCommands(commandBuffer, entries);
 }
 
 JournalWriter* LateStart::journalOfRecording(ObjectId commandBuffer) {
@@ -131,9 +132,14 @@ void LateStart::startIfDue() noexcept {
     try {
         start();
     } catch (const std::exception& error) {
-        if (hasRequest()) trigger_->answer(Answer::Failed, error.what());
-        session_.fail(error.what());
+        fail(error.what());
     }
+}
+
+// The state may be locked: ending the session records nothing that the state takes.
+void LateStart::fail(const char* cause) {
+    if (hasRequest()) trigger_->answer(Answer::Failed, cause);
+    session_.fail(cause);
 }
 
 void LateStart::start() {

@@ -51,6 +51,7 @@ private:
     bool isDue() const;
     void startIfDue() noexcept;
     void start();
+    void fail(const char* cause);
 
     Session& session_;
     protocol::Start when_;

@@ -32,6 +32,7 @@ struct Allocation {
     RangeIndex plainResources;  // buffers and linear images
     TimestampBytes timestamps;
     UnseenWrites unseen;
+    RangeSet unfollowedWrites;  // of the device to imported memory, while no trace was recorded
     std::optional<WrittenResource> latestBroadWrite;
 };
 

@@ -220,10 +220,12 @@ bool WorkTracker::deliver(const Clock& done) {
         for (const auto& [memory, ranges] : work.footprint.memory) {
             Allocation* allocation = findIn(objects.allocations, memory);
             if (allocation == nullptr || ranges.written.empty()) continue;
-            // The program has those bytes already, and a trace that starts later takes them for its own.
+            // The program has those bytes already, and only a snapshot will need them.
             if (allocation->host.isImported() && !device_.session.isRecording() &&
-                ranges.timestamps.empty() && allocation->timestamps.empty())
+                ranges.timestamps.empty() && allocation->timestamps.empty()) {
+                allocation->unfollowedWrites.add(ranges.written);
                 continue;
+            }
             RangeSet all = ranges.written;
             all.remove(ranges.shared);
             RangeSet some = ranges.shared;
@@ -346,6 +348,8 @@ void WorkTracker::prepareSnapshot() {
         HostMemory& host = allocation.host;
         allocation.unseen = {};
         allocation.latestBroadWrite.reset();
+        Delivery nothing;
+        host.pull({}, std::exchange(allocation.unfollowedWrites, {}), nothing);
         if (host.wasEverMapped()) {
             if (host.attached().empty()) requireSuccess(attach(device_, allocation, host.whole()));
             host.zeroUnused(host.whole());
@@ -358,7 +362,6 @@ void WorkTracker::prepareSnapshot() {
             host.expectWrites(range);
             host.markKnown(range);
         }
-        Delivery nothing;
         host.pull({}, copied, nothing);
     }
 }

@@ -22,6 +22,13 @@ void store(void* destination, const T& value) {
     std::memcpy(destination, &value, sizeof(T[1]));
 }
 
+// A hint that this memory is about to be read.
+inline void prefetch([[maybe_unused]] const void* address) {
+#ifdef __GNUC__
+    __builtin_prefetch(address);
+#endif
+}
+
 inline std::span<const std::byte> bytesAt(const void* data, size_t size) {
     return {static_cast<const std::byte*>(data), size};
 }

@@ -10,7 +10,7 @@ SCENARIOS = {
     "draw_sources": "indirect counted feedback",
     "features": "host_image_copy linear_images multi_draw pipeline_cache names_and_private_data indirect "
                 "churn variable_count second_forms",
-    "host_writes": "after_recording flush unmap semaphore event before_import after_import system_call "
+    "host_writes": "after_recording flush unmap semaphore event before_import after_import fetch system_call "
                    "own_handler",
     "ignored": "inheritance descriptors queue_families dynamic_state rasterizer_off no_attachments "
                "imageless_framebuffer",
@@ -44,6 +44,7 @@ CANNOT_RUN = {
     "features.variable_count": ["lavapipe"],
     "host_writes.before_import": ["reshaped"],
     "host_writes.after_import": ["reshaped"],
+    "host_writes.fetch": ["reshaped"],
     "pointers.ray_query": ["lavapipe", "swiftshader"],
     "probe.narrow": ["swiftshader"],
     "raytraced": ["lavapipe", "swiftshader"],

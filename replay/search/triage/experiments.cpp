@@ -161,6 +161,7 @@ public:
             tried[index].mutation = reported[index].mutation;
             result_.experiments.push_back(tried[index]);
         }
+        // The draw samples these, so an experiment that finds nothing to change has failed, and is reported.
         const std::vector<ObjectId> images = idsOf(draw, &Item::sampledImages);
         if (images.size() > kMostIdsListed) return narrow(images);
         for (const ObjectId& image : images) {

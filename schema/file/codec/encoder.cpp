@@ -120,7 +120,7 @@ private:
 
     Offset table(const StructInfo& info, const void* owner, bool isOutput, bool isLink) {
         // Between a program's calls these have mostly left the processor's caches.
-        for (const FieldInfo& field : info.fields) __builtin_prefetch(&field.element);
+        for (const FieldInfo& field : info.fields) prefetch(&field.element);
         owner = context_->scrubbed(info, owner);
         // FlatBuffers wants all that a table points to built before the table is begun.
         const size_t firstValue = values_.size();

@@ -146,7 +146,7 @@ TEST_CASE("a watch reports each written page, and never goes on to report many t
         REQUIRE_FALSE(unreported.overlaps(range));
         RangeSet again;
         watch->collect(range, again);
-        REQUIRE(again.size() <= 8 * Shadow::kPage);
+        REQUIRE(again.size() <= PageWatch::kFewBytes);
     }
 }
 
