@@ -1,6 +1,7 @@
 #include "capture/background_task.hpp"
 
 #include <algorithm>
+
 #include "capture/os/os.hpp"
 #include "schema/base/os.hpp"
 

@@ -176,7 +176,9 @@ private:
     bool attempt(Experiment& experiment) {
         const mutate::Request request{{experiment.mutation}};
         try {
-            if (mutate::check(bench_.trace(), request).whyIdle) return false;
+            const mutate::Assessment assessment = mutate::check(bench_.trace(), request);
+            if (assessment.whyIdle && assessment.gaps.empty()) return false;
+            if (assessment.whyIdle) throw Error(assessment.gaps.front());
             progress_("trying both drivers with " + experiment.what);
             const uint64_t left = bench_.differenceAdded(request);
             experiment.removesDifference =

@@ -5,7 +5,8 @@ import shlex
 import pytest
 
 from faulty_support import FAULTS, SOUND, faulty, timeout_for
-from push_script import COMPUTE, Script, floats, uints
+from future_spirv import from_the_future, trace_of
+from push_script import COMPUTE, Script, floats, spirv, uints
 from replay_support import quirk
 from rule_cases import CASES, WORDS, dispatch_once, words_pipeline
 from support import (CURRENT_LAYERS_ON_OLDER_DRIVER, LAVAPIPE, LAVAPIPE_25, SAMPLES, SWIFTSHADER, program,
@@ -28,6 +29,17 @@ def test_a_planted_fault_is_the_drivers(pcap, mosaic, fault):
     assert result["workaround"] == WORKAROUNDS[fault] and effects(result)[WORKAROUNDS[fault]]
     assert effects(result)["rebind"] is False
     pcap.verify(mosaic.trace, "--rewrite", result["workaround"], driver=faulty(fault))
+
+
+def test_an_experiment_that_cannot_be_made_is_listed_with_its_reason(pcap, tmp_path):
+    code = spirv(COMPUTE, "uint gain;", ["pc.gain * first + second"],
+                 "layout(constant_id = 0) const uint first = 1;"
+                 "layout(constant_id = 1) const uint second = 1;")
+    trace = trace_of(pcap, tmp_path, from_the_future(code, "source_language"), data=uints(2, 300),
+                     entries=[(0, 4, 4), (1, 0, 4)])
+    result = pcap.json("triage", trace, "--driver", faulty("spec"), "--against", SOUND)
+    [experiment] = result["experiments"]
+    assert experiment["removes_difference"] is None and "does not take it" in experiment["message"]
 
 
 def test_the_sound_driver_is_clean(pcap, mosaic):
