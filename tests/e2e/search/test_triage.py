@@ -35,7 +35,7 @@ def test_an_experiment_that_cannot_be_made_is_listed_with_its_reason(pcap, tmp_p
     code = spirv(COMPUTE, "uint gain;", ["pc.gain * first + second"],
                  "layout(constant_id = 0) const uint first = 1;"
                  "layout(constant_id = 1) const uint second = 1;")
-    trace = trace_of(pcap, tmp_path, from_the_future(code, "source_language"), data=uints(2, 300),
+    trace = trace_of(pcap, tmp_path, from_the_future(code, "version"), data=uints(2, 300),
                      entries=[(0, 4, 4), (1, 0, 4)])
     result = pcap.json("triage", trace, "--driver", faulty("spec"), "--against", SOUND)
     [experiment] = result["experiments"]
