@@ -1,13 +1,13 @@
 #include <dlfcn.h>
 #include <pthread.h>
+#include <sched.h>
 #include <strings.h>
 #include <sys/mman.h>
+#include <sys/resource.h>
+#include <sys/syscall.h>
 #include <unistd.h>
 #include <unwind.h>
 
-#include <sched.h>
-#include <sys/resource.h>
-#include <sys/syscall.h>
 #include <algorithm>
 #include <atomic>
 #include <csignal>
