@@ -75,7 +75,7 @@ void HostMemory::pullWithinPage(Range range, bool isShared, Delivery& delivery) 
         std::memset(&copy[edge / PageChanges::kLine * PageChanges::kLine], 0, PageChanges::kLine);
     std::memcpy(&copy[part.begin], inDriver(range.begin), range.size());
     const std::span<const std::byte> now(&copy[part.begin], range.size());
-    if (shadow_->equals(range.begin, now)) return;
+    if (!traits_.isCached && shadow_->equals(range.begin, now)) return;
     forgetHashes(range);
 
     const bool isAllTheDevices = !isShared && !delivery.isEarly_ && range.size() == kPage && !isImported_ &&

@@ -1,7 +1,7 @@
 // Writes the FlatBuffers of one call, from their end towards their start.
 //
-// The bytes are those that flatbuffers::FlatBufferBuilder would give. That takes three times as long, and
-// this runs on a program's threads, in nearly every call.
+// The bytes are those that flatbuffers::FlatBufferBuilder would give. That is slower, and this runs on a
+// program's threads, in nearly every call.
 #pragma once
 
 #include <algorithm>
